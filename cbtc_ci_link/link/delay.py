@@ -1,0 +1,111 @@
+"""How old a received packet is, and the echo that lets the neighbour tell the same of ours (7.2.2 to 7.2.4)."""
+
+from cbtc_ci_link.link import NEVER
+from cbtc_ci_link.link.local import Local
+from cbtc_ci_link.messages.packet import MAX_SEQUENCE, NO_ECHO, Header, cycles_between, fold
+from cbtc_ci_link.rejection import Reason, Rejection
+from cbtc_ci_link.rssp.codes import ahead
+from cbtc_ci_link.rssp.receiver import TOLERANCE_MS, Answer
+
+PROOF_LIFE = 30.0
+"""For how many seconds of the neighbour's cycles an SSR dates its frames. Any longer and the clocks drift apart."""
+
+
+class Echo:
+    """The last accepted packet's sequence, and when it came."""
+
+    def __init__(self, local: Local, timeout: float) -> None:
+        self.sequence = NO_ECHO
+        self.time = NEVER
+        self._clock = local.clock
+        self._timeout = timeout
+
+    def fields(self, now: float) -> tuple[int, int]:
+        if now - self.time >= self._timeout:
+            return NO_ECHO, NO_ECHO
+        # From the time, not from a stored cycle: that stays right when the counter is adopted from the twin.
+        return self.sequence, fold(self._clock.cycle(self.time))
+
+
+def is_blind(header: Header) -> bool:
+    """Whether the packet says that its sender does not hear us (7.2.3)."""
+    return header.peer_sequence == NO_ECHO or header.sequence_at_receipt == NO_ECHO
+
+
+def check_sequence(header: Header) -> None:
+    if not 0 < header.sequence <= MAX_SEQUENCE:
+        raise Rejection(Reason.SEQUENCE, "sequence", f"1 to {MAX_SEQUENCE}", header.sequence)
+    if not header.period_ms:
+        raise Rejection(Reason.SEQUENCE, "period", "more than 0", 0)
+
+
+class DelayMeter:
+    """Measures the delay by the echo, and by the last SSR as well while the echo is in doubt.
+
+    An echo dates a packet only if we know when the echoed cycle began. We do not when it may be a cycle of this
+    daemon's previous run, or of a twin that is out of step, or when the neighbour's own counter has just changed.
+    An SSR was sent after our SSE, whatever else is true, and so it dates the frames that follow it.
+    """
+
+    def __init__(self, local: Local, timeout: float) -> None:
+        self.wants_proof = False
+        """Whether the last measurement calls for a new SSE."""
+        self._local = local
+        self._timeout = timeout
+        self._doubted = NEVER
+        self._proven = NEVER
+        """Doubts that arose before this time no longer touch any packet that can still arrive."""
+
+    def doubt(self, now: float) -> None:
+        self._doubted = now
+
+    def measure(self, now: float, header: Header, counter: int, proof: Answer | None) -> float | None:
+        """The delay of a packet with an echo; None if it cannot be known yet. Raises `Rejection` (sequence, late)."""
+        local = self._local
+        self.wants_proof = False
+        period = header.period_ms / 1000
+        began = self._echoed_cycle_began(now, header)
+        delay = now - began + local.uncertainty(began) - self._held_cycles(header) * period
+        self._check_late(delay)
+        if not local.vouches_for(began):
+            self._doubted = now
+        if self._doubted >= self._proven or local.unsettled >= self._proven:
+            proven = self._by_proof(now, counter, period, proof, delay)
+            if proven is None:
+                return None
+            delay = max(delay, proven)
+            self._check_late(delay)
+        return delay if delay > 0 else 0.0
+
+    def _echoed_cycle_began(self, now: float, header: Header) -> float:
+        clock = self._local.clock
+        cycle = clock.cycle(now)
+        if not 0 < header.peer_sequence <= MAX_SEQUENCE:
+            raise Rejection(Reason.SEQUENCE, "echo", f"1 to {MAX_SEQUENCE}", header.peer_sequence)
+        age = cycles_between(header.peer_sequence, fold(cycle))
+        if age < 0:
+            self._doubted = now
+            if age < -1:  # The twin may be one cycle ahead.
+                raise Rejection(Reason.SEQUENCE, "echo", f"at most {fold(cycle + 1)}", header.peer_sequence)
+        return clock.began(cycle - age)
+
+    def _held_cycles(self, header: Header) -> int:
+        held = cycles_between(header.sequence_at_receipt, header.sequence)
+        if held < 0 or not 0 < header.sequence_at_receipt <= MAX_SEQUENCE:
+            raise Rejection(Reason.SEQUENCE, "sequence at receipt", f"1 to {header.sequence}", header.sequence_at_receipt)
+        return held
+
+    def _by_proof(self, now: float, counter: int, period: float, proof: Answer | None, by_echo: float) -> float | None:
+        since = ahead(counter, proof.counter) * period if proof else PROOF_LIFE
+        if proof is None or since >= PROOF_LIFE:
+            self.wants_proof = True
+            return None
+        sent = proof.request.time + since
+        # An echo outlives its packet by TTimeOut, and the packet that it echoes may itself have been slow.
+        self._proven = sent - self._timeout - TOLERANCE_MS / 1000
+        self.wants_proof = since >= PROOF_LIFE / 2 or now - sent > max(by_echo, 0) + period + self._local.clock.period
+        return now - sent
+
+    def _check_late(self, delay: float) -> None:
+        if delay >= self._timeout:
+            raise Rejection(Reason.LATE, "delay", f"under {self._timeout * 1000:.0f} ms", f"{delay * 1000:.0f} ms")

@@ -1,0 +1,40 @@
+"""What the links of one system have in common."""
+
+from cbtc_ci_link.link import NEVER
+from cbtc_ci_link.link.clock import CycleClock
+from cbtc_ci_link.link.outputs import Outputs
+from cbtc_ci_link.link.settings import SystemSettings
+from cbtc_ci_link.rssp.frames import Role
+from cbtc_ci_link.rssp.sender import Sender
+
+IN_STEP = 0.05
+"""Twins are in step while neither's cycles begin more than this many seconds before the other's."""
+
+MAIN_ALONE = 10.0
+"""For how long a main whose twin is silent still takes every echo for one of its own packets."""
+
+
+class Local:
+    def __init__(self, settings: SystemSettings, cycle: int, now: float) -> None:
+        self.settings = settings
+        self.started = now
+        self.clock = CycleClock(settings.period_ms, cycle, now)
+        self.sender = Sender(settings.rssp, settings.system)
+        self.out = Outputs()
+        self.role = Role.STANDBY if settings.twin else Role.MAIN
+        self.role_since = now
+        self.in_step = NEVER
+        """When the twin was last seen to be in step."""
+        self.unsettled = now
+        """The last time at which the neighbours may have been hearing another counter from this station."""
+
+    def vouches_for(self, began: float) -> bool:
+        """Whether any packet of the cycle that began then, the twin's too, is known to have left in that cycle."""
+        if not self.settings.twin:
+            return True
+        return began <= self.in_step + (MAIN_ALONE if self.role is Role.MAIN else 1.5 * self.clock.period)
+
+    def uncertainty(self, began: float) -> float:
+        """How much earlier the station's main may have begun the cycle that we began then."""
+        was_main = self.role is Role.MAIN and self.role_since < began
+        return IN_STEP if self.settings.twin and not was_main else 0.0

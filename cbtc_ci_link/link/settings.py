@@ -1,0 +1,67 @@
+"""What one system needs to know, as the core wants it."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from cbtc_ci_link.messages.layout import Layout
+from cbtc_ci_link.rssp.frames import Identity, SystemId
+
+
+class Network(StrEnum):
+    A = "A"
+    B = "B"
+
+
+class OnIllegal(StrEnum):
+    SAFE = "safe"
+    DISCARD = "discard"
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+
+@dataclass(frozen=True, slots=True)
+class Route:
+    """One way to one system at the other end."""
+
+    system: SystemId
+    network: Network
+    local: Address
+    remote: Address
+
+    def __str__(self) -> str:
+        return f"{self.system}/{self.network}"
+
+
+@dataclass(frozen=True, slots=True)
+class LinkSettings:
+    name: str
+    id: int
+    rssp: Identity
+    period_ms: int
+    timeout_ms: int
+    data_version: int
+    protocol_version: int
+    on_illegal: OnIllegal
+    send: Layout
+    receive: Layout
+    routes: tuple[Route, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class SystemSettings:
+    name: str
+    id: int
+    system: SystemId
+    rssp: Identity
+    period_ms: int
+    provider_timeout_ms: int
+    links: tuple[LinkSettings, ...]
+    twin: tuple[Route, ...] = ()
+    """Empty where the station has one system."""

@@ -1,0 +1,75 @@
+"""What one direction of a link carries, and the state that it stands for."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from cbtc_ci_link.messages.packet import HEADER, MESSAGE_HEADER
+from cbtc_ci_link.messages.tables import MessageType, Profile
+
+Values = Mapping[str, str]
+"""One device: field name to value name."""
+
+State = Mapping[str, Any]
+"""Kind to device name to `Values`; for the opaque kinds, kind to lower-case hex. Shared, so never changed in place."""
+
+
+@dataclass(frozen=True, slots=True)
+class Device:
+    name: str
+    unused: frozenset[str] = frozenset()
+    safe: Values = field(default_factory=dict)
+    """Where the station file overrides the profile's safe side."""
+    overlap_sections: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """One message of a layout."""
+
+    type: MessageType
+    devices: tuple[Device, ...] = ()
+    max_bytes: int = 0
+
+    @property
+    def max_size(self) -> int:
+        content = self.max_bytes if self.type.opaque else self.type.content_size(len(self.devices))
+        return MESSAGE_HEADER.size + content
+
+    def safe_side(self, device: Device) -> dict[str, str]:
+        return {f.name: device.safe.get(f.name, f.safe) for f in self.type.fields if f.name not in device.unused}
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    profile: Profile
+    blocks: tuple[Block, ...]
+    """In rising order of type."""
+
+    @property
+    def max_packet_size(self) -> int:
+        return HEADER.size + sum(block.max_size for block in self.blocks)
+
+
+class Change(NamedTuple):
+    """The fields of one device that differ. An opaque kind has no device name and the one field `data`."""
+
+    kind: str
+    device: str | None
+    old: Values
+    new: Values
+
+
+def changes(old: State, new: State) -> Iterator[Change]:
+    """How two states of one layout differ."""
+    for kind, devices in new.items():
+        before = old[kind]
+        if devices == before:
+            continue
+        if isinstance(devices, str):
+            yield Change(kind, None, {"data": before}, {"data": devices})
+            continue
+        for name, values in devices.items():
+            if values != before[name]:
+                changed = {key: value for key, value in values.items() if value != before[name][key]}
+                yield Change(kind, name, {key: before[name][key] for key in changed}, changed)

@@ -1,0 +1,84 @@
+"""The general packet (通用信息包): its header, and the framing of the messages in it. All fields are big-endian."""
+
+from struct import Struct
+from typing import NamedTuple
+
+from cbtc_ci_link.rejection import Reason, Rejection
+
+MAX_PACKET = 1000
+MAX_DEVICES = 255
+MAX_SEQUENCE = 2**31 - 1
+NO_ECHO = 0xFFFF_FFFF
+
+HEADER = Struct(">HIIIIHIIBH")
+MESSAGE_HEADER = Struct(">HHH")
+
+
+class Header(NamedTuple):
+    """Table 1 of both standards, in wire order, without the length that ends it."""
+
+    interface_type: int
+    source: int
+    target: int
+    data_version: int
+    sequence: int
+    period_ms: int
+    peer_sequence: int
+    sequence_at_receipt: int
+    protocol_version: int
+
+
+class Message(NamedTuple):
+    code: int
+    reserved: int
+    content: bytes
+
+
+def build_packet(header: Header, body: bytes) -> bytes:
+    return HEADER.pack(*header, len(body)) + body
+
+
+def read_header(packet: bytes) -> Header:
+    if len(packet) < HEADER.size:
+        raise Rejection(Reason.LENGTH, "packet size", f"at least {HEADER.size}", len(packet))
+    return Header._make(HEADER.unpack_from(packet)[:-1])
+
+
+def read_body(packet: bytes) -> bytes:
+    """What follows the header of a packet that `read_header` has passed."""
+    size = HEADER.size
+    if len(packet) > MAX_PACKET:
+        raise Rejection(Reason.LENGTH, "packet size", f"at most {MAX_PACKET}", len(packet))
+    declared = packet[size - 2] << 8 | packet[size - 1]
+    if declared != len(packet) - size:
+        raise Rejection(Reason.LENGTH, "packet length field", len(packet) - size, declared)
+    return packet[size:]
+
+
+def build_message(code: int, content: bytes) -> bytes:
+    return MESSAGE_HEADER.pack(len(content) + 4, code, 0) + content
+
+
+def read_messages(body: bytes) -> list[Message]:
+    messages = []
+    offset = 0
+    while offset < len(body):
+        left = len(body) - offset
+        if left < MESSAGE_HEADER.size:
+            raise Rejection(Reason.LENGTH, "bytes after the last message", 0, left)
+        length, code, reserved = MESSAGE_HEADER.unpack_from(body, offset)
+        if not 4 <= length <= left - 2:
+            raise Rejection(Reason.LENGTH, "message length field", f"4 to {left - 2}", length)
+        messages.append(Message(code, reserved, body[offset + MESSAGE_HEADER.size : offset + 2 + length]))
+        offset += 2 + length
+    return messages
+
+
+def fold(cycle: int) -> int:
+    """The sequence of a cycle: 1 to 2^31 - 1 (7.2.2)."""
+    return (cycle - 1) % MAX_SEQUENCE + 1
+
+
+def cycles_between(earlier: int, later: int) -> int:
+    """The distance between two sequences across their wrap; negative if `later` is in fact the earlier one."""
+    return (later - earlier + MAX_SEQUENCE // 2) % MAX_SEQUENCE - MAX_SEQUENCE // 2

@@ -1,0 +1,103 @@
+"""The arithmetic of RSSP-I.
+
+Everything is computed in two independent lanes. A `Lanes` value holds both in one integer, lane 1 in its low half,
+which is also their order on the wire. Exclusive or then works on both at once and never mixes them.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import crcmod
+
+from cbtc_ci_link.text import hex32
+
+Lanes = int
+
+MASK = 0xFFFF_FFFF
+CHECK_WORD: Lanes = 0xAE390B5A | 0xC103589C << 32
+TIMESTAMP_POLYNOMIALS = (0x1_0FC22F87, 0x1_C3E887E1)
+TIMESTAMP_PERIOD = 2**32 - 1
+
+_SHORT_ADVANCE = 256
+_BIT_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+def _crc(polynomial: int, *, reflected: bool = False) -> Callable[..., int]:
+    function: Callable[..., int] = crcmod.mkCrcFun(polynomial, initCrc=0, rev=reflected, xorOut=0)
+    return function
+
+
+crc16 = _crc(0x1_0811, reflected=True)
+_crc32_1, _crc32_2 = _crc(0x1_100D4E63), _crc(0x1_8CE56011)
+# A CRC register that is fed four zero bytes is multiplied by x^32: exactly one step of a timestamp.
+_shift_1, _shift_2 = map(_crc, TIMESTAMP_POLYNOMIALS)
+
+
+def join(first: int, second: int) -> Lanes:
+    return first | second << 32
+
+
+def split(lanes: Lanes) -> tuple[int, int]:
+    return lanes & MASK, lanes >> 32
+
+
+def show(lanes: Lanes) -> str:
+    """Both lanes as a station file writes them."""
+    return "[{}, {}]".format(*map(hex32, split(lanes)))
+
+
+def crc32(data: bytes) -> Lanes:
+    """Each lane's CRC-32, bit-reversed. Reversing all 64 bits also puts the lanes in their order."""
+    both = _crc32_1(data) << 32 | _crc32_2(data)
+    return int.from_bytes(both.to_bytes(8, "little").translate(_BIT_REVERSED), "big")
+
+
+def advance(timestamp: Lanes, cycles: int) -> Lanes:
+    """T(n + cycles) from T(n), for any number of cycles, negative too."""
+    if 0 <= cycles <= _SHORT_ADVANCE:
+        zeros = bytes(4 * cycles)
+        return _shift_1(zeros, timestamp & MASK) | _shift_2(zeros, timestamp >> 32) << 32
+    return multiply(timestamp, power(advance(join(1, 1), 1), cycles % TIMESTAMP_PERIOD))
+
+
+def multiply(left: Lanes, right: Lanes) -> Lanes:
+    """The product in each lane, modulo that lane's timestamp polynomial."""
+    return join(*map(_multiply, split(left), split(right), TIMESTAMP_POLYNOMIALS))
+
+
+def power(base: Lanes, exponent: int) -> Lanes:
+    result = join(1, 1)
+    for bit in range(exponent.bit_length()):
+        if exponent >> bit & 1:
+            result = multiply(result, _squared(base, bit))
+    return result
+
+
+@cache
+def _squared(base: Lanes, times: int) -> Lanes:
+    if times == 0:
+        return base
+    root = _squared(base, times - 1)
+    return multiply(root, root)
+
+
+def _multiply(left: int, right: int, polynomial: int) -> int:
+    product = 0
+    while right:
+        if right & 1:
+            product ^= left
+        right >>= 1
+        left <<= 1
+        if left > MASK:
+            left ^= polynomial
+    return product
+
+
+def has_zero(timestamp: Lanes) -> bool:
+    """Zero never advances, so it proves nothing about time. Failing hardware sends it."""
+    return not (timestamp & MASK and timestamp >> 32)
+
+
+def ahead(counter: int, other: int) -> int:
+    """How many cycles `counter` is ahead of `other`, negative if behind, across the 32-bit wrap."""
+    return ((counter - other + 0x8000_0000) & MASK) - 0x8000_0000

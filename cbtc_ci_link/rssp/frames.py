@@ -1,0 +1,144 @@
+"""The three RSSP-I frames, to and from bytes. All fields are little-endian."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from struct import Struct
+from typing import NamedTuple
+
+from cbtc_ci_link.rejection import Reason, Rejection
+from cbtc_ci_link.rssp.codes import CHECK_WORD, Lanes, crc16, crc32
+from cbtc_ci_link.text import hex16
+
+
+class Role(StrEnum):
+    MAIN = "main"
+    STANDBY = "standby"
+
+
+class SystemId(StrEnum):
+    I = "I"  # noqa: E741
+    II = "II"
+
+
+@dataclass(frozen=True, slots=True)
+class Identity:
+    """One station's RSSP-I constants, shared by both its systems."""
+
+    address: int
+    sid: Lanes
+    dataver: Lanes
+
+
+class Rsd(NamedTuple):
+    """Data."""
+
+    source: int
+    target: int
+    counter: int
+    role: Role
+    system: SystemId
+    code: Lanes
+    data: bytes
+
+    def signature(self) -> Lanes:
+        """What is left of the code without the data's part: SID ^ T(n), if the frame is sound."""
+        return self.code ^ crc32(self.data) ^ CHECK_WORD
+
+
+class Sse(NamedTuple):
+    """A request to align."""
+
+    source: int
+    target: int
+    counter: int
+    enquiry: Lanes
+
+
+class Ssr(NamedTuple):
+    """The answer to the SSE that had the counter `asked`."""
+
+    source: int
+    target: int
+    counter: int
+    asked: int
+    answer: Lanes
+
+
+Frame = Rsd | Sse | Ssr
+
+ROLE_CODES = {Role.MAIN: 0x01, Role.STANDBY: 0x02}
+RSD_TYPES = {SystemId.I: 0x80, SystemId.II: 0x81}
+SSE_TYPE = 0x90
+SSR_TYPE = 0x91
+MAX_FRAMES = 8
+"""Some stacks put an RSD, an SSE and an SSR in one datagram; none needs more."""
+
+_ROLES = {code: role for role, code in ROLE_CODES.items()}
+_SYSTEMS = {code: system for system, code in RSD_TYPES.items()}
+_MAIN = ROLE_CODES[Role.MAIN]
+_RSD = Struct("<BBHHIHQ")
+_SSE = Struct("<BBHHIQ")
+_SSR = Struct("<BBHHIIQB")
+_SMALLEST = _SSE.size + 2
+_CODES_SIZE = 8
+
+
+def build(frame: Frame) -> bytes:
+    if isinstance(frame, Rsd):
+        source, target, counter, role, system, code, data = frame
+        length = len(data) + _CODES_SIZE
+        body = _RSD.pack(ROLE_CODES[role], RSD_TYPES[system], source, target, counter, length, code) + data
+    elif isinstance(frame, Sse):
+        body = _SSE.pack(_MAIN, SSE_TYPE, *frame)
+    else:
+        body = _SSR.pack(_MAIN, SSR_TYPE, *frame, 0x01)
+    return body + crc16(body).to_bytes(2, "little")
+
+
+def parse(datagram: bytes) -> list[Frame]:
+    """The frames of a datagram. Raises `Rejection` (malformed or crc16), and nothing else, unless all are whole."""
+    frames: list[Frame] = []
+    while len(frames) < MAX_FRAMES:
+        frame, size = _first(datagram)
+        frames.append(frame)
+        if size == len(datagram):
+            return frames
+        datagram = datagram[size:]
+    raise Rejection(Reason.MALFORMED, "frames in one datagram", f"at most {MAX_FRAMES}", "more")
+
+
+def _first(data: bytes) -> tuple[Frame, int]:
+    if len(data) < _SMALLEST:
+        raise Rejection(Reason.MALFORMED, "frame size", f"at least {_SMALLEST}", len(data))
+    role, kind, source, target, counter, length, code = _RSD.unpack_from(data)
+    if kind in _SYSTEMS and role in _ROLES:
+        if length < _CODES_SIZE:
+            raise Rejection(Reason.MALFORMED, "RSD length field", f"at least {_CODES_SIZE}", length)
+        end = _RSD.size + length - _CODES_SIZE
+        size = _checked(data, end)
+        return Rsd(source, target, counter, _ROLES[role], _SYSTEMS[kind], code, data[_RSD.size : end]), size
+    if kind == SSE_TYPE and role in _ROLES:
+        size = _checked(data, _SSE.size)
+        return Sse(*_SSE.unpack_from(data)[2:]), size
+    if kind == SSR_TYPE and role == _MAIN:
+        size = _checked(data, _SSR.size)
+        return Ssr(*_SSR.unpack_from(data)[2:-1]), size
+    raise Rejection(Reason.MALFORMED, "frame role and type", "an RSD, SSE or SSR", hex16(role << 8 | kind))
+
+
+def _checked(data: bytes, end: int) -> int:
+    """The size of the frame whose CRC-16 stands at `end`."""
+    size = end + 2
+    if len(data) < size:
+        raise Rejection(Reason.MALFORMED, "frame size", size, len(data))
+    computed, sent = crc16(data[:end]), data[end] | data[end + 1] << 8
+    if computed != sent:
+        raise Rejection(Reason.CRC16, "CRC-16", hex16(computed), hex16(sent))
+    return size
+
+
+def check_addresses(frame: Frame, source: int, target: int) -> None:
+    if frame.source != source:
+        raise Rejection(Reason.ADDRESS, "source address", hex16(source), hex16(frame.source))
+    if frame.target != target:
+        raise Rejection(Reason.ADDRESS, "destination address", hex16(target), hex16(frame.target))

@@ -1,0 +1,55 @@
+"""Works out a sender's constants from its frames. For diagnosis only: a recovered value never accepts a frame."""
+
+from functools import lru_cache
+
+from cbtc_ci_link.rssp.codes import TIMESTAMP_PERIOD, Lanes, advance, ahead, join, multiply, power
+from cbtc_ci_link.rssp.frames import Rsd, Sse, Ssr
+
+_MAX_GAP = 20
+
+
+class Recovery:
+    """Watches one sender. A value is reported once two separate calculations agree on it."""
+
+    def __init__(self) -> None:
+        self.sid: Lanes | None = None
+        self.dataver: Lanes | None = None
+        self.timestamp: Lanes | None = None
+        """The timestamp of the newest frame that bore out `sid`."""
+        self._last: tuple[int, Lanes] | None = None
+        self._sid_guess: Lanes | None = None
+        self._dataver_guess: Lanes | None = None
+        self._exchange: tuple[Sse, Ssr] | None = None
+
+    def exchange(self, sse: Sse, ssr: Ssr) -> None:
+        """Note an SSE to the sender and its answer. With the next RSD they give DATAVER."""
+        self._exchange = sse, ssr
+
+    def watch(self, frame: Rsd) -> None:
+        if self._last is not None and self._last[0] == frame.counter:
+            return
+        signature = frame.signature()
+        last, self._last = self._last, (frame.counter, signature)
+        if last is None or not 0 < (gap := ahead(frame.counter, last[0])) <= _MAX_GAP:
+            return
+        # With s = SID ^ T: s(n + gap) ^ s(n)·x^(32·gap) = SID·(x^(32·gap) + 1).
+        sid = multiply(signature ^ advance(last[1], gap), _inverse(gap))
+        agreed, self._sid_guess = sid == self._sid_guess, sid
+        if agreed:
+            self.sid, self.timestamp = sid, signature ^ sid
+            self._solve_dataver(frame.counter, sid, signature ^ sid)
+
+    def _solve_dataver(self, counter: int, sid: Lanes, timestamp: Lanes) -> None:
+        if self._exchange is None:
+            return
+        (sse, ssr), self._exchange = self._exchange, None
+        dataver = ssr.answer ^ sse.enquiry ^ sid ^ advance(timestamp, ahead(ssr.counter, counter))
+        if dataver == self._dataver_guess:
+            self.dataver = dataver
+        self._dataver_guess = dataver
+
+
+@lru_cache(maxsize=_MAX_GAP)
+def _inverse(gap: int) -> Lanes:
+    one = join(1, 1)
+    return power(advance(one, gap) ^ one, TIMESTAMP_PERIOD - 1)

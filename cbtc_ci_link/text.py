@@ -1,0 +1,35 @@
+"""How numbers and users' text are shown to people."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+def hex16(value: int) -> str:
+    return f"0x{value:04X}"
+
+
+def hex32(value: int) -> str:
+    return f"0x{value:08X}"
+
+
+def printable(text: str) -> str:
+    """Escape whatever a terminal would act on instead of showing."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c == "\u3000" else ascii(c)[1:-1] for c in text)
+
+
+def quoted(value: object) -> str:
+    """A value from outside, short enough and safe to put in a message."""
+    text = str(value)
+    return f"'{printable(text[:60])}{'…' if len(text) > 60 else ''}'"
+
+
+def choices(wrong: object, right: Iterable[str]) -> str:
+    """What to write instead of `wrong`: the nearest of `right` if one is near, else the first of them."""
+    names = list(right)
+    if near := get_close_matches(str(wrong)[:60], names, n=1):
+        return f"did you mean {quoted(near[0])}?"
+    if not names:
+        return "there is none here"
+    return "use one of " + ", ".join(names[:20]) + (", …" if len(names) > 20 else "")
