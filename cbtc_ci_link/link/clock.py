@@ -18,9 +18,9 @@ def first_cycle(unix_time: float, period_ms: int, fallback: int) -> int:
 
 
 class CycleClock:
-    def __init__(self, period_ms: int, cycle: int, now: float) -> None:
+    def __init__(self, period_ms: int) -> None:
         self.period = period_ms / 1000
-        self.set(cycle, now)
+        self.set(0, 0.0)
 
     def set(self, cycle: int, began: float) -> None:
         self._cycle, self._began = cycle, began

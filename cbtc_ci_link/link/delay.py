@@ -92,7 +92,9 @@ class DelayMeter:
     def _held_cycles(self, header: Header) -> int:
         held = cycles_between(header.sequence_at_receipt, header.sequence)
         if held < 0 or not 0 < header.sequence_at_receipt <= MAX_SEQUENCE:
-            raise Rejection(Reason.SEQUENCE, "sequence at receipt", f"1 to {header.sequence}", header.sequence_at_receipt)
+            raise Rejection(
+                Reason.SEQUENCE, "sequence at receipt", f"1 to {header.sequence}", header.sequence_at_receipt
+            )
         return held
 
     def _by_proof(self, now: float, counter: int, period: float, proof: Answer | None, by_echo: float) -> float | None:

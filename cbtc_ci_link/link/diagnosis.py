@@ -92,6 +92,9 @@ class Diagnosis:
         """For a link on which nothing is rejected either."""
         if any(channel.up and channel.role is Role.STANDBY for channel in channels):
             return "only a standby of the neighbour is heard: check that one of its systems runs as main"
+        if all(channel.send_error for channel in channels):
+            local, error = channels[0].route.local, channels[0].send_error
+            return f"nothing arrives, and sending from {local} fails ({error}): check this host's addresses and routes"
         remotes = ", ".join(dict.fromkeys(str(channel.route.remote) for channel in channels))
         return f"nothing arrives from {remotes}: check that the neighbour runs, and the cables, routes and firewalls"
 

@@ -23,7 +23,7 @@ _SLOWEST_PERIOD = 1.0
 
 
 class Link:
-    def __init__(self, settings: LinkSettings, local: Local, now: float) -> None:
+    def __init__(self, settings: LinkSettings, local: Local) -> None:
         self.settings = settings
         self.name = settings.name
         self.channels = [Channel(route) for route in settings.routes]
@@ -34,7 +34,7 @@ class Link:
         self.rejected: Counter[Reason] = Counter()
         self.accepted = 0
         self.delay: float | None = None
-        self.deadline = now
+        self.deadline = NEVER
         """Nothing needs `review` before this time."""
 
         self._local = local

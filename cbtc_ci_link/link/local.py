@@ -15,17 +15,17 @@ MAIN_ALONE = 10.0
 
 
 class Local:
-    def __init__(self, settings: SystemSettings, cycle: int, now: float) -> None:
+    def __init__(self, settings: SystemSettings) -> None:
         self.settings = settings
-        self.started = now
-        self.clock = CycleClock(settings.period_ms, cycle, now)
+        self.started = NEVER
+        self.clock = CycleClock(settings.period_ms)
         self.sender = Sender(settings.rssp, settings.system)
         self.out = Outputs()
         self.role = Role.STANDBY if settings.twin else Role.MAIN
-        self.role_since = now
+        self.role_since = NEVER
         self.in_step = NEVER
         """When the twin was last seen to be in step."""
-        self.unsettled = now
+        self.unsettled = NEVER
         """The last time at which the neighbours may have been hearing another counter from this station."""
 
     def vouches_for(self, began: float) -> bool:

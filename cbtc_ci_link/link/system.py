@@ -1,6 +1,7 @@
 """One system of a station: the whole core behind one object.
 
-Whatever drives it calls `advance` at `deadline`, passes on datagrams and snapshots, and empties `out` after each call.
+Whatever drives it calls `begin`, then `advance` at `deadline`. It passes on datagrams and snapshots,
+and empties `out` after each call.
 """
 
 from collections import Counter
@@ -12,7 +13,7 @@ from cbtc_ci_link.link.alarms import Alarm, AlarmName, Alarms
 from cbtc_ci_link.link.findings import explain_stray
 from cbtc_ci_link.link.link import Link
 from cbtc_ci_link.link.local import Local
-from cbtc_ci_link.link.outputs import EventName
+from cbtc_ci_link.link.outputs import EventName, LinkState, Update
 from cbtc_ci_link.link.settings import Address, SystemSettings
 from cbtc_ci_link.link.twin import Twin
 from cbtc_ci_link.messages.codec import Encoded
@@ -30,11 +31,11 @@ class Snapshot(NamedTuple):
 
 
 class System:
-    def __init__(self, settings: SystemSettings, cycle: int, now: float) -> None:
+    def __init__(self, settings: SystemSettings) -> None:
         self.settings = settings
-        self.local = Local(settings, cycle, now)
+        self.local = Local(settings)
         self.out = self.local.out
-        self.links = [Link(link, self.local, now) for link in settings.links]
+        self.links = [Link(link, self.local) for link in settings.links]
         self.twin = Twin(self.local, self.links) if settings.twin else None
         self.alarms = Alarms(self.out)
         self.faults: dict[AlarmName, str] = {}
@@ -44,11 +45,11 @@ class System:
         self.cycles = 0
         self.missed_cycles = 0
         self.snapshot: Snapshot | None = None
-        self.deadline = now
+        self.deadline = NEVER
 
-        self._next_cycle = cycle
+        self._next_cycle = 0
         self._missed_at = NEVER
-        self._snapshot_until = now + settings.provider_timeout_ms / 1000
+        self._snapshot_until = NEVER
         self._provider_fault: str | None = None
         self._channels = {(c.route.local, c.route.remote): (link, c) for link in self.links for c in link.channels}
         self._twin_paths = {(p.route.local, p.route.remote): p for p in self.twin.paths} if self.twin else {}
@@ -57,10 +58,22 @@ class System:
         for (address, _), (link, _) in self._channels.items():
             self._sole_user[address] = link if self._sole_user.get(address, link) is link else None
 
-    def provide(self, now: float, snapshot: Snapshot) -> None:
+    def begin(self, cycle: int, now: float) -> None:
+        """Call this first. It is apart from the constructor, which takes a while for a large station."""
+        self.local.clock.set(cycle, now)
+        self.local.started = self.local.role_since = self.local.unsettled = self.deadline = now
+        self._next_cycle = cycle
+        self._snapshot_until = now + self.settings.provider_timeout_ms / 1000
+
+    def last_updates(self, now: float) -> list[Update]:
+        """What the interlocking must take once this system has stopped."""
+        cycle = self.local.clock.cycle(now)
+        return [Update(link.name, LinkState.SAFE, cycle, None, link.safe_received) for link in self.links]
+
+    def provide(self, now: float, snapshot: Snapshot, age: float = 0.0) -> None:
         returned = self.snapshot is None
         self.snapshot, self._provider_fault = snapshot, None
-        self._snapshot_until = now + self.settings.provider_timeout_ms / 1000
+        self._snapshot_until = now - age + self.settings.provider_timeout_ms / 1000
         if returned:
             self.out.tell(EventName.PROVIDER_UP)
         if snapshot.role is not self.local.role:

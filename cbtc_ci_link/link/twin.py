@@ -52,7 +52,9 @@ class Twin:
         links_up = sum(1 << index for index, link in enumerate(self._links) if link.state is LinkState.UP)
         held = now - self._echo_at if now - self._echo_at < self.timeout else -1.0
         phase = now - local.clock.began(cycle)
-        beat = Heartbeat(local.settings.id, self._fingerprint, local.role, cycle, phase, now, self._echo, held, links_up)
+        beat = Heartbeat(
+            local.settings.id, self._fingerprint, local.role, cycle, phase, now, self._echo, held, links_up
+        )
         datagram = build_heartbeat(beat)
         local.out.datagrams += [(path, datagram) for path in self.paths]
 
@@ -125,7 +127,9 @@ class Twin:
                 if ours != theirs and ours == we_are_main:
                     lacking[link.name] = self._lacking_since.get(link.name, self.heard)
         self._lacking_since = lacking
-        detail = "the main has this link and the standby has not, so a switch-over would lose it: see the standby's status"
+        detail = (
+            "the main has this link and the standby has not, so a switch-over would lose it: see the standby's status"
+        )
         return {
             Alarm(AlarmName.STANDBY_LINK_DOWN, name): detail
             for name, since in lacking.items()

@@ -4,6 +4,7 @@ Everything is computed in two independent lanes. A `Lanes` value holds both in o
 which is also their order on the wire. Exclusive or then works on both at once and never mixes them.
 """
 
+import sys
 from collections.abc import Callable
 from functools import cache
 
@@ -17,6 +18,9 @@ MASK = 0xFFFF_FFFF
 CHECK_WORD: Lanes = 0xAE390B5A | 0xC103589C << 32
 TIMESTAMP_POLYNOMIALS = (0x1_0FC22F87, 0x1_C3E887E1)
 TIMESTAMP_PERIOD = 2**32 - 1
+
+CRC_IN_C = "crcmod._crcfunext" in sys.modules
+"""Without a compiler crcmod installs as pure Python, silently, and is some 40 times slower."""
 
 _SHORT_ADVANCE = 256
 _BIT_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))

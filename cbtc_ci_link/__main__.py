@@ -1,0 +1,5 @@
+import sys
+
+from cbtc_ci_link.cli import main
+
+sys.exit(main())

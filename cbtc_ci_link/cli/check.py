@@ -1,0 +1,64 @@
+"""`check`: validate one station file, or two as neighbours."""
+
+import json
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from cbtc_ci_link.config.compare import End, disagreements
+from cbtc_ci_link.config.document import read_document
+from cbtc_ci_link.config.problems import FileError
+from cbtc_ci_link.config.resolve import system_settings
+from cbtc_ci_link.config.station import station_from
+from cbtc_ci_link.providers.loading import SOCKET, locate
+from cbtc_ci_link.text import printable
+
+
+def main(arguments: Namespace) -> int:
+    ends, errors = [], []
+    for path in filter(None, (arguments.file, arguments.other)):
+        try:
+            ends.append(_read(path))
+        except FileError as error:
+            errors.append(str(error))
+    if len(ends) == 2:
+        errors += disagreements(*ends)
+    if errors:
+        print(*errors, sep="\n", file=sys.stderr)
+        return 2
+    for end in ends:
+        if arguments.json:
+            print(json.dumps(end.file.model_dump(mode="json", exclude_none=True), ensure_ascii=False))
+        else:
+            _describe(end)
+    if len(ends) == 2 and not arguments.json:
+        print("The two files agree as neighbours.")
+    return 0
+
+
+def _read(path: Path) -> End:
+    document = read_document(path)
+    file = station_from(document)
+    try:
+        if file.provider.kind != SOCKET:
+            locate(file.provider.kind)
+    except ValueError as error:
+        raise FileError(path, [document.problem(("provider", "kind"), str(error))]) from None
+    return End(document, file)
+
+
+def _describe(end: End) -> None:
+    file = end.file
+    systems = " and ".join(file.systems)
+    print(
+        printable(f"{end.document.path}: ok. {file.station.name}, system {systems}, every {file.station.period_ms} ms")
+    )
+    for link in system_settings(file, file.systems[0]).links:
+        sizes = [
+            f"{sum(len(b.devices) for b in d.blocks)} devices in {d.max_packet_size} bytes"
+            for d in (link.send, link.receive)
+        ]
+        print(
+            f"  {link.name}: {link.send.profile.name}, {len(link.routes)} channels, TTimeOut {link.timeout_ms} ms; "
+            f"sends {sizes[0]}, receives {sizes[1]}"
+        )

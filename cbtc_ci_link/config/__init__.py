@@ -1,0 +1,1 @@
+"""The station file: read, validate, compare, mirror."""

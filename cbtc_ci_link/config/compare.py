@@ -1,0 +1,136 @@
+"""Whether two station files agree as neighbours."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from cbtc_ci_link.config.devices import Direction, Opaque
+from cbtc_ci_link.config.document import Document, key_path
+from cbtc_ci_link.config.station import Neighbour, StationFile
+from cbtc_ci_link.config.validation import Keys
+from cbtc_ci_link.text import hex16, hex32, printable, quoted
+
+
+class End(NamedTuple):
+    document: Document
+    file: StationFile
+
+    def says(self, keys: Keys, value: str) -> str:
+        return f"{self.document.path}:{self.document.at(keys)[1]}: {key_path(keys)} {value}"
+
+
+class _Place(NamedTuple):
+    """Some value of one end, and where in its file it stands."""
+
+    end: End
+    keys: Keys
+    value: Any
+
+    def at(self, *keys: str) -> "_Place":
+        value = self.value
+        for key in keys:
+            value = value[key] if isinstance(value, dict) else getattr(value, key)
+        return _Place(self.end, (*self.keys, *keys), value)
+
+
+def disagreements(first: End, second: End) -> list[str]:
+    ends = (first, second)
+    entries = [_entry_for(end, other) for end, other in (ends, ends[::-1])]
+    if entries[0] is None or entries[1] is None:
+        return [
+            printable(
+                end.says(("neighbours",), f"has no neighbour with the id, address or name of {other.document.path}")
+            )
+            for (end, other), entry in zip((ends, ends[::-1]), entries, strict=True)
+            if entry is None
+        ]
+    ours, theirs = entries[0], entries[1]
+    found = [d for key in _AGREED for d in _equal(ours.at(key), theirs.at(key))]
+    for entry, other in ((ours, theirs), (theirs, ours)):
+        station = _Place(other.end, ("station",), other.end.file.station)
+        for keys in _DESCRIBED:
+            found += _equal(entry.at(*keys), station.at(*keys))
+        found += _addresses(entry.at("local"), other.at("remote"), list(entry.value.remote))
+        found += _devices(entry.at("send"), other.at("receive"))
+    return [printable(line) for line in found]
+
+
+_AGREED = ("profile", "timeout_ms", "data_version", "protocol_version")
+_DESCRIBED = (("id",), ("period_ms",), ("rssp", "address"), ("rssp", "sid"), ("rssp", "dataver"))
+
+
+def _entry_for(end: End, other: End) -> _Place | None:
+    """The neighbour that stands for the other station, even if some of what identifies it is wrong."""
+    station = other.file.station
+
+    def likeness(name: str) -> tuple[bool, ...]:
+        neighbour: Neighbour = end.file.neighbours[name]
+        return neighbour.id == station.id, neighbour.rssp.address == station.rssp.address, name == station.name
+
+    name = max(end.file.neighbours, key=likeness)
+    if not any(likeness(name)) and len(end.file.neighbours) > 1:
+        return None
+    return _Place(end, ("neighbours", name), end.file.neighbours[name])
+
+
+def _shown(key: str | int, value: Any) -> str:
+    if key in ("sid", "dataver"):
+        return f"[{', '.join(map(hex32, value))}]"
+    return hex32(value) if key in ("id", "data_version") else hex16(value) if key == "address" else str(value)
+
+
+def _differ(one: _Place, this: str, other: _Place, that: str) -> str:
+    return f"{one.end.says(one.keys, this)}, but {other.end.says(other.keys, that)}"
+
+
+def _equal(one: _Place, other: _Place) -> Iterator[str]:
+    if one.value != other.value:
+        key = one.keys[-1]
+        yield _differ(one, f"is {_shown(key, one.value)}", other, f"is {_shown(key, other.value)}")
+
+
+def _addresses(local: _Place, remote: _Place, far_systems: list[Any]) -> Iterator[str]:
+    if local.value.keys() != remote.value.keys():
+        yield _differ(local, f"has systems {', '.join(local.value)}", remote, f"has {', '.join(remote.value)}")
+    for system in sorted(local.value.keys() & remote.value.keys()):
+        for network in ("A", "B"):
+            one, other = local.at(system, network), remote.at(system, network)
+            this, that = (_each(place.value, far_systems) for place in (one, other))
+            if this != that:
+                yield _differ(one, f"is {this}", other, f"is {that}")
+
+
+def _each(endpoint: Any, systems: list[Any]) -> str:
+    """The same text for an address given once as for the same address given for each system."""
+    addresses = {s: endpoint.get(s) if isinstance(endpoint, dict) else endpoint for s in sorted(systems)}
+    if len(set(addresses.values())) == 1:
+        return str(addresses[systems[0]] or "absent")
+    return ", ".join(f"{address} for {system}" for system, address in addresses.items())
+
+
+def _devices(send: _Place, receive: _Place) -> Iterator[str]:
+    for kind in Direction.model_fields:
+        one, other = send.at(kind), receive.at(kind)
+        if (one.value is None) != (other.value is None):
+            this, that = ("is absent" if place.value is None else "is present" for place in (one, other))
+            yield _differ(one, this, other, that)
+        elif isinstance(one.value, Opaque):
+            yield from _equal(one.at("max_bytes"), other.at("max_bytes"))
+        elif one.value is not None:
+            yield from _device_lists(one, other)
+
+
+def _device_lists(one: _Place, other: _Place) -> Iterator[str]:
+    if len(one.value) != len(other.value):
+        this, that = (f"has {len(p.value)} ({', '.join(d.name for d in p.value[:12])})" for p in (one, other))
+        yield _differ(one, this, other, that)
+    reordered = sorted(d.name for d in one.value) == sorted(d.name for d in other.value)
+    for index, (sent, received) in enumerate(zip(one.value, other.value, strict=False)):
+        here, there = _Place(one.end, (*one.keys, index), sent), _Place(other.end, (*other.keys, index), received)
+        if sent.name != received.name:
+            note = ": the device order differs" if reordered else ""
+            yield _differ(here, f"is {quoted(sent.name)}", there, f"is {quoted(received.name)}{note}")
+            continue
+        for key in ("unused", "overlap_sections"):
+            lists = [sorted(set(getattr(device, key))) for device in (sent, received)]
+            if lists[0] != lists[1]:
+                yield _differ(here.at(key), f"is [{', '.join(lists[0])}]", there.at(key), f"is [{', '.join(lists[1])}]")

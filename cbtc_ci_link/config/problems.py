@@ -1,0 +1,36 @@
+"""What is wrong with a user's file."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from cbtc_ci_link.text import printable
+
+_MOST_SHOWN = 100
+
+
+class Problem(NamedTuple):
+    line: int | None
+    key: str
+    message: str
+
+
+class FileError(Exception):
+    """Every problem found in one file, a line each."""
+
+    def __init__(self, path: Path, problems: Iterable[Problem]) -> None:
+        self.path = path
+        self.problems = sorted(dict.fromkeys(problems), key=lambda problem: problem.line or 0)
+
+    @classmethod
+    def single(cls, path: Path, message: str, line: int | None = None) -> "FileError":
+        return cls(path, [Problem(line, "", message)])
+
+    def __str__(self) -> str:
+        lines = [
+            printable(f"{self.path}{f':{line}' if line else ''}: {f'{key}: ' if key else ''}{message}")
+            for line, key, message in self.problems[:_MOST_SHOWN]
+        ]
+        if len(self.problems) > _MOST_SHOWN:
+            lines.append(f"… and {len(self.problems) - _MOST_SHOWN} more")
+        return "\n".join(lines)

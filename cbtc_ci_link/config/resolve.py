@@ -1,0 +1,51 @@
+"""From a station file to the settings of one of its systems."""
+
+from pathlib import Path
+
+from cbtc_ci_link.config.addresses import routes
+from cbtc_ci_link.config.document import read_document
+from cbtc_ci_link.config.station import Neighbour, Rssp, StationFile, other_system, station_from
+from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
+from cbtc_ci_link.messages.profiles import PROFILES
+from cbtc_ci_link.rssp.codes import join
+from cbtc_ci_link.rssp.frames import Identity, SystemId
+
+
+def load_station(path: Path) -> StationFile:
+    """Raises `FileError`."""
+    return station_from(read_document(path))
+
+
+def system_settings(file: StationFile, system: SystemId) -> SystemSettings:
+    station = file.station
+    return SystemSettings(
+        name=station.name,
+        id=station.id,
+        system=system,
+        rssp=_identity(station.rssp),
+        period_ms=station.period_ms,
+        provider_timeout_ms=file.provider.timeout_ms,
+        links=tuple(_link(name, neighbour, system) for name, neighbour in file.neighbours.items()),
+        twin=routes(system, station.twin, other_system(station.twin, system)) if station.twin else (),
+    )
+
+
+def _link(name: str, neighbour: Neighbour, system: SystemId) -> LinkSettings:
+    profile = PROFILES[neighbour.profile]
+    return LinkSettings(
+        name=name,
+        id=neighbour.id,
+        rssp=_identity(neighbour.rssp),
+        period_ms=neighbour.period_ms,
+        timeout_ms=neighbour.timeout_ms,
+        data_version=neighbour.data_version,
+        protocol_version=neighbour.protocol_version,
+        on_illegal=neighbour.on_illegal,
+        send=neighbour.send.layout(profile),
+        receive=neighbour.receive.layout(profile),
+        routes=routes(system, neighbour.local, neighbour.remote),
+    )
+
+
+def _identity(rssp: Rssp) -> Identity:
+    return Identity(rssp.address, join(*rssp.sid), join(*rssp.dataver))

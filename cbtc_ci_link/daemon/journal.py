@@ -1,0 +1,69 @@
+"""Decides which of the core's outputs become lines of the log."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from cbtc_ci_link.daemon.log import DaemonEvent, Entry, Log
+from cbtc_ci_link.link.outputs import EventName, Outputs
+from cbtc_ci_link.link.system import System
+from cbtc_ci_link.messages.layout import State, changes
+
+QUIET_FOR = 5.0
+"""After a line about a rejection or a failed send, more of its kind are only counted for this many seconds."""
+
+
+@dataclass(slots=True)
+class _Repeats:
+    until: float
+    fields: dict[str, Any]
+    count: int = 0
+
+
+class Journal:
+    def __init__(self, log: Log, system: System) -> None:
+        self._log = log
+        self._received = {link.name: link.received for link in system.links}
+        self._sent = {link.name: link.sent.state for link in system.links}
+        self._repeats: dict[tuple[str, object, object], _Repeats] = {}
+
+    def record(self, now: float, out: Outputs) -> None:
+        for name, fields in out.events:
+            if name is EventName.REJECTED:
+                self.limited(now, name, fields)
+            else:
+                self._log.tell(name, **fields)
+        for update in out.updates:
+            if update.receive is not self._received[update.neighbour]:
+                self._changed(self._received, update.neighbour, "received", update.receive)
+        for neighbour, state in out.sent:
+            self._changed(self._sent, neighbour, "sent", state)
+
+    def limited(self, now: float, event: str, fields: dict[str, Any]) -> None:
+        key = (event, fields.get("neighbour"), fields.get("reason"))
+        if repeats := self._repeats.get(key):
+            repeats.fields = fields
+            repeats.count += 1
+        else:
+            self._repeats[key] = _Repeats(now + QUIET_FOR, fields)
+            self._log.tell(event, **fields, count=1)
+
+    def sum_up(self, now: float) -> None:
+        """Log the count of what was held back, with the last example."""
+        for key, repeats in list(self._repeats.items()):
+            if now < repeats.until:
+                continue
+            if repeats.count:
+                self._log.tell(key[0], **repeats.fields, count=repeats.count)
+                self._repeats[key] = _Repeats(now + QUIET_FOR, repeats.fields)
+            else:
+                del self._repeats[key]
+
+    def _changed(self, states: dict[str, State], neighbour: str, direction: str, new: State) -> None:
+        old, states[neighbour] = states[neighbour], new
+        self._log.tell_all(_device_lines(neighbour, direction, old, new))
+
+
+def _device_lines(neighbour: str, direction: str, old: State, new: State) -> Iterator[Entry]:
+    for change in changes(old, new):
+        yield DaemonEvent.DEVICE_CHANGED, {"neighbour": neighbour, "direction": direction, **change._asdict()}

@@ -1,0 +1,55 @@
+"""The run directory: where a system's sockets are, and the lock that makes them its own."""
+
+import fcntl
+import os
+import stat
+from pathlib import Path
+
+from cbtc_ci_link.daemon import StartError
+
+SERVICE_RUN_DIR = Path("/run/cbtc-ci-link")
+"""Where the shipped systemd unit puts it."""
+
+_MAX_SOCKET_PATH = 107
+
+
+def default_run_dir() -> Path:
+    if given := os.environ.get("RUNTIME_DIRECTORY"):
+        return Path(given.split(":")[0])
+    if given := os.environ.get("XDG_RUNTIME_DIR"):
+        return Path(given, "cbtc-ci-link")
+    return _shared_tmp_dir()
+
+
+def _shared_tmp_dir() -> Path:
+    return Path(os.environ.get("TMPDIR", "/tmp"), f"cbtc-ci-link-{os.getuid()}")
+
+
+def provider_socket(run_dir: Path, system: str) -> Path:
+    return run_dir / f"{system}.provider.sock"
+
+
+def status_socket(run_dir: Path, system: str) -> Path:
+    return run_dir / f"{system}.status.sock"
+
+
+def claim(run_dir: Path, system: str) -> None:
+    """Make the directory if need be, and lock this system's part of it until the process ends, however it ends."""
+    if len(os.fsencode(provider_socket(run_dir, system))) > _MAX_SOCKET_PATH:
+        raise StartError(
+            f"{run_dir} is too long for a socket's path ({_MAX_SOCKET_PATH} bytes): choose a shorter --run-dir"
+        )
+    try:
+        run_dir.mkdir(0o700 if run_dir == _shared_tmp_dir() else 0o750, parents=True, exist_ok=True)
+        found = run_dir.lstat()
+        if run_dir == _shared_tmp_dir() and (found.st_uid != os.getuid() or not stat.S_ISDIR(found.st_mode)):
+            raise StartError(f"{run_dir} belongs to another user: choose another with --run-dir")
+        lock = os.open(run_dir / f"{system}.lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+    except OSError as error:
+        raise StartError(f"cannot use the run directory {run_dir}: {error.strerror}") from None
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(lock)
+        message = f"a daemon for system {system} is already running in {run_dir}: stop it, or choose another --run-dir"
+        raise StartError(message) from None

@@ -1,0 +1,85 @@
+"""The JSON lines of the provider socket."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from cbtc_ci_link.link.outputs import Update
+from cbtc_ci_link.link.settings import SystemSettings
+from cbtc_ci_link.link.snapshot import SnapshotEncoder
+from cbtc_ci_link.link.system import Snapshot
+from cbtc_ci_link.messages.device import StateError
+from cbtc_ci_link.text import choices, quoted
+
+MAX_LINE = 8 * 2**20
+
+_KEYS = ("role", "send")
+_dumps = json.JSONEncoder(ensure_ascii=False).encode
+
+
+class SnapshotReader:
+    def __init__(self, settings: SystemSettings) -> None:
+        self._encoder = SnapshotEncoder(settings)
+        self._last: tuple[bytes, Snapshot] | None = None
+        devices = sum(len(block.devices) + 1 for link in settings.links for block in link.send.blocks)
+        self._most_keys = 8 * devices + len(settings.links) + 1000
+
+    def read(self, line: bytes) -> Snapshot:
+        """Raises `StateError`, and nothing else."""
+        if self._last is None or line != self._last[0]:
+            self._last = line, self._parse(line)
+        return self._last[1]
+
+    def _parse(self, line: bytes) -> Snapshot:
+        # Parsing cannot be interrupted, so a line with far more values than the station has must not get that far.
+        if len(line) > 2**16 and max(map(line.count, b",[{")) > 2 * self._most_keys + 2**14:
+            raise StateError("the line holds far more values than this station has devices")
+        try:
+            data = json.loads(line.decode("utf-8-sig"), object_pairs_hook=_unique)
+        except UnicodeDecodeError as error:
+            raise StateError(f"the line is not UTF-8: byte {error.start}") from None
+        except RecursionError:
+            raise StateError("the line is not valid JSON for a snapshot: it is nested too deeply") from None
+        except StateError:
+            raise
+        except ValueError as error:
+            raise StateError(f"the line is not valid JSON: {error}") from None
+        if not isinstance(data, dict):
+            raise StateError('expected a JSON object such as {"role": "main", "send": {}}')
+        for key in data:
+            if key not in _KEYS:
+                raise StateError(f"unknown key {quoted(key)}: {choices(key, _KEYS)}")
+        if "role" not in data:
+            raise StateError("role is missing: every snapshot says 'main' or 'standby'")
+        return self._encoder.encode(data["role"], data.get("send", {}))
+
+
+def _unique(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
+    """Of a repeated key JSON parsers keep the last, which may be the permissive one."""
+    result = dict(pairs)
+    if len(result) != len(pairs):
+        seen: set[str] = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise StateError(f"the key {quoted(key)} is repeated")
+            seen.add(key)
+    return result
+
+
+class UpdateWriter:
+    """Most of a line is `receive`, which seldom changes, so its text is kept."""
+
+    def __init__(self) -> None:
+        self._texts: dict[str, tuple[object, bytes, bytes]] = {}
+
+    def line(self, update: Update) -> bytes:
+        name, state, cycle, valid_until, receive = update
+        kept = self._texts.get(name)
+        if kept is None or kept[0] is not receive:
+            kept = self._texts[name] = receive, _dumps(name).encode(), _dumps(receive).encode()
+        form = b'{"neighbour": %b, "state": "%b", "cycle": %d, "valid_until": %b, "receive": %b}\n'
+        return form % (kept[1], state.encode(), cycle, b"null" if valid_until is None else b"%r" % valid_until, kept[2])
+
+
+def error_line(message: str) -> bytes:
+    return json.dumps({"error": message}).encode() + b"\n"

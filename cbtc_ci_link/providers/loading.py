@@ -1,0 +1,37 @@
+"""Finds the class for a provider's `kind`."""
+
+from pkgutil import resolve_name
+
+from cbtc_ci_link.providers.base import Provider
+from cbtc_ci_link.text import choices, quoted
+
+GROUP = "cbtc_ci_link.providers"
+SOCKET = "socket"
+_BUILT_IN = {
+    "file": "cbtc_ci_link.providers.file:FileProvider",
+    "simulator": "cbtc_ci_link.simulator.live:SimulatorProvider",
+}
+
+
+def locate(kind: str) -> str:
+    """The `module:Class` of any kind but `socket`, without importing it. Raises `ValueError`."""
+    if ":" in kind or kind in _BUILT_IN:
+        return _BUILT_IN.get(kind, kind)
+    from importlib.metadata import entry_points
+
+    installed = {entry.name: entry.value for entry in entry_points(group=GROUP)}
+    if kind not in installed:
+        raise ValueError(f"no provider {quoted(kind)} is installed: {choices(kind, [SOCKET, *_BUILT_IN, *installed])}")
+    return installed[kind]
+
+
+def load(kind: str) -> type[Provider]:
+    """Raises `ValueError`."""
+    target = locate(kind)
+    try:
+        found = resolve_name(target)
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"cannot load {quoted(target)}: {type(error).__name__}: {error}") from None
+    if not (isinstance(found, type) and issubclass(found, Provider)):
+        raise ValueError(f"{quoted(target)} is not a subclass of cbtc_ci_link.providers.Provider")
+    return found
