@@ -13,6 +13,8 @@ class Aligner:
     def __init__(self, local: Local, far_address: int, receiver: Receiver, channels: Sequence[Channel]) -> None:
         self.asked = 0
         self.answered = 0
+        self.postponed = False
+        """Whether an SSE waits for the next cycle."""
         self._local = local
         self._far_address = far_address
         self._receiver = receiver
@@ -23,7 +25,8 @@ class Aligner:
     def ask(self, now: float) -> None:
         """Send an SSE, unless this cycle has had one."""
         cycle = self._local.clock.cycle(now)
-        if cycle != self._asked_in:
+        self.postponed = not self._local.may_ask(now, cycle)
+        if cycle != self._asked_in and not self.postponed:
             self._asked_in = cycle
             self.asked += 1
             sse = self._local.sender.sse(self._far_address, cycle)

@@ -3,12 +3,11 @@
 from math import inf
 
 from cbtc_ci_link.link import NEVER
+from cbtc_ci_link.link.local import RECENT
 from cbtc_ci_link.link.paths import Channel
 from cbtc_ci_link.rssp.codes import ahead
 from cbtc_ci_link.rssp.frames import Rsd, SystemId
 
-_OVERDUE = 1.5
-"""Periods after which a system's next frame should have come."""
 _DUAL_ENDS = 3.5
 """Periods without a claim from both systems after which the neighbour has one main again."""
 
@@ -30,7 +29,7 @@ class FarMain:
 
     @property
     def deadline(self) -> float:
-        return self._claimed + _OVERDUE * self.period if self.waiting else inf
+        return self._claimed + RECENT * self.period if self.waiting else inf
 
     @property
     def overlap(self) -> float:
@@ -79,7 +78,7 @@ class FarMain:
     def _is_news(self, now: float, system: SystemId, counter: int) -> bool:
         """A copy, or a frame that the slower network brings, says nothing about a system's present role."""
         newest, heard = self._newest[system]
-        if now - heard < _OVERDUE * self.period and (counter == newest or ahead(counter, newest) < 0):
+        if now - heard < RECENT * self.period and (counter == newest or ahead(counter, newest) < 0):
             return False
         self._newest[system] = counter, now
         return True

@@ -16,8 +16,9 @@ from cbtc_ci_link.messages.codec import Codec, Decoded, Encoded
 from cbtc_ci_link.messages.packet import Header, build_packet, fold
 from cbtc_ci_link.rejection import Reason, Rejection
 from cbtc_ci_link.rssp.codes import ahead
-from cbtc_ci_link.rssp.frames import Frame, Role, Rsd, Sse, Ssr, build, check_addresses, parse
+from cbtc_ci_link.rssp.frames import Frame, Role, Rsd, Sse, Ssr, SystemId, build, check_addresses, parse
 from cbtc_ci_link.rssp.receiver import Receiver, Verdict
+from cbtc_ci_link.rssp.running_crc import RunningCrc
 
 _SLOWEST_PERIOD = 1.0
 
@@ -44,7 +45,9 @@ class Link:
         self._meter = DelayMeter(local, self._timeout)
         self._diagnosis = self.supervision.diagnosis
         self._good: deque[int] = deque(maxlen=self.receiver.tolerance + 1)
-        self._parsed: dict[bytes, list[Frame]] = {}
+        self._crc = RunningCrc()
+        self._parsed: dict[SystemId, tuple[bytes | None, list[Frame]]] = dict.fromkeys(SystemId, (None, []))
+        """The last datagram from each of the neighbour's systems: the other network brings the same bytes."""
 
         self.safe_sent = self.sent = Codec(settings.send).safe
         self.safe_received = self.received = self._inspector.codec.safe.state
@@ -73,21 +76,29 @@ class Link:
             at_receipt,
             settings.protocol_version,
         )
-        datagram = build(local.sender.rsd(settings.rssp.address, cycle, local.role, build_packet(header, content.body)))
+        packet = build_packet(header, content.body)
+        datagram = build(local.sender.rsd(settings.rssp.address, cycle, local.role, packet, self._crc))
         for channel in self.channels:
             local.out.datagrams.append((channel, datagram))
+        if self.aligner.postponed:
+            self.aligner.ask(now)
         self._publish(cycle)
 
     def receive(self, now: float, channel: Channel, datagram: bytes) -> None:
         channel.received += 1
-        frames = self._parsed.get(datagram) or self._parse(now, channel, datagram)
+        system = channel.route.system
+        last, frames = self._parsed[system]
+        copy = datagram == last
+        if not copy:
+            frames = self._parse(now, channel, datagram)
         for frame in frames:
             if not isinstance(frame, Rsd):
                 self._align(now, channel, frame)
                 continue
             channel.role = frame.role
             if frame.role is Role.STANDBY:  # 6.3.2
-                self.far_main.stands_by(now, channel.route.system, frame.counter)
+                if not copy:
+                    self.far_main.stands_by(now, system, frame.counter)
                 self._alive(now, channel)
             elif self.far_main.claims_main(now, channel, frame):
                 self._from_main(now, channel, frame)
@@ -122,10 +133,7 @@ class Link:
         except Rejection as rejection:
             self.reject(now, channel, rejection)
             return []
-        # The other network brings the same bytes, so remember the last from each of the neighbour's systems.
-        if len(self._parsed) > 1:
-            del self._parsed[next(iter(self._parsed))]
-        self._parsed[datagram] = frames
+        self._parsed[channel.route.system] = datagram, frames
         return frames
 
     def _align(self, now: float, channel: Channel, frame: Sse | Ssr) -> None:
@@ -176,12 +184,13 @@ class Link:
         period = header.period_ms / 1000
         self.accepted += 1
         self._echo.sequence, self._echo.time = header.sequence, now
-        self.far_main.period = min(period, _SLOWEST_PERIOD)
+        if period <= _SLOWEST_PERIOD:
+            self.far_main.period = period
         if self.supervision.accepted(now, blind, content.illegal):
             self.deadline = now
         if delay is not None and not self._two_mains(now):  # 7.2.4
             self.delay = delay
-            self._use(now, content, now + self._timeout - max(0.0, delay - period))
+            self._use(now, content, now + self._timeout - (delay - period if delay > period else 0.0))
 
     def _measure(self, now: float, header: Header, counter: int) -> float | None:
         try:

@@ -4,7 +4,7 @@ from cbtc_ci_link.link import NEVER
 from cbtc_ci_link.link.clock import CycleClock
 from cbtc_ci_link.link.outputs import Outputs
 from cbtc_ci_link.link.settings import SystemSettings
-from cbtc_ci_link.rssp.frames import Role
+from cbtc_ci_link.rssp.frames import Role, SystemId
 from cbtc_ci_link.rssp.sender import Sender
 
 IN_STEP = 0.05
@@ -12,6 +12,9 @@ IN_STEP = 0.05
 
 MAIN_ALONE = 10.0
 """For how long a main whose twin is silent still takes every echo for one of its own packets."""
+
+RECENT = 1.5
+"""Periods for which a frame or a heartbeat is the latest, before the next is overdue."""
 
 
 class Local:
@@ -32,7 +35,14 @@ class Local:
         """Whether any packet of the cycle that began then, the twin's too, is known to have left in that cycle."""
         if not self.settings.twin:
             return True
-        return began <= self.in_step + (MAIN_ALONE if self.role is Role.MAIN else 1.5 * self.clock.period)
+        return began <= self.in_step + (MAIN_ALONE if self.role is Role.MAIN else RECENT * self.clock.period)
+
+    def may_ask(self, now: float, cycle: int) -> bool:
+        """Twins that are out of step use one counter at different times, and an SSR that the twin asked for long ago
+        would pass for a prompt answer to us. So until they are in step, I asks in even cycles and II in odd ones."""
+        if not self.settings.twin or now - self.in_step <= RECENT * self.clock.period:
+            return True
+        return cycle % 2 == (self.settings.system is SystemId.II)
 
     def uncertainty(self, began: float) -> float:
         """How much earlier the station's main may have begun the cycle that we began then."""

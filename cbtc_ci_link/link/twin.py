@@ -7,7 +7,7 @@ from cbtc_ci_link.link import NEVER
 from cbtc_ci_link.link.alarms import Alarm, AlarmName
 from cbtc_ci_link.link.heartbeat import Heartbeat, build_heartbeat, parse_heartbeat
 from cbtc_ci_link.link.link import Link
-from cbtc_ci_link.link.local import IN_STEP, Local
+from cbtc_ci_link.link.local import IN_STEP, RECENT, Local
 from cbtc_ci_link.link.outputs import EventName, LinkState
 from cbtc_ci_link.link.paths import Path
 from cbtc_ci_link.rejection import Reason, Rejection
@@ -15,8 +15,6 @@ from cbtc_ci_link.rssp.frames import Role
 
 _OFF = 0.01
 """A standby adopts the main's counter once it is certainly off by this many seconds."""
-_RECENT = 1.5
-"""Periods for which a heartbeat is news."""
 _SETTLING = 4
 """Periods for which the twins may differ about a link, as they do while it comes up."""
 
@@ -45,7 +43,7 @@ class Twin:
         return now - self.heard < self.timeout
 
     def is_main(self, now: float) -> bool:
-        return self.role is Role.MAIN and now - self.heard < _RECENT * self._local.clock.period
+        return self.role is Role.MAIN and now - self.heard < RECENT * self._local.clock.period
 
     def beat(self, now: float, cycle: int) -> None:
         local = self._local
@@ -67,7 +65,7 @@ class Twin:
             self._differs_at = now
             raise Rejection(Reason.STATION_ID, "twin's station file", "the same id, period and neighbours", "others")
         # The twin's clock starts again when its host does, so an earlier time is taken once the later ones stop.
-        if beat.time > self._echo or now - self._echo_at >= _RECENT * local.clock.period:
+        if beat.time > self._echo or now - self._echo_at >= RECENT * local.clock.period:
             self._echo, self._echo_at = beat.time, now
         round_trip = now - beat.echo - beat.held
         if beat.held < 0 or beat.echo < local.started or not -_OFF < round_trip < local.clock.period:
@@ -111,7 +109,7 @@ class Twin:
             holding[Alarm(AlarmName.TWIN_DOWN)] = f"no valid heartbeat from the other system ({remotes}): {step}"
         if local.role is not Role.MAIN or now - self.heard >= _SETTLING * local.clock.period:
             self._both_main_since = None
-        if self._both_main_since is not None and self.heard - self._both_main_since >= _RECENT * local.clock.period:
+        if self._both_main_since is not None and self.heard - self._both_main_since >= RECENT * local.clock.period:
             detail = "the interlocking tells both systems that they are main: have it make one of them standby"
             holding[Alarm(AlarmName.LOCAL_DUAL_MAIN)] = detail
         return holding

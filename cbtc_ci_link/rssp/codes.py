@@ -52,8 +52,17 @@ def show(lanes: Lanes) -> str:
 
 def crc32(data: bytes) -> Lanes:
     """Each lane's CRC-32, bit-reversed. Reversing all 64 bits also puts the lanes in their order."""
-    both = _crc32_1(data) << 32 | _crc32_2(data)
-    return int.from_bytes(both.to_bytes(8, "little").translate(_BIT_REVERSED), "big")
+    return _reversed(_crc32_1(data) << 32 | _crc32_2(data))
+
+
+def _reversed(both: int) -> int:
+    return int.from_bytes(both.to_bytes(8, "little").translate(_BIT_REVERSED))
+
+
+def crc32_continued(before: Lanes, data: bytes) -> Lanes:
+    """The CRC-32 of some bytes followed by `data`, from the CRC-32 of those bytes."""
+    second, first = split(_reversed(before))
+    return _reversed(_crc32_1(data, first) << 32 | _crc32_2(data, second))
 
 
 def advance(timestamp: Lanes, cycles: int) -> Lanes:

@@ -1,5 +1,6 @@
 """The three RSSP-I frames, to and from bytes. All fields are little-endian."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from struct import Struct
@@ -40,9 +41,9 @@ class Rsd(NamedTuple):
     code: Lanes
     data: bytes
 
-    def signature(self) -> Lanes:
+    def signature(self, crc: Callable[[bytes], Lanes] = crc32) -> Lanes:
         """What is left of the code without the data's part: SID ^ T(n), if the frame is sound."""
-        return self.code ^ crc32(self.data) ^ CHECK_WORD
+        return self.code ^ crc(self.data) ^ CHECK_WORD
 
 
 class Sse(NamedTuple):
@@ -97,14 +98,14 @@ def build(frame: Frame) -> bytes:
 
 def parse(datagram: bytes) -> list[Frame]:
     """The frames of a datagram. Raises `Rejection` (malformed or crc16), and nothing else, unless all are whole."""
-    frames: list[Frame] = []
-    while len(frames) < MAX_FRAMES:
+    frame, size = _first(datagram)
+    frames = [frame]
+    while datagram := datagram[size:]:
+        if len(frames) == MAX_FRAMES:
+            raise Rejection(Reason.MALFORMED, "frames in one datagram", f"at most {MAX_FRAMES}", "more")
         frame, size = _first(datagram)
         frames.append(frame)
-        if size == len(datagram):
-            return frames
-        datagram = datagram[size:]
-    raise Rejection(Reason.MALFORMED, "frames in one datagram", f"at most {MAX_FRAMES}", "more")
+    return frames
 
 
 def _first(data: bytes) -> tuple[Frame, int]:

@@ -7,6 +7,7 @@ from enum import Enum, auto
 from cbtc_ci_link.rejection import Reason, Rejection
 from cbtc_ci_link.rssp.codes import MASK, Lanes, advance, ahead, has_zero, show
 from cbtc_ci_link.rssp.frames import Identity, Rsd, Sse, Ssr
+from cbtc_ci_link.rssp.running_crc import RunningCrc
 
 TOLERANCE_MS = 2000
 """How far a counter may run ahead of the alignment, and how long an SSE waits for its answer."""
@@ -43,6 +44,7 @@ class Receiver:
         self.proof: Answer | None = None
         """The newest answer that an RSD has confirmed."""
         self._sender = sender
+        self._crc = RunningCrc()
         self._counter: int | None = None
         self._timestamp: Lanes = 0
         self._recent: deque[Rsd] = deque(maxlen=self.tolerance + 1)
@@ -74,7 +76,7 @@ class Receiver:
         step = None if self._counter is None else ahead(counter, self._counter)
         if step is not None and step <= 0 and frame in self._recent:
             return Verdict.COPY
-        timestamp = frame.signature() ^ self._sender.sid
+        timestamp = frame.signature(self._crc) ^ self._sender.sid
         if has_zero(timestamp):
             raise Rejection(Reason.SAFETY_CODE, "timestamp", "not zero", show(timestamp))
         follows = step is not None and self._follows(self._timestamp, step, timestamp)

@@ -1,0 +1,1 @@
+"""Measures real daemons beside their floor in the same run: `python -m benchmarks`."""

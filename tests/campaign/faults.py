@@ -1,0 +1,258 @@
+"""The faults. Each is a generator: it does its harm, yields while it lasts, and then undoes what must be undone."""
+
+import struct
+from dataclasses import replace
+
+from tests.campaign.rig import WRAPS
+from tests.support import reference
+from tests.support.stations import CONSTANTS
+
+FAULTS = {}
+
+
+def fault(function):
+    FAULTS[function.__name__] = function
+    return function
+
+
+def network_fault(function):
+    """For a function that returns a spoiler, which then applies to some of the paths."""
+
+    def run(rig):
+        spoil, chosen = function(rig, rig.random), _some_paths(rig)
+
+        def spoiler(delay, datagram):
+            return spoil(delay, datagram) if datagram.route in chosen else [(delay, datagram)]
+
+        rig.spoilers.append(spoiler)
+        yield
+        rig.spoilers.remove(spoiler)
+
+    FAULTS[function.__name__] = run
+    return run
+
+
+def _some_paths(rig):
+    random = rig.random
+    station, network, node = random.choice("XY"), random.choice("AB"), random.choice(rig.nodes)
+    links = [(n, route) for n in rig.nodes for route in n.settings.links[0].routes]
+    twins = [(n, route) for n in rig.nodes for route in n.settings.twin]
+    return random.choice(
+        (
+            {route for _, route in links + twins},
+            {route for _, route in links},
+            {route for n, route in links if n.settings.name == station},
+            {route for n, route in links if n.settings.name == station},
+            {route for _, route in links + twins if route.network == network},
+            {route for n, route in links + twins if n is node},
+            {route for _, route in links + twins if rig.listener(route.remote) is node},
+            {route for n, route in twins if n.settings.name == station},
+            {route for _, route in links + twins if random.random() < 0.5},
+        )
+    )
+
+
+def _is_rsd(data):
+    return len(data) > 53 and data[0] in (1, 2) and reference.is_rsd(data)
+
+
+@network_fault
+def loss(rig, random):
+    share = random.random()
+    return lambda delay, datagram: [] if random.random() < share else [(delay, datagram)]
+
+
+@network_fault
+def cut(rig, random):
+    return lambda delay, datagram: []
+
+
+@network_fault
+def duplication(rig, random):
+    spread = random.choice((0.001, 0.3, 3))
+    return lambda delay, datagram: [(delay, datagram), (delay + random.uniform(0, spread), datagram)]
+
+
+@network_fault
+def reordering(rig, random):
+    spread = random.choice((0.3, 1, 4))
+    return lambda delay, datagram: [(delay + random.uniform(0, spread), datagram)]
+
+
+@network_fault
+def sudden_delay(rig, random):
+    extra = random.uniform(0.1, 8)
+    return lambda delay, datagram: [(delay + extra, datagram)]
+
+
+@network_fault
+def creeping_delay(rig, random):
+    began, rate = rig.time, random.uniform(0.01, 0.5)
+    return lambda delay, datagram: [(delay + (rig.time - began) * rate, datagram)]
+
+
+@network_fault
+def corruption(rig, random):
+    def spoil(delay, datagram):
+        data = bytearray(datagram.data)
+        if data and random.random() < 0.5:
+            for _ in range(random.choice((1, 3))):
+                data[random.randrange(len(data))] ^= 1 << random.randrange(8)
+            del data[random.choice((len(data), len(data), random.randrange(len(data)))) :]
+        return [(delay, datagram._replace(data=bytes(data)))]
+
+    return spoil
+
+
+@network_fault
+def corruption_that_checksums_miss(rig, random):
+    """The data changes, and the CRC-16 and one of the two lanes happen to fit it."""
+    lane = random.randrange(2)
+
+    def spoil(delay, datagram):
+        if not _is_rsd(datagram.data) or random.random() < 0.5:
+            return [(delay, datagram)]
+        frame = bytearray(datagram.data[:-2])
+        before = reference.crc32(frame[20:], lane)
+        frame[-1 - random.randrange(4)] ^= random.randrange(1, 256)
+        code = struct.unpack_from("<I", frame, 12 + 4 * lane)[0] ^ before ^ reference.crc32(frame[20:], lane)
+        struct.pack_into("<I", frame, 12 + 4 * lane, code)
+        return [(delay, datagram._replace(data=reference.sealed(bytes(frame))))]
+
+    return spoil
+
+
+@network_fault
+def insertion(rig, random):
+    """Noise, and well-formed frames with a near counter and made-up codes."""
+
+    def spoil(delay, datagram):
+        data = datagram.data
+        if len(data) < 20 or random.random() < 0.3:
+            made_up = random.randbytes(random.randrange(120))
+        else:
+            counter = struct.pack("<I", (reference.counter_of(data) + random.randrange(-3, 12)) % 2**32)
+            made_up = reference.sealed(data[:6] + counter + data[10:12] + random.randbytes(6) + data[18:-2])
+        return [(delay, datagram), (random.uniform(0, 0.1), datagram._replace(data=made_up))]
+
+    return spoil
+
+
+@network_fault
+def replay(rig, random):
+    """Old traffic comes again: beside the live traffic or in its place, at random or as it once ran."""
+    old = list(rig.history)
+    replaces, in_order = random.random() < 0.5, random.random() < 0.5
+    place = random.randrange(len(old) + 1)
+
+    def spoil(delay, datagram):
+        nonlocal place
+        place = place + 1 if in_order else random.randrange(len(old) + 1)
+        return [(delay, again) for again in old[place : place + 1]] + ([] if replaces else [(delay, datagram)])
+
+    return spoil
+
+
+@network_fault
+def crossed_networks(rig, random):
+    routes = [route for node in rig.nodes for route in (*node.settings.links[0].routes, *node.settings.twin)]
+    other = {
+        one.remote: two.remote for a, b in zip(routes[::2], routes[1::2], strict=True) for one, two in ((a, b), (b, a))
+    }
+
+    def spoil(delay, datagram):
+        return [(delay, datagram._replace(route=replace(datagram.route, remote=other[datagram.route.remote])))]
+
+    return spoil
+
+
+@network_fault
+def frame_of_another_link(rig, random):
+    """What the same sender, with the same SID and counter, tells a third station."""
+
+    def spoil(delay, datagram):
+        data = datagram.data
+        if not _is_rsd(data):
+            return [(delay, datagram)]
+        sender = CONSTANTS[datagram.sender.settings.name]
+        codes = struct.unpack_from("<II", data, 12)
+        times = [codes[i] ^ reference.crc32(data[20:-2], i) ^ sender.sid[i] ^ reference.CHECK_WORDS[i] for i in (0, 1)]
+        packet = data[20:26] + b"\0\3\0\1" + data[30:-6] + b"else"
+        target = random.choice((0x0303, struct.unpack_from("<H", data, 4)[0]))
+        foreign = reference.rsd(sender, target, reference.counter_of(data), times, packet, data[0], data[1])
+        return [(delay, datagram), (random.uniform(0, 2 * delay), datagram._replace(data=foreign))]
+
+    return spoil
+
+
+def _any_cycle(rig, node):
+    random, usual = rig.random, rig.cycle_by_wall_clock(node)
+    near = usual + random.randrange(-40, 41)
+    return random.choice(
+        (usual, usual, near, near, 0, random.randrange(2**32), random.choice(WRAPS) - random.randrange(20))
+    )
+
+
+@fault
+def restart(rig):
+    node = rig.random.choice(rig.nodes)
+    rig.boot(node, _any_cycle(rig, node))
+    yield
+
+
+@fault
+def crash(rig):
+    node = rig.random.choice(rig.nodes)
+    rig.kill(node)
+    if rig.roles[node] == "main" and rig.random.random() < 0.7:
+        _set_roles(rig, rig.twin_of(node), "main", "standby")
+    yield
+    rig.boot(node, _any_cycle(rig, node))
+
+
+@fault
+def freeze(rig):
+    node = rig.random.choice(rig.nodes)
+    rig.freeze(node)
+    yield
+    rig.thaw(node)
+
+
+def _set_roles(rig, node, its, twins):
+    rig.roles[node], rig.roles[rig.twin_of(node)] = its, twins
+    rig.provide(node)
+    rig.at(rig.time + rig.random.uniform(0, 0.2), rig.provide, rig.twin_of(node))
+
+
+@fault
+def switch_over(rig):
+    node = rig.random.choice(rig.nodes)
+    _set_roles(rig, node, *(("standby", "main") if rig.roles[node] == "main" else ("main", "standby")))
+    yield
+
+
+@fault
+def two_mains(rig):
+    node = rig.random.choice(rig.nodes)
+    _set_roles(rig, node, "main", "main")
+    yield
+    _set_roles(rig, node, "main", "standby")
+
+
+@fault
+def no_main(rig):
+    node = rig.random.choice(rig.nodes)
+    _set_roles(rig, node, "standby", "standby")
+    yield
+    _set_roles(rig, node, "main", "standby")
+
+
+@fault
+def provider_fault(rig):
+    node = rig.random.choice(rig.nodes)
+    rig.silent.add(node)
+    if rig.random.random() < 0.5:
+        rig.withdraw(node)
+    yield
+    rig.silent.discard(node)
+    rig.provide(node)

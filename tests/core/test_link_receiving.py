@@ -1,0 +1,229 @@
+"""The checks of a received packet, its echo and delay, and the timers."""
+
+import pytest
+
+from cbtc_ci_link.link.system import System
+from tests.support import reference
+from tests.support.bench import Bench, body
+from tests.support.reference import NO_ECHO, message
+from tests.support.stations import SAFE, SAFE_SECTION
+
+SECTIONS, SIGNALS, VENDOR = body()[:11], body()[11:20], message(0x020C, b"\x01")
+NEW = body(vendor="01")
+
+
+def last_echo(bench):
+    header = reference.header_of(bench.rsds()[-1])
+    return header["echo"], header["at_receipt"]
+
+
+@pytest.mark.clause("ctcs2 8.3", "ctcs2 8.4", "camet 5.3.1.2", "camet 5.3.1.3.1")
+@pytest.mark.parametrize(
+    ("reason", "frame"),
+    [
+        ("interface_type", {"kind": 0x0606}),
+        ("station_id", {"source": 9}),
+        ("station_id", {"target": 9}),
+        ("data_version", {"data_version": 9}),
+        ("protocol_version", {"protocol": 9}),
+        ("length", {"packet": b"\x06\x26"}),
+        ("length", {"length": 26}),
+        ("length", {"body": NEW + b"\0"}),
+        ("length", {"body": NEW[:-1]}),
+        ("length", {"body": NEW + b"\0\3\2\1\0\0"}),
+        ("length", {"body": message(0x0202, b"\x02\x9a\xf1") + SIGNALS + VENDOR}),
+        ("length", {"body": message(0x0202, b"") + SIGNALS + VENDOR}),
+        ("length", {"body": SECTIONS + SIGNALS + message(0x020C, bytes(944))}),
+        ("sequence", {"sequence": 0}),
+        ("sequence", {"sequence": 2**31}),
+        ("sequence", {"period": 0}),
+        ("sequence", {"echo": 0}),
+        ("sequence", {"echo": 1032}),
+        ("sequence", {"at_receipt": 0}),
+        ("sequence", {"at_receipt": 6000}),
+        ("late", {"echo_age": 3.25}),
+        ("layout", {"body": SECTIONS + VENDOR}),
+        ("layout", {"body": NEW + SIGNALS}),
+        ("layout", {"body": NEW + message(0x0307, b"\0")}),
+        ("layout", {"body": NEW + message(0x0999, b"")}),
+        ("layout", {"body": message(0x0202, b"\x01\x9a\xf1") + SIGNALS + VENDOR}),
+        ("layout", {"body": SECTIONS + SIGNALS + message(0x020C, b"\x01", reserved=1)}),
+        ("layout", {"body": SECTIONS + SIGNALS + message(0x020C, bytes(9))}),
+    ],
+)
+def test_a_failed_check_rejects_the_whole_packet_and_is_counted_under_its_name(reason, frame):
+    bench = Bench().up()
+    valid_until = bench.system.links[0].valid_until
+    bench.run(**{"body": NEW} | frame)
+    assert (bench.rejected, bench.tokens(), bench.system.links[0].valid_until) == ({reason: 1}, [""], valid_until)
+    assert {"expected", "received", "subject"} <= bench.events[-1][2].keys()
+
+
+def test_the_first_check_to_fail_names_the_rejection():
+    faults = {"kind": 1, "source": 1, "data_version": 1, "protocol": 9, "length": 1, "period": 0, "echo_age": 4}
+    faults["body"] = SECTIONS
+    bench = Bench().up()
+    for key in list(faults):
+        bench.run(**faults)
+        del faults[key]
+    header = ["interface_type", "station_id", "data_version", "protocol_version"]
+    assert list(bench.rejected) == [*header, "length", "sequence", "late", "layout"]
+
+
+def test_a_datagram_from_no_channel_of_its_socket_is_an_unknown_sender():
+    bench = Bench().up()
+    bench.next_far_cycle()
+    for datagram in (bench.rsd(NEW), b"junk"):
+        bench.call(System.receive, bench.routes["I/A"].local, ("127.0.0.1", 9999), datagram)
+    assert (bench.rejected, bench.tokens()) == ({"unknown_sender": 2}, [""])
+
+
+def test_messages_may_come_in_any_order():
+    assert Bench().up().run(body=VENDOR + SIGNALS + SECTIONS).tokens() == ["", "01"]
+
+
+def test_the_twin_may_be_one_cycle_ahead():
+    assert Bench().up().run(body=NEW, echo=1031).tokens() == ["", "01"]
+
+
+@pytest.mark.clause("ctcs2 7.4.1")
+def test_by_default_an_illegal_device_takes_its_safe_side_and_raises_an_alarm():
+    bench = Bench().up().run(body=body(g1="98f1", g2="00f1"))
+    assert bench.latest.receive["sections"]["G1"] == SAFE_SECTION
+    assert bench.latest.receive["signals"]["S1"]["aspect"] == "green"
+    assert bench.alarms()["illegal_value"]["detail"] == "sections.G1 has occupancy code 00b (and 1 more)"
+    assert "illegal_value" not in bench.run().alarms()
+
+
+@pytest.mark.clause("ctcs2 7.4.1", "ctcs2 8.3")
+def test_on_illegal_discard_rejects_the_packet():
+    bench = Bench(on_illegal="discard").up().run(2, body=body(g1="98f1", vendor="01"))
+    assert (bench.rejected, bench.tokens(), "illegal_value" in bench.alarms()) == ({"illegal_value": 2}, [""], True)
+
+
+@pytest.mark.clause("ctcs2 7.4.3.3")
+def test_an_illegal_aspect_reads_as_failed_even_with_discard():
+    bench = Bench(on_illegal="discard").up().run(body=body(s1="1555"))
+    assert (bench.rejected, bench.latest.receive["signals"]["S1"]["aspect"]) == ({}, "failed")
+
+
+@pytest.mark.clause("camet 5.3.1.3.1", "camet 5.4.1")
+@pytest.mark.parametrize("illegal", [{"g1": "9906"}, {"s1": "151502"}])
+def test_camet_rejects_a_packet_with_any_illegal_value(illegal):
+    bench, legal = Bench(profile="camet-04011.5"), {"g1": "9a06", "g2": "9806", "s1": "141502"}
+    bench.header["kind"], bench.body = 0x0606, body(**legal)
+    bench.up().run(2, body=body(**legal | illegal, vendor="01"))
+    assert (bench.rejected, bench.tokens(), "illegal_value" in bench.alarms()) == ({"illegal_value": 2}, [""], True)
+
+
+@pytest.mark.clause("ctcs2 7.2.3", "camet 5.3.1.2")
+def test_we_echo_the_last_accepted_packet_and_nothing_before_it_or_after_ttimeout():
+    bench = Bench().run()
+    assert last_echo(bench) == (NO_ECHO, NO_ECHO)
+    bench.up()
+    echo = (bench.far_cycle(), 1030)
+    bench.run(3, data_version=9)
+    assert last_echo(bench) == echo
+    bench.wait(2.2)
+    assert last_echo(bench) == echo
+    bench.wait(0.25)
+    assert last_echo(bench) == (NO_ECHO, NO_ECHO)
+
+
+@pytest.mark.clause("ctcs2 7.2.4")
+@pytest.mark.parametrize("fields", [{"echo": NO_ECHO}, {"at_receipt": NO_ECHO}])
+def test_a_packet_without_an_echo_keeps_its_channel_up_but_neither_gives_nor_prolongs_data(fields):
+    bench = Bench().up()
+    last = bench.now
+    bench.run(12, body=NEW, **fields)
+    assert "not_heard" not in bench.alarms()
+    bench.run(2, body=NEW, **fields)
+    assert (bench.tokens(), bench.times("link_safe"), bench.times("channel_down")) == (
+        [""],
+        [pytest.approx(last + 3)],
+        [],
+    )
+    assert (last_echo(bench)[0], bench.rejected) == (bench.far_cycle() - 1, {})
+    assert "does not hear this station" in bench.alarms()["not_heard"]["detail"]
+    assert "not_heard" not in bench.run().alarms()
+
+
+@pytest.mark.clause("ctcs2 7.2.5")
+@pytest.mark.parametrize(("echo_age", "delay", "valid"), [(0, 0, 3), (0.25, 0.1, 3), (1, 0.85, 2.4), (3, 2.85, 0.4)])
+def test_delay_shortens_the_validity_of_data(echo_age, delay, valid):
+    """The neighbour's cycle had begun 0.15 s before it heard us, which is what the delay is less than the age."""
+    bench = Bench().up().run(body=NEW, echo_age=echo_age)
+    assert bench.link()["delay_ms"] == round(delay * 1000)
+    assert bench.latest.valid_until == pytest.approx(bench.now + valid)
+    arrived = bench.now
+    bench.wait(4)
+    assert bench.times("link_safe") == [pytest.approx(arrived + valid)]
+
+
+def test_the_time_that_the_neighbour_held_our_packet_is_no_delay():
+    bench = Bench().up()
+    held = {"echo": 1029, "at_receipt": bench.far_cycle() - 1}
+    assert bench.run(10, **held).link()["delay_ms"] == 0
+
+
+def test_the_period_in_the_packet_counts_not_the_one_in_the_file():
+    bench = Bench().up().run(body=NEW, period=2000, echo_age=2.5)
+    assert bench.link()["delay_ms"] == 600
+
+
+def test_after_a_late_packet_we_echo_nothing_so_that_both_ends_start_afresh():
+    bench = Bench().up().run(echo_age=4)
+    bench.wait(0.2)
+    assert last_echo(bench) == (NO_ECHO, NO_ECHO)
+
+
+@pytest.mark.clause("ctcs2 7.2.5", "ctcs2 8.7", "camet 5.3.1.3.2")
+@pytest.mark.parametrize("timeout", [750, 3000, 6000])
+def test_the_safe_side_comes_at_ttimeout_on_a_timer_of_its_own(timeout):
+    bench = Bench(timeout_ms=timeout).up()
+    last = bench.now
+    bench.wait(timeout / 1000 - 0.001)
+    assert bench.state == "up"
+    bench.wait(0.002)
+    assert bench.updates[-1] == (pytest.approx(last + timeout / 1000), ("Y", "safe", bench.latest.cycle, None, SAFE))
+
+
+def test_a_link_starts_safe():
+    assert Bench().latest == ("Y", "safe", 1000, None, SAFE)
+
+
+@pytest.mark.clause("ctcs2 6.3.2", "ctcs2 8.7")
+def test_a_standby_alone_never_keeps_the_link_up():
+    bench = Bench().up().run(14, main=None).run(14, main=None, standby="I")
+    assert (bench.tokens(), bench.state) == ([""], "safe")
+    assert "only a standby" in bench.link()["diagnosis"]
+
+
+@pytest.mark.clause("ctcs2 8.2", "ctcs2 8.6", "camet 5.3.1.3.2")
+def test_a_channel_is_down_after_ttimeout_and_up_with_the_first_frame():
+    bench = Bench().up()
+    last = bench.now
+    bench.run(20, networks="B")
+    assert bench.times("channel_down") == [pytest.approx(last + 3)] * 2
+    assert [channel["state"] for channel in bench.link()["channels"]] == ["down", "up", "down", "up"]
+    assert bench.run().times("channel_up")[4:] == [bench.now] * 2
+
+
+@pytest.mark.clause("ctcs2 8.1", "ctcs2 6.1.1", "camet 5.1.1")
+def test_losing_one_network_or_the_standby_costs_no_packet():
+    bench = Bench().up()
+    ways = [{"networks": "A"}, {"networks": "B"}, {"standby": None}] * 5
+    for token, way in enumerate(ways):
+        bench.run(body=body(vendor=f"{token:02x}"), **way)
+    assert bench.tokens()[1:] == [f"{token:02x}" for token in range(len(ways))]
+
+
+def test_alarms_wait_for_the_first_ttimeout_and_are_told_once_each_way():
+    bench = Bench()
+    bench.wait(10)
+    assert bench.times("alarm_raised", alarm="link_safe") == [3]
+    assert bench.times("alarm_raised", alarm="channel_down") == [3] * 4
+    assert bench.alarms()["link_safe"]["neighbour"] == "Y"
+    bench.run(30)
+    assert len(bench.times("alarm_cleared")) == 5
+    assert list(bench.alarms()) == ["provider_lost"]

@@ -1,0 +1,217 @@
+"""Both profiles. Expected bytes are the vectors', or worked out from the standards' tables."""
+
+import pytest
+
+from cbtc_ci_link.messages.codec import Codec
+from cbtc_ci_link.messages.device import StateError
+from cbtc_ci_link.messages.layout import Block, Change, Device, Layout, changes
+from cbtc_ci_link.messages.packet import Header, build_packet, cycles_between, fold, read_body, read_header
+from cbtc_ci_link.messages.profiles import CAMET, CTCS2, PROFILES
+from tests.support.reference import message
+from tests.support.shared import vectors
+
+
+def codec(profile, **kinds):
+    blocks = []
+    for type_ in profile.types:
+        if type_.kind in kinds and type_.opaque:
+            blocks.append(Block(type_, max_bytes=kinds[type_.kind]))
+        elif type_.kind in kinds:
+            blocks.append(Block(type_, tuple(Device(d) if isinstance(d, str) else d for d in kinds[type_.kind])))
+    return Codec(Layout(profile, tuple(blocks)))
+
+
+def hex_message(code, content):
+    return message(code, bytes.fromhex(content))
+
+
+@pytest.mark.clause("ctcs2 6.3.5", "ctcs2 7.1", "ctcs2 7.2.1", "ctcs2 7.2.6", "ctcs2 7.3.1")
+@pytest.mark.clause("camet 5.2.2", "camet 5.3.1.1", "camet 5.3.1.2", "camet 5.3.2")
+@pytest.mark.parametrize("index", range(4))
+def test_every_vector_encodes_and_decodes_exactly(index):
+    all_vectors = vectors("packets.json")
+    assert len(all_vectors) == 4
+    vector = all_vectors[index]
+    profile, state, packet = PROFILES[vector["profile"]], vector["state"], bytes.fromhex(vector["packet"])
+    ours = codec(profile, **{kind: 16 if isinstance(given, str) else list(given) for kind, given in state.items()})
+    header = Header(interface_type=profile.interface_type, **vector["header"])
+    assert len(state) == len(profile.types)
+    assert build_packet(header, ours.encode(state).body) == packet
+    assert read_header(packet) == header
+    assert ours.decode(read_body(packet)) == (state, [])
+
+
+def case(profile, kind, code, safe, permissive, values, *clauses):
+    marks = [pytest.mark.clause(*clauses)]
+    return pytest.param(profile, kind, code, safe, permissive, values, id=f"{profile.name}-{kind}", marks=marks)
+
+
+SWITCH = {"blocking": "unblocked", "individual_lock": "unlocked", "call_on_lock": "unlocked", "position": "reverse"}
+SECTION = {"fault_lock": "unlocked", "overlap_lock": "locked", "route_lock": "unlocked", "occupancy": "clear"}
+SECTION |= {"direction": "down", "blocking": "unblocked"}
+SIGNAL = {"aspect": "green", "overlap": "valid", "approach_lock": "unlocked", "blocking": "unblocked", "lamp": "dark"}
+DOOR = {"bypass": "bypassed", "door": "closed_locked"}
+GATE = {"close_permission": "granted", "close_request": "none", "gate": "open"}
+RELAYS = {"jgj": "picked", "zj": "dropped", "zcj": "picked"}
+
+
+@pytest.mark.parametrize(
+    ("profile", "kind", "code", "safe", "permissive", "values"),
+    [
+        case(CTCS2, "switches", 0x0201, "a8fe", "56fd", SWITCH | {"flank_lock": "unlocked"}, "ctcs2 7.4.1"),
+        case(CTCS2, "sections", 0x0202, "99f1", "66fa", SECTION, "ctcs2 7.4.2.1"),
+        case(CTCS2, "signals", 0x0204, "0055", "14aa", SIGNAL, "ctcs2 7.4.3.1"),
+        case(CTCS2, "platform_doors", 0x0205, "f5", "fa", DOOR, "ctcs2 7.4.4"),
+        case(CTCS2, "emergency_stops", 0x0206, "fd", "fe", {"button": "released"}, "ctcs2 7.4.5"),
+        case(CTCS2, "power_on_locks", 0x0209, "55", "aa", {"lock": "unlocked"}, "ctcs2 7.4.6"),
+        case(CTCS2, "routes", 0x0301, "fc", "fd", {"route": "train"}, "ctcs2 7.4.9.1"),
+        case(CTCS2, "overlap_commands", 0x0302, "fc", "fe", {"command": "release"}, "ctcs2 7.4.10.1"),
+        case(CTCS2, "shunt_signals", 0x0303, "fc", "fe", {"aspect": "proceed"}, "ctcs2 7.4.11"),
+        case(CTCS2, "yard_links", 0x0304, "d5", "e6", RELAYS, "ctcs2 7.4.12"),
+        case(CTCS2, "obstacles", 0x0305, "fd", "fe", {"obstacle": "absent"}, "ctcs2 7.4.13"),
+        case(CTCS2, "light_requests", 0x0306, "fe", "fd", {"request": "none"}, "ctcs2 7.4.14.1"),
+        case(CTCS2, "misc", 0x0307, "fd", "fe", {"value": "high"}, "ctcs2 7.4.15"),
+        case(CAMET, "switches", 0x0201, "a8", "56", SWITCH, "camet 5.4.1"),
+        case(CAMET, "sections", 0x0202, "9806", "6629", SECTION | {"arb": "arb"}, "camet 5.4.2"),
+        case(CAMET, "logical_sections", 0x0203, "1809", "a606", SECTION, "camet 5.4.3"),
+        case(CAMET, "signals", 0x0204, "001502", "146a01", SIGNAL | {"overlap_command": "set"}, "camet 5.4.4"),
+        case(CAMET, "platform_doors", 0x0205, "f5", "fa", DOOR, "camet 5.4.5"),
+        case(CAMET, "emergency_stops", 0x0206, "fd", "fe", {"button": "released"}, "camet 5.4.6"),
+        case(CAMET, "cross_checks", 0x0207, "fd", "fe", {"zcj": "picked"}, "camet 5.4.7"),
+        case(CAMET, "flood_gates", 0x0208, "25", "1a", GATE, "camet 5.4.8"),
+        case(CAMET, "power_on_locks", 0x0209, "55", "aa", {"lock": "unlocked"}, "camet 5.4.9"),
+        case(CAMET, "speed_restrictions", 0x020A, "fd", "fe", {"restriction": "none"}, "camet 5.4.10"),
+    ],
+)
+def test_each_table_with_its_safe_side_and_default_code(profile, kind, code, safe, permissive, values):
+    ours, state = codec(profile, **{kind: ["D"]}), {kind: {"D": values}}
+    assert ours.safe.body == hex_message(code, "01" + safe)
+    assert ours.encode(state).body == hex_message(code, "01" + permissive)
+    assert ours.decode(hex_message(code, "01" + permissive)) == (state, [])
+    assert ours.decode(hex_message(code, "01" + "f" * len(safe))) == (ours.safe.state, [])
+
+
+@pytest.mark.clause("ctcs2 7.4.3.2")
+def test_every_aspect_of_table_7():
+    table = {"failed": 0b00000000, "red": 0b00010001, "blue": 0b10010001, "yellow": 0b00010010}
+    table |= {"double_yellow": 0b00110010, "flashing_yellow_yellow": 0b01010010, "green": 0b00010100}
+    table |= {"green_yellow": 0b00110110, "red_yellow": 0b00011000, "red_white": 0b10011000}
+    ours = codec(CTCS2, signals=["S"])
+    assert {name: ours.encode({"signals": {"S": {"aspect": name}}}).body[7] for name in table} == table
+
+
+@pytest.mark.clause("ctcs2 7.4.3.3")
+def test_an_illegal_aspect_reads_as_failed_whatever_the_safe_side():
+    ours = codec(CTCS2, signals=[Device("S", safe={"aspect": "red"})])
+    state, illegal = ours.decode(hex_message(0x0204, "0115aa"))
+    assert state["signals"]["S"] == ours.safe.state["signals"]["S"] | {"aspect": "failed"}
+    assert [str(fault) for fault in illegal] == ["signals.S has aspect code 00010101b"]
+
+
+@pytest.mark.clause("ctcs2 7.4.7", "ctcs2 7.4.8", "camet 5.4.11", "camet 5.4.12")
+@pytest.mark.parametrize("profile", [CTCS2, CAMET])
+def test_opaque_data_has_no_count_and_is_empty_when_safe(profile):
+    ours = codec(profile, city_data=2, vendor_data=2)
+    assert ours.safe.body.hex() == "0004020b00000004020c0000"
+    assert ours.encode({"vendor_data": "A1b2"}) == (
+        ours.safe.body[:6] + hex_message(0x020C, "a1b2"),
+        {"city_data": "", "vendor_data": "a1b2"},
+    )
+
+
+@pytest.mark.clause("ctcs2 7.3.2")
+def test_only_configured_types_are_sent_even_when_empty():
+    assert codec(CTCS2, misc=[], switches=[]).safe.body == hex_message(0x0201, "00") + hex_message(0x0307, "00")
+
+
+def test_small_devices_fill_a_byte_from_bit_0_and_are_padded_with_ones():
+    ours = codec(CAMET, cross_checks=list("abcde"))
+    assert ours.encode({"cross_checks": {"b": {"zcj": "picked"}}}).body == hex_message(0x0207, "0559fd")
+
+
+def test_an_unused_field_is_sent_as_the_default_and_not_received():
+    ours = codec(CTCS2, signals=[Device("S", unused=frozenset({"lamp"}))])
+    assert ours.encode({"signals": {"S": {"lamp": "dark"}}}).body == hex_message(0x0204, "010057")
+    state, illegal = ours.decode(hex_message(0x0204, "011454"))
+    assert ("lamp" in state["signals"]["S"], illegal) == (False, [])
+
+
+def test_reserved_bits_are_not_checked():
+    assert codec(CTCS2, yard_links=["Y"]).decode(hex_message(0x0304, "0126")) == ({"yard_links": {"Y": RELAYS}}, [])
+
+
+def test_a_station_file_may_choose_another_safe_side():
+    ours = codec(CTCS2, misc=[Device("M", safe={"value": "high"})])
+    assert ours.safe == (hex_message(0x0307, "01fe"), {"misc": {"M": {"value": "high"}}})
+    assert ours.decode(hex_message(0x0307, "01fc")).state == ours.safe.state
+
+
+@pytest.mark.clause("ctcs2 7.4.2.5", "camet 5.4.2")
+@pytest.mark.parametrize(("profile", "mended", "broken"), [(CTCS2, "9af1", "96f1"), (CAMET, "9a06", "9606")])
+def test_a_fault_lock_implies_a_route_lock(profile, mended, broken):
+    ours = codec(profile, sections=["G"])
+    given = {"fault_lock": "locked", "route_lock": "unlocked", "occupancy": "clear"}
+    assert ours.encode({"sections": {"G": given}}).body == hex_message(0x0202, "01" + mended)
+    state, illegal = ours.decode(hex_message(0x0202, "01" + broken))
+    assert (state, len(illegal)) == (ours.safe.state, 1)
+
+
+@pytest.mark.clause("ctcs2 7.4.3.4", "camet 5.4.4")
+@pytest.mark.parametrize(("profile", "kind"), [(CTCS2, "sections"), (CAMET, "logical_sections")])
+def test_a_valid_overlap_needs_all_its_sections_locked(profile, kind):
+    strict = codec(profile, signals=[Device("S", overlap_sections=("A", "B"))], **{kind: ["A", "B"]})
+    careless = codec(profile, signals=["S"], **{kind: ["A", "B"]})
+    locked = {"overlap_lock": "locked"}
+    half = {"signals": {"S": {"aspect": "green", "overlap": "valid"}}, kind: {"A": locked}}
+    whole = half | {kind: {"A": locked, "B": locked}}
+    assert strict.decode(strict.encode(whole).body).state["signals"]["S"]["overlap"] == "valid"
+    sent = careless.decode(strict.encode(half).body).state["signals"]["S"]
+    assert (sent["overlap"], sent["aspect"]) == ("invalid", "green")
+    state, illegal = strict.decode(careless.encode(half).body)
+    assert (state["signals"], [fault.device for fault in illegal]) == (strict.safe.state["signals"], ["S"])
+
+
+@pytest.mark.clause("camet 5.4.4")
+def test_in_camet_a_dark_signal_is_red_yellow_or_green():
+    ours = codec(CAMET, signals=["S"])
+    assert ours.encode({"signals": {"S": {"aspect": "red_yellow", "lamp": "dark"}}}) == ours.safe
+    assert "lamp dark with aspect red_yellow" in str(ours.decode(hex_message(0x0204, "01181602")).illegal[0])
+
+
+@pytest.mark.parametrize(
+    ("state", "says"),
+    [
+        ([], "expected an object with a key for each kind"),
+        ({"signal": {}}, "unknown kind 'signal': did you mean 'signals'"),
+        ({"signals": {"Z": {}}}, "signals: unknown device 'Z': use one of S"),
+        ({"signals": {"S": "green"}}, "signals.S: expected an object of fields"),
+        ({"signals": {"S": {"aspekt": "red"}}}, "unknown field 'aspekt'"),
+        ({"signals": {"S": {"aspect": "purple"}}}, "aspect cannot be 'purple'"),
+        ({"signals": {"S": {"aspect": ["red"]}}}, "one word"),
+        ({"vendor_data": "a1b"}, "pairs of hex digits"),
+        ({"vendor_data": "a1 2"}, "pairs of hex digits"),
+        ({"vendor_data": "a1b2c3"}, "3 bytes, but max_bytes is 2"),
+    ],
+)
+def test_a_state_that_names_something_unknown_is_refused(state, says):
+    with pytest.raises(StateError, match=says):
+        codec(CTCS2, signals=["S"], vendor_data=2).encode(state)
+
+
+@pytest.mark.clause("ctcs2 7.2.2")
+def test_sequences_run_from_1_to_2_to_the_31_minus_1():
+    assert [fold(cycle) for cycle in (0, 1, 2**31 - 1, 2**31)] == [2**31 - 1, 1, 2**31 - 1, 1]
+    assert (cycles_between(2**31 - 1, 2), cycles_between(2, 2**31 - 1)) == (2, -2)
+
+
+def test_changes_names_only_what_differs():
+    ours = codec(CTCS2, signals=["S", "T"], misc=["M"], vendor_data=1)
+    new = ours.encode({"signals": {"T": {"aspect": "red"}}, "vendor_data": "01"}).state
+    assert list(changes(ours.safe.state, new)) == [
+        Change("signals", "T", {"aspect": "failed"}, {"aspect": "red"}),
+        Change("vendor_data", None, {"data": ""}, {"data": "01"}),
+    ]
+
+
+def test_a_field_knows_its_bits():
+    assert [field.bits for field in CTCS2.kinds["signals"].fields] == ["7-0", "7-6", "5-4", "3-2", "1-0"]

@@ -1,0 +1,133 @@
+"""The arithmetic and the frames, against published check values, the vendor's stack and the reference."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cbtc_ci_link.rejection import Rejection
+from cbtc_ci_link.rssp.codes import advance, ahead, crc16, crc32, join, split
+from cbtc_ci_link.rssp.frames import Identity, Role, Rsd, Sse, Ssr, SystemId, build, parse
+from cbtc_ci_link.rssp.receiver import Receiver, Verdict
+from cbtc_ci_link.rssp.running_crc import RunningCrc
+from cbtc_ci_link.rssp.sender import Sender
+from tests.support import reference
+from tests.support.shared import vectors
+from tests.support.stations import CONSTANTS
+
+X = CONSTANTS["X"]
+IDENTITY = Identity(X.address, join(*X.sid), join(*X.dataver))
+EXCHANGES = ("cold_start", "three_cycles_lost", "twelve_cycles_lost", "restart", "largest_packet")
+
+
+def test_crcs_give_their_check_values():
+    assert crc16(b"123456789") == 0x83D1
+    assert split(crc32(b"123456789")) == (0x65A297AC, 0xC12BAA78)
+
+
+def test_timestamp_advances_any_number_of_cycles():
+    start = join(0x311616DC, 0x07643EDE)
+    assert split(advance(start, 1)) == (0x8564B094, 0xAF8C1C1C)
+    assert split(advance(start, 1_000_000)) == (0x2268DA4A, 0xB3454029)
+    assert advance(join(0x2268DA4A, 0xB3454029), -1_000_000) == start
+    assert advance(start, 2**32 - 1) == start
+    assert split(advance(start, 300)) == reference.step(split(start), 300)
+
+
+def test_counters_compare_across_their_wrap():
+    assert (ahead(1, 2**32 - 1), ahead(2**32 - 1, 1), ahead(7, 7)) == (2, -2, 0)
+
+
+@given(
+    st.lists(
+        st.tuples(st.binary(min_size=32, max_size=32), st.integers(0, 2), st.sampled_from((0, 368, 968))), max_size=8
+    )
+)
+def test_running_crc_is_the_plain_crc(packets):
+    running = RunningCrc()
+    for head, fill, size in packets:
+        for first in (head, head[::-1], head):
+            data = first + bytes([fill * 77]) * size
+            assert split(running(data)) == (reference.crc32(data, 0), reference.crc32(data, 1))
+
+
+@pytest.mark.clause("ctcs2 6.2", "ctcs2 5.2", "camet 5.2.3")
+@pytest.mark.parametrize("size", [0, 1, 479, 1000])
+def test_we_send_from_our_sid_with_user_data_of_any_length(size):
+    data = bytes(range(250)) * 4
+    sent = build(Sender(IDENTITY, SystemId.II).rsd(0x0202, 9, Role.STANDBY, data[:size]))
+    assert sent == reference.rsd(X, 0x0202, 9, reference.step(X.sid, 9), data[:size], role=2, kind=0x81)
+    assert len(sent) == 22 + size
+
+
+def _lanes(texts):
+    return join(*(int(text, 16) for text in texts))
+
+
+def _ends(recorded):
+    identities = {
+        n: Identity(int(e["address"], 16), _lanes(e["sid"]), _lanes(e["dataver"])) for n, e in recorded.items()
+    }
+    senders = {n: Sender(identities[n], SystemId.I, _lanes(e["timestamp_0"])) for n, e in recorded.items()}
+    return identities, senders
+
+
+def _steps(exchange):
+    counters = {"X": 0, "Y": 0}
+    for step in exchange:
+        end = step["end"]
+        counters[end] = 1 if step.get("restarted") else counters[end] + 1
+        yield end, "Y" if end == "X" else "X", counters[end], step
+
+
+@pytest.mark.clause("ctcs2 6.2", "camet 5.2.3")
+@pytest.mark.parametrize("name", EXCHANGES)
+def test_every_frame_of_the_vendors_stack_is_rebuilt(name):
+    recorded = vectors("rssp-exchanges.json")
+    assert set(recorded["exchanges"]) == set(EXCHANGES)
+    identities, senders = _ends(recorded["ends"])
+    requests = {}
+    for end, far, counter, step in _steps(recorded["exchanges"][name]):
+        for frame in map(bytes.fromhex, step["sent"]):
+            if frame[1] == 0x90:
+                ours = requests[end] = senders[end].sse(identities[far].address, counter)
+            elif frame[1] == 0x91:
+                ours = senders[end].ssr(requests[far], counter)
+            else:
+                ours = senders[end].rsd(identities[far].address, counter, Role.MAIN, bytes.fromhex(step["data"]))
+            assert build(ours) == frame
+            assert parse(frame) == [ours]
+
+
+@pytest.mark.parametrize("name", EXCHANGES)
+def test_our_receiver_delivers_what_the_vendors_did(name):
+    recorded = vectors("rssp-exchanges.json")
+    identities, _ = _ends(recorded["ends"])
+    receivers = {"X": Receiver(identities["Y"], 250), "Y": Receiver(identities["X"], 250)}
+    underway = []
+    for index, (end, far, _, step) in enumerate(_steps(recorded["exchanges"][name])):
+        now, delivered = index * 0.125, None
+        if step.get("restarted"):
+            receivers[end] = Receiver(identities[far], 250)
+        for frame in underway:
+            if isinstance(frame, Ssr):
+                assert receivers[end].answered(now, frame)
+            elif isinstance(frame, Rsd):
+                try:
+                    delivered = frame.data.hex() if receivers[end].check(frame) is not Verdict.COPY else None
+                except Rejection:
+                    delivered = None
+        assert delivered == step["delivered"]
+        sent = parse(bytes.fromhex("".join(step["sent"])))
+        for frame in sent:
+            if isinstance(frame, Sse):
+                receivers[end].asked(now, frame)
+        underway = [] if step.get("lost") else sent
+
+
+def test_an_assumed_alignment_checks_all_that_follows():
+    frames = [parse(reference.rsd(X, 2, n, reference.step((5, 6), n), b"data"))[0] for n in range(3)]
+    receiver = Receiver(IDENTITY, 250)
+    receiver.assume(frames[0])
+    assert [receiver.check(frame) for frame in frames[:2]] == [Verdict.NEW] * 2
+    with pytest.raises(Rejection, match="timestamp"):
+        receiver.check(frames[2]._replace(data=b"dato"))

@@ -1,0 +1,200 @@
+"""The rules of receiving RSSP-I, in simulated time, against the reference implementation."""
+
+from dataclasses import replace
+
+import pytest
+
+from tests.support import reference
+from tests.support.bench import Bench, body
+from tests.support.reference import sealed
+from tests.support.stations import SAFE
+
+pytestmark = pytest.mark.clause("ctcs2 6.2", "camet 5.2.3")
+
+
+@pytest.mark.clause("ctcs2 8.4")
+@pytest.mark.parametrize(
+    ("reason", "spoil"),
+    [
+        ("malformed", lambda frame: b""),
+        ("malformed", lambda frame: frame[:-1]),
+        ("malformed", lambda frame: frame + b"\0"),
+        ("malformed", lambda frame: sealed(b"\x03" + frame[1:-2])),
+        ("malformed", lambda frame: sealed(frame[:1] + b"\x82" + frame[2:-2])),
+        ("malformed", lambda frame: sealed(frame[:10] + b"\x07\x00" + frame[12:-2])),
+        ("malformed", lambda frame: frame * 9),
+        ("crc16", lambda frame: frame[:-1] + bytes([frame[-1] ^ 1])),
+        ("address", lambda frame: sealed(frame[:2] + b"\x03\x03" + frame[4:-2])),
+        ("address", lambda frame: sealed(frame[:4] + b"\x03\x03" + frame[6:-2])),
+    ],
+)
+def test_rule_1_a_wrong_size_type_crc_or_address_drops_the_frame(reason, spoil):
+    bench = Bench().up()
+    asked = len(bench.sses())
+    bench.next_far_cycle()
+    bench.give(spoil(bench.rsd(body(vendor="01"))))
+    assert (bench.rejected, bench.tokens(), len(bench.sses())) == ({reason: 1}, [""], asked)
+
+
+@pytest.mark.clause("ctcs2 6.3.2")
+def test_rule_2_a_standbys_rsd_only_shows_that_the_channel_lives():
+    bench = Bench()
+    bench.wait(0.1)
+    bench.give(reference.rsd(bench.far, 0x0101, 77, (0, 0), b"not even a packet", role=2))
+    assert bench.link()["channels"][0] | {"state": "up", "role": "standby"} == bench.link()["channels"][0]
+    assert (bench.sses(), bench.rejected, bench.state) == ([], {}, "safe")
+
+
+@pytest.mark.parametrize(("lost", "rejected"), [(7, {}), (8, {"unaligned": 2})])
+def test_rule_3_a_counter_may_be_ahead_by_two_seconds(lost, rejected):
+    bench = Bench().up().run(lost, main=None).run(body=body(vendor="01"))
+    assert bench.rejected == rejected
+    assert bench.tokens() == (["", "01"] if not rejected else [""])
+
+
+@pytest.mark.clause("ctcs2 8.4")
+@pytest.mark.parametrize("lane", [0, 1])
+def test_rule_3_each_lane_must_verify(lane):
+    bench = Bench().up()
+    bench.next_far_cycle()
+    frame = bytearray(bench.rsd(body(vendor="01"))[:-2])
+    frame[12 + 4 * lane] ^= 1
+    bench.give(sealed(bytes(frame)))
+    assert (bench.rejected, bench.tokens()) == ({"safety_code": 1}, [""])
+
+
+def test_rule_4_a_copy_counts_for_its_channel_but_is_not_delivered():
+    bench = Bench().run(30, networks="A")
+    accepted = bench.link()["accepted"]
+    bench.give(bench.rsd(), "I/B")
+    assert (bench.link()["channels"][1]["state"], bench.link()["accepted"]) == ("up", accepted)
+
+
+def test_rule_4_a_repeated_copy_does_not_keep_a_channel_up():
+    bench = Bench(timeout_ms=1000).up()
+    copy, since = bench.rsd(), bench.now
+    for _ in range(6):
+        bench.run(networks="A").give(copy, "I/B")
+    assert bench.times("channel_down", channel="I/B") == [pytest.approx(since + 1)]
+
+
+def test_rule_4_a_copy_of_a_rejected_packet_counts_for_nothing():
+    bench = Bench().up().run(13, data_version=7)
+    assert [channel["state"] for channel in bench.link()["channels"]] == ["down", "down", "up", "up"]
+    assert bench.rejected == {"data_version": 13}
+
+
+def test_rule_4_no_frame_is_delivered_twice_or_after_a_newer_one():
+    bench = Bench().up()
+    frames = []
+    for token in ("01", "02", "03"):
+        bench.next_far_cycle()
+        frames.append(bench.rsd(body(vendor=token)))
+    for index in (0, 2, 1, 0, 2):
+        bench.give(frames[index])
+    assert (bench.tokens(), bench.rejected) == (["", "01", "03"], {"old": 1})
+
+
+def test_rule_5_any_other_rsd_causes_at_most_one_sse_a_cycle_on_every_channel():
+    bench = Bench().run(4, answers=False)
+    assert [reference.counter_of(sse) for sse in bench.sses()] == [1000, 1001, 1002, 1003]
+    x = bench.settings.rssp
+    ours = reference.Constants(x.address, (x.sid & 0xFFFFFFFF, x.sid >> 32), ())
+    assert bench.frames(0x90, channel="II/B")[0] == reference.sse(ours, 0x0202, 1000, reference.step(ours.sid, 1000))
+    assert (bench.rejected, bench.state) == ({"unaligned": 8}, "safe")
+
+
+def test_rule_5_a_neighbour_restarted_from_counter_0_is_followed_at_once():
+    bench = Bench().up()
+    bench.restart_far(0)
+    bench.run(make=bench.blind).run(make=bench.blind).run(body=body(vendor="01"))
+    assert (bench.tokens(), bench.rejected) == (["", "01"], {"old": 2})
+
+
+def test_rule_5_a_restart_onto_counters_just_used_is_followed_too():
+    bench = Bench().up()
+    cycle = bench.far_cycle() - 5
+    bench.restart_far(cycle, bench.timestamps(cycle))
+    bench.run(2, make=bench.blind).run(body=body(vendor="01"))
+    assert bench.tokens() == ["", "01"]
+
+
+@pytest.mark.parametrize(("after", "state"), [(7, "up"), (9, "safe")])
+def test_rule_6_an_ssr_counts_only_for_an_sse_of_the_last_two_seconds(after, state):
+    bench = Bench().run(answers=False).run(after, main=None)
+    bench.give(bench.ssr(bench.sses()[0]))
+    assert bench.run(answers=False).state == state
+
+
+def test_rule_6_an_ssr_that_nobody_asked_for_is_no_fault():
+    bench = Bench().up()
+    bench.give(bench.ssr(reference.sse(reference.Constants(0x0101, (1, 2), ()), 0x0202, 55, (3, 4))))
+    assert (bench.run(2).rejected, bench.state) == ({}, "up")
+
+
+def test_rule_6_the_old_alignment_holds_until_an_rsd_confirms_the_new():
+    bench = Bench().up()
+    bench.give(reference.rsd(bench.far, 0x0101, 9, (1, 1), b"stray"))
+    bench.give(reference.ssr(bench.far, bench.sses()[-1], 9, (1, 1)))
+    for token in ("01", "02"):
+        bench.run(body=body(vendor=token), answers=False)
+    assert (bench.tokens(), len(bench.times("aligned"))) == (["", "01", "02"], 1)
+
+
+def test_rule_6_a_slow_ssr_cannot_turn_the_alignment_back():
+    bench = Bench().up()
+    bench.give(reference.rsd(bench.far, 0x0101, 9, (1, 1), b"stray"))
+    slow_answer = bench.ssr()
+    bench.next_far_cycle()
+    slow_frame = bench.rsd(body(vendor="01"))
+    bench.run(body=body(vendor="02"), answers=False)
+    bench.give(slow_answer)
+    bench.give(slow_frame)
+    assert bench.tokens() == ["", "02"]
+
+
+def test_rule_6_an_rsd_of_the_ssrs_own_cycle_confirms_nothing():
+    """There the SID cancels out of the sums, so a sender with any SID would pass."""
+    bench = Bench()
+    bench.far = replace(bench.far, sid=(0x11111111, 0x22222222))
+    for _ in range(12):
+        bench.run().give(bench.rsd(), "I/B")
+        assert (bench.link()["accepted"], bench.latest.receive) == (0, SAFE)
+
+
+def test_rule_7_a_main_answers_at_once_on_every_channel_and_each_sse_once():
+    bench = Bench().up()
+    request = bench.sse()
+    bench.give(request, "I/A", "I/B", "II/A")
+    x = bench.settings.rssp
+    ours = reference.Constants(x.address, (x.sid & 0xFFFFFFFF, x.sid >> 32), (x.dataver & 0xFFFFFFFF, x.dataver >> 32))
+    cycle = reference.counter_of(bench.rsds()[-1])
+    answers = [(now, str(route), data) for now, route, data in bench.sent if data[1] == 0x91]
+    expected = reference.ssr(ours, request, cycle, reference.step(ours.sid, cycle))
+    assert answers == [(bench.now, channel, expected) for channel in ("I/A", "I/B", "II/A", "II/B")]
+
+
+def test_rule_7_a_standby_asks_for_itself_but_does_not_answer():
+    bench = Bench()
+    bench.provide({}, role="standby")
+    bench.run(3).give(bench.sse())
+    assert (len(bench.sses()), bench.frames(0x91), bench.state) == (1, [], "up")
+
+
+def test_frames_back_to_back_in_one_datagram_are_accepted():
+    bench = Bench().run(answers=False)
+    bench.give(bench.rsd() + bench.sse() + bench.ssr())
+    assert (bench.run(answers=False).state, len(bench.frames(0x91))) == ("up", 1)
+
+
+def test_the_rsd_is_sent_in_a_cycle_with_an_sse_too():
+    bench = Bench().run(4, answers=False)
+    assert list(map(reference.counter_of, bench.rsds())) == list(map(reference.counter_of, bench.sses()))
+
+
+@pytest.mark.parametrize("timestamps", [(0, 0), (0, 5), (5, 0)])
+def test_zero_is_never_a_valid_timestamp(timestamps):
+    bench = Bench()
+    bench.restart_far(40, timestamps)
+    assert (bench.run(16).link()["accepted"], bench.state) == (0, "safe")
+    assert "timestamps are zero" in bench.link()["diagnosis"]

@@ -1,0 +1,19 @@
+"""The vectors and hardware captures, which are not part of the repository."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent.parent
+SHARED = ROOT.parent / "shared"
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"the reference material ../shared/{name} is absent")
+    return SHARED / name
+
+
+def vectors(name):
+    return json.loads(shared(f"vectors/{name}").read_text())
