@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cbtc_ci_link.cli.errors import Failure
+from cbtc_ci_link.cli.layout import columns, counts
 from cbtc_ci_link.daemon.run_dir import SERVICE_RUN_DIR, default_run_dir, status_socket
 from cbtc_ci_link.daemon.status_client import StatusError, read_status
 from cbtc_ci_link.text import printable
@@ -50,7 +51,7 @@ def _lines(status: dict[str, Any]) -> Iterator[str]:
         networks = ", ".join(f"{path['network']} {path['state']}" for path in twin["channels"])
         yield f"  twin {twin['role'] or 'down'} (network {networks})"
     if status["rejected"]:
-        yield f"  rejected, of no link: {_counts(status['rejected'])}"
+        yield f"  rejected, of no link: {counts(status['rejected'])}"
     for name, link in status["neighbours"].items():
         yield ""
         yield from _link_lines(name, link)
@@ -67,13 +68,7 @@ def _link_lines(name: str, link: dict[str, Any]) -> Iterator[str]:
     else:
         yield f"{name} ({link['profile']}): safe"
         yield f"  why: {link['diagnosis']}"
-    row = "  {:<8} {:<5} {:<8} {:<21} {:<21} {:>9} {:>9} {:>7}".format
-    yield row("channel", "state", "role", "local", "remote", "received", "sent", "dropped")
-    for c in link["channels"]:
-        columns = (c[key] for key in ("local", "remote", "received", "sent", "dropped"))
-        yield row(f"{c['system']}/{c['network']}", c["state"], c["role"] or "-", *columns)
-    yield f"  accepted {link['accepted']}; rejected: {_counts(link['rejected'])}; SSE sent {link['sse_sent']}"
-
-
-def _counts(counts: dict[str, int]) -> str:
-    return ", ".join(f"{reason} {count}" for reason, count in counts.items()) or "none"
+    keys = ("state", "role", "local", "remote", "received", "sent", "dropped")
+    rows = [(f"{c['system']}/{c['network']}", *(c[key] for key in keys)) for c in link["channels"]]
+    yield from columns([("channel", *keys), *rows])
+    yield f"  accepted {link['accepted']}; rejected: {counts(link['rejected'])}; SSE sent {link['sse_sent']}"

@@ -51,11 +51,6 @@ class Receiver:
         self._requests: deque[Request] = deque(maxlen=32)
         self._candidates: deque[Answer] = deque(maxlen=4)
 
-    def assume(self, frame: Rsd) -> None:
-        """Align so that `frame` is the next one. It proves nothing: for captures that hold no SSR, never for a link."""
-        self._counter = (frame.counter - 1) & MASK
-        self._timestamp = advance(frame.signature() ^ self._sender.sid, -1)
-
     def asked(self, now: float, sse: Sse) -> None:
         self._requests.append(Request(sse, now, self._counter))
 
@@ -119,7 +114,6 @@ class Receiver:
         if step > 0:
             raise Rejection(Reason.SAFETY_CODE, "timestamp", show(advance(self._timestamp, step)), show(timestamp))
         # At a switch-over both systems may send one cycle as main. That is no restart and needs no SSE.
-        for seen in self._recent:
-            if seen.counter == frame.counter and seen.system != frame.system and seen.signature() == frame.signature():
-                return Verdict.COPY
+        if step == 0 and timestamp == self._timestamp and frame.system is not self._recent[0].system:
+            return Verdict.COPY
         raise Rejection(Reason.OLD, "counter", window, frame.counter)

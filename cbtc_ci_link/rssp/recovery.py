@@ -11,13 +11,17 @@ _MAX_GAP = 20
 class Recovery:
     """Watches one sender. A value is reported once two separate calculations agree on it."""
 
-    def __init__(self) -> None:
+    def __init__(self, patient: bool = False) -> None:
+        """`patient` spends more time on a frame, to make do with two from a sender whose T(0) is its SID."""
+        self._patient = patient
         self.sid: Lanes | None = None
         self.dataver: Lanes | None = None
         self.timestamp: Lanes | None = None
-        """The timestamp of the newest frame that bore out `sid`."""
+        """With `counter`, of the newest frame that bore out `sid`."""
+        self.counter = 0
         self._last: tuple[int, Lanes] | None = None
-        self._sid_guess: Lanes | None = None
+        self.guess: Lanes | None = None
+        """The SID by the last two frames, which nothing has borne out yet."""
         self._dataver_guess: Lanes | None = None
         self._exchange: tuple[Sse, Ssr] | None = None
 
@@ -34,10 +38,12 @@ class Recovery:
             return
         # With s = SID ^ T: s(n + gap) ^ s(n)·x^(32·gap) = SID·(x^(32·gap) + 1).
         sid = multiply(signature ^ advance(last[1], gap), _inverse(gap))
-        agreed, self._sid_guess = sid == self._sid_guess, sid
-        if agreed:
-            self.sid, self.timestamp = sid, signature ^ sid
-            self._solve_dataver(frame.counter, sid, signature ^ sid)
+        timestamp = signature ^ sid
+        # Any two frames give some value. It is borne out by the next pair, or by a timestamp that is no accident.
+        if sid == self.guess or timestamp == 0 or (self._patient and timestamp == advance(sid, frame.counter)):
+            self.sid, self.timestamp, self.counter = sid, timestamp, frame.counter
+            self._solve_dataver(frame.counter, sid, timestamp)
+        self.guess = sid
 
     def _solve_dataver(self, counter: int, sid: Lanes, timestamp: Lanes) -> None:
         if self._exchange is None:

@@ -41,7 +41,6 @@ def main():
     print(f"{total.faults.total():,} faults: {dict(total.faults.most_common())}")
     print(f"recoveries by the cycles that they took: {dict(sorted(total.recoveries.items()))}")
     print(f"the oldest value had {total.closest:.1%} of the age that the promise allows")
-    print(f"{total.ambiguous_answers:,} answers withheld that no receiver could tell from a fresh one")
     print(f"{failures} seeds failed")
     return 1 if failures else 0
 

@@ -43,9 +43,7 @@ class Rig(World):
         self.last_spoilt_arrival = 0.0
         self.history = deque(maxlen=2000)
         self.roles, self.silent, self.frozen = {}, set(), {}
-        self.ambiguous_answers = 0
         self.cycles_of_the_dead = 0
-        self._asks = {}
         self._tokens = 0
         self._steadiness = random.choice((0.0, 0.0, 0.8))
         self._values, self._encoders = {}, {}
@@ -132,8 +130,6 @@ class Rig(World):
                 last = data
                 if reference.is_rsd(data):
                     self.oracle.sent(self.time, name, data)
-                elif data[1] == 0x90:
-                    self._asks.setdefault((name[0], data[6:10]), []).append((self.time, node))
         for update in out.updates:
             until = None if update.valid_until is None else node.time_of(update.valid_until)
             self.oracle.handed(self.time, name, update.state, update.receive, until)

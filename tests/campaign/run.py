@@ -20,14 +20,12 @@ class Tally:
     recoveries: Counter = field(default_factory=Counter)
     faults: Counter = field(default_factory=Counter)
     closest: float = 0.0
-    ambiguous_answers: int = 0
 
     def add(self, other):
         self.cycles += other.cycles
         self.recoveries += other.recoveries
         self.faults += other.faults
         self.closest = max(self.closest, other.closest)
-        self.ambiguous_answers += other.ambiguous_answers
 
 
 def run_seed(seed, rig_type=Rig):
@@ -44,7 +42,7 @@ def run_seed(seed, rig_type=Rig):
         told = ", ".join(f"{name} {start:.2f}-{end:.2f}" for name, start, end in story)
         raise Broken(f"seed {seed} at {rig.time:.3f} s: {error!r} ({rig.description}; {told})") from error
     tally.cycles = rig.cycles_of_the_dead + sum(node.system.cycles for node in rig.nodes)
-    tally.closest, tally.ambiguous_answers = rig.oracle.closest, rig.ambiguous_answers
+    tally.closest = rig.oracle.closest
     return tally
 
 

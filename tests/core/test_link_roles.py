@@ -33,9 +33,11 @@ def test_a_switch_over_in_which_both_send_one_cycle_as_main_needs_no_sse():
     assert (bench.tokens(), len(bench.sses()), bench.rejected) == (["", "01"], 1, {})
 
 
-def test_a_switch_over_with_an_unrelated_counter_costs_one_sse():
+@pytest.mark.parametrize("offset", [900_000, -7])
+def test_a_switch_over_with_an_unrelated_counter_costs_one_sse(offset):
     bench = Bench().up()
-    bench.restart_far(900_000)
+    cycle = bench.far_cycle() + offset
+    bench.restart_far(cycle, bench.timestamps(cycle) if offset < 0 else (1, 2))
     for number in (1, 2, 3):
         bench.run(main="II", standby="I", body=token(number))
     assert (bench.tokens(), len(bench.sses())) == (["", "02", "03"], 2)

@@ -122,12 +122,3 @@ def test_our_receiver_delivers_what_the_vendors_did(name):
             if isinstance(frame, Sse):
                 receivers[end].asked(now, frame)
         underway = [] if step.get("lost") else sent
-
-
-def test_an_assumed_alignment_checks_all_that_follows():
-    frames = [parse(reference.rsd(X, 2, n, reference.step((5, 6), n), b"data"))[0] for n in range(3)]
-    receiver = Receiver(IDENTITY, 250)
-    receiver.assume(frames[0])
-    assert [receiver.check(frame) for frame in frames[:2]] == [Verdict.NEW] * 2
-    with pytest.raises(Rejection, match="timestamp"):
-        receiver.check(frames[2]._replace(data=b"dato"))
