@@ -133,7 +133,11 @@ class Decoder:
         for (source, target), sender in sorted(self._senders.items(), key=lambda item: item[0]):
             if (source, target) in heard:
                 summary = summaries.setdefault(hex16(source), {"targets": {}})
-                found = {"sid": _lanes(sender.likely_sid), "sid_checked": bool(sender.sid), "dataver": _lanes(sender.dataver)}
+                found = {
+                    "sid": _lanes(sender.likely_sid),
+                    "sid_checked": bool(sender.sid),
+                    "dataver": _lanes(sender.dataver),
+                }
                 summary["targets"][hex16(target)] = found  # A station may use other constants on each link.
                 summary |= {key: summary.get(key) or value for key, value in found.items()}
         return summaries

@@ -85,6 +85,7 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("scenario", metavar="SCENARIO", help="a YAML file, or the name of a shipped scenario")
     sub.add_argument("--junit", type=Path, metavar="FILE", help="write a JUnit report")
     sub.add_argument("--capture", type=Path, metavar="FILE", help="write the traffic as pcapng")
+    sub.add_argument("--without", action="append", default=[], metavar="RULE", help="switch off a rule of the model")
 
     command("schema", "print the station file's JSON Schema, for editors")
     return top

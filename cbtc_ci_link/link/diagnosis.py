@@ -88,9 +88,9 @@ class Diagnosis:
             return f"{start}, and keeps asking to align: check its copy of our station.rssp.sid and dataver"
         return f"{start}: check the path towards it, and what it expects of our addresses, id, versions and devices"
 
-    def silence(self, channels: Sequence[Channel]) -> str:
+    def silence(self, now: float, channels: Sequence[Channel]) -> str:
         """For a link on which nothing is rejected either."""
-        if any(channel.up and channel.role is Role.STANDBY for channel in channels):
+        if any(c.role is Role.STANDBY and now - c.heard < self._timeout / 2 for c in channels):
             return "only a standby of the neighbour is heard: check that one of its systems runs as main"
         if all(channel.send_error for channel in channels):
             local, error = channels[0].route.local, channels[0].send_error

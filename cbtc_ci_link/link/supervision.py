@@ -59,7 +59,7 @@ class Supervision:
             if self._blind_since is not None:
                 return self.diagnosis.not_heard(now, self._local.role)
             return "packets arrive, but delay has used up their validity: measure the network's delay"
-        return self.diagnosis.silence(self._channels)
+        return self.diagnosis.silence(now, self._channels)
 
     def review(self, now: float, state: LinkState) -> float:
         """Bring channels and alarms up to date. Returns when to do so again."""

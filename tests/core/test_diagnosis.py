@@ -134,3 +134,8 @@ def test_frames_sent_to_our_twin_socket_are_explained():
         bench.next_far_cycle()
         bench.call(System.receive, bench.settings.twin[0].local, bench.routes["I/A"].remote, bench.rsd())
     assert bench.alarms()["mismatch"]["setting"] == "neighbours.Y.local.I"
+
+
+def test_a_cut_of_everything_is_not_blamed_on_the_neighbours_roles():
+    bench = Bench().up().run(14, main=None, standby=None)
+    assert [fields["detail"][:15] for _, name, fields in bench.events if name == "link_safe"] == ["nothing arrives"]

@@ -35,7 +35,7 @@ def test_a_switch_over_in_which_both_send_one_cycle_as_main_needs_no_sse():
 
 @pytest.mark.parametrize("offset", [900_000, -7])
 def test_a_switch_over_with_an_unrelated_counter_costs_one_sse(offset):
-    bench = Bench().up()
+    bench = Bench().run(30, standby=None).run(main=None, standby="I")
     cycle = bench.far_cycle() + offset
     bench.restart_far(cycle, bench.timestamps(cycle) if offset < 0 else (1, 2))
     for number in (1, 2, 3):
