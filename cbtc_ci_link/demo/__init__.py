@@ -1,0 +1,1 @@
+"""Two stations as real processes on loopback, put through their faults."""

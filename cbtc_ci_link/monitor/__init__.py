@@ -1,0 +1,1 @@
+"""The monitor: a process of its own that reads status sockets, and serves a page and metrics. It changes nothing."""
