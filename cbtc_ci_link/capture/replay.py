@@ -106,7 +106,7 @@ class Replay:
         link = self.link
         if self._aligner.wants and now - self.asked_at > TOLERANCE_MS / 1000:
             self._aligner.wants = False
-            # While packets get through, only one that is unused for want of an SSR can need it.
+            # While packets get through, what asked for an SSR was a stray frame, which must not turn the alignment.
             if link.valid_until is None or now - self._accepted_at > RECENT * link.far_main.period:
                 assume_alignment(link.receiver, link.settings.rssp, now, frame)
         if self._sent is None:

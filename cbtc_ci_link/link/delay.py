@@ -7,8 +7,10 @@ from cbtc_ci_link.rejection import Reason, Rejection
 from cbtc_ci_link.rssp.codes import ahead
 from cbtc_ci_link.rssp.receiver import TOLERANCE_MS, Answer
 
-PROOF_LIFE = 30.0
-"""For how many seconds of the neighbour's cycles an SSR dates its frames. Any longer and the clocks drift apart."""
+ANCHOR_LIFE = 120.0
+"""For how many seconds of the neighbour's cycles one frame of known age dates those that follow it."""
+_DRIFT = 0.0005
+"""By how much the neighbour's clock may run faster than ours meanwhile."""
 
 
 class Echo:
@@ -40,11 +42,12 @@ def check_sequence(header: Header) -> None:
 
 
 class DelayMeter:
-    """Measures the delay by the echo, and by the last SSR as well while the echo is in doubt.
+    """Measures the delay by the echo, and by an anchor as well while the echo is in doubt.
 
     An echo dates a packet only if we know when the echoed cycle began. We do not when it may be a cycle of this
-    daemon's previous run, or of a twin that is out of step, or when the neighbour's own counter has just changed.
-    An SSR was sent after our SSE, whatever else is true, and so it dates the frames that follow it.
+    daemon's previous run or of a twin that is out of step, or when the neighbour's own counter has just changed.
+    An anchor is a cycle of the neighbour whose time we do know: that of an SSR, which was sent after our SSE whatever
+    else is true, or that of the last packet whose echo was beyond doubt.
     """
 
     def __init__(self, local: Local, timeout: float) -> None:
@@ -52,8 +55,10 @@ class DelayMeter:
         """Whether the last measurement calls for a new SSE."""
         self._local = local
         self._timeout = timeout
+        self._proof: Answer | None = None
+        self._anchor = (0, NEVER)
         self._doubted = NEVER
-        self._proven = NEVER
+        self._settled = NEVER
         """Doubts that arose before this time no longer touch any packet that can still arrive."""
 
     def doubt(self, now: float) -> None:
@@ -63,17 +68,20 @@ class DelayMeter:
         """The delay of a packet with an echo; None if it cannot be known yet. Raises `Rejection` (sequence, late)."""
         local = self._local
         self.wants_proof = False
+        if proof and proof is not self._proof:
+            self._proof, self._anchor = proof, (proof.counter, proof.request.time)
         period = header.period_ms / 1000
         began = self._echoed_cycle_began(now, header)
         delay = now - began + local.uncertainty(began) - self._held_cycles(header) * period
         self._check_late(delay)
         if not local.vouches_for(began):
             self._doubted = now
-        if self._doubted >= self._proven or local.unsettled >= self._proven:
-            proven = self._by_proof(now, counter, period, proof, delay)
-            if proven is None:
-                return None
-            delay = max(delay, proven)
+        if self._doubted < self._settled and local.unsettled < self._settled:
+            self._anchor = counter, now - delay
+        elif (anchored := self._by_anchor(now, counter, period, delay)) is None:
+            return None
+        else:
+            delay = max(delay, anchored)
             self._check_late(delay)
         return delay if delay > 0 else 0.0
 
@@ -97,15 +105,16 @@ class DelayMeter:
             )
         return held
 
-    def _by_proof(self, now: float, counter: int, period: float, proof: Answer | None, by_echo: float) -> float | None:
-        since = ahead(counter, proof.counter) * period if proof else PROOF_LIFE
-        if proof is None or since >= PROOF_LIFE:
+    def _by_anchor(self, now: float, counter: int, period: float, by_echo: float) -> float | None:
+        anchor, time = self._anchor
+        since = ahead(counter, anchor) * period
+        if since >= ANCHOR_LIFE:
             self.wants_proof = True
             return None
-        sent = proof.request.time + since
+        sent = time + since * (1 - _DRIFT)
         # An echo outlives its packet by TTimeOut, and the packet that it echoes may itself have been slow.
-        self._proven = sent - self._timeout - TOLERANCE_MS / 1000
-        self.wants_proof = since >= PROOF_LIFE / 2 or now - sent > max(by_echo, 0) + period + self._local.clock.period
+        self._settled = sent - self._timeout - TOLERANCE_MS / 1000
+        self.wants_proof = since >= ANCHOR_LIFE / 2 or now - sent > max(by_echo, 0) + period
         return now - sent
 
     def _check_late(self, delay: float) -> None:

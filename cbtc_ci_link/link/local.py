@@ -10,9 +10,6 @@ from cbtc_ci_link.rssp.sender import Sender
 IN_STEP = 0.05
 """Twins are in step while neither's cycles begin more than this many seconds before the other's."""
 
-MAIN_ALONE = 10.0
-"""For how long a main whose twin is silent still takes every echo for one of its own packets."""
-
 RECENT = 1.5
 """Periods for which a frame or a heartbeat is the latest, before the next is overdue."""
 
@@ -33,9 +30,7 @@ class Local:
 
     def vouches_for(self, began: float) -> bool:
         """Whether any packet of the cycle that began then, the twin's too, is known to have left in that cycle."""
-        if not self.settings.twin:
-            return True
-        return began <= self.in_step + (MAIN_ALONE if self.role is Role.MAIN else RECENT * self.clock.period)
+        return not self.settings.twin or began <= self.in_step + RECENT * self.clock.period
 
     def may_ask(self, now: float, cycle: int) -> bool:
         """Twins that are out of step use one counter at different times, and an SSR that the twin asked for long ago

@@ -185,6 +185,19 @@ def frame_of_another_link(rig, random):
     return spoil
 
 
+@fault
+def twins_apart(rig):
+    node = rig.random.choice(rig.nodes)
+    cut = {*node.settings.twin, *rig.twin_of(node).settings.twin}
+
+    def spoiler(delay, datagram):
+        return [] if datagram.route in cut else [(delay, datagram)]
+
+    rig.spoilers.append(spoiler)
+    yield
+    rig.spoilers.remove(spoiler)
+
+
 def _any_cycle(rig, node):
     random, usual = rig.random, rig.cycle_by_wall_clock(node)
     near = usual + random.randrange(-40, 41)

@@ -10,6 +10,8 @@ from tests.campaign.rig import Rig, name_of
 
 ROUNDS = 12
 BACK_WITHIN = 6
+MISLEADING = ("restart", "crash", "two_mains", "switch_over", "freeze", "cut", "twins_apart", "sudden_delay", "replay")
+"""Together these can make a late echo look prompt. Chance alone seldom brings enough of them at once."""
 
 
 @dataclass
@@ -49,7 +51,10 @@ def run_seed(seed, rig_type=Rig):
 def _faults(rig):
     random, story = rig.random, []
     span = random.choice((1, 4, 8, 8, 16, 16, 40))
-    for name in random.choices(list(FAULTS), k=random.randint(1, 6)):
+    names = random.choices(list(FAULTS), k=random.randint(1, 6))
+    if random.random() < 0.25:
+        names = [*random.choices(MISLEADING, k=5), "restart", "sudden_delay"]
+    for name in names:
         start = rig.time + random.uniform(0, span / 2)
         end = random.uniform(start, rig.time + span)
         steps = FAULTS[name](rig)

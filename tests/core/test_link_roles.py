@@ -230,3 +230,28 @@ def test_a_standby_takes_no_counter_from_another_standby():
     stage = Stage(cycles={"XII": 77})
     stage.XI.role = "standby"
     assert (counter(stage.run(2.1).XI), counter(stage.XII)) == (1008, 85)
+
+
+def test_a_main_does_not_take_the_echo_of_a_second_main_for_its_own():
+    """The twin restarts 16 cycles ahead, unheard, and takes over just as 16 cycles of delay set in."""
+    stage = Stage().run(60)
+    deaf = stage.XI.node
+
+    def delay(datagram):
+        if datagram.sender is deaf or (is_heartbeat(datagram) and datagram.sender.settings.name == "X"):
+            return None
+        return 4 if stage.listener(datagram.route.remote) is deaf else 0
+
+    stage.delay = delay
+    stage.start(stage.XII.node, counter(stage.XI) + 16)
+    stage.XII.tell("main")
+    stage.run(8)
+    assert (stage.YI.state, [now for now, update in stage.XI.updates if update.state == "up" and now > 63.6]) == ("up", [])
+
+
+def test_without_its_twin_a_system_uses_no_data_that_it_cannot_date():
+    bench = Bench(data=pair(systems=(2, 2))[0])
+    bench.run(4).run(470, answers=False)
+    assert (bench.state, len(bench.sses()) > 1) == ("up", True)
+    assert bench.run(30, answers=False).state == "safe"
+    assert bench.run(3).state == "up"
