@@ -8,9 +8,12 @@ from cbtc_ci_link.daemon.log import DaemonEvent, Entry, Log
 from cbtc_ci_link.link.outputs import EventName, Outputs
 from cbtc_ci_link.link.system import System
 from cbtc_ci_link.messages.layout import State, changes
+from cbtc_ci_link.rejection import Reason
 
 QUIET_FOR = 5.0
 """After a line about a rejection or a failed send, more of its kind are only counted for this many seconds."""
+
+_Key = tuple[str, object, object]
 
 
 @dataclass(slots=True)
@@ -25,14 +28,17 @@ class Journal:
         self._log = log
         self._received = {link.name: link.received for link in system.links}
         self._sent = {link.name: link.sent.state for link in system.links}
-        self._repeats: dict[tuple[str, object, object], _Repeats] = {}
+        self._repeats: dict[_Key, _Repeats] = {}
 
     def record(self, now: float, out: Outputs) -> None:
         for name, fields in out.events:
             if name is EventName.REJECTED:
                 self.limited(now, name, fields)
-            else:
-                self._log.tell(name, **fields)
+                continue
+            if name is EventName.ALIGNED:  # That ends the rejections before it, so their count need not wait.
+                for reason in (Reason.UNALIGNED, Reason.SAFETY_CODE, Reason.OLD):
+                    self._tell_count((EventName.REJECTED, fields["neighbour"], reason))
+            self._log.tell(name, **fields)
         for update in out.updates:
             if update.receive is not self._received[update.neighbour]:
                 self._changed(self._received, update.neighbour, "received", update.receive)
@@ -51,13 +57,18 @@ class Journal:
     def sum_up(self, now: float) -> None:
         """Log the count of what was held back, with the last example."""
         for key, repeats in list(self._repeats.items()):
-            if now < repeats.until:
-                continue
-            if repeats.count:
-                self._log.tell(key[0], **repeats.fields, count=repeats.count)
-                self._repeats[key] = _Repeats(now + QUIET_FOR, repeats.fields)
-            else:
-                del self._repeats[key]
+            if now >= repeats.until:
+                repeats.until = now + QUIET_FOR
+                if not self._tell_count(key):
+                    del self._repeats[key]
+
+    def _tell_count(self, key: _Key) -> bool:
+        repeats = self._repeats.get(key)
+        if repeats is None or not repeats.count:
+            return False
+        self._log.tell(key[0], **repeats.fields, count=repeats.count)
+        repeats.count = 0
+        return True
 
     def _changed(self, states: dict[str, State], neighbour: str, direction: str, new: State) -> None:
         old, states[neighbour] = states[neighbour], new

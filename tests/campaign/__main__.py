@@ -12,9 +12,9 @@ from tests.campaign.run import Tally, run_seed
 BATCH = 16
 
 
-def attempt(seed):
+def attempt(seed, withhold):
     try:
-        return run_seed(seed)
+        return run_seed(seed, withhold)
     except Broken as error:
         return str(error)
 
@@ -25,12 +25,13 @@ def main():
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--keep-going", action="store_true", help="do not stop at the first failure")
+    parser.add_argument("--withhold-nothing", action="store_true", help="also try the limit in docs/safety.md")
     arguments = parser.parse_args()
     total, failures, seed, began = Tally(), 0, arguments.seed, time.monotonic()
     with ProcessPoolExecutor(arguments.jobs) as pool:
         while total.cycles < arguments.cycles and (arguments.keep_going or not failures):
             seeds = range(seed, seed + (BATCH * arguments.jobs if arguments.cycles > 1 else 1))
-            for result in pool.map(attempt, seeds):
+            for result in pool.map(attempt, seeds, [not arguments.withhold_nothing] * len(seeds)):
                 if isinstance(result, str):
                     failures += 1
                     print(f"FAILED {result}", flush=True)
@@ -41,6 +42,7 @@ def main():
     print(f"{total.faults.total():,} faults: {dict(total.faults.most_common())}")
     print(f"recoveries by the cycles that they took: {dict(sorted(total.recoveries.items()))}")
     print(f"the oldest value had {total.closest:.1%} of the age that the promise allows")
+    print(f"{total.withheld:,} SSRs were withheld, each an old answer to a counter that was used twice")
     print(f"{failures} seeds failed")
     return 1 if failures else 0
 

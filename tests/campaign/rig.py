@@ -26,7 +26,7 @@ def name_of(node):
 
 
 class Rig(World):
-    def __init__(self, random):
+    def __init__(self, random, withhold=True):
         super().__init__()
         self.random = random
         choices = (250, 250, 250, 300, 400, 500, 100, 1000)
@@ -44,6 +44,9 @@ class Rig(World):
         self.history = deque(maxlen=2000)
         self.roles, self.silent, self.frozen = {}, set(), {}
         self.cycles_of_the_dead = 0
+        self.withheld = 0
+        self._withhold = withhold
+        self._asked, self._answered = {}, {}
         self._tokens = 0
         self._steadiness = random.choice((0.0, 0.0, 0.8))
         self._values, self._encoders = {}, {}
@@ -130,6 +133,10 @@ class Rig(World):
                 last = data
                 if reference.is_rsd(data):
                     self.oracle.sent(self.time, name, data)
+                elif data[1] == 0x90:
+                    self._asked[node, data[6:10]] = self.time
+                else:
+                    self._answered.setdefault(data, self.time)
         for update in out.updates:
             until = None if update.valid_until is None else node.time_of(update.valid_until)
             self.oracle.handed(self.time, name, update.state, update.receive, until)
@@ -145,6 +152,20 @@ class Rig(World):
             underway = [result for item in underway for result in spoil(*item)]
         for delay, spoilt in underway:
             self.inject(delay, spoilt)
+
+    def arrive(self, datagram):
+        if self._withhold and self._answers_an_earlier_life(datagram):
+            self.withheld += 1
+        else:
+            super().arrive(datagram)
+
+    def _answers_an_earlier_life(self, datagram):
+        """The one thing that RSSP-I cannot defend against, as docs/safety.md explains: a station's counter was set
+        back, it has asked with a counter that it asked with before, and the answer to the earlier SSE comes now."""
+        if (answered := self._answered.get(datagram.data)) is None:
+            return False
+        node = self.listener(datagram.route.remote)
+        return answered < self._asked.get((node, datagram.data[10:14]), -inf) - node.settings.period_ms / 1000
 
     def inject(self, delay, datagram):
         self.last_spoilt_arrival = max(self.last_spoilt_arrival, self.time + delay)

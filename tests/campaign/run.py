@@ -22,16 +22,18 @@ class Tally:
     recoveries: Counter = field(default_factory=Counter)
     faults: Counter = field(default_factory=Counter)
     closest: float = 0.0
+    withheld: int = 0
 
     def add(self, other):
         self.cycles += other.cycles
         self.recoveries += other.recoveries
         self.faults += other.faults
+        self.withheld += other.withheld
         self.closest = max(self.closest, other.closest)
 
 
-def run_seed(seed, rig_type=Rig):
-    rig, tally, story = rig_type(Random(seed)), Tally(), []
+def run_seed(seed, withhold=True):
+    rig, tally, story = Rig(Random(seed), withhold), Tally(), []
     try:
         rig.run_until(rig.period)
         _calm(rig, tally)
@@ -44,7 +46,7 @@ def run_seed(seed, rig_type=Rig):
         told = ", ".join(f"{name} {start:.2f}-{end:.2f}" for name, start, end in story)
         raise Broken(f"seed {seed} at {rig.time:.3f} s: {error!r} ({rig.description}; {told})") from error
     tally.cycles = rig.cycles_of_the_dead + sum(node.system.cycles for node in rig.nodes)
-    tally.closest = rig.oracle.closest
+    tally.closest, tally.withheld = rig.oracle.closest, rig.withheld
     return tally
 
 

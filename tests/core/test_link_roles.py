@@ -246,7 +246,10 @@ def test_a_main_does_not_take_the_echo_of_a_second_main_for_its_own():
     stage.start(stage.XII.node, counter(stage.XI) + 16)
     stage.XII.tell("main")
     stage.run(8)
-    assert (stage.YI.state, [now for now, update in stage.XI.updates if update.state == "up" and now > 63.6]) == ("up", [])
+    assert (stage.YI.state, [now for now, update in stage.XI.updates if update.state == "up" and now > 63.6]) == (
+        "up",
+        [],
+    )
 
 
 def test_without_its_twin_a_system_uses_no_data_that_it_cannot_date():

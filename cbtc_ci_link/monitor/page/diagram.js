@@ -42,7 +42,7 @@ export function diagram(systems, lead, name) {
     const shade = states.every((state) => state === "up") ? "good" : states.includes("up") ? "warn" : "bad";
     const count = `${states.filter((state) => state === "up").length}/${states.length}`;
     const y = NETWORK[network] + (network === "A" ? -24 : 32);
-    return svg("text", { x: 330, y, class: `toned ${shade}` }, `${say("network")} ${network}  ${count}`);
+    return svg("text", { x: 330, y, class: `toned ${shade}` }, `${say(`network ${network}`)} · ${count}`);
   });
   const left = ours.map((system, index) => {
     const link = seen[index], y = middleOf(system, ours);

@@ -7,7 +7,7 @@ const CHINESE = new Map(Object.entries({
   "Not certified for safety use. This page only displays.": "未经安全认证。本页仅供显示。",
   Channels: "通道", Alarms: "报警", "No alarms": "无报警", "Received from": "接收自", "Sent to": "发送至",
   "Recent events": "近期事件", "as seen by": "来源", "no answer": "无应答", unknown: "未知", "not heard": "未收到",
-  main: "主系", standby: "备系", network: "网", twin: "系间", device: "设备", empty: "空", Why: "原因",
+  main: "主系", standby: "备系", "network A": "A网", "network B": "B网", twin: "系间", device: "设备", empty: "空", Why: "原因",
   "link up": "链路正常", "link safe": "链路安全侧", "channel up": "通道正常", "channel down": "通道中断",
   "Every value is its safe side, not the neighbour's word.": "以下均为安全侧取值，并非邻站数据。",
   "There is no snapshot, so the safe side is sent.": "无联锁数据，发送安全侧。",

@@ -1,0 +1,193 @@
+"""Faults of the host and of local clients, on real processes."""
+
+import contextlib
+import fcntl
+import json
+import os
+import random
+import signal
+import socket
+import subprocess
+import threading
+import time
+
+import pytest
+
+from tests.support import reference
+from tests.support.processes import COMMAND, PERIOD, address, cli, connect, eventually
+from tests.support.stations import GREEN, SAFE, changed
+
+
+def test_after_a_long_stop_there_is_no_burst_and_no_old_data(start, files):
+    with socket.socket(type=socket.SOCK_DGRAM) as watcher:
+        watcher.bind(address(files[0]["neighbours"]["Y"]["remote"]["I"]["B"]))
+        x, y = start(files[0]), start(changed(files[1], "neighbours.X.local.I.B", "127.0.0.2:20999"))
+        x.provide(), y.provide().sees("green")
+        x.provider.sees("green")
+        x.process.send_signal(signal.SIGSTOP)
+        time.sleep(1)
+        y.provider.say(state={"signals": {"S1": {"aspect": "red"}}})
+        x.provider.say(state={"signals": {"S1": {"aspect": "red"}}})
+        time.sleep(1)
+        watcher.setblocking(False)
+        with contextlib.suppress(BlockingIOError):
+            while watcher.recv(2000):
+                pass
+        resumed = time.monotonic()
+        x.process.send_signal(signal.SIGCONT)
+        watcher.settimeout(5)
+        frames = []
+        while len(frames) < 4:
+            if reference.is_rsd(frame := watcher.recv(2000)):
+                frames.append((time.monotonic(), frame))
+    assert frames[-1][0] - frames[0][0] > 2.4 * PERIOD
+    assert all(b"\x14\x55" not in reference.body_of(frame) for _, frame in frames)
+    x.provider.sees("red")
+    after = [line for line in x.provider.lines if line["at"] > resumed]
+    assert (after[0]["receive"], "green" in json.dumps(after)) == (SAFE, False)
+    assert (x.events("stalled")[0]["discarded"] > 0, "cycle_overrun" in x.alarms()) == (True, True)
+
+
+def test_a_restart_after_sigkill_takes_over_the_stale_socket_files(linked, start):
+    x, y = linked
+    x.kill()
+    assert x.provider_socket.exists()
+    assert cli("status", "--run-dir", x.run_dir).returncode == 1
+    assert start(x.data).provide().sees("green")
+    assert y.provider.sees("green")
+
+
+@pytest.mark.parametrize(("run_dir", "says"), [("X", "already running"), ("elsewhere", "Address already in use")])
+def test_a_second_daemon_on_the_same_files_is_refused_and_harms_nothing(linked, directory, run_dir, says):
+    x, y = linked
+    since = time.monotonic()
+    second = cli("run", x.file, "--run-dir", directory / run_dir)
+    assert (second.returncode, says in second.stderr, "Traceback" in second.stderr) == (1, True, False)
+    assert (x.keeps_cycling(), x.provider.states(since), y.provider.states(since)) == (True, {"up"}, {"up"})
+    assert x.provider_socket.exists()
+
+
+def test_a_closed_port_at_the_neighbour_costs_no_frame(start, files):
+    x = start(files[0])
+    assert x.keeps_cycling()
+    status = x.status()
+    assert [(c["sent"], c["dropped"]) for c in status["neighbours"]["Y"]["channels"]] == [(status["cycles"], 0)] * 2
+    start(files[1]).provide()
+    assert x.provide().sees("green")
+
+
+def test_a_flood_of_junk_on_one_port_harms_nothing(linked):
+    x, y = linked
+    target, noise = address(x.data["neighbours"]["Y"]["local"]["I"]["A"]), random.Random(1)
+    junk = [noise.randbytes(noise.randrange(1, 300)) for _ in range(200)]
+    since, memory = time.monotonic(), []
+    with socket.socket(type=socket.SOCK_DGRAM) as sock:
+        for batch in range(800):  # 20,000 a second for 8 s
+            time.sleep(max(0, since + batch / 100 - time.monotonic()))
+            for datagram in junk:
+                sock.sendto(datagram, target)
+            if batch in (100, 799):
+                memory.append(x.resident_kb())
+    rejected = x.link()["rejected"]["unknown_sender"]
+    assert (x.status()["missed_cycles"], x.channels()[1], rejected > 100_000) == (0, "up", True)
+    assert (x.provider.states(since), y.provider.states(since)) == ({"up"}, {"up"})
+    assert memory[1] < memory[0] * 1.02
+    x.stop()
+    lines = x.events("rejected", reason="unknown_sender")
+    assert (len(lines) <= 4, sum(line["count"] for line in lines) >= rejected) == (True, True)
+
+
+def _chatter(daemon):
+    """Many log lines: a snapshot and a bad line in turn raise and clear an alarm each time."""
+    with connect(daemon.provider_socket) as sock:
+        for turn in range(50_000):
+            sock.sendall(b'{"role": "main"}\n')
+            time.sleep(0.0001)
+            sock.sendall(b"x" * 10 + b"\n")
+            time.sleep(0.0001)
+            if turn % 200 == 0 and daemon.status()["log_lines_dropped"]:
+                return
+
+
+@pytest.mark.parametrize("output", ["blocked", "reader gone", "closed"])
+def test_a_blocked_or_closed_output_drops_and_counts_lines_and_stops_nothing(start, files, output):
+    reader, writer = os.pipe()
+    fcntl.fcntl(writer, fcntl.F_SETPIPE_SZ, 4096)
+    x = start(files[0], stdout=writer, command=["sh", "-c", 'exec "$@" >&-', "sh"] * (output == "closed") + COMMAND)
+    os.close(writer)
+    if output == "reader gone":
+        os.close(reader)
+    _chatter(x)
+    assert (x.status()["log_lines_dropped"] > 0, x.keeps_cycling(4), x.stop()) == (True, True, 0)
+
+
+def test_the_count_of_dropped_lines_is_logged_once_the_output_flows_again(start, files):
+    reader, writer = os.pipe()
+    x = start(files[0], stdout=writer)
+    os.close(writer)
+    _chatter(x)
+    lines = []
+    with open(reader, "rb") as stream:
+        drain = threading.Thread(target=lambda: lines.extend(map(json.loads, stream)))
+        drain.start()
+        time.sleep(1)
+        dropped = x.status()["log_lines_dropped"]
+        x.stop()
+        drain.join()
+    assert sum(line["count"] for line in lines if line["event"] == "log_dropped") == dropped > 0
+
+
+@pytest.mark.parametrize(
+    ("which", "endless"),
+    [
+        ("provider", b"x" * 65536),
+        ("provider", b"x\n" * 32768),
+        ("provider", json.dumps({"role": "main", "send": {"Y": GREEN}}).encode() + b"\n"),
+        ("status", b"x" * 65536),
+    ],
+    ids=["one line", "bad lines", "snapshots", "status"],
+)
+def test_a_client_that_sends_without_end_and_never_reads_stops_nothing(start, files, which, endless):
+    x, y = map(start, files)
+    since = y.provide().first()["at"]
+
+    def send():
+        while x.process.poll() is None:
+            with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as sock:
+                sock.connect(str(x.run_dir / f"I.{which}.sock"))
+                while True:
+                    sock.sendall(endless)
+
+    threading.Thread(target=send, daemon=True).start()
+    assert (x.keeps_cycling(12), y.provider.states(since), x.resident_kb() < 100_000, x.stop()) == (
+        True,
+        {"up"},
+        True,
+        0,
+    )
+
+
+def test_status_clients_that_never_read_lock_nobody_out(start, files):
+    many = {"sections": [f"G{n}" for n in range(250)], "switches": [f"P{n}" for n in range(200)]}
+    data = changed(changed(files[0], "neighbours.Y.send", many), "neighbours.Y.receive", many)
+    for index in range(3):
+        other = changed(
+            data, "neighbours.Y.remote.I", {"A": f"127.0.0.2:{20990 + index}", "B": f"127.0.0.3:{20990 + index}"}
+        )
+        data["neighbours"][f"N{index}"] = other["neighbours"]["Y"] | {"id": 7 + index}
+    x = start(data)
+    x.status()
+    files_before = x.open_files()
+    with contextlib.ExitStack() as clients:
+        for _ in range(100):
+            clients.enter_context(connect(x.status_socket))
+        assert (x.keeps_cycling(4), x.open_files() <= files_before + 17, x.stop()) == (True, True, 0)
+
+
+def test_a_bug_in_the_core_ends_the_daemon_on_the_safe_side(start, files):
+    code = "from cbtc_ci_link.link.link import Link; from cbtc_ci_link.cli import main; Link._use = None; main()"
+    x = start(files[0], command=[COMMAND[0], "-c", code], stderr=subprocess.DEVNULL)
+    x.provide()
+    start(files[1])
+    assert (x.process.wait(15), x.provider.states()) == (1, {"safe"})
+    assert "TypeError" in eventually(lambda: x.events("internal_error"))[0]["detail"]

@@ -1,0 +1,156 @@
+"""The link on real processes and sockets."""
+
+import json
+import os
+import pty
+import signal
+import socket
+import stat
+import time
+
+import pytest
+
+from tests.support.processes import PERIOD, address, cli, eventually, free_ports, patched_clock
+from tests.support.stations import GREEN, SAFE, changed, pair
+
+EPOCH = 1_767_225_600
+
+
+@pytest.mark.clause("ctcs2 5.1", "ctcs2 6.2", "camet 5.3.1")
+def test_new_state_crosses_in_at_most_two_cycles(linked):
+    x, y = linked
+    for token in ("01", "02", "03", "04"):
+        said = y.provider.say(state=GREEN | {"vendor_data": token})
+        assert x.provider.first(token=token)["at"] - said <= 2 * PERIOD
+    change = {"neighbour": "Y", "direction": "received", "kind": "signals", "device": "S1", "new": {"aspect": "green"}}
+    assert x.events("device_changed", **change)
+    assert y.events("device_changed", direction="sent", old={"data": "03"}, new={"data": "04"})
+
+
+@pytest.mark.clause("ctcs2 8.7")
+def test_the_safe_side_comes_at_ttimeout_not_a_cycle_later(linked):
+    x, y = linked
+    killed = time.monotonic()
+    y.kill()
+    safe = x.provider.first(killed, "safe")
+    deadline = x.provider.lines[x.provider.lines.index(safe) - 1]["valid_until"]
+    assert killed + 1 - PERIOD - 0.05 <= deadline <= killed + 1.05
+    assert 0 <= safe["at"] - deadline < PERIOD / 2
+    assert (safe["receive"], safe["valid_until"]) == (SAFE, None)
+
+
+def test_a_neighbour_restarted_from_counter_0_is_back_within_four_cycles(linked, start):
+    x, y = linked
+    y.kill()
+    y = start(y.data, command=patched_clock(EPOCH))
+    y.provide(GREEN | {"vendor_data": "ff"})
+    began = time.monotonic() - y.status()["uptime_s"]
+    assert x.provider.first(token="ff")["at"] - began <= 4 * PERIOD
+    assert (y.provider.first()["cycle"] <= 4, y.events("started")[0]["cycle"]) == (True, 0)
+
+
+def test_a_host_clock_stuck_in_1970_and_a_step_of_the_wall_clock_change_nothing(start, files):
+    x, y = start(files[0], command=patched_clock(1e5)), start(files[1], command=patched_clock(time.time()))
+    x.provide(), y.provide()
+    since = y.provider.sees("green")["at"]
+    for daemon in (x, y):
+        daemon.process.send_signal(signal.SIGUSR1)
+    assert (y.keeps_cycling(), y.provider.states(since), y.link()["sse_sent"]) == (True, {"up"}, 1)
+    cycles = sorted({line["cycle"] for line in y.provider.lines})
+    assert cycles == list(range(cycles[0], cycles[0] + len(cycles)))
+
+
+def test_killing_the_main_and_promoting_the_standby_costs_no_sse_and_at_most_two_cycles(start):
+    x_file, y_file = pair(systems=(1, 2), ports=free_ports())
+    x, main, standby = start(x_file), start(y_file, "I"), start(y_file, "II", command=patched_clock(EPOCH))
+    x.provide(), main.provide(), standby.provide(GREEN | {"vendor_data": "02"}, "standby")
+    since = max(x.provider.sees("green")["at"], standby.provider.sees("green")["at"])
+    eventually(lambda: standby.events("counter_adopted"))
+    time.sleep(2 * PERIOD)
+    asked = x.link()["sse_sent"], standby.link()["sse_sent"]
+    main.kill()
+    word = standby.provider.say(role="main")
+    assert x.provider.first(token="02")["at"] - word <= 2 * PERIOD
+    eventually(lambda: "twin_down" in standby.alarms())
+    assert (x.link()["sse_sent"], standby.link()["sse_sent"]) == asked
+    assert (x.provider.states(since), standby.provider.states(since)) == ({"up"}, {"up"})
+
+
+def test_a_quiet_link_logs_nothing(linked):
+    x, _ = linked
+    time.sleep(PERIOD)
+    logged = len(x.log)
+    assert (x.keeps_cycling(24), x.log[logged:]) == (True, [])
+    assert all(list(line)[:3] == ["timestamp", "level", "event"] and line["station"] == "X" for line in x.log)
+
+
+def test_status_for_people_and_as_json(linked):
+    x, _ = linked
+    status = json.loads(cli("status", "--run-dir", x.run_dir, "--json").stdout)
+    assert {"station": "X", "system": "I", "role": "main"}.items() <= status.items()
+    channel = {"system": "I", "network": "A", "state": "up", "role": "main"}
+    assert channel.items() <= status["neighbours"]["Y"]["channels"][0].items()
+    assert "Y (ctcs2-cbtc): up" in cli("status", env=os.environ | {"RUNTIME_DIRECTORY": str(x.run_dir)}).stdout
+    for path in (x.status_socket, x.provider_socket):
+        assert stat.S_IMODE(path.stat().st_mode) == 0o660
+
+
+def test_status_says_why_a_misconfigured_link_is_safe(start, files):
+    x, _ = start(files[0]), start(changed(files[1], "station.rssp.sid", [0x1234, 0x5678]))
+    eventually(lambda: "mismatch" in x.alarms())
+    assert "why: the neighbour uses SID [0x00001234, 0x00005678]" in cli("status", "--run-dir", x.run_dir).stdout
+
+
+def test_status_without_a_daemon_fails_plainly(directory):
+    result = cli("status", "--run-dir", directory)
+    assert (result.returncode, result.stdout, "no daemon is running" in result.stderr) == (1, "", True)
+
+
+def test_a_stop_tells_the_provider_and_leaves_no_socket(linked):
+    x, _ = linked
+    assert x.stop() == 0
+    eventually(lambda: x.provider.lines[-1]["state"] == "safe")
+    assert (x.log[-1]["event"], list(x.run_dir.glob("*.sock"))) == ("stopped", [])
+
+
+def test_a_stop_is_clean_while_the_daemon_is_still_starting(start, files):
+    x = start(files[0])
+
+    def handles_sigterm():
+        caught = next(line for line in open(f"/proc/{x.process.pid}/status") if line.startswith("SigCgt"))  # noqa: SIM115
+        return int(caught.split()[1], 16) >> signal.SIGTERM - 1 & 1
+
+    eventually(handles_sigterm)
+    assert x.stop() == 0
+
+
+def test_systemd_is_told_when_ready_and_the_cycle_feeds_the_watchdog(start, files, directory):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(str(directory / "notify"))
+        systemd.settimeout(10)
+        x = start(files[0], environment={"NOTIFY_SOCKET": str(directory / "notify")})
+        told = [systemd.recv(100) for _ in range(5)]
+        x.stop()
+        while told[-1] != b"STOPPING=1":
+            told.append(systemd.recv(100))
+    assert told.count(b"READY=1") == 1
+    assert told.count(b"WATCHDOG=1") == len(told) - 2 >= 4
+
+
+def test_a_terminal_gets_readable_lines(start, files):
+    reader, terminal = pty.openpty()
+    start(files[0], stdout=terminal, environment={"NO_COLOR": "1"})
+    line = os.read(reader, 4096).decode()
+    assert ("[info" in line, "started" in line, "station=X" in line, "{" in line) == (True, True, True, False)
+
+
+@pytest.mark.clause("ctcs2 6.3.1")
+def test_every_channel_may_have_a_socket_of_its_own(start):
+    ports = free_ports(40)
+    x_file, y_file = pair(systems=(1, 2), ports=ports)
+    own = {"I": {n: {s: f"127.0.0.1:{ports.pop()}" for s in ("I", "II")} for n in "AB"}}
+    x = start(changed(x_file, "neighbours.Y.local", own))
+    for system, role in (("I", "main"), ("II", "standby")):
+        start(changed(y_file, "neighbours.X.remote", own), system).provide(role=role)
+    eventually(lambda: x.channels() == ["up"] * 4)
+    assert len({address(channel["local"]) for channel in x.link()["channels"]}) == 4

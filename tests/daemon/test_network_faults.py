@@ -1,0 +1,163 @@
+"""Faults of real networks, between two network namespaces that the tests make. They skip without the rights."""
+
+import os
+import shutil
+import subprocess
+import time
+
+import pytest
+
+from tests.support.processes import COMMAND, PERIOD, eventually
+from tests.support.stations import GREEN, changed, pair
+
+SUBNETS = {"A": "192.0.2", "B": "198.51.100"}
+
+
+def host(station, system, network):
+    return f"{SUBNETS[network]}.{10 * (1 + (station == 'Y')) + len(system)}"
+
+
+class Lab:
+    def __init__(self, start):
+        self._start = start
+        self.names = {station: f"ci-link-{os.getpid()}-{station}" for station in "XY"}
+
+    def run(self, station, command):
+        subprocess.run(["ip", "netns", "exec", self.names[station], *command.split()], check=True)
+
+    def cable(self, network):
+        self.run("X", f"ip link add net{network} type veth peer name net{network} netns {self.names['Y']}")
+        for station in "XY":
+            self.run(station, f"ip addr add {host(station, 'I', network)}/24 dev net{network}")
+            self.run(station, f"ip link set net{network} up")
+
+    def drop(self, station, *rules):
+        """What comes in to the station and fits a rule is lost. No rule restores all."""
+        body = "\n".join(f"{rule} drop" for rule in rules)
+        text = f"flush ruleset\ntable ip faults {{\nchain in {{\ntype filter hook input priority 0\n{body}\n}}\n}}\n"
+        subprocess.run(["ip", "netns", "exec", self.names[station], "nft", "-f", "-"], input=text.encode(), check=True)
+
+    def start(self, data, system="I"):
+        daemon = self._start(
+            data, system, command=["ip", "netns", "exec", self.names[data["station"]["name"]], *COMMAND]
+        )
+        daemon.provide()
+        return daemon
+
+    def linked(self, systems=(1, 1), **link):
+        for network in "AB":
+            self.cable(network)
+        x, y = map(self.start, pair(systems, hosts=host, **{"timeout_ms": 1000} | link))
+        x.provider.first(), y.provider.first()
+        return x, y, time.monotonic()
+
+
+@pytest.fixture
+def lab(start):
+    lab = Lab(start)
+    able = all(map(shutil.which, ("ip", "nft", "tc")))
+    if not able or subprocess.run(["ip", "netns", "add", lab.names["X"]], capture_output=True).returncode:
+        assert not os.environ.get("CI_LINK_NO_SKIP"), "network namespaces are not available"
+        pytest.skip("needs iproute2, nftables and the right to make network namespaces")
+    subprocess.run(["ip", "netns", "add", lab.names["Y"]], check=True)
+    yield lab
+    for name in lab.names.values():
+        subprocess.run(["ip", "netns", "del", name], check=True)
+
+
+def test_starting_before_the_address_exists(lab):
+    x, y = map(lab.start, pair(hosts=host, timeout_ms=1000))
+    assert "unreachable" in eventually(lambda: x.alarms().get("link_safe"))
+    for network in "AB":
+        lab.cable(network)
+    assert x.provider.sees("green")
+    eventually(lambda: x.alarms() == y.alarms() == {})
+
+
+def test_an_interface_removed_and_made_again(lab):
+    x, _, since = lab.linked()
+    lab.run("X", "ip link del netA")
+    eventually(lambda: x.channels() == ["down", "up"])
+    lab.cable("A")
+    eventually(lambda: x.channels() == ["up", "up"])
+    assert (x.provider.states(since), x.link()["channels"][0]["dropped"] > 0) == ({"up"}, True)
+
+
+FULL = {"sections": [f"G{n}" for n in range(1, 250)], "switches": [f"P{n}" for n in range(200)]}
+FULL |= {"signals": ["S1"], "vendor_data": {"max_bytes": 8}}
+
+
+def test_a_far_system_gone_from_arp_does_not_starve_the_one_that_shares_its_socket(lab):
+    """Y's system II has no address, so ARP for it never ends. The kernel is told to hold frames for it for long."""
+    lab.cable("A")
+    for setting in ("mcast_solicit=100", "unres_qlen_bytes=10000000"):
+        lab.run("X", f"sysctl -qw net.ipv4.neigh.netA.{setting}")
+    x_file, y_file = pair((1, 2), hosts=host, timeout_ms=1000, send=FULL, receive=FULL)
+    x, y = lab.start(x_file), lab.start(y_file)
+    since = max(x.provider.first()["at"], y.provider.first()["at"])
+    eventually(lambda: x.link()["channels"][2]["dropped"] > 20)
+    assert (x.link()["channels"][0]["dropped"], y.provider.states(since)) == (0, {"up"})
+
+
+def test_a_full_send_buffer_drops_frames_and_none_leaves_later(lab):
+    x, y, _ = lab.linked(send=FULL, receive=FULL)
+    lab.run("X", "ip link del netB")
+    lab.run("X", "tc qdisc add dev netA root tbf rate 8bit burst 1600 limit 10000000")
+    eventually(lambda: x.link()["channels"][0]["dropped"] > 8)
+    assert x.events("send_failed", reason="the send buffer is full")
+    x.provider.say(state=GREEN | {"vendor_data": "02"})
+    before, freed = y.link()["channels"][0]["received"], time.monotonic()
+    lab.run("X", "tc qdisc del dev netA root")
+    assert y.provider.first(freed)["receive"]["vendor_data"] == "02"
+    cycles = (time.monotonic() - freed) / PERIOD
+    assert y.link()["channels"][0]["received"] - before <= cycles + 4  # An SSE and an SSR, and the cycles at both ends.
+    assert x.status()["missed_cycles"] == 0
+
+
+@pytest.mark.clause("ctcs2 8.1", "camet 5.1.1")
+def test_one_network_dead_and_the_other_losing_a_quarter(lab):
+    x, y, since = lab.linked(timeout_ms=3000)
+    for station in "XY":
+        lab.drop(station, "iifname netA", "iifname netB meta l4proto udp numgen inc mod 4 == 0")
+    accepted = x.link()["accepted"]
+    assert x.keeps_cycling(40)
+    assert (x.channels(), x.provider.states(since), y.provider.states(since)) == (["down", "up"], {"up"}, {"up"})
+    assert 25 <= x.link()["accepted"] - accepted <= 33
+
+
+def test_one_direction_cut_is_not_heard(lab):
+    x, y, _ = lab.linked()
+    lab.drop("Y", "meta l4proto udp")
+    eventually(lambda: "not_heard" in x.alarms())
+    assert (x.channels(), x.link()["state"], y.link()["state"]) == (["up", "up"], "safe", "safe")
+    assert "nothing arrives" in y.link()["diagnosis"]
+    lab.drop("Y")
+    eventually(lambda: x.alarms() == y.alarms() == {})
+
+
+def test_a_hundred_drops_and_recoveries_leave_no_state_over(lab):
+    x, y, _ = lab.linked(timeout_ms=750)
+    for drop in range(100):
+        lab.drop("X", "meta l4proto udp")
+        x.provider.first(time.monotonic(), "safe")
+        lab.drop("X")
+        x.provider.sees("green")
+        if drop == 20:
+            memory, files = x.resident_kb(), x.open_files()
+    eventually(lambda: x.alarms() == y.alarms() == {})
+    eventually(lambda: len(x.events("alarm_raised")) == len(x.events("alarm_cleared")) >= 100)
+    eventually(lambda: x.open_files() == files)
+    assert x.resident_kb() < memory * 1.02
+
+
+def test_a_full_disk_raises_an_alarm_and_leaves_a_file_that_opens(lab, directory, start, files):
+    """It is here because mounting takes the same rights. The small disk exists only for the daemon."""
+    (disk := directory / "disk").mkdir()
+    mount = ["unshare", "-m", "sh", "-c", f'mount -t tmpfs -o size=16k none {disk} && exec "$@"', "sh"]
+    x_file = changed(changed(files[0], "recorder", {"directory": "disk"}), "neighbours.Y.send", FULL)
+    x = start(x_file, command=mount + COMMAND)
+    assert "No space left" in eventually(lambda: x.alarms().get("recorder_failed"))
+    assert (x.keeps_cycling(), x.status()["recorder"]["dropped"] > 0) == (True, True)
+    inside = f"/proc/{x.process.pid}/root{x.status()['recorder']['file']}"
+    decoded = subprocess.run([*COMMAND, "decode", inside], capture_output=True, text=True)
+    assert (decoded.returncode, decoded.stderr, "RSSP-I frames" in decoded.stdout) == (0, "", True)

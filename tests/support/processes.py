@@ -1,0 +1,175 @@
+"""Real daemons, and a plain client of the provider socket that shares no code with them."""
+
+import contextlib
+import json
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+from tests.support.shared import ROOT
+from tests.support.stations import GREEN, write
+
+COMMAND = [sys.executable, "-m", "cbtc_ci_link"]
+PERIOD = 0.25
+
+
+def cli(*arguments, **more):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, encoding="utf-8", timeout=120, **more)
+
+
+def eventually(holds, seconds=15):
+    deadline = time.monotonic() + seconds
+    while not (result := holds()):
+        assert time.monotonic() < deadline, f"not within {seconds} s"
+        time.sleep(0.01)
+    return result
+
+
+def free_ports(count=24):
+    with contextlib.ExitStack() as stack:
+        sockets = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(count)]
+        for sock in sockets:
+            sock.bind(("127.0.0.1", 0))
+        return [sock.getsockname()[1] for sock in sockets]
+
+
+def address(text):
+    host, port = text.split(":")
+    return host, int(port)
+
+
+def connect(path):
+    sock = socket.socket(socket.AF_UNIX)
+    sock.settimeout(10)
+    eventually(lambda: sock.connect_ex(str(path)) == 0)
+    return sock
+
+
+class Daemon:
+    def __init__(self, directory, data, system="I", command=COMMAND, environment=None, **popen):
+        self.data, self.system, self.name = data, system, data["station"]["name"]
+        self.far = next(iter(data["neighbours"]))
+        self.file, self.run_dir = write(directory / f"{self.name}-{system}.yaml", data), directory / self.name
+        self.provider_socket = self.run_dir / f"{system}.provider.sock"
+        self.status_socket = self.run_dir / f"{system}.status.sock"
+        self.log, self.provider = [], None
+        arguments = [*command, "run", self.file, "--system", system, "--run-dir", self.run_dir]
+        environment = os.environ | {"PYTHONPATH": str(ROOT)} | (environment or {})
+        self.process = subprocess.Popen(arguments, env=environment, **{"stdout": subprocess.PIPE} | popen)
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        if "stdout" not in popen:
+            self._reader.start()
+
+    def _read(self):
+        with self.process.stdout:
+            self.log.extend(map(json.loads, self.process.stdout))
+
+    def events(self, event, **fields):
+        return [line for line in self.log if line["event"] == event and fields.items() <= line.items()]
+
+    def status(self):
+        with connect(self.status_socket) as sock, sock.makefile("rb") as stream:
+            return json.load(stream)
+
+    def link(self):
+        return self.status()["neighbours"][self.far]
+
+    def alarms(self):
+        return {alarm["alarm"]: alarm["detail"] for alarm in self.status()["alarms"]}
+
+    def channels(self):
+        return [channel["state"] for channel in self.link()["channels"]]
+
+    def provide(self, state=GREEN, role="main"):
+        self.provider = Provider(self, state, role)
+        return self.provider
+
+    def keeps_cycling(self, cycles=8):
+        before = self.status()
+        eventually(lambda: time.sleep(0.1) or self.status()["cycles"] >= before["cycles"] + cycles)
+        return self.status()["missed_cycles"] == before["missed_cycles"]
+
+    def resident_kb(self):
+        return int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") // 1024
+
+    def open_files(self):
+        return len(os.listdir(f"/proc/{self.process.pid}/fd"))
+
+    def stop(self):
+        self.process.terminate()
+        status = self.process.wait(5)
+        if self._reader.is_alive():
+            self._reader.join()
+        return status
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+class Provider:
+    """Writes its snapshot ten times a second, and keeps each line that it reads with the time as `at`."""
+
+    def __init__(self, daemon, state, role):
+        self.far, self.state, self.role, self.lines = daemon.far, state, role, []
+        self.socket = connect(daemon.provider_socket)
+        self.socket.settimeout(None)
+        self._lock = threading.Lock()
+        for work in (self._write, self._read):
+            threading.Thread(target=work, daemon=True).start()
+
+    def say(self, **changes):
+        with self._lock:
+            self.__dict__.update(changes)
+            self.socket.sendall(json.dumps({"role": self.role, "send": {self.far: self.state}}).encode() + b"\n")
+        return time.monotonic()
+
+    def _write(self):
+        with contextlib.suppress(OSError):
+            while self.say():
+                time.sleep(0.1)
+
+    def _read(self):
+        with contextlib.suppress(OSError, ValueError), self.socket, self.socket.makefile("rb") as stream:
+            for line in stream:
+                self.lines.append(json.loads(line) | {"at": time.monotonic()})
+
+    def close(self):
+        self.socket.shutdown(socket.SHUT_RDWR)
+
+    def first(self, since=0.0, state="up", aspect=None, token=None):
+        """Waits for a line after that time."""
+
+        def fits(line):
+            if line["at"] < since or line.get("state") != state:
+                return False
+            received = line["receive"]
+            return aspect in (None, received["signals"]["S1"]["aspect"]) and token in (None, received["vendor_data"])
+
+        return eventually(lambda: next(filter(fits, self.lines), None))
+
+    def sees(self, aspect):
+        return self.first(time.monotonic(), aspect=aspect)
+
+    def states(self, since=0.0):
+        return {line["state"] for line in self.lines if line["at"] >= since}
+
+
+def patched_clock(unix_time):
+    """A command for a daemon whose wall clock starts there, and steps back an hour at each SIGUSR1."""
+    code = f"""
+import signal, sys, time
+real, offset = time.time, [{unix_time} - time.time()]
+signal.signal(signal.SIGUSR1, lambda *_: offset.append(-3600))
+time.time = lambda: real() + sum(offset)
+from cbtc_ci_link.link import clock
+first = clock.first_cycle
+clock.first_cycle = lambda now, *rest: first(min(now, {unix_time}), *rest)
+from cbtc_ci_link.cli import main
+sys.exit(main())
+"""
+    return [sys.executable, "-c", code]
