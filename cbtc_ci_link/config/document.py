@@ -16,6 +16,7 @@ MAX_DEPTH = 20
 MAX_VALUES = 400_000
 """With every alias counted as what it stands for."""
 
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _LOOKALIKES = {
     "：": "a full-width colon (：): type ': ' instead, or quote the text if it is meant",
@@ -27,7 +28,8 @@ _LOOKALIKES = {
     "‘": "curly quotes (‘ ’): type ' instead",
 }
 _LOOKALIKE = re.compile("[：，、\u3000\xa0]|(?<![^ ])[“‘]")
-_TAB_INDENT = re.compile(r"^ *\t[ \t]*+[^#\n]", re.MULTILINE)
+_TAB_INDENT = re.compile(r"^[ -]*+\t", re.MULTILINE)
+_TAB_BEFORE_NOTHING = re.compile(r"^ *\t[ \t]*+(?=#|$)", re.MULTILINE)
 _CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
 _QUOTED_OR_COMMENT = re.compile(r"""("[^"]*"|'[^']*'|(?<![^ \t])#.*)""")
 
@@ -66,7 +68,7 @@ def key_path(keys: Sequence[str | int]) -> str:
 
 def read_document(path: Path) -> Document:
     """Raises `FileError` if the file is not YAML. Lesser problems wait in the document for the validation's."""
-    text = read_text(path)
+    text = _TAB_BEFORE_NOTHING.sub("", read_text(path))
     if tabs := [_line_of(text, found) for found, _ in zip(_TAB_INDENT.finditer(text), range(200), strict=False)]:
         raise FileError(path, [Problem(line, "", "a tab in the indentation: indent with spaces") for line in tabs])
     if control := _CONTROL.search(text):
@@ -91,6 +93,8 @@ def _syntax_problems(text: str, error: yaml.MarkedYAMLError) -> list[Problem]:
         if _LOOKALIKE.search(line) and (found := _LOOKALIKE.search(_QUOTED_OR_COMMENT.sub("", line)))
     ]
     line = error.problem_mark.line + 1 if error.problem_mark else None
+    if "nesting depth" in str(error.problem):  # The parser looks ahead, and may meet its own limit before ours.
+        return [Problem(line, "", _TOO_DEEP)]
     context = f" {error.context} that starts in line {error.context_mark.line + 1}" if error.context_mark else ""
     return lookalikes or [
         Problem(line, "", f"not valid YAML: {error.problem}{context}; check indents, ': ' and brackets")
@@ -140,7 +144,7 @@ class _Builder:
         self._count += size
         self._deepest = max(self._deepest, depth)
         if depth > MAX_DEPTH:
-            raise self._refusal(event, f"nested deeper than the limit of {MAX_DEPTH} levels")
+            raise self._refusal(event, _TOO_DEEP)
         if self._count > MAX_VALUES:
             raise self._refusal(event, f"more than the limit of {MAX_VALUES:,} values, with aliases expanded")
 

@@ -92,6 +92,7 @@ class Run(World):
             for step, check in watches:
                 check.failure = check.failure or self._failure(step)
             watches = [(step, check) for step, check in watches if tick < _tick(step.until or step.at)]
+        self._outcome.checks.sort(key=lambda check: check.line)
         return self._outcome
 
     def carry(self, datagram: Datagram) -> None:

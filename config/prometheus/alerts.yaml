@@ -1,0 +1,44 @@
+# Example alert rules for the metrics of `cbtc-ci-link monitor`. They expect its scrape job to be named cbtc-ci-link.
+groups:
+  - name: cbtc-ci-link
+    rules:
+      - alert: LinkSafe
+        expr: cbtc_ci_link_link_up == 0 and on (instance, system) cbtc_ci_link_main == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.station }} has the safe side from {{ $labels.neighbour }}; `cbtc-ci-link status` says why"
+      - alert: NoMain
+        expr: sum by (station) (cbtc_ci_link_main) == 0
+        for: 10s
+        labels: {severity: critical}
+        annotations:
+          summary: "No system of {{ $labels.station }} is main"
+      - alert: ProviderLost
+        expr: cbtc_ci_link_provider_up == 0
+        for: 10s
+        labels: {severity: critical}
+        annotations:
+          summary: "System {{ $labels.system }} of {{ $labels.station }} has no snapshot, and sends the safe side"
+      - alert: DaemonDown
+        expr: cbtc_ci_link_daemon_up == 0
+        for: 10s
+        labels: {severity: critical}
+        annotations:
+          summary: "The daemon of system {{ $labels.system }} at {{ $labels.instance }} does not answer"
+      - alert: MonitorDown
+        expr: up{job="cbtc-ci-link"} == 0
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "The monitor at {{ $labels.instance }} does not answer, so no other alert can fire"
+      - alert: Alarm
+        expr: cbtc_ci_link_alarms{alarm!~"link_safe|provider_lost"} > 0
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "System {{ $labels.system }} of {{ $labels.station }} has the alarm {{ $labels.alarm }}"
+      - alert: DamagedFrames
+        expr: increase(cbtc_ci_link_rejected_total{reason=~"crc16|safety_code"}[10m]) > 5
+        labels: {severity: warning}
+        annotations:
+          summary: "Frames from {{ $labels.neighbour }} fail their {{ $labels.reason }} check"

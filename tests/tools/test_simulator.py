@@ -1,0 +1,93 @@
+"""`simulate`, its scenarios, and the same model as a live provider."""
+
+import json
+from xml.etree import ElementTree
+
+import pytest
+
+from cbtc_ci_link.cli import main
+from cbtc_ci_link.config.document import read_document
+from cbtc_ci_link.simulator.loading import load_scenario
+from cbtc_ci_link.simulator.rules import Rule
+from cbtc_ci_link.simulator.runner import Run
+from tests.support.processes import eventually, free_ports
+from tests.support.shared import ROOT
+
+SCENARIOS = {path.stem: path for path in sorted((ROOT / "config/scenarios").glob("*.yaml"))}
+SHOWN = [(name, rule) for name, path in SCENARIOS.items() for rule in read_document(path).data["shows"]]
+LOST = SCENARIOS["link-lost"].read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_each_scenario_passes_and_says_what_must_not_happen(name, capsys):
+    assert main(["simulate", name]) == 0
+    assert "expectations met" in capsys.readouterr().out
+    assert any(step.never for step in load_scenario(SCENARIOS[name]).file.steps)
+
+
+@pytest.mark.parametrize(("name", "rule"), SHOWN)
+def test_each_scenario_fails_without_a_rule_that_it_shows(name, rule):
+    assert Run(load_scenario(SCENARIOS[name]), [Rule(rule)]).play().failures
+
+
+def test_every_rule_is_shown_by_some_scenario():
+    assert {rule for _, rule in SHOWN} == set(Rule)
+
+
+def test_a_failure_gives_what_was_expected_and_what_was_seen(tmp_path, capsys):
+    report, capture = tmp_path / "report.xml", tmp_path / "traffic.pcapng"
+    assert (
+        main(["simulate", "link-lost", "--without", "safe_side", "--junit", str(report), "--capture", str(capture)])
+        == 1
+    )
+    assert "signals.X1.aspect = red" in (failure := capsys.readouterr().err.splitlines()[0]).split(", but saw")[0]
+    assert "signals.X1.aspect = green" in failure.split(", but saw")[1]
+    suite = ElementTree.parse(report).find("testsuite")
+    assert (len(suite), len(suite.findall("testcase/failure"))) == (int(suite.get("tests")), int(suite.get("failures")))
+    assert int(suite.get("failures")) > 0
+    assert main(["decode", str(capture), "--config", str(ROOT / "config/a2-cbi.yaml")]) == 0
+    assert "link_safe: nothing arrives" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "gb18030"])
+def test_a_scenario_as_people_save_it_gives_the_same_timeline(tmp_path, encoding):
+    (tmp_path / "s.yaml").write_text(
+        SCENARIOS["crossover"].read_text(encoding="utf-8"), encoding=encoding, newline="\r\n"
+    )
+    assert Run(load_scenario(tmp_path / "s.yaml")).play() == Run(load_scenario(SCENARIOS["crossover"])).play()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "says"),
+    [
+        ("do: set X1-LS1", "do: set X1-LS2", "did you mean 'X1-LS1'"),
+        ("do: occupy IG", "do: ocupy IG", "did you mean 'occupy'"),
+        ("do: occupy IG", "do: occupy", "takes 1 more"),
+        ("never: {signals.X1.aspect: green}", "never: {signals.X1.aspect: gren}", "did you mean 'green'"),
+        ("never: {signals.X1.aspect: green}", "never: {signals.X9.aspect: green}", "did you mean 'signals.X1.aspect'"),
+        ("fault: cut A", "fault: cut C", "use cut, cut A"),
+        ("{at: 4, fault: cut A}", "{at: 04, fault: cut A}", "no leading zero"),
+        ("{at: 4, fault: cut A}", "{at: 9999, fault: cut A}", "limit of 3600"),
+        ("{at: 4, fault: cut A}", "{at: 4，fault: cut A}", "full-width comma"),
+        ("{at: 4, fault: cut A}", "{at: 4, falt: cut A}", "did you mean 'fault'"),
+        ("{at: 4, fault: cut A}", "{at: 4}", "nothing in it"),
+        ("station: CBTC, fault", "station: CBT, fault", "did you mean 'CBTC'"),
+        ("end: LS1, sections", "end: LS9, sections", "'LS9' is not a device that fits here"),
+        ("approach: [IG]", "aproach: [IG]", "did you mean 'approach'"),
+    ],
+)
+def test_an_error_in_a_scenario_names_the_line_and_the_cause(tmp_path, capsys, old, new, says):
+    (tmp_path / "s.yaml").write_text(LOST.replace(old, new, 1), encoding="utf-8")
+    assert main(["simulate", str(tmp_path / "s.yaml")]) == 2
+    error = capsys.readouterr().err
+    assert (f"s.yaml:{LOST[: LOST.index(old)].count(chr(10)) + 1}: " in error, says in error) == (True, True), error
+
+
+def test_the_model_runs_live_behind_the_daemon(start):
+    texts = [json.dumps(read_document(ROOT / f"config/a2-{end}.yaml").data) for end in ("cbi", "cbtc")]
+    for old, new in zip(range(24001, 24035), free_ports(34), strict=True):
+        texts = [text.replace(f':{old}"', f':{new} "') for text in texts]
+    provider = {"provider": {"kind": "simulator", "path": "link-lost"}}
+    cbi, cbtc = (start(json.loads(text.replace(' "', '"')) | provider) for text in texts)
+    eventually(lambda: cbi.events("device_changed", direction="received", device="LS1", new={"aspect": "yellow"}))
+    eventually(lambda: cbtc.link()["receive"]["yard_links"]["S4"]["zcj"] == "dropped" and cbtc.link()["state"] == "up")
