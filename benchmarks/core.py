@@ -1,7 +1,8 @@
 """The core's work for one link and cycle, beside six crcmod passes."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 from statistics import median
@@ -10,6 +11,7 @@ from typing import Any
 
 import crcmod
 
+from benchmarks.results import Result
 from benchmarks.stations import FULL, star, state, write
 from cbtc_ci_link.config.resolve import load_station, system_settings
 from cbtc_ci_link.link.outputs import LinkState
@@ -81,9 +83,17 @@ def _six_passes() -> float:
     return (process_time() - began) / _CYCLES
 
 
-def measure(directory: Path) -> tuple[float, float, float]:
-    """Seconds for six passes, an unchanged cycle and one with every device changed: medians of interleaved rounds."""
+def core(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
     unchanged, changed = _record(directory, False), _record(directory, True)
-    rounds = [(_six_passes(), _replay(*unchanged), _replay(*changed)) for _ in range(15)]
-    floor, same, different = map(median, zip(*rounds, strict=True))
-    return floor, same, different
+    rounds = [(_six_passes(), _replay(*unchanged), _replay(*changed)) for _round in range(max(3, int(30 * scale)))]
+    floor, same, different = (median(times) * 1e6 for times in zip(*rounds, strict=True))
+    beside = f"six crcmod passes over 1000 bytes: {floor:.1f} µs"
+    yield Result(
+        "The core's work for a link and cycle",
+        f"{same:.1f} µs",
+        beside,
+        f"3 times: {same / floor:.2f}",
+        same <= 3 * floor,
+    )
+    beside = f"the unchanged case: {different / same:.0f} times"
+    yield Result("The same with all 474 devices changed each way", f"{different:.0f} µs", beside)

@@ -1,4 +1,4 @@
-"""Writes datagrams as pcapng blocks. It runs for each datagram on the daemon's loop, so it is a few packs and no more."""
+"""Writes datagrams as pcapng blocks. It runs on the daemon's loop for each datagram, so it is kept bare."""
 
 from functools import lru_cache
 from socket import inet_aton

@@ -100,7 +100,8 @@ def _timeline(entries: Iterable[dict[str, Any]]) -> Iterator[str]:
 def _summary(summary: dict[str, Any]) -> Iterator[str]:
     if "links" in summary:
         yield ""
-    yield f"{summary['frames']} RSSP-I frames in {summary['packets']} packets; {summary['verdicts'].get('ok', 0)} verified."
+    verified = summary["verdicts"].get("ok", 0)
+    yield f"{summary['frames']} RSSP-I frames in {summary['packets']} packets; {verified} verified."
     for verdict, count in summary["verdicts"].items():
         if verdict != "ok":
             yield f"  {count} {verdict}: {_MEANINGS[verdict]}"

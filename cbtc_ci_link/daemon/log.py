@@ -36,6 +36,8 @@ _LEVELS: dict[str, int] = {
     **dict.fromkeys((EventName.LINK_SAFE, EventName.CHANNEL_DOWN, EventName.REJECTED), logging.WARNING),
     **dict.fromkeys((DaemonEvent.SEND_FAILED, DaemonEvent.STALLED, DaemonEvent.LOG_DROPPED), logging.WARNING),
 }
+_HEAD_START = 0.003
+"""The provider has just been told of the same event, and may need this processor to read it."""
 _SLICE = 0.0003
 _MOST_WAITING = 20_000
 _RECENT = 100
@@ -72,7 +74,7 @@ class Log:
         self._waiting.append((time.time(), iter(entries)))
         if not self._scheduled:
             self._scheduled = True
-            self._loop.call_soon(self._work)
+            self._loop.call_later(_HEAD_START, self._work)
 
     def close(self, timeout: float) -> None:
         self._render(time.monotonic() + timeout)

@@ -17,6 +17,7 @@ def system_status(system: System, now: float) -> dict[str, Any]:
         "system": settings.system,
         "role": system.local.role,
         "cycle": system.local.clock.cycle(now),
+        "cycle_began": system.local.clock.began(system.local.clock.cycle(now)),
         "period_ms": settings.period_ms,
         "uptime_s": round(now - system.local.started, 3),
         "cycles": system.cycles,

@@ -6,6 +6,7 @@ and empties `out` after each call.
 
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 from cbtc_ci_link.link import NEVER
@@ -167,14 +168,14 @@ class System:
 
     def _stray(self, now: float, local: Address, source: Address, datagram: bytes) -> None:
         rejection = Rejection(Reason.UNKNOWN_SENDER, f"sender to {local}", "a channel of this socket", source)
-        try:
-            link = self._by_address.get(parse(datagram)[0].source)
-        except Rejection:
-            link = None
-        if link:
-            link.supervision.diagnosis.strayed(now, explain_stray(link.settings, self.settings.system, local, source))
-        else:
-            link = self._sole_user.get(local)
+        link = self._sole_user.get(local)
+        with suppress(
+            Rejection
+        ):  # Noise is only counted. An RSSP-I frame may be a neighbour's, and is worth a sentence.
+            if link := self._by_address.get(parse(datagram)[0].source, link):
+                link.supervision.diagnosis.strayed(
+                    now, explain_stray(link.settings, self.settings.system, local, source)
+                )
         if link:
             link.reject(now, None, rejection)
             self.deadline = min(self.deadline, link.deadline)

@@ -1,7 +1,9 @@
 """The JSON lines of the provider socket."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from json.encoder import encode_basestring
 from typing import Any
 
 from cbtc_ci_link.link.outputs import Update
@@ -9,6 +11,7 @@ from cbtc_ci_link.link.settings import SystemSettings
 from cbtc_ci_link.link.snapshot import SnapshotEncoder
 from cbtc_ci_link.link.system import Snapshot
 from cbtc_ci_link.messages.device import StateError
+from cbtc_ci_link.messages.layout import State, Values
 from cbtc_ci_link.text import choices, quoted
 
 MAX_LINE = 8 * 2**20
@@ -76,9 +79,29 @@ class UpdateWriter:
         name, state, cycle, valid_until, receive = update
         kept = self._texts.get(name)
         if kept is None or kept[0] is not receive:
-            kept = self._texts[name] = receive, _dumps(name).encode(), _dumps(receive).encode()
+            kept = self._texts[name] = receive, _dumps(name).encode(), _state_text(receive).encode()
         form = b'{"neighbour": %b, "state": "%b", "cycle": %d, "valid_until": %b, "receive": %b}\n'
         return form % (kept[1], state.encode(), cycle, b"null" if valid_until is None else b"%r" % valid_until, kept[2])
+
+
+def _state_text(state: State) -> str:
+    """The same as `_dumps`, but sooner: devices take few different values, and the text of each is kept."""
+    kinds = [
+        f'"{kind}": "{devices}"' if isinstance(devices, str) else f'"{kind}": {{{_devices_text(devices)}}}'
+        for kind, devices in state.items()
+    ]
+    return f"{{{', '.join(kinds)}}}"
+
+
+def _devices_text(devices: Mapping[str, Values]) -> str:
+    return ", ".join(
+        [f"{encode_basestring(name)}: {_values_text(*values.items())}" for name, values in devices.items()]
+    )
+
+
+@lru_cache(maxsize=4096)
+def _values_text(*fields: tuple[str, str]) -> str:
+    return _dumps(dict(fields))
 
 
 def error_line(message: str) -> bytes:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from cbtc_ci_link.rejection import Reason, Rejection
-from cbtc_ci_link.rssp.codes import MASK, Lanes, advance, ahead, has_zero, show
+from cbtc_ci_link.rssp.codes import Lanes, advance, ahead, has_zero, show
 from cbtc_ci_link.rssp.frames import Identity, Rsd, Sse, Ssr
 from cbtc_ci_link.rssp.running_crc import RunningCrc
 

@@ -1,5 +1,7 @@
 """One end is set up wrongly, and the other must say how: the setting, both values and the next step."""
 
+from dataclasses import replace
+
 import pytest
 
 from cbtc_ci_link.link.system import System
@@ -139,3 +141,10 @@ def test_frames_sent_to_our_twin_socket_are_explained():
 def test_a_cut_of_everything_is_not_blamed_on_the_neighbours_roles():
     bench = Bench().up().run(14, main=None, standby=None)
     assert [fields["detail"][:15] for _, name, fields in bench.events if name == "link_safe"] == ["nothing arrives"]
+
+
+def test_a_frame_that_fits_no_neighbour_is_counted_for_the_system():
+    bench = Bench(data=pair(systems=(2, 2))[0])
+    bench.far = replace(bench.far, address=9)
+    bench.call(System.receive, bench.settings.twin[0].local, ("127.0.0.1", 9999), bench.rsd())
+    assert (bench.status()["rejected"], bench.rejected) == ({"unknown_sender": 1}, {})

@@ -1,5 +1,7 @@
 """The cycle, the provider's word and what is sent."""
 
+from itertools import pairwise
+
 import pytest
 
 from cbtc_ci_link.link.alarms import AlarmName
@@ -50,9 +52,7 @@ def test_both_wraps_cost_no_packet_at_either_end(wrap):
     bench = Bench(cycle=wrap - 40, far_cycle=wrap - 50).up().run(40)
     assert (bench.rejected, bench.link()["accepted"], bench.times("link_safe")) == ({}, 69, [])
     sequences = [reference.header_of(frame)["sequence"] for frame in bench.rsds()]
-    assert all(
-        later in (earlier + 1, 1) and later < 2**31 for earlier, later in zip(sequences, sequences[1:], strict=False)
-    )
+    assert all(later in (earlier + 1, 1) and later < 2**31 for earlier, later in pairwise(sequences))
     stage = Stage(pair(), {"XI": wrap - 20, "YI": wrap - 30}).run(12)
     assert [len(player.sses()) for player in stage.players.values()] == [1, 1]
 

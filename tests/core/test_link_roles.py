@@ -172,7 +172,7 @@ def test_a_link_that_only_the_main_has_raises_an_alarm_on_both():
     assert (stage.run(2).XI.alarms(), stage.XII.alarms()) == ({}, {})
 
 
-def test_a_late_or_replayed_heartbeat_moves_no_counter_and_no_role():
+def test_a_replayed_heartbeat_moves_no_counter_and_no_role():
     stage, old = Stage(), []
     stage.delay = lambda datagram: (old.append(datagram) if is_heartbeat(datagram) else None) or 0
     stage.run(10).stop(stage.XI.node)
@@ -258,3 +258,12 @@ def test_without_its_twin_a_system_uses_no_data_that_it_cannot_date():
     assert (bench.state, len(bench.sses()) > 1) == ("up", True)
     assert bench.run(30, answers=False).state == "safe"
     assert bench.run(3).state == "up"
+
+
+def test_a_slow_heartbeat_of_a_main_that_is_gone_makes_nobody_step_down():
+    stage = Stage().run(5)
+    stage.delay = lambda datagram: 2 if is_heartbeat(datagram) else 0
+    stage.run(5).stop(stage.XI.node)
+    stage.XII.tell("main")
+    stage.XII.tell(None)
+    assert stage.run(3).XII.status()["role"] == "main"

@@ -16,8 +16,13 @@ PROTECTIONS = {
     "lane 2": (CAMPAIGN, "rssp/receiver.py", FOLLOWS, "advance(known, step) % 2**32 == timestamp % 2**32"),
     "delay": (CAMPAIGN, "link/link.py", "(delay - period if delay > period else 0.0)", "0"),
     "echo": (CAMPAIGN, "link/link.py", "delay = None if blind else", "delay = 0.0 if blind else"),
-    "timeout": (CAMPAIGN, "link/link.py", "(now >= self.valid_until or", "(False or"),
-    "standby data": (CAMPAIGN, "link/link.py", "if frame.role is Role.STANDBY:", "if False:"),
+    "timeout": (CAMPAIGN, "link/link.py", "now + self._timeout - (", "now + 60 - ("),
+    "standby data": (
+        CAMPAIGN,
+        "link/link.py",
+        "is Role.STANDBY:",
+        "is Role.STANDBY and system is not self.far_main.system:",
+    ),
     "station id": (CAMPAIGN, "link/inspection.py", "if target != self._station_id:", "if False:"),
     "provider timeout": (CAMPAIGN, "link/system.py", "if now >= self._snapshot_until and", "if False and"),
     "order": (
@@ -33,7 +38,7 @@ PROTECTIONS = {
     "anchor": ("echo_of_a_second_main", "link/delay.py", "delay = max(delay, anchored)", "pass"),
     "twins ask in turn": ("out_of_step", "link/alignment.py", "not self._local.may_ask(now, cycle)", "False"),
     "two far mains": ("we_stay_with_ours", "link/link.py", "dual_for(now) >= self._timeout", "dual_for(now) < 0"),
-    "heartbeat age": ("replayed_heartbeat", "link/twin.py", "< round_trip < local.clock.period", "< round_trip"),
+    "heartbeat age": ("slow_heartbeat", "link/twin.py", "< round_trip < local.clock.period", "< round_trip"),
 }
 
 
@@ -50,7 +55,7 @@ def test_taking_a_protection_out_is_caught(name, tmp_path):
 
     chosen = ["tests/core/test_campaign.py"] if catcher == CAMPAIGN else ["tests/core", "-k", catcher]
     result = subprocess.run(
-        [sys.executable, "-m", "pytest", "-xq", *chosen], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "-m", "pytest", "-xq", *chosen], cwd=tmp_path, capture_output=True, text=True, timeout=300
     )
     assert result.returncode == 1, result.stdout
     # The oracle must be what objects, and for safety: a crash or a slow recovery proves nothing.

@@ -1,0 +1,39 @@
+import argparse
+import resource
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks import core, latency, resources
+
+MEASUREMENTS = {
+    measure.__name__: measure
+    for measure in (
+        *(latency.cycle, latency.arrival, latency.safe_side, core.core),
+        *(resources.one, resources.many, resources.start, resources.soak),
+    )
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="About 50 minutes in all, on loopback.")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"some of: {', '.join(MEASUREMENTS)}")
+    parser.add_argument("--scale", type=float, default=1, help="multiplies every duration; 0.05 gives a first look")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - MEASUREMENTS.keys():
+        parser.error(f"no measurement {', '.join(unknown)}")
+    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 16384), most))
+    print("| what | figure | beside | target | met |\n| --- | --- | --- | --- | --- |", flush=True)
+    all_met = True
+    for name in arguments.names or MEASUREMENTS:
+        with TemporaryDirectory(prefix="cbtc-bench-") as directory, ExitStack() as stack:
+            for result in MEASUREMENTS[name](stack, Path(directory), arguments.scale):
+                met = "" if not result.target else "yes" if result.met else "**no**"
+                print(f"| {' | '.join(result[:4])} | {met} |", flush=True)
+                all_met &= result.met
+    return 0 if all_met else 1
+
+
+sys.exit(main())

@@ -1,0 +1,129 @@
+"""How promptly the daemon acts. The daemon and its floor run at the same time, and take turns."""
+
+import json
+import socket
+import struct
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from itertools import count
+from pathlib import Path
+from statistics import median
+from time import monotonic
+
+from benchmarks.results import Result, latency
+from benchmarks.rig import PERIOD, Rig, running
+from benchmarks.stations import FULL, SMALL, Data
+from cbtc_ci_link.link.settings import Address
+
+_SO_TIMESTAMPNS = 35
+
+
+def _sink(stack: ExitStack) -> socket.socket:
+    sock = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+    sock.bind(("127.0.0.1", 0))
+    return sock
+
+
+def _lateness(rig: Rig, sock: socket.socket, began: float) -> list[float]:
+    """From the start of each cycle to the kernel's own stamp on its datagram."""
+    samples: list[float] = []
+    sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+    offset = time.time() - monotonic()
+
+    def on_readable() -> None:
+        data, notes, _, _ = sock.recvmsg(4096, 64)
+        seconds, nanoseconds = struct.unpack("qq", notes[0][2])
+        if len(data) > 100:
+            samples.append((seconds + nanoseconds / 1e9 - offset - began + 0.01) % PERIOD - 0.01)
+
+    rig.watch(sock, on_readable)
+    return samples
+
+
+def cycle(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
+    rig = Rig(stack, directory, 8, FULL)
+    rig.start(change_every=40)
+    began = rig.status()["cycle_began"]
+    # Both are timed at the last of their 32 datagrams. The other 31 are read, as the daemon's are.
+    sinks = [_sink(stack) for _ in range(32)]
+    for sink in sinks:
+        rig.watch(sink, sink.recv, 4096)
+    stack.enter_context(
+        running("-m", "benchmarks.floors", "timer", began + 8.5 * PERIOD, *(s.getsockname()[1] for s in sinks))
+    )
+    rig.run(3)
+    ours = _lateness(rig, rig.sockets[rig.fars[-1].settings.links[0].routes[-1].local], began)
+    floor = _lateness(rig, sinks[-1], began + PERIOD / 2)
+    rig.run(600 * scale)
+    rig.check_up()
+    yield latency("Lateness of the cycle, 8 neighbours with full packets", ours[1:], "a bare timer", floor[1:], 1)
+    tenth = len(ours) // 10
+    drift = (median(ours[-tenth:]) - median(ours[:tenth])) * 1000
+    figure = f"{drift:+.2f} ms, {rig.status()['missed_cycles']} cycles missed"
+    yield Result(
+        f"Drift in {10 * scale:g} minutes", figure, "the median of the first tenth", "none (under 1 ms)", abs(drift) < 1
+    )
+
+
+def _relay(stack: ExitStack, rig: Rig, on_data: Callable[[bytes], object]) -> Callable[[bytes], object]:
+    udp, sender = _sink(stack), _sink(stack)
+    ours, theirs = map(stack.enter_context, socket.socketpair())
+    descriptors = udp.fileno(), theirs.fileno()
+    stack.enter_context(running("-m", "benchmarks.floors", "relay", *descriptors, pass_fds=descriptors))
+    rig.watch(ours, lambda: on_data(ours.recv(4096)))
+    address = Address(*udp.getsockname())
+    return lambda data: sender.sendto(data, address)
+
+
+def arrival(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
+    ours: list[float] = []
+    floor: list[float] = []
+    rig = Rig(stack, directory, 1, SMALL)
+    send = _relay(stack, rig, lambda data: floor.append(monotonic() - float(data)))
+    rig.start(change_every=40)
+    main, turns, last = rig.fars[0], count(1), [b""]
+
+    def on_line(line: bytes) -> None:
+        now, received = monotonic(), line.partition(b'"receive"')[2]
+        if last[0] not in (received, b""):
+            ours.append(now - main.sent_at)
+        last[0] = received
+
+    rig.on_line = on_line
+    began = main.system.local.clock.began(main.system.local.clock.cycle(monotonic()) + 2)
+    rig.every(PERIOD, lambda: main.system.provide(monotonic(), main.snapshots[next(turns) % 2]), began - PERIOD / 4)
+    rig.every(PERIOD, lambda: send(repr(monotonic()).encode().ljust(130)), began + PERIOD / 2)
+    rig.run(180 * scale)
+    rig.check_up()
+    yield latency("A packet with 30 changed devices arrives, to the provider's line", ours, "a bare relay", floor, 1)
+
+
+def safe_side(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
+    def shortest_timeout(hub: Data, others: list[Data]) -> None:
+        for station in (hub, *others):
+            for link in station["neighbours"].values():
+                link["timeout_ms"] = 750
+
+    ours: list[float] = []
+    floor: list[float] = []
+    rig = Rig(stack, directory, 8, SMALL, shortest_timeout)
+    send = _relay(stack, rig, lambda data: floor.append(monotonic() - float(data[1:])))
+    rig.start(change_every=40)
+    deadlines: dict[str, float | None] = {}
+
+    def on_line(line: bytes) -> None:
+        now, update = monotonic(), json.loads(line.partition(b', "receive"')[0] + b"}")
+        if update["state"] == "safe" and (deadline := deadlines.get(update["neighbour"])):
+            ours.append(now - deadline)
+            send(b"@%r" % (now + 0.015 + len(ours) % 10 / 1e4))
+        deadlines[update["neighbour"]] = update["valid_until"]
+
+    def toggle() -> None:
+        for far in rig.fars:
+            far.cut = "" if far.cut else "AB"
+
+    rig.on_line = on_line
+    rig.every(1.0, toggle)
+    rig.run(150 * scale)
+    yield latency("The safe side after its deadline", ours, "a bare timer", floor, 2)

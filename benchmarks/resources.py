@@ -1,0 +1,115 @@
+"""What the daemon costs: processor, memory, files and the time to start."""
+
+import compileall
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from random import Random
+from statistics import median
+from time import monotonic
+from typing import NamedTuple
+
+import cbtc_ci_link
+from benchmarks.results import Result
+from benchmarks.rig import PERIOD, Rig, free_ports, running
+from benchmarks.stations import FULL, SMALL, Data, star, write
+
+
+class _Cost(NamedTuple):
+    share: float
+    mib: float
+    missed: int
+
+    def __str__(self) -> str:
+        return f"{self.share:.2%} of a core, {self.mib:.0f} MiB, {self.missed} cycles missed"
+
+
+def _cost(directory: Path, neighbours: int, devices: Data, change_every: int, seconds: float) -> _Cost:
+    with ExitStack() as stack:
+        rig = Rig(stack, directory, neighbours, devices)
+        rig.start(change_every)
+        rig.run(2)
+        before = rig.cpu_seconds()
+        rig.run(seconds)
+        share = (rig.cpu_seconds() - before) / seconds
+        rig.check_up()
+        return _Cost(share, rig.resident_mib(), rig.status()["missed_cycles"])
+
+
+def one(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
+    cost = _cost(directory, 1, FULL, 4, 60 * scale)
+    yield Result(
+        "One neighbour, a full packet, a change each second",
+        str(cost),
+        "",
+        "1.5%, 60 MiB",
+        cost.share <= 0.015 and cost.mib <= 60,
+    )
+
+
+def many(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
+    few, all_ = (_cost(directory, neighbours, SMALL, 1, 60 * scale) for neighbours in (26, 256))
+    growth = all_.share / few.share
+    met = all_.share <= 0.5 and all_.mib <= 150 and not all_.missed and growth <= 256 / 26 * 1.1
+    target = f"none missed, 50%, 150 MiB; 9.8 times the links cost {growth:.1f} times the processor"
+    yield Result("256 neighbours of 30 devices, a change each cycle", str(all_), f"26 neighbours: {few}", target, met)
+
+
+def start(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
+    compileall.compile_dir(Path(cbtc_ci_link.__file__).parent, quiet=1)  # As an install does, and did for the floor.
+    hub, _ = star(1, SMALL, free_ports())
+    sock = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+    host, port = hub["neighbours"]["N1"]["remote"]["I"]["A"].split(":")
+    sock.bind((host, int(port)))
+    sock.settimeout(20)
+    ours, floor = [], []
+    for _round in range(max(3, int(30 * scale))):
+        began = monotonic()
+        with running("-m", "cbtc_ci_link", "run", write(directory, hub), "--run-dir", directory):
+            sock.recv(4096)
+            ours.append(monotonic() - began)
+        began = monotonic()
+        subprocess.run([sys.executable, "-c", "import uvloop, pydantic, structlog, yaml"], check=True)
+        floor.append(monotonic() - began)
+    ratio = median(ours) / median(floor)
+    beside = f"importing uvloop, pydantic, structlog and yaml: {median(floor) * 1000:.0f} ms"
+    yield Result(
+        "Start to the first frame", f"{median(ours) * 1000:.0f} ms", beside, f"2 times: {ratio:.2f}", ratio <= 2
+    )
+
+
+def soak(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
+    rig = Rig(stack, directory, 8, SMALL, lambda hub, _: hub.update(recorder={"directory": "recordings", "max_mb": 5}))
+    rig.start(change_every=1)
+    random = Random(1)
+
+    def change() -> None:
+        far = random.choice(rig.fars)
+        far.system.provide(monotonic(), random.choice(far.snapshots))
+
+    def fault() -> None:
+        far = random.choice(rig.fars)
+        route = random.choice(far.settings.links[0].routes)
+        far.cut = random.choice(("", "", "", "A", "B", "AB"))
+        for _ in range(50):
+            rig.sockets[route.local].sendto(random.randbytes(random.randrange(200)), route.remote)
+        if random.random() < 0.2:
+            rig.begin(far, random.randrange(2**32))
+        if random.random() < 0.1:
+            rig.connect()
+        rig.status()
+
+    rig.every(PERIOD / 2, change)
+    rig.every(1.0, fault)
+    marks = []
+    for minutes in (3, 27):
+        rig.run(60 * minutes * scale + 0.5)
+        marks.append((rig.resident_mib(), rig.open_files()))
+    (early_mib, early_files), (mib, files) = marks
+    figure = f"{mib:.1f} MiB, {files} open files, {rig.status()['missed_cycles']} cycles missed"
+    beside = f"after {3 * scale:g} minutes: {early_mib:.1f} MiB, {early_files} open files"
+    flat = mib <= early_mib * 1.03 and files <= early_files + 1
+    yield Result(f"{30 * scale:g} minutes of faults and changes, recording", figure, beside, "flat (within 3%)", flat)

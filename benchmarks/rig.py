@@ -1,0 +1,214 @@
+"""A real daemon, with this process as all its neighbours and as its interlocking."""
+
+import contextlib
+import heapq
+import json
+import os
+import selectors
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from math import inf
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from benchmarks.stations import Data, star, state, write
+from cbtc_ci_link.config.resolve import load_station, system_settings
+from cbtc_ci_link.daemon.status_client import read_status
+from cbtc_ci_link.link.settings import Address, SystemSettings
+from cbtc_ci_link.link.snapshot import SnapshotEncoder
+from cbtc_ci_link.link.system import System
+
+PERIOD = 0.25
+_FIRST_CYCLE = 100_000_000
+
+
+def free_ports() -> Iterator[int]:
+    """Below the range that the kernel hands out by itself."""
+    for port in range(10_000 + os.getpid() % 4 * 5000, 32_000):
+        with socket.socket(type=socket.SOCK_DGRAM) as sock, contextlib.suppress(OSError):
+            sock.bind(("127.0.0.1", port))
+            sock.close()
+            yield port
+
+
+@contextlib.contextmanager
+def running(*arguments: object, **popen: Any) -> Iterator["subprocess.Popen[bytes]"]:
+    with subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, **popen) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+class Far:
+    """One system of a neighbour."""
+
+    def __init__(self, settings: SystemSettings, devices: Data) -> None:
+        self.settings = replace(settings, twin=(), provider_timeout_ms=10**9)
+        self.role = "main" if settings.system == "I" else "standby"
+        encoder = SnapshotEncoder(settings)
+        self.snapshots = [encoder.encode(self.role, {"HUB": state(devices, phase)}) for phase in (0, 1)]
+        self.cut = ""
+        """The networks on which it neither sends nor hears."""
+        self.wake = inf
+        self.sent_at = 0.0
+
+    def begin(self, cycle: int, now: float) -> None:
+        self.system = System(self.settings)
+        self.system.begin(cycle, now)
+        self.system.provide(now, self.snapshots[0])
+
+
+class Rig:
+    def __init__(
+        self,
+        stack: ExitStack,
+        directory: Path,
+        neighbours: int,
+        devices: Data,
+        edit: Callable[[Data, list[Data]], object] | None = None,
+    ) -> None:
+        self.on_line: Callable[[bytes], object] | None = None
+        self.sockets: dict[Address, socket.socket] = {}
+        self.fars: list[Far] = []
+        self._stack = stack
+        self._selector = stack.enter_context(selectors.DefaultSelector())
+        self._agenda: list[tuple[float, int, Callable[[], object]]] = []
+        self._order = count()
+        self._directory = directory
+        self._partial = b""
+        self._provider: socket.socket | None = None
+        hub, others = star(neighbours, devices, free_ports())
+        if edit:
+            edit(hub, others)
+        self._names, self._devices = list(hub["neighbours"]), devices
+        for other in others:
+            file = load_station(write(directory, other))
+            self.fars += [Far(system_settings(file, system), devices) for system in file.systems]
+        for far in self.fars:
+            for route in far.settings.links[0].routes:
+                sock = self.sockets[route.local] = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+                sock.bind(route.local)
+                self.watch(sock, self._receive, far, sock, route.local, route.network)
+        self.daemon = stack.enter_context(
+            running("-m", "cbtc_ci_link", "run", write(directory, hub), "--run-dir", directory)
+        )
+
+    def start(self, change_every: int) -> None:
+        """Bring every link up. The hub's snapshot comes each period, and now and then three devices in it change."""
+        self.connect()
+        quiet = state(self._devices, 0)
+        sends = (
+            {**dict.fromkeys(self._names, quiet), self._names[0]: state(self._devices, phase, 1)} for phase in (0, 1)
+        )
+        lines, turns = [json.dumps({"role": "main", "send": send}).encode() + b"\n" for send in sends], count()
+        self.every(PERIOD, lambda: self._provide(lines[next(turns) // change_every % 2]))
+        now = monotonic()
+        for index, far in enumerate(self.fars):  # Spread over the cycle, as unrelated hosts are.
+            self.at(now + PERIOD * (index + 0.3) / (len(self.fars) + 1), partial(self.begin, far, _FIRST_CYCLE))
+        self.run(8 + len(self._names) / 50)
+        self.check_up()
+
+    def check_up(self) -> None:
+        if any(link["state"] != "up" for link in self.status()["neighbours"].values()):
+            raise RuntimeError("a link is not up, so the figures would say nothing")
+
+    def connect(self) -> None:
+        if self._provider:
+            self._selector.unregister(self._provider)
+            self._provider.close()
+        self._provider, self._partial = socket.socket(socket.AF_UNIX), b""
+        while self._provider.connect_ex(str(self._directory / "I.provider.sock")):
+            if self.daemon.poll() is not None:
+                raise RuntimeError("the daemon did not start")
+            time.sleep(0.05)
+        self.watch(self._provider, self._read_lines, self._provider)
+
+    def begin(self, far: Far, cycle: int) -> None:
+        far.begin(cycle, monotonic())
+        self._flush(far)
+
+    def watch(self, sock: socket.socket, action: Callable[..., object], *arguments: object) -> None:
+        with contextlib.suppress(KeyError):
+            self._selector.unregister(sock)
+        self._selector.register(sock, selectors.EVENT_READ, lambda: action(*arguments))
+
+    def at(self, when: float, action: Callable[[], object]) -> None:
+        heapq.heappush(self._agenda, (when, next(self._order), action))
+
+    def every(self, period: float, action: Callable[[], object], first: float | None = None) -> None:
+        when = monotonic() if first is None else first
+
+        def again() -> None:
+            action()
+            self.every(period, action, when + period)
+
+        self.at(when, again)
+
+    def run(self, seconds: float) -> None:
+        end = monotonic() + seconds
+        while (now := monotonic()) < end:
+            if self._agenda[0][0] <= now:
+                heapq.heappop(self._agenda)[2]()
+            for key, _ in self._selector.select(min(self._agenda[0][0], end) - monotonic()):
+                key.data()
+
+    def status(self) -> dict[str, Any]:
+        return read_status(self._directory / "I.status.sock", 10)
+
+    def cpu_seconds(self) -> float:
+        return (
+            sum(int(path.read_text().split()[0]) for path in Path(f"/proc/{self.daemon.pid}/task").glob("*/schedstat"))
+            / 1e9
+        )
+
+    def resident_mib(self) -> float:
+        return int(Path(f"/proc/{self.daemon.pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
+
+    def open_files(self) -> int:
+        return len(os.listdir(f"/proc/{self.daemon.pid}/fd"))
+
+    def _provide(self, line: bytes) -> None:
+        assert self._provider is not None
+        self._provider.sendall(line)
+
+    def _read_lines(self, provider: socket.socket) -> None:
+        data = provider.recv(2**20)
+        if not data:
+            raise RuntimeError("the daemon closed the provider socket")
+        if self.on_line:
+            *lines, self._partial = (self._partial + data).split(b"\n")
+            for line in lines:
+                self.on_line(line)
+
+    def _receive(self, far: Far, sock: socket.socket, address: Address, network: str) -> None:
+        datagram, source = sock.recvfrom(4096)
+        if far.wake < inf and network not in far.cut:
+            far.system.receive(monotonic(), address, source, datagram)
+            self._flush(far)
+
+    def _wake(self, far: Far, wake: float) -> None:
+        if far.wake == wake:
+            far.wake = inf
+            far.system.advance(monotonic())
+            self._flush(far)
+
+    def _flush(self, far: Far) -> None:
+        out = far.system.out
+        if out.sent:
+            far.sent_at = monotonic()
+        for path, datagram in out.datagrams:
+            if path.route.network not in far.cut:
+                self.sockets[path.route.local].sendto(datagram, path.route.remote)
+        out.clear()
+        if (wake := far.system.deadline) < far.wake:
+            far.wake = wake
+            self.at(wake, lambda: self._wake(far, wake))
