@@ -118,8 +118,12 @@ class Neighbour(Model):
     rssp: Rssp = Field(description="its RSSP-I constants: address, sid and dataver")
     local: Systems = Field(description="where each of our systems listens and sends from: {I: {A: …, B: …}}")
     remote: Systems = Field(description="the addresses of each of its systems: {I: {A: …, B: …}}")
-    send: Annotated[Direction, OrEmpty] = Field(description="our devices by kind, in wire order")
-    receive: Annotated[Direction, OrEmpty] = Field(description="its devices by kind, in wire order")
+    send: Annotated[Direction, OrEmpty] = Field(
+        default_factory=Direction, description="our devices by kind, in wire order"
+    )
+    receive: Annotated[Direction, OrEmpty] = Field(
+        default_factory=Direction, description="its devices by kind, in wire order"
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -58,7 +58,8 @@ def _name(text: object) -> str:
         raise ValueError(f"expected a name, not {described(text)}")
     if len(text) > MAX_NAME:
         raise ValueError(f"the name {quoted(text)} is longer than {MAX_NAME} characters")
-    if not text.isprintable() and any(unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") for c in text):
+    visible = re.sub("(?<=[^\0-\x7f])[\u200c\u200d](?=[^\0-\x7f])", "", text)  # Joiners belong to some scripts.
+    if not visible.isprintable() and any(unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") for c in visible):
         raise ValueError(f"the name {quoted(text)} holds an invisible or control character: remove it")
     return text
 
@@ -87,7 +88,7 @@ def refuse(errors: Iterable[tuple[Keys, str]]) -> None:
 def validate(model: type[M], document: Document, context: object = None) -> M:
     """Raises `FileError` with all the document's problems."""
     if document.data is None:
-        raise FileError.single(document.path, f"is empty: it needs {', '.join(_required(model))}")
+        raise FileError.single(document.path, f"is empty: its keys are {', '.join(model.model_fields)}")
     try:
         result = model.model_validate(document.data, context=context)
     except ValidationError as error:
@@ -98,10 +99,6 @@ def validate(model: type[M], document: Document, context: object = None) -> M:
     if document.problems:
         raise FileError(document.path, document.problems)
     return result
-
-
-def _required(model: type[Model]) -> list[str]:
-    return [name for name, field in model.model_fields.items() if field.is_required()]
 
 
 def _problems(model: type[Model], document: Document, errors: Sequence[ErrorDetails]) -> Iterator[Problem]:

@@ -64,11 +64,11 @@ class Log:
         return self._skipped + self._writer.dropped
 
     def tell(self, event: str, **fields: Any) -> None:
-        self.tell_all([(event, fields)])
+        self.tell_all([(event, fields)], _MOST_WAITING)
 
-    def tell_all(self, entries: Iterable[Entry]) -> None:
-        """`entries` is not read until there is time."""
-        if len(self._waiting) >= _MOST_WAITING:
+    def tell_all(self, entries: Iterable[Entry], most_waiting: int = _MOST_WAITING // 5) -> None:
+        """`entries` is not read until there is time. It may hold on to much, so it is dropped before a single line is."""
+        if len(self._waiting) >= most_waiting:
             self._skipped += sum(1 for _ in entries)
             return
         self._waiting.append((time.time(), iter(entries)))

@@ -114,7 +114,8 @@ class DelayMeter:
         sent = time + since * (1 - _DRIFT)
         # An echo outlives its packet by TTimeOut, and the packet that it echoes may itself have been slow.
         self._settled = sent - self._timeout - TOLERANCE_MS / 1000
-        self.wants_proof = since >= ANCHOR_LIFE / 2 or now - sent > max(by_echo, 0) + period
+        # A stack that answers in its next cycle gives an anchor that is a period too early, and asking again is no use.
+        self.wants_proof = since >= ANCHOR_LIFE / 2 or now - sent > max(by_echo, 0) + 2 * period
         return now - sent
 
     def _check_late(self, delay: float) -> None:

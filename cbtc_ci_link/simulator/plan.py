@@ -37,7 +37,7 @@ class RoutePlan(Model):
     direction: Literal["up", "down"] = "down"
     end: Name | None = None
     end_open: Literal["to_set", "to_clear"] | None = None
-    aspect: Literal["yellow", "green", "double_yellow", "flashing_yellow_yellow"] | None = None
+    aspect: Literal["yellow", "green", "green_yellow", "double_yellow", "flashing_yellow_yellow"] | None = None
     side_departure: Literal["UU", "UUS"] | None = None
     switches: dict[Name, Position] = Field(default_factory=dict)
     approach: Names

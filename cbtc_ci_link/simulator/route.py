@@ -26,6 +26,7 @@ class Route:
         self._release_at: float | None = None
         self._visited: set[str] = set()
         self._needs_overlap = False
+        self._was_clear = True
 
     @property
     def state(self) -> str:
@@ -50,11 +51,17 @@ class Route:
 
     def lock(self, now: float) -> None:
         self.held, self._visited = list(self.plan.sections), set()
+        # A call-on route may be set over a first section that shows occupied, which is then no sign of the train.
+        self._was_clear = self._plant.is_clear(self.held[0])
         self._plant.locked |= dict.fromkeys(self.held, self.name)
         self._clear_at, self._release_at = now + SIGNAL_DELAY, None
 
     def cancel(self, now: float) -> None:
-        if not self.held or self.entered:
+        if (
+            not self.held
+            or self.entered
+            or (self.plan.kind != "call_on" and not all(map(self._plant.is_clear, self.held)))
+        ):
             raise Refused("a train is on it" if self.held else "it is not set")
         self._clear_at = None
         if self._release_at is None:
@@ -69,15 +76,11 @@ class Route:
     def step(self, now: float) -> None:
         plant, plan = self._plant, self.plan
         if self.held:
-            if (self.open or self.approach_locked) and not plant.is_clear(plan.sections[0]) and self._was_clear():
+            if (self.open or self.approach_locked) and self._was_clear and not plant.is_clear(plan.sections[0]):
                 self.entered, self._clear_at = True, None
             self._work_signal(now)
             self._release(now)
         self._ask_for_overlap()
-
-    def _was_clear(self) -> bool:
-        """A call-on route may start with its first section occupied, which is then no sign of the train."""
-        return self.plan.kind != "call_on" or not any(map(self._plant.is_clear, self.plan.approach[-1:]))
 
     def _work_signal(self, now: float) -> None:
         plant, plan = self._plant, self.plan

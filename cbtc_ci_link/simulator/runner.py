@@ -81,7 +81,7 @@ class Run(World):
     def play(self) -> Outcome:
         for index, station in enumerate(self._stations.values()):
             self.at(self.time + 0.07 * index % 0.25, self._boot, station)
-        steps = sorted(enumerate(self._scenario.file.steps), key=lambda item: item[1].at, reverse=True)
+        steps = sorted(enumerate(self._scenario.file.steps), key=lambda item: item[1].at)[::-1]
         watches: list[tuple[Step, Check]] = []
         for tick in range(-WARM_UP * TICKS, _tick(max(step.until or step.at for _, step in steps)) + 1):
             self.run_until(tick / TICKS)

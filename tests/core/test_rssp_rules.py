@@ -198,3 +198,15 @@ def test_zero_is_never_a_valid_timestamp(timestamps):
     bench.restart_far(40, timestamps)
     assert (bench.run(16).link()["accepted"], bench.state) == (0, "safe")
     assert "timestamps are zero" in bench.link()["diagnosis"]
+
+
+def test_a_stack_that_answers_in_its_next_cycle_is_not_asked_again_and_again():
+    """The vendor's does so. It hears our SSE just after its RSD has left."""
+    bench, answered = Bench(), 0
+    for _ in range(40):
+        bench.next_far_cycle()
+        for request in bench.sses()[answered:]:
+            bench.give(bench.ssr(request))
+        answered = len(bench.sses())
+        bench.give(bench.rsd())
+    assert (bench.state, len(bench.sses()), bench.times("link_safe")) == ("up", 2, [])

@@ -91,3 +91,27 @@ def test_the_model_runs_live_behind_the_daemon(start):
     cbi, cbtc = (start(json.loads(text.replace(' "', '"')) | provider) for text in texts)
     eventually(lambda: cbi.events("device_changed", direction="received", device="LS1", new={"aspect": "yellow"}))
     eventually(lambda: cbtc.link()["receive"]["yard_links"]["S4"]["zcj"] == "dropped" and cbtc.link()["state"] == "up")
+
+
+MORE_STEPS = """
+  - {at: 0, station: CBI, do: occupy 1DG}
+  - {at: 0, station: CBI, do: set X1-LS1, refused: true}
+  - {at: 0, station: CBI, do: occupy IG}
+  - {at: 0, station: CBI, do: set call}
+  - {at: 1.5, until: 2.9, station: CBI, expect: {signals.X1.aspect: red_white, cab.IG.code: HB, routes.call.route: call_on}}
+  - {at: 3, station: CBI, do: lose-code IG, expect: {cab.IG.display: B}}
+  - {at: 4, station: CBTC, fault: delay 3.5}
+  - {at: 7.1, until: 12, station: CBI, expect: {CBTC.link: safe, signals.X1.aspect: red}}
+  - {at: 8, station: CBTC, do: set LS1-LS4}
+  - {at: 8.2, station: CBTC, do: occupy L1DG}
+  - {at: 9, station: CBTC, do: cancel LS1-LS4, refused: true}
+"""
+
+
+def test_a_call_on_route_a_delay_and_a_route_that_cannot_be_cancelled(tmp_path):
+    route = "        call: {signal: X1, kind: call_on, end: LS1, sections: [1DG], approach: [IG]}\n        X1-LS1:"
+    (tmp_path / "s.yaml").write_text(
+        LOST.partition("steps:")[0].replace("        X1-LS1:", route) + "steps:" + MORE_STEPS, "utf-8"
+    )
+    outcome = Run(load_scenario(tmp_path / "s.yaml")).play()
+    assert (len(outcome.checks), outcome.failures) == (5, [])
