@@ -79,7 +79,6 @@ class Rig:
         self.on_line: Callable[[bytes], object] | None = None
         self.sockets: dict[Address, socket.socket] = {}
         self.fars: list[Far] = []
-        self._stack = stack
         self._selector = stack.enter_context(selectors.DefaultSelector())
         self._agenda: list[tuple[float, int, Callable[[], object]]] = []
         self._order = count()

@@ -1,6 +1,7 @@
 """`status`: a running daemon's state, for people or as JSON."""
 
 import json
+import os
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
@@ -24,6 +25,8 @@ def find_run_dir(given: Path | None) -> Path:
 
 def main(arguments: Namespace) -> int:
     run_dir = find_run_dir(arguments.run_dir)
+    if run_dir.is_dir() and not os.access(run_dir, os.X_OK):
+        raise Failure(f"no permission to open {run_dir}: join the daemon's group")
     systems = [arguments.system] if arguments.system else [s for s in ("I", "II") if status_socket(run_dir, s).exists()]
     if not systems:
         raise Failure(f"no daemon is running in {run_dir}: start one with `run`, or give its --run-dir")

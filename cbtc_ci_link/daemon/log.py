@@ -67,7 +67,7 @@ class Log:
         self.tell_all([(event, fields)], _MOST_WAITING)
 
     def tell_all(self, entries: Iterable[Entry], most_waiting: int = _MOST_WAITING // 5) -> None:
-        """`entries` is not read until there is time. It may hold on to much, so it is dropped before a single line is."""
+        """`entries` is not read until there is time. It may hold much memory, so it is the first to be dropped."""
         if len(self._waiting) >= most_waiting:
             self._skipped += sum(1 for _ in entries)
             return

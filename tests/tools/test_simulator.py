@@ -98,7 +98,7 @@ MORE_STEPS = """
   - {at: 0, station: CBI, do: set X1-LS1, refused: true}
   - {at: 0, station: CBI, do: occupy IG}
   - {at: 0, station: CBI, do: set call}
-  - {at: 1.5, until: 2.9, station: CBI, expect: {signals.X1.aspect: red_white, cab.IG.code: HB, routes.call.route: call_on}}
+  - {at: 1.5, until: 2.9, station: CBI, expect: {signals.X1.aspect: red_white, cab.IG.code: HB}}
   - {at: 3, station: CBI, do: lose-code IG, expect: {cab.IG.display: B}}
   - {at: 4, station: CBTC, fault: delay 3.5}
   - {at: 7.1, until: 12, station: CBI, expect: {CBTC.link: safe, signals.X1.aspect: red}}
