@@ -182,3 +182,9 @@ def test_stations_with_unequal_periods_stay_up(periods):
 def test_a_snapshot_that_names_something_unknown_is_refused(role, send, says):
     with pytest.raises(StateError, match=says):
         SnapshotEncoder(Bench().settings).encode(role, send)
+
+
+def test_an_unchanged_state_is_not_encoded_again_and_a_changed_one_is():
+    encoder = SnapshotEncoder(Bench().settings)
+    first, same, other = (encoder.encode("main", {"Y": state}).send["Y"] for state in (GREEN, dict(GREEN), {}))
+    assert (same is first, first.body, other.body) == (True, body(), SAFE_BODY)
