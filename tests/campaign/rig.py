@@ -134,7 +134,7 @@ class Rig(World):
                 if reference.is_rsd(data):
                     self.oracle.sent(self.time, name, data)
                 elif data[1] == 0x90:
-                    self._asked[node, data[6:10]] = self.time
+                    self._asked.setdefault((name[0], data[6:10]), []).append((self.time, node))
                 else:
                     self._answered.setdefault(data, self.time)
         for update in out.updates:
@@ -165,7 +165,13 @@ class Rig(World):
         if (answered := self._answered.get(datagram.data)) is None:
             return False
         node = self.listener(datagram.route.remote)
-        return answered < self._asked.get((node, datagram.data[10:14]), -inf) - node.settings.period_ms / 1000
+        asks = self._asked.get((node.settings.name, datagram.data[10:14]), ())
+        latest = max((time for time, asker in asks if asker is node), default=-inf)
+        # A twin that is in step asks with the same counter within the same cycle, and that is no second use.
+        same_cycle = latest - node.settings.period_ms / 1000
+        return answered < latest and any(
+            time <= answered and (asker is node or time < same_cycle) for time, asker in asks
+        )
 
     def inject(self, delay, datagram):
         self.last_spoilt_arrival = max(self.last_spoilt_arrival, self.time + delay)
