@@ -26,3 +26,10 @@ def test_the_oracle_shares_no_code_with_the_core():
         if isinstance(node, ast.Import | ast.ImportFrom)
     ]
     assert [ast.unparse(node) for node in imports] == ["from math import inf"]
+
+
+def test_the_known_limit_is_real_and_is_all_that_the_campaign_withholds():
+    """docs/safety.md gives this seed. If a change moves it, find another with --withhold-nothing."""
+    with pytest.raises(oracle.Broken, match="at an age of"):
+        run_seed(410, withhold=False)
+    assert run_seed(410).withheld > 0
