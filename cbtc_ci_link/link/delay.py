@@ -1,7 +1,7 @@
 """How old a received packet is, and the echo that lets the neighbour tell the same of ours (7.2.2 to 7.2.4)."""
 
 from cbtc_ci_link.link import NEVER
-from cbtc_ci_link.link.local import Local
+from cbtc_ci_link.link.local import RECENT, Local
 from cbtc_ci_link.messages.packet import MAX_SEQUENCE, NO_ECHO, Header, cycles_between, fold
 from cbtc_ci_link.rejection import Reason, Rejection
 from cbtc_ci_link.rssp.codes import ahead
@@ -74,11 +74,16 @@ class DelayMeter:
         began = self._echoed_cycle_began(now, header)
         delay = now - began + local.uncertainty(began) - self._held_cycles(header) * period
         self._check_late(delay)
-        if not local.vouches_for(began):
+        vouched = local.vouches_for(began)
+        if not vouched:
             self._doubted = now
         if self._doubted < self._settled and local.unsettled < self._settled:
             self._anchor = counter, now - delay
         elif (anchored := self._by_anchor(now, counter, period, delay)) is None:
+            return None
+        elif anchored < -RECENT * period and not vouched:
+            # The counter is further on than the anchor allows: the frame is of another run, and nothing dates it.
+            self.wants_proof = True
             return None
         else:
             delay = max(delay, anchored)

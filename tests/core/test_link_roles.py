@@ -267,3 +267,10 @@ def test_a_slow_heartbeat_of_a_main_that_is_gone_makes_nobody_step_down():
     stage.XII.tell("main")
     stage.XII.tell(None)
     assert stage.run(3).XII.status()["role"] == "main"
+
+
+def test_without_its_twin_a_system_uses_no_frame_that_is_ahead_of_its_time():
+    """It may be a late one from before the neighbour's counter was set back, and the echo may be the twin's."""
+    bench = Bench(data=pair(systems=(2, 2))[0]).up()
+    bench.give(bench.rsd(token(1), cycle=bench.far_cycle() + 5, at_receipt=bench.far_cycle() + 5))
+    assert (bench.tokens(), bench.rejected, bench.state) == ([""], {}, "up")
