@@ -14,7 +14,7 @@ import time
 import pytest
 
 from tests.support import reference
-from tests.support.processes import COMMAND, PERIOD, address, cli, connect, eventually
+from tests.support.processes import COMMAND, PERIOD, address, cli, connect
 from tests.support.stations import GREEN, SAFE, changed
 
 
@@ -45,7 +45,7 @@ def test_after_a_long_stop_there_is_no_burst_and_no_old_data(start, files):
     x.provider.sees("red")
     after = [line for line in x.provider.lines if line["at"] > resumed]
     assert (after[0]["receive"], "green" in json.dumps(after)) == (SAFE, False)
-    assert (x.events("stalled")[0]["discarded"] > 0, "cycle_overrun" in x.alarms()) == (True, True)
+    assert (x.logs("stalled")["discarded"] > 0, "cycle_overrun" in x.alarms()) == (True, True)
 
 
 def test_a_restart_after_sigkill_takes_over_the_stale_socket_files(linked, start):
@@ -190,4 +190,4 @@ def test_a_bug_in_the_core_ends_the_daemon_on_the_safe_side(start, files):
     x.provide()
     start(files[1])
     assert (x.process.wait(15), x.provider.states()) == (1, {"safe"})
-    assert "TypeError" in eventually(lambda: x.events("internal_error"))[0]["detail"]
+    assert "TypeError" in x.logs("internal_error")["detail"]

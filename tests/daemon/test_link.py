@@ -7,6 +7,7 @@ import signal
 import socket
 import stat
 import time
+from datetime import datetime
 
 import pytest
 
@@ -23,8 +24,8 @@ def test_new_state_crosses_in_at_most_two_cycles(linked):
         said = y.provider.say(state=GREEN | {"vendor_data": token})
         assert x.provider.first(token=token)["at"] - said <= 2 * PERIOD
     change = {"neighbour": "Y", "direction": "received", "kind": "signals", "device": "S1", "new": {"aspect": "green"}}
-    assert x.events("device_changed", **change)
-    assert y.events("device_changed", direction="sent", old={"data": "03"}, new={"data": "04"})
+    assert x.logs("device_changed", **change)
+    assert y.logs("device_changed", direction="sent", old={"data": "03"}, new={"data": "04"})
 
 
 @pytest.mark.clause("ctcs2 8.7")
@@ -46,7 +47,7 @@ def test_a_neighbour_restarted_from_counter_0_is_back_within_four_cycles(linked,
     y.provide(GREEN | {"vendor_data": "ff"})
     began = time.monotonic() - y.status()["uptime_s"]
     assert x.provider.first(token="ff")["at"] - began <= 4 * PERIOD
-    assert (y.provider.first()["cycle"] <= 4, y.events("started")[0]["cycle"]) == (True, 0)
+    assert (y.provider.first()["cycle"] <= 4, y.logs("started")["cycle"]) == (True, 0)
 
 
 def test_a_host_clock_stuck_in_1970_and_a_step_of_the_wall_clock_change_nothing(start, files):
@@ -65,7 +66,7 @@ def test_killing_the_main_and_promoting_the_standby_costs_no_sse_and_at_most_two
     x, main, standby = start(x_file), start(y_file, "I"), start(y_file, "II", command=patched_clock(EPOCH))
     x.provide(), main.provide(), standby.provide(GREEN | {"vendor_data": "02"}, "standby")
     since = max(x.provider.sees("green")["at"], standby.provider.sees("green")["at"])
-    eventually(lambda: standby.events("counter_adopted"))
+    standby.logs("counter_adopted")
     time.sleep(2 * PERIOD)
     asked = x.link()["sse_sent"], standby.link()["sse_sent"]
     main.kill()
@@ -79,8 +80,10 @@ def test_killing_the_main_and_promoting_the_standby_costs_no_sse_and_at_most_two
 def test_a_quiet_link_logs_nothing(linked):
     x, _ = linked
     time.sleep(PERIOD)
-    logged = len(x.log)
-    assert (x.keeps_cycling(24), x.log[logged:]) == (True, [])
+    since = time.time()
+    assert x.keeps_cycling(24)
+    assert x.logs("link_up")
+    assert [line for line in x.log if datetime.fromisoformat(line["timestamp"]).timestamp() > since] == []
     assert all(list(line)[:3] == ["timestamp", "level", "event"] and line["station"] == "X" for line in x.log)
 
 

@@ -103,7 +103,7 @@ def test_a_full_send_buffer_drops_frames_and_none_leaves_later(lab):
     lab.run("X", "ip link del netB")
     lab.run("X", "tc qdisc add dev netA root tbf rate 8bit burst 1600 limit 10000000")
     eventually(lambda: x.link()["channels"][0]["dropped"] > 8)
-    assert x.events("send_failed", reason="the send buffer is full")
+    assert x.logs("send_failed", reason="the send buffer is full")
     x.provider.say(state=GREEN | {"vendor_data": "02"})
     before, freed = y.link()["channels"][0]["received"], time.monotonic()
     lab.run("X", "tc qdisc del dev netA root")
@@ -127,7 +127,7 @@ def test_one_network_dead_and_the_other_losing_a_quarter(lab):
 def test_one_direction_cut_is_not_heard(lab):
     x, y, _ = lab.linked()
     lab.drop("Y", "meta l4proto udp")
-    eventually(lambda: "not_heard" in x.alarms())
+    eventually(lambda: "not_heard" in x.alarms() and "link_safe" in y.alarms())
     assert (x.channels(), x.link()["state"], y.link()["state"]) == (["up", "up"], "safe", "safe")
     assert "nothing arrives" in y.link()["diagnosis"]
     lab.drop("Y")

@@ -84,7 +84,7 @@ def test_the_file_provider_follows_its_file_and_a_bad_one_gives_the_safe_side(st
     ):
         (directory / "点.yaml").write_text(text, encoding="utf-16")
         x.provider.sees(aspect)
-    assert "点.yaml:" in y.alarms()["provider_lost"]
+    eventually(lambda: "点.yaml:" in y.alarms().get("provider_lost", ""))
     assert x.provider.first(token="0012")
 
 
@@ -131,7 +131,7 @@ def test_a_provider_that_raises_or_hangs_gives_the_safe_side_and_cannot_stop_the
     x.provide().sees("green")
     since = x.provider.say(state={"vendor_data": "ff"})
     x.provider.sees("failed")
-    assert says in eventually(lambda: y.events("alarm_raised", alarm="provider_lost"))[-1]["detail"]
+    eventually(lambda: any(says in line["detail"] for line in y.events("alarm_raised", alarm="provider_lost")))
     assert (y.keeps_cycling(), x.provider.states(since), y.link()["receive"]["vendor_data"]) == (True, {"up"}, "ff")
     assert y.stop() == 0
 

@@ -69,7 +69,12 @@ class Daemon:
             self.log.extend(map(json.loads, self.process.stdout))
 
     def events(self, event, **fields):
+        """The lines so far. The log trails the provider and the status socket, so use `logs` to expect one."""
         return [line for line in self.log if line["event"] == event and fields.items() <= line.items()]
+
+    def logs(self, event, **fields):
+        """Waits for such a line, and returns the first."""
+        return eventually(lambda: self.events(event, **fields))[0]
 
     def status(self):
         with connect(self.status_socket) as sock, sock.makefile("rb") as stream:

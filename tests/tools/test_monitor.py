@@ -83,7 +83,8 @@ def test_a_port_in_use_is_a_plain_error(monitor):
 
 def test_metrics_follow_the_link_and_vanish_with_the_daemon(monitor, station):
     main, _, far = station
-    assert (monitor.value("link_up", neighbour=ODD), monitor.value("channel_up"), monitor.value("main")) == (2, 4, 1)
+    eventually(lambda: monitor.value("channel_up") == 4)
+    assert (monitor.value("link_up", neighbour=ODD), monitor.value("main")) == (2, 1)
     subprocess.run([tool("promtool"), "check", "metrics"], input=monitor.request("/metrics")[1], text=True, check=True)
     rules = (ROOT / "config/prometheus/alerts.yaml").read_text()
     assert set(re.findall(r"cbtc_ci_link_\w+", rules)) <= {sample.name for sample in monitor.samples()}

@@ -89,7 +89,7 @@ def test_the_model_runs_live_behind_the_daemon(start):
         texts = [text.replace(f':{old}"', f':{new} "') for text in texts]
     provider = {"provider": {"kind": "simulator", "path": "link-lost"}}
     cbi, cbtc = (start(json.loads(text.replace(' "', '"')) | provider) for text in texts)
-    eventually(lambda: cbi.events("device_changed", direction="received", device="LS1", new={"aspect": "yellow"}))
+    assert cbi.logs("device_changed", direction="received", device="LS1", new={"aspect": "yellow"})
     eventually(lambda: cbtc.link()["receive"]["yard_links"]["S4"]["zcj"] == "dropped" and cbtc.link()["state"] == "up")
 
 
