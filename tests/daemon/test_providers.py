@@ -131,9 +131,9 @@ def test_a_provider_that_raises_or_hangs_gives_the_safe_side_and_cannot_stop_the
     x.provide().sees("green")
     since = x.provider.say(state={"vendor_data": "ff"})
     x.provider.sees("failed")
-    eventually(lambda: any(says in line["detail"] for line in y.events("alarm_raised", alarm="provider_lost")))
     assert (y.keeps_cycling(), x.provider.states(since), y.link()["receive"]["vendor_data"]) == (True, {"up"}, "ff")
     assert y.stop() == 0
+    assert says in y.events("alarm_raised", alarm="provider_lost")[-1]["detail"]
 
 
 def test_a_provider_is_found_by_its_entry_point(start, files, directory):
