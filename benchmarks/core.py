@@ -14,9 +14,9 @@ import crcmod
 from benchmarks.results import Result
 from benchmarks.stations import FULL, star, state, write
 from cbtc_ci_link.config.resolve import load_station, system_settings
-from cbtc_ci_link.link.outputs import LinkState
-from cbtc_ci_link.link.snapshot import SnapshotEncoder
-from cbtc_ci_link.link.system import System
+from cbtc_ci_link.core import Core
+from cbtc_ci_link.link.events import LinkState
+from cbtc_ci_link.providers.snapshot import SnapshotEncoder
 from cbtc_ci_link.simulator.world import Node, World
 
 _CYCLES = 2000
@@ -50,7 +50,7 @@ def _record(directory: Path, changing: bool) -> tuple[Node, list[Call]]:
     def provide(node: Node, encoder: SnapshotEncoder, turn: int) -> None:
         role = "main" if node.settings.system == "I" else "standby"
         send = {node.settings.links[0].name: states[turn % 2 if changing else 0]}
-        world.call(node, lambda system, now: system.provide(now, encoder.encode(role, send)))
+        world.call(node, lambda core, now: core.provide(now, encoder.encode(role, send)))
         world.at(world.time + (0.25 if changing else 50), provide, node, encoder, turn + 1)
 
     for index, node in enumerate(nodes):
@@ -61,18 +61,18 @@ def _record(directory: Path, changing: bool) -> tuple[Node, list[Call]]:
 
 
 def _replay(hub: Node, calls: list[Call]) -> float:
-    system = System(hub.settings)
-    out = system.out
+    core = Core(hub.settings, lambda: _FIRST_CYCLE)
+    out = core.out
     began = process_time()
     for method, now, arguments in calls:
-        method(system, now, *arguments)
+        method(core, now, *arguments)
         if out.datagrams or out.updates:
             out.clear()
     took = process_time() - began
-    link = system.links[0]
-    if link.state is not LinkState.UP or link.accepted < system.cycles - 5:
+    (link,) = core.health.links.values()
+    if link.state is not LinkState.UP or link.accepted < core.health.cycles - 5:
         raise RuntimeError("the link was not up, so the time says nothing")
-    return took / system.cycles
+    return took / core.health.cycles
 
 
 def _six_passes() -> float:

@@ -88,7 +88,7 @@ def soak(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
 
     def change() -> None:
         far = random.choice(rig.fars)
-        far.system.provide(monotonic(), random.choice(far.snapshots))
+        far.core.provide(monotonic(), random.choice(far.snapshots))
 
     def fault() -> None:
         far = random.choice(rig.fars)

@@ -21,10 +21,10 @@ from typing import Any
 
 from benchmarks.stations import Data, star, state, write
 from cbtc_ci_link.config.resolve import load_station, system_settings
+from cbtc_ci_link.core import Core
 from cbtc_ci_link.daemon.status_client import read_status
 from cbtc_ci_link.link.settings import Address, SystemSettings
-from cbtc_ci_link.link.snapshot import SnapshotEncoder
-from cbtc_ci_link.link.system import System
+from cbtc_ci_link.providers.snapshot import SnapshotEncoder
 
 PERIOD = 0.25
 _FIRST_CYCLE = 100_000_000
@@ -62,9 +62,9 @@ class Far:
         self.sent_at = 0.0
 
     def begin(self, cycle: int, now: float) -> None:
-        self.system = System(self.settings)
-        self.system.begin(cycle, now)
-        self.system.provide(now, self.snapshots[0])
+        self.core = Core(self.settings, lambda: cycle)
+        self.core.begin(now)
+        self.core.provide(now, self.snapshots[0])
 
 
 class Rig:
@@ -191,23 +191,24 @@ class Rig:
     def _receive(self, far: Far, sock: socket.socket, address: Address, network: str) -> None:
         datagram, source = sock.recvfrom(4096)
         if far.wake < inf and network not in far.cut:
-            far.system.receive(monotonic(), address, source, datagram)
+            far.core.receive(monotonic(), address, source, datagram)
             self._flush(far)
 
     def _wake(self, far: Far, wake: float) -> None:
         if far.wake == wake:
             far.wake = inf
-            far.system.advance(monotonic())
+            far.core.advance(monotonic())
             self._flush(far)
 
     def _flush(self, far: Far) -> None:
-        out = far.system.out
+        out = far.core.out
         if out.sent:
             far.sent_at = monotonic()
-        for path, datagram in out.datagrams:
-            if path.route.network not in far.cut:
-                self.sockets[path.route.local].sendto(datagram, path.route.remote)
+        for routes, datagram in out.datagrams:
+            for route in routes:
+                if route.network not in far.cut:
+                    self.sockets[route.local].sendto(datagram, route.remote)
         out.clear()
-        if (wake := far.system.deadline) < far.wake:
+        if (wake := far.core.deadline) < far.wake:
             far.wake = wake
             self.at(wake, lambda: self._wake(far, wake))

@@ -4,19 +4,24 @@ import asyncio
 import contextlib
 import json
 import os
-import time
+import socket
 from collections.abc import AsyncIterator, Mapping
 from pathlib import Path
+from time import monotonic
 from typing import Any, Self
 
+from cbtc_ci_link.clocks import boottime, monotonic_lag
 from cbtc_ci_link.config.resolve import load_station, system_settings
-from cbtc_ci_link.link.outputs import LinkState, Update
-from cbtc_ci_link.messages.codec import Codec
-from cbtc_ci_link.providers.lines import MAX_LINE
+from cbtc_ci_link.link.events import LinkState, Update
+from cbtc_ci_link.providers.lines import SnapshotReader, safe_sides
+from cbtc_ci_link.providers.session import Session
+from cbtc_ci_link.providers.snapshot import StateError
 
 __all__ = ["Client"]
 
-_RECONNECT_AFTER = 0.1
+_RECONNECT_AFTER_S = 0.1
+_STUCK_S = 0.5
+"""A daemon that takes no byte of a newer snapshot for so long is left, which ends the outdated one that it has."""
 
 
 class Client:
@@ -27,45 +32,60 @@ class Client:
 
     def __init__(self, socket_path: str | os.PathLike[str], station_file: str | os.PathLike[str]) -> None:
         self.error: str | None = None
-        """The last thing that the daemon refused, or why it cannot be reached."""
+        """Why snapshots are being refused, or why the daemon cannot be reached; None again once that is over."""
         file = load_station(Path(station_file))
-        links = system_settings(file, file.systems[0]).links
-        self._safe = {link.name: Codec(link.receive).safe.state for link in links}
+        settings = system_settings(file, file.systems[0])
+        self._safe = {link.name: safe_sides(link) for link in settings.links}
+        self._checker: SnapshotReader | None = SnapshotReader(settings)
         self._path = os.fspath(socket_path)
-        self._latest: dict[str, Update] = {}
-        self._writer: asyncio.StreamWriter | None = None
+        self._socket: socket.socket | None = None
+        self._session: Session | None = None
+        self._written = b""
+        self._misnamed = False
+        self._give_up: asyncio.TimerHandle | None = None
+        self._reconnect: asyncio.TimerHandle | None = None
         self._news = asyncio.Event()
 
     async def __aenter__(self) -> Self:
-        reader = await self._connect()
-        self._task = asyncio.create_task(self._keep_reading(reader))
+        self._loop = asyncio.get_running_loop()
+        self._connect()
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self._task.cancel()
-        await asyncio.wait([self._task])
         self._disconnect()
+        assert self._reconnect is not None
+        self._reconnect.cancel()
 
     @property
     def connected(self) -> bool:
-        return self._writer is not None
+        return self._session is not None
 
     def publish(self, role: str, send: Mapping[str, Any]) -> bool:
         """Write a whole snapshot; call it at least once in the provider's `timeout_ms`.
 
-        Never waits, queues or repeats: an interlocking that hangs must fall silent. Returns whether it was written.
+        Never waits, queues or repeats: an interlocking that hangs must fall silent. Returns whether it was written and
+        names only what the station file has; if it does not, `error` says why, and the daemon sends the safe side.
         """
-        if self._writer is None or self._writer.is_closing() or self._writer.transport.get_write_buffer_size():
+        if self._session is None or self._socket is None:
             return False
-        self._writer.write(json.dumps({"role": role, "send": send}).encode() + b"\n")
-        return True
+        line = json.dumps({"role": role, "send": send}).encode() + b"\n"
+        if not self._session.write(line):
+            if line != self._written and self._give_up is None:
+                self._await_progress(True)
+            return False
+        self._written = line
+        self._await_progress(bool(self._session.unwritten))
+        if self._session.unwritten:
+            self._loop.add_writer(self._socket, self._write_on)
+        return self._check(line)
 
     def latest(self, neighbour: str) -> Update:
         """The neighbour's state at this moment: the safe side past `valid_until`, and without a daemon."""
-        update = self._latest.get(neighbour)
-        if update and update.valid_until is not None and time.monotonic() < update.valid_until:
-            return update
-        safe = json.loads(json.dumps(self._safe[neighbour]))
+        session = self._session
+        update = session.updates.get(neighbour) if session else None
+        if update and update.valid_until is not None and boottime() < update.valid_until:
+            return update._replace(valid_until=update.valid_until - monotonic_lag())
+        safe = json.loads(json.dumps(self._safe[neighbour]["receive"]))
         return Update(neighbour, LinkState.SAFE, update.cycle if update else 0, None, safe)
 
     async def changes(self) -> AsyncIterator[Update]:
@@ -73,49 +93,73 @@ class Client:
         shown: dict[str, Update] = {}
         while True:
             news = self._news
-            for name in self._safe:
+            for name in list(self._safe):
                 update = self.latest(name)
                 if name not in shown or (update.state, update.receive) != (shown[name].state, shown[name].receive):
                     yield update
                 shown[name] = update
             ends = [update.valid_until for update in shown.values() if update.valid_until is not None]
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(news.wait(), min(ends) - time.monotonic() if ends else None)
+                # The loop's timers stand still in a suspend, so look again soon whatever they say.
+                async with asyncio.timeout(min(min(ends) - monotonic(), _RECONNECT_AFTER_S) if ends else None):
+                    await news.wait()
 
-    async def _connect(self) -> asyncio.StreamReader | None:
+    def _check(self, line: bytes) -> bool:
         try:
-            reader, self._writer = await asyncio.open_unix_connection(self._path, limit=MAX_LINE)
+            if self._checker:
+                self._checker.read(line)
+        except StateError as error:
+            self.error, self._misnamed = str(error), True
+            return False
+        if self._misnamed:
+            self.error, self._misnamed = None, False
+        return True
+
+    def _connect(self) -> None:
+        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
+        session = Session(self._socket, boottime, monotonic_lag)
+        try:
+            self._socket.connect(self._path)
         except OSError as error:
-            self.error = f"cannot connect to {self._path}: {error.strerror}"
-            return None
-        self.error = None
-        return reader
-
-    async def _keep_reading(self, reader: asyncio.StreamReader | None) -> None:
-        while True:
-            with contextlib.suppress(OSError, ValueError):
-                while reader and (line := await reader.readline()):
-                    self._take(json.loads(line))
+            self.error = f"cannot connect to {self._path}: {error.strerror or error}"
             self._disconnect()
-            await asyncio.sleep(_RECONNECT_AFTER)
-            reader = await self._connect()
+            return
+        self._session, self.error = session, None
+        self._loop.add_reader(self._socket, self._read, session)
 
-    def _take(self, line: dict[str, Any]) -> None:
-        if "error" in line:
-            self.error = line["error"]
-        else:
-            name = line["neighbour"]
-            self._latest[name] = Update(
-                name, LinkState(line["state"]), line["cycle"], line["valid_until"], line["receive"]
-            )
-            self._announce()
+    def _read(self, session: Session) -> None:
+        for line in session.read():
+            if "error" in line:
+                self.error = line["error"]
+            elif line.get("snapshot_taken") and not self._misnamed:
+                self.error = None
+            if (told := line.get("safe_side")) and told != self._safe.get(line["neighbour"]):
+                self._safe[line["neighbour"]], self._checker = told, None  # The daemon has another file, and decides.
+        if session.ended:
+            self._disconnect()
+        self._announce()
+
+    def _write_on(self) -> None:
+        assert self._session is not None
+        assert self._socket is not None
+        if complete := self._session.write_on():
+            self._loop.remove_writer(self._socket)
+        self._await_progress(not complete)
 
     def _disconnect(self) -> None:
-        if self._writer:
-            self._writer.transport.abort()
-            self._writer = None
-        self._latest.clear()
+        self._await_progress(False)
+        if self._socket:
+            self._loop.remove_reader(self._socket)
+            self._loop.remove_writer(self._socket)
+            self._socket.close()
+            self._reconnect = self._loop.call_later(_RECONNECT_AFTER_S, self._connect)
+        self._socket, self._session, self._written = None, None, b""
         self._announce()
+
+    def _await_progress(self, needed: bool) -> None:
+        if self._give_up:
+            self._give_up.cancel()
+        self._give_up = self._loop.call_later(_STUCK_S, self._disconnect) if needed else None
 
     def _announce(self) -> None:
         news, self._news = self._news, asyncio.Event()

@@ -1,6 +1,7 @@
 """Why received bytes were not used: the one error that the frame and packet parsers raise."""
 
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
+from typing import NamedTuple
 
 
 class Reason(StrEnum):
@@ -24,17 +25,60 @@ class Reason(StrEnum):
     ILLEGAL_VALUE = "illegal_value"
 
 
+class Subject(Enum):
+    """What a check examined."""
+
+    SENDER = auto()
+    FRAME_COUNT = auto()
+    FRAME_SIZE = auto()
+    FRAME_TYPE = auto()
+    RSD_LENGTH = auto()
+    CRC16 = auto()
+    SOURCE_ADDRESS = auto()
+    TARGET_ADDRESS = auto()
+    ALIGNMENT = auto()
+    COUNTER = auto()
+    TIMESTAMP = auto()
+    ZERO_TIMESTAMP = auto()
+    INTERFACE_TYPE = auto()
+    SOURCE_ID = auto()
+    TARGET_ID = auto()
+    DATA_VERSION = auto()
+    PROTOCOL_VERSION = auto()
+    PACKET_SIZE = auto()
+    PACKET_LENGTH = auto()
+    TRAILING_BYTES = auto()
+    MESSAGE_LENGTH = auto()
+    CONTENT_SIZE = auto()
+    SEQUENCE = auto()
+    PERIOD = auto()
+    ECHO = auto()
+    SEQUENCE_AT_RECEIPT = auto()
+    DELAY_MS = auto()
+    MESSAGE_COUNT = auto()
+    RESERVED_BYTES = auto()
+    OPAQUE_SIZE = auto()
+    DEVICE_COUNT = auto()
+    DEVICE_VALUE = auto()
+    HEARTBEAT = auto()
+    HEARTBEAT_SYSTEM = auto()
+
+
+class Span(NamedTuple):
+    """An expected range, with its ends. None leaves an end open."""
+
+    low: int | None
+    high: int | None
+
+
 class Rejection(Exception):
     """A failed check: what was examined, what it should have been and what it was."""
 
-    def __init__(self, reason: Reason, subject: str, expected: object, received: object) -> None:
+    def __init__(
+        self, reason: Reason, subject: Subject, expected: object, received: object, message_type: int | None = None
+    ) -> None:
         self.reason = reason
         self.subject = subject
-        self.expected = str(expected)
-        self.received = str(received)
-
-    def __str__(self) -> str:
-        return f"{self.subject}: expected {self.expected}, received {self.received}"
-
-    def fields(self) -> dict[str, str]:
-        return {"reason": self.reason, "subject": self.subject, "expected": self.expected, "received": self.received}
+        self.expected = expected
+        self.received = received
+        self.message_type = message_type

@@ -12,6 +12,11 @@ def hex32(value: int) -> str:
     return f"0x{value:08X}"
 
 
+def hex_lanes(lanes: int) -> str:
+    """Both lanes of an RSSP-I value, as a station file writes them."""
+    return f"[{hex32(lanes & 0xFFFF_FFFF)}, {hex32(lanes >> 32)}]"
+
+
 def printable(text: str) -> str:
     """Escape whatever a terminal would act on instead of showing."""
     if text.isprintable():

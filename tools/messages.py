@@ -28,7 +28,7 @@ The two profiles use some of the same type numbers with different layouts, and e
 
 | rule | a sender that is given otherwise | a receiver |
 | --- | --- | --- |
-| `fault_lock: locked` needs `route_lock: locked` | sends `route_lock: locked` | takes the section as illegal |
+| `fault_lock: locked` needs `route_lock: locked` | sends `route_lock: locked` | CTCS-2 takes the section as illegal; CAMET reads `route_lock: locked` |
 | `overlap: valid` needs `overlap_lock: locked` in all the signal's `overlap_sections` | sends `overlap: invalid` | takes the signal as illegal |
 | in CAMET, `lamp: dark` needs `red`, `yellow` or `green` | sends the signal's safe side | takes the signal as illegal |
 
@@ -56,5 +56,6 @@ def _rows(profile: Profile) -> Iterator[tuple[object, ...]]:
         if message.opaque:
             yield *start, "", "", "opaque bytes", "empty"
         for field in message.fields:
-            yield *start, f"`{field.name}` {field.chinese}", f"{field.byte}.{field.bits}", codes_text(field), field.safe
+            place = f"{field.byte}.{field.low_bit + field.width - 1}-{field.low_bit}"
+            yield *start, f"`{field.name}` {field.chinese}", place, codes_text(field), field.safe
             start = "", "", ""

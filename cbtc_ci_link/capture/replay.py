@@ -1,48 +1,37 @@
-"""Plays a capture into the daemon's own link, to see what it would have made of it."""
+"""Plays a capture into the kernel's own receiving side, to see what a daemon would have made of it."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from cbtc_ci_link.link import NEVER
-from cbtc_ci_link.link.alarms import AlarmName
-from cbtc_ci_link.link.alignment import Aligner
-from cbtc_ci_link.link.delay import is_blind
-from cbtc_ci_link.link.link import Link
-from cbtc_ci_link.link.local import RECENT, Local
-from cbtc_ci_link.link.outputs import EventName
-from cbtc_ci_link.link.paths import Channel
-from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
+from cbtc_ci_link.health.alarms import AlarmName
+from cbtc_ci_link.health.notices import EventName, Notices
+from cbtc_ci_link.health.system_health import SystemHealth
+from cbtc_ci_link.link import NEVER, OVERDUE_PERIODS
+from cbtc_ci_link.link.clock import CycleClock
+from cbtc_ci_link.link.events import Accepted, Asked, Event, Sent, Transmit, Update
+from cbtc_ci_link.link.reception import Reception
+from cbtc_ci_link.link.settings import LinkSettings, Route, SystemSettings
 from cbtc_ci_link.messages.packet import cycles_between, read_header
 from cbtc_ci_link.rejection import Rejection
 from cbtc_ci_link.rssp.codes import MASK, advance
 from cbtc_ci_link.rssp.frames import Frame, Identity, Role, Rsd, Sse, Ssr
-from cbtc_ci_link.rssp.receiver import TOLERANCE_MS, Receiver
+from cbtc_ci_link.rssp.receiver import TOLERANCE_S, Receiver
+from cbtc_ci_link.rssp.sender import Sender
 
 Entry = dict[str, Any]
 
 _TOLD_AS_EVENTS = (AlarmName.CHANNEL_DOWN,)
+_LONG_SILENCE_S = 60
 
 
 def assume_alignment(receiver: Receiver, sender: Identity, now: float, frame: Rsd) -> None:
     """Give `receiver` the SSR that would have come just before `frame`. That proves nothing: for captures only."""
     before = advance(frame.signature() ^ sender.sid, -1)
-    receiver.asked(now, Sse(frame.target, frame.source, frame.counter, 0))
+    receiver.asked(now, Sse(frame.target, frame.source, frame.counter, 0), now)
     answer = sender.sid ^ before ^ sender.dataver
     receiver.answered(now, Ssr(frame.source, frame.target, (frame.counter - 1) & MASK, frame.counter, answer))
-
-
-class _Mute(Aligner):
-    """The SSEs that count are the captured ones."""
-
-    wants = True
-
-    def ask(self, now: float) -> None:
-        self.wants = True
-
-    def answer(self, now: float, sse: Sse) -> None:
-        pass
 
 
 class Replay:
@@ -50,76 +39,91 @@ class Replay:
 
     def __init__(self, system: SystemSettings, settings: LinkSettings) -> None:
         self.system = system.system
-        self.local = Local(replace(system, twin=()))
-        self.link = Link(settings, self.local)
+        self.settings = settings
+        self.reception = Reception(settings, system, Sender(system.rssp, system.system))
         self.asked_at = NEVER
         """The system's newest SSE, as far ahead as the capture has been read."""
         self.started = False
-        self._aligner = self.link.aligner = _Mute(self.local, settings.rssp.address, self.link.receiver, ())
-        self._sent: tuple[int, float] | None = None
+        self._alone = replace(system, twin=(), links=(settings,))
+        self._clock = CycleClock(system.period_ms / 1000, 0, 0.0, None)
+        self._notices = Notices()
+        self._wants_alignment = True
+        self._sent_counter: int | None = None
         self._accepted_at = NEVER
+        self._state = self.reception.update(0).receive
         self._entries: list[Entry] = []
+
+    @property
+    def deadline(self) -> float:
+        return min(self.reception.deadline, self._health.deadline)
 
     def outbound(self, now: float, frame: Frame) -> None:
         self._start(now)
         if isinstance(frame, Sse):
-            self.link.receiver.asked(now, frame)
-        elif isinstance(frame, Rsd) and (self._sent is None or self._sent[0] != frame.counter):
-            self.local.role = frame.role
+            self.reception.receiver.asked(now, frame, now)
+        elif isinstance(frame, Rsd) and self._sent_counter != frame.counter:
+            self._health.situation.role = frame.role
             with suppress(Rejection):
-                self.local.clock.set(read_header(frame.data).sequence, now)
-                self._sent = frame.counter, now
+                self._clock = replace(self._clock, base_cycle=read_header(frame.data).sequence, base_time=now)
+                self._sent_counter = frame.counter
 
-    def inbound(self, now: float, channel: Channel, datagram: bytes, sound: Rsd | None) -> str | None:
+    def inbound(self, now: float, route: Route, datagram: bytes, sound: Rsd | None) -> str | None:
         """`sound` is the datagram's RSD if its code is right. Returns why the datagram was rejected, if it was."""
         self._start(now)
-        link = self.link
         if sound and sound.role is Role.MAIN:
             self._fill_in(now, sound)
-        accepted = link.accepted
-        link.receive(now, channel, datagram)
-        if link.accepted != accepted:
-            self._accepted_at = now
-        rejected = [fields for name, fields in self.local.out.events if name is EventName.REJECTED]
-        self._collect(now)
-        return (
-            "{reason}: {subject}: expected {expected}, received {received}".format(**rejected[0]) if rejected else None
-        )
+        # As a standby, so that it answers no SSE: the answers that count are the captured ones.
+        rejected = self._take(now, self.reception.receive(now, self._clock, Role.STANDBY, route, datagram))
+        return "{reason}: {subject}: expected {expected}, received {received}".format(**rejected) if rejected else None
 
     def run_until(self, now: float) -> Iterator[Entry]:
         """What happened up to then."""
-        while self.started and (due := self.link.deadline) <= now:
-            self.link.review(due)
-            self._collect(due)
-            if self.link.valid_until is None and now - due > 60 and due - self._accepted_at > 60:
-                self.link.deadline = now  # Nothing more can happen in a long silence.
+        while self.started and (due := self.deadline) <= now:
+            self._take(due, self.reception.advance(due, self._clock))
+            if self.reception.valid_until is None and min(now - due, due - self._accepted_at) > _LONG_SILENCE_S:
+                self._health.deadline = self.health.deadline = now  # Nothing more can happen in a long silence.
         entries, self._entries = self._entries, []
         yield from entries
 
     def _start(self, now: float) -> None:
         if not self.started:
             self.started = True
-            self.local.started = self.link.deadline = now
+            self._health = SystemHealth(now, self._alone, Role.MAIN, self._notices)
+            self.health = self._health.links[self.settings.name]
 
     def _fill_in(self, now: float, frame: Rsd) -> None:
         """Stand in for what the capture lacks: an alignment from before it began, or our own direction."""
-        link = self.link
-        if self._aligner.wants and now - self.asked_at > TOLERANCE_MS / 1000:
-            self._aligner.wants = False
+        if self._wants_alignment and now - self.asked_at > TOLERANCE_S:
+            self._wants_alignment = False
             # While packets get through, what asked for an SSR was a stray frame, which must not turn the alignment.
-            if link.valid_until is None or now - self._accepted_at > RECENT * link.far_main.period:
-                assume_alignment(link.receiver, link.settings.rssp, now, frame)
-        if self._sent is None:
+            overdue = now - self._accepted_at > OVERDUE_PERIODS * self.settings.period_ms / 1000
+            if self.reception.valid_until is None or overdue:
+                assume_alignment(self.reception.receiver, self.settings.rssp, now, frame)
+        if self._sent_counter is None:
             with suppress(Rejection):
-                if not is_blind(header := read_header(frame.data)):
-                    held = cycles_between(header.sequence_at_receipt, header.sequence) * header.period_ms / 1000
-                    self.local.clock.set(header.peer_sequence, now - held)
+                if not (header := read_header(frame.data)).is_blind:
+                    period_ms = min(header.period_ms, self.settings.period_ms)
+                    held_s = cycles_between(header.sequence_at_receipt, header.sequence) * period_ms / 1000
+                    self._clock = replace(self._clock, base_cycle=header.peer_sequence, base_time=now - held_s)
 
-    def _collect(self, now: float) -> None:
-        out = self.local.out
-        where = {"time": now, "system": self.system}
-        for name, fields in out.events:
+    def _take(self, now: float, events: list[Event]) -> dict[str, object] | None:
+        """Returns the first rejection's fields."""
+        where, states = {"time": now, "system": self.system}, []
+        for event in events:
+            if isinstance(event, Update):
+                if event.receive is not self._state:
+                    self._state = event.receive
+                    states.append({**where, "state": event.receive})
+            elif not isinstance(event, Transmit | Sent):
+                self._health.observe(now, event)
+                self._wants_alignment |= isinstance(event, Asked)
+                self._accepted_at = now if isinstance(event, Accepted) else self._accepted_at
+        if now >= self._health.deadline:
+            self._health.review(now, now)
+        rejected = next((fields for name, fields in self._notices if name is EventName.REJECTED), None)
+        for name, fields in self._notices:
             if name is not EventName.REJECTED and fields.get("alarm") not in _TOLD_AS_EVENTS:
                 self._entries.append({**where, "event": name, **fields})
-        self._entries += [{**where, "state": update.receive} for update in out.updates]
-        out.clear()
+        self._entries += states
+        self._notices.clear()
+        return rejected

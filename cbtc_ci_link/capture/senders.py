@@ -4,9 +4,11 @@ from collections import deque
 from dataclasses import dataclass
 from enum import StrEnum
 
+from cbtc_ci_link.health.recovery import Recovery
 from cbtc_ci_link.rssp.codes import Lanes, advance, ahead, has_zero
 from cbtc_ci_link.rssp.frames import Identity, Rsd, Sse, Ssr, SystemId
-from cbtc_ci_link.rssp.recovery import Recovery
+
+_MOST_TICKS = 20
 
 
 class Verdict(StrEnum):
@@ -41,7 +43,7 @@ class Sender:
         self.requests: deque[Sse] = deque(maxlen=32)
         """The SSEs that were sent to it."""
         self._runs: deque[_Run] = deque(maxlen=4)
-        self._recoveries = {system: Recovery(patient=True) for system in SystemId}
+        self._recoveries = {system: Recovery(_MOST_TICKS, patient=True) for system in SystemId}
         self._dataver_from: tuple[int, int] | None = None
         self._dataver_agreed = False
 

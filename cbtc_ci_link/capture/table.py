@@ -9,8 +9,7 @@ from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.messages.layout import Block
 from cbtc_ci_link.messages.packet import MESSAGE_HEADER
 from cbtc_ci_link.messages.tables import Field
-from cbtc_ci_link.rssp.codes import show
-from cbtc_ci_link.text import hex16, hex32
+from cbtc_ci_link.text import hex16, hex32, hex_lanes, printable
 
 COLUMNS = (
     "direction 方向",
@@ -59,9 +58,10 @@ def _block_rows(block: Block) -> Iterator[tuple[str, ...]]:
         for field in block.type.fields:
             byte, low = divmod(index * block.type.bits + field.shift, 8)
             place = str(_FIRST_CONTENT_BYTE + 1 + byte), f"B{low + field.width - 1}-B{low}"
-            meaning = (
-                (codes_text(field), safe_side[field.name]) if field.name in safe_side else ("all ones: unused", "")
-            )
+            meaning = ("all ones: unused", "")
+            if field.name in safe_side:
+                reason = f" ({' '.join(device.reason.split())})" if device.reason and field.name in device.safe else ""
+                meaning = codes_text(field), safe_side[field.name] + printable(reason)
             yield str(index + 1), device.name, f"{field.name} {field.chinese}", *place, *meaning
 
 
@@ -96,8 +96,8 @@ def _link_markdown(station: SystemSettings, link: LinkSettings) -> str:
         ("id 联锁ID", *(hex32(end.id) for end in ends)),
         ("period 通信周期", *(f"{end.period_ms} ms" for end in ends)),
         ("RSSP-I address 地址", *(hex16(end.rssp.address) for end in ends)),
-        ("SID", *(show(end.rssp.sid)[1:-1] for end in ends)),
-        ("DATAVER", *(show(end.rssp.dataver)[1:-1] for end in ends)),
+        ("SID", *(hex_lanes(end.rssp.sid)[1:-1] for end in ends)),
+        ("DATAVER", *(hex_lanes(end.rssp.dataver)[1:-1] for end in ends)),
         ("signed 签字", "", ""),
         ("date 日期", "", ""),
     ]

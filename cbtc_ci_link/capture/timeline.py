@@ -7,10 +7,11 @@ from typing import Any
 
 from cbtc_ci_link.capture.reader import Captured
 from cbtc_ci_link.capture.replay import Entry, Replay
-from cbtc_ci_link.link.paths import Channel
-from cbtc_ci_link.link.settings import Address, SystemSettings
+from cbtc_ci_link.health.changes import changes
+from cbtc_ci_link.health.status import link_status
+from cbtc_ci_link.link.settings import ANY_PORT, Address, Route, SystemSettings
 from cbtc_ci_link.messages.codec import Codec
-from cbtc_ci_link.messages.layout import State, changes
+from cbtc_ci_link.messages.layout import State
 from cbtc_ci_link.messages.packet import read_body, read_header
 from cbtc_ci_link.rejection import Rejection
 from cbtc_ci_link.rssp.frames import Frame, Identity, Role, Rsd, Sse
@@ -24,11 +25,11 @@ class _Neighbour:
         self.lead: Replay | None = None
         self.by_own_addresses = False
         self.by_other_addresses = False
-        link = replays[0].link
+        link = replays[0].settings
         self.name = link.name
-        self._codec = Codec(link.settings.send)
+        self._codec = Codec(link.send)
         self._body = b""
-        self._shown = {"sent": link.safe_sent.state, "received": link.safe_received}
+        self._shown = {"sent": self._codec.safe.state, "received": Codec(link.receive).safe.state}
 
     def sent(self, now: float, frame: Rsd) -> Iterator[Entry]:
         with suppress(Rejection):
@@ -59,12 +60,12 @@ class Timeline:
             _Neighbour([Replay(system, system.links[index]) for system in systems]) for index in range(len(self._links))
         ]
         self._by_address = {link.rssp.address: n for link, n in zip(self._links, self._neighbours, strict=True)}
-        self._paths: dict[tuple[Address, Address], tuple[_Neighbour, Replay, Channel | None]] = {}
+        self._paths: dict[tuple[Address, Address], tuple[_Neighbour, Replay, Route | None]] = {}
         for neighbour in self._neighbours:
             for replay in neighbour.replays:
-                for channel in replay.link.channels:
-                    self._paths[channel.route.remote, channel.route.local] = neighbour, replay, channel
-                    self._paths[channel.route.local, channel.route.remote] = neighbour, replay, None
+                for route in replay.settings.routes:
+                    self._paths[route.source, route.local] = neighbour, replay, route
+                    self._paths[route.local, route.remote] = neighbour, replay, None
         self._now = -inf
         self._due = inf
 
@@ -75,7 +76,7 @@ class Timeline:
 
     def foresee(self, datagram: Captured, frames: Sequence[Frame]) -> None:
         """Called some seconds of the capture before `play`."""
-        if found := self._paths.get((datagram.source, datagram.target)):
+        if found := self._path_of(datagram):
             found[0].by_own_addresses = True
         if (
             any(isinstance(frame, Sse) for frame in frames)
@@ -130,10 +131,8 @@ class Timeline:
         ]
 
     def _ending(self, replay: Replay) -> dict[str, Any]:
-        link = replay.link
-        why = link.supervision.why_safe(self._now) if link.valid_until is None else None
-        counts = {"accepted": link.accepted, "rejected": dict(link.rejected)}
-        return {"state": link.state, "valid_until": link.valid_until, "diagnosis": why, **counts}
+        status = link_status(replay.health, self._now) | {"valid_until": replay.reception.valid_until}
+        return {key: status[key] for key in ("state", "valid_until", "diagnosis", "accepted", "rejected")}
 
     def _entries(self, neighbour: _Neighbour, replay: Replay) -> Iterator[Entry]:
         for entry in replay.run_until(self._now):
@@ -142,11 +141,15 @@ class Timeline:
             elif replay is neighbour.lead:
                 yield from neighbour.changed(entry["time"], "received", entry["state"])
         if replay.started:
-            self._due = min(self._due, replay.link.deadline)
+            self._due = min(self._due, replay.deadline)
 
-    def _place(self, datagram: Captured, frames: Sequence[Frame]) -> tuple[_Neighbour, Replay, Channel | None] | None:
+    def _path_of(self, datagram: Captured) -> tuple[_Neighbour, Replay, Route | None] | None:
+        any_port = Address(datagram.source.host, ANY_PORT)
+        return self._paths.get((datagram.source, datagram.target)) or self._paths.get((any_port, datagram.target))
+
+    def _place(self, datagram: Captured, frames: Sequence[Frame]) -> tuple[_Neighbour, Replay, Route | None] | None:
         """The channel is None for a datagram that we sent."""
-        if (found := self._paths.get((datagram.source, datagram.target))) or not frames:
+        if (found := self._path_of(datagram)) or not frames:
             return found
         frame = frames[0]
         inbound = frame.target == self._ours.address
@@ -156,6 +159,6 @@ class Timeline:
         replay = neighbour.replays[0]
         if not inbound:
             return None if isinstance(frame, Rsd) and frame.role is Role.STANDBY else (neighbour, replay, None)
-        system = frame.system if isinstance(frame, Rsd) else replay.link.far_main.system
-        channels = replay.link.channels
-        return neighbour, replay, next((c for c in channels if c.route.system is system), channels[0])
+        system = frame.system if isinstance(frame, Rsd) else replay.started and replay.health.far_main
+        routes = replay.settings.routes
+        return neighbour, replay, next((route for route in routes if route.system is system), routes[0])

@@ -5,12 +5,11 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
+from cbtc_ci_link.cli.stations import open_station
 from cbtc_ci_link.config.compare import End, disagreements
-from cbtc_ci_link.config.document import read_document
 from cbtc_ci_link.config.problems import FileError
 from cbtc_ci_link.config.resolve import system_settings
-from cbtc_ci_link.config.station import station_from
-from cbtc_ci_link.providers.loading import SOCKET, locate
+from cbtc_ci_link.providers.loading import HOSTED, locate
 from cbtc_ci_link.text import printable
 
 
@@ -37,10 +36,9 @@ def main(arguments: Namespace) -> int:
 
 
 def _read(path: Path) -> End:
-    document = read_document(path)
-    file = station_from(document)
+    document, file = open_station(path)
     try:
-        if file.provider.kind != SOCKET:
+        if file.provider.kind not in HOSTED:
             locate(file.provider.kind)
     except ValueError as error:
         raise FileError(path, [document.problem(("provider", "kind"), str(error))]) from None
@@ -62,3 +60,9 @@ def _describe(end: End) -> None:
             f"  {link.name}: {link.send.profile.name}, {len(link.routes)} channels, TTimeOut {link.timeout_ms} ms; "
             f"sends {sizes[0]}, receives {sizes[1]}"
         )
+        for direction, layout in (("send", link.send), ("receive", link.receive)):
+            for block in layout.blocks:
+                for device in (device for device in block.devices if device.safe and device.reason):
+                    safe = ", ".join(f"{field} {value}" for field, value in device.safe.items())
+                    where = f"{direction}.{block.type.kind}.{device.name}"
+                    print(printable(f"    {where} has the safe side {safe}: {device.reason}"))

@@ -3,13 +3,12 @@
 from argparse import Namespace
 
 from cbtc_ci_link.cli.errors import WrongCall
-from cbtc_ci_link.cli.stations import named_neighbours
+from cbtc_ci_link.cli.stations import named_neighbours, open_station
 from cbtc_ci_link.config.mirror import mirror
-from cbtc_ci_link.config.resolve import load_station
 
 
 def main(arguments: Namespace) -> int:
-    file = load_station(arguments.file)
+    _, file = open_station(arguments.file)
     names = named_neighbours(file, arguments.neighbour)
     if len(names) > 1:
         raise WrongCall(f"the file has several neighbours: choose one with --neighbour ({', '.join(names[:20])})")

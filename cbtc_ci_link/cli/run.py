@@ -25,7 +25,7 @@ def main(arguments: Namespace) -> int:
     from cbtc_ci_link.daemon import StartError
     from cbtc_ci_link.daemon.run_dir import default_run_dir
     from cbtc_ci_link.daemon.service import Job, serve
-    from cbtc_ci_link.providers.loading import SOCKET, load
+    from cbtc_ci_link.providers.loading import HOSTED, load
 
     document = read_document(arguments.file)
     file = station_from(document)
@@ -35,15 +35,17 @@ def main(arguments: Namespace) -> int:
     if system is None:
         raise WrongCall(f"{arguments.file} has no system {arguments.system}, only {file.systems[0]}")
     try:
-        provider = None if file.provider.kind == SOCKET else load(file.provider.kind)
+        provider = None if file.provider.kind in HOSTED else load(file.provider.kind)
     except ValueError as error:
         raise FileError(document.path, [document.problem(("provider", "kind"), str(error))]) from None
     job = Job(
         settings=system_settings(file, system),
         run_dir=arguments.run_dir or default_run_dir(),
+        provider_kind=file.provider.kind,
         provider=provider,
         provider_path=beside(document, file.provider.path) if file.provider.path else None,
         provider_options=file.provider.options,
+        warnings=[warning.text(document.path) for warning in document.warnings],
         recorder=_recorder(document, file, system),
     )
     del document, file

@@ -8,13 +8,15 @@ from pathlib import Path
 
 from cbtc_ci_link.capture.pcapng import FILE_HEADER, packet_block
 from cbtc_ci_link.cli.errors import WrongCall
-from cbtc_ci_link.link.clock import EPOCH
 from cbtc_ci_link.simulator.junit import junit
 from cbtc_ci_link.simulator.loading import find_scenario, load_scenario
 from cbtc_ci_link.simulator.rules import Rule
 from cbtc_ci_link.simulator.runner import Run
 from cbtc_ci_link.simulator.world import Datagram
 from cbtc_ci_link.text import choices, printable, quoted
+
+_CAPTURE_STARTS = 1_767_225_600
+"""2026-01-01 00:00 UTC, so that a scenario gives the same file each time."""
 
 
 def main(arguments: Namespace) -> int:
@@ -29,7 +31,9 @@ def main(arguments: Namespace) -> int:
         )
 
         def record(time: float, datagram: Datagram) -> None:
-            capture.write(packet_block(EPOCH + time, datagram.route.local, datagram.route.remote, datagram.data, False))
+            capture.write(
+                packet_block(_CAPTURE_STARTS + time, datagram.route.local, datagram.route.remote, datagram.data, False)
+            )
 
         if capture:
             capture.write(FILE_HEADER)

@@ -1,7 +1,11 @@
 """What several commands ask of a station file."""
 
+import sys
+from pathlib import Path
+
 from cbtc_ci_link.cli.errors import WrongCall
-from cbtc_ci_link.config.station import StationFile
+from cbtc_ci_link.config.document import Document, read_document
+from cbtc_ci_link.config.station import StationFile, station_from
 from cbtc_ci_link.text import choices, quoted
 
 
@@ -10,3 +14,12 @@ def named_neighbours(file: StationFile, name: str | None) -> list[str]:
     if name is not None and name not in file.neighbours:
         raise WrongCall(f"--neighbour: the file has no neighbour {quoted(name)}: {choices(name, file.neighbours)}")
     return list(file.neighbours) if name is None else [name]
+
+
+def open_station(path: Path) -> tuple[Document, StationFile]:
+    """Prints the file's warnings. Raises `FileError`."""
+    document = read_document(path)
+    file = station_from(document)
+    for warning in document.warnings:
+        print(f"warning: {warning.text(path)}", file=sys.stderr)
+    return document, file

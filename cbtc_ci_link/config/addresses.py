@@ -78,7 +78,7 @@ Side = dict[SystemId, Endpoints]
 
 def routes(system: SystemId, local: Side, remote: Side) -> tuple[Route, ...]:
     return tuple(
-        Route(far, network, local[system].towards(network, far), remote[far].towards(network, system))
+        Route(far, network, local[system].towards(network, far), there := remote[far].towards(network, system), there)
         for far in sorted(remote)
         for network in local[system].networks()
     )

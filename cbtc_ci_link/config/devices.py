@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 
 from cbtc_ci_link.config.context import known
 from cbtc_ci_link.config.validation import Keys, Model, Name, number, refuse
+from cbtc_ci_link.health.words import rule_text
 from cbtc_ci_link.messages import rules
 from cbtc_ci_link.messages.layout import Block, Device, Layout
 from cbtc_ci_link.messages.packet import MAX_DEVICES, MAX_PACKET
@@ -18,10 +19,11 @@ class DeviceEntry(Model):
     name: Name = Field(description="the device's name")
     unused: list[str] = Field(default_factory=list, description="fields sent as the default code, and not received")
     safe: dict[str, str] = Field(default_factory=dict, description="another safe side for some fields")
+    reason: str | None = Field(default=None, description="why a safe side that permits something is right here")
     overlap_sections: list[Name] = Field(default_factory=list, description="for a signal: the sections of its overlap")
 
     def device(self) -> Device:
-        return Device(self.name, frozenset(self.unused), self.safe, tuple(self.overlap_sections))
+        return Device(self.name, frozenset(self.unused), self.safe, tuple(self.overlap_sections), self.reason)
 
 
 class Opaque(Model):
@@ -126,8 +128,8 @@ def _field_errors(message: MessageType, entry: DeviceEntry) -> Iterator[tuple[Ke
             yield ("safe", name), f"{quoted(value)} is no value of this field: {choices(value, fields[name].codes)}"
         elif (allowed := fields[name].restrictive) and value not in allowed:
             yield ("safe", name), f"a fault would give the permissive {quoted(value)}: use {' or '.join(allowed)}"
-    if broken := rules.broken(message.rule, Block(message).safe_side(entry.device())):
-        yield ("safe",), f"the safe side would be illegal: {broken}"
+    if message.rule and rules.is_broken(message.rule, Block(message).safe_side(entry.device())):
+        yield ("safe",), f"the safe side would be illegal: {rule_text(message.rule)}"
 
 
 def _overlap_errors(

@@ -48,6 +48,8 @@ class Document:
     data: Any = None
     """Dicts, lists and strings; None where a value was left empty."""
     problems: list[Problem] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+    """What is doubtful, but does not keep the file from opening."""
 
     def at(self, keys: Sequence[str | int]) -> tuple[Any, int]:
         """The value at `keys` and its line; if there is none, None and the line of the nearest thing above it."""
@@ -68,7 +70,11 @@ def key_path(keys: Sequence[str | int]) -> str:
 
 def read_document(path: Path) -> Document:
     """Raises `FileError` if the file is not YAML. Lesser problems wait in the document for the validation's."""
-    text = _TAB_BEFORE_NOTHING.sub("", read_text(path))
+    return parse_document(path, read_text(path))
+
+
+def parse_document(path: Path, text: str) -> Document:
+    text = _TAB_BEFORE_NOTHING.sub("", text)
     if tabs := [_line_of(text, found) for found, _ in zip(_TAB_INDENT.finditer(text), range(200), strict=False)]:
         raise FileError(path, [Problem(line, "", "a tab in the indentation: indent with spaces") for line in tabs])
     if control := _CONTROL.search(text):

@@ -21,12 +21,16 @@ _WIDE = re.compile("[\u0800-\U0010ffff]")
 
 
 def read_text(path: Path) -> str:
-    """UTF-8, UTF-16, UTF-32 or GB18030, with any line ends. Raises `FileError`."""
+    """Raises `FileError`."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            return decode_text(path, file.read(MAX_BYTES + 1))
     except OSError as error:
         raise FileError.single(path, f"cannot be read: {error.strerror}") from None
+
+
+def decode_text(path: Path, data: bytes) -> str:
+    """UTF-8, UTF-16, UTF-32 or GB18030, with any line ends. Raises `FileError`."""
     if len(data) > MAX_BYTES:
         raise FileError.single(path, f"is larger than the limit of {MAX_BYTES // 2**20} MiB")
     encoding = _encoding(data)

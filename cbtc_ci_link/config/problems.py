@@ -14,6 +14,10 @@ class Problem(NamedTuple):
     key: str
     message: str
 
+    def text(self, path: Path) -> str:
+        place = f"{path}:{self.line}" if self.line else str(path)
+        return printable(": ".join(filter(None, (place, self.key, self.message))))
+
 
 class FileError(Exception):
     """Every problem found in one file, a line each."""
@@ -27,10 +31,7 @@ class FileError(Exception):
         return cls(path, [Problem(line, "", message)])
 
     def __str__(self) -> str:
-        lines = [
-            printable(f"{self.path}{f':{line}' if line else ''}: {f'{key}: ' if key else ''}{message}")
-            for line, key, message in self.problems[:_MOST_SHOWN]
-        ]
+        lines = [problem.text(self.path) for problem in self.problems[:_MOST_SHOWN]]
         if len(self.problems) > _MOST_SHOWN:
             lines.append(f"… and {len(self.problems) - _MOST_SHOWN} more")
         return "\n".join(lines)

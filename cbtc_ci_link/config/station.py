@@ -11,6 +11,7 @@ from cbtc_ci_link.config.addresses import Side, clash_errors, routes, shape_erro
 from cbtc_ci_link.config.context import Context, known
 from cbtc_ci_link.config.devices import Direction
 from cbtc_ci_link.config.document import Document
+from cbtc_ci_link.config.overrides import drop_unreasoned
 from cbtc_ci_link.config.validation import Keys, Model, Name, OrEmpty, described, number, refuse, validate
 from cbtc_ci_link.link.settings import OnIllegal
 from cbtc_ci_link.messages.profiles import PROFILES
@@ -241,9 +242,14 @@ class StationFile(Model):
 
 
 def station_from(document: Document) -> StationFile:
-    """Raises `FileError`."""
+    """Raises `FileError`. Leaves its warnings in the document."""
     station = document.at(["station"])[0]
-    return validate(StationFile, document, Context(has_twin=isinstance(station, dict) and "twin" in station))
+    file = validate(StationFile, document, Context(has_twin=isinstance(station, dict) and "twin" in station))
+    for name, neighbour in file.neighbours.items():
+        for key in ("send", "receive"):
+            for keys, text in drop_unreasoned(getattr(neighbour, key), PROFILES[neighbour.profile]):
+                document.warnings.append(document.problem(("neighbours", name, key, *keys), text))
+    return file
 
 
 def beside(document: Document, path: str) -> Path:

@@ -1,28 +1,24 @@
 """Drives the core with real time and real sockets."""
 
-import asyncio
-import socket
-from time import monotonic
+from math import inf
 from typing import Any, Protocol
 
 from cbtc_ci_link import __version__
+from cbtc_ci_link.clocks import boottime, monotonic_lag
+from cbtc_ci_link.core import Core
 from cbtc_ci_link.daemon.journal import Journal
 from cbtc_ci_link.daemon.log import DaemonEvent, Log
 from cbtc_ci_link.daemon.notify import Notifier
-from cbtc_ci_link.daemon.udp import MAX_DATAGRAM, Udp
-from cbtc_ci_link.link import NEVER
-from cbtc_ci_link.link.alarms import AlarmName
-from cbtc_ci_link.link.paths import Path
-from cbtc_ci_link.link.settings import Address
-from cbtc_ci_link.link.status import link_status, system_status
-from cbtc_ci_link.link.system import Snapshot, System
+from cbtc_ci_link.daemon.timer import Timer
+from cbtc_ci_link.daemon.udp import Udp
+from cbtc_ci_link.health.alarms import Alarm, AlarmName
+from cbtc_ci_link.health.findings import Cause, found
+from cbtc_ci_link.link.events import Transmit
+from cbtc_ci_link.link.system import Snapshot
 from cbtc_ci_link.providers.host import Host
 from cbtc_ci_link.text import printable
 
-_BATCH = 16
-"""Datagrams read from one socket before the others and the timer get their turn."""
-_BACKLOG_READ = 0.05
-"""After a stall, what the provider wrote during it is read within this many seconds."""
+_STALL_PERIODS = 2
 
 
 class Recorder(Protocol):
@@ -41,128 +37,118 @@ class Recorder(Protocol):
 class Engine:
     """Also the provider's `Sink`."""
 
-    def __init__(self, system: System, udp: Udp, log: Log, notifier: Notifier, recorder: Recorder | None) -> None:
-        self._system = system
+    def __init__(self, core: Core, udp: Udp, log: Log, notifier: Notifier, recorder: Recorder | None) -> None:
+        self._core = core
         self._udp = udp
         self._log = log
         self._notifier = notifier
         self._recorder = recorder
-        self._journal = Journal(log, system)
-        self._loop = asyncio.get_running_loop()
-        self._timer: asyncio.TimerHandle | None = None
-        self._armed_for = NEVER
-        self._stall = 2 * system.local.clock.period
-        self._stalled = (NEVER, NEVER)
+        self._journal = Journal(log, core.kernel)
+        self._period_s = core.kernel.settings.period_ms / 1000
+        self._armed_for = inf
         self._running = False
 
     def start(self, host: Host) -> None:
         self._host = host
+        self._timer = Timer(self._on_timer)
         self._running = True
-        for address, sock in self._udp.sockets.items():
-            self._loop.add_reader(sock.fileno(), self._on_readable, sock, address)
+        self._udp.watch(self._on_readable)
         self._on_timer()
 
     def stop(self) -> None:
         """Tell the provider that every link is safe, since nothing will watch them any more."""
         self._running = False
-        if self._timer:
-            self._timer.cancel()
-        for sock in self._udp.sockets.values():
-            self._loop.remove_reader(sock.fileno())
-        self._host.deliver(self._system.last_updates(monotonic()))
-        self._journal.sum_up(float("inf"))
+        self._timer.close()
+        self._udp.unwatch()
+        self._core.out.clear()
+        self._core.end(boottime())
+        self._host.deliver(self._core.out.updates)
+        self._journal.sum_up(inf)
 
-    def provide(self, snapshot: Snapshot, at: float) -> None:
+    def provide(self, snapshot: Snapshot, written_at: float) -> None:
         if self._running:
-            now = self._now()
-            began, ended = self._stalled
-            # A line that waited in the socket while we were held may be as old as the stall.
-            self._system.provide(now, snapshot, now - (min(at, began) if at < ended + _BACKLOG_READ else at))
+            self._core.provide(now := boottime(), snapshot, written_at)
             self._flush(now)
 
     def withdraw(self, why: str) -> None:
         if self._running:
-            now = self._now()
-            self._system.withdraw(now, printable(why))
+            self._core.withdraw(now := boottime(), printable(why))
             self._flush(now)
 
     def status(self) -> dict[str, Any]:
-        now = self._now()
-        return {
-            **system_status(self._system, now),
+        if self._running and boottime() >= self._core.deadline:
+            self._on_timer()
+        status = self._core.status(boottime())
+        status["cycle_began"] -= monotonic_lag()
+        return status | {
             "version": __version__,
             "log_lines_dropped": self._log.dropped,
             "recorder": self._recorder.status() if self._recorder else None,
             "events": list(self._log.recent),
-            "neighbours": {link.name: link_status(link, now) for link in self._system.links},
         }
 
-    def _now(self) -> float:
-        """The time, once any stall has been dealt with: no datagram that waited through one is believed."""
-        now = monotonic()
-        due = self._system.deadline
-        if now - due > self._stall:
-            self._stalled = (due - self._system.local.clock.period, now)
-            self._log.tell(DaemonEvent.STALLED, ms=round((now - due) * 1000), discarded=self._udp.discard_waiting())
-            now = monotonic()
-            self._system.advance(now)
-            self._flush(now)
-        return now
-
     def _on_timer(self) -> None:
-        self._timer = None
-        now = self._now()
-        cycles = self._system.cycles
-        if now >= self._system.deadline:  # Timers can fire early.
-            self._system.advance(now)
+        core, late_s = self._core, boottime() - self._core.kernel.deadline
+        if stalled := late_s > _STALL_PERIODS * self._period_s:  # All that waited in the sockets is outdated.
+            self._log.tell(DaemonEvent.STALLED, ms=round(late_s * 1000), discarded=self._udp.discard_waiting())
+        cycles = core.health.cycles
+        if late_s >= 0:
+            self._host.collect(stalled)
+        now = boottime()
+        if late_s >= 0 or now < core.kernel.deadline:  # Never a cycle without `collect` just before it.
+            core.advance(now)
+        self._armed_for = inf
         self._flush(now)
-        if self._system.cycles != cycles:
+        if core.health.cycles != cycles:
             self._after_cycle(now)
 
     def _after_cycle(self, now: float) -> None:
         self._notifier.send(b"WATCHDOG=1")
         self._journal.sum_up(now)
         if self._recorder:
-            fault = self._recorder.flush()
-            self._system.faults = {AlarmName.RECORDER_FAILED: fault} if fault else {}
+            why = self._recorder.flush()
+            self._core.health.faults = (
+                {Alarm(AlarmName.RECORDER_FAILED): found(Cause.RECORDER_FAILED, why=why)} if why else {}
+            )
 
-    def _on_readable(self, sock: socket.socket, address: Address) -> None:
-        now = self._now()
-        for _ in range(_BATCH):
-            try:
-                datagram, source = sock.recvfrom(MAX_DATAGRAM)
-            except OSError:
-                break
-            if self._recorder:
-                self._recorder.record(source, address, datagram, False)
+    def _on_readable(self) -> None:
+        core, recorder = self._core, self._recorder
+        if (now := boottime()) >= core.kernel.deadline:
+            self._on_timer()
+        for local, source, datagram in self._udp.read():
+            if recorder:
+                recorder.record(source, local, datagram, False)
             # Taken after the read: a time from before it would make a late packet look early.
-            now = monotonic()
-            self._system.receive(now, address, source, datagram)
+            core.receive(now := boottime(), local, source, datagram)
         self._flush(now)
 
     def _flush(self, now: float) -> None:
-        system, out = self._system, self._system.out
-        for path, datagram in out.datagrams:
-            self._send(now, path, datagram)
+        core, out = self._core, self._core.out
+        for transmit in out.datagrams:
+            self._send(now, transmit)
         if out.updates:
             self._host.deliver(out.updates)
         if out.events or out.updates:
             self._journal.record(now, out)
         out.clear()
-        if self._timer is None or system.deadline < self._armed_for:
-            if self._timer:
-                self._timer.cancel()
-            self._armed_for = system.deadline
-            self._timer = self._loop.call_later(system.deadline - monotonic(), self._on_timer)
+        if (deadline := core.deadline) < self._armed_for:
+            self._armed_for = deadline
+            self._timer.set(deadline - boottime())
 
-    def _send(self, now: float, path: Path, datagram: bytes) -> None:
-        error = self._udp.send(now, path, datagram)
-        if error is None:
-            path.sent += 1
-            if self._recorder:
-                self._recorder.record(path.route.local, path.route.remote, datagram, True)
-        else:
-            path.dropped += 1
-            fields = {"reason": error, "local": str(path.route.local), "remote": str(path.route.remote)}
-            self._journal.limited(now, DaemonEvent.SEND_FAILED, fields)
-        path.send_error = error
+    def _send(self, now: float, transmit: Transmit) -> None:
+        routes, datagram = transmit
+        outdated = boottime() - now > self._period_s  # The process was held between making the frame and here.
+        for route in routes:
+            channel = self._core.health.paths[route][1]
+            error = "its cycle is over" if outdated else self._udp.send(now, channel, datagram)
+            channel.send_error = error
+            if error is None:
+                channel.sent += 1
+                channel.obstacle = None
+                if self._recorder:
+                    self._recorder.record(route.local, route.remote, datagram, True)
+            else:
+                channel.dropped += 1
+                channel.obstacle = found(Cause.SEND_FAILS, local=route.local, error=error)
+                fields = {"reason": error, "local": str(route.local), "remote": str(route.remote)}
+                self._journal.limited(now, DaemonEvent.SEND_FAILED, fields)

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from cbtc_ci_link.core import Outputs
 from cbtc_ci_link.daemon.log import DaemonEvent, Entry, Log
-from cbtc_ci_link.link.outputs import EventName, Outputs
+from cbtc_ci_link.health.changes import changes
+from cbtc_ci_link.health.diagnosis import UNVERIFIED
+from cbtc_ci_link.health.notices import EventName
 from cbtc_ci_link.link.system import System
-from cbtc_ci_link.messages.layout import State, changes
-from cbtc_ci_link.rejection import Reason
+from cbtc_ci_link.messages.layout import State
 
 QUIET_FOR = 5.0
 """After a line about a rejection or a failed send, more of its kind are only counted for this many seconds."""
@@ -26,8 +28,8 @@ class _Repeats:
 class Journal:
     def __init__(self, log: Log, system: System) -> None:
         self._log = log
-        self._received = {link.name: link.received for link in system.links}
-        self._sent = {link.name: link.sent.state for link in system.links}
+        self._received = {link.settings.name: link.reception.update(0).receive for link in system.links}
+        self._sent = {link.settings.name: link.sent.state for link in system.links}
         self._repeats: dict[_Key, _Repeats] = {}
 
     def record(self, now: float, out: Outputs) -> None:
@@ -36,7 +38,7 @@ class Journal:
                 self.limited(now, name, fields)
                 continue
             if name is EventName.ALIGNED:  # That ends the rejections before it, so their count need not wait.
-                for reason in (Reason.UNALIGNED, Reason.SAFETY_CODE, Reason.OLD):
+                for reason in UNVERIFIED:
                     self._tell_count((EventName.REJECTED, fields["neighbour"], reason))
             self._log.tell(name, **fields)
         for update in out.updates:

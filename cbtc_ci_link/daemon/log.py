@@ -13,7 +13,7 @@ from typing import Any
 import structlog
 
 from cbtc_ci_link.daemon.log_writer import LogWriter
-from cbtc_ci_link.link.outputs import EventName
+from cbtc_ci_link.health.notices import EventName
 
 Entry = tuple[str, dict[str, Any]]
 
@@ -23,6 +23,7 @@ class DaemonEvent(StrEnum):
 
     STARTED = "started"
     STOPPED = "stopped"
+    FILE_WARNING = "file_warning"
     DEVICE_CHANGED = "device_changed"
     SEND_FAILED = "send_failed"
     STALLED = "stalled"
@@ -35,6 +36,7 @@ _LEVELS: dict[str, int] = {
     DaemonEvent.INTERNAL_ERROR: logging.ERROR,
     **dict.fromkeys((EventName.LINK_SAFE, EventName.CHANNEL_DOWN, EventName.REJECTED), logging.WARNING),
     **dict.fromkeys((DaemonEvent.SEND_FAILED, DaemonEvent.STALLED, DaemonEvent.LOG_DROPPED), logging.WARNING),
+    DaemonEvent.FILE_WARNING: logging.WARNING,
 }
 _HEAD_START = 0.003
 """The provider has just been told of the same event, and may need this processor to read it."""

@@ -7,9 +7,8 @@ import os
 import resource
 import signal
 import sys
-import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,8 @@ from typing import Any
 import uvloop
 
 from cbtc_ci_link import __version__
+from cbtc_ci_link.clocks import boottime
+from cbtc_ci_link.core import Core
 from cbtc_ci_link.daemon import StartError
 from cbtc_ci_link.daemon.engine import Engine, Recorder
 from cbtc_ci_link.daemon.log import DaemonEvent, Log
@@ -24,9 +25,8 @@ from cbtc_ci_link.daemon.notify import Notifier
 from cbtc_ci_link.daemon.run_dir import claim, provider_socket, status_socket
 from cbtc_ci_link.daemon.status_server import StatusServer
 from cbtc_ci_link.daemon.udp import Udp
-from cbtc_ci_link.link.clock import first_cycle
+from cbtc_ci_link.link.clock import FIRST_CYCLES
 from cbtc_ci_link.link.settings import SystemSettings
-from cbtc_ci_link.link.system import System
 from cbtc_ci_link.providers.base import Provider
 from cbtc_ci_link.providers.host import Host
 from cbtc_ci_link.providers.socket import SocketHost
@@ -43,10 +43,12 @@ _GIL_TURN = 0.0005
 class Job:
     settings: SystemSettings
     run_dir: Path
+    provider_kind: str
     provider: type[Provider] | None
-    """None for the socket."""
+    """None for the socket and the file."""
     provider_path: Path | None
     provider_options: Mapping[str, Any]
+    warnings: Sequence[str]
     recorder: Callable[[], Recorder] | None
 
 
@@ -78,30 +80,27 @@ async def _serve(job: Job, udp: Udp) -> int:
     ended = _watch_for_the_end(loop, log)
     notifier = Notifier()
     recorder = job.recorder() if job.recorder else None
-    system = System(settings)
-    engine = Engine(system, udp, log, notifier, recorder)
-    host: Host = (
-        ThreadedHost(job.provider, settings, engine, job.provider_path, job.provider_options)
-        if job.provider
-        else SocketHost(provider_socket(job.run_dir, settings.system), settings, engine)
-    )
+    core = Core(settings, _draw_cycle)
+    engine = Engine(core, udp, log, notifier, recorder)
+    host = _host(job, engine)
     gc.freeze()  # All that exists by now lasts for good, and a full collection over it would hold up a cycle.
     try:
         status = StatusServer(status_socket(job.run_dir, settings.system), engine.status)
         host.start()
     except OSError as error:
         raise StartError(f"cannot listen in {job.run_dir}: {error.strerror}") from None
-    cycle = first_cycle(time.time(), settings.period_ms, int.from_bytes(os.urandom(4)))
-    system.begin(cycle, time.monotonic())
+    core.begin(boottime())
     log.tell(
         DaemonEvent.STARTED,
         version=__version__,
-        role=system.local.role,
-        cycle=cycle,
+        role=core.kernel.role,
+        cycle=core.kernel.clock.base_cycle,
         run_dir=str(job.run_dir),
         fast_crc=CRC_IN_C,
         notice="not certified for safety use",
     )
+    for warning in job.warnings:
+        log.tell(DaemonEvent.FILE_WARNING, detail=warning)
     engine.start(host)
     notifier.send(b"READY=1")
 
@@ -115,6 +114,20 @@ async def _serve(job: Job, udp: Udp) -> int:
     log.tell(DaemonEvent.STOPPED, cause=cause)
     log.close(_LOG_DRAIN)
     return 1 if cause == DaemonEvent.INTERNAL_ERROR else 0
+
+
+def _draw_cycle() -> int:
+    return FIRST_CYCLES[int.from_bytes(os.urandom(8)) % len(FIRST_CYCLES)]
+
+
+def _host(job: Job, engine: Engine) -> Host:
+    if job.provider:
+        return ThreadedHost(job.provider, job.settings, engine, job.provider_path, job.provider_options)
+    if job.provider_kind == "file" and job.provider_path:
+        from cbtc_ci_link.providers.file import FileHost
+
+        return FileHost(job.provider_path, job.settings, engine)
+    return SocketHost(provider_socket(job.run_dir, job.settings.system), job.settings, engine)
 
 
 def _watch_for_the_end(loop: asyncio.AbstractEventLoop, log: Log) -> asyncio.Future[str]:

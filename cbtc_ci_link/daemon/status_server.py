@@ -25,7 +25,7 @@ class StatusServer:
     def close(self) -> None:
         self._listener.close()
 
-    def _accept(self, connection: socket.socket) -> None:
+    def _accept(self, connection: socket.socket, _not_before: float) -> None:
         if len(self._clients) >= _MOST_CLIENTS:  # Clients that never read must not lock out one that does.
             oldest = next(iter(self._clients))
             del self._clients[oldest]

@@ -1,48 +1,45 @@
 """The exchange of SSE and SSR on one link."""
 
 from collections import deque
-from collections.abc import Sequence
 
-from cbtc_ci_link.link.local import Local
-from cbtc_ci_link.link.paths import Channel
+from cbtc_ci_link.link.clock import CycleClock
+from cbtc_ci_link.link.events import Asked, Event, Transmit, WasAnswered, WasAsked
+from cbtc_ci_link.link.settings import LinkSettings, Route
 from cbtc_ci_link.rssp.frames import Role, Sse, Ssr, build
-from cbtc_ci_link.rssp.receiver import TOLERANCE_MS, Receiver
+from cbtc_ci_link.rssp.receiver import Receiver
+from cbtc_ci_link.rssp.sender import Sender
+
+_COPY_PERIODS = 0.8
+"""The same SSE a cycle later is a new request, from a neighbour that restarted. This leaves room for jitter."""
 
 
 class Aligner:
-    def __init__(self, local: Local, far_address: int, receiver: Receiver, channels: Sequence[Channel]) -> None:
-        self.asked = 0
-        self.answered = 0
-        self.postponed = False
-        """Whether an SSE waits for the next cycle."""
-        self._local = local
-        self._far_address = far_address
+    def __init__(self, settings: LinkSettings, sender: Sender, receiver: Receiver) -> None:
+        self._settings = settings
+        self._sender = sender
         self._receiver = receiver
-        self._channels = channels
-        self._asked_in: int | None = None
-        self._answers: deque[tuple[Sse, float]] = deque(maxlen=16)
+        self._asked_in_cycle: int | None = None
+        self._answered: deque[tuple[Sse, float]] = deque(maxlen=16)
 
-    def ask(self, now: float) -> None:
+    def ask(self, now: float, clock: CycleClock, route: Route) -> list[Event]:
         """Send an SSE, unless this cycle has had one."""
-        cycle = self._local.clock.cycle(now)
-        self.postponed = not self._local.may_ask(now, cycle)
-        if cycle != self._asked_in and not self.postponed:
-            self._asked_in = cycle
-            self.asked += 1
-            sse = self._local.sender.sse(self._far_address, cycle)
-            self._receiver.asked(now, sse)
-            self._send(sse)
+        cycle = clock.cycle(now)
+        if cycle == self._asked_in_cycle:
+            return []
+        self._asked_in_cycle = cycle
+        sse = self._sender.sse(self._settings.rssp.address, cycle)
+        self._receiver.asked(now, sse, now if clock.in_step_at is None else clock.began(cycle) - clock.twin_lead_s(now))
+        return [Transmit(self._settings.routes, build(sse)), Asked(route)]
 
-    def answer(self, now: float, sse: Sse) -> None:
+    def take_answer(self, now: float, route: Route, ssr: Ssr) -> list[Event]:
+        sse = self._receiver.answered(now, ssr)
+        return [WasAnswered(route, sse, ssr)] if sse else []
+
+    def answer(self, now: float, clock: CycleClock, role: Role, route: Route, sse: Sse) -> list[Event]:
         """A main answers at once, and the copies of one SSE once."""
-        if self._local.role is not Role.MAIN:
-            return
-        if any(seen == sse and now - time < TOLERANCE_MS / 1000 for seen, time in self._answers):
-            return
-        self._answers.append((sse, now))
-        self.answered += 1
-        self._send(self._local.sender.ssr(sse, self._local.clock.cycle(now)))
-
-    def _send(self, frame: Sse | Ssr) -> None:
-        datagram = build(frame)
-        self._local.out.datagrams += [(channel, datagram) for channel in self._channels]
+        since = now - _COPY_PERIODS * min(clock.period_s, self._settings.period_ms / 1000)
+        if role is not Role.MAIN or any(seen == sse and seen_at > since for seen, seen_at in self._answered):
+            return [WasAsked(route, answered=False)]
+        self._answered.append((sse, now))
+        ssr = self._sender.ssr(sse, clock.cycle(now))
+        return [Transmit(self._settings.routes, build(ssr)), WasAsked(route, answered=True)]

@@ -1,15 +1,15 @@
-"""Which of the neighbour's two systems we follow as its main."""
+"""Which of the neighbour's two systems we follow as its main.
+
+A frame's type says which system sent it, so the same bytes from both systems' addresses are one main heard twice.
+"""
 
 from math import inf
 
-from cbtc_ci_link.link import NEVER
-from cbtc_ci_link.link.local import RECENT
-from cbtc_ci_link.link.paths import Channel
+from cbtc_ci_link.link import NEVER, OVERDUE_PERIODS, OVERLAP_ENDS_PERIODS
+from cbtc_ci_link.link.events import Event, FarMainsOverlap
+from cbtc_ci_link.link.settings import Route
 from cbtc_ci_link.rssp.codes import ahead
 from cbtc_ci_link.rssp.frames import Rsd, SystemId
-
-_DUAL_ENDS = 3.5
-"""Periods without a claim from both systems after which the neighbour has one main again."""
 
 
 class FarMain:
@@ -18,67 +18,62 @@ class FarMain:
     So a switch-over loses no packet, and a second main never gets one through while the first is still sending.
     """
 
-    def __init__(self, period: float) -> None:
-        self.period = period
-        self.system: SystemId | None = None
-        self.waiting: dict[Channel, Rsd] = {}
-        self.dual_since: float | None = None
-        self._claimed = NEVER
-        self._both_claimed = NEVER
+    def __init__(self, period_s: float, timeout_s: float) -> None:
+        self.period_s = period_s
+        self.followed: SystemId | None = None
+        self.waiting: dict[Route, Rsd] = {}
+        self._timeout_s = timeout_s
+        self._overdue_at = NEVER
+        self._overlap_since = NEVER
+        self._overlap_until = NEVER
         self._newest = dict.fromkeys(SystemId, (0, NEVER))
 
     @property
-    def deadline(self) -> float:
-        return self._claimed + RECENT * self.period if self.waiting else inf
+    def takes_over_at(self) -> float:
+        return self._overdue_at if self.waiting else inf
 
-    @property
-    def overlap(self) -> float:
-        """From the first to the latest time that both systems claimed main."""
-        return 0.0 if self.dual_since is None else self._both_claimed - self.dual_since
+    def has_lasting_rival(self, now: float) -> bool:
+        """Whether both systems have been claiming main for TTimeOut."""
+        return self._overlap_since + self._timeout_s <= now < self._overlap_until
 
-    def claims_main(self, now: float, channel: Channel, frame: Rsd) -> bool:
-        """Whether to take this main's frame now."""
-        system = channel.route.system
-        news = self._is_news(now, system, frame.counter)
-        if system is not self.system:
+    def claims_main(self, now: float, route: Route, frame: Rsd) -> list[Event]:
+        news = self._note(now, frame)
+        if frame.system is not self.followed:
             if news:
-                self.waiting = {channel: frame}
+                self.waiting = {route: frame}
             elif frame in self.waiting.values():
-                self.waiting[channel] = frame
-            return False
-        if news:
-            self._claimed = now
+                self.waiting[route] = frame
+        elif news:
+            self._overdue_at = now + OVERDUE_PERIODS * self.period_s
             if self.waiting:
                 self.waiting = {}
-                self._both_claimed = now
-                self.dual_since = now if self.dual_since is None else self.dual_since
-        return True
+                if now >= self._overlap_until:
+                    self._overlap_since = now
+                self._overlap_until = now + OVERLAP_ENDS_PERIODS * self.period_s
+                return [FarMainsOverlap(route, self._overlap_since)]
+        return []
 
-    def stands_by(self, now: float, system: SystemId, counter: int) -> None:
-        if self._is_news(now, system, counter):
-            self.dual_since = None
-            if system is self.system:
-                self._claimed = NEVER
-            elif self.waiting:
-                self.waiting = {}
+    def stands_by(self, now: float, route: Route, frame: Rsd) -> list[Event]:
+        if not self._note(now, frame):
+            return []
+        if frame.system is self.followed:
+            self._overdue_at = NEVER
+        elif self.waiting:
+            self.waiting = {}
+        overlapped, self._overlap_until = now < self._overlap_until, NEVER
+        return [FarMainsOverlap(route, None)] if overlapped else []
 
-    def take_over(self, now: float) -> dict[Channel, Rsd]:
+    def take_over(self, now: float) -> dict[Route, Rsd]:
         """Follow the other system. Returns its frames that waited."""
         waiting, self.waiting = self.waiting, {}
-        self.system = next(iter(waiting)).route.system
-        self._claimed = now
+        self.followed = next(iter(waiting.values())).system
+        self._overdue_at = now + OVERDUE_PERIODS * self.period_s
         return waiting
 
-    def dual_for(self, now: float) -> float:
-        """For how long both systems have been claiming main."""
-        if now - self._both_claimed >= _DUAL_ENDS * self.period:
-            self.dual_since = None
-        return 0.0 if self.dual_since is None else now - self.dual_since
-
-    def _is_news(self, now: float, system: SystemId, counter: int) -> bool:
-        """A copy, or a frame that the slower network brings, says nothing about a system's present role."""
-        newest, heard = self._newest[system]
-        if now - heard < RECENT * self.period and (counter == newest or ahead(counter, newest) < 0):
+    def _note(self, now: float, frame: Rsd) -> bool:
+        """Returns whether the frame is news. A copy, or what the slower network brings, tells no present role."""
+        newest, overdue_at = self._newest[frame.system]
+        if now < overdue_at and (frame.counter == newest or ahead(frame.counter, newest) < 0):
             return False
-        self._newest[system] = counter, now
+        self._newest[frame.system] = frame.counter, now + OVERDUE_PERIODS * self.period_s
         return True

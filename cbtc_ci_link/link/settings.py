@@ -1,4 +1,4 @@
-"""What one system needs to know, as the core wants it."""
+"""What one system needs to know, as the kernel wants it."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from cbtc_ci_link.messages.layout import Layout
 from cbtc_ci_link.rssp.frames import Identity, SystemId
+
+ANY_PORT = 0
 
 
 class Network(StrEnum):
@@ -23,17 +25,18 @@ class Address(NamedTuple):
     port: int
 
     def __str__(self) -> str:
-        return f"{self.host}:{self.port}"
+        return self.host if self.port == ANY_PORT else f"{self.host}:{self.port}"
 
 
-@dataclass(frozen=True, slots=True)
-class Route:
+class Route(NamedTuple):
     """One way to one system at the other end."""
 
     system: SystemId
     network: Network
     local: Address
     remote: Address
+    source: Address
+    """Where its datagrams come from; the port may be `ANY_PORT`."""
 
     def __str__(self) -> str:
         return f"{self.system}/{self.network}"
@@ -52,6 +55,7 @@ class LinkSettings:
     send: Layout
     receive: Layout
     routes: tuple[Route, ...]
+    standby_is_silent: bool = False
 
 
 @dataclass(frozen=True, slots=True)

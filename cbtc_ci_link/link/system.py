@@ -1,27 +1,24 @@
-"""One system of a station: the whole core behind one object.
+"""One system of a station: the whole kernel behind one object.
 
-Whatever drives it calls `begin`, then `advance` at `deadline`. It passes on datagrams and snapshots,
-and empties `out` after each call.
+Whatever drives it calls `begin`, then `advance` at `deadline`, and passes on datagrams and snapshots.
 """
 
-from collections import Counter
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from math import inf
 from typing import NamedTuple
 
 from cbtc_ci_link.link import NEVER
-from cbtc_ci_link.link.alarms import Alarm, AlarmName, Alarms
-from cbtc_ci_link.link.findings import explain_stray
+from cbtc_ci_link.link.clock import CycleClock
+from cbtc_ci_link.link.events import CounterSet, CycleBegan, Event, RoleCause, RoleTaken, SnapshotChanged, Update
 from cbtc_ci_link.link.link import Link
-from cbtc_ci_link.link.local import Local
-from cbtc_ci_link.link.outputs import EventName, LinkState, Update
-from cbtc_ci_link.link.settings import Address, SystemSettings
+from cbtc_ci_link.link.settings import ANY_PORT, Address, Route, SystemSettings
 from cbtc_ci_link.link.twin import Twin
 from cbtc_ci_link.messages.codec import Encoded
-from cbtc_ci_link.rejection import Reason, Rejection
-from cbtc_ci_link.rssp.frames import Role, parse
+from cbtc_ci_link.rssp.frames import Role
+from cbtc_ci_link.rssp.sender import Sender
 
-_OVERRUN_SHOWN = 5.0
+_APART_S = 60.0
+"""A standby that has been out of step for so long gives up a counter that it may share with its twin."""
 
 
 class Snapshot(NamedTuple):
@@ -32,156 +29,144 @@ class Snapshot(NamedTuple):
 
 
 class System:
-    def __init__(self, settings: SystemSettings) -> None:
-        self.settings = settings
-        self.local = Local(settings)
-        self.out = self.local.out
-        self.links = [Link(link, self.local) for link in settings.links]
-        self.twin = Twin(self.local, self.links) if settings.twin else None
-        self.alarms = Alarms(self.out)
-        self.faults: dict[AlarmName, str] = {}
-        """Alarms that only the driver can know of."""
-        self.rejected: Counter[Reason] = Counter()
-        """Of datagrams that belong to no link."""
-        self.cycles = 0
-        self.missed_cycles = 0
-        self.snapshot: Snapshot | None = None
-        self.deadline = NEVER
+    def __init__(self, settings: SystemSettings, draw_cycle: Callable[[], int]) -> None:
+        """`draw_cycle` gives one of `FIRST_CYCLES` at random."""
+        self.role = Role.STANDBY if settings.twin else Role.MAIN
+        self._draw_cycle = draw_cycle
+        self._sender = Sender(settings.rssp, settings.system)
+        self._connect(settings, [Link(link, settings, self._sender) for link in settings.links])
+        self._send: Mapping[str, Encoded] | None = None
+        self._written_at = NEVER
+        self._counter_is_shared = False
 
-        self._next_cycle = 0
-        self._missed_at = NEVER
-        self._snapshot_until = NEVER
-        self._provider_fault: str | None = None
-        self._channels = {(c.route.local, c.route.remote): (link, c) for link in self.links for c in link.channels}
-        self._twin_paths = {(p.route.local, p.route.remote): p for p in self.twin.paths} if self.twin else {}
-        self._by_address = {link.settings.rssp.address: link for link in self.links}
-        self._sole_user: dict[Address, Link | None] = {}
-        for (address, _), (link, _) in self._channels.items():
-            self._sole_user[address] = link if self._sole_user.get(address, link) is link else None
-
-    def begin(self, cycle: int, now: float) -> None:
+    def begin(self, now: float) -> list[Event]:
         """Call this first. It is apart from the constructor, which takes a while for a large station."""
-        self.local.clock.set(cycle, now)
-        self.local.started = self.local.role_since = self.local.unsettled = self.deadline = now
-        self._next_cycle = cycle
-        self._snapshot_until = now + self.settings.provider_timeout_ms / 1000
+        has_twin = bool(self.settings.twin)
+        self.clock = CycleClock(self.settings.period_ms / 1000, self._draw_cycle(), now, now if has_twin else None)
+        self.deadline, self._next_cycle = now, self.clock.base_cycle
+        self._twin = Twin(self.settings, self.links, now, self.clock) if has_twin else None
+        return self._twin.check_anew(now, self.clock, self.links) if self._twin else []
 
-    def last_updates(self, now: float) -> list[Update]:
-        """What the interlocking must take once this system has stopped."""
-        cycle = self.local.clock.cycle(now)
-        return [Update(link.name, LinkState.SAFE, cycle, None, link.safe_received) for link in self.links]
+    def reconfigure(self, now: float, settings: SystemSettings) -> list[Event]:
+        """Take other links and another provider's timeout. A link whose settings are the same runs on untouched."""
+        old = {link.settings.name: link for link in self.links}
+        kept = {g.name: old[g.name] for g in settings.links if g.name in old and old[g.name].settings == g}
+        cycle = self.clock.cycle(now)
+        events: list[Event] = [old[name].reception.give_up(cycle) for name in old if name not in kept]
+        self._connect(settings, [kept.get(g.name) or Link(g, settings, self._sender) for g in settings.links])
+        if self._send is not None:  # What was encoded for a link that has changed means something else now.
+            self._send = {name: content for name, content in self._send.items() if name in kept}
+        if self._twin:
+            self._twin.serve(settings, self.links)
+            # A working main carries on with its new file. Otherwise a reload is a start, as far as trust goes.
+            suspect = {name for name, link in old.items() if link.reception.withheld}
+            trusted = kept.keys() if self.role is Role.STANDBY else {given.name for given in settings.links}
+            doubted = [link for link in self.links if link.settings.name not in trusted - suspect]
+            events += self._twin.check_anew(now, self.clock, doubted)
+        return events
 
-    def provide(self, now: float, snapshot: Snapshot, age: float = 0.0) -> None:
-        returned = self.snapshot is None
-        self.snapshot, self._provider_fault = snapshot, None
-        self._snapshot_until = now - age + self.settings.provider_timeout_ms / 1000
-        if returned:
-            self.out.tell(EventName.PROVIDER_UP)
-        if snapshot.role is not self.local.role:
-            self._take_role(now, snapshot.role, "the provider said so")
-        if returned:
-            self._review_alarms(now)
+    def end(self, now: float) -> list[Update]:
+        """Nothing will watch the links any more."""
+        return [link.reception.give_up(self.clock.cycle(now)) for link in self.links]
 
-    def withdraw(self, now: float, why: str) -> None:
+    def provide(self, now: float, snapshot: Snapshot, written_at: float) -> list[Event]:
+        """`written_at` is the earliest moment at which the interlocking can have written it."""
+        if self._is_stale(now, written_at):
+            return self.withdraw()
+        events = self._leave_shared_counter(now)
+        if self._send is None:
+            events.append(SnapshotChanged(valid=True))
+        self._send, self._written_at = snapshot.send, written_at
+        if snapshot.role is not self.role:
+            self.role, self._counter_is_shared = snapshot.role, True
+            events.append(RoleTaken(self.role, RoleCause.PROVIDER))
+        return events
+
+    def withdraw(self) -> list[Event]:
         """There is no valid snapshot any more: send the safe side."""
-        self.snapshot, self._provider_fault = None, why
-        self._review_alarms(now)
+        had_one, self._send = self._send is not None, None
+        return [SnapshotChanged(valid=False)] if had_one else []
 
-    def receive(self, now: float, local: Address, source: tuple[str, int], datagram: bytes) -> None:
-        if found := self._channels.get((local, source)):  # type: ignore[arg-type]  # an Address is such a tuple
-            link, channel = found
-            link.receive(now, channel, datagram)
-            if link.deadline < self.deadline:
-                self.deadline = link.deadline
+    def route_of(self, local: Address, source: tuple[str, int]) -> Route | None:
+        """None for an unknown sender."""
+        return self._routes.get((local, source)) or self._routes.get((local, (source[0], ANY_PORT)))
+
+    def receive(self, now: float, route: Route, datagram: bytes) -> list[Event]:
+        if self._twin is None:
+            events = []
         else:
-            self._receive_other(now, local, Address(*source), datagram)
+            events = self._leave_shared_counter(now)
+            if route not in self._receptions:
+                return events + self._hear_twin(now, self._twin, route, datagram)
+        reception = self._receptions[route]
+        events += reception.receive(now, self.clock, self.role, route, datagram)
+        if (deadline := reception.deadline) < self.deadline:
+            self.deadline = deadline
+        return events
 
-    def advance(self, now: float) -> None:
+    def advance(self, now: float) -> list[Event]:
         """Do all that is due. An early call does no harm."""
-        clock = self.local.clock
-        cycle = clock.cycle(now)
-        due = cycle >= self._next_cycle
-        # A link that will need a review before long gets it with the cycle, which saves waking up for it.
-        horizon = now + 2 * clock.period if due else now
+        events = self._leave_shared_counter(now)
+        if self._twin:
+            events += self._twin.advance(now, self.clock, self.role)
+        deadline = self._twin.beats_at if self._twin else inf
         for link in self.links:
-            if link.deadline <= horizon:
-                link.review(now)
-        if due:
-            self._cycle(now, cycle)
-        deadline = clock.began(self._next_cycle)
-        for link in self.links:
-            if link.deadline < deadline:
-                deadline = link.deadline
-        self.deadline = deadline
+            events += link.reception.advance(now, self.clock)
+            deadline = min(deadline, link.reception.deadline)
+        if self.clock.cycle(now) >= self._next_cycle:
+            events += self._cycle(now)
+        self.deadline = min(deadline, self.clock.began(self._next_cycle))
+        return events
 
-    def _cycle(self, now: float, cycle: int) -> None:
-        clock = self.local.clock
+    def _connect(self, settings: SystemSettings, links: list[Link]) -> None:
+        self.settings, self.links = settings, links
+        self._receptions = {route: link.reception for link in links for route in link.settings.routes}
+        self._routes: dict[tuple[Address, tuple[str, int]], Route] = {
+            (route.local, route.source): route for route in (*self._receptions, *settings.twin)
+        }
+
+    def _is_stale(self, now: float, written_at: float) -> bool:
+        return now - written_at >= self.settings.provider_timeout_ms / 1000
+
+    def _cycle(self, now: float) -> list[Event]:
+        clock, cycle = self.clock, self.clock.cycle(now)
         # 7.2.2: a sequence stands for a time, so a cycle that is half gone is skipped like those before it.
-        too_late = now - clock.began(cycle) > clock.period / 2
-        missed = cycle - self._next_cycle + too_late
+        in_time = now - clock.began(cycle) <= clock.period_s / 2
+        began = CycleBegan(sent=in_time, missed=cycle - self._next_cycle + (not in_time))
         self._next_cycle = cycle + 1
-        if missed:
-            self.missed_cycles += missed
-            self._missed_at = now
-        if now >= self._snapshot_until and self._provider_fault is None:
-            self.snapshot, self._provider_fault = None, f"no snapshot for {self.settings.provider_timeout_ms} ms"
-        if self.snapshot is None and self.local.role is Role.MAIN and self.twin and self.twin.is_main(now):
-            self._take_role(now, Role.STANDBY, "there is no snapshot and the twin is main")
-        if not too_late:
-            self.cycles += 1
+        events = self.withdraw() if self._is_stale(now, self._written_at) else []
+        if self._send is None and self.role is Role.MAIN and self._twin and now < self._twin.main_until:
+            self.role = Role.STANDBY
+            events.append(RoleTaken(self.role, RoleCause.TWIN_IS_MAIN))
+        if in_time:
+            send = self._send or {}
             for link in self.links:
-                link.cycle(now, cycle, self.snapshot.send.get(link.name) if self.snapshot else None)
-            if self.twin:
-                self.twin.beat(now, cycle)
-        self._review_alarms(now)
+                events += link.send(now, clock, self.role, send.get(link.settings.name))
+        return [*events, began]
 
-    def _take_role(self, now: float, role: Role, why: str) -> None:
-        self.local.role, self.local.role_since = role, now
-        self.out.tell(EventName.ROLE_CHANGED, role=role, detail=why)
+    def _hear_twin(self, now: float, twin: Twin, route: Route, datagram: bytes) -> list[Event]:
+        clock, events = twin.receive(now, self.clock, self.role, route, datagram)
+        if clock.base_time == self.clock.base_time:
+            self.clock = clock
+            return events
+        adopted = CounterSet(clock.base_cycle, self.clock.began(clock.base_cycle) - clock.base_time)
+        self._set_counter(now, clock, shared=True)
+        return [*events, adopted]
 
-    def _review_alarms(self, now: float) -> None:
-        holding = self.twin.alarms(now) if self.twin else {}
-        if self._provider_fault is not None:
-            holding[Alarm(AlarmName.PROVIDER_LOST)] = f"{self._provider_fault}; the safe side is sent"
-        if now - self._missed_at < _OVERRUN_SHOWN:
-            detail = f"{self.missed_cycles} cycles skipped since start: the host is overloaded, or the daemon was held"
-            holding[Alarm(AlarmName.CYCLE_OVERRUN)] = detail
-        for name, detail in self.faults.items():
-            holding[Alarm(name)] = detail
-        if holding or self.alarms.active:
-            self.alarms.hold(holding)
+    def _leave_shared_counter(self, now: float) -> list[Event]:
+        """Twins that cannot hear each other drift apart, and would use one counter value at two different times."""
+        clock = self.clock
+        if clock.in_step_at is None or now - clock.in_step_at < _APART_S:
+            return []
+        if self.role is Role.MAIN or not self._counter_is_shared:
+            return []
+        drawn = CycleClock(clock.period_s, self._draw_cycle(), clock.began(clock.cycle(now)), in_step_at=now)
+        self._set_counter(now, drawn, shared=False)
+        return [CounterSet(drawn.base_cycle, None)]
 
-    def _receive_other(self, now: float, local: Address, source: Address, datagram: bytes) -> None:
-        if not self.twin or (path := self._twin_paths.get((local, source))) is None:
-            self._stray(now, local, source, datagram)
-            return
-        clock = self.local.clock
-        due = clock.began(self._next_cycle)
-        try:
-            self.twin.receive(now, path, datagram)
-        except Rejection as rejection:
-            self._reject(rejection)
-        if clock.began(self._next_cycle) != due:
-            # The counter was adopted. Carry on with whichever of its cycles is nearest to the one that was due.
-            self._next_cycle = max(clock.cycle(due + clock.period / 2), clock.cycle(now - clock.period / 4) + 1)
-            self.deadline = min(self.deadline, clock.began(self._next_cycle))
-
-    def _stray(self, now: float, local: Address, source: Address, datagram: bytes) -> None:
-        rejection = Rejection(Reason.UNKNOWN_SENDER, f"sender to {local}", "a channel of this socket", source)
-        link = self._sole_user.get(local)
-        with suppress(
-            Rejection
-        ):  # Noise is only counted. An RSSP-I frame may be a neighbour's, and is worth a sentence.
-            if link := self._by_address.get(parse(datagram)[0].source, link):
-                link.supervision.diagnosis.strayed(
-                    now, explain_stray(link.settings, self.settings.system, local, source)
-                )
-        if link:
-            link.reject(now, None, rejection)
-            self.deadline = min(self.deadline, link.deadline)
-        else:
-            self._reject(rejection)
-
-    def _reject(self, rejection: Rejection) -> None:
-        self.rejected[rejection.reason] += 1
-        self.out.tell(EventName.REJECTED, **rejection.fields())
+    def _set_counter(self, now: float, clock: CycleClock, shared: bool) -> None:
+        """Carry on with whichever of the new clock's cycles is nearest to the one that was due."""
+        due = self.clock.began(self._next_cycle)
+        self._next_cycle = max(clock.cycle(due + clock.period_s / 2), clock.cycle(now - clock.period_s / 4) + 1)
+        self.clock, self._counter_is_shared = clock, shared
+        self.deadline = min(self.deadline, clock.began(self._next_cycle))

@@ -1,135 +1,139 @@
-"""The station's other system: its role, its links, and keeping one counter between the two."""
+"""The station's other system: which of its heartbeats are believed, and what follows for the counter and the links."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from zlib import crc32
 
-from cbtc_ci_link.link import NEVER
-from cbtc_ci_link.link.alarms import Alarm, AlarmName
+from cbtc_ci_link.link import NEVER, OVERDUE_PERIODS
+from cbtc_ci_link.link.agreement import TRANSITIONS, Agreement, Comparison
+from cbtc_ci_link.link.clock import IN_STEP_S, CycleClock
+from cbtc_ci_link.link.events import Event, Rejected, Transmit, TwinHeard
 from cbtc_ci_link.link.heartbeat import Heartbeat, build_heartbeat, parse_heartbeat
 from cbtc_ci_link.link.link import Link
-from cbtc_ci_link.link.local import IN_STEP, RECENT, Local
-from cbtc_ci_link.link.outputs import EventName, LinkState
-from cbtc_ci_link.link.paths import Path
-from cbtc_ci_link.rejection import Reason, Rejection
+from cbtc_ci_link.link.settings import Route, SystemSettings
+from cbtc_ci_link.rejection import Reason, Rejection, Subject
 from cbtc_ci_link.rssp.frames import Role
 
-_OFF = 0.01
-"""A standby adopts the main's counter once it is certainly off by this many seconds."""
-_SETTLING = 4
-"""Periods for which the twins may differ about a link, as they do while it comes up."""
+_PROMPT_S = 0.05
+"""Only a heartbeat with a shorter round trip says where the twin's cycles begin."""
+_OFF_S = IN_STEP_S - _PROMPT_S
+"""A standby adopts the main's counter once it is certainly off by this much."""
+_MISSED_AFTER_BEATS = 4
+"""A twin that is unheard so long after a start or reload is gone. Counted in beats: a stall is no listening."""
 
 
 class Twin:
     """A heartbeat is believed only if its echo shows a round trip within one period, so a late or replayed one cannot
     move the counter or change a role."""
 
-    def __init__(self, local: Local, links: Sequence[Link]) -> None:
-        settings = local.settings
-        self.paths = [Path(route) for route in settings.twin]
-        self.timeout = min(link.settings.timeout_ms for link in links) / 1000
-        self.role: Role | None = None
-        self.heard = NEVER
-        self._local = local
-        self._links = links
-        self._fingerprint = crc32(repr((settings.period_ms, [link.name for link in links])).encode())
-        self._links_up = 0
+    def __init__(self, settings: SystemSettings, links: Sequence[Link], now: float, clock: CycleClock) -> None:
+        self.serve(settings, links)
+        self.beats_at = now
+        self._beats_until_missed = 0
+        self.main_until = NEVER
+        """Until when it is known to be main."""
+        # A host's clock starts again when the host does. The counter is random, and so makes the stamps of no two runs
+        # alike: an echo of an earlier run's cannot pass for a prompt one.
+        self._stamp_offset = clock.base_cycle * clock.period_s - now
         self._echo, self._echo_at = 0.0, NEVER
-        self._believed = NEVER
-        self._differs_at = NEVER
-        self._both_main_since: float | None = None
-        self._lacking_since: dict[str, float] = {}
+        self._believed_sent_at = NEVER
 
-    def is_up(self, now: float) -> bool:
-        return now - self.heard < self.timeout
+    def serve(self, settings: SystemSettings, links: Sequence[Link]) -> None:
+        self._settings, self._links = settings, links
+        self._outline = crc32(repr((settings.period_ms, [link.settings.name for link in links])).encode())
+        self._fingerprints = tuple(link.fingerprint for link in links)
 
-    def is_main(self, now: float) -> bool:
-        return self.role is Role.MAIN and now - self.heard < RECENT * self._local.clock.period
+    def check_anew(self, now: float, clock: CycleClock, links: Sequence[Link]) -> list[Event]:
+        """Withhold these links until the twin is heard to agree, or is missed."""
+        self._beats_until_missed = _MISSED_AFTER_BEATS
+        return [event for link in links for event in link.agree(now, clock, Agreement.UNCHECKED)]
 
-    def beat(self, now: float, cycle: int) -> None:
-        local = self._local
-        links_up = sum(1 << index for index, link in enumerate(self._links) if link.state is LinkState.UP)
-        held = now - self._echo_at if now - self._echo_at < self.timeout else -1.0
-        phase = now - local.clock.began(cycle)
-        beat = Heartbeat(
-            local.settings.id, self._fingerprint, local.role, cycle, phase, now, self._echo, held, links_up
+    def advance(self, now: float, clock: CycleClock, role: Role) -> list[Event]:
+        if now < self.beats_at:
+            return []
+        # In mid-cycle, so that neither system's own sending is part of the round trip.
+        self.beats_at = clock.began(clock.cycle(now + clock.period_s / 2)) + clock.period_s / 2
+        self._beats_until_missed -= 1
+        missed = self._links if self._beats_until_missed == 0 else ()
+        events = [event for link in missed for event in _compared(now, clock, link, Comparison.NO_TWIN)]
+        return [*events, Transmit(self._settings.twin, build_heartbeat(self._beat(now, clock, role)))]
+
+    def receive(
+        self, now: float, clock: CycleClock, role: Role, route: Route, datagram: bytes
+    ) -> tuple[CycleClock, list[Event]]:
+        """Returns the clock to go on with."""
+        try:
+            beat = self._read(datagram)
+        except Rejection as rejection:
+            return clock, [Rejected(route, rejection, None)]
+        # A restarted twin's stamps may be lower, so an earlier one is echoed once the later ones have stopped.
+        if beat.stamp > self._echo or now - self._echo_at >= OVERDUE_PERIODS * clock.period_s:
+            self._echo, self._echo_at = beat.stamp, now
+        sent_at = beat.echo - self._stamp_offset + beat.held_s
+        if beat.held_s < 0 or not -_OFF_S < now - sent_at < clock.period_s:
+            # It shows that there is a twin, even one that cannot hear us, and that is reason enough for suspicion.
+            unheard = self._believed_sent_at == NEVER or self._beats_until_missed > 0
+            return clock, self._compare(now, clock, role, beat, believed=False) if unheard else []
+        if sent_at <= self._believed_sent_at:
+            return clock, [TwinHeard(route, beat, newest=False)]
+        self._believed_sent_at = sent_at
+        self.main_until = now + OVERDUE_PERIODS * clock.period_s if beat.role is Role.MAIN else NEVER
+        events = [TwinHeard(route, beat, newest=True), *self._compare(now, clock, role, beat, believed=True)]
+        if now - sent_at < _PROMPT_S and beat.period_ms == self._settings.period_ms:
+            clock = _in_step(now, clock, role, beat, round_trip_s=max(now - sent_at, 0.0))
+        return clock, events
+
+    def _beat(self, now: float, clock: CycleClock, role: Role) -> Heartbeat:
+        cycle = clock.cycle(now)
+        return Heartbeat(
+            station=self._settings.id,
+            outline=self._outline,
+            role=role,
+            cycle=cycle,
+            phase_s=now - clock.began(cycle),
+            stamp=now + self._stamp_offset,
+            echo=self._echo,
+            held_s=now - self._echo_at if now - self._echo_at < _MISSED_AFTER_BEATS * clock.period_s else -1.0,
+            links_up=sum(1 << at for at, link in enumerate(self._links) if link.reception.valid_until is not None),
+            system=self._settings.system,
+            period_ms=self._settings.period_ms,
+            withholding=any(link.reception.withheld for link in self._links),
+            fingerprints=self._fingerprints,
         )
-        datagram = build_heartbeat(beat)
-        local.out.datagrams += [(path, datagram) for path in self.paths]
 
-    def receive(self, now: float, path: Path, datagram: bytes) -> None:
-        """Raises `Rejection` for what is not a heartbeat of this station."""
-        local = self._local
-        path.received += 1
+    def _read(self, datagram: bytes) -> Heartbeat:
         beat = parse_heartbeat(datagram)
-        if (beat.station, beat.fingerprint) != (local.settings.id, self._fingerprint):
-            self._differs_at = now
-            raise Rejection(Reason.STATION_ID, "twin's station file", "the same id, period and neighbours", "others")
-        # The twin's clock starts again when its host does, so an earlier time is taken once the later ones stop.
-        if beat.time > self._echo or now - self._echo_at >= RECENT * local.clock.period:
-            self._echo, self._echo_at = beat.time, now
-        round_trip = now - beat.echo - beat.held
-        if beat.held < 0 or beat.echo < local.started or not -_OFF < round_trip < local.clock.period:
-            return
-        path.heard = now
-        sent = now - round_trip
-        if sent > self._believed:
-            self._believed = sent
-            self._believe(now, beat, max(round_trip, 0.0))
+        if beat.system is self._settings.system:
+            raise Rejection(Reason.ADDRESS, Subject.HEARTBEAT_SYSTEM, None, beat.system)
+        if beat.system is None and (beat.station, beat.outline) == (self._settings.id, self._outline):
+            return beat._replace(period_ms=self._settings.period_ms, fingerprints=self._fingerprints)
+        return beat
 
-    def _believe(self, now: float, beat: Heartbeat, round_trip: float) -> None:
-        local = self._local
-        if not self.is_up(now):
-            local.out.tell(EventName.TWIN_UP, twin_role=beat.role)
-        self.heard, self.role, self._links_up = now, beat.role, beat.links_up
-        if not (beat.role is local.role is Role.MAIN):
-            self._both_main_since = None
-        elif self._both_main_since is None:
-            self._both_main_since = now
+    def _compare(self, now: float, clock: CycleClock, role: Role, beat: Heartbeat, believed: bool) -> list[Event]:
+        if role is Role.MAIN:
+            differs = Comparison.DIFFERS_AS_MAIN
+        elif beat.role is Role.MAIN and not beat.withholding:
+            differs = Comparison.DIFFERS_FROM_WORKING_MAIN
+        else:
+            differs = Comparison.DIFFERS_AS_STANDBY
+        theirs, events = set(beat.fingerprints), []
+        for link in self._links:
+            if link.fingerprint not in theirs:
+                events += _compared(now, clock, link, differs)
+            elif believed:
+                events += _compared(now, clock, link, Comparison.SAME)
+        return events
 
-        # The twin's cycles begin at least `lead` before ours, and at most `lead + round_trip`.
-        lead = local.clock.began(beat.cycle) - (now - beat.phase)
-        if beat.role is Role.MAIN and local.role is Role.STANDBY and not -_OFF - round_trip < lead < _OFF:
-            local.clock.set(beat.cycle, now - beat.phase - round_trip / 2)
-            if abs(lead) > IN_STEP / 2:
-                local.unsettled = now
-                local.out.tell(EventName.COUNTER_ADOPTED, cycle=beat.cycle, shift_ms=round(lead * 1000))
-            lead = -round_trip / 2
-        if -IN_STEP <= lead <= IN_STEP - round_trip:
-            local.in_step = now
-        elif beat.role is Role.MAIN:
-            local.unsettled = now
 
-    def alarms(self, now: float) -> dict[Alarm, str]:
-        local = self._local
-        holding = self._lacking(now) if self.is_up(now) else {}
-        if not self.is_up(now) and now - local.started >= self.timeout:
-            remotes = ", ".join(str(path.route.remote) for path in self.paths)
-            differs = now - self._differs_at < self.timeout
-            step = "give both systems the same station file" if differs else "check that it runs, and both networks"
-            holding[Alarm(AlarmName.TWIN_DOWN)] = f"no valid heartbeat from the other system ({remotes}): {step}"
-        if local.role is not Role.MAIN or now - self.heard >= _SETTLING * local.clock.period:
-            self._both_main_since = None
-        if self._both_main_since is not None and self.heard - self._both_main_since >= RECENT * local.clock.period:
-            detail = "the interlocking tells both systems that they are main: have it make one of them standby"
-            holding[Alarm(AlarmName.LOCAL_DUAL_MAIN)] = detail
-        return holding
+def _compared(now: float, clock: CycleClock, link: Link, comparison: Comparison) -> list[Event]:
+    return link.agree(now, clock, TRANSITIONS.get((link.agreement, comparison), link.agreement))
 
-    def _lacking(self, now: float) -> dict[Alarm, str]:
-        """8.8: the links that the main has and the standby has not."""
-        local = self._local
-        we_are_main = local.role is Role.MAIN
-        lacking = {}
-        if self.role is not local.role:
-            for index, link in enumerate(self._links):
-                ours, theirs = link.state is LinkState.UP, bool(self._links_up >> index & 1)
-                if ours != theirs and ours == we_are_main:
-                    lacking[link.name] = self._lacking_since.get(link.name, self.heard)
-        self._lacking_since = lacking
-        detail = (
-            "the main has this link and the standby has not, so a switch-over would lose it: see the standby's status"
-        )
-        return {
-            Alarm(AlarmName.STANDBY_LINK_DOWN, name): detail
-            for name, since in lacking.items()
-            if self.heard - since >= (_SETTLING - 0.5) * local.clock.period
-        }
+
+def _in_step(now: float, clock: CycleClock, role: Role, beat: Heartbeat, round_trip_s: float) -> CycleClock:
+    # The twin's cycles begin at least `lead_s` before ours, and at most `lead_s + round_trip_s`.
+    lead_s = clock.began(beat.cycle) - (now - beat.phase_s)
+    if -_OFF_S - round_trip_s < lead_s < _OFF_S:
+        return replace(clock, in_step_at=now)
+    if role is Role.STANDBY and beat.role is Role.MAIN:
+        return CycleClock(clock.period_s, beat.cycle, now - beat.phase_s - round_trip_s / 2, in_step_at=now)
+    return clock

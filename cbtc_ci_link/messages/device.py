@@ -5,20 +5,22 @@ from typing import NamedTuple
 
 from cbtc_ci_link.messages import rules
 from cbtc_ci_link.messages.layout import Values
-from cbtc_ci_link.messages.tables import MessageType
-from cbtc_ci_link.text import choices, quoted
+from cbtc_ci_link.messages.misfit import Flaw, Misfit, with_known_keys
+from cbtc_ci_link.messages.tables import Field, MessageType, Rule
+
+Bits = str
+"""Binary digits, the most significant first. As text, devices of any width are cut apart and joined alike."""
+
+_REMEMBERED = 1024
 
 
-class StateError(ValueError):
-    """A state to send names something that the layout does not have."""
+class BadCode(NamedTuple):
+    field: Field
+    code: int
 
 
-class Reading(NamedTuple):
-    values: Values
-    fault: str | None = None
-    """Why the device is illegal; `values` is then its safe side."""
-    only_aspect: bool = False
-    """The fault is an illegal aspect and nothing else."""
+Faults = tuple[BadCode | Rule, ...]
+"""What makes a device illegal."""
 
 
 class DeviceCodec:
@@ -33,49 +35,43 @@ class DeviceCodec:
         occupied = sum(field.default_code << field.shift for field in message.fields)
         used = sum(field.default_code << field.shift for field in self._used)
         self._blank = (everything if reserved_ones else occupied) & ~used
-        self.read = lru_cache(maxsize=1024)(self._read)
-        self._write = lru_cache(maxsize=1024)(self._encode)
+        self.read = lru_cache(_REMEMBERED)(self._read)
+        self.write = lru_cache(_REMEMBERED)(self._write)
 
-    def write(self, given: object) -> tuple[int, Values]:
-        """The bits for a provider's values, and the values that they really carry."""
-        if not isinstance(given, dict):
-            raise StateError(f"expected an object of fields, not {quoted(given)}")
-        try:
-            return self._write(tuple(given.items()))
-        except TypeError:
-            raise StateError("each field takes one word as its value, not a list or an object") from None
-
-    def _encode(self, given: tuple[tuple[str, str], ...]) -> tuple[int, Values]:
-        chosen = dict(self.safe_side)
-        for name, value in given:
-            if name not in self._fields:
-                raise StateError(f"unknown field {quoted(name)}: {choices(name, self._fields)}")
-            if value not in self._fields[name].codes:
-                raise StateError(f"{name} cannot be {quoted(value)}: use one of {', '.join(self._fields[name].codes)}")
-            if name in chosen:
-                chosen[name] = value
+    def _write(self, names: tuple[str, ...], words: tuple[str, ...]) -> tuple[Bits, Values]:
+        """The bits for some fields' values, and the values that those bits really carry."""
+        given = dict(zip(names, words, strict=True))
+        for name, word in with_known_keys(given, self._fields, ()).items():
+            if word not in self._fields[name].codes:
+                raise Misfit(Flaw.UNKNOWN_VALUE, (name,), word, self._fields[name].codes)
+        chosen = {name: given.get(name, safe) for name, safe in self.safe_side.items()}
         values = rules.mended(self._message.rule, chosen, self.safe_side)
-        return self._blank | sum(field.codes[values[field.name]] << field.shift for field in self._used), values
+        number = self._blank | sum(field.codes[values[field.name]] << field.shift for field in self._used)
+        return f"{number:0{self._message.bits}b}", values
 
-    def _read(self, bits: int) -> Reading:
+    def _read(self, bits: Bits) -> tuple[Values, Faults]:
+        """An illegal device reads as its safe side."""
+        rule, number = self._message.rule, int(bits, 2)
         sent: dict[str, str] = {}
-        illegal: dict[str, str] = {}
+        bad_codes: dict[str, BadCode] = {}
         for field in self._used:
-            code = bits >> field.shift & field.default_code
-            name = next((name for name, known in field.codes.items() if known == code), None)
-            if name is not None:
-                sent[field.name] = name
+            code = number >> field.shift & field.default_code
+            word = next((word for word, known in field.codes.items() if known == code), None)
+            if word is not None:
+                sent[field.name] = word
             elif code != field.default_code:
-                illegal[field.name] = f"{field.name} code {code:0{field.width}b}b"
-        rule = rules.broken(self._message.rule, sent)
-        faults = [*illegal.values(), rule] if rule else [*illegal.values()]
-        if not faults:
-            return Reading({**self.safe_side, **sent})
-        if "aspect" in illegal:  # 7.4.3.3, whatever safe side the station file chose
-            return Reading({**self.safe_side, "aspect": "failed"}, ", ".join(faults), len(faults) == 1)
-        return Reading(self.safe_side, ", ".join(faults))
+                bad_codes[field.name] = BadCode(field, code)
+        faults: Faults = tuple(bad_codes.values())
+        if rule and rules.is_broken(rule, sent):
+            if rule is Rule.FAULT_LOCK_IMPLIES_ROUTE_LOCK:
+                sent["route_lock"] = "locked"
+            else:
+                faults += (rule,)
+        if "aspect" in bad_codes:  # 7.4.3.3, whatever safe side the station file chose
+            return {**self.safe_side, "aspect": "failed"}, faults
+        return self.safe_side if faults else {**self.safe_side, **sent}, faults
 
 
-@lru_cache(maxsize=256)
+@lru_cache(_REMEMBERED)
 def device_codec(message: MessageType, reserved_ones: bool, safe_side: tuple[tuple[str, str], ...]) -> DeviceCodec:
     return DeviceCodec(message, reserved_ones, dict(safe_side))

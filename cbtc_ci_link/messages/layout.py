@@ -1,8 +1,8 @@
 """What one direction of a link carries, and the state that it stands for."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from cbtc_ci_link.messages.packet import HEADER, MESSAGE_HEADER
 from cbtc_ci_link.messages.tables import MessageType, Profile
@@ -21,6 +21,8 @@ class Device:
     safe: Values = field(default_factory=dict)
     """Where the station file overrides the profile's safe side."""
     overlap_sections: tuple[str, ...] = ()
+    reason: str | None = field(default=None, compare=False)
+    """For the override. It decides nothing here."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,27 +51,3 @@ class Layout:
     @property
     def max_packet_size(self) -> int:
         return HEADER.size + sum(block.max_size for block in self.blocks)
-
-
-class Change(NamedTuple):
-    """The fields of one device that differ. An opaque kind has no device name and the one field `data`."""
-
-    kind: str
-    device: str | None
-    old: Values
-    new: Values
-
-
-def changes(old: State, new: State) -> Iterator[Change]:
-    """How two states of one layout differ."""
-    for kind, devices in new.items():
-        before = old[kind]
-        if devices == before:
-            continue
-        if isinstance(devices, str):
-            yield Change(kind, None, {"data": before}, {"data": devices})
-            continue
-        for name, values in devices.items():
-            if values != before[name]:
-                changed = {key: value for key, value in values.items() if value != before[name][key]}
-                yield Change(kind, name, {key: before[name][key] for key in changed}, changed)

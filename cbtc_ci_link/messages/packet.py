@@ -3,7 +3,7 @@
 from struct import Struct
 from typing import NamedTuple
 
-from cbtc_ci_link.rejection import Reason, Rejection
+from cbtc_ci_link.rejection import Reason, Rejection, Span, Subject
 
 MAX_PACKET = 1000
 MAX_DEVICES = 255
@@ -27,6 +27,11 @@ class Header(NamedTuple):
     sequence_at_receipt: int
     protocol_version: int
 
+    @property
+    def is_blind(self) -> bool:
+        """Whether the packet says that its sender does not hear us (7.2.3)."""
+        return self.peer_sequence == NO_ECHO or self.sequence_at_receipt == NO_ECHO
+
 
 class Message(NamedTuple):
     code: int
@@ -40,18 +45,23 @@ def build_packet(header: Header, body: bytes) -> bytes:
 
 def read_header(packet: bytes) -> Header:
     if len(packet) < HEADER.size:
-        raise Rejection(Reason.LENGTH, "packet size", f"at least {HEADER.size}", len(packet))
+        raise Rejection(Reason.LENGTH, Subject.PACKET_SIZE, Span(HEADER.size, None), len(packet))
     return Header._make(HEADER.unpack_from(packet)[:-1])
+
+
+def peek_sequence(packet: bytes) -> int:
+    """The sequence of a packet that has passed no check yet."""
+    return int.from_bytes(packet[14:18])
 
 
 def read_body(packet: bytes) -> bytes:
     """What follows the header of a packet that `read_header` has passed."""
     size = HEADER.size
     if len(packet) > MAX_PACKET:
-        raise Rejection(Reason.LENGTH, "packet size", f"at most {MAX_PACKET}", len(packet))
+        raise Rejection(Reason.LENGTH, Subject.PACKET_SIZE, Span(None, MAX_PACKET), len(packet))
     declared = packet[size - 2] << 8 | packet[size - 1]
     if declared != len(packet) - size:
-        raise Rejection(Reason.LENGTH, "packet length field", len(packet) - size, declared)
+        raise Rejection(Reason.LENGTH, Subject.PACKET_LENGTH, len(packet) - size, declared)
     return packet[size:]
 
 
@@ -65,10 +75,10 @@ def read_messages(body: bytes) -> list[Message]:
     while offset < len(body):
         left = len(body) - offset
         if left < MESSAGE_HEADER.size:
-            raise Rejection(Reason.LENGTH, "bytes after the last message", 0, left)
+            raise Rejection(Reason.LENGTH, Subject.TRAILING_BYTES, 0, left)
         length, code, reserved = MESSAGE_HEADER.unpack_from(body, offset)
         if not 4 <= length <= left - 2:
-            raise Rejection(Reason.LENGTH, "message length field", f"4 to {left - 2}", length)
+            raise Rejection(Reason.LENGTH, Subject.MESSAGE_LENGTH, Span(4, left - 2), length)
         messages.append(Message(code, reserved, body[offset + MESSAGE_HEADER.size : offset + 2 + length]))
         offset += 2 + length
     return messages

@@ -81,7 +81,7 @@ CTCS2 = Profile(
     tolerates_illegal=True,
     types=(
         MessageType(0x0201, "switches", "道岔", "7.4.1", 16, (*_SWITCH, _lock("flank_lock", "防护锁", 2, 0))),
-        MessageType(0x0202, "sections", "区段", "7.4.2", 16, _CTCS2_SECTION, _FAULT_RULE),
+        MessageType(0x0202, "sections", "区段", "7.4.2", 16, _CTCS2_SECTION, Rule.FAULT_LOCK_NEEDS_ROUTE_LOCK),
         MessageType(0x0204, "signals", "列车信号机", "7.4.3", 16, _CTCS2_SIGNAL),
         MessageType(0x0205, "platform_doors", "站台门", "7.4.4", 4, _DOOR),
         MessageType(0x0206, "emergency_stops", "紧急关闭按钮", "7.4.5", 2, _BUTTON),

@@ -28,16 +28,18 @@ class Field:
         """The field's place when a device's bytes are read as one little-endian number."""
         return 8 * (self.byte - 1) + self.low_bit
 
-    @property
-    def bits(self) -> str:
-        return f"{self.low_bit + self.width - 1}-{self.low_bit}"
-
 
 class Rule(Enum):
-    """A rule across the fields of one device."""
+    """A rule across fields."""
 
+    FAULT_LOCK_NEEDS_ROUTE_LOCK = auto()
+    """CTCS-2 7.4.2.5: without it the section is illegal."""
     FAULT_LOCK_IMPLIES_ROUTE_LOCK = auto()
+    """CAMET table 5 does not demand it of a sender, so a receiver reads the route lock as set."""
     DARK_IS_RED_YELLOW_OR_GREEN = auto()
+    """CAMET table 7."""
+    OVERLAP_NEEDS_ITS_SECTIONS = auto()
+    """CTCS-2 7.4.3.4 and CAMET table 7."""
 
 
 @dataclass(frozen=True, eq=False)

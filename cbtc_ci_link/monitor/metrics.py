@@ -7,7 +7,7 @@ from typing import Any
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from cbtc_ci_link.link.alarms import AlarmName
+from cbtc_ci_link.health.alarms import AlarmName
 from cbtc_ci_link.monitor.source import Readings
 from cbtc_ci_link.rejection import Reason
 

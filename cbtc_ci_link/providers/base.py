@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol
 
-from cbtc_ci_link.link.outputs import Update
+from cbtc_ci_link.link.events import Update
 
 
 class Port(Protocol):
@@ -35,7 +35,7 @@ class Port(Protocol):
         """Give a whole snapshot: `main` or `standby`, and the state for each neighbour.
 
         What it leaves out is sent as the safe side. Raises `StateError` if it names something unknown, and then all
-        is sent as the safe side.
+        is sent as the safe side. It raises that too once this instance has ended.
         """
 
     def withdraw(self, reason: str) -> None:
@@ -45,7 +45,7 @@ class Port(Protocol):
 class Provider(ABC):
     """Runs on a thread and an event loop of its own, so nothing that it does can stop the cycle.
 
-    If it raises or returns, the safe side is sent, and a new instance is made a second later.
+    If it raises or returns, the safe side is sent, its tasks are cancelled, and a new instance is made a second later.
     """
 
     def __init__(self, port: Port) -> None:
@@ -56,4 +56,4 @@ class Provider(ABC):
         """Call `self.port.publish` at least once in every `self.port.timeout`, until cancelled."""
 
     def on_update(self, update: Update) -> None:  # noqa: B027  # a provider may have no use for updates
-        """Called for each neighbour every cycle, and at once on a change. A slow provider gets only the newest."""
+        """Called for each neighbour every cycle, and at once with each packet. A slow one gets only the newest."""

@@ -1,19 +1,28 @@
-"""Provider kind `file`: a YAML snapshot, read again when it changes. For testing point by point."""
+"""Provider kind `file`: a YAML snapshot, read before each cycle. For testing point by point."""
 
-import asyncio
+import contextlib
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from cbtc_ci_link.config.document import read_document
+from cbtc_ci_link.clocks import boottime
+from cbtc_ci_link.config.document import parse_document
+from cbtc_ci_link.config.encoding import decode_text
 from cbtc_ci_link.config.problems import FileError
 from cbtc_ci_link.config.validation import Model, OrEmpty, validate
-from cbtc_ci_link.messages.device import StateError
-from cbtc_ci_link.providers.base import Provider
+from cbtc_ci_link.link.events import Update
+from cbtc_ci_link.link.settings import SystemSettings
+from cbtc_ci_link.link.system import Snapshot
+from cbtc_ci_link.providers.finished_file import FinishedFile, StillWritten
+from cbtc_ci_link.providers.host import Sink
+from cbtc_ci_link.providers.snapshot import SnapshotEncoder, StateError
 from cbtc_ci_link.rssp.frames import Role, SystemId
 
-_POLL = 0.05
+_PATIENCE_S = 0.08
+"""For so long a cycle waits for the file. A larger one, or a slow disk, gives the safe side until it has been read."""
 
 
 class _SnapshotFile(Model):
@@ -22,38 +31,84 @@ class _SnapshotFile(Model):
     send: Annotated[dict[str, Any], OrEmpty] = Field(default_factory=dict)
 
 
-class FileProvider(Provider):
-    async def run(self) -> None:
-        assert self.port.path is not None
-        path = self.port.path
-        seen: object = None
-        snapshot: _SnapshotFile | None = None
-        while True:
-            try:
-                if (version := _version(path)) != seen or version is None:
-                    seen, snapshot = version, None
-                    snapshot = validate(_SnapshotFile, read_document(path))
-                if snapshot:
-                    self.port.publish(self._role(snapshot), snapshot.send)
-            except FileError as error:
-                self.port.withdraw(str(error).replace("\n", "; "))
-            except StateError as error:
-                snapshot = None
-                self.port.withdraw(f"{path}: {error}")
-            await asyncio.sleep(_POLL)
+class _Reader:
+    def __init__(self, path: Path, settings: SystemSettings) -> None:
+        self._path = path
+        self._system = settings.system
+        self._encoder = SnapshotEncoder(settings)
+        self._last: tuple[bytes, Snapshot | str] | None = None
 
-    def _role(self, snapshot: _SnapshotFile) -> Role:
+    def word(self, file: FinishedFile) -> Snapshot | str | None:
+        """The snapshot, or what is wrong; None while the file is being written."""
+        try:
+            data = file.read()
+        except StillWritten:
+            return None
+        except OSError as error:
+            return f"{self._path}: cannot be read: {error.strerror}"
+        if self._last is None or self._last[0] != data:
+            self._last = data, self._parse(data)
+        return self._last[1]
+
+    def _parse(self, data: bytes) -> Snapshot | str:
+        try:
+            given = validate(_SnapshotFile, parse_document(self._path, decode_text(self._path, data)))
+            return self._encoder.encode(self._role(given), given.send)
+        except FileError as error:
+            return str(error).replace("\n", "; ")[:500]
+        except StateError as error:
+            return f"{self._path}: {error}"
+
+    def _role(self, given: _SnapshotFile) -> Role:
         """Both systems of a station read one file, so it may name the main instead of giving a role."""
-        if snapshot.main and not snapshot.role:
-            return Role.MAIN if snapshot.main == self.port.system else Role.STANDBY
-        if snapshot.role and not snapshot.main:
-            return snapshot.role
+        if given.main and not given.role:
+            return Role.MAIN if given.main is self._system else Role.STANDBY
+        if given.role and not given.main:
+            return given.role
         raise StateError("give either 'role: main' or 'role: standby', or with two systems 'main: I' or 'main: II'")
 
 
-def _version(path: Path) -> object:
-    try:
-        found = path.stat()
-    except OSError:
-        return None
-    return found.st_ino, found.st_size, found.st_ctime_ns
+class FileHost:
+    """The disk is touched by a thread alone. While the file is being written, the one before it runs on and out."""
+
+    def __init__(self, path: Path, settings: SystemSettings, sink: Sink) -> None:
+        self._path = path
+        self._sink = sink
+        self._file = FinishedFile(path)
+        self._thread = ThreadPoolExecutor(1, "provider")
+        self._reading: Future[Snapshot | str | None] | None = None
+        self._finished_at = 0.0
+        self.reconfigure(settings)
+
+    def start(self) -> None:
+        """The first reading loads the parser, which would outlast a cycle's patience."""
+        self._reading = self._thread.submit(self._reader.word, self._file)
+        with contextlib.suppress(TimeoutError):
+            self._reading.result(1)
+
+    def collect(self, stalled: bool) -> None:
+        now, word = boottime(), f"{self._path} is still being read"
+        if self._reading is None or self._reading.done():
+            self._reading = self._thread.submit(self._reader.word, self._file)
+            with contextlib.suppress(TimeoutError):
+                return self._hand_over(now, self._reading.result(_PATIENCE_S))
+        return self._hand_over(now, word)
+
+    def deliver(self, updates: Sequence[Update]) -> None:
+        """Nobody listens: `status` and the log show what is received."""
+
+    def reconfigure(self, settings: SystemSettings) -> None:
+        self._reader = _Reader(self._path, settings)
+        self._timeout_s = settings.provider_timeout_ms / 1000
+
+    def stop(self) -> None:
+        self._thread.shutdown(wait=False)
+
+    def _hand_over(self, now: float, word: Snapshot | str | None) -> None:
+        if isinstance(word, Snapshot):
+            self._finished_at = now
+            self._sink.provide(word, now)
+        elif word is not None:
+            self._sink.withdraw(word)
+        elif now - self._finished_at >= self._timeout_s:
+            self._sink.withdraw(f"{self._path} is still open for writing: save and close it")

@@ -6,17 +6,19 @@ from functools import lru_cache
 from json.encoder import encode_basestring
 from typing import Any
 
-from cbtc_ci_link.link.outputs import Update
-from cbtc_ci_link.link.settings import SystemSettings
-from cbtc_ci_link.link.snapshot import SnapshotEncoder
+from cbtc_ci_link.link.events import Update
+from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.link.system import Snapshot
-from cbtc_ci_link.messages.device import StateError
+from cbtc_ci_link.messages.codec import Codec
 from cbtc_ci_link.messages.layout import State, Values
+from cbtc_ci_link.providers.snapshot import SnapshotEncoder, StateError
 from cbtc_ci_link.text import choices, quoted
 
-MAX_LINE = 8 * 2**20
-
 _KEYS = ("role", "send")
+_LINE = (
+    b'{"neighbour": %b, "state": "%b", "cycle": %d, "valid_until": %b, "written_at": %.6f, "snapshot_taken": %b, '
+    b'"receive": %b}\n'
+)
 _dumps = json.JSONEncoder(ensure_ascii=False).encode
 
 
@@ -69,19 +71,38 @@ def _unique(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
+def safe_sides(link: LinkSettings) -> dict[str, State]:
+    """Every device of a link, with its safe side."""
+    return {"send": Codec(link.send).safe.state, "receive": Codec(link.receive).safe.state}
+
+
 class UpdateWriter:
-    """Most of a line is `receive`, which seldom changes, so its text is kept."""
+    """Makes one client's lines. Most of a line is `receive`, which seldom changes, so its text is kept."""
 
-    def __init__(self) -> None:
+    def __init__(self, settings: SystemSettings) -> None:
         self._texts: dict[str, tuple[object, bytes, bytes]] = {}
+        self._links: dict[str, LinkSettings] = {}
+        self._untold: dict[str, LinkSettings] = {}
+        self.reconfigure(settings)
 
-    def line(self, update: Update) -> bytes:
+    def reconfigure(self, settings: SystemSettings) -> None:
+        told, self._links = self._links, {link.name: link for link in settings.links}
+        self._untold = {n: link for n, link in self._links.items() if n in self._untold or told.get(n) != link}
+
+    def line(self, update: Update, now: float, monotonic_lag: float, snapshot_taken: bool) -> bytes:
         name, state, cycle, valid_until, receive = update
         kept = self._texts.get(name)
         if kept is None or kept[0] is not receive:
             kept = self._texts[name] = receive, _dumps(name).encode(), _state_text(receive).encode()
-        form = b'{"neighbour": %b, "state": "%b", "cycle": %d, "valid_until": %b, "receive": %b}\n'
-        return form % (kept[1], state.encode(), cycle, b"null" if valid_until is None else b"%r" % valid_until, kept[2])
+        if valid_until is None:
+            times = b'null, "valid_for": null'
+        else:
+            times = b'%.6f, "valid_for": %.6f' % (valid_until - monotonic_lag, valid_until - now)
+        more = b"true" if snapshot_taken else b"false"
+        if self._untold and (link := self._untold.pop(name, None)):
+            sides = (f'"{direction}": {_state_text(side)}' for direction, side in safe_sides(link).items())
+            more += f', "safe_side": {{{", ".join(sides)}}}'.encode()
+        return _LINE % (kept[1], state.encode(), cycle, times, now, more, kept[2])
 
 
 def _state_text(state: State) -> str:

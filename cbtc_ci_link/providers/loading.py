@@ -6,22 +6,20 @@ from cbtc_ci_link.providers.base import Provider
 from cbtc_ci_link.text import choices, quoted
 
 GROUP = "cbtc_ci_link.providers"
-SOCKET = "socket"
-_BUILT_IN = {
-    "file": "cbtc_ci_link.providers.file:FileProvider",
-    "simulator": "cbtc_ci_link.simulator.live:SimulatorProvider",
-}
+HOSTED = ("socket", "file")
+"""The kinds that the daemon serves by itself, with no `Provider`."""
+_BUILT_IN = {"simulator": "cbtc_ci_link.simulator.live:SimulatorProvider"}
 
 
 def locate(kind: str) -> str:
-    """The `module:Class` of any kind but `socket`, without importing it. Raises `ValueError`."""
+    """The `module:Class` of a kind that is not `HOSTED`, without importing it. Raises `ValueError`."""
     if ":" in kind or kind in _BUILT_IN:
         return _BUILT_IN.get(kind, kind)
     from importlib.metadata import entry_points
 
     installed = {entry.name: entry.value for entry in entry_points(group=GROUP)}
     if kind not in installed:
-        raise ValueError(f"no provider {quoted(kind)} is installed: {choices(kind, [SOCKET, *_BUILT_IN, *installed])}")
+        raise ValueError(f"no provider {quoted(kind)} is installed: {choices(kind, [*HOSTED, *_BUILT_IN, *installed])}")
     return installed[kind]
 
 

@@ -3,21 +3,21 @@
 import asyncio
 import contextlib
 import threading
-import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from cbtc_ci_link.link.outputs import Update
+from cbtc_ci_link.clocks import boottime, monotonic_lag
+from cbtc_ci_link.link.events import Update
 from cbtc_ci_link.link.settings import SystemSettings
-from cbtc_ci_link.link.snapshot import SnapshotEncoder
 from cbtc_ci_link.link.system import Snapshot
-from cbtc_ci_link.messages.device import StateError
 from cbtc_ci_link.providers.base import Provider
-from cbtc_ci_link.providers.host import Sink
+from cbtc_ci_link.providers.host import FAREWELL_S, Sink
+from cbtc_ci_link.providers.snapshot import SnapshotEncoder, StateError
 
-_RESTART_AFTER = 1.0
-_STOP_WAIT = 0.5
+_RESTART_AFTER_S = 1.0
+_LAST_TURN_S = 0.05
+"""A provider may only queue an update in `on_update`, and needs a moment to pass the last ones on."""
 
 
 def _copied(value: Any) -> Any:
@@ -25,31 +25,111 @@ def _copied(value: Any) -> Any:
     return {key: _copied(item) for key, item in value.items()} if isinstance(value, Mapping) else value
 
 
+class _Mailbox:
+    """The provider's newest word, on its way to the daemon's loop."""
+
+    def __init__(self, settings: SystemSettings, sink: Sink) -> None:
+        self.settings = settings
+        self.lock = threading.RLock()
+        self._encoder = SnapshotEncoder(settings)
+        self._sink = sink
+        self._loop = asyncio.get_running_loop()
+        self._word: Snapshot | str | None = None
+        self._written_at = 0.0
+
+    def encode(self, role: str, send: Mapping[str, Any]) -> tuple[Snapshot, SnapshotEncoder]:
+        encoder = self._encoder
+        return encoder.encode(role, _copied(send)), encoder
+
+    def put(self, word: Snapshot | str, written_at: float, encoder: SnapshotEncoder | None = None) -> None:
+        with self.lock:
+            # Of two threads the one that began later has the newer word, whichever finishes first.
+            if written_at < self._written_at or encoder not in (None, self._encoder):
+                return
+            idle, self._word, self._written_at = self._word is None, word, written_at
+        if idle:
+            with contextlib.suppress(RuntimeError):  # The daemon has stopped.
+                self._loop.call_soon_threadsafe(self.hand_over)
+
+    def hand_over(self) -> None:
+        with self.lock:
+            word, written_at, self._word = self._word, self._written_at, None
+        if isinstance(word, str):
+            self._sink.withdraw(word)
+        elif word:
+            self._sink.provide(word, written_at)
+
+    def reconfigure(self, settings: SystemSettings) -> None:
+        encoder = SnapshotEncoder(settings)
+        with self.lock:
+            self.hand_over()
+            self.settings, self._encoder = settings, encoder
+
+
+class _Port:
+    """Each instance of a provider gets its own, which ends with it: a task or thread that it left behind is mute."""
+
+    def __init__(self, mailbox: _Mailbox, path: Path | None, options: Mapping[str, Any]) -> None:
+        self.station = mailbox.settings.name
+        self.system = str(mailbox.settings.system)
+        self.path = path
+        self.options = options
+        self._mailbox = mailbox
+        self._ended = False
+
+    @property
+    def timeout(self) -> float:
+        return self._mailbox.settings.provider_timeout_ms / 1000
+
+    def publish(self, role: str, send: Mapping[str, Any]) -> None:
+        written_at = boottime()
+        try:
+            snapshot, encoder = self._mailbox.encode(role, send)
+        except StateError as error:
+            self.withdraw(f"bad snapshot: {error}")
+            raise
+        with self._mailbox.lock:
+            if self._ended:
+                raise StateError("this provider has ended, and can publish nothing more")
+            self._mailbox.put(snapshot, written_at, encoder)
+
+    def withdraw(self, reason: str) -> None:
+        text = str(reason)[:500]
+        with self._mailbox.lock:
+            if not self._ended:
+                self._mailbox.put(text, boottime())
+
+    def end(self, why: str) -> None:
+        with self._mailbox.lock:
+            self.withdraw(why)
+            self._ended = True
+
+
 class ThreadedHost:
-    """Also the provider's `Port`. In each direction only the newest word waits, so neither side builds a backlog."""
+    """In each direction only the newest word waits, so neither side builds a backlog."""
 
     def __init__(
         self, kind: type[Provider], settings: SystemSettings, sink: Sink, path: Path | None, options: Mapping[str, Any]
     ) -> None:
-        self.station = settings.name
-        self.system = str(settings.system)
-        self.timeout = settings.provider_timeout_ms / 1000
-        self.path = path
-        self.options = options
         self._kind = kind
-        self._sink = sink
-        self._encoder = SnapshotEncoder(settings)
+        self._path = path
+        self._options = options
+        self._mailbox = _Mailbox(settings, sink)
         self._lock = threading.Lock()
-        self._word: tuple[Snapshot | str, float] | None = None
         self._updates: dict[str, Update] = {}
-        self._daemon_loop = asyncio.get_running_loop()
         self._loop = asyncio.new_event_loop()
         self._updated = asyncio.Event()
+        self._stopping = asyncio.Event()
         self._task = self._loop.create_task(self._supervise())
         self._thread = threading.Thread(target=self._work, name="provider", daemon=True)
 
     def start(self) -> None:
         self._thread.start()
+
+    def collect(self, stalled: bool) -> None:
+        if stalled:  # The provider was held too, so it could not say that its interlocking has changed.
+            self._mailbox.put("the daemon was held, and the provider has not published since", boottime())
+        self._mailbox.hand_over()
 
     def deliver(self, updates: Sequence[Update]) -> None:
         with self._lock:
@@ -58,73 +138,57 @@ class ThreadedHost:
         if idle:
             self._loop.call_soon_threadsafe(self._updated.set)
 
+    def reconfigure(self, settings: SystemSettings) -> None:
+        self._mailbox.reconfigure(settings)
+
     def stop(self) -> None:
-        self._loop.call_soon_threadsafe(self._task.cancel)
-        self._thread.join(_STOP_WAIT)
-
-    def publish(self, role: str, send: Mapping[str, Any]) -> None:
-        try:
-            snapshot = self._encoder.encode(role, _copied(send))
-        except StateError as error:
-            self.withdraw(f"bad snapshot: {error}")
-            raise
-        self._tell(snapshot)
-
-    def withdraw(self, reason: str) -> None:
-        self._tell(str(reason)[:500])
-
-    def _tell(self, word: Snapshot | str) -> None:
-        with self._lock:
-            idle, self._word = self._word is None, (word, time.monotonic())
-        if idle:
-            with contextlib.suppress(RuntimeError):  # The daemon has stopped.
-                self._daemon_loop.call_soon_threadsafe(self._hand_over)
-
-    def _hand_over(self) -> None:
-        with self._lock:
-            told, self._word = self._word, None
-        assert told is not None
-        word, at = told
-        if isinstance(word, str):
-            self._sink.withdraw(word)
-        else:
-            self._sink.provide(word, at)
+        self._loop.call_soon_threadsafe(self._stopping.set)
+        self._loop.call_soon_threadsafe(self._updated.set)
+        self._thread.join(FAREWELL_S)
 
     def _work(self) -> None:
         while not self._task.done():
             try:
                 self._loop.run_until_complete(self._task)
             except (SystemExit, KeyboardInterrupt, asyncio.CancelledError):
-                continue  # A task's sys.exit() leaves the loop; `_supervise` then sees it like any other failure.
+                continue  # A task's sys.exit() leaves the loop, and ends no more than that task.
 
     async def _supervise(self) -> None:
-        while True:
-            try:
-                self.withdraw(await self._one_life())
-            except (Exception, SystemExit) as error:
-                self.withdraw(_failure(error))
-            await asyncio.sleep(_RESTART_AFTER)
+        while not self._stopping.is_set():
+            await self._one_life(_Port(self._mailbox, self._path, self._options))
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._stopping.wait(), _RESTART_AFTER_S)
 
-    async def _one_life(self) -> str:
-        provider = self._kind(self)
-        tasks = [asyncio.ensure_future(provider.run()), asyncio.create_task(self._feed(provider))]
+    async def _one_life(self, port: _Port) -> None:
+        async def live(work: Any) -> None:
+            try:
+                await work()
+            except (Exception, SystemExit, KeyboardInterrupt) as error:
+                port.end(_failure(error))
+            finally:
+                port.end("the provider's run() ended")
+
         try:
-            done = (await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED))[0].pop()
-            error = None if done.cancelled() else done.exception()
-            why = _failure(error) if error else "the provider's run() ended"
-            self.withdraw(why)
-            return why
-        finally:
-            for task in tasks:
+            provider = self._kind(port)
+        except (Exception, SystemExit) as error:
+            port.end(_failure(error))
+        else:
+            parts = [asyncio.create_task(live(work)) for work in (provider.run, lambda: self._feed(provider))]
+            await asyncio.wait(parts, return_when=asyncio.FIRST_COMPLETED)
+        if left := asyncio.all_tasks() - {self._task}:
+            for task in left:
                 task.cancel()
-            await asyncio.wait(tasks)
+            await asyncio.wait(left, timeout=_RESTART_AFTER_S)
 
     async def _feed(self, provider: Provider) -> None:
         while True:
             self._updated.clear()
             while update := self._next_update():
-                provider.on_update(update._replace(receive=_copied(update.receive)))
+                until = None if update.valid_until is None else update.valid_until - monotonic_lag()
+                provider.on_update(update._replace(valid_until=until, receive=_copied(update.receive)))
                 await asyncio.sleep(0)
+            if self._stopping.is_set():
+                return await asyncio.sleep(_LAST_TURN_S)
             await self._updated.wait()
 
     def _next_update(self) -> Update | None:

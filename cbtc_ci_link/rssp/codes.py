@@ -10,8 +10,6 @@ from functools import cache
 
 import crcmod
 
-from cbtc_ci_link.text import hex32
-
 Lanes = int
 
 MASK = 0xFFFF_FFFF
@@ -43,11 +41,6 @@ def join(first: int, second: int) -> Lanes:
 
 def split(lanes: Lanes) -> tuple[int, int]:
     return lanes & MASK, lanes >> 32
-
-
-def show(lanes: Lanes) -> str:
-    """Both lanes as a station file writes them."""
-    return "[{}, {}]".format(*map(hex32, split(lanes)))
 
 
 def crc32(data: bytes) -> Lanes:

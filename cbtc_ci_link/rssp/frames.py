@@ -6,9 +6,8 @@ from enum import StrEnum
 from struct import Struct
 from typing import NamedTuple
 
-from cbtc_ci_link.rejection import Reason, Rejection
+from cbtc_ci_link.rejection import Reason, Rejection, Span, Subject
 from cbtc_ci_link.rssp.codes import CHECK_WORD, Lanes, crc16, crc32
-from cbtc_ci_link.text import hex16
 
 
 class Role(StrEnum):
@@ -102,7 +101,7 @@ def parse(datagram: bytes) -> list[Frame]:
     frames = [frame]
     while datagram := datagram[size:]:
         if len(frames) == MAX_FRAMES:
-            raise Rejection(Reason.MALFORMED, "frames in one datagram", f"at most {MAX_FRAMES}", "more")
+            raise Rejection(Reason.MALFORMED, Subject.FRAME_COUNT, Span(None, MAX_FRAMES), MAX_FRAMES + 1)
         frame, size = _first(datagram)
         frames.append(frame)
     return frames
@@ -110,11 +109,11 @@ def parse(datagram: bytes) -> list[Frame]:
 
 def _first(data: bytes) -> tuple[Frame, int]:
     if len(data) < _SMALLEST:
-        raise Rejection(Reason.MALFORMED, "frame size", f"at least {_SMALLEST}", len(data))
+        raise Rejection(Reason.MALFORMED, Subject.FRAME_SIZE, Span(_SMALLEST, None), len(data))
     role, kind, source, target, counter, length, code = _RSD.unpack_from(data)
     if kind in _SYSTEMS and role in _ROLES:
         if length < _CODES_SIZE:
-            raise Rejection(Reason.MALFORMED, "RSD length field", f"at least {_CODES_SIZE}", length)
+            raise Rejection(Reason.MALFORMED, Subject.RSD_LENGTH, Span(_CODES_SIZE, None), length)
         end = _RSD.size + length - _CODES_SIZE
         size = _checked(data, end)
         return Rsd(source, target, counter, _ROLES[role], _SYSTEMS[kind], code, data[_RSD.size : end]), size
@@ -124,22 +123,22 @@ def _first(data: bytes) -> tuple[Frame, int]:
     if kind == SSR_TYPE and role == _MAIN:
         size = _checked(data, _SSR.size)
         return Ssr(*_SSR.unpack_from(data)[2:-1]), size
-    raise Rejection(Reason.MALFORMED, "frame role and type", "an RSD, SSE or SSR", hex16(role << 8 | kind))
+    raise Rejection(Reason.MALFORMED, Subject.FRAME_TYPE, None, role << 8 | kind)
 
 
 def _checked(data: bytes, end: int) -> int:
     """The size of the frame whose CRC-16 stands at `end`."""
     size = end + 2
     if len(data) < size:
-        raise Rejection(Reason.MALFORMED, "frame size", size, len(data))
+        raise Rejection(Reason.MALFORMED, Subject.FRAME_SIZE, size, len(data))
     computed, sent = crc16(data[:end]), data[end] | data[end + 1] << 8
     if computed != sent:
-        raise Rejection(Reason.CRC16, "CRC-16", hex16(computed), hex16(sent))
+        raise Rejection(Reason.CRC16, Subject.CRC16, computed, sent)
     return size
 
 
 def check_addresses(frame: Frame, source: int, target: int) -> None:
     if frame.source != source:
-        raise Rejection(Reason.ADDRESS, "source address", hex16(source), hex16(frame.source))
+        raise Rejection(Reason.ADDRESS, Subject.SOURCE_ADDRESS, source, frame.source)
     if frame.target != target:
-        raise Rejection(Reason.ADDRESS, "destination address", hex16(target), hex16(frame.target))
+        raise Rejection(Reason.ADDRESS, Subject.TARGET_ADDRESS, target, frame.target)

@@ -1,119 +1,114 @@
 """The receiving half of an RSSP-I connection: which of a main's RSDs are sound, new and in order."""
 
 from collections import deque
-from dataclasses import dataclass
 from enum import Enum, auto
+from math import inf
+from typing import NamedTuple
 
-from cbtc_ci_link.rejection import Reason, Rejection
-from cbtc_ci_link.rssp.codes import Lanes, advance, ahead, has_zero, show
+from cbtc_ci_link.rejection import Reason, Rejection, Span, Subject
+from cbtc_ci_link.rssp.codes import MASK, Lanes, advance, ahead, has_zero
 from cbtc_ci_link.rssp.frames import Identity, Rsd, Sse, Ssr
 from cbtc_ci_link.rssp.running_crc import RunningCrc
 
-TOLERANCE_MS = 2000
-"""How far a counter may run ahead of the alignment, and how long an SSE waits for its answer."""
+TOLERANCE_S = 2.0
+"""How far a sender may run ahead of the alignment, and for how long an SSE and an SSR count."""
+MOST_TICKS = 2000
+"""That tolerance for the fastest counter that we follow, which ticks each millisecond."""
 
 
 class Verdict(Enum):
     NEW = auto()
     ALIGNED = auto()
     """New, and the first frame of a new alignment."""
-    COPY = auto()
+    UNUSED = auto()
+    """Neither proof of anything nor a fault."""
 
 
-@dataclass(frozen=True, slots=True)
-class Request:
-    """An SSE of ours, with the time it left and the alignment's counter at that time."""
-
-    sse: Sse
-    time: float
-    aligned: int | None
-
-
-@dataclass(frozen=True, slots=True)
-class Answer:
-    """The sender's counter and timestamp at some moment after `request` left."""
-
-    request: Request
+class Alignment(NamedTuple):
     counter: int
     timestamp: Lanes
+
+    def leads_to(self, counter: int, timestamp: Lanes, most_ticks: int) -> bool:
+        ticks = ahead(counter, self.counter)
+        return 0 < ticks <= most_ticks and advance(self.timestamp, ticks) == timestamp
+
+
+class _Request(NamedTuple):
+    sse: Sse
+    sent_at: float
+    not_before: float
+
+
+class _Candidate(NamedTuple):
+    alignment: Alignment
+    received_at: float
+    not_before: float
 
 
 class Receiver:
     def __init__(self, sender: Identity, period_ms: int) -> None:
-        self.tolerance = max(1, TOLERANCE_MS // period_ms)
-        self.proof: Answer | None = None
-        """The newest answer that an RSD has confirmed."""
+        self.tolerance_cycles = int(1000 * TOLERANCE_S) // period_ms
         self._sender = sender
         self._crc = RunningCrc()
-        self._counter: int | None = None
-        self._timestamp: Lanes = 0
-        self._recent: deque[Rsd] = deque(maxlen=self.tolerance + 1)
-        self._requests: deque[Request] = deque(maxlen=32)
-        self._candidates: deque[Answer] = deque(maxlen=4)
+        self._alignment: Alignment | None = None
+        self._moved_at = -inf
+        self._recent: deque[Rsd] = deque(maxlen=self.tolerance_cycles + 1)
+        self._requests: deque[_Request] = deque(maxlen=32)
+        self._candidates: deque[_Candidate] = deque(maxlen=4)
 
-    def asked(self, now: float, sse: Sse) -> None:
-        self._requests.append(Request(sse, now, self._counter))
+    def asked(self, now: float, sse: Sse, not_before: float) -> None:
+        """`not_before` is the earliest time at which these bytes can have left the station: a twin sends them too."""
+        self._requests.append(_Request(sse, now, not_before))
 
     def answered(self, now: float, ssr: Ssr) -> Sse | None:
         """Take an SSR as a candidate for the alignment. Returns the recent SSE of ours that it answers, if any."""
-        for request in self._requests:
-            if request.sse.counter == ssr.asked and now - request.time <= TOLERANCE_MS / 1000:
-                timestamp = ssr.answer ^ request.sse.enquiry ^ self._sender.sid ^ self._sender.dataver
-                answer = Answer(request, ssr.counter, timestamp)
-                if answer not in self._candidates:
-                    self._candidates.append(answer)
-                return request.sse
+        for sse, sent_at, not_before in reversed(self._requests):
+            if sse.counter == ssr.asked and now - sent_at <= TOLERANCE_S:
+                alignment = Alignment(ssr.counter, ssr.answer ^ sse.enquiry ^ self._sender.sid ^ self._sender.dataver)
+                self._candidates.append(_Candidate(alignment, now, not_before))
+                return sse
         return None
 
-    def check(self, frame: Rsd) -> Verdict:
-        """Judge a main's RSD, and move the alignment on if it is good. Raises `Rejection` otherwise."""
-        counter = frame.counter
-        step = None if self._counter is None else ahead(counter, self._counter)
-        if step is not None and step <= 0 and frame in self._recent:
-            return Verdict.COPY
+    def has_had(self, frame: Rsd) -> bool:
+        """Whether it is a copy of a recent good frame."""
+        return frame in self._recent
+
+    def judge(self, now: float, frame: Rsd, most_ticks: int) -> tuple[Verdict, Lanes]:
+        """What a main's RSD that is no copy is, and its timestamp. Raises `Rejection` for one that is at fault."""
+        known, counter = self._alignment, frame.counter
         timestamp = frame.signature(self._crc) ^ self._sender.sid
         if has_zero(timestamp):
-            raise Rejection(Reason.SAFETY_CODE, "timestamp", "not zero", show(timestamp))
-        follows = step is not None and self._follows(self._timestamp, step, timestamp)
-        confirmed = bool(self._candidates) and self._confirm(counter, timestamp, step)
-        if not follows:
-            if not confirmed:
-                return self._refuse(frame, timestamp, step)
-            self._recent.clear()
-        self._counter, self._timestamp = counter, timestamp
-        self._recent.appendleft(frame)
-        return Verdict.NEW if follows else Verdict.ALIGNED
-
-    def _follows(self, known: Lanes, step: int, timestamp: Lanes) -> bool:
-        # The step must be 1 or more after an SSR too: at a step of 0 the SID cancels out, and any SID would pass.
-        return 0 < step <= self.tolerance and advance(known, step) == timestamp
-
-    def _confirm(self, counter: int, timestamp: Lanes, step: int | None) -> bool:
-        for answer in reversed(self._candidates):
-            if self._follows(answer.timestamp, ahead(counter, answer.counter), timestamp):
-                if step is not None and step <= 0 and self._overtaken(answer, timestamp, step):
-                    continue
-                self.proof = answer
-                self._requests.clear()
-                self._candidates.clear()
-                return True
-        return False
-
-    def _overtaken(self, answer: Answer, timestamp: Lanes, step: int) -> bool:
-        """Whether a frame behind the alignment is only slow, like the SSR before it, and the sender never restarted."""
-        before = answer.request.aligned
-        went_back = before is not None and ahead(answer.counter, before) < 0
-        return not went_back and advance(timestamp, -step) == self._timestamp
-
-    def _refuse(self, frame: Rsd, timestamp: Lanes, step: int | None) -> Verdict:
-        if step is None:
-            raise Rejection(Reason.UNALIGNED, "alignment", "an SSR before the data", f"counter {frame.counter}")
-        window = f"1 to {self.tolerance} after {self._counter}"
-        if step > self.tolerance:
-            raise Rejection(Reason.UNALIGNED, "counter", window, frame.counter)
-        if step > 0:
-            raise Rejection(Reason.SAFETY_CODE, "timestamp", show(advance(self._timestamp, step)), show(timestamp))
+            raise Rejection(Reason.SAFETY_CODE, Subject.ZERO_TIMESTAMP, None, timestamp)
+        if known and known.leads_to(counter, timestamp, most_ticks):
+            return Verdict.NEW, timestamp
         # At a switch-over both systems may send one cycle as main. That is no restart and needs no SSE.
-        if step == 0 and timestamp == self._timestamp and frame.system is not self._recent[0].system:
-            return Verdict.COPY
-        raise Rejection(Reason.OLD, "counter", window, frame.counter)
+        if known == (counter, timestamp) and frame.system is not self._recent[0].system:
+            return Verdict.UNUSED, timestamp
+        # An answer may be slow. It overturns the alignment only for a frame that was sent after the last good one.
+        further_on = known is not None and known.leads_to(counter, timestamp, MOST_TICKS)
+        for alignment, received_at, not_before in self._candidates:
+            if now - received_at <= TOLERANCE_S and (further_on or not_before >= self._moved_at):
+                if alignment.leads_to(counter, timestamp, MOST_TICKS):
+                    return Verdict.ALIGNED, timestamp
+                if alignment == (counter, timestamp):  # In the SSR's own cycle the SID cancels out.
+                    return Verdict.UNUSED, timestamp
+        raise _refusal(known, counter, timestamp, most_ticks)
+
+    def follow(self, now: float, frame: Rsd, verdict: Verdict, timestamp: Lanes) -> None:
+        """Move the alignment on to a frame that was judged new or aligned."""
+        if verdict is Verdict.ALIGNED:
+            self._recent.clear()
+            self._requests.clear()
+            self._candidates.clear()
+        self._alignment, self._moved_at = Alignment(frame.counter, timestamp), now
+        self._recent.appendleft(frame)
+
+
+def _refusal(known: Alignment | None, counter: int, timestamp: Lanes, most_ticks: int) -> Rejection:
+    if known is None:
+        return Rejection(Reason.UNALIGNED, Subject.ALIGNMENT, None, counter)
+    ticks = ahead(counter, known.counter)
+    if 0 < ticks <= most_ticks:
+        return Rejection(Reason.SAFETY_CODE, Subject.TIMESTAMP, advance(known.timestamp, ticks), timestamp)
+    window = Span((known.counter + 1) & MASK, (known.counter + most_ticks) & MASK)
+    return Rejection(Reason.UNALIGNED if ticks > 0 else Reason.OLD, Subject.COUNTER, window, counter)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from cbtc_ci_link.link.outputs import Update
+from cbtc_ci_link.link.events import Update
 from cbtc_ci_link.simulator.cab import Code, code_for
 from cbtc_ci_link.simulator.crossover import Crossover
 from cbtc_ci_link.simulator.plan import Layout

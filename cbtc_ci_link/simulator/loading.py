@@ -11,8 +11,9 @@ from cbtc_ci_link.config.problems import FileError
 from cbtc_ci_link.config.resolve import load_station, system_settings
 from cbtc_ci_link.config.station import beside
 from cbtc_ci_link.config.validation import Keys, validate
+from cbtc_ci_link.link.events import LinkState, Update
 from cbtc_ci_link.link.settings import SystemSettings
-from cbtc_ci_link.link.system import System
+from cbtc_ci_link.messages.codec import Codec
 from cbtc_ci_link.simulator.commands import VERBS
 from cbtc_ci_link.simulator.interlocking import Interlocking
 from cbtc_ci_link.simulator.plan import Layout
@@ -72,7 +73,10 @@ def load_scenario(path: Path) -> Scenario:
 def _first_view(layout: Layout, settings: SystemSettings) -> View:
     model = Interlocking(layout)
     model.step(0)
-    return view(report(model), {update.neighbour: update for update in System(settings).last_updates(0)})
+    safe = {
+        link.name: Update(link.name, LinkState.SAFE, 0, None, Codec(link.receive).safe.state) for link in settings.links
+    }
+    return view(report(model), safe)
 
 
 def _step_errors(

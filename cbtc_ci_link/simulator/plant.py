@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from cbtc_ci_link.link.outputs import LinkState, Update
+from cbtc_ci_link.link.events import LinkState, Update
 from cbtc_ci_link.simulator.plan import Layout
 from cbtc_ci_link.simulator.rules import Rule
 from cbtc_ci_link.simulator.train import Train

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
-from cbtc_ci_link.link.outputs import EventName, Outputs, Update
+from cbtc_ci_link.core import Core, Outputs
+from cbtc_ci_link.health.notices import EventName
+from cbtc_ci_link.link.events import Update
 from cbtc_ci_link.link.settings import SystemSettings
-from cbtc_ci_link.link.snapshot import SnapshotEncoder
-from cbtc_ci_link.link.system import System
+from cbtc_ci_link.providers.snapshot import SnapshotEncoder
 from cbtc_ci_link.simulator.commands import VERBS
 from cbtc_ci_link.simulator.interlocking import Interlocking
 from cbtc_ci_link.simulator.loading import Scenario
@@ -22,8 +23,6 @@ TICKS = 20
 """The model's steps in a second."""
 WARM_UP = 2
 """The links come up in these seconds before time 0."""
-
-_FIRST_CYCLE = 1000
 
 
 class Line(NamedTuple):
@@ -124,7 +123,7 @@ class Run(World):
 
     def _boot(self, station: _Station) -> None:
         for node in station.nodes:
-            self.start(node, _FIRST_CYCLE + int((self.time + WARM_UP) * 1000 / node.settings.period_ms))
+            self.start(node, self.draw_cycle())
 
     def _begin(self, index: int, step: Step) -> Iterator[tuple[Step, Check]]:
         line, name = self._scenario.document.at(("steps", index))[1], step.station or ""
@@ -187,7 +186,7 @@ class Run(World):
             for device, fields in groupby(changed, key=lambda change: change[0]):
                 self._tell(name, f"{device}: {', '.join(f'{field} {value}' for _, field, value in fields)}")
         for node, role in zip(station.nodes, ("main", "standby"), strict=False):
-            self.call(node, System.provide, station.encoder.encode(role, station.send))
+            self.call(node, Core.provide, station.encoder.encode(role, station.send))
 
     def _failure(self, step: Step) -> str | None:
         seen = self._stations[step.station or ""].view

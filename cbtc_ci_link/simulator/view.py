@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from cbtc_ci_link.link.outputs import Update
+from cbtc_ci_link.link.events import Update
 from cbtc_ci_link.messages.profiles import PROFILES
 from cbtc_ci_link.simulator.cab import Code, Plan, cab_output, frequency
 from cbtc_ci_link.simulator.report import Report

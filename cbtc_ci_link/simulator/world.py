@@ -2,13 +2,14 @@
 
 import heapq
 from collections.abc import Callable
-from itertools import count
+from itertools import chain, count
 from math import inf
+from random import Random
 from typing import Any, NamedTuple
 
-from cbtc_ci_link.link.outputs import Outputs
+from cbtc_ci_link.core import Core, Outputs
+from cbtc_ci_link.link.clock import FIRST_CYCLES
 from cbtc_ci_link.link.settings import Address, Route, SystemSettings
-from cbtc_ci_link.link.system import System
 
 LATENCY = 0.0005
 
@@ -18,7 +19,7 @@ class Node:
 
     def __init__(self, settings: SystemSettings) -> None:
         self.settings = settings
-        self.system: System | None = None
+        self.core: Core | None = None
         self.offset = 0.0
         self.rate = 1.0
         self.wake = inf
@@ -44,6 +45,7 @@ class World:
         self._listeners: dict[Address, Node] = {}
         self._agenda: list[tuple[float, int, Callable[..., object], tuple[Any, ...]]] = []
         self._order = count()
+        self._random = Random(0)
 
     def add(self, settings: SystemSettings) -> Node:
         node = Node(settings)
@@ -52,11 +54,15 @@ class World:
         return node
 
     def start(self, node: Node, cycle: int) -> None:
-        node.system, node.wake = System(node.settings), inf
-        self.call(node, lambda system, now: system.begin(cycle, now))
+        draws = chain([cycle], iter(self.draw_cycle, None))
+        node.core, node.wake = Core(node.settings, lambda: next(draws)), inf
+        self.call(node, Core.begin)
+
+    def draw_cycle(self) -> int:
+        return self._random.choice(FIRST_CYCLES)
 
     def stop(self, node: Node) -> None:
-        node.system = None
+        node.core = None
 
     def at(self, time: float, action: Callable[..., object], *arguments: Any) -> None:
         heapq.heappush(self._agenda, (time, next(self._order), action, arguments))
@@ -70,19 +76,19 @@ class World:
         self.time = end
 
     def call(self, node: Node, method: Callable[..., object], *arguments: Any) -> None:
-        """Call `method(system, now, *arguments)` if the node is running, and pass on what comes of it."""
-        system = node.system
-        if system is None:
+        """Call `method(core, now, *arguments)` if the node is running, and pass on what comes of it."""
+        core = node.core
+        if core is None:
             return
-        method(system, node.clock(self.time), *arguments)
-        out = system.out
+        method(core, node.clock(self.time), *arguments)
+        out = core.out
         if out.datagrams or out.updates or out.events:
             self.observe(node, out)
-            for path, data in out.datagrams:
-                path.sent += 1
-                self.carry(Datagram(node, path.route, data))
+            for routes, data in out.datagrams:
+                for route in routes:
+                    self.carry(Datagram(node, route, data))
             out.clear()
-        wake = node.time_of(system.deadline) + 1e-7  # A hair late, so that rounding cannot make it early for ever.
+        wake = node.time_of(core.deadline) + 1e-7  # A hair late, so that rounding cannot make it early for ever.
         if wake < node.wake:
             node.wake = wake
             self.at(wake, self._wake, node, wake)
@@ -93,7 +99,7 @@ class World:
     def arrive(self, datagram: Datagram) -> None:
         route = datagram.route
         if node := self.listener(route.remote):
-            self.call(node, System.receive, route.remote, route.local, datagram.data)
+            self.call(node, Core.receive, route.remote, route.local, datagram.data)
 
     def listener(self, address: Address) -> Node | None:
         return self._listeners.get(address)
@@ -104,4 +110,4 @@ class World:
     def _wake(self, node: Node, wake: float) -> None:
         if node.wake == wake:
             node.wake = inf
-            self.call(node, System.advance)
+            self.call(node, Core.advance)

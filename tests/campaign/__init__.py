@@ -1,1 +1,1 @@
-"""The fault campaign: two stations, four systems and eight paths, driven from a seed in simulated time."""
+"""The fault campaign: stations, their interlockings and networks, driven from a seed in simulated time."""

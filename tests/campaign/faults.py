@@ -1,13 +1,10 @@
 """The faults. Each is a generator: it does its harm, yields while it lasts, and then undoes what must be undone."""
 
 import struct
-from dataclasses import replace
 
-from tests.campaign.rig import WRAPS
 from tests.support import reference
-from tests.support.stations import CONSTANTS
 
-FAULTS = {}
+FAULTS, SPOILERS = {}, {}
 
 
 def fault(function):
@@ -17,25 +14,26 @@ def fault(function):
 
 def network_fault(function):
     """For a function that returns a spoiler, which then applies to some of the paths."""
+    SPOILERS[function.__name__] = function
+    FAULTS[function.__name__] = lambda rig: spoiling(rig, function, _some_paths(rig))
+    return function
 
-    def run(rig):
-        spoil, chosen = function(rig, rig.random), _some_paths(rig)
 
-        def spoiler(delay, datagram):
-            return spoil(delay, datagram) if datagram.route in chosen else [(delay, datagram)]
+def spoiling(rig, make_spoiler, paths):
+    spoil = make_spoiler(rig, rig.random)
 
-        rig.spoilers.append(spoiler)
-        yield
-        rig.spoilers.remove(spoiler)
+    def spoiler(delay, datagram):
+        return spoil(delay, datagram) if datagram.route in paths else [(delay, datagram)]
 
-    FAULTS[function.__name__] = run
-    return run
+    rig.spoilers.append(spoiler)
+    yield
+    rig.spoilers.remove(spoiler)
 
 
 def _some_paths(rig):
     random = rig.random
-    station, network, node = random.choice("XY"), random.choice("AB"), random.choice(rig.nodes)
-    links = [(n, route) for n in rig.nodes for route in n.settings.links[0].routes]
+    station, network, node = random.choice(rig.nodes).name[0], random.choice("AB"), random.choice(rig.nodes)
+    links = [(n, route) for n in rig.nodes for route in n.far_of]
     twins = [(n, route) for n in rig.nodes for route in n.settings.twin]
     return random.choice(
         (
@@ -155,32 +153,63 @@ def replay(rig, random):
 
 @network_fault
 def crossed_networks(rig, random):
-    routes = [route for node in rig.nodes for route in (*node.settings.links[0].routes, *node.settings.twin)]
+    routes = [route for node in rig.nodes for route in (*node.far_of, *node.settings.twin)]
     other = {
         one.remote: two.remote for a, b in zip(routes[::2], routes[1::2], strict=True) for one, two in ((a, b), (b, a))
     }
 
     def spoil(delay, datagram):
-        return [(delay, datagram._replace(route=replace(datagram.route, remote=other[datagram.route.remote])))]
+        return [(delay, datagram._replace(route=datagram.route._replace(remote=other[datagram.route.remote])))]
 
     return spoil
 
 
 @network_fault
 def frame_of_another_link(rig, random):
-    """What the same sender, with the same SID and counter, tells a third station."""
+    """What the same sender, with the same SID and a counter that may be ahead, tells a third station."""
 
     def spoil(delay, datagram):
         data = datagram.data
         if not _is_rsd(data):
             return [(delay, datagram)]
-        sender = CONSTANTS[datagram.sender.settings.name]
+        sender = rig.site.constants[datagram.sender.name[0]]
         codes = struct.unpack_from("<II", data, 12)
         times = [codes[i] ^ reference.crc32(data[20:-2], i) ^ sender.sid[i] ^ reference.CHECK_WORDS[i] for i in (0, 1)]
+        ahead = random.choice((0, 0, 1, 3))
+        times, counter = reference.step(times, ahead), reference.counter_of(data) + ahead
         packet = data[20:26] + b"\0\3\0\1" + data[30:-6] + b"else"
         target = random.choice((0x0303, struct.unpack_from("<H", data, 4)[0]))
-        foreign = reference.rsd(sender, target, reference.counter_of(data), times, packet, data[0], data[1])
+        foreign = reference.rsd(sender, target, counter, times, packet, data[0], data[1])
         return [(delay, datagram), (random.uniform(0, 2 * delay), datagram._replace(data=foreign))]
+
+    return spoil
+
+
+@network_fault
+def reflection(rig, random):
+    """A datagram comes back to its sender, as if from where it was going."""
+
+    def spoil(delay, datagram):
+        back = datagram.route._replace(local=datagram.route.remote, remote=datagram.route.local)
+        return [(delay, datagram._replace(route=back)), *[(delay, datagram)] * random.randrange(2)]
+
+    return spoil
+
+
+@network_fault
+def wrong_period(rig, random):
+    """The sender's header claims a longer period than it has, under a right safety code, while its packets are slow."""
+    period, extra = random.choice((1001, 5000, 65535)), random.choice((0, random.uniform(0, 8)))
+
+    def spoil(delay, datagram):
+        if not _is_rsd(datagram.data):
+            return [(delay + extra, datagram)]
+        frame = bytearray(datagram.data[:-2])
+        before = [reference.crc32(frame[20:], lane) for lane in (0, 1)]
+        struct.pack_into(">H", frame, 38, period)
+        for lane, code in enumerate(struct.unpack_from("<II", frame, 12)):
+            struct.pack_into("<I", frame, 12 + 4 * lane, code ^ before[lane] ^ reference.crc32(frame[20:], lane))
+        return [(delay + extra, datagram._replace(data=reference.sealed(bytes(frame))))]
 
     return spoil
 
@@ -188,84 +217,101 @@ def frame_of_another_link(rig, random):
 @fault
 def twins_apart(rig):
     node = rig.random.choice(rig.nodes)
-    cut = {*node.settings.twin, *rig.twin_of(node).settings.twin}
-
-    def spoiler(delay, datagram):
-        return [] if datagram.route in cut else [(delay, datagram)]
-
-    rig.spoilers.append(spoiler)
-    yield
-    rig.spoilers.remove(spoiler)
-
-
-def _any_cycle(rig, node):
-    random, usual = rig.random, rig.cycle_by_wall_clock(node)
-    near = usual + random.randrange(-40, 41)
-    return random.choice(
-        (usual, usual, near, near, 0, random.randrange(2**32), random.choice(WRAPS) - random.randrange(20))
-    )
+    return spoiling(rig, cut, {*node.settings.twin, *node.twin.settings.twin} if node.twin else ())
 
 
 @fault
 def restart(rig):
-    node = rig.random.choice(rig.nodes)
-    rig.boot(node, _any_cycle(rig, node))
+    rig.random.choice(rig.nodes).boot()
     yield
 
 
 @fault
 def crash(rig):
     node = rig.random.choice(rig.nodes)
-    rig.kill(node)
-    if rig.roles[node] == "main" and rig.random.random() < 0.7:
-        _set_roles(rig, rig.twin_of(node), "main", "standby")
+    node.kill()
+    if node.twin and node.role == "main" and rig.random.random() < 0.7:
+        set_roles(rig, node.twin, "main", "standby")
     yield
-    rig.boot(node, _any_cycle(rig, node))
+    node.boot()
+
+
+@fault
+def twin_files_differ(rig):
+    """One system is restarted with devices in another order, and may be made main."""
+    node = rig.random.choice(rig.nodes)
+    if node.twin and node.twin.name not in rig.oracle.wrong_files:
+        node.boot(rig.site.wrong_file(node.name[0]))
+        if rig.random.random() < 0.7:
+            rig.at(rig.time + rig.random.choice((0, 0.1)), set_roles, rig, node, "main", "standby", 0)
+    yield
+    if node.name in rig.oracle.wrong_files:
+        node.boot()
+
+
+def _holding(processes, in_suspend=False):
+    began = processes[0].world.time if processes else 0
+    for process in processes:
+        process.holds += 1
+    yield
+    for process in processes:
+        process.lag += (process.world.time - began) * process.rate * in_suspend
+    for process in processes:
+        process.thaw()
 
 
 @fault
 def freeze(rig):
+    """The interlocking runs on."""
+    yield from _holding([rig.random.choice(rig.nodes).daemon])
+
+
+@fault
+def frozen_interlocking(rig):
+    return _holding([rig.random.choice(rig.nodes).interlocking])
+
+
+@fault
+def suspend(rig):
     node = rig.random.choice(rig.nodes)
-    rig.freeze(node)
-    yield
-    rig.thaw(node)
+    yield from _holding(rig.random.sample((node.daemon, node.interlocking), 2), in_suspend=True)
 
 
-def _set_roles(rig, node, its, twins):
-    rig.roles[node], rig.roles[rig.twin_of(node)] = its, twins
-    rig.provide(node)
-    rig.at(rig.time + rig.random.uniform(0, 0.2), rig.provide, rig.twin_of(node))
+def set_roles(rig, node, its, twins, within=0.2):
+    node.role = its
+    node.interlocking.run(node.publish)
+    if twin := node.twin:
+        twin.role = twins
+        rig.at(rig.time + rig.random.uniform(0, within), twin.interlocking.run, twin.publish)
 
 
 @fault
 def switch_over(rig):
-    node = rig.random.choice(rig.nodes)
-    _set_roles(rig, node, *(("standby", "main") if rig.roles[node] == "main" else ("main", "standby")))
+    if (node := rig.random.choice(rig.nodes)).twin:
+        set_roles(rig, node, *(("standby", "main") if node.role == "main" else ("main", "standby")))
     yield
 
 
 @fault
 def two_mains(rig):
     node = rig.random.choice(rig.nodes)
-    _set_roles(rig, node, "main", "main")
+    set_roles(rig, node, "main", "main")
     yield
-    _set_roles(rig, node, "main", "standby")
+    set_roles(rig, node, "main", "standby")
 
 
 @fault
 def no_main(rig):
     node = rig.random.choice(rig.nodes)
-    _set_roles(rig, node, "standby", "standby")
+    set_roles(rig, node, "standby", "standby")
     yield
-    _set_roles(rig, node, "main", "standby")
+    set_roles(rig, node, "main", "standby")
 
 
 @fault
 def provider_fault(rig):
     node = rig.random.choice(rig.nodes)
-    rig.silent.add(node)
-    if rig.random.random() < 0.5:
-        rig.withdraw(node)
+    node.silences += 1
+    node.interlocking.run(rig.random.choice((node.look, node.say_nonsense, node.hang_up)))
     yield
-    rig.silent.discard(node)
-    rig.provide(node)
+    node.silences -= 1

@@ -1,19 +1,19 @@
-"""Checks the promise. It imports nothing of the product: it knows what providers said, and it reads the wire.
+"""Checks the promise. It imports nothing of the product: it knows what interlockings wrote, and it reads the wire.
 
-Every value handed to the interlocking is the safe side, or one that the neighbour's main really sent and that is no
-older than TTimeOut plus two of the neighbour's cycles. Every value sent is the safe side or from the latest snapshot.
+- Truth: every field that an interlocking reads is the safe side, or what the neighbour's main sent for that device.
+- Age: it is no older than TTimeOut plus two of the neighbour's cycles.
+- Order: no value is read after one that was sent later.
+- Sending: every packet is the safe side, or the newest snapshot written, and that within the provider's timeout.
+- Availability: neither is the safe side without a cause.
+
+A system is known by (station, system). Each snapshot has a token of its own in the vendor's data.
 """
 
+import struct
 from math import inf
 
-# Tables 5 to 7 of each standard: the bytes of a section and of a signal, with all but one field on its safe side.
-WIRE = {
-    "ctcs2-cbtc": ({"99f1": "occupied", "9af1": "clear"}, "55"),
-    "camet-04011.5": ({"9806": "occupied", "9a06": "clear"}, "1502"),
-}
-ASPECTS = {"00": "failed", "11": "red", "12": "yellow", "14": "green"}
-SAFE = ("occupied", "occupied", "failed", "")
-SAFE_ELSEWHERE = {"locked", "unlocked", "none", "blocked", "not_arb", "invalid", "lit"}
+from tests.campaign import tables
+
 DRIFT = 1.001
 """Timers run on clocks that are up to 200 ppm off, and the oracle measures in true time."""
 
@@ -22,78 +22,96 @@ class Broken(AssertionError):
     pass
 
 
-class Oracle:
-    """A system is known by (station, system); a value is (G1, G2, S1, vendor data)."""
+class Direction:
+    """What one station can tell another: a few states, each as a snapshot gives it, as it is meant, and as bytes."""
 
-    def __init__(self, profile, timeout, periods, provider_timeout):
-        self._sections, self._signal_rest = WIRE[profile]
-        far = dict(zip(periods, reversed(periods), strict=True))
-        self._far = far
-        self._limit = {station: (timeout + 2 * periods[far[station]]) * DRIFT for station in periods}
-        self._provider_timeout = provider_timeout * DRIFT
-        self._sent = {station: {} for station in periods}
-        self._snapshots = {}
-        self._told_main = set()
-        self._held = {}
+    def __init__(self, profile, layout, parts, limit):
+        self.profile, self.parts, self.limit = profile, parts, limit
+        self.states = {None: tables.meant(profile, layout, {})}
+        self.states |= {index: tables.meant(profile, layout, part) for index, part in enumerate(parts)}
+        self.bytes = {index: tables.encoded(profile, layout, state) for index, state in self.states.items()}
+        self.sent = {}
+        """For each token that a main has sent: which state, when first, and when last."""
+
+    def body(self, index, token):
+        before, after = self.bytes[index]
+        return before + struct.pack(">HHH", 4 + len(token) // 2, 0x20C, 0) + bytes.fromhex(token) + after
+
+
+class Oracle:
+    def __init__(self, directions, provider_timeout):
+        self.directions = directions
         self.closest = 0.0
         """The greatest age of a value, as a share of the limit."""
+        self.must_read = set()
+        """The systems that have no cause to read the safe side from any neighbour."""
+        self.must_send = set()
+        self.wrong_files = {}
+        """The send layouts of each system that runs from a wrong file."""
+        self.unjudged = set()
+        """Stations that play another vendor's, which uses its counter twice. The promise is not theirs, and nothing
+        tells in which order two of their runs came."""
+        self._provider_timeout = provider_timeout * DRIFT
+        self._snapshots = {}
+        self._told_main = set()
+        self._newest_read = {}
+        self._live = {}
 
-    def provided(self, time, system, role, value):
-        self._snapshots[system] = value, time
-        (self._told_main.add if role == "main" else self._told_main.discard)(system)
+    def began_writing(self, time, system, role, index, token):
+        """Until the whole line is in the socket, the one before it is still the newest."""
+        self._snapshots[system] = [*self._snapshots.get(system, [])[-1:], (time, role, index, token)]
+        if role == "main":
+            self._told_main.add(system)
+
+    def finished_writing(self, system):
+        del self._snapshots.get(system, [])[:-1]
 
     def withdrawn(self, system):
         self._snapshots.pop(system, None)
 
-    def stopped(self, system):
+    def started(self, system, is_only):
         self.withdrawn(system)
-        self._told_main.discard(system)
-        self.left_alone(system)
+        (self._told_main.add if is_only else self._told_main.discard)(system)
 
-    def left_alone(self, system):
-        """The daemon is dead or frozen, so the interlocking goes by `valid_until`, which `handed` has checked."""
-        self._held.pop(system, None)
+    def sent(self, time, system, far, frame):
+        direction, body, as_main = self.directions[system[0], far], frame[51:-2], frame[0] == 1
+        if as_main and system not in self._told_main:
+            raise Broken(f"{system} sent as main, which its interlocking never said")
+        if layouts := self.wrong_files.get(system):
+            before, after = tables.encoded(direction.profile, layouts[far], direction.states[None])
+            if body != before + b"\0\4\2\x0c\0\0" + after:
+                raise Broken(f"{system} runs from a wrong file, and sent {far} more than the safe side")
+        elif body == direction.body(None, ""):
+            if system in self.must_send:
+                raise Broken(f"{system} sent {far} the safe side without a cause")
+        else:
+            snapshots = self._snapshots.get(system, [])
+            fitting = [s for s in snapshots if body == direction.body(*s[2:]) and as_main == (s[1] == "main")]
+            if not fitting or time - fitting[-1][0] > self._provider_timeout:
+                raise Broken(f"{system} sent {far} {frame[0]} {body.hex()[:200]}; its interlocking wrote {snapshots}")
+            if as_main:
+                *_, index, token = fitting[-1]
+                direction.sent.setdefault(token, [index, time, time])[2] = time
 
-    def sent(self, time, system, frame):
-        value = self._read(frame[51:-2].hex())
-        latest, given = self._snapshots.get(system, (SAFE, time))
-        if value != SAFE and (value != latest or time - given > self._provider_timeout):
-            raise Broken(f"{system} sent {value}; its provider said {latest} {time - given:.3f} s ago")
-        if frame[0] == 1:
-            if system not in self._told_main:
-                raise Broken(f"{system} sent as main, which its provider did not say")
-            self._sent[system[0]][value] = time
+    def read(self, time, system, far, state, receive, valid_until):
+        """`valid_until` is in true time."""
+        direction, token = self.directions[far, system[0]], receive["vendor_data"]
+        self._live[system, far] = bool(token)
+        index, first_sent, last_sent = direction.sent.get(token, (None, -inf, -inf))
+        if receive != direction.states[index] | {"vendor_data": token} or (token and (index is None or state != "up")):
+            raise Broken(f"{system} reads {str(receive)[:600]} while {state}, which no main of {far} sent")
+        if not token:
+            if system in self.must_read:
+                raise Broken(f"{system} reads the safe side from {far} without a cause")
+        elif system[0] not in self.unjudged:
+            age = max(time, valid_until) - last_sent
+            if age > direction.limit * DRIFT:
+                raise Broken(f"{system} may use {token} from {far} until an age of {age:.3f} s")
+            self.closest = max(self.closest, age / direction.limit / DRIFT)
+            newest = self._newest_read.get((system, far), -inf)
+            if last_sent < newest and far not in self.unjudged:
+                raise Broken(f"{system} reads {token} from {far} after a value sent {newest - last_sent:.3f} s later")
+            self._newest_read[system, far] = max(newest, first_sent)
 
-    def handed(self, time, system, state, receive, valid_until):
-        self.check(time, system)
-        sections, signal = receive["sections"], receive["signals"]["S1"]
-        value = (sections["G1"]["occupancy"], sections["G2"]["occupancy"], signal["aspect"], receive["vendor_data"])
-        rest = {
-            v for device in (*sections.values(), signal) for k, v in device.items() if k not in ("occupancy", "aspect")
-        }
-        if not rest <= SAFE_ELSEWHERE or (state == "safe" and value != SAFE):
-            raise Broken(f"{system} handed on {receive} while {state}")
-        self._held[system] = value
-        if value != SAFE:
-            self.check(max(time, valid_until), system)
-
-    def check(self, time, system):
-        value = self._held.get(system, SAFE)
-        if value != SAFE:
-            age = time - self._sent[self._far[system[0]]].get(value, -inf)
-            share = age / self._limit[system[0]]
-            if share > 1:
-                how = "which no main of its neighbour sent" if age == inf else f"at an age of {age:.3f} s"
-                raise Broken(f"{system} holds {value}, {how}")
-            self.closest = max(self.closest, share)
-
-    def has_live_data(self, system):
-        return self._held.get(system, SAFE) != SAFE
-
-    def _read(self, body):
-        signal_end = 36 + 2 + len(self._signal_rest)
-        try:
-            aspect = ASPECTS[body[36:38]] if body[38:signal_end] == self._signal_rest else None
-            return self._sections[body[14:18]], self._sections[body[18:22]], aspect, body[signal_end + 12 :]
-        except KeyError:
-            raise Broken(f"a packet holds what no provider said: {body}") from None
+    def is_live(self, system, far):
+        return self._live.get((system, far), False)

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from cbtc_ci_link.link.system import System
+from cbtc_ci_link.core import Core
+from cbtc_ci_link.health.findings import Cause, found
 from tests.support.bench import Bench
 from tests.support.reference import sealed
 from tests.support.stage import Stage
@@ -117,11 +118,11 @@ def test_damaged_codes_are_not_taken_for_another_sid():
 
 def test_a_failing_send_is_named():
     bench = Bench()
-    for channel in bench.system.links[0].channels:
-        channel.send_error = "Network is unreachable"
+    for channel in bench.core.health.links["Y"].channels:
+        channel.obstacle = found(Cause.SEND_FAILS, local=channel.route.local, error="Network is unreachable")
     bench.wait(3.1)
     assert "Network is unreachable" in bench.link()["diagnosis"]
-    assert "sending fails: Network is unreachable" in bench.alarms()["channel_down"]["detail"]
+    assert "fails: Network is unreachable" in bench.alarms()["channel_down"]["detail"]
 
 
 def test_one_misaddressed_channel_is_explained_though_the_link_is_up():
@@ -134,7 +135,7 @@ def test_frames_sent_to_our_twin_socket_are_explained():
     bench = Bench(data=pair(systems=(2, 2))[0])
     for _ in range(4):
         bench.next_far_cycle()
-        bench.call(System.receive, bench.settings.twin[0].local, bench.routes["I/A"].remote, bench.rsd())
+        bench.call(Core.receive, bench.settings.twin[0].local, bench.routes["I/A"].remote, bench.rsd())
     assert bench.alarms()["mismatch"]["setting"] == "neighbours.Y.local.I"
 
 
@@ -146,5 +147,66 @@ def test_a_cut_of_everything_is_not_blamed_on_the_neighbours_roles():
 def test_a_frame_that_fits_no_neighbour_is_counted_for_the_system():
     bench = Bench(data=pair(systems=(2, 2))[0])
     bench.far = replace(bench.far, address=9)
-    bench.call(System.receive, bench.settings.twin[0].local, ("127.0.0.1", 9999), bench.rsd())
+    bench.call(Core.receive, bench.settings.twin[0].local, ("127.0.0.1", 9999), bench.rsd())
     assert (bench.status()["rejected"], bench.rejected) == ({"unknown_sender": 1}, {})
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "says"),
+    [
+        ("station.rssp.sid", [0x1AB87E92, 0x64D20F37], "the two lanes are swapped, so"),
+        ("station.rssp.dataver", [0x47295DB3, 0x38F1A60C], "the two lanes are swapped, so"),
+        ("station.rssp.sid", [0x370FD264, 0x927EB81A], "the bytes are reversed"),
+        ("station.rssp.dataver", [0x0CA6F138, 0x47295DB3], "the bytes are reversed"),
+        ("station.rssp.sid", [0x927EB81A, 0x370FD264], "swapped and their bytes reversed"),
+        ("station.id", 0x01000200, "the bytes are reversed"),
+        ("neighbours.X.data_version", 0x01012620, "the bytes are reversed"),
+        ("station.rssp.sid", [1, 2], "compare both parameter sheets"),
+    ],
+)
+def test_swapped_lanes_and_reversed_bytes_are_named(key, value, says):
+    assert says in Stage([X, changed(Y, key, value)]).run(5).XI.alarms()["mismatch"]["detail"]
+
+
+def test_safety_codes_in_the_other_order_are_named():
+    bench = Bench()
+
+    def swapped(**fields):
+        frame = bench.rsd(**fields)
+        return sealed(frame[:12] + frame[16:20] + frame[12:16] + frame[20:-2])
+
+    assert "lane 2's safety code comes first" in bench.run(12, make=swapped).link()["diagnosis"]
+
+
+@pytest.mark.parametrize(
+    ("send", "says"),
+    [
+        ({"sections": [f"G{n}" for n in range(222)]}, "has 482 bytes, and some RSSP-I stacks take at most 480"),
+        ({}, "our packet is empty, since neighbours.Y.send names nothing"),
+        ({"sections": [f"G{n}" for n in range(221)]}, None),
+    ],
+)
+def test_a_neighbour_that_aligns_but_accepts_nothing_may_refuse_the_packets_size(send, says):
+    bench = Bench(send=send)
+    detail = bench.run(16, make=bench.blind).alarms()["not_heard"]["detail"]
+    assert says in detail if says else "our packet" not in detail
+
+
+@pytest.mark.parametrize(
+    ("file", "header", "says"),
+    [
+        (250, 250, None),
+        (300, 250, "give a period of 250 ms, but neighbours.Y.period_ms is 300"),
+        (250, 60000, "advances every 250 ms, but its packets give a period of 60000 ms"),
+        (200, 200, "advances every 250 ms, but its packets give a period of 200 ms"),
+    ],
+)
+def test_a_period_that_differs_raises_an_alarm(file, header, says):
+    bench = Bench(period_ms=file).run(30, period=header)
+    assert says in bench.alarms()["period_differs"]["detail"] if says else "period_differs" not in bench.alarms()
+
+
+def test_a_step_in_the_delay_is_no_other_period():
+    stage = Stage([X, Y]).run(10)
+    stage.delay = lambda datagram: 1 if datagram.sender is stage.YI.node else 0
+    assert stage.run(20).XI.times("alarm_raised") == []

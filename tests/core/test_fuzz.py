@@ -10,16 +10,18 @@ from hypothesis import strategies as st
 
 from cbtc_ci_link.link.heartbeat import parse_heartbeat
 from cbtc_ci_link.messages.codec import Codec
-from cbtc_ci_link.messages.device import StateError
 from cbtc_ci_link.messages.layout import Block, Device, Layout
 from cbtc_ci_link.messages.packet import read_body, read_header
 from cbtc_ci_link.messages.profiles import PROFILES
 from cbtc_ci_link.providers.lines import SnapshotReader
+from cbtc_ci_link.providers.snapshot import StateError
 from cbtc_ci_link.rejection import Rejection
 from cbtc_ci_link.rssp.frames import build, parse
 from tests.support.bench import Bench, body
 from tests.support.reference import sealed
 from tests.support.stations import GREEN, pair, settings_of
+
+pytestmark = pytest.mark.search
 
 SETTINGS = settings_of(pair()[0])[0]
 _BENCH = Bench().run(answers=False)
@@ -61,11 +63,12 @@ def test_messages_of_every_type(profile, data):
 
 
 @given(
-    st.binary() | st.binary(min_size=53, max_size=60).map(lambda b: b"CIT1" + b + zlib.crc32(b"CIT1" + b).to_bytes(4))
+    st.binary()
+    | mutated([Bench(data=pair(systems=(2, 2))[0]).sent[0][2][:-4]]).map(lambda b: b + zlib.crc32(b).to_bytes(4))
 )
 def test_heartbeats(datagram):
     with suppress(Rejection):
-        assert abs(parse_heartbeat(datagram).phase) < 1
+        assert abs(parse_heartbeat(datagram).phase_s) < 1
 
 
 WORDS = st.sampled_from(["role", "main", "send", "Y", "signals", "S1", "aspect", "green", "vendor_data", "\ud800"])

@@ -4,11 +4,10 @@ from itertools import pairwise
 
 import pytest
 
-from cbtc_ci_link.link.alarms import AlarmName
-from cbtc_ci_link.link.clock import first_cycle
-from cbtc_ci_link.link.snapshot import SnapshotEncoder
-from cbtc_ci_link.link.system import System
-from cbtc_ci_link.messages.device import StateError
+from cbtc_ci_link.core import Core
+from cbtc_ci_link.health.alarms import Alarm, AlarmName
+from cbtc_ci_link.health.findings import Cause, found
+from cbtc_ci_link.providers.snapshot import SnapshotEncoder, StateError
 from tests.support import reference
 from tests.support.bench import SAFE_BODY, Bench, body
 from tests.support.stage import Stage
@@ -38,14 +37,6 @@ def test_each_cycle_sends_one_packet_the_same_on_every_channel(role, code):
     }
 
 
-def test_the_counter_starts_at_the_periods_since_2026():
-    assert first_cycle(1_767_225_600 + 86_400.3, 250, fallback=7) == 345_601
-
-
-def test_a_host_clock_stuck_in_1970_gives_another_counter_at_each_start():
-    assert [first_cycle(12.0, 250, fallback) for fallback in (7, 8)] == [7, 8]
-
-
 @pytest.mark.clause("ctcs2 7.2.2")
 @pytest.mark.parametrize("wrap", [2**31 - 1, 2**32])
 def test_both_wraps_cost_no_packet_at_either_end(wrap):
@@ -72,7 +63,7 @@ def test_a_missed_cycle_is_skipped_never_sent_late_or_in_a_burst(resumes, sequen
 def test_an_early_call_does_nothing():
     bench = Bench()
     bench.now = 0.249
-    bench.call(System.advance)
+    bench.call(Core.advance)
     assert len(bench.rsds()) == 1
 
 
@@ -98,7 +89,7 @@ def test_the_safe_side_is_sent_after_the_providers_timeout_and_the_role_is_kept(
 def test_the_safe_side_is_sent_at_once_when_the_provider_is_lost():
     bench = Bench()
     bench.provide(GREEN)
-    bench.call(System.withdraw, "it disconnected")
+    bench.call(Core.withdraw, "it disconnected")
     bench.wait(0.25)
     assert reference.body_of(bench.rsds()[-1]) == SAFE_BODY
     assert bench.times("alarm_raised", alarm="provider_lost") == [0.0]
@@ -119,11 +110,30 @@ def test_before_the_first_snapshot_an_only_system_is_main_and_one_of_two_is_stan
     assert (bench.status()["role"], bench.times("role_changed")) == (role, [])
 
 
-def test_the_provider_gets_a_line_each_cycle_and_one_at_once_on_a_change():
+def test_the_provider_gets_a_line_each_cycle_and_one_at_once_with_each_longer_validity():
     bench = Bench().up()
-    since = len(bench.updates)
-    bench.run(2).run(body=body(vendor="01"))
-    assert [round(now % 0.25, 3) for now, _ in bench.updates[since:]] == [0, 0, 0, 0.1]
+    since, last = len(bench.updates), bench.now
+    bench.run(2)
+    told = [(now - last, update.valid_until - last, update.cycle) for now, update in bench.updates[since:]]
+    expected = [(0.15, 3, 1030), (0.25, 3.25, 1030), (0.4, 3.25, 1031), (0.5, 3.5, 1031)]
+    assert told == list(map(pytest.approx, expected))
+
+
+@pytest.mark.parametrize(("age", "cycles"), [(0, 3), (0.3, 2), (0.74, 1), (0.75, 0)])
+def test_a_snapshot_lasts_from_when_it_was_written(age, cycles):
+    bench = Bench()
+    bench.provide(GREEN, age=age)
+    bench.wait(2)
+    assert [reference.body_of(frame) for frame in bench.rsds()[1:]] == [body()] * cycles + [SAFE_BODY] * (8 - cycles)
+
+
+def test_a_snapshot_that_is_too_old_gives_no_role_and_ends_the_one_before():
+    bench = Bench()
+    bench.provide(GREEN, "standby")
+    bench.provide(GREEN, "main", age=1)
+    bench.wait(0.25)
+    assert (bench.rsds()[-1][0], reference.body_of(bench.rsds()[-1])) == (2, SAFE_BODY)
+    assert (bench.status()["provider"], bench.times("provider_up")) == ("lost", [0])
 
 
 def test_a_quiet_cycle_tells_nothing():
@@ -134,12 +144,13 @@ def test_a_quiet_cycle_tells_nothing():
 
 def test_a_stopping_system_hands_on_the_safe_side():
     bench = Bench().up()
-    assert bench.system.last_updates(bench.now) == [("Y", "safe", 1029, None, SAFE)]
+    bench.call(Core.end)
+    assert bench.updates[-1] == (bench.now, ("Y", "safe", 1029, None, SAFE))
 
 
 def test_the_drivers_faults_become_alarms():
     bench = Bench()
-    bench.system.faults = {AlarmName.RECORDER_FAILED: "the disk is full"}
+    bench.core.health.faults = {Alarm(AlarmName.RECORDER_FAILED): found(Cause.RECORDER_FAILED, why="the disk is full")}
     assert bench.run(2).alarms()["recorder_failed"]["detail"] == "the disk is full"
 
 
@@ -156,9 +167,9 @@ def test_several_neighbours_share_a_socket_and_fail_apart():
     stage = Stage([x, y, z]).run(2)
     stage.stop(stage.YI.node)
     stage.run(4).call(
-        stage.XI.node, System.receive, stage.XI.system.settings.links[0].routes[0].local, ("127.0.0.1", 9), b""
+        stage.XI.node, Core.receive, stage.XI.node.settings.links[0].routes[0].local, ("127.0.0.1", 9), b""
     )
-    assert [link.state for link in stage.XI.system.links] == ["safe", "up"]
+    assert [link["state"] for link in stage.XI.status()["neighbours"].values()] == ["safe", "up"]
     assert stage.XI.status()["rejected"] == {"unknown_sender": 1}
 
 

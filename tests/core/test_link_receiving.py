@@ -2,7 +2,7 @@
 
 import pytest
 
-from cbtc_ci_link.link.system import System
+from cbtc_ci_link.core import Core
 from tests.support import reference
 from tests.support.bench import Bench, body
 from tests.support.reference import NO_ECHO, message
@@ -53,9 +53,9 @@ def last_echo(bench):
 )
 def test_a_failed_check_rejects_the_whole_packet_and_is_counted_under_its_name(reason, frame):
     bench = Bench().up()
-    valid_until = bench.system.links[0].valid_until
-    bench.run(**{"body": NEW} | frame)
-    assert (bench.rejected, bench.tokens(), bench.system.links[0].valid_until) == ({reason: 1}, [""], valid_until)
+    valid_until = bench.valid_until
+    bench.run(**{"body": NEW, "networks": "A"} | frame)
+    assert (bench.rejected, bench.tokens(), bench.valid_until) == ({reason: 1}, [""], valid_until)
     assert {"expected", "received", "subject"} <= bench.events[-1][2].keys()
 
 
@@ -74,7 +74,7 @@ def test_a_datagram_from_no_channel_of_its_socket_is_an_unknown_sender():
     bench = Bench().up()
     bench.next_far_cycle()
     for datagram in (bench.rsd(NEW), b"junk"):
-        bench.call(System.receive, bench.routes["I/A"].local, ("127.0.0.1", 9999), datagram)
+        bench.call(Core.receive, bench.routes["I/A"].local, ("127.0.0.1", 9999), datagram)
     assert (bench.rejected, bench.tokens()) == ({"unknown_sender": 2}, [""])
 
 
@@ -166,9 +166,35 @@ def test_the_time_that_the_neighbour_held_our_packet_is_no_delay():
     assert bench.run(10, **held).link()["delay_ms"] == 0
 
 
-def test_the_period_in_the_packet_counts_not_the_one_in_the_file():
-    bench = Bench().up().run(body=NEW, period=2000, echo_age=2.5)
-    assert bench.link()["delay_ms"] == 600
+@pytest.mark.parametrize(("period", "delay_ms"), [(250, 600), (100, 1800), (2000, 600), (65535, 600)])
+def test_the_shorter_of_the_headers_period_and_the_files_counts(period, delay_ms):
+    """The echoed cycle began 2.6 s ago, and the neighbour says that it held the echo for 8 of its cycles."""
+    bench = Bench().up()
+    bench.run(body=NEW, period=period, echo_age=2.5, at_receipt=bench.far_cycle() - 7)
+    assert bench.link()["delay_ms"] == delay_ms
+    assert bench.valid_until == pytest.approx(bench.now + 3 - delay_ms / 1000 + min(period, 250) / 1000)
+
+
+@pytest.mark.parametrize(("echo_age", "rejected"), [(6, {}), (6.25, {"late": 1})])
+def test_a_wait_longer_than_ttimeout_and_a_period_is_not_believed(echo_age, rejected):
+    bench = Bench().up().run(body=NEW, echo_age=echo_age, at_receipt=1)
+    assert (bench.rejected, bench.link()["delay_ms"]) == (rejected, 0 if rejected else 2850)
+
+
+@pytest.mark.parametrize("other", [{"source": 9}, {"target": 9}, {"kind": 0x0606}])
+@pytest.mark.parametrize(("system", "role"), [("I", 1), ("II", 1), ("I", 2)])
+def test_frames_of_another_link_with_the_same_constants_cost_no_packet(other, system, role):
+    bench = Bench().up()
+    for token in range(1, 20):
+        bench.give(bench.rsd(body(vendor="ff"), system, role, cycle=bench.far_cycle() + 3, **other), f"{system}/B")
+        bench.run(body=body(vendor=f"{token:02x}"), standby=None, answers=False)
+    assert (bench.tokens()[1:], bench.times("link_safe")) == ([f"{token:02x}" for token in range(1, 20)], [])
+    assert (len(bench.times("far_main_changed")), "far_dual_main" in bench.alarms()) == (1, False)
+
+
+def test_a_frame_of_another_link_cannot_confirm_an_alignment():
+    bench = Bench().run(12, target=9)
+    assert (bench.times("aligned"), bench.alarms()["mismatch"]["setting"]) == ([], "station.id")
 
 
 def test_after_a_late_packet_we_echo_nothing_so_that_both_ends_start_afresh():

@@ -2,11 +2,15 @@
 
 import pytest
 
+from cbtc_ci_link.health.changes import Change, changes
+from cbtc_ci_link.health.findings import Cause, found
+from cbtc_ci_link.health.words import misfit_text, sentence
 from cbtc_ci_link.messages.codec import Codec
-from cbtc_ci_link.messages.device import StateError
-from cbtc_ci_link.messages.layout import Block, Change, Device, Layout, changes
+from cbtc_ci_link.messages.layout import Block, Device, Layout
+from cbtc_ci_link.messages.misfit import Misfit
 from cbtc_ci_link.messages.packet import Header, build_packet, cycles_between, fold, read_body, read_header
 from cbtc_ci_link.messages.profiles import CAMET, CTCS2, PROFILES
+from tests.campaign.tables import TABLES
 from tests.support.reference import message
 from tests.support.shared import vectors
 
@@ -19,6 +23,10 @@ def codec(profile, **kinds):
         elif type_.kind in kinds:
             blocks.append(Block(type_, tuple(Device(d) if isinstance(d, str) else d for d in kinds[type_.kind])))
     return Codec(Layout(profile, tuple(blocks)))
+
+
+def said(illegal):
+    return sentence(found(Cause.ILLEGAL_DEVICE, first=illegal))
 
 
 def hex_message(code, content):
@@ -105,7 +113,7 @@ def test_an_illegal_aspect_reads_as_failed_whatever_the_safe_side():
     ours = codec(CTCS2, signals=[Device("S", safe={"aspect": "red"})])
     state, illegal = ours.decode(hex_message(0x0204, "0115aa"))
     assert state["signals"]["S"] == ours.safe.state["signals"]["S"] | {"aspect": "failed"}
-    assert [str(fault) for fault in illegal] == ["signals.S has aspect code 00010101b"]
+    assert list(map(said, illegal)) == ["signals.S has aspect code 00010101b"]
 
 
 @pytest.mark.clause("ctcs2 7.4.7", "ctcs2 7.4.8", "camet 5.4.11", "camet 5.4.12")
@@ -153,7 +161,13 @@ def test_a_fault_lock_implies_a_route_lock(profile, mended, broken):
     given = {"fault_lock": "locked", "route_lock": "unlocked", "occupancy": "clear"}
     assert ours.encode({"sections": {"G": given}}).body == hex_message(0x0202, "01" + mended)
     state, illegal = ours.decode(hex_message(0x0202, "01" + broken))
-    assert (state, len(illegal)) == (ours.safe.state, 1)
+    if profile is CTCS2:
+        assert (state, list(map(said, illegal))) == (
+            ours.safe.state,
+            ["sections.G has fault_lock locked with route_lock unlocked"],
+        )
+    else:
+        assert (state, illegal) == ({"sections": {"G": ours.safe.state["sections"]["G"] | {"occupancy": "clear"}}}, [])
 
 
 @pytest.mark.clause("ctcs2 7.4.3.4", "camet 5.4.4")
@@ -175,27 +189,28 @@ def test_a_valid_overlap_needs_all_its_sections_locked(profile, kind):
 def test_in_camet_a_dark_signal_is_red_yellow_or_green():
     ours = codec(CAMET, signals=["S"])
     assert ours.encode({"signals": {"S": {"aspect": "red_yellow", "lamp": "dark"}}}) == ours.safe
-    assert "lamp dark with aspect red_yellow" in str(ours.decode(hex_message(0x0204, "01181602")).illegal[0])
+    assert "lamp dark with an aspect other than" in said(ours.decode(hex_message(0x0204, "01181602")).illegal[0])
 
 
 @pytest.mark.parametrize(
     ("state", "says"),
     [
-        ([], "expected an object with a key for each kind"),
+        ([], "expected an object with a key for each kind, not '[]'"),
         ({"signal": {}}, "unknown kind 'signal': did you mean 'signals'"),
-        ({"signals": {"Z": {}}}, "signals: unknown device 'Z': use one of S"),
-        ({"signals": {"S": "green"}}, "signals.S: expected an object of fields"),
-        ({"signals": {"S": {"aspekt": "red"}}}, "unknown field 'aspekt'"),
-        ({"signals": {"S": {"aspect": "purple"}}}, "aspect cannot be 'purple'"),
-        ({"signals": {"S": {"aspect": ["red"]}}}, "one word"),
-        ({"vendor_data": "a1b"}, "pairs of hex digits"),
+        ({"signals": {"Z": {}}}, "signals: unknown device 'Z': use one of R, S"),
+        ({"signals": {"S": "green"}}, "signals.S: expected an object with a key for each field, not 'green'"),
+        ({"signals": {"S": {"aspekt": "red"}}}, "signals.S: unknown field 'aspekt': did you mean 'aspect'"),
+        ({"signals": {"S": {"aspect": "purple"}}}, "signals.S: aspect cannot be 'purple': use one of failed, red"),
+        ({"signals": {"S": {"aspect": ["red"]}}}, "signals.S: each field takes one word"),
+        ({"vendor_data": "a1b"}, "vendor_data: expected pairs of hex digits such as 'a1b2', not 'a1b'"),
         ({"vendor_data": "a1 2"}, "pairs of hex digits"),
-        ({"vendor_data": "a1b2c3"}, "3 bytes, but max_bytes is 2"),
+        ({"vendor_data": "a1b2c3"}, "vendor_data: 3 bytes, but max_bytes is 2"),
     ],
 )
 def test_a_state_that_names_something_unknown_is_refused(state, says):
-    with pytest.raises(StateError, match=says):
-        codec(CTCS2, signals=["S"], vendor_data=2).encode(state)
+    with pytest.raises(Misfit) as refusal:
+        codec(CTCS2, signals=["R", "S"], vendor_data=2).encode(state)
+    assert says in misfit_text(refusal.value)
 
 
 @pytest.mark.clause("ctcs2 7.2.2")
@@ -213,5 +228,14 @@ def test_changes_names_only_what_differs():
     ]
 
 
-def test_a_field_knows_its_bits():
-    assert [field.bits for field in CTCS2.kinds["signals"].fields] == ["7-0", "7-6", "5-4", "3-2", "1-0"]
+@pytest.mark.parametrize("name", PROFILES)
+def test_the_profiles_agree_with_the_second_transcription_of_the_tables(name):
+    ours = {
+        message.kind: (message.code, message.bits, {f.name: (f.shift, f.codes, f.safe) for f in message.fields})
+        for message in PROFILES[name].types
+        if not message.opaque
+    }
+    assert ours == {
+        kind: (code, bits, {key: (shift, codes, next(iter(codes))) for key, (shift, codes) in fields.items()})
+        for kind, (code, bits, fields) in TABLES[name].items()
+    }

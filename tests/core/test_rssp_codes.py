@@ -16,7 +16,12 @@ from tests.support.stations import CONSTANTS
 
 X = CONSTANTS["X"]
 IDENTITY = Identity(X.address, join(*X.sid), join(*X.dataver))
-EXCHANGES = ("cold_start", "three_cycles_lost", "twelve_cycles_lost", "restart", "largest_packet")
+_BOTH = ("cold_start", "twelve_cycles_lost", "restart")
+EXCHANGES = {
+    "rssp-exchanges.json": (*_BOTH, "three_cycles_lost", "largest_packet"),
+    "second-vendor-exchanges.json": (*_BOTH, "steady_data", "two_cycles_lost", "five_cycles_lost"),
+}
+RECORDED = [(file, name) for file, names in EXCHANGES.items() for name in names]
 
 
 def test_crcs_give_their_check_values():
@@ -80,30 +85,44 @@ def _steps(exchange):
 
 
 @pytest.mark.clause("ctcs2 6.2", "camet 5.2.3")
-@pytest.mark.parametrize("name", EXCHANGES)
-def test_every_frame_of_the_vendors_stack_is_rebuilt(name):
-    recorded = vectors("rssp-exchanges.json")
-    assert set(recorded["exchanges"]) == set(EXCHANGES)
+@pytest.mark.parametrize(("file", "name"), RECORDED)
+def test_every_frame_of_both_vendors_stacks_is_rebuilt(file, name):
+    recorded = vectors(file)
+    assert set(recorded["exchanges"]) == set(EXCHANGES[file])
     identities, senders = _ends(recorded["ends"])
-    requests = {}
+    heard, underway = {}, {}
     for end, far, counter, step in _steps(recorded["exchanges"][name]):
+        heard |= underway
+        underway = {}
         for frame in map(bytes.fromhex, step["sent"]):
             if frame[1] == 0x90:
-                ours = requests[end] = senders[end].sse(identities[far].address, counter)
+                ours = underway[end] = senders[end].sse(identities[far].address, counter)
             elif frame[1] == 0x91:
-                ours = senders[end].ssr(requests[far], counter)
+                ours = senders[end].ssr(heard[far], counter)
             else:
                 ours = senders[end].rsd(identities[far].address, counter, Role.MAIN, bytes.fromhex(step["data"]))
             assert build(ours) == frame
             assert parse(frame) == [ours]
 
 
-@pytest.mark.parametrize("name", EXCHANGES)
-def test_our_receiver_delivers_what_the_vendors_did(name):
-    recorded = vectors("rssp-exchanges.json")
+def _delivered(receiver, now, frame):
+    try:
+        verdict, timestamp = receiver.judge(now, frame, receiver.tolerance_cycles)
+    except Rejection:
+        return None
+    if verdict is Verdict.UNUSED:
+        return None
+    receiver.follow(now, frame, verdict, timestamp)
+    return frame.data.hex()
+
+
+@pytest.mark.parametrize(("file", "name"), RECORDED)
+def test_our_receiver_delivers_what_the_vendors_did(file, name):
+    """The second vendor's was set to tolerate two lost frames, and ours tolerates seven."""
+    recorded = vectors(file)
     identities, _ = _ends(recorded["ends"])
     receivers = {"X": Receiver(identities["Y"], 250), "Y": Receiver(identities["X"], 250)}
-    underway = []
+    underway, ours_alone = [], []
     for index, (end, far, _, step) in enumerate(_steps(recorded["exchanges"][name])):
         now, delivered = index * 0.125, None
         if step.get("restarted"):
@@ -112,13 +131,13 @@ def test_our_receiver_delivers_what_the_vendors_did(name):
             if isinstance(frame, Ssr):
                 assert receivers[end].answered(now, frame)
             elif isinstance(frame, Rsd):
-                try:
-                    delivered = frame.data.hex() if receivers[end].check(frame) is not Verdict.COPY else None
-                except Rejection:
-                    delivered = None
-        assert delivered == step["delivered"]
+                delivered = _delivered(receivers[end], now, frame)
+        if delivered != step["delivered"]:
+            assert (step["delivered"], delivered) == (None, recorded["exchanges"][name][index - 1]["data"])
+            ours_alone.append(index)
         sent = parse(bytes.fromhex("".join(step["sent"])))
         for frame in sent:
             if isinstance(frame, Sse):
-                receivers[end].asked(now, frame)
+                receivers[end].asked(now, frame, now)
         underway = [] if step.get("lost") else sent
+    assert ours_alone == ([21, 23, 25, 27] if name == "five_cycles_lost" else [])

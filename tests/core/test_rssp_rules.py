@@ -7,7 +7,9 @@ import pytest
 from tests.support import reference
 from tests.support.bench import Bench, body
 from tests.support.reference import sealed
-from tests.support.stations import SAFE
+from tests.support.stations import CONSTANTS, SAFE, pair
+
+OURS = CONSTANTS["X"]
 
 pytestmark = pytest.mark.clause("ctcs2 6.2", "camet 5.2.3")
 
@@ -201,7 +203,7 @@ def test_zero_is_never_a_valid_timestamp(timestamps):
 
 
 def test_a_stack_that_answers_in_its_next_cycle_is_not_asked_again_and_again():
-    """The vendor's does so. It hears our SSE just after its RSD has left."""
+    """One vendor's does so. Its RSD of the SSR's own cycle is no fault, and causes no second SSE."""
     bench, answered = Bench(), 0
     for _ in range(40):
         bench.next_far_cycle()
@@ -209,4 +211,71 @@ def test_a_stack_that_answers_in_its_next_cycle_is_not_asked_again_and_again():
             bench.give(bench.ssr(request))
         answered = len(bench.sses())
         bench.give(bench.rsd())
-    assert (bench.state, len(bench.sses()), bench.times("link_safe")) == ("up", 2, [])
+    assert (bench.state, len(bench.sses()), bench.times("link_safe")) == ("up", 1, [])
+
+
+def test_rule_7_the_same_sse_a_cycle_later_is_a_new_request():
+    bench = Bench().up()
+    request = bench.sse()
+    for wait in (0, 0.19, 0.05):
+        bench.wait(wait)
+        bench.give(request)
+    bench.give(reference.sse(bench.far, 0x0101, 7, (1, 2)))
+    assert (len(bench.frames(0x91)), bench.link()["ssr_sent"]) == (3, 3)
+
+
+def test_a_slow_network_does_not_keep_the_alignment_from_a_prompt_one():
+    """Network B brings every frame 10 cycles late, and then network A returns."""
+    bench, frames = Bench().up(), []
+    for number in range(30):
+        bench.next_far_cycle()
+        frames.append(bench.rsd(body(vendor=f"{number:02x}")))
+        if number >= 20:
+            bench.give(frames[-1], "I/A")
+        if number == 20:
+            bench.give(bench.ssr())
+        if number >= 10:
+            bench.give(frames[-11], "I/B")
+    assert bench.tokens()[-10:] == [f"{number:02x}" for number in (10, *range(21, 30))]
+
+
+def test_an_answer_from_before_the_last_good_frame_cannot_bring_back_an_earlier_run():
+    bench = Bench().up()
+    earlier = [bench.rsd(body(vendor="0e"), cycle=bench.far_cycle() + n) for n in (1, 2)]
+    bench.give(reference.rsd(bench.far, 0x0101, 9, (1, 1), b"stray"))
+    slow_answer = bench.ssr()
+    bench.restart_far(900_000)
+    bench.run(3, body=body(vendor="01"))
+    bench.give(slow_answer)
+    for frame in earlier:
+        bench.give(frame)
+    assert bench.tokens() == ["", "01"]
+
+
+def test_an_answer_to_the_twins_earlier_sse_cannot_turn_the_alignment_back():
+    """Twins in step ask with the same bytes, so an SSR may be older than our own SSE."""
+    bench = Bench(data=pair(systems=(2, 2))[0]).up()
+    bench.wait(0.16)
+    answer = bench.ssr(reference.sse(OURS, 0x0202, 1030, reference.step(OURS.sid, 1030)))
+    slow = bench.rsd(body(vendor="01"), cycle=bench.far_cycle() + 1)
+    bench.wait(0.01)
+    bench.give(bench.rsd(body(vendor="02"), cycle=bench.far_cycle() + 2))
+    bench.wait(0.01)
+    for datagram in (slow, answer, slow):
+        bench.give(datagram)
+    assert (bench.tokens(), bench.rejected) == (["", "02"], {"old": 2})
+
+
+def test_an_ssr_that_no_frame_confirms_in_two_seconds_lapses():
+    bench = Bench().run().run(8, main=None).run(answers=False)
+    assert (bench.state, bench.times("aligned")) == ("safe", [])
+
+
+@pytest.mark.parametrize("ticks", [2, 5, 25, 250])
+def test_the_counter_may_tick_faster_than_the_sequence(ticks):
+    bench = Bench()
+    bench.ticks = ticks
+    bench.up(8).run(6, main=None).run(body=body(vendor="01")).run(20)
+    assert (bench.tokens(), len(bench.sses()), bench.rejected) == (["", "01", ""], 1, {})
+    assert list(bench.alarms()) == ["provider_lost"]
+    assert bench.run(8, main=None).run(networks="A").rejected == {"unaligned": 1}

@@ -14,7 +14,7 @@ import time
 import pytest
 
 from tests.support import reference
-from tests.support.processes import COMMAND, PERIOD, address, cli, connect
+from tests.support.processes import COMMAND, PERIOD, address, cli, connect, patched
 from tests.support.stations import GREEN, SAFE, changed
 
 
@@ -185,8 +185,8 @@ def test_status_clients_that_never_read_lock_nobody_out(start, files):
 
 
 def test_a_bug_in_the_core_ends_the_daemon_on_the_safe_side(start, files):
-    code = "from cbtc_ci_link.link.link import Link; from cbtc_ci_link.cli import main; Link._use = None; main()"
-    x = start(files[0], command=[COMMAND[0], "-c", code], stderr=subprocess.DEVNULL)
+    code = "import cbtc_ci_link.link.reception as reception; reception.delay_s = None"
+    x = start(files[0], command=patched(code), stderr=subprocess.DEVNULL)
     x.provide()
     start(files[1])
     assert (x.process.wait(15), x.provider.states()) == (1, {"safe"})

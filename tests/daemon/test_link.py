@@ -11,10 +11,15 @@ from datetime import datetime
 
 import pytest
 
-from tests.support.processes import PERIOD, address, cli, eventually, free_ports, patched_clock
+from tests.support.processes import PERIOD, address, cli, eventually, free_ports, patched
 from tests.support.stations import GREEN, SAFE, changed, pair
 
-EPOCH = 1_767_225_600
+WALL_CLOCK = """
+import signal, time
+real, offset = time.time, [1e5 - time.time()]
+signal.signal(signal.SIGUSR1, lambda *_: offset.append(-3600))
+time.time = lambda: real() + sum(offset)
+"""
 
 
 @pytest.mark.clause("ctcs2 5.1", "ctcs2 6.2", "camet 5.3.1")
@@ -40,30 +45,38 @@ def test_the_safe_side_comes_at_ttimeout_not_a_cycle_later(linked):
     assert (safe["receive"], safe["valid_until"]) == (SAFE, None)
 
 
-def test_a_neighbour_restarted_from_counter_0_is_back_within_four_cycles(linked, start):
-    x, y = linked
-    y.kill()
-    y = start(y.data, command=patched_clock(EPOCH))
-    y.provide(GREEN | {"vendor_data": "ff"})
-    began = time.monotonic() - y.status()["uptime_s"]
-    assert x.provider.first(token="ff")["at"] - began <= 4 * PERIOD
-    assert (y.provider.first()["cycle"] <= 4, y.logs("started")["cycle"]) == (True, 0)
+@pytest.mark.parametrize("systems", [1, 2])
+def test_a_restarted_daemon_has_data_crossing_both_ways_within_six_cycles_of_its_first_frame(start, systems):
+    """With two systems, its twin is gone."""
+    x_file, y_file = pair(systems=(1, systems), ports=free_ports())
+    x, counters = start(x_file), []
+    x.provide()
+    for token in ("01", "02", "03"):
+        y = start(y_file)
+        y.provide(GREEN | {"vendor_data": token})
+        began = time.monotonic() - y.status()["uptime_s"]
+        assert max(x.provider.first(token=token)["at"], y.provider.first(aspect="green")["at"]) - began <= 6 * PERIOD
+        counters.append(y.logs("started")["cycle"])
+        y.kill()
+    assert all(1 <= counter <= 2**30 for counter in counters)
+    assert max(counters) - min(counters) > 1000
 
 
 def test_a_host_clock_stuck_in_1970_and_a_step_of_the_wall_clock_change_nothing(start, files):
-    x, y = start(files[0], command=patched_clock(1e5)), start(files[1], command=patched_clock(time.time()))
+    x, y = (start(data, command=patched(WALL_CLOCK)) for data in files)
     x.provide(), y.provide()
     since = y.provider.sees("green")["at"]
     for daemon in (x, y):
         daemon.process.send_signal(signal.SIGUSR1)
     assert (y.keeps_cycling(), y.provider.states(since), y.link()["sse_sent"]) == (True, {"up"}, 1)
+    assert abs(x.status()["cycle"] - y.status()["cycle"]) > 100
     cycles = sorted({line["cycle"] for line in y.provider.lines})
     assert cycles == list(range(cycles[0], cycles[0] + len(cycles)))
 
 
 def test_killing_the_main_and_promoting_the_standby_costs_no_sse_and_at_most_two_cycles(start):
     x_file, y_file = pair(systems=(1, 2), ports=free_ports())
-    x, main, standby = start(x_file), start(y_file, "I"), start(y_file, "II", command=patched_clock(EPOCH))
+    x, main, standby = start(x_file), start(y_file, "I"), start(y_file, "II")
     x.provide(), main.provide(), standby.provide(GREEN | {"vendor_data": "02"}, "standby")
     since = max(x.provider.sees("green")["at"], standby.provider.sees("green")["at"])
     standby.logs("counter_adopted")

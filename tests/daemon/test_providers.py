@@ -168,9 +168,10 @@ async def test_the_client_takes_the_safe_side_by_itself_and_reconnects(start, fi
             )
 
         await until("green")
-        assert client.publish("main", {"Y": {"nothing": {}}})
+        assert not client.publish("main", {"Y": {"nothing": {}}})
         await asyncio.sleep(PERIOD)
-        assert "unknown kind" in client.error
+        assert ("unknown kind" in client.error, "unknown kind" in x.alarms()["provider_lost"]) == (True, True)
+        assert (client.publish("main", {}), client.error) == (True, None)
 
         x.process.send_signal(signal.SIGSTOP)
         safe = await until("failed")
@@ -180,3 +181,35 @@ async def test_the_client_takes_the_safe_side_by_itself_and_reconnects(start, fi
         assert not client.publish("main", {})
         start(x.data)
         assert (await until("green")).valid_until > time.monotonic()
+
+
+async def test_the_daemons_refusal_is_the_clients_error_until_a_snapshot_is_taken(start, files, directory):
+    x = start(files[0])
+    x.status()
+    other = write(directory / "other.yaml", changed(files[0], "neighbours.Y.send.signals", ["S9"]))
+    async with asyncio.timeout(15), Client(x.provider_socket, other) as client:
+        for name, refused in (("S9", True), ("S1", False)):
+            while (client.error is not None) != refused:
+                client.publish("main", {"Y": {"signals": {name: {"aspect": "red"}}}})
+                await asyncio.sleep(0.05)
+        assert client.publish("main", {"Y": GREEN})
+
+
+def test_a_client_learns_the_devices_and_their_safe_sides_from_each_neighbours_first_line(start, files):
+    x = start(changed(files[0], "neighbours.Y.send", {"misc": [{"name": "同意", "safe": {"value": "high"}}]}))
+    with connect(x.provider_socket) as sock, sock.makefile("rb") as stream:
+        first, second = (json.loads(stream.readline()) for _ in range(2))
+    assert first["safe_side"] == {"send": {"misc": {"同意": {"value": "high"}}}, "receive": SAFE}
+    assert second.keys() == first.keys() - {"safe_side"}
+
+
+def test_a_client_that_hangs_gives_way_to_another_after_the_providers_timeout(start, files):
+    x = start(files[0])
+    with connect(x.provider_socket) as hung, hung.makefile("rb") as stream:
+        hung.sendall(SNAPSHOT)
+        eventually(lambda: x.status()["provider"] == "up")
+        eventually(lambda: x.status()["provider"] == "lost")
+        time.sleep(PERIOD)
+        x.provide({"vendor_data": "02"})
+        eventually(lambda: x.link()["send"]["vendor_data"] == "02")
+        assert "another client has taken over" in next_error(stream)

@@ -1,8 +1,9 @@
 """One real core in simulated time, facing a neighbour that is made of the reference implementation alone."""
 
-from cbtc_ci_link.link.snapshot import SnapshotEncoder
-from cbtc_ci_link.link.status import link_status, system_status
-from cbtc_ci_link.link.system import System
+from itertools import count
+
+from cbtc_ci_link.core import Core
+from cbtc_ci_link.providers.snapshot import SnapshotEncoder
 from tests.support import reference
 from tests.support.reference import NO_ECHO, message
 from tests.support.stations import CONSTANTS, DATA_VERSION, IDS, pair, settings_of
@@ -28,7 +29,7 @@ class Observed:
         self.sent, self.updates, self.events = [], [], []
 
     def take(self, now, out):
-        self.sent += [(now, path.route, data) for path, data in out.datagrams]
+        self.sent += [(now, route, data) for routes, data in out.datagrams for route in routes]
         self.updates += [(now, update) for update in out.updates]
         self.events += [(now, event.name, event.fields) for event in out.events]
 
@@ -44,6 +45,9 @@ class Observed:
     def times(self, event, **fields):
         return [now for now, name, given in self.events if name == event and fields.items() <= given.items()]
 
+    def events_of(self, event):
+        return [fields for _, name, fields in self.events if name == event]
+
     def tokens(self):
         """Each vendor_data handed on, in order, without repeats in a row."""
         all_tokens = [update.receive["vendor_data"] for _, update in self.updates if update.state == "up"]
@@ -58,10 +62,14 @@ class Observed:
         return self.latest.state
 
     def status(self):
-        return system_status(self.system, self.now)
+        return self.core.status(self.now)
 
     def link(self):
-        return link_status(self.system.links[0], self.now)
+        return next(iter(self.status()["neighbours"].values()))
+
+    @property
+    def valid_until(self):
+        return self.core.kernel.links[0].reception.valid_until
 
     def alarms(self):
         return {alarm["alarm"]: alarm for alarm in self.status()["alarms"]}
@@ -77,10 +85,13 @@ class Bench(Observed):
         self.header |= {"period": 250, "protocol": 1}
         self.body = body()
         self.now = 0.0
+        self.ticks = 1
+        """Of the neighbour's RSSP-I counter in each of its cycles."""
         self.restart_far(far_cycle)
         self._answered = 0
-        self.system = System(self.settings)
-        self.system.begin(cycle, 0.0)
+        draws = count(cycle, 10**6)
+        self.core = Core(self.settings, lambda: next(draws))
+        self.call(Core.begin)
         self.wait(0)
 
     def restart_far(self, cycle, timestamps=(0x12345678, 0x9ABCDEF1)):
@@ -95,38 +106,40 @@ class Bench(Observed):
 
     def timestamps(self, cycle):
         for missing in range(max(self._timestamps), cycle):
-            self._timestamps[missing + 1] = reference.step(self._timestamps[missing])
+            self._timestamps[missing + 1] = reference.step(self._timestamps[missing], self.ticks)
         return self._timestamps[cycle]
 
     def call(self, method, *arguments):
-        method(self.system, self.now, *arguments)
-        self.take(self.now, self.system.out)
-        self.system.out.clear()
+        method(self.core, self.now, *arguments)
+        self.take(self.now, self.core.out)
+        self.core.out.clear()
 
     def wait(self, seconds):
         end = self.now + seconds
-        while self.system.deadline <= end:
-            self.now = max(self.now, self.system.deadline)
-            self.call(System.advance)
+        while self.core.deadline <= end:
+            self.now = max(self.now, self.core.deadline)
+            self.call(Core.advance)
         self.now = end
 
     def next_far_cycle(self):
         self.wait(FAR_PHASE + self._far_index() * PERIOD - self.now)
 
-    def provide(self, state, role="main"):
-        self.call(System.provide, SnapshotEncoder(self.settings).encode(role, {"Y": state}))
+    def provide(self, state, role="main", age=0):
+        self.call(Core.provide, SnapshotEncoder(self.settings).encode(role, {"Y": state}), self.now - age)
 
     def rsd(self, body=None, system="I", role=1, cycle=None, echo_age=0.0, packet=None, **header):
         """The neighbour's frame of this cycle. It echoes our last RSD, or the one that it had `echo_age` ago."""
         cycle = self.far_cycle() if cycle is None else cycle
-        heard = [(t, data) for t, _, data in self.sent if reference.is_rsd(data) and t <= self.now - echo_age][-1]
+        heard = next((t, d) for t, _, d in reversed(self.sent) if reference.is_rsd(d) and t <= self.now - echo_age)
         fields = self.header | {
             "sequence": _fold(cycle),
             "echo": reference.header_of(heard[1])["sequence"],
             "at_receipt": _fold(self.far_cycle(heard[0] + echo_age)),
         }
         packet = reference.packet(self.body if body is None else body, **fields | header) if packet is None else packet
-        return reference.rsd(self.far, 0x0101, cycle, self.timestamps(cycle), packet, role, 0x80 + (system == "II"))
+        return reference.rsd(
+            self.far, 0x0101, cycle * self.ticks, self.timestamps(cycle), packet, role, 0x80 + (system == "II")
+        )
 
     def blind(self, **more):
         return self.rsd(**{"echo": NO_ECHO, "at_receipt": NO_ECHO} | more)
@@ -136,11 +149,11 @@ class Bench(Observed):
 
     def ssr(self, request=None):
         cycle = self.far_cycle()
-        return reference.ssr(self.far, request or self.sses()[-1], cycle, self.timestamps(cycle))
+        return reference.ssr(self.far, request or self.sses()[-1], cycle * self.ticks, self.timestamps(cycle))
 
     def give(self, datagram, *channels):
         for channel in channels or ("I/A",):
-            self.call(System.receive, self.routes[channel].local, tuple(self.routes[channel].remote), datagram)
+            self.call(Core.receive, self.routes[channel].local, tuple(self.routes[channel].remote), datagram)
 
     def run(self, cycles=1, main="I", standby="II", networks="AB", answers=True, make=None, **frame):
         """The neighbour behaves for some cycles."""
@@ -156,10 +169,9 @@ class Bench(Observed):
         return self
 
     def up(self, cycles=30):
-        """Long enough for the doubt that follows an alignment to have passed."""
         self.run(cycles)
         assert self.state == "up"
-        self.system.links[0].rejected.clear()
+        self.core.health.links["Y"].rejected.clear()
         return self
 
     @property

@@ -1,9 +1,11 @@
 """Real daemons, and a plain client of the provider socket that shares no code with them."""
 
 import contextlib
+import itertools
 import json
 import os
 import socket
+import struct
 import subprocess
 import sys
 import threading
@@ -15,6 +17,7 @@ from tests.support.stations import GREEN, write
 
 COMMAND = [sys.executable, "-m", "cbtc_ci_link"]
 PERIOD = 0.25
+_SO_TIMESTAMP = 29
 
 
 def cli(*arguments, **more):
@@ -29,12 +32,21 @@ def eventually(holds, seconds=15):
     return result
 
 
+def _unused_ports():
+    """Each worker of a parallel run has a range of its own, below those that the kernel hands out."""
+    first = 10_000 + 1000 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+    for port in itertools.cycle(range(first, first + 1000)):
+        with socket.socket(type=socket.SOCK_DGRAM) as sock, contextlib.suppress(OSError):
+            sock.bind(("127.0.0.1", port))
+            sock.close()
+            yield port
+
+
+_PORTS = _unused_ports()
+
+
 def free_ports(count=24):
-    with contextlib.ExitStack() as stack:
-        sockets = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(count)]
-        for sock in sockets:
-            sock.bind(("127.0.0.1", 0))
-        return [sock.getsockname()[1] for sock in sockets]
+    return list(itertools.islice(_PORTS, count))
 
 
 def address(text):
@@ -97,6 +109,9 @@ class Daemon:
         before = self.status()
         eventually(lambda: time.sleep(0.1) or self.status()["cycles"] >= before["cycles"] + cycles)
         return self.status()["missed_cycles"] == before["missed_cycles"]
+
+    def is_stopped(self):
+        return Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(") ")[2][0] == "T"
 
     def resident_kb(self):
         return int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") // 1024
@@ -164,17 +179,45 @@ class Provider:
         return {line["state"] for line in self.lines if line["at"] >= since}
 
 
-def patched_clock(unix_time):
-    """A command for a daemon whose wall clock starts there, and steps back an hour at each SIGUSR1."""
-    code = f"""
-import signal, sys, time
-real, offset = time.time, [{unix_time} - time.time()]
-signal.signal(signal.SIGUSR1, lambda *_: offset.append(-3600))
-time.time = lambda: real() + sum(offset)
-from cbtc_ci_link.link import clock
-first = clock.first_cycle
-clock.first_cycle = lambda now, *rest: first(min(now, {unix_time}), *rest)
-from cbtc_ci_link.cli import main
-sys.exit(main())
-"""
-    return [sys.executable, "-c", code]
+def patched(code):
+    """A command for a daemon that runs this code first."""
+    return [sys.executable, "-c", f"{code}\nimport sys\nfrom cbtc_ci_link.cli import main\nsys.exit(main())"]
+
+
+class Wire:
+    """Listens in the place of a station's first neighbour, and keeps the aspect of S1 in each frame with its time."""
+
+    _ASPECTS = {0x00: "failed", 0x11: "red", 0x14: "green", 0x36: "green_yellow"}  # noqa: RUF012
+
+    def __init__(self, data):
+        self._seen = []
+        self._socket = socket.socket(type=socket.SOCK_DGRAM)
+        self._socket.bind(address(next(iter(data["neighbours"].values()))["remote"]["I"]["A"]))
+        self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
+        self._socket.setblocking(False)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._socket.close()
+
+    def _since(self, since):
+        with contextlib.suppress(BlockingIOError):
+            while True:
+                frame, ((_, _, stamp),), _, _ = self._socket.recvmsg(2000, 64)
+                seconds, microseconds = struct.unpack("ll", stamp)
+                at = seconds + microseconds / 1e6 - time.time() + time.monotonic()
+                self._seen.append((at, self._ASPECTS[frame[frame.index(b"\2\4\0\0\1", 51) + 5]]))
+        return [(at, aspect) for at, aspect in self._seen if at >= since]
+
+    def aspects(self, since=0.0, until=float("inf")):
+        return {aspect for at, aspect in self._since(since) if at < until}
+
+    def first_after(self, since):
+        return eventually(lambda: self._since(since))[0][1]
+
+    def carries(self, wanted):
+        """Waits for a frame with this aspect, and returns its time."""
+        since = time.monotonic()
+        return eventually(lambda: next((at for at, aspect in self._since(since) if aspect == wanted), None))

@@ -1,7 +1,7 @@
 """Two real stations in simulated time."""
 
-from cbtc_ci_link.link.snapshot import SnapshotEncoder
-from cbtc_ci_link.link.system import System
+from cbtc_ci_link.core import Core
+from cbtc_ci_link.providers.snapshot import SnapshotEncoder
 from cbtc_ci_link.simulator.world import World
 from tests.support.bench import Observed
 from tests.support.stations import GREEN, pair, settings_of
@@ -16,9 +16,12 @@ class Player(Observed):
         self.encoder = SnapshotEncoder(settings)
         self.count = 0
 
+    def use(self, settings):
+        self.node.settings, self.encoder = settings, SnapshotEncoder(settings)
+
     @property
-    def system(self):
-        return self.node.system
+    def core(self):
+        return self.node.core
 
     @property
     def now(self):
@@ -31,7 +34,7 @@ class Player(Observed):
             self.count += 1
             state = GREEN | {"vendor_data": f"{len(self.name):02x}{self.count:04x}"}
             send = {link.name: state for link in self.node.settings.links}
-            self.stage.call(self.node, System.provide, self.encoder.encode(role, send))
+            self.stage.call(self.node, Core.provide, self.encoder.encode(role, send))
 
     def keep_telling(self):
         self.tell(self.role)

@@ -51,9 +51,14 @@ def through_the_daemons_receiver(name, address, sid):
     identity = Identity(address, join(*sid), 0)
     receiver, verdicts = Receiver(identity, 250), Counter()
     assume_alignment(receiver, identity, *mains[0])
-    for _, frame in mains:
+    for time, frame in mains:
+        if receiver.has_had(frame):
+            verdicts["copy"] += 1
+            continue
         try:
-            verdicts[receiver.check(frame)] += 1
+            verdict, timestamp = receiver.judge(time, frame, receiver.tolerance_cycles)
+            receiver.follow(time, frame, verdict, timestamp)
+            verdicts[verdict] += 1
         except Rejection as rejection:
             verdicts[rejection.reason] += 1
     return verdicts
@@ -70,7 +75,7 @@ def through_the_daemons_receiver(name, address, sid):
 )
 def test_real_mains_pass_the_daemons_own_check_and_only_with_their_sid(name, address, new, copies):
     verdicts = through_the_daemons_receiver(name, address, SIDS[address])
-    assert verdicts == {Verdict.ALIGNED: 1, Verdict.NEW: new, Verdict.COPY: copies}
+    assert verdicts == {Verdict.ALIGNED: 1, Verdict.NEW: new, "copy": copies}
     assert Verdict.NEW not in through_the_daemons_receiver(name, address, (SIDS[address][0], 1))
 
 

@@ -16,8 +16,8 @@ from cbtc_ci_link.cli.arguments import parser
 from cbtc_ci_link.config.document import read_document
 from cbtc_ci_link.config.resolve import load_station
 from cbtc_ci_link.daemon.log import DaemonEvent
-from cbtc_ci_link.link.alarms import AlarmName
-from cbtc_ci_link.link.outputs import EventName
+from cbtc_ci_link.health.alarms import AlarmName
+from cbtc_ci_link.health.notices import EventName
 from cbtc_ci_link.monitor.metrics import METRICS
 from cbtc_ci_link.rejection import Reason
 from cbtc_ci_link.simulator import plan, scenario

@@ -5,14 +5,13 @@ from functools import lru_cache
 from cbtc_ci_link.rssp.codes import TIMESTAMP_PERIOD, Lanes, advance, ahead, join, multiply, power
 from cbtc_ci_link.rssp.frames import Rsd, Sse, Ssr
 
-_MAX_GAP = 20
-
 
 class Recovery:
     """Watches one sender. A value is reported once two separate calculations agree on it."""
 
-    def __init__(self, patient: bool = False) -> None:
+    def __init__(self, most_ticks: int, patient: bool = False) -> None:
         """`patient` spends more time on a frame, to make do with two from a sender whose T(0) is its SID."""
+        self._most_ticks = most_ticks
         self._patient = patient
         self.sid: Lanes | None = None
         self.dataver: Lanes | None = None
@@ -34,7 +33,7 @@ class Recovery:
             return
         signature = frame.signature()
         last, self._last = self._last, (frame.counter, signature)
-        if last is None or not 0 < (gap := ahead(frame.counter, last[0])) <= _MAX_GAP:
+        if last is None or not 0 < (gap := ahead(frame.counter, last[0])) <= self._most_ticks:
             return
         # With s = SID ^ T: s(n + gap) ^ s(n)·x^(32·gap) = SID·(x^(32·gap) + 1).
         sid = multiply(signature ^ advance(last[1], gap), _inverse(gap))
@@ -55,7 +54,7 @@ class Recovery:
         self._dataver_guess = dataver
 
 
-@lru_cache(maxsize=_MAX_GAP)
+@lru_cache(maxsize=64)
 def _inverse(gap: int) -> Lanes:
     one = join(1, 1)
     return power(advance(one, gap) ^ one, TIMESTAMP_PERIOD - 1)

@@ -1,11 +1,16 @@
 """From the interlocking's words to the bytes that each link sends."""
 
+from cbtc_ci_link.health.words import misfit_text
 from cbtc_ci_link.link.settings import SystemSettings
 from cbtc_ci_link.link.system import Snapshot
 from cbtc_ci_link.messages.codec import Codec, Encoded
-from cbtc_ci_link.messages.device import StateError
+from cbtc_ci_link.messages.misfit import Misfit
 from cbtc_ci_link.rssp.frames import Role
 from cbtc_ci_link.text import choices, quoted
+
+
+class StateError(ValueError):
+    """A snapshot cannot be sent, as when it names something that the station file does not have."""
 
 
 class SnapshotEncoder:
@@ -28,6 +33,6 @@ class SnapshotEncoder:
         if last is None or last[0] != state:
             try:
                 last = self._last[name] = state, self._codecs[name].encode(state)
-            except StateError as error:
-                raise StateError(f"send.{name}: {error}") from None
+            except Misfit as misfit:
+                raise StateError(f"send.{name}: {misfit_text(misfit)}") from None
         return last[1]

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
-from cbtc_ci_link.link.outputs import EventName, Outputs
+from cbtc_ci_link.health.findings import Finding
+from cbtc_ci_link.health.notices import EventName, Notices
+from cbtc_ci_link.health.words import sentence
 
 
 class AlarmName(StrEnum):
@@ -14,10 +16,13 @@ class AlarmName(StrEnum):
     NOT_HEARD = "not_heard"
     MISMATCH = "mismatch"
     ILLEGAL_VALUE = "illegal_value"
+    PERIOD_DIFFERS = "period_differs"
     FAR_DUAL_MAIN = "far_dual_main"
     LOCAL_DUAL_MAIN = "local_dual_main"
     PROVIDER_LOST = "provider_lost"
     TWIN_DOWN = "twin_down"
+    TWIN_PATH_DOWN = "twin_path_down"
+    TWIN_DIFFERS = "twin_differs"
     CYCLE_OVERRUN = "cycle_overrun"
     RECORDER_FAILED = "recorder_failed"
 
@@ -28,22 +33,23 @@ class Alarm(NamedTuple):
     channel: str | None = None
     setting: str | None = None
 
-    def describe(self, detail: str) -> dict[str, object]:
-        return {**{key: value for key, value in self._asdict().items() if value is not None}, "detail": detail}
+    def describe(self, finding: Finding) -> dict[str, object]:
+        fields = {key: value for key, value in self._asdict().items() if value is not None}
+        return {**fields, "detail": sentence(finding)}
 
 
 class Alarms:
     """The alarms of one owner, which says again and again which of them hold."""
 
-    def __init__(self, out: Outputs) -> None:
-        self.active: Mapping[Alarm, str] = {}
-        self._out = out
+    def __init__(self, notices: Notices) -> None:
+        self.active: Mapping[Alarm, Finding] = {}
+        self._notices = notices
 
-    def hold(self, holding: Mapping[Alarm, str]) -> None:
-        for alarm, detail in self.active.items():
+    def hold(self, holding: Mapping[Alarm, Finding]) -> None:
+        for alarm, finding in self.active.items():
             if alarm not in holding:
-                self._out.tell(EventName.ALARM_CLEARED, **alarm.describe(detail))
-        for alarm, detail in holding.items():
+                self._notices.tell(EventName.ALARM_CLEARED, **alarm.describe(finding))
+        for alarm, finding in holding.items():
             if alarm not in self.active:
-                self._out.tell(EventName.ALARM_RAISED, **alarm.describe(detail))
+                self._notices.tell(EventName.ALARM_RAISED, **alarm.describe(finding))
         self.active = holding

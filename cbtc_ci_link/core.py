@@ -1,0 +1,102 @@
+"""The kernel and its health behind one object, which the daemon, the simulator, the decoder and the tests all drive.
+
+Events go one way, from the kernel to health. The driver calls `begin`, then `advance` at `deadline`, passes on
+datagrams and snapshots, and empties `out` after each call.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from cbtc_ci_link.health.notices import Notices
+from cbtc_ci_link.health.status import link_status, system_status
+from cbtc_ci_link.health.system_health import SystemHealth
+from cbtc_ci_link.link.events import Event, Sent, Transmit, Update
+from cbtc_ci_link.link.settings import Address, SystemSettings
+from cbtc_ci_link.link.system import Snapshot, System
+
+
+@dataclass(slots=True)
+class Outputs:
+    datagrams: list[Transmit] = field(default_factory=list)
+    updates: list[Update] = field(default_factory=list)
+    sent: list[Sent] = field(default_factory=list)
+    events: Notices = field(default_factory=Notices)
+
+    def clear(self) -> None:
+        self.datagrams.clear()
+        self.updates.clear()
+        self.sent.clear()
+        self.events.clear()
+
+
+class Core:
+    def __init__(self, settings: SystemSettings, draw_cycle: Callable[[], int]) -> None:
+        self.kernel = System(settings, draw_cycle)
+        self.out = Outputs()
+        self._outlets: dict[type, list[Any]] = {
+            Transmit: self.out.datagrams,
+            Update: self.out.updates,
+            Sent: self.out.sent,
+        }
+
+    @property
+    def deadline(self) -> float:
+        kernel, health = self.kernel.deadline, self.health.deadline
+        return kernel if kernel < health else health
+
+    def begin(self, now: float) -> None:
+        self.health = SystemHealth(now, self.kernel.settings, self.kernel.role, self.out.events)
+        self._take(now, self.kernel.begin(now))
+
+    def reconfigure(self, now: float, settings: SystemSettings) -> None:
+        events = self.kernel.reconfigure(now, settings)
+        self.health.serve(now, settings)
+        self._take(now, events)
+
+    def end(self, now: float) -> None:
+        self.out.updates += self.kernel.end(now)
+
+    def provide(self, now: float, snapshot: Snapshot, written_at: float | None = None) -> None:
+        self._take(now, self.kernel.provide(now, snapshot, now if written_at is None else written_at))
+
+    def withdraw(self, now: float, why: str) -> None:
+        events = self.kernel.withdraw()
+        self.health.provider_withdrew(now, why)
+        self._take(now, events)
+
+    def receive(self, now: float, local: Address, source: tuple[str, int], datagram: bytes) -> None:
+        if route := self.kernel.route_of(local, source):
+            self.health.paths[route][1].received += 1
+            self._take(now, self.kernel.receive(now, route, datagram))
+        else:
+            self.health.stray(now, local, Address(*source), datagram)
+        if now >= self.health.deadline:
+            self.health.review(now, now)
+
+    def advance(self, now: float) -> None:
+        """An early call does no harm."""
+        if now >= self.kernel.deadline:
+            self._take(now, self.kernel.advance(now))
+        if now >= self.health.deadline:
+            self.health.review(now, now)
+
+    def status(self, now: float) -> dict[str, Any]:
+        cycle = self.kernel.clock.cycle(now)
+        neighbours = {}
+        for link in self.kernel.links:
+            name, _, _, valid_until, received = link.reception.update(cycle)
+            neighbours[name] = link_status(self.health.links[name], now) | {
+                "valid_for_ms": None if valid_until is None else round((valid_until - now) * 1000),
+                "send": link.sent.state,
+                "receive": received,
+            }
+        counter = {"cycle": cycle, "cycle_began": self.kernel.clock.began(cycle)}
+        return system_status(self.health, now) | counter | {"neighbours": neighbours}
+
+    def _take(self, now: float, events: Iterable[Event]) -> None:
+        for event in events:
+            if (outlet := self._outlets.get(type(event))) is None:
+                self.health.observe(now, event)  # type: ignore[arg-type]  # what has no outlet is an observation
+            else:
+                outlet.append(event)

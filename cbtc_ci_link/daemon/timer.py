@@ -1,0 +1,33 @@
+"""The timer that wakes the daemon.
+
+The loop's own timers have steps of a millisecond, fire early, and stand still in a suspend. A timerfd has none of that.
+"""
+
+import asyncio
+import ctypes
+import os
+import time
+from collections.abc import Callable
+from struct import Struct
+
+_libc = ctypes.CDLL(None, use_errno=True)
+_ITIMERSPEC = Struct("4l")
+
+
+class Timer:
+    """`action` must call `set`, or it is called again at once."""
+
+    def __init__(self, action: Callable[[], object]) -> None:
+        self._descriptor: int = _libc.timerfd_create(time.CLOCK_BOOTTIME, os.O_NONBLOCK | os.O_CLOEXEC)
+        if self._descriptor < 0:
+            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+        self._loop = asyncio.get_running_loop()
+        self._loop.add_reader(self._descriptor, action)
+
+    def set(self, seconds: float) -> None:
+        nanoseconds = max(1, int(seconds * 1e9) + 1)  # 0 would turn it off.
+        _libc.timerfd_settime(self._descriptor, 0, _ITIMERSPEC.pack(0, 0, *divmod(nanoseconds, 10**9)), None)
+
+    def close(self) -> None:
+        self._loop.remove_reader(self._descriptor)
+        os.close(self._descriptor)

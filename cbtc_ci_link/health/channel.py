@@ -1,0 +1,26 @@
+"""What is known of one route: to the twin, or to a system of a neighbour."""
+
+from dataclasses import dataclass
+
+from cbtc_ci_link.health.findings import Finding
+from cbtc_ci_link.link import NEVER
+from cbtc_ci_link.link.settings import Route
+from cbtc_ci_link.rssp.frames import Role
+
+
+@dataclass(slots=True, eq=False)
+class Channel:
+    route: Route
+    up: bool = False
+    heard_at: float = NEVER
+    """When it last carried something that counts (8.2, 8.6)."""
+    role: Role | None = None
+    counter: int | None = None
+    """Of the last main's frame that counted for it."""
+    received: int = 0
+    # Only the driver knows the rest.
+    sent: int = 0
+    dropped: int = 0
+    send_error: str | None = None
+    obstacle: Finding | None = None
+    """What this host can tell of why its datagrams do not get there."""

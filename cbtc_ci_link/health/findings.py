@@ -1,0 +1,92 @@
+"""A finding is a cause and the facts that go with it. `words` makes sentences of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Cause(Enum):
+    # The neighbour differs from the station file.
+    SOURCE_ADDRESS = auto()
+    TARGET_ADDRESS = auto()
+    SID = auto()
+    DATAVER = auto()
+    SOURCE_ID = auto()
+    TARGET_ID = auto()
+    DATA_VERSION = auto()
+    PROTOCOL_VERSION = auto()
+    PROFILE = auto()
+    LAYOUT = auto()
+    WRONG_LOCAL = auto()
+    CROSSED_ADDRESSES = auto()
+    UNKNOWN_SENDER = auto()
+    OTHER_SOURCE_PORT = auto()
+    # What to do about a number that differs.
+    COMPARE_SHEETS = auto()
+    LANES_SWAPPED = auto()
+    BYTES_REVERSED = auto()
+    LANES_SWAPPED_AND_REVERSED = auto()
+    # A check keeps failing.
+    MALFORMED = auto()
+    DAMAGED = auto()
+    UNANSWERED = auto()
+    SAFETY_CODE = auto()
+    CODES_SWAPPED = auto()
+    ZERO_TIMESTAMPS = auto()
+    FROZEN = auto()
+    FRAMING = auto()
+    SEQUENCE = auto()
+    LATE = auto()
+    OUT_OF_STEP = auto()
+    ILLEGAL_VALUE = auto()
+    # Packets pass, and the link is safe all the same.
+    FAR_DUAL_MAIN = auto()
+    USED_UP = auto()
+    NOT_HEARD = auto()
+    NOT_HEARD_AS_STANDBY = auto()
+    NOT_HEARD_KEEPS_ASKING = auto()
+    PACKET_TOO_LONG = auto()
+    PACKET_EMPTY = auto()
+    AWAITING_TWIN = auto()
+    # Nothing arrives.
+    ONLY_STANDBY = auto()
+    SILENCE = auto()
+    SILENCE_EXPLAINED = auto()
+    CHANNEL_DOWN = auto()
+    SEND_FAILS = auto()
+    # Others of a link.
+    ILLEGAL_DEVICE = auto()
+    ILLEGAL_DEVICES = auto()
+    PERIOD_DIFFERS = auto()
+    RATE_DIFFERS = auto()
+    # The twin.
+    TWIN_DOWN = auto()
+    TWIN_REFLECTED = auto()
+    TWIN_PATH_DOWN = auto()
+    TWIN_DIFFERS_CARRIES_ON = auto()
+    TWIN_DIFFERS_SUSPECT = auto()
+    TWIN_HAS_MORE = auto()
+    LOCAL_DUAL_MAIN = auto()
+    STANDBY_LINK_DOWN = auto()
+    # This system.
+    PROVIDER_SILENT = auto()
+    PROVIDER_WITHDREW = auto()
+    CYCLE_OVERRUN = auto()
+    RECORDER_FAILED = auto()
+    TOLD_BY_PROVIDER = auto()
+    TWIN_IS_MAIN = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    cause: Cause
+    facts: Mapping[str, object]
+    """`setting`, if it is among them, is the key of the station file that differs from what the neighbour does."""
+    further: tuple["Finding", ...] = ()
+
+    def adding(self, *others: "Finding | None") -> "Finding":
+        return Finding(self.cause, self.facts, (*self.further, *filter(None, others)))
+
+
+def found(cause: Cause, **facts: object) -> Finding:
+    return Finding(cause, facts)

@@ -1,0 +1,63 @@
+"""Health as plain data: its part of what `status --json` prints."""
+
+from typing import Any
+
+from cbtc_ci_link.health.channel import Channel
+from cbtc_ci_link.health.link_health import LinkHealth
+from cbtc_ci_link.health.system_health import SystemHealth
+from cbtc_ci_link.health.words import sentence
+from cbtc_ci_link.link.events import LinkState
+
+
+def system_status(health: SystemHealth, now: float) -> dict[str, Any]:
+    settings, twin = health.settings, health.twin
+    alarms = [health.alarms, *(link.alarms for link in health.links.values())]
+    status = {
+        "station": settings.name,
+        "system": settings.system,
+        "role": health.situation.role,
+        "period_ms": settings.period_ms,
+        "uptime_s": round(now - health.started_at, 3),
+        "cycles": health.cycles,
+        "missed_cycles": health.missed_cycles,
+        "provider": "up" if health.has_snapshot else "lost",
+        "rejected": dict(health.rejected),
+        "alarms": [alarm.describe(finding) for owner in alarms for alarm, finding in owner.active.items()],
+        "twin": None,
+    }
+    if twin:
+        role = twin.beat.role if twin.beat and twin.is_up(now) else None
+        channels = [_channel(channel, now - channel.heard_at < twin.timeout_s) for channel in twin.channels]
+        status["twin"] = {"state": "up" if role else "down", "role": role, "channels": channels}
+    return status
+
+
+def link_status(link: LinkHealth, now: float) -> dict[str, Any]:
+    return {
+        "state": link.state,
+        "diagnosis": sentence(link.why_safe(now)) if link.state is LinkState.SAFE else None,
+        "profile": link.settings.receive.profile.name,
+        "timeout_ms": link.settings.timeout_ms,
+        "far_main": link.far_main,
+        "delay_ms": None if link.delay_s is None else max(0, round(link.delay_s * 1000)),
+        "accepted": link.accepted,
+        "rejected": dict(link.rejected),
+        "sse_sent": link.sse_sent,
+        "ssr_sent": link.ssr_sent,
+        "channels": [{**_channel(c, c.up), "role": c.role if c.up else None} for c in link.channels],
+    }
+
+
+def _channel(channel: Channel, up: bool) -> dict[str, Any]:
+    route = channel.route
+    return {
+        "system": route.system,
+        "network": route.network,
+        "state": "up" if up else "down",
+        "local": str(route.local),
+        "remote": str(route.remote),
+        "received": channel.received,
+        "sent": channel.sent,
+        "dropped": channel.dropped,
+        "send_error": channel.send_error,
+    }

@@ -1,0 +1,174 @@
+"""Watches one system for people, and hands each of the kernel's observations to whatever it concerns."""
+
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from cbtc_ci_link.health.alarms import Alarm, AlarmName, Alarms
+from cbtc_ci_link.health.channel import Channel
+from cbtc_ci_link.health.findings import Cause, Finding, found
+from cbtc_ci_link.health.link_health import LinkHealth
+from cbtc_ci_link.health.mismatches import explain_stray
+from cbtc_ci_link.health.notices import EventName, Notices
+from cbtc_ci_link.health.situation import Situation
+from cbtc_ci_link.health.twin_health import TwinHealth
+from cbtc_ci_link.health.words import rejection_fields, sentence
+from cbtc_ci_link.link import NEVER, events
+from cbtc_ci_link.link.events import Observation, RoleCause
+from cbtc_ci_link.link.settings import Address, Route, SystemSettings
+from cbtc_ci_link.rejection import Reason, Rejection, Subject
+from cbtc_ci_link.rssp.frames import Role, parse
+
+_OVERRUN_SHOWN_S = 5.0
+_NOTICEABLE_SHIFT_S = 0.04
+_ROLE_CAUSES = {RoleCause.PROVIDER: Cause.TOLD_BY_PROVIDER, RoleCause.TWIN_IS_MAIN: Cause.TWIN_IS_MAIN}
+_OF_A_CHANNEL: dict[type, Callable[[LinkHealth, float, Channel, Any], None]] = {
+    events.Accepted: LinkHealth.on_accepted,
+    events.Copied: LinkHealth.on_copied,
+    events.StandbyHeard: LinkHealth.on_standby_heard,
+    events.Rejected: LinkHealth.on_rejected,
+    events.Asked: LinkHealth.on_asked,
+    events.WasAsked: LinkHealth.on_was_asked,
+    events.WasAnswered: LinkHealth.on_was_answered,
+    events.Aligned: LinkHealth.on_aligned,
+    events.FarMainChanged: LinkHealth.on_far_main_changed,
+    events.FarMainsOverlap: LinkHealth.on_far_mains_overlap,
+}
+
+
+class SystemHealth:
+    def __init__(self, now: float, settings: SystemSettings, role: Role, notices: Notices) -> None:
+        self.situation = Situation(settings.period_ms / 1000, role, needs_twins_counter=bool(settings.twin))
+        self.alarms = Alarms(notices)
+        self.twin = TwinHealth(now, settings, self.situation, notices) if settings.twin else None
+        self.links: dict[str, LinkHealth] = {}
+        self.started_at = now
+        self.cycles = self.missed_cycles = 0
+        self.has_snapshot = False
+        self.rejected: Counter[Reason] = Counter()
+        """Of datagrams that belong to no link."""
+        self.faults: dict[Alarm, Finding] = {}
+        """Alarms that only the driver can know of."""
+        self._notices = notices
+        self._missed_at = NEVER
+        self._provider_fault: Finding | None = None
+        self.serve(now, settings)
+
+    def serve(self, now: float, settings: SystemSettings) -> None:
+        """A link whose settings are the same keeps its counters and alarms."""
+        old, self.settings, self.links = self.links, settings, {}
+        for given in settings.links:
+            kept = old.pop(given.name) if given.name in old and old[given.name].settings == given else None
+            self.links[given.name] = kept or LinkHealth(now, given, self.situation, self._notices)
+        for link in old.values():
+            link.alarms.hold({})
+        self.paths: dict[Route, tuple[LinkHealth | None, Channel]] = {
+            channel.route: (link, channel) for link in self.links.values() for channel in link.channels
+        }
+        self._users: dict[Address, list[LinkHealth]] = {}
+        for link in self.links.values():
+            for local in {route.local for route in link.settings.routes}:
+                self._users.setdefault(local, []).append(link)
+        self._by_address = {link.settings.rssp.address: link for link in self.links.values()}
+        if self.twin:
+            self.twin.serve(settings)
+            self.paths |= {channel.route: (None, channel) for channel in self.twin.channels}
+        self.deadline = now
+        """Nothing needs `review` before this time."""
+
+    def observe(self, now: float, event: Observation) -> None:
+        if handle := _OF_A_CHANNEL.get(type(event)):
+            link, channel = self.paths[event[0]]  # type: ignore[index]  # each of these starts with its route
+            if link:
+                handle(link, now, channel, event)
+                if link.deadline < self.deadline:
+                    self.deadline = link.deadline
+                return
+        match event:
+            case events.CycleBegan(sent, missed):
+                self._on_cycle(now, sent, missed)
+            case events.TwinHeard(route) if self.twin:
+                self.twin.on_heard(now, self.paths[route][1], event)
+            case events.LinkChanged(neighbour, state):
+                self.links[neighbour].change_state(now, state)
+                self.deadline = now
+            case events.AgreementChanged(neighbour, agreement):
+                self.links[neighbour].agreement = agreement
+            case events.SnapshotChanged(valid):
+                self._on_snapshot(now, valid)
+            case events.RoleTaken(role, cause):
+                self.situation.role = role
+                self.situation.needs_twins_counter &= role is Role.STANDBY
+                self._notices.tell(EventName.ROLE_CHANGED, role=role, detail=sentence(found(_ROLE_CAUSES[cause])))
+            case events.CounterSet(cycle, shift_s):
+                self.situation.needs_twins_counter = shift_s is None
+                if shift_s is None:
+                    self._notices.tell(EventName.COUNTER_DRAWN, cycle=cycle)
+                elif abs(shift_s) > _NOTICEABLE_SHIFT_S:
+                    self._notices.tell(EventName.COUNTER_ADOPTED, cycle=cycle, shift_ms=round(shift_s * 1000))
+            case events.Rejected(_, rejection) if self.twin:
+                if rejection.subject is Subject.HEARTBEAT_SYSTEM:
+                    self.twin.reflected_at = now
+                self._reject(rejection)
+
+    def stray(self, now: float, local: Address, source: Address, datagram: bytes) -> None:
+        """A datagram from an unknown sender. Noise is only counted; a neighbour's frame is worth a sentence."""
+        rejection = Rejection(Reason.UNKNOWN_SENDER, Subject.SENDER, local, source)
+        users = self._users.get(local, [])
+        link = users[0] if len(users) == 1 else None
+        with suppress(Rejection):
+            if link := self._by_address.get(parse(datagram)[0].source, link):
+                link.diagnosis.strayed(now, explain_stray(link.settings, self.settings.system, local, source))
+        if link:
+            link.reject(now, rejection, None)
+            self.deadline = min(self.deadline, link.deadline)
+        else:
+            self._reject(rejection)
+
+    def provider_withdrew(self, now: float, why: str) -> None:
+        self.has_snapshot, self._provider_fault = False, found(Cause.PROVIDER_WITHDREW, why=why)
+        self._review_own(now)
+
+    def review(self, now: float, horizon: float) -> None:
+        """Review the links that need it by `horizon`."""
+        deadline = float("inf")
+        for link in self.links.values():
+            if link.deadline <= horizon:
+                link.review(now)
+            if link.deadline < deadline:
+                deadline = link.deadline
+        self.deadline = deadline
+
+    def _on_cycle(self, now: float, sent: bool, missed: int) -> None:
+        self.cycles += sent
+        if missed:
+            self.missed_cycles += missed
+            self._missed_at = now
+        # A link that will need a review before long gets it with the cycle, which saves waking up for it.
+        if (horizon := now + 2 * self.situation.period_s) >= self.deadline:
+            self.review(now, horizon)
+        self._review_own(now)
+
+    def _on_snapshot(self, now: float, valid: bool) -> None:
+        if valid:
+            self._provider_fault = None
+            self._notices.tell(EventName.PROVIDER_UP)
+        self.has_snapshot = valid
+        self._review_own(now)
+
+    def _review_own(self, now: float) -> None:
+        holding = self.twin.review(now, self.links.values()) if self.twin else {}
+        if not self.has_snapshot:
+            timeout_ms = self.settings.provider_timeout_ms
+            if self._provider_fault or now - self.started_at >= timeout_ms / 1000:
+                silent = found(Cause.PROVIDER_SILENT, timeout_ms=timeout_ms)
+                holding[Alarm(AlarmName.PROVIDER_LOST)] = self._provider_fault or silent
+        if now - self._missed_at < _OVERRUN_SHOWN_S:
+            holding[Alarm(AlarmName.CYCLE_OVERRUN)] = found(Cause.CYCLE_OVERRUN, missed=self.missed_cycles)
+        if holding or self.faults or self.alarms.active:
+            self.alarms.hold(holding | self.faults)
+
+    def _reject(self, rejection: Rejection) -> None:
+        self.rejected[rejection.reason] += 1
+        self._notices.tell(EventName.REJECTED, **rejection_fields(rejection))

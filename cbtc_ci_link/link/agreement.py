@@ -1,0 +1,63 @@
+"""Whether the twins' station files give a link's bytes the same meaning, and which system may use it if not."""
+
+from enum import Enum, auto
+from hashlib import blake2b
+
+from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
+from cbtc_ci_link.messages.layout import Layout
+
+FINGERPRINT_SIZE = 8
+
+
+class Agreement(Enum):
+    UNCHECKED = auto()
+    """Just started: the twin has been neither heard nor missed."""
+    AGREED = auto()
+    """The files agree, or there is no twin to differ from."""
+    CARRIES_ON = auto()
+    """They differ, and this system was main when that appeared."""
+    SUSPECT = auto()
+    """They differ, and it was not."""
+
+
+class Comparison(Enum):
+    SAME = auto()
+    NO_TWIN = auto()
+    DIFFERS_AS_MAIN = auto()
+    DIFFERS_AS_STANDBY = auto()
+    DIFFERS_FROM_WORKING_MAIN = auto()
+    """As standby, beside a main that withholds nothing."""
+
+
+WITHHOLDING = (Agreement.UNCHECKED, Agreement.SUSPECT)
+"""In these only the safe side is exchanged."""
+
+TRANSITIONS = {
+    (Agreement.UNCHECKED, Comparison.SAME): Agreement.AGREED,
+    (Agreement.UNCHECKED, Comparison.NO_TWIN): Agreement.AGREED,
+    (Agreement.UNCHECKED, Comparison.DIFFERS_AS_MAIN): Agreement.SUSPECT,
+    (Agreement.UNCHECKED, Comparison.DIFFERS_AS_STANDBY): Agreement.SUSPECT,
+    (Agreement.UNCHECKED, Comparison.DIFFERS_FROM_WORKING_MAIN): Agreement.SUSPECT,
+    (Agreement.AGREED, Comparison.DIFFERS_AS_MAIN): Agreement.CARRIES_ON,
+    (Agreement.AGREED, Comparison.DIFFERS_AS_STANDBY): Agreement.SUSPECT,
+    (Agreement.AGREED, Comparison.DIFFERS_FROM_WORKING_MAIN): Agreement.SUSPECT,
+    (Agreement.CARRIES_ON, Comparison.SAME): Agreement.AGREED,
+    (Agreement.CARRIES_ON, Comparison.DIFFERS_FROM_WORKING_MAIN): Agreement.SUSPECT,
+    (Agreement.SUSPECT, Comparison.SAME): Agreement.AGREED,
+}
+"""Any other pair leaves the state as it is."""
+
+
+def fingerprint(station: SystemSettings, link: LinkSettings) -> bytes:
+    """Twins of different releases compare these, so what goes in and how it is written must not change."""
+    ends = [(end.id, end.rssp.address, end.rssp.sid, end.rssp.dataver) for end in (station, link)]
+    versions = link.send.profile.interface_type, link.data_version, link.protocol_version
+    meaning = link.name, station.period_ms, ends, versions, _meaning(link.send), _meaning(link.receive)
+    return blake2b(ascii(meaning).encode(), digest_size=FINGERPRINT_SIZE).digest()
+
+
+def _meaning(layout: Layout) -> list[object]:
+    return [
+        (b.type.code, b.max_bytes, [(d.name, b.safe_side(d), sorted(d.overlap_sections)) for d in b.devices])
+        for b in layout.blocks
+    ]

@@ -1,0 +1,80 @@
+"""The lines on their way to the provider socket's client."""
+
+import asyncio
+import contextlib
+import fcntl
+import socket
+import termios
+from collections import deque
+from collections.abc import Iterable
+
+from cbtc_ci_link.clocks import boottime, monotonic_lag
+from cbtc_ci_link.link.events import Update
+from cbtc_ci_link.providers.lines import UpdateWriter, error_line
+
+_UNREAD_RETRY_S = 0.002
+_UNREAD_RETRY_MOST_S = 0.02
+_NOTHING = bytes(4)
+
+
+class Outbox:
+    """Writes only when the client has read all that came before. Until then a newer line replaces a waiting one."""
+
+    def __init__(self, connection: socket.socket, writer: UpdateWriter) -> None:
+        self.writer = writer
+        self.snapshot_taken = False
+        self._connection = connection
+        self._loop = asyncio.get_running_loop()
+        self._updates: dict[str, Update] = {}
+        self._errors: deque[str] = deque(maxlen=100)
+        self._rest = memoryview(b"")
+        self._retry: asyncio.TimerHandle | None = None
+        self._wait_s = _UNREAD_RETRY_S
+
+    def send(self, updates: Iterable[Update]) -> None:
+        for update in updates:
+            self._updates[update.neighbour] = update
+        self._flush()
+
+    def error(self, message: str) -> None:
+        self._errors.append(message)
+        self._flush()
+
+    def finish(self, patience_s: float) -> None:
+        """Write all that waits, whatever is unread."""
+        self.close()
+        self._connection.settimeout(patience_s)
+        with contextlib.suppress(OSError):
+            self._connection.sendall(bytes(self._rest) + self._lines())
+
+    def close(self) -> None:
+        if self._retry:
+            self._retry.cancel()
+            self._retry = None
+
+    def _lines(self) -> bytes:
+        now, lag = boottime(), monotonic_lag()
+        lines = [self.writer.line(update, now, lag, self.snapshot_taken) for update in self._updates.values()]
+        self._updates = {}
+        if self._errors:
+            lines[:0] = map(error_line, self._errors)
+            self._errors.clear()
+        return b"".join(lines)
+
+    def _flush(self) -> None:
+        try:
+            # The kernel wakes nobody when a Unix stream has drained, so this is asked again from a timer.
+            if not self._rest and fcntl.ioctl(self._connection, termios.TIOCOUTQ, _NOTHING) == _NOTHING:
+                self._rest = memoryview(self._lines())
+            if self._rest:
+                self._rest = self._rest[self._connection.send(self._rest) :]
+                self._wait_s = _UNREAD_RETRY_S
+        except (BlockingIOError, ConnectionError):  # Reading finds out that the client has left.
+            pass
+        if not self._retry and (self._rest or self._errors or self._updates):
+            self._retry = self._loop.call_later(self._wait_s, self._try_again)
+            self._wait_s = min(2 * self._wait_s, _UNREAD_RETRY_MOST_S)
+
+    def _try_again(self) -> None:
+        self._retry = None
+        self._flush()

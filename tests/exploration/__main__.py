@@ -1,0 +1,31 @@
+"""python -m tests.exploration"""
+
+import sys
+import time
+
+from tests.exploration.search import Bound, Breach, Search, wall_clock_counter
+
+TWICE = Bound((1, 1), ticks=15, faults=3, kinds=("duplicate", "restart"))
+BOUNDS = (
+    Bound((1, 1), ticks=18, faults=2),
+    TWICE,
+    Bound((1, 2), ticks=22, faults=1),
+    Bound((1, 2), ticks=14, faults=2, calm_ticks=10),
+)
+
+
+def main():
+    for bound in BOUNDS:
+        began = time.monotonic()
+        print(f"{bound}: {Search(bound).run()} in {time.monotonic() - began:.0f} s", flush=True)
+    try:
+        Search(TWICE, wall_clock_counter, judge_order=False).run()
+    except Breach as breach:
+        print(f"With the counter from the wall clock, as it must: {breach}")
+        return 0
+    print("The counter used twice was not found, so the search proves nothing.")
+    return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,5 @@
+main: I
+send:
+  CBI:
+    signals:
+      LS1: {aspect: green}
