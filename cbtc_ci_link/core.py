@@ -66,11 +66,7 @@ class Core:
         self._take(now, events)
 
     def receive(self, now: float, local: Address, source: tuple[str, int], datagram: bytes) -> None:
-        if route := self.kernel.route_of(local, source):
-            self.health.paths[route][1].received += 1
-            self._take(now, self.kernel.receive(now, route, datagram))
-        else:
-            self.health.stray(now, local, Address(*source), datagram)
+        self._take(now, self.kernel.receive(now, local, source, datagram))
         if now >= self.health.deadline:
             self.health.review(now, now)
 
@@ -95,8 +91,9 @@ class Core:
         return system_status(self.health, now) | counter | {"neighbours": neighbours}
 
     def _take(self, now: float, events: Iterable[Event]) -> None:
+        outlets = self._outlets
         for event in events:
-            if (outlet := self._outlets.get(type(event))) is None:
-                self.health.observe(now, event)  # type: ignore[arg-type]  # what has no outlet is an observation
+            if type(event) in outlets:
+                outlets[type(event)].append(event)
             else:
-                outlet.append(event)
+                self.health.observe(now, event)  # type: ignore[arg-type]  # what has no outlet is an observation

@@ -118,6 +118,8 @@ class Engine:
         for local, source, datagram in self._udp.read():
             if recorder:
                 recorder.record(source, local, datagram, False)
+            if channel := core.health.channel_of(local, source):
+                channel.received += 1
             # Taken after the read: a time from before it would make a late packet look early.
             core.receive(now := boottime(), local, source, datagram)
         self._flush(now)

@@ -17,8 +17,8 @@ class Channel:
     role: Role | None = None
     counter: int | None = None
     """Of the last main's frame that counted for it."""
-    received: int = 0
     # Only the driver knows the rest.
+    received: int = 0
     sent: int = 0
     dropped: int = 0
     send_error: str | None = None

@@ -16,7 +16,7 @@ from cbtc_ci_link.health.twin_health import TwinHealth
 from cbtc_ci_link.health.words import rejection_fields, sentence
 from cbtc_ci_link.link import NEVER, events
 from cbtc_ci_link.link.events import Observation, RoleCause
-from cbtc_ci_link.link.settings import Address, Route, SystemSettings
+from cbtc_ci_link.link.settings import ANY_PORT, Address, Route, SystemSettings
 from cbtc_ci_link.rejection import Reason, Rejection, Subject
 from cbtc_ci_link.rssp.frames import Role, parse
 
@@ -74,8 +74,14 @@ class SystemHealth:
         if self.twin:
             self.twin.serve(settings)
             self.paths |= {channel.route: (None, channel) for channel in self.twin.channels}
+        self._by_source: dict[tuple[Address, tuple[str, int]], Channel] = {
+            (route.local, route.source): channel for route, (_, channel) in self.paths.items()
+        }
         self.deadline = now
         """Nothing needs `review` before this time."""
+
+    def channel_of(self, local: Address, source: tuple[str, int]) -> Channel | None:
+        return self._by_source.get((local, source)) or self._by_source.get((local, (source[0], ANY_PORT)))
 
     def observe(self, now: float, event: Observation) -> None:
         if handle := _OF_A_CHANNEL.get(type(event)):
@@ -85,35 +91,11 @@ class SystemHealth:
                 if link.deadline < self.deadline:
                     self.deadline = link.deadline
                 return
-        match event:
-            case events.CycleBegan(sent, missed):
-                self._on_cycle(now, sent, missed)
-            case events.TwinHeard(route) if self.twin:
-                self.twin.on_heard(now, self.paths[route][1], event)
-            case events.LinkChanged(neighbour, state):
-                self.links[neighbour].change_state(now, state)
-                self.deadline = now
-            case events.AgreementChanged(neighbour, agreement):
-                self.links[neighbour].agreement = agreement
-            case events.SnapshotChanged(valid):
-                self._on_snapshot(now, valid)
-            case events.RoleTaken(role, cause):
-                self.situation.role = role
-                self.situation.needs_twins_counter &= role is Role.STANDBY
-                self._notices.tell(EventName.ROLE_CHANGED, role=role, detail=sentence(found(_ROLE_CAUSES[cause])))
-            case events.CounterSet(cycle, shift_s):
-                self.situation.needs_twins_counter = shift_s is None
-                if shift_s is None:
-                    self._notices.tell(EventName.COUNTER_DRAWN, cycle=cycle)
-                elif abs(shift_s) > _NOTICEABLE_SHIFT_S:
-                    self._notices.tell(EventName.COUNTER_ADOPTED, cycle=cycle, shift_ms=round(shift_s * 1000))
-            case events.Rejected(_, rejection) if self.twin:
-                if rejection.subject is Subject.HEARTBEAT_SYSTEM:
-                    self.twin.reflected_at = now
-                self._reject(rejection)
+        _OF_THE_SYSTEM[type(event)](self, now, event)
 
-    def stray(self, now: float, local: Address, source: Address, datagram: bytes) -> None:
-        """A datagram from an unknown sender. Noise is only counted; a neighbour's frame is worth a sentence."""
+    def _on_stray(self, now: float, event: events.Stray) -> None:
+        """Noise is only counted; a neighbour's frame is worth a sentence."""
+        local, source, datagram = event
         rejection = Rejection(Reason.UNKNOWN_SENDER, Subject.SENDER, local, source)
         users = self._users.get(local, [])
         link = users[0] if len(users) == 1 else None
@@ -140,7 +122,36 @@ class SystemHealth:
                 deadline = link.deadline
         self.deadline = deadline
 
-    def _on_cycle(self, now: float, sent: bool, missed: int) -> None:
+    def _on_twin_heard(self, now: float, event: events.TwinHeard) -> None:
+        assert self.twin is not None
+        self.twin.on_heard(now, self.paths[event.route][1], event)
+
+    def _on_heartbeat_rejected(self, now: float, event: events.Rejected) -> None:
+        if self.twin and event.rejection.subject is Subject.HEARTBEAT_SYSTEM:
+            self.twin.reflected_at = now
+        self._reject(event.rejection)
+
+    def _on_link_changed(self, now: float, event: events.LinkChanged) -> None:
+        self.links[event.neighbour].change_state(now, event.state)
+        self.deadline = now
+
+    def _on_agreement_changed(self, _now: float, event: events.AgreementChanged) -> None:
+        self.links[event.neighbour].agreement = event.agreement
+
+    def _on_role_taken(self, _now: float, event: events.RoleTaken) -> None:
+        self.situation.role = event.role
+        self.situation.needs_twins_counter &= event.role is Role.STANDBY
+        self._notices.tell(EventName.ROLE_CHANGED, role=event.role, detail=sentence(found(_ROLE_CAUSES[event.cause])))
+
+    def _on_counter_set(self, _now: float, event: events.CounterSet) -> None:
+        self.situation.needs_twins_counter = event.shift_s is None
+        if event.shift_s is None:
+            self._notices.tell(EventName.COUNTER_DRAWN, cycle=event.cycle)
+        elif abs(event.shift_s) > _NOTICEABLE_SHIFT_S:
+            self._notices.tell(EventName.COUNTER_ADOPTED, cycle=event.cycle, shift_ms=round(event.shift_s * 1000))
+
+    def _on_cycle(self, now: float, event: events.CycleBegan) -> None:
+        sent, missed = event
         self.cycles += sent
         if missed:
             self.missed_cycles += missed
@@ -150,11 +161,11 @@ class SystemHealth:
             self.review(now, horizon)
         self._review_own(now)
 
-    def _on_snapshot(self, now: float, valid: bool) -> None:
-        if valid:
+    def _on_snapshot(self, now: float, event: events.SnapshotChanged) -> None:
+        if event.valid:
             self._provider_fault = None
             self._notices.tell(EventName.PROVIDER_UP)
-        self.has_snapshot = valid
+        self.has_snapshot = event.valid
         self._review_own(now)
 
     def _review_own(self, now: float) -> None:
@@ -172,3 +183,16 @@ class SystemHealth:
     def _reject(self, rejection: Rejection) -> None:
         self.rejected[rejection.reason] += 1
         self._notices.tell(EventName.REJECTED, **rejection_fields(rejection))
+
+
+_OF_THE_SYSTEM: dict[type, Callable[[SystemHealth, float, Any], None]] = {
+    events.CycleBegan: SystemHealth._on_cycle,
+    events.Stray: SystemHealth._on_stray,
+    events.TwinHeard: SystemHealth._on_twin_heard,
+    events.Rejected: SystemHealth._on_heartbeat_rejected,
+    events.LinkChanged: SystemHealth._on_link_changed,
+    events.AgreementChanged: SystemHealth._on_agreement_changed,
+    events.SnapshotChanged: SystemHealth._on_snapshot,
+    events.RoleTaken: SystemHealth._on_role_taken,
+    events.CounterSet: SystemHealth._on_counter_set,
+}

@@ -191,8 +191,6 @@ def misfit_text(misfit: Misfit) -> str:
         text = f"unknown {_NOUNS[len(path)]} {given}: {choices(misfit.given, allowed)}"
     elif misfit.flaw is Flaw.NO_OBJECT:
         text = f"expected an object with a key for each {_NOUNS[len(path)]}, not {given}"
-    elif misfit.flaw is Flaw.NO_WORD:
-        text = "each field takes one word as its value, not a list or an object"
     else:
         text = f"expected pairs of hex digits such as 'a1b2', not {given}"
     return f"{'.'.join(path)}: {text}" if path else text

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cbtc_ci_link.link.agreement import Agreement
 from cbtc_ci_link.link.heartbeat import Heartbeat
-from cbtc_ci_link.link.settings import Route
+from cbtc_ci_link.link.settings import Address, Route
 from cbtc_ci_link.messages.block import Illegal
 from cbtc_ci_link.messages.layout import State
 from cbtc_ci_link.messages.packet import Header
@@ -65,6 +65,14 @@ class Rejected(NamedTuple):
     route: Route
     rejection: Rejection
     frame: Rsd | None
+
+
+class Stray(NamedTuple):
+    """From an unknown sender."""
+
+    local: Address
+    source: Address
+    datagram: bytes
 
 
 class Asked(NamedTuple):
@@ -143,6 +151,6 @@ class CounterSet(NamedTuple):
 
 ChannelEvent = Accepted | Copied | StandbyHeard | Rejected | Asked | WasAsked | WasAnswered | Aligned
 LinkEvent = ChannelEvent | FarMainChanged | FarMainsOverlap | LinkChanged | AgreementChanged
-Observation = LinkEvent | CycleBegan | RoleTaken | SnapshotChanged | TwinHeard | CounterSet
-"""These carry no device's value."""
+Observation = LinkEvent | Stray | CycleBegan | RoleTaken | SnapshotChanged | TwinHeard | CounterSet
+"""Nothing that is sent or handed on is made from these."""
 Event = Transmit | Update | Sent | Observation

@@ -6,9 +6,9 @@ from cbtc_ci_link.link.events import AgreementChanged, Event, Sent, Transmit
 from cbtc_ci_link.link.reception import Reception
 from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.messages.codec import Codec, Encoded
-from cbtc_ci_link.messages.packet import NO_ECHO, Header, build_packet, fold
+from cbtc_ci_link.messages.packet import NO_ECHO, build_packet, fold
 from cbtc_ci_link.rssp.frames import Role, build
-from cbtc_ci_link.rssp.running_crc import RunningCrc
+from cbtc_ci_link.rssp.running_crc import RunningCrc16, RunningCrc32
 from cbtc_ci_link.rssp.sender import Sender
 
 
@@ -19,10 +19,10 @@ class Link:
         self.fingerprint = fingerprint(station, settings) if station.twin else b""
         self.agreement = Agreement.AGREED
         self.safe_side = self.sent = Codec(settings.send).safe
-        self._station_id = station.id
+        self._addressing = settings.send.profile.interface_type, station.id, settings.id, settings.data_version
         self._period_ms = station.period_ms
         self._sender = sender
-        self._crc = RunningCrc()
+        self._crc16, self._crc32 = RunningCrc16(), RunningCrc32()
         self._has_overrides = any(device.safe for block in settings.send.blocks for device in block.devices)
 
     def agree(self, now: float, clock: CycleClock, agreement: Agreement) -> list[Event]:
@@ -31,25 +31,17 @@ class Link:
         self.agreement, self.reception.withheld = agreement, agreement in WITHHOLDING
         return [AgreementChanged(self.settings.name, agreement), *self.reception.advance(now, clock)]
 
-    def send(self, now: float, clock: CycleClock, role: Role, content: Encoded | None) -> list[Event]:
+    def send(self, now: float, clock: CycleClock, cycle: int, role: Role, content: Encoded | None) -> list[Event]:
         """This cycle's packet, the same bytes on every channel (6.3.1, 7.2.1). No content means the safe side."""
-        settings, cycle, withheld = self.settings, clock.cycle(now), self.reception.withheld
+        settings, withheld = self.settings, self.reception.withheld
         if content is None or withheld:
             content = self.safe_side
         # From a file that may be wrong, an override may land on another device. Without an echo it is not used (7.2.4).
         echo = (NO_ECHO, NO_ECHO) if withheld and self._has_overrides else self.reception.echo(now, clock)
-        header = Header(
-            settings.send.profile.interface_type,
-            self._station_id,
-            settings.id,
-            settings.data_version,
-            fold(cycle),
-            self._period_ms,
-            *echo,
-            settings.protocol_version,
-        )
-        frame = self._sender.rsd(settings.rssp.address, cycle, role, build_packet(header, content.body), self._crc)
-        events: list[Event] = [Transmit(settings.routes, build(frame)), self.reception.update(cycle)]
+        header = *self._addressing, fold(cycle), self._period_ms, *echo, settings.protocol_version
+        packet = build_packet(header, content.body)
+        frame = self._sender.rsd(settings.rssp.address, cycle, role, packet, self._crc32.lanes)
+        events: list[Event] = [Transmit(settings.routes, build(frame, self._crc16.of)), self.reception.update(cycle)]
         if content.body != self.sent.body:
             self.sent = content
             events.append(Sent(settings.name, content.state))

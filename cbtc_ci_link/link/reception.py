@@ -1,5 +1,7 @@
 """The receiving direction of a link: which of a neighbour's packets are believed, and for how long."""
 
+from math import inf
+
 from cbtc_ci_link.link import NEVER
 from cbtc_ci_link.link.alignment import Aligner
 from cbtc_ci_link.link.clock import CycleClock
@@ -21,8 +23,9 @@ from cbtc_ci_link.link.inspection import Inspector
 from cbtc_ci_link.link.settings import LinkSettings, Route, SystemSettings
 from cbtc_ci_link.messages.packet import NO_ECHO, Header, cycles_between, fold, peek_sequence
 from cbtc_ci_link.rejection import Rejection
-from cbtc_ci_link.rssp.frames import Frame, Role, Rsd, Sse, check_addresses, parse
+from cbtc_ci_link.rssp.frames import Role, Rsd, Sse, SystemId, check_addresses, parse
 from cbtc_ci_link.rssp.receiver import MOST_TICKS, Receiver, Verdict
+from cbtc_ci_link.rssp.running_crc import RunningCrc16
 from cbtc_ci_link.rssp.sender import Sender
 
 _SLOWEST_PERIOD_MS = 1000
@@ -32,6 +35,8 @@ class Reception:
     def __init__(self, settings: LinkSettings, station: SystemSettings, sender: Sender) -> None:
         self.receiver = Receiver(settings.rssp, settings.period_ms)
         self.valid_until: float | None = None
+        self.deadline = inf
+        """Nothing needs `advance` before this time."""
         self.withheld = False
         """Whether no data may be used, however good."""
         self._settings = settings
@@ -42,15 +47,9 @@ class Reception:
         self._inspector = Inspector(settings, station.id)
         self._state = self._inspector.safe_side
         self._sequence, self._accepted_at = 0, NEVER
-        self._datagram: bytes | None = None
-        """The last one, with its frames: the other network brings the same bytes."""
-        self._frames: list[Frame] = []
-
-    @property
-    def deadline(self) -> float:
-        """Nothing needs `advance` before this time."""
-        takes_over_at = self._far_main.takes_over_at
-        return takes_over_at if self.valid_until is None else min(self.valid_until, takes_over_at)
+        self._crc16 = {system: RunningCrc16() for system in SystemId}
+        self._last: tuple[bytes | None, int | None] = None, None
+        """A standby's RSD, or a good one and its counter: the other network is about to bring the same bytes."""
 
     def update(self, cycle: int) -> Update:
         state = LinkState.SAFE if self.valid_until is None else LinkState.UP
@@ -63,22 +62,27 @@ class Reception:
         return self._sequence, fold(clock.cycle(self._accepted_at))
 
     def receive(self, now: float, clock: CycleClock, role: Role, route: Route, datagram: bytes) -> list[Event]:
-        if datagram != self._datagram:
-            try:
-                frames = parse(datagram)
-                for frame in frames:
-                    check_addresses(frame, self._settings.rssp.address, self._own_address)
-            except Rejection as rejection:
-                return [Rejected(route, rejection, None)]
-            self._datagram, self._frames = datagram, frames
+        if datagram == self._last[0]:
+            return [StandbyHeard(route) if self._last[1] is None else Copied(route, self._last[1])]
+        try:
+            frames = parse(datagram, self._crc16[route.system].of)
+            for frame in frames:
+                check_addresses(frame, self._settings.rssp.address, self._own_address)
+        except Rejection as rejection:
+            return [Rejected(route, rejection, None)]
         events: list[Event] = []
-        for frame in self._frames:
+        for frame in frames:
             if isinstance(frame, Rsd):
                 events += self._take_data(now, clock, route, frame)
             elif isinstance(frame, Sse):
                 events += self._aligner.answer(now, clock, role, route, frame)
             else:
                 events += self._aligner.take_answer(now, route, frame)
+        if len(frames) == 1 and isinstance(frame, Rsd):
+            if frame.role is Role.STANDBY:
+                self._last = datagram, None
+            elif self.receiver.has_had(frame):
+                self._last = datagram, frame.counter
         return events
 
     def advance(self, now: float, clock: CycleClock) -> list[Event]:
@@ -91,6 +95,7 @@ class Reception:
                 events += self._from_main(now, clock, route, frame)
         if self.valid_until is not None and (now >= self.valid_until or self._barred(now)):  # 7.2.5, 8.7
             events += [self.give_up(clock.cycle(now)), LinkChanged(self._settings.name, LinkState.SAFE)]
+        self.deadline = min(self._far_main.takes_over_at, inf if self.valid_until is None else self.valid_until)
         return events
 
     def give_up(self, cycle: int) -> Update:
@@ -148,11 +153,13 @@ class Reception:
         if isinstance(content, Rejection):
             raise content.with_traceback(None)
         self._sequence, self._accepted_at = header.sequence, now
-        self._far_main.period_s = max(self._settings.period_ms, min(header.period_ms, _SLOWEST_PERIOD_MS)) / 1000
+        if self._settings.period_ms <= header.period_ms <= _SLOWEST_PERIOD_MS:
+            self._far_main.period_s = header.period_ms / 1000
         if delay is None or self._barred(now):  # 7.2.4
-            return [Accepted(route, frame.counter, header, content.illegal, None)]
+            return [Accepted(route, frame.counter, header, content.illegal, None), *self.advance(now, clock)]
         was_safe = self.valid_until is None
         self.valid_until, self._state = now + self._timeout_s - max(0.0, delay - period_s), content.state
+        self.deadline = self.valid_until
         accepted = Accepted(route, frame.counter, header, content.illegal, delay - clock.twin_lead_s(now))
         events: list[Event] = [self.update(clock.cycle(now)), accepted]
         return [*events, LinkChanged(self._settings.name, LinkState.UP)] if was_safe else events

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from cbtc_ci_link.link import NEVER
 from cbtc_ci_link.link.clock import CycleClock
-from cbtc_ci_link.link.events import CounterSet, CycleBegan, Event, RoleCause, RoleTaken, SnapshotChanged, Update
+from cbtc_ci_link.link.events import CounterSet, CycleBegan, Event, RoleCause, RoleTaken, SnapshotChanged, Stray, Update
 from cbtc_ci_link.link.link import Link
+from cbtc_ci_link.link.reception import Reception
 from cbtc_ci_link.link.settings import ANY_PORT, Address, Route, SystemSettings
 from cbtc_ci_link.link.twin import Twin
 from cbtc_ci_link.messages.codec import Encoded
@@ -87,52 +88,51 @@ class System:
         had_one, self._send = self._send is not None, None
         return [SnapshotChanged(valid=False)] if had_one else []
 
-    def route_of(self, local: Address, source: tuple[str, int]) -> Route | None:
-        """None for an unknown sender."""
-        return self._routes.get((local, source)) or self._routes.get((local, (source[0], ANY_PORT)))
-
-    def receive(self, now: float, route: Route, datagram: bytes) -> list[Event]:
-        if self._twin is None:
-            events = []
-        else:
-            events = self._leave_shared_counter(now)
-            if route not in self._receptions:
-                return events + self._hear_twin(now, self._twin, route, datagram)
-        reception = self._receptions[route]
+    def receive(self, now: float, local: Address, source: tuple[str, int], datagram: bytes) -> list[Event]:
+        events = self._leave_shared_counter(now) if self._twin else []
+        found = self._routes.get((local, source)) or self._routes.get((local, (source[0], ANY_PORT)))
+        if found is None:
+            return [*events, Stray(local, Address(*source), datagram)]
+        route, reception = found
+        if reception is None:
+            return events + self._hear_twin(now, route, datagram)
         events += reception.receive(now, self.clock, self.role, route, datagram)
-        if (deadline := reception.deadline) < self.deadline:
-            self.deadline = deadline
+        if reception.deadline < self.deadline:
+            self.deadline = reception.deadline
         return events
 
     def advance(self, now: float) -> list[Event]:
         """Do all that is due. An early call does no harm."""
-        events = self._leave_shared_counter(now)
+        events: list[Event] = []
+        deadline = inf
         if self._twin:
-            events += self._twin.advance(now, self.clock, self.role)
-        deadline = self._twin.beats_at if self._twin else inf
+            events += self._leave_shared_counter(now) + self._twin.advance(now, self.clock, self.role)
+            deadline = self._twin.beats_at
         for link in self.links:
-            events += link.reception.advance(now, self.clock)
-            deadline = min(deadline, link.reception.deadline)
-        if self.clock.cycle(now) >= self._next_cycle:
-            events += self._cycle(now)
+            if now >= link.reception.deadline:
+                events += link.reception.advance(now, self.clock)
+            if link.reception.deadline < deadline:
+                deadline = link.reception.deadline
+        if (cycle := self.clock.cycle(now)) >= self._next_cycle:
+            events += self._cycle(now, cycle)
         self.deadline = min(deadline, self.clock.began(self._next_cycle))
         return events
 
     def _connect(self, settings: SystemSettings, links: list[Link]) -> None:
         self.settings, self.links = settings, links
-        self._receptions = {route: link.reception for link in links for route in link.settings.routes}
-        self._routes: dict[tuple[Address, tuple[str, int]], Route] = {
-            (route.local, route.source): route for route in (*self._receptions, *settings.twin)
+        self._routes: dict[tuple[Address, tuple[str, int]], tuple[Route, Reception | None]] = {
+            (route.local, route.source): (route, link.reception) for link in links for route in link.settings.routes
         }
+        self._routes |= {(route.local, route.source): (route, None) for route in settings.twin}
 
     def _is_stale(self, now: float, written_at: float) -> bool:
         return now - written_at >= self.settings.provider_timeout_ms / 1000
 
-    def _cycle(self, now: float) -> list[Event]:
-        clock, cycle = self.clock, self.clock.cycle(now)
+    def _cycle(self, now: float, cycle: int) -> list[Event]:
+        clock = self.clock
         # 7.2.2: a sequence stands for a time, so a cycle that is half gone is skipped like those before it.
         in_time = now - clock.began(cycle) <= clock.period_s / 2
-        began = CycleBegan(sent=in_time, missed=cycle - self._next_cycle + (not in_time))
+        began = CycleBegan(in_time, cycle - self._next_cycle + (not in_time))
         self._next_cycle = cycle + 1
         events = self.withdraw() if self._is_stale(now, self._written_at) else []
         if self._send is None and self.role is Role.MAIN and self._twin and now < self._twin.main_until:
@@ -141,11 +141,12 @@ class System:
         if in_time:
             send = self._send or {}
             for link in self.links:
-                events += link.send(now, clock, self.role, send.get(link.settings.name))
+                events += link.send(now, clock, cycle, self.role, send.get(link.settings.name))
         return [*events, began]
 
-    def _hear_twin(self, now: float, twin: Twin, route: Route, datagram: bytes) -> list[Event]:
-        clock, events = twin.receive(now, self.clock, self.role, route, datagram)
+    def _hear_twin(self, now: float, route: Route, datagram: bytes) -> list[Event]:
+        assert self._twin is not None
+        clock, events = self._twin.receive(now, self.clock, self.role, route, datagram)
         if clock.base_time == self.clock.base_time:
             self.clock = clock
             return events

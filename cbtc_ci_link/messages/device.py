@@ -1,7 +1,8 @@
 """One device's values, to and from its bits."""
 
+from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from cbtc_ci_link.messages import rules
 from cbtc_ci_link.messages.layout import Values
@@ -9,9 +10,13 @@ from cbtc_ci_link.messages.misfit import Flaw, Misfit, with_known_keys
 from cbtc_ci_link.messages.tables import Field, MessageType, Rule
 
 Bits = str
-"""Binary digits, the most significant first. As text, devices of any width are cut apart and joined alike."""
+"""Binary digits, the most significant first. As text, devices of any width are joined alike."""
+
+Writings = Mapping[tuple[str, ...], tuple[Bits, Values]]
 
 _REMEMBERED = 1024
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
 
 
 class BadCode(NamedTuple):
@@ -21,6 +26,16 @@ class BadCode(NamedTuple):
 
 Faults = tuple[BadCode | Rule, ...]
 """What makes a device illegal."""
+
+
+class _Memo(dict[_Key, _Value]):
+    def __init__(self, work_out: Callable[[_Key], _Value]) -> None:
+        self._work_out = work_out
+
+    def __missing__(self, key: _Key) -> _Value:
+        if len(self) >= _REMEMBERED:
+            self.clear()
+        return self.setdefault(key, self._work_out(key))
 
 
 class DeviceCodec:
@@ -35,23 +50,28 @@ class DeviceCodec:
         occupied = sum(field.default_code << field.shift for field in message.fields)
         used = sum(field.default_code << field.shift for field in self._used)
         self._blank = (everything if reserved_ones else occupied) & ~used
-        self.read = lru_cache(_REMEMBERED)(self._read)
-        self.write = lru_cache(_REMEMBERED)(self._write)
+        self.readings = _Memo(self._read)
+        """By the device's bits."""
+        self.writings = _Memo(self._writings_of)
+        """By the names of the fields that are given, and then by their values."""
 
-    def _write(self, names: tuple[str, ...], words: tuple[str, ...]) -> tuple[Bits, Values]:
-        """The bits for some fields' values, and the values that those bits really carry."""
-        given = dict(zip(names, words, strict=True))
-        for name, word in with_known_keys(given, self._fields, ()).items():
-            if word not in self._fields[name].codes:
+    def write(self, given: object) -> tuple[Bits, Values]:
+        """The bits for some fields' values, and the values that those bits really carry. Raises `Misfit`."""
+        wanted = with_known_keys(given, self._fields, ())
+        for name, word in wanted.items():
+            if not isinstance(word, str) or word not in self._fields[name].codes:
                 raise Misfit(Flaw.UNKNOWN_VALUE, (name,), word, self._fields[name].codes)
-        chosen = {name: given.get(name, safe) for name, safe in self.safe_side.items()}
+        chosen = {name: wanted.get(name, safe) for name, safe in self.safe_side.items()}
         values = rules.mended(self._message.rule, chosen, self.safe_side)
         number = self._blank | sum(field.codes[values[field.name]] << field.shift for field in self._used)
         return f"{number:0{self._message.bits}b}", values
 
-    def _read(self, bits: Bits) -> tuple[Values, Faults]:
+    def _writings_of(self, names: tuple[str, ...]) -> Writings:
+        return _Memo(lambda words: self.write(dict(zip(names, words, strict=True))))
+
+    def _read(self, number: int) -> tuple[Values, Faults]:
         """An illegal device reads as its safe side."""
-        rule, number = self._message.rule, int(bits, 2)
+        rule = self._message.rule
         sent: dict[str, str] = {}
         bad_codes: dict[str, BadCode] = {}
         for field in self._used:

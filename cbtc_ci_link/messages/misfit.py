@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Mapping
 from enum import Enum, auto
+from typing import Any
 
 
 class Flaw(Enum):
     NO_OBJECT = auto()
     UNKNOWN_KEY = auto()
     UNKNOWN_VALUE = auto()
-    NO_WORD = auto()
     NO_HEX = auto()
     TOO_LONG = auto()
 
@@ -23,7 +23,7 @@ class Misfit(Exception):
         self.allowed = allowed
 
 
-def with_known_keys(given: object, known: Mapping[str, object], path: tuple[str, ...]) -> Mapping[str, object]:
+def with_known_keys(given: object, known: Mapping[str, object], path: tuple[str, ...]) -> Mapping[str, Any]:
     if not isinstance(given, dict):
         raise Misfit(Flaw.NO_OBJECT, path, given)
     if not given.keys() <= known.keys():

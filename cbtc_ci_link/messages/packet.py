@@ -8,9 +8,11 @@ from cbtc_ci_link.rejection import Reason, Rejection, Span, Subject
 MAX_PACKET = 1000
 MAX_DEVICES = 255
 MAX_SEQUENCE = 2**31 - 1
+_HALF = MAX_SEQUENCE // 2
 NO_ECHO = 0xFFFF_FFFF
 
 HEADER = Struct(">HIIIIHIIBH")
+_FIELDS = Struct(HEADER.format[:-1])
 MESSAGE_HEADER = Struct(">HHH")
 
 
@@ -39,14 +41,15 @@ class Message(NamedTuple):
     content: bytes
 
 
-def build_packet(header: Header, body: bytes) -> bytes:
+def build_packet(header: tuple[int, ...], body: bytes) -> bytes:
+    """`header` has the fields of a `Header`."""
     return HEADER.pack(*header, len(body)) + body
 
 
 def read_header(packet: bytes) -> Header:
     if len(packet) < HEADER.size:
         raise Rejection(Reason.LENGTH, Subject.PACKET_SIZE, Span(HEADER.size, None), len(packet))
-    return Header._make(HEADER.unpack_from(packet)[:-1])
+    return tuple.__new__(Header, _FIELDS.unpack_from(packet))
 
 
 def peek_sequence(packet: bytes) -> int:
@@ -91,4 +94,4 @@ def fold(cycle: int) -> int:
 
 def cycles_between(earlier: int, later: int) -> int:
     """The distance between two sequences across their wrap; negative if `later` is in fact the earlier one."""
-    return (later - earlier + MAX_SEQUENCE // 2) % MAX_SEQUENCE - MAX_SEQUENCE // 2
+    return (later - earlier + _HALF) % MAX_SEQUENCE - _HALF

@@ -43,19 +43,18 @@ def split(lanes: Lanes) -> tuple[int, int]:
     return lanes & MASK, lanes >> 32
 
 
+def crc32_registers(data: bytes, before: int) -> int:
+    """Both lanes' registers, lane 1 in the high half."""
+    return _crc32_1(data, before >> 32) << 32 | _crc32_2(data, before & MASK)
+
+
+def crc32_from(registers: int) -> Lanes:
+    """Each lane's CRC-32 is its register bit-reversed. Reversing all 64 bits also puts the lanes in their order."""
+    return int.from_bytes(registers.to_bytes(8, "little").translate(_BIT_REVERSED))
+
+
 def crc32(data: bytes) -> Lanes:
-    """Each lane's CRC-32, bit-reversed. Reversing all 64 bits also puts the lanes in their order."""
-    return _reversed(_crc32_1(data) << 32 | _crc32_2(data))
-
-
-def _reversed(both: int) -> int:
-    return int.from_bytes(both.to_bytes(8, "little").translate(_BIT_REVERSED))
-
-
-def crc32_continued(before: Lanes, data: bytes) -> Lanes:
-    """The CRC-32 of some bytes followed by `data`, from the CRC-32 of those bytes."""
-    second, first = split(_reversed(before))
-    return _reversed(_crc32_1(data, first) << 32 | _crc32_2(data, second))
+    return crc32_from(crc32_registers(data, 0))
 
 
 def advance(timestamp: Lanes, cycles: int) -> Lanes:

@@ -83,7 +83,7 @@ _SMALLEST = _SSE.size + 2
 _CODES_SIZE = 8
 
 
-def build(frame: Frame) -> bytes:
+def build(frame: Frame, crc: Callable[[bytes], int] = crc16) -> bytes:
     if isinstance(frame, Rsd):
         source, target, counter, role, system, code, data = frame
         length = len(data) + _CODES_SIZE
@@ -92,22 +92,22 @@ def build(frame: Frame) -> bytes:
         body = _SSE.pack(_MAIN, SSE_TYPE, *frame)
     else:
         body = _SSR.pack(_MAIN, SSR_TYPE, *frame, 0x01)
-    return body + crc16(body).to_bytes(2, "little")
+    return body + crc(body).to_bytes(2, "little")
 
 
-def parse(datagram: bytes) -> list[Frame]:
+def parse(datagram: bytes, crc: Callable[[bytes], int] = crc16) -> list[Frame]:
     """The frames of a datagram. Raises `Rejection` (malformed or crc16), and nothing else, unless all are whole."""
-    frame, size = _first(datagram)
+    frame, size = _first(datagram, crc)
     frames = [frame]
     while datagram := datagram[size:]:
         if len(frames) == MAX_FRAMES:
             raise Rejection(Reason.MALFORMED, Subject.FRAME_COUNT, Span(None, MAX_FRAMES), MAX_FRAMES + 1)
-        frame, size = _first(datagram)
+        frame, size = _first(datagram, crc)
         frames.append(frame)
     return frames
 
 
-def _first(data: bytes) -> tuple[Frame, int]:
+def _first(data: bytes, crc: Callable[[bytes], int]) -> tuple[Frame, int]:
     if len(data) < _SMALLEST:
         raise Rejection(Reason.MALFORMED, Subject.FRAME_SIZE, Span(_SMALLEST, None), len(data))
     role, kind, source, target, counter, length, code = _RSD.unpack_from(data)
@@ -115,23 +115,23 @@ def _first(data: bytes) -> tuple[Frame, int]:
         if length < _CODES_SIZE:
             raise Rejection(Reason.MALFORMED, Subject.RSD_LENGTH, Span(_CODES_SIZE, None), length)
         end = _RSD.size + length - _CODES_SIZE
-        size = _checked(data, end)
+        size = _checked(data, end, crc)
         return Rsd(source, target, counter, _ROLES[role], _SYSTEMS[kind], code, data[_RSD.size : end]), size
     if kind == SSE_TYPE and role in _ROLES:
-        size = _checked(data, _SSE.size)
+        size = _checked(data, _SSE.size, crc)
         return Sse(*_SSE.unpack_from(data)[2:]), size
     if kind == SSR_TYPE and role == _MAIN:
-        size = _checked(data, _SSR.size)
+        size = _checked(data, _SSR.size, crc)
         return Ssr(*_SSR.unpack_from(data)[2:-1]), size
     raise Rejection(Reason.MALFORMED, Subject.FRAME_TYPE, None, role << 8 | kind)
 
 
-def _checked(data: bytes, end: int) -> int:
+def _checked(data: bytes, end: int, crc: Callable[[bytes], int]) -> int:
     """The size of the frame whose CRC-16 stands at `end`."""
     size = end + 2
     if len(data) < size:
         raise Rejection(Reason.MALFORMED, Subject.FRAME_SIZE, size, len(data))
-    computed, sent = crc16(data[:end]), data[end] | data[end + 1] << 8
+    computed, sent = crc(data[:end]), data[end] | data[end + 1] << 8
     if computed != sent:
         raise Rejection(Reason.CRC16, Subject.CRC16, computed, sent)
     return size

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cbtc_ci_link.rejection import Reason, Rejection, Span, Subject
 from cbtc_ci_link.rssp.codes import MASK, Lanes, advance, ahead, has_zero
 from cbtc_ci_link.rssp.frames import Identity, Rsd, Sse, Ssr
-from cbtc_ci_link.rssp.running_crc import RunningCrc
+from cbtc_ci_link.rssp.running_crc import RunningCrc32
 
 TOLERANCE_S = 2.0
 """How far a sender may run ahead of the alignment, and for how long an SSE and an SSR count."""
@@ -49,7 +49,7 @@ class Receiver:
     def __init__(self, sender: Identity, period_ms: int) -> None:
         self.tolerance_cycles = int(1000 * TOLERANCE_S) // period_ms
         self._sender = sender
-        self._crc = RunningCrc()
+        self._crc = RunningCrc32()
         self._alignment: Alignment | None = None
         self._moved_at = -inf
         self._recent: deque[Rsd] = deque(maxlen=self.tolerance_cycles + 1)
@@ -76,7 +76,7 @@ class Receiver:
     def judge(self, now: float, frame: Rsd, most_ticks: int) -> tuple[Verdict, Lanes]:
         """What a main's RSD that is no copy is, and its timestamp. Raises `Rejection` for one that is at fault."""
         known, counter = self._alignment, frame.counter
-        timestamp = frame.signature(self._crc) ^ self._sender.sid
+        timestamp = frame.signature(self._crc.lanes) ^ self._sender.sid
         if has_zero(timestamp):
             raise Rejection(Reason.SAFETY_CODE, Subject.ZERO_TIMESTAMP, None, timestamp)
         if known and known.leads_to(counter, timestamp, most_ticks):

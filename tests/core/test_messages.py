@@ -201,7 +201,7 @@ def test_in_camet_a_dark_signal_is_red_yellow_or_green():
         ({"signals": {"S": "green"}}, "signals.S: expected an object with a key for each field, not 'green'"),
         ({"signals": {"S": {"aspekt": "red"}}}, "signals.S: unknown field 'aspekt': did you mean 'aspect'"),
         ({"signals": {"S": {"aspect": "purple"}}}, "signals.S: aspect cannot be 'purple': use one of failed, red"),
-        ({"signals": {"S": {"aspect": ["red"]}}}, "signals.S: each field takes one word"),
+        ({"signals": {"S": {"aspect": ["red"]}}}, "signals.S: aspect cannot be '['red']': use one of failed"),
         ({"vendor_data": "a1b"}, "vendor_data: expected pairs of hex digits such as 'a1b2', not 'a1b'"),
         ({"vendor_data": "a1 2"}, "pairs of hex digits"),
         ({"vendor_data": "a1b2c3"}, "vendor_data: 3 bytes, but max_bytes is 2"),

@@ -1,14 +1,14 @@
 """The arithmetic and the frames, against published check values, the vendor's stack and the reference."""
 
+from random import Random
+
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from cbtc_ci_link.rejection import Rejection
 from cbtc_ci_link.rssp.codes import advance, ahead, crc16, crc32, join, split
 from cbtc_ci_link.rssp.frames import Identity, Role, Rsd, Sse, Ssr, SystemId, build, parse
 from cbtc_ci_link.rssp.receiver import Receiver, Verdict
-from cbtc_ci_link.rssp.running_crc import RunningCrc
+from cbtc_ci_link.rssp.running_crc import RunningCrc16, RunningCrc32
 from cbtc_ci_link.rssp.sender import Sender
 from tests.support import reference
 from tests.support.shared import vectors
@@ -42,17 +42,14 @@ def test_counters_compare_across_their_wrap():
     assert (ahead(1, 2**32 - 1), ahead(2**32 - 1, 1), ahead(7, 7)) == (2, -2, 0)
 
 
-@given(
-    st.lists(
-        st.tuples(st.binary(min_size=32, max_size=32), st.integers(0, 2), st.sampled_from((0, 368, 968))), max_size=8
-    )
-)
-def test_running_crc_is_the_plain_crc(packets):
-    running = RunningCrc()
-    for head, fill, size in packets:
-        for first in (head, head[::-1], head):
-            data = first + bytes([fill * 77]) * size
-            assert split(running(data)) == (reference.crc32(data, 0), reference.crc32(data, 1))
+@pytest.mark.parametrize("size", [0, 60, 299, 300, 1000])
+def test_a_running_crc_is_the_plain_crc_whichever_byte_changes(size):
+    short, long, data = RunningCrc16(), RunningCrc32(), bytearray(Random(size).randbytes(size))
+    for place in (*range(min(size, 60)), size - 2, size - 1, size, size + 1, size + 1):
+        data[place : place + 1] = [(sum(data[place : place + 1]) + 77) % 256]
+        expected = reference.crc16(data), (reference.crc32(data, 0), reference.crc32(data, 1))
+        for _ in range(2):
+            assert (short.of(bytes(data)), split(long.lanes(bytes(data)))) == expected
 
 
 @pytest.mark.clause("ctcs2 6.2", "ctcs2 5.2", "camet 5.2.3")

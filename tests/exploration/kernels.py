@@ -18,7 +18,7 @@ from cbtc_ci_link.messages.codec import Codec
 from cbtc_ci_link.messages.tables import Profile
 from cbtc_ci_link.providers.snapshot import SnapshotEncoder
 from cbtc_ci_link.rssp.frames import Identity, Role, SystemId
-from cbtc_ci_link.rssp.running_crc import RunningCrc
+from cbtc_ci_link.rssp.running_crc import RunningCrc16, RunningCrc32
 from cbtc_ci_link.rssp.sender import Sender
 
 _constants, _numbers = [], {}
@@ -44,6 +44,7 @@ _REDUCERS = copyreg.dispatch_table | {
     SystemSettings: _by_reference(id),
     LinkSettings: _by_reference(id),
     Route: _by_reference(lambda route: route),
+    **dict.fromkeys((RunningCrc16, RunningCrc32), lambda crc: (type(crc), ())),
     Profile: _by_reference(id),
     Codec: _by_reference(lambda codec: codec.safe.body),
     Identity: _by_reference(lambda identity: identity),
@@ -51,13 +52,13 @@ _REDUCERS = copyreg.dispatch_table | {
 }
 # These only remember a calculation, so states that differ in nothing else behave alike.
 _WITHOUT_CACHES = _REDUCERS | {
-    **dict.fromkeys((Inspector, Sender, RunningCrc), lambda _: (tuple, ())),
+    **dict.fromkeys((Inspector, Sender, RunningCrc16, RunningCrc32), lambda _: (tuple, ())),
     Reception: lambda reception: (
         tuple,
-        ([v for k, v in vars(reception).items() if k not in ("_datagram", "_frames")],),
+        ([v for k, v in vars(reception).items() if k not in ("_crc16",)],),
     ),
     Twin: lambda twin: (tuple, ([value for key, value in vars(twin).items() if key != "_links"],)),
-    System: lambda system: (tuple, ([v for k, v in vars(system).items() if k not in ("_receptions", "_routes")],)),
+    System: lambda system: (tuple, ([v for k, v in vars(system).items() if k not in ("_routes",)],)),
 }
 
 
@@ -103,8 +104,8 @@ class Kernels:
         return self._outcome(index, system, system.provide(now, snapshot, now) + system.advance(now))
 
     def _receive(self, index, state, now, sender, datagram):
-        system = pickle.loads(self._states[state])
-        return self._outcome(index, system, system.receive(now, self._routes[sender, index], datagram))
+        system, route = pickle.loads(self._states[state]), self._routes[sender, index]
+        return self._outcome(index, system, system.receive(now, route.local, route.source, datagram))
 
     def _outcome(self, index, system, events):
         digest = blake2b(_pickled(system, canonical=True), digest_size=16).digest()
