@@ -55,6 +55,10 @@ def parser() -> argparse.ArgumentParser:
     sub = command("status", "show a running daemon's links, channels, alarms and counters")
     locate(sub, "default: each that is running")
     sub.add_argument("--json", action="store_true", help="print everything, device values too, a line for each system")
+    sub.add_argument("--check", action="store_true", help="exit with 0 only if every link is up and no alarm stands")
+
+    sub = command("reload", "have a running daemon read its station file again, and wait until it is in force")
+    locate(sub, "default: each that is running")
 
     sub = command("demo", "run two stations on loopback, and put their link through its faults")
     sub.add_argument("--seconds", type=_seconds, metavar="N", help="stop after this long; default: at the story's end")

@@ -10,7 +10,7 @@ from typing import Any
 
 from cbtc_ci_link.cli.errors import Failure
 from cbtc_ci_link.cli.layout import columns, counts
-from cbtc_ci_link.daemon.run_dir import SERVICE_RUN_DIR, default_run_dir, status_socket
+from cbtc_ci_link.daemon.run_dir import SERVICE_RUN_DIR, STATUS_GROUP, default_run_dir, status_socket
 from cbtc_ci_link.daemon.status_client import StatusError, read_status
 from cbtc_ci_link.text import printable
 
@@ -23,13 +23,18 @@ def find_run_dir(given: Path | None) -> Path:
     return SERVICE_RUN_DIR if SERVICE_RUN_DIR.is_dir() and not any(own.glob("*.status.sock")) else own
 
 
-def main(arguments: Namespace) -> int:
+def running_systems(arguments: Namespace) -> tuple[Path, list[str]]:
     run_dir = find_run_dir(arguments.run_dir)
     if run_dir.is_dir() and not os.access(run_dir, os.X_OK):
-        raise Failure(f"no permission to open {run_dir}: join the daemon's group")
+        raise Failure(f"no permission to open {run_dir}: join the group {STATUS_GROUP}")
     systems = [arguments.system] if arguments.system else [s for s in ("I", "II") if status_socket(run_dir, s).exists()]
     if not systems:
         raise Failure(f"no daemon is running in {run_dir}: start one with `run`, or give its --run-dir")
+    return run_dir, systems
+
+
+def main(arguments: Namespace) -> int:
+    run_dir, systems = running_systems(arguments)
     failed = False
     for system in systems:
         try:
@@ -38,6 +43,8 @@ def main(arguments: Namespace) -> int:
             print(f"cbtc-ci-link: {printable(str(error))}", file=sys.stderr)
             failed = True
         else:
+            all_up = all(link["state"] == "up" for link in status["neighbours"].values())
+            failed |= arguments.check and not (all_up and not status["alarms"])
             print(
                 json.dumps(status, ensure_ascii=False) if arguments.json else "\n".join(map(printable, _lines(status)))
             )

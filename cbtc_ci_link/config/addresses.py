@@ -1,7 +1,7 @@
 """The addresses in a station file."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 from ipaddress import IPv4Address
 from typing import Annotated, Any
@@ -10,14 +10,17 @@ from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, WithJs
 
 from cbtc_ci_link.config.context import Context
 from cbtc_ci_link.config.validation import Keys, Model, described
-from cbtc_ci_link.link.settings import Address, Network, Route
+from cbtc_ci_link.link.settings import ANY_PORT, Address, Network, Route
 from cbtc_ci_link.rssp.frames import SystemId
 from cbtc_ci_link.text import quoted
 
-_FORM = re.compile(r"([0-9]{1,3}(?:\.[0-9]{1,3}){3}):([0-9]{1,5})")
+ANY_CARD = "any"
+
+_HOST = r"([0-9]{1,3}(?:\.[0-9]{1,3}){3})"
+_FORM = re.compile(_HOST + ":([0-9]{1,5})")
 
 
-def _address(text: object) -> Address:
+def _address(text: object, lowest_port: int = 1024) -> Address:
     if not isinstance(text, str) or not (found := _FORM.fullmatch(text)):
         raise ValueError(f"expected an IPv4 address and port such as 127.0.0.1:24001, not {described(text)}")
     if re.search(r"(?<![0-9])0[0-9]", text):
@@ -28,8 +31,8 @@ def _address(text: object) -> Address:
         raise ValueError(f"{quoted(found[1])} is no IPv4 address: each part is 0 to 255") from None
     if host.is_unspecified or host.is_multicast or host.is_reserved:
         raise ValueError(f"{host} is not the address of one host: give the system's own")
-    if not 1024 <= int(found[2]) <= 65535:
-        raise ValueError(f"port {found[2]} is out of range: use 1024 to 65535 (6.3.4)")
+    if not lowest_port <= int(found[2]) <= 65535:
+        raise ValueError(f"port {found[2]} is out of range: use {lowest_port} to 65535 (6.3.4)")
     return Address(found[1], int(found[2]))
 
 
@@ -76,12 +79,64 @@ class Endpoints(Model):
 Side = dict[SystemId, Endpoints]
 
 
-def routes(system: SystemId, local: Side, remote: Side) -> tuple[Route, ...]:
-    return tuple(
-        Route(far, network, local[system].towards(network, far), there := remote[far].towards(network, system), there)
-        for far in sorted(remote)
-        for network in local[system].networks()
-    )
+def _source(text: object) -> Address:
+    if isinstance(text, str) and re.fullmatch(_HOST, text):
+        return Address(_address(f"{text}:1024").host, ANY_PORT)
+    return _address(text, lowest_port=1)
+
+
+def _sources(given: object) -> Address | dict[SystemId, Address]:
+    if isinstance(given, dict):
+        return TypeAdapter(dict[SystemId, Annotated[Address, PlainValidator(_source)]]).validate_python(given)
+    return _source(given)
+
+
+_SOURCE_SCHEMA = {"type": "string", "pattern": f"^{_HOST}(:[0-9]{{1,5}})?$"}
+Source = Annotated[
+    Address | dict[SystemId, Address],
+    PlainValidator(_sources),
+    PlainSerializer(_plain),
+    WithJsonSchema({"anyOf": [_SOURCE_SCHEMA, _EACH | {"properties": dict.fromkeys(SystemId, _SOURCE_SCHEMA)}]}),
+]
+
+
+class Sources(Model):
+    """Where one system's frames come from: host:port, or host for any port. What is left out is as in `remote`."""
+
+    A: Source | None = Field(default=None, description="its source on network A")
+    B: Source | None = Field(default=None, description="its source on network B")
+
+    def towards(self, network: Network, system: SystemId) -> Address | None:
+        source: Address | dict[SystemId, Address] | None = getattr(self, network)
+        return source.get(system) if isinstance(source, dict) else source
+
+
+def routes(
+    system: SystemId, local: Side, remote: Side, source: Mapping[SystemId, Sources] | None = None
+) -> tuple[Route, ...]:
+    found = []
+    for far in sorted(remote):
+        for network in local[system].networks():
+            there = remote[far].towards(network, system)
+            given = source[far].towards(network, system) if source and far in source else None
+            found.append(Route(far, network, local[system].towards(network, far), there, given or there))
+    return tuple(found)
+
+
+def source_errors(
+    context: Context, local: Side, remote: Side, source: Mapping[SystemId, Sources]
+) -> Iterator[tuple[Keys, str]]:
+    for far, sources in source.items():
+        if far not in remote:
+            yield (far,), f"remote has no system {far}"
+        elif sources.B and not remote[far].B:
+            yield (far, "B"), "remote has no network B"
+    for route in (route for system in local for route in routes(system, local, remote, source)):
+        if route.source != route.remote:
+            if (route.local, route.source) in context.pairs:
+                message = f"another channel to {route.local} already comes from {route.source}, so neither could be"
+                yield (route.system, route.network), f"{message} told apart: give ports, or each its own local address"
+            context.pairs.add((route.local, route.source))
 
 
 def shape_errors(side: Side, other: Side) -> Iterator[tuple[Keys, str]]:

@@ -43,7 +43,8 @@ def _link(name: str, neighbour: Neighbour, system: SystemId) -> LinkSettings:
         on_illegal=neighbour.on_illegal,
         send=neighbour.send.layout(profile),
         receive=neighbour.receive.layout(profile),
-        routes=routes(system, neighbour.local, neighbour.remote),
+        routes=routes(system, neighbour.local, neighbour.remote, neighbour.source),
+        standby_is_silent=neighbour.standby == "silent",
     )
 
 

@@ -7,13 +7,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from cbtc_ci_link.config.addresses import Side, clash_errors, routes, shape_errors
+from cbtc_ci_link.config.addresses import Side, Sources, clash_errors, routes, shape_errors, source_errors
+from cbtc_ci_link.config.cards import Interfaces
 from cbtc_ci_link.config.context import Context, known
 from cbtc_ci_link.config.devices import Direction
 from cbtc_ci_link.config.document import Document
 from cbtc_ci_link.config.overrides import drop_unreasoned
 from cbtc_ci_link.config.validation import Keys, Model, Name, OrEmpty, described, number, refuse, validate
-from cbtc_ci_link.link.settings import OnIllegal
+from cbtc_ci_link.link.settings import Network, OnIllegal
 from cbtc_ci_link.messages.profiles import PROFILES
 from cbtc_ci_link.rssp.frames import SystemId
 from cbtc_ci_link.text import quoted
@@ -79,6 +80,13 @@ class Station(Model):
     twin: Side | None = Field(
         default=None, description="where systems I and II exchange heartbeats; only with two systems"
     )
+    interfaces: Interfaces | None = Field(
+        default=None, description="each network's card, or any; default: the card that holds the local address"
+    )
+    dscp: Annotated[int, *number(0, 63)] = Field(default=0, description="the DSCP of every datagram, 0 to 63")
+
+    def cards_of(self, system: SystemId) -> dict[Network, str]:
+        return (self.interfaces or {}).get(system, {})
 
     @field_validator("rssp")
     @classmethod
@@ -119,6 +127,10 @@ class Neighbour(Model):
     rssp: Rssp = Field(description="its RSSP-I constants: address, sid and dataver")
     local: Systems = Field(description="where each of our systems listens and sends from: {I: {A: …, B: …}}")
     remote: Systems = Field(description="the addresses of each of its systems: {I: {A: …, B: …}}")
+    source: dict[SystemId, Sources] | None = Field(
+        default=None, description="where its frames come from, if not from remote: host:port, or host for any port"
+    )
+    standby: Literal["sends", "silent"] = Field(default="sends", description="silent if its standby sends nothing")
     send: Annotated[Direction, OrEmpty] = Field(
         default_factory=Direction, description="our devices by kind, in wire order"
     )
@@ -180,6 +192,13 @@ class Neighbour(Model):
                 error for system in local for error in clash_errors(known(info), system, routes(system, local, remote))
             )
         return remote
+
+    @field_validator("source")
+    @classmethod
+    def _sources(cls, source: dict[SystemId, Sources] | None, info: ValidationInfo) -> dict[SystemId, Sources] | None:
+        if source and (local := info.data.get("local")) and (remote := info.data.get("remote")):
+            refuse(source_errors(known(info), local, remote, source))
+        return source
 
     @model_validator(mode="after")
     def _fill_in(self, info: ValidationInfo) -> Self:

@@ -1,5 +1,7 @@
 """Drives the core with real time and real sockets."""
 
+import errno
+from collections.abc import Callable
 from math import inf
 from typing import Any, Protocol
 
@@ -8,14 +10,16 @@ from cbtc_ci_link.clocks import boottime, monotonic_lag
 from cbtc_ci_link.core import Core
 from cbtc_ci_link.daemon.journal import Journal
 from cbtc_ci_link.daemon.log import DaemonEvent, Log
+from cbtc_ci_link.daemon.networks import Networks, send_error_text
 from cbtc_ci_link.daemon.notify import Notifier
 from cbtc_ci_link.daemon.timer import Timer
 from cbtc_ci_link.daemon.udp import Udp
 from cbtc_ci_link.health.alarms import Alarm, AlarmName
-from cbtc_ci_link.health.findings import Cause, found
+from cbtc_ci_link.health.findings import Cause, Finding, found
 from cbtc_ci_link.link.events import Transmit
-from cbtc_ci_link.link.system import Snapshot
+from cbtc_ci_link.link.settings import SystemSettings
 from cbtc_ci_link.providers.host import Host
+from cbtc_ci_link.providers.snapshot import Snapshot
 from cbtc_ci_link.text import printable
 
 _STALL_PERIODS = 2
@@ -37,19 +41,25 @@ class Recorder(Protocol):
 class Engine:
     """Also the provider's `Sink`."""
 
-    def __init__(self, core: Core, udp: Udp, log: Log, notifier: Notifier, recorder: Recorder | None) -> None:
+    def __init__(
+        self, core: Core, udp: Udp, networks: Networks, log: Log, notifier: Notifier, recorder: Recorder | None
+    ) -> None:
         self._core = core
         self._udp = udp
+        self._networks = networks
         self._log = log
         self._notifier = notifier
         self._recorder = recorder
         self._journal = Journal(log, core.kernel)
         self._period_s = core.kernel.settings.period_ms / 1000
         self._armed_for = inf
+        self._surveyed_at = -inf
+        self._faults: dict[AlarmName, dict[Alarm, Finding]] = {}
         self._running = False
 
-    def start(self, host: Host) -> None:
+    def start(self, host: Host, each_second: Callable[[], object]) -> None:
         self._host = host
+        self._each_second = each_second
         self._timer = Timer(self._on_timer)
         self._running = True
         self._udp.watch(self._on_readable)
@@ -65,8 +75,19 @@ class Engine:
         self._host.deliver(self._core.out.updates)
         self._journal.sum_up(inf)
 
+    def reconfigure(self, settings: SystemSettings) -> None:
+        self._host.reconfigure(settings)
+        self._core.reconfigure(now := boottime(), settings)
+        self._journal.follow(self._core.kernel)
+        self._flush(now)
+
     def provide(self, snapshot: Snapshot, written_at: float) -> None:
         if self._running:
+            set_aside = {
+                Alarm(AlarmName.PROVIDER_LOST, name): found(Cause.SNAPSHOT_OUTDATED, why=printable(why))
+                for name, why in snapshot.set_aside.items()
+            }
+            self._hold(AlarmName.PROVIDER_LOST, set_aside)
             self._core.provide(now := boottime(), snapshot, written_at)
             self._flush(now)
 
@@ -107,18 +128,32 @@ class Engine:
         self._journal.sum_up(now)
         if self._recorder:
             why = self._recorder.flush()
-            self._core.health.faults = (
-                {Alarm(AlarmName.RECORDER_FAILED): found(Cause.RECORDER_FAILED, why=why)} if why else {}
-            )
+            failed = {Alarm(AlarmName.RECORDER_FAILED): found(Cause.RECORDER_FAILED, why=why)} if why else {}
+            self._hold(AlarmName.RECORDER_FAILED, failed)
+        a_second_on = now - self._surveyed_at >= 1 - self._period_s / 2
+        if a_second_on or self._networks.unsettled or self._networks.send_errors:
+            self._hold(AlarmName.NETWORKS_NOT_SEPARATE, self._networks.survey(now, self._core.health.channels))
+        if a_second_on:
+            self._surveyed_at = now
+            self._each_second()
+
+    def _hold(self, name: AlarmName, alarms: dict[Alarm, Finding]) -> None:
+        """These are all the alarms of that name that only the driver can know of."""
+        if alarms or self._faults.get(name):
+            self._faults[name] = alarms
+            self._core.health.faults = {alarm: why for each in self._faults.values() for alarm, why in each.items()}
 
     def _on_readable(self) -> None:
         core, recorder = self._core, self._recorder
         if (now := boottime()) >= core.kernel.deadline:
             self._on_timer()
-        for local, source, datagram in self._udp.read():
+        for local, source, datagram, wrong_card in self._udp.read():
             if recorder:
                 recorder.record(source, local, datagram, False)
             if channel := core.health.channel_of(local, source):
+                if wrong_card:
+                    self._networks.crossed(now, channel, wrong_card)
+                    continue
                 channel.received += 1
             # Taken after the read: a time from before it would make a late packet look early.
             core.receive(now := boottime(), local, source, datagram)
@@ -142,15 +177,13 @@ class Engine:
         outdated = boottime() - now > self._period_s  # The process was held between making the frame and here.
         for route in routes:
             channel = self._core.health.paths[route][1]
-            error = "its cycle is over" if outdated else self._udp.send(now, channel, datagram)
-            channel.send_error = error
-            if error is None:
+            if error := errno.ETIME if outdated else self._udp.send(now, channel, datagram):
+                channel.dropped += 1
+                channel.send_error, self._networks.send_errors[channel] = send_error_text(error), error
+                fields = {"reason": channel.send_error, "local": str(route.local), "remote": str(route.remote)}
+                self._journal.limited(now, DaemonEvent.SEND_FAILED, fields)
+            else:
                 channel.sent += 1
-                channel.obstacle = None
+                channel.send_error = None
                 if self._recorder:
                     self._recorder.record(route.local, route.remote, datagram, True)
-            else:
-                channel.dropped += 1
-                channel.obstacle = found(Cause.SEND_FAILS, local=route.local, error=error)
-                fields = {"reason": error, "local": str(route.local), "remote": str(route.remote)}
-                self._journal.limited(now, DaemonEvent.SEND_FAILED, fields)

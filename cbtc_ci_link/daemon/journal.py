@@ -9,6 +9,7 @@ from cbtc_ci_link.daemon.log import DaemonEvent, Entry, Log
 from cbtc_ci_link.health.changes import changes
 from cbtc_ci_link.health.diagnosis import UNVERIFIED
 from cbtc_ci_link.health.notices import EventName
+from cbtc_ci_link.link.link import Link
 from cbtc_ci_link.link.system import System
 from cbtc_ci_link.messages.layout import State
 
@@ -28,9 +29,18 @@ class _Repeats:
 class Journal:
     def __init__(self, log: Log, system: System) -> None:
         self._log = log
-        self._received = {link.settings.name: link.reception.update(0).receive for link in system.links}
-        self._sent = {link.settings.name: link.sent.state for link in system.links}
+        self._links: dict[str, Link] = {}
+        self._received: dict[str, State] = {}
+        self._sent: dict[str, State] = {}
         self._repeats: dict[_Key, _Repeats] = {}
+        self.follow(system)
+
+    def follow(self, system: System) -> None:
+        """A link that is new, or made anew by a reload, starts from its own safe side."""
+        for link in system.links:
+            if self._links.get(name := link.settings.name) is not link:
+                self._received[name], self._sent[name] = link.reception.update(0).receive, link.sent.state
+        self._links = {link.settings.name: link for link in system.links}
 
     def record(self, now: float, out: Outputs) -> None:
         for name, fields in out.events:

@@ -24,6 +24,9 @@ class DaemonEvent(StrEnum):
     STARTED = "started"
     STOPPED = "stopped"
     FILE_WARNING = "file_warning"
+    RELOADED = "reloaded"
+    RELOAD_REFUSED = "reload_refused"
+    RUN_DIR_RESTORED = "run_dir_restored"
     DEVICE_CHANGED = "device_changed"
     SEND_FAILED = "send_failed"
     STALLED = "stalled"
@@ -36,8 +39,11 @@ _LEVELS: dict[str, int] = {
     DaemonEvent.INTERNAL_ERROR: logging.ERROR,
     **dict.fromkeys((EventName.LINK_SAFE, EventName.CHANNEL_DOWN, EventName.REJECTED), logging.WARNING),
     **dict.fromkeys((DaemonEvent.SEND_FAILED, DaemonEvent.STALLED, DaemonEvent.LOG_DROPPED), logging.WARNING),
-    DaemonEvent.FILE_WARNING: logging.WARNING,
+    **dict.fromkeys((DaemonEvent.FILE_WARNING, DaemonEvent.RUN_DIR_RESTORED), logging.WARNING),
+    DaemonEvent.RELOAD_REFUSED: logging.ERROR,
 }
+_SYSLOG_PREFIXES = {logging.ERROR: b"<3>", logging.WARNING: b"<4>", logging.INFO: b"<6>"}
+"""The journal takes these off a line, as its priority."""
 _HEAD_START = 0.003
 """The provider has just been told of the same event, and may need this processor to read it."""
 _SLICE = 0.0003
@@ -45,14 +51,20 @@ _MOST_WAITING = 20_000
 _RECENT = 100
 
 
+def _is_journal(descriptor: int) -> bool:
+    found = os.fstat(descriptor)
+    return os.environ.get("JOURNAL_STREAM") == f"{found.st_dev}:{found.st_ino}"
+
+
 class Log:
     def __init__(self, descriptor: int, **context: str) -> None:
         self.recent: deque[dict[str, Any]] = deque(maxlen=_RECENT)
         self._loop = asyncio.get_running_loop()
-        self._writer = LogWriter(descriptor)
+        self._writer = LogWriter(
+            descriptor, lambda count: self._line(time.time(), DaemonEvent.LOG_DROPPED, {"count": count})
+        )
+        self._prefixes = _SYSLOG_PREFIXES if _is_journal(descriptor) else {}
         self._waiting: deque[tuple[float, Iterator[Entry]]] = deque()
-        self._skipped = 0
-        self._reported = 0
         self._scheduled = False
         renderer: Any = structlog.processors.JSONRenderer(ensure_ascii=False)
         if os.isatty(descriptor):
@@ -63,7 +75,7 @@ class Log:
 
     @property
     def dropped(self) -> int:
-        return self._skipped + self._writer.dropped
+        return self._writer.dropped
 
     def tell(self, event: str, **fields: Any) -> None:
         self.tell_all([(event, fields)], _MOST_WAITING)
@@ -71,7 +83,7 @@ class Log:
     def tell_all(self, entries: Iterable[Entry], most_waiting: int = _MOST_WAITING // 5) -> None:
         """`entries` is not read until there is time. It may hold much memory, so it is the first to be dropped."""
         if len(self._waiting) >= most_waiting:
-            self._skipped += sum(1 for _ in entries)
+            self._writer.drop(sum(1 for _ in entries))
             return
         self._waiting.append((time.time(), iter(entries)))
         if not self._scheduled:
@@ -96,15 +108,14 @@ class Log:
                 lines.append(self._line(at, *entry))
             else:
                 self._waiting.popleft()
-        dropped = self.dropped
-        if lines and self._writer.write(b"".join(lines)) and dropped > self._reported:
-            self._writer.write(self._line(time.time(), DaemonEvent.LOG_DROPPED, {"count": dropped - self._reported}))
-            self._reported = dropped
+        if lines:
+            self._writer.write(b"".join(lines))
 
     def _line(self, at: float, event: str, fields: dict[str, Any]) -> bytes:
         timestamp = datetime.fromtimestamp(at, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-        text: str = self._logger.log(_LEVELS.get(event, logging.INFO), str(event), timestamp=timestamp, **fields)
-        return text.encode(errors="backslashreplace") + b"\n"
+        level = _LEVELS.get(event, logging.INFO)
+        text: str = self._logger.log(level, str(event), timestamp=timestamp, **fields)
+        return self._prefixes.get(level, b"") + text.encode(errors="backslashreplace") + b"\n"
 
     def _arrange(self, _logger: Any, _method: str, line: Any) -> Any:
         first = {key: line[key] for key in ("timestamp", "level", "event")}

@@ -10,6 +10,9 @@ from cbtc_ci_link.daemon import StartError
 SERVICE_RUN_DIR = Path("/run/cbtc-ci-link")
 """Where the shipped systemd unit puts it."""
 
+STATUS_GROUP = "cbtc-ci-link-status"
+"""Where the host has this group, its members may read the status and nothing else."""
+
 _MAX_SOCKET_PATH = 107
 
 
@@ -33,8 +36,16 @@ def status_socket(run_dir: Path, system: str) -> Path:
     return run_dir / f"{system}.status.sock"
 
 
-def claim(run_dir: Path, system: str) -> None:
-    """Make the directory if need be, and lock this system's part of it until the process ends, however it ends."""
+def control_socket(run_dir: Path, system: str) -> Path:
+    return run_dir / f"{system}.control.sock"
+
+
+def lock_file(run_dir: Path, system: str) -> Path:
+    return run_dir / f"{system}.lock"
+
+
+def claim(run_dir: Path, system: str) -> int:
+    """Make the directory if need be, and lock this system's part of it for as long as the returned descriptor."""
     if len(os.fsencode(provider_socket(run_dir, system))) > _MAX_SOCKET_PATH:
         raise StartError(
             f"{run_dir} is too long for a socket's path ({_MAX_SOCKET_PATH} bytes): choose a shorter --run-dir"
@@ -44,7 +55,7 @@ def claim(run_dir: Path, system: str) -> None:
         found = run_dir.lstat()
         if run_dir == _shared_tmp_dir() and (found.st_uid != os.getuid() or not stat.S_ISDIR(found.st_mode)):
             raise StartError(f"{run_dir} belongs to another user: choose another with --run-dir")
-        lock = os.open(run_dir / f"{system}.lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+        lock = os.open(lock_file(run_dir, system), os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
     except OSError as error:
         raise StartError(f"cannot use the run directory {run_dir}: {error.strerror}") from None
     try:
@@ -53,3 +64,4 @@ def claim(run_dir: Path, system: str) -> None:
         os.close(lock)
         message = f"a daemon for system {system} is already running in {run_dir}: stop it, or choose another --run-dir"
         raise StartError(message) from None
+    return lock

@@ -8,8 +8,6 @@ import resource
 import signal
 import sys
 import traceback
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,46 +17,45 @@ from cbtc_ci_link import __version__
 from cbtc_ci_link.clocks import boottime
 from cbtc_ci_link.core import Core
 from cbtc_ci_link.daemon import StartError
+from cbtc_ci_link.daemon.control import Control
 from cbtc_ci_link.daemon.engine import Engine, Recorder
+from cbtc_ci_link.daemon.job import Job
 from cbtc_ci_link.daemon.log import DaemonEvent, Log
+from cbtc_ci_link.daemon.networks import Networks
 from cbtc_ci_link.daemon.notify import Notifier
-from cbtc_ci_link.daemon.run_dir import claim, provider_socket, status_socket
+from cbtc_ci_link.daemon.run_dir import control_socket, provider_socket, status_socket
+from cbtc_ci_link.daemon.sockets import Sockets
 from cbtc_ci_link.daemon.status_server import StatusServer
 from cbtc_ci_link.daemon.udp import Udp
 from cbtc_ci_link.link.clock import FIRST_CYCLES
-from cbtc_ci_link.link.settings import SystemSettings
 from cbtc_ci_link.providers.base import Provider
 from cbtc_ci_link.providers.host import Host
 from cbtc_ci_link.providers.socket import SocketHost
 from cbtc_ci_link.providers.threaded import ThreadedHost
+from cbtc_ci_link.providers.unix import Listener
 from cbtc_ci_link.rssp.codes import CRC_IN_C
 
 _STANDARD_OUTPUT = 1
-_LOG_DRAIN = 0.5
-_GIL_TURN = 0.0005
+_LOG_DRAIN_S = 0.5
+_GIL_TURN_S = 0.0005
 """How long a provider's thread may keep the interpreter from the cycle at a stretch."""
+_RUN_DIR_TRIES = 3
+_RUN_DIR_LOST = "run_dir_lost"
 
 
-@dataclass(frozen=True)
-class Job:
-    settings: SystemSettings
-    run_dir: Path
-    provider_kind: str
-    provider: type[Provider] | None
-    """None for the socket and the file."""
-    provider_path: Path | None
-    provider_options: Mapping[str, Any]
-    warnings: Sequence[str]
-    recorder: Callable[[], Recorder] | None
+def serve(job: Job, run_dir: Path, provider: type[Provider] | None, recorder: Recorder | None) -> int:
+    """Run until SIGTERM or SIGINT, and return the exit status. Raises `StartError`.
 
-
-def serve(job: Job) -> int:
-    """Run until SIGTERM or SIGINT, and return the exit status. Raises `StartError`."""
+    `provider` is None for the socket and the file.
+    """
     _prepare_process()
-    claim(job.run_dir, job.settings.system)
-    udp = Udp([*job.settings.twin, *(route for link in job.settings.links for route in link.routes)])
-    loop = uvloop.new_event_loop()
-    return loop.run_until_complete(_serve(job, udp))
+    sockets, udp = Sockets(run_dir, job.settings.system), Udp()
+    udp.serve(job.routes, job.dscp)
+
+    async def run() -> int:
+        return await _Service(job, run_dir, sockets, udp, provider, recorder).run()
+
+    return uvloop.new_event_loop().run_until_complete(run())
 
 
 def _prepare_process() -> None:
@@ -70,82 +67,114 @@ def _prepare_process() -> None:
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     with contextlib.suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 16384), hard))
-    sys.setswitchinterval(_GIL_TURN)
-
-
-async def _serve(job: Job, udp: Udp) -> int:
-    settings = job.settings
-    loop = asyncio.get_running_loop()
-    log = Log(_STANDARD_OUTPUT, station=settings.name, system=str(settings.system))
-    ended = _watch_for_the_end(loop, log)
-    notifier = Notifier()
-    recorder = job.recorder() if job.recorder else None
-    core = Core(settings, _draw_cycle)
-    engine = Engine(core, udp, log, notifier, recorder)
-    host = _host(job, engine)
-    gc.freeze()  # All that exists by now lasts for good, and a full collection over it would hold up a cycle.
-    try:
-        status = StatusServer(status_socket(job.run_dir, settings.system), engine.status)
-        host.start()
-    except OSError as error:
-        raise StartError(f"cannot listen in {job.run_dir}: {error.strerror}") from None
-    core.begin(boottime())
-    log.tell(
-        DaemonEvent.STARTED,
-        version=__version__,
-        role=core.kernel.role,
-        cycle=core.kernel.clock.base_cycle,
-        run_dir=str(job.run_dir),
-        fast_crc=CRC_IN_C,
-        notice="not certified for safety use",
-    )
-    for warning in job.warnings:
-        log.tell(DaemonEvent.FILE_WARNING, detail=warning)
-    engine.start(host)
-    notifier.send(b"READY=1")
-
-    cause = await ended
-    notifier.send(b"STOPPING=1")
-    engine.stop()
-    host.stop()
-    status.close()
-    if recorder:
-        recorder.close()
-    log.tell(DaemonEvent.STOPPED, cause=cause)
-    log.close(_LOG_DRAIN)
-    return 1 if cause == DaemonEvent.INTERNAL_ERROR else 0
+    sys.setswitchinterval(_GIL_TURN_S)
 
 
 def _draw_cycle() -> int:
     return FIRST_CYCLES[int.from_bytes(os.urandom(8)) % len(FIRST_CYCLES)]
 
 
-def _host(job: Job, engine: Engine) -> Host:
-    if job.provider:
-        return ThreadedHost(job.provider, job.settings, engine, job.provider_path, job.provider_options)
-    if job.provider_kind == "file" and job.provider_path:
-        from cbtc_ci_link.providers.file import FileHost
+class _Service:
+    def __init__(
+        self,
+        job: Job,
+        run_dir: Path,
+        sockets: Sockets,
+        udp: Udp,
+        provider: type[Provider] | None,
+        recorder: Recorder | None,
+    ) -> None:
+        self._job = job
+        self._run_dir = run_dir
+        self._sockets = sockets
+        self._udp = udp
+        self._recorder = recorder
+        self._ended: asyncio.Future[str] = asyncio.get_running_loop().create_future()
+        self._log = Log(_STANDARD_OUTPUT, station=job.settings.name, system=str(job.settings.system))
+        self._notifier = Notifier()
+        self._networks = Networks(udp)
+        self._networks.serve(job.routes, job.interfaces)
+        self._core = Core(job.settings, _draw_cycle)
+        self._engine = Engine(self._core, udp, self._networks, self._log, self._notifier, recorder)
+        self._control = Control(job, self._apply, self._log)
+        self._listeners = {
+            status_socket(run_dir, job.settings.system): StatusServer(self._engine.status).accept,
+            control_socket(run_dir, job.settings.system): self._control.accept,
+        }
+        self._host = self._make_host(provider)
+        self._failed_mendings = 0
 
-        return FileHost(job.provider_path, job.settings, engine)
-    return SocketHost(provider_socket(job.run_dir, job.settings.system), job.settings, engine)
+    async def run(self) -> int:
+        self._start()
+        cause = await self._ended
+        self._notifier.send(b"STOPPING=1")
+        self._engine.stop()
+        self._sockets.close()
+        self._host.stop()
+        if self._recorder:
+            self._recorder.close()
+        self._log.tell(DaemonEvent.STOPPED, cause=cause)
+        self._log.close(_LOG_DRAIN_S)
+        return 0 if cause.startswith("SIG") else 1
 
+    def _make_host(self, provider: type[Provider] | None) -> Host:
+        job = self._job
+        if provider:
+            return ThreadedHost(provider, job.settings, self._engine, job.provider_path, job.provider_options)
+        if job.provider_kind == "file" and job.provider_path:
+            from cbtc_ci_link.providers.file import FileHost
 
-def _watch_for_the_end(loop: asyncio.AbstractEventLoop, log: Log) -> asyncio.Future[str]:
-    ended: asyncio.Future[str] = loop.create_future()
+            return FileHost(job.provider_path, job.settings, self._engine)
+        return SocketHost(provider_socket(self._run_dir, job.settings.system), job.settings, self._engine)
 
-    def end(cause: str) -> None:
-        if not ended.done():
-            ended.set_result(cause)
+    def _start(self) -> None:
+        loop = asyncio.get_running_loop()
+        loop.set_exception_handler(self._on_error)
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, self._end, number.name)
+        loop.add_signal_handler(signal.SIGHUP, self._control.reload)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
+        listeners = [Listener(path, accept) for path, accept in self._listeners.items()]
+        self._host.start()
+        gc.freeze()  # All that exists by now lasts for good, and a full collection over it would hold up a cycle.
+        self._sockets.listen([*listeners, *([self._host.listener] if isinstance(self._host, SocketHost) else ())])
+        self._core.begin(boottime())
+        self._log.tell(
+            DaemonEvent.STARTED,
+            version=__version__,
+            role=self._core.kernel.role,
+            cycle=self._core.kernel.clock.base_cycle,
+            run_dir=str(self._run_dir),
+            fast_crc=CRC_IN_C,
+            notice="not certified for safety use",
+        )
+        for warning in filter(None, (*self._job.warnings, self._sockets.warning)):
+            self._log.tell(DaemonEvent.FILE_WARNING, detail=warning)
+        self._engine.start(self._host, self._mend_run_dir)
+        self._notifier.send(b"READY=1")
 
-    def on_error(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    def _apply(self, job: Job) -> None:
+        self._udp.serve(job.routes, job.dscp)
+        self._networks.serve(job.routes, job.interfaces)
+        self._engine.reconfigure(job.settings)
+
+    def _mend_run_dir(self) -> None:
+        try:
+            if self._sockets.mend():
+                self._log.tell(DaemonEvent.RUN_DIR_RESTORED, run_dir=str(self._run_dir))
+            self._failed_mendings = 0
+        except StartError as error:
+            self._failed_mendings += 1
+            if self._failed_mendings == _RUN_DIR_TRIES:  # No interlocking could connect again. A restart may mend that.
+                self._end(f"{_RUN_DIR_LOST}: {error}")
+
+    def _end(self, cause: str) -> None:
+        if not self._ended.done():
+            self._ended.set_result(cause)
+
+    def _on_error(self, _: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         # After a bug nothing vouches for the core's state. Silence is safe at both ends, and systemd starts us afresh.
         error = context.get("exception")
-        log.tell(
-            DaemonEvent.INTERNAL_ERROR, detail="".join(traceback.format_exception(error)) if error else str(context)
-        )
-        end(DaemonEvent.INTERNAL_ERROR)
-
-    loop.set_exception_handler(on_error)
-    for number in (signal.SIGTERM, signal.SIGINT):
-        loop.add_signal_handler(number, end, number.name)
-    return ended
+        detail = "".join(traceback.format_exception(error)) if error else str(context)
+        self._log.tell(DaemonEvent.INTERNAL_ERROR, detail=detail)
+        self._end(DaemonEvent.INTERNAL_ERROR)

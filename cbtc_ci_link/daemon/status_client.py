@@ -1,4 +1,4 @@
-"""Reads a daemon's status socket."""
+"""Reads a daemon's status socket, or the answer of its control socket."""
 
 import json
 import os
@@ -6,12 +6,14 @@ import socket
 from pathlib import Path
 from typing import Any
 
+from cbtc_ci_link.daemon.run_dir import STATUS_GROUP
+
 
 class StatusError(Exception):
     pass
 
 
-def read_status(path: Path, timeout: float = 2.0) -> dict[str, Any]:
+def read_status(path: Path, timeout: float = 2.0, group: str = f"the group {STATUS_GROUP}") -> dict[str, Any]:
     """Raises `StatusError`."""
     try:
         with socket.socket(socket.AF_UNIX) as connection:
@@ -22,7 +24,7 @@ def read_status(path: Path, timeout: float = 2.0) -> dict[str, Any]:
     except (FileNotFoundError, ConnectionRefusedError):
         raise StatusError(f"no daemon is running at {path}") from None
     except PermissionError:
-        raise StatusError(f"no permission to open {path}: join the daemon's group") from None
+        raise StatusError(f"no permission to open {path}: join {group}") from None
     except (TimeoutError, BlockingIOError):
         raise StatusError(f"the daemon at {path} does not answer") from None
     except (OSError, ValueError) as error:

@@ -5,10 +5,7 @@ import contextlib
 import json
 import socket
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
-
-from cbtc_ci_link.providers.unix import Listener
 
 _MOST_CLIENTS = 16
 _PATIENCE = 5.0
@@ -17,15 +14,11 @@ _dumps = json.JSONEncoder().encode
 
 
 class StatusServer:
-    def __init__(self, path: Path, status: Callable[[], dict[str, Any]]) -> None:
+    def __init__(self, status: Callable[[], dict[str, Any]]) -> None:
         self._status = status
         self._clients: dict[asyncio.Task[None], None] = {}
-        self._listener = Listener(path, self._accept)
 
-    def close(self) -> None:
-        self._listener.close()
-
-    def _accept(self, connection: socket.socket, _not_before: float) -> None:
+    def accept(self, connection: socket.socket, _not_before: float) -> None:
         if len(self._clients) >= _MOST_CLIENTS:  # Clients that never read must not lock out one that does.
             oldest = next(iter(self._clients))
             del self._clients[oldest]

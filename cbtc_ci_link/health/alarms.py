@@ -23,6 +23,7 @@ class AlarmName(StrEnum):
     TWIN_DOWN = "twin_down"
     TWIN_PATH_DOWN = "twin_path_down"
     TWIN_DIFFERS = "twin_differs"
+    NETWORKS_NOT_SEPARATE = "networks_not_separate"
     CYCLE_OVERRUN = "cycle_overrun"
     RECORDER_FAILED = "recorder_failed"
 

@@ -53,6 +53,21 @@ class Cause(Enum):
     SILENCE = auto()
     SILENCE_EXPLAINED = auto()
     CHANNEL_DOWN = auto()
+    # What stands in a channel's way.
+    NO_CARD = auto()
+    CARD_DOWN = auto()
+    NO_CARRIER = auto()
+    NO_ADDRESS = auto()
+    NO_ROUTE = auto()
+    NO_ROUTE_BY_CARD = auto()
+    OWN_FIREWALL = auto()
+    HOST_SILENT = auto()
+    GATEWAY_SILENT = auto()
+    ROUTER_REFUSES = auto()
+    PORT_CLOSED = auto()
+    FAR_FIREWALL = auto()
+    CROSSED_CARDS = auto()
+    CARD_SHARED = auto()
     SEND_FAILS = auto()
     # Others of a link.
     ILLEGAL_DEVICE = auto()
@@ -71,6 +86,7 @@ class Cause(Enum):
     # This system.
     PROVIDER_SILENT = auto()
     PROVIDER_WITHDREW = auto()
+    SNAPSHOT_OUTDATED = auto()
     CYCLE_OVERRUN = auto()
     RECORDER_FAILED = auto()
     TOLD_BY_PROVIDER = auto()
@@ -85,7 +101,9 @@ class Finding:
     further: tuple["Finding", ...] = ()
 
     def adding(self, *others: "Finding | None") -> "Finding":
-        return Finding(self.cause, self.facts, (*self.further, *filter(None, others)))
+        further = list(self.further)
+        further += (other for other in others if other and other not in further)
+        return Finding(self.cause, self.facts, tuple(further))
 
 
 def found(cause: Cause, **facts: object) -> Finding:

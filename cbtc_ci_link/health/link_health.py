@@ -132,16 +132,16 @@ class LinkHealth:
         if self._overlaps(now) and now - self._overlap[0] >= self._timeout_s:
             return found(Cause.FAR_DUAL_MAIN)
         if finding := self.diagnosis.finding(now):
+            if finding.cause is Cause.UNANSWERED:
+                return finding.adding(*self._obstacles())
             undated = finding.cause in (Cause.SEQUENCE, Cause.LATE) and self._situation.needs_twins_counter
             return found(Cause.OUT_OF_STEP) if undated and self._situation.role is Role.STANDBY else finding
         if now - self._accepted_at < self._timeout_s - self._far_period_s:
             return found(Cause.USED_UP) if self._blind_since is None else self._not_heard(now)
         if any(c.role is Role.STANDBY and now - c.heard_at < self._timeout_s / 2 for c in self.channels):
             return found(Cause.ONLY_STANDBY)
-        obstacles = [c.obstacle for c in self.channels if c.obstacle]
-        cause = Cause.SILENCE_EXPLAINED if len(obstacles) == len(self.channels) else Cause.SILENCE
-        distinct = (obstacle for at, obstacle in enumerate(obstacles) if obstacle not in obstacles[:at])
-        return found(cause, remotes=[channel.route.remote for channel in self.channels]).adding(*distinct)
+        cause = Cause.SILENCE_EXPLAINED if all(channel.obstacle for channel in self.channels) else Cause.SILENCE
+        return found(cause, remotes=[channel.route.source for channel in self.channels]).adding(*self._obstacles())
 
     def review(self, now: float) -> None:
         """Bring channels and alarms up to date, and work out when to do so again."""
@@ -188,6 +188,9 @@ class LinkHealth:
         if heard and (finding := self._pace.finding()):
             holding[Alarm(AlarmName.PERIOD_DIFFERS, name)] = finding
 
+    def _obstacles(self) -> list[Finding | None]:
+        return [channel.obstacle for channel in self.channels]
+
     def _overlaps(self, now: float) -> bool:
         return now - self._overlap[1] < OVERLAP_ENDS_PERIODS * max(self._far_period_s, self._pace.header_ms / 1000)
 
@@ -209,6 +212,7 @@ class LinkHealth:
             if send.max_packet_size > _DRAFT_LIMIT
             else None,
             None if send.blocks else found(Cause.PACKET_EMPTY, key=key_of(self.settings, "send")),
+            *self._obstacles(),
         )
 
     def _channel_down(self, now: float, channel: Channel) -> Finding:

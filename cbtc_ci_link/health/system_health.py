@@ -74,6 +74,7 @@ class SystemHealth:
         if self.twin:
             self.twin.serve(settings)
             self.paths |= {channel.route: (None, channel) for channel in self.twin.channels}
+        self.channels = [channel for _, channel in self.paths.values()]
         self._by_source: dict[tuple[Address, tuple[str, int]], Channel] = {
             (route.local, route.source): channel for route, (_, channel) in self.paths.items()
         }

@@ -42,7 +42,7 @@ class TwinHealth:
 
     def on_heard(self, now: float, channel: Channel, event: TwinHeard) -> None:
         channel.heard_at = now
-        if not event.newest:
+        if event.heartbeat is None:
             return
         if not self.is_up(now):
             self._up_since = now

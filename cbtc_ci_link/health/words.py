@@ -73,6 +73,26 @@ _SENTENCES = {
     "firewalls",
     Cause.SILENCE_EXPLAINED: "nothing arrives from {remotes}",
     Cause.CHANNEL_DOWN: "nothing valid from {remote} to {local} for {timeout_ms} ms",
+    Cause.NO_CARD: "this host has no card {card}: check station.interfaces",
+    Cause.CARD_DOWN: "this host's card {card} is switched off: bring it up",
+    Cause.NO_CARRIER: "this host's card {card} has no carrier: check its cable, and the port at the cable's other end",
+    Cause.NO_ADDRESS: "no card of this host has the address {host}: give it to one, or correct the station file",
+    Cause.NO_ROUTE: "this host has no route to {host}: add one, or correct the station file",
+    Cause.NO_ROUTE_BY_CARD: "this host has no route to {host} by the card {card}: add one, or name the right card in "
+    "station.interfaces",
+    Cause.OWN_FIREWALL: "this host's firewall stops what is sent to {remote}: let it pass",
+    Cause.HOST_SILENT: "{host} does not answer ARP: the far host is off, or a cable or switch on the way has failed",
+    Cause.GATEWAY_SILENT: "the gateway {host} does not answer ARP: it is off, or a cable or switch on the way has "
+    "failed",
+    Cause.ROUTER_REFUSES: "the router {by} cannot reach {host}: the far host is off, or the way beyond that router "
+    "is cut",
+    Cause.PORT_CLOSED: "the far host answers that port {remote} is closed: its program is not running, or listens on "
+    "another port, or its firewall rejects us",
+    Cause.FAR_FIREWALL: "a firewall at {by} rejects what is sent to {remote}: have it let that pass",
+    Cause.CROSSED_CARDS: "the networks are crossed or joined: network {network}'s frames arrive on the card {seen} "
+    "instead of {own}, and are not used; check the cables at both ends, and that the far host sends each network by "
+    "its own card",
+    Cause.CARD_SHARED: "networks A and B share the card {card}, so one fault would cut both: give each its own",
     Cause.SEND_FAILS: "sending from {local} fails: {error}",
     Cause.ILLEGAL_DEVICE: "{first}",
     Cause.ILLEGAL_DEVICES: "{first} (and {more} more)",
@@ -96,6 +116,8 @@ _SENTENCES = {
     "standby's status",
     Cause.PROVIDER_SILENT: "no snapshot for {timeout_ms} ms; the safe side is sent",
     Cause.PROVIDER_WITHDREW: "{why}; the safe side is sent",
+    Cause.SNAPSHOT_OUTDATED: "since the reload the interlocking's snapshots do not fit this neighbour ({why}), so "
+    "only the others get data",
     Cause.CYCLE_OVERRUN: "{missed} cycles skipped since start: the host is overloaded, or the daemon was held",
     Cause.RECORDER_FAILED: "{why}",
     Cause.TOLD_BY_PROVIDER: "the provider said so",

@@ -139,8 +139,8 @@ class SnapshotChanged(NamedTuple):
 
 class TwinHeard(NamedTuple):
     route: Route
-    heartbeat: Heartbeat
-    newest: bool
+    heartbeat: Heartbeat | None
+    """None for a copy, or one that a later one has overtaken."""
 
 
 class CounterSet(NamedTuple):

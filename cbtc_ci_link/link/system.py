@@ -5,7 +5,7 @@ Whatever drives it calls `begin`, then `advance` at `deadline`, and passes on da
 
 from collections.abc import Callable, Mapping
 from math import inf
-from typing import NamedTuple
+from typing import Protocol
 
 from cbtc_ci_link.link import NEVER
 from cbtc_ci_link.link.clock import CycleClock
@@ -22,11 +22,14 @@ _APART_S = 60.0
 """A standby that has been out of step for so long gives up a counter that it may share with its twin."""
 
 
-class Snapshot(NamedTuple):
+class Snapshot(Protocol):
     """The interlocking's word: this system's role, and what to send. A neighbour left out gets the safe side."""
 
-    role: Role
-    send: Mapping[str, Encoded]
+    @property
+    def role(self) -> Role: ...
+
+    @property
+    def send(self) -> Mapping[str, Encoded]: ...
 
 
 class System:
@@ -53,8 +56,9 @@ class System:
         old = {link.settings.name: link for link in self.links}
         kept = {g.name: old[g.name] for g in settings.links if g.name in old and old[g.name].settings == g}
         cycle = self.clock.cycle(now)
-        events: list[Event] = [old[name].reception.give_up(cycle) for name in old if name not in kept]
         self._connect(settings, [kept.get(g.name) or Link(g, settings, self._sender) for g in settings.links])
+        every = old | {link.settings.name: link for link in self.links}
+        events: list[Event] = [link.reception.give_up(cycle) for name, link in every.items() if name not in kept]
         if self._send is not None:  # What was encoded for a link that has changed means something else now.
             self._send = {name: content for name, content in self._send.items() if name in kept}
         if self._twin:
@@ -151,7 +155,7 @@ class System:
             self.clock = clock
             return events
         adopted = CounterSet(clock.base_cycle, self.clock.began(clock.base_cycle) - clock.base_time)
-        self._set_counter(now, clock, shared=True)
+        self._set_counter(clock, shared=True)
         return [*events, adopted]
 
     def _leave_shared_counter(self, now: float) -> list[Event]:
@@ -162,12 +166,11 @@ class System:
         if self.role is Role.MAIN or not self._counter_is_shared:
             return []
         drawn = CycleClock(clock.period_s, self._draw_cycle(), clock.began(clock.cycle(now)), in_step_at=now)
-        self._set_counter(now, drawn, shared=False)
+        self._set_counter(drawn, shared=False)
         return [CounterSet(drawn.base_cycle, None)]
 
-    def _set_counter(self, now: float, clock: CycleClock, shared: bool) -> None:
-        """Carry on with whichever of the new clock's cycles is nearest to the one that was due."""
-        due = self.clock.began(self._next_cycle)
-        self._next_cycle = max(clock.cycle(due + clock.period_s / 2), clock.cycle(now - clock.period_s / 4) + 1)
+    def _set_counter(self, clock: CycleClock, shared: bool) -> None:
+        """Carry on with the new clock's first cycle that begins no more than a quarter period before ours was due."""
+        self._next_cycle = clock.cycle(self.clock.began(self._next_cycle) + 0.75 * clock.period_s)
         self.clock, self._counter_is_shared = clock, shared
         self.deadline = min(self.deadline, clock.began(self._next_cycle))

@@ -29,7 +29,6 @@ class Twin:
     def __init__(self, settings: SystemSettings, links: Sequence[Link], now: float, clock: CycleClock) -> None:
         self.serve(settings, links)
         self.beats_at = now
-        self._beats_until_missed = 0
         self.main_until = NEVER
         """Until when it is known to be main."""
         # A host's clock starts again when the host does. The counter is random, and so makes the stamps of no two runs
@@ -45,7 +44,7 @@ class Twin:
 
     def check_anew(self, now: float, clock: CycleClock, links: Sequence[Link]) -> list[Event]:
         """Withhold these links until the twin is heard to agree, or is missed."""
-        self._beats_until_missed = _MISSED_AFTER_BEATS
+        self._beats_since_check = 0
         return [event for link in links for event in link.agree(now, clock, Agreement.UNCHECKED)]
 
     def advance(self, now: float, clock: CycleClock, role: Role) -> list[Event]:
@@ -53,8 +52,8 @@ class Twin:
             return []
         # In mid-cycle, so that neither system's own sending is part of the round trip.
         self.beats_at = clock.began(clock.cycle(now + clock.period_s / 2)) + clock.period_s / 2
-        self._beats_until_missed -= 1
-        missed = self._links if self._beats_until_missed == 0 else ()
+        self._beats_since_check += 1
+        missed = self._links if self._beats_since_check == _MISSED_AFTER_BEATS else ()
         events = [event for link in missed for event in _compared(now, clock, link, Comparison.NO_TWIN)]
         return [*events, Transmit(self._settings.twin, build_heartbeat(self._beat(now, clock, role)))]
 
@@ -72,13 +71,13 @@ class Twin:
         sent_at = beat.echo - self._stamp_offset + beat.held_s
         if beat.held_s < 0 or not -_OFF_S < now - sent_at < clock.period_s:
             # It shows that there is a twin, even one that cannot hear us, and that is reason enough for suspicion.
-            unheard = self._believed_sent_at == NEVER or self._beats_until_missed > 0
+            unheard = self._believed_sent_at == NEVER or self._beats_since_check < _MISSED_AFTER_BEATS
             return clock, self._compare(now, clock, role, beat, believed=False) if unheard else []
         if sent_at <= self._believed_sent_at:
-            return clock, [TwinHeard(route, beat, newest=False)]
+            return clock, [TwinHeard(route, None)]
         self._believed_sent_at = sent_at
         self.main_until = now + OVERDUE_PERIODS * clock.period_s if beat.role is Role.MAIN else NEVER
-        events = [TwinHeard(route, beat, newest=True), *self._compare(now, clock, role, beat, believed=True)]
+        events = [TwinHeard(route, beat), *self._compare(now, clock, role, beat, believed=True)]
         if now - sent_at < _PROMPT_S and beat.period_ms == self._settings.period_ms:
             clock = _in_step(now, clock, role, beat, round_trip_s=max(now - sent_at, 0.0))
         return clock, events

@@ -47,13 +47,13 @@ class BlockCodec:
         try:
             written = self._write_all(list(map(wanted.get, self._codecs, repeat({}))))
         except (Misfit, TypeError):  # One at a time, to find the device.
-            written = [self._write_one(name, wanted.get(name, {})) for name in self._codecs]
+            raise next(filter(None, map(self._misfit, wanted, wanted.values()))) from None
         for name, (index, sections) in self._overlaps.items():
             if self._unfounded(values := written[index][1], sections, earlier):
                 written[index] = self._codecs[name].write({**values, "overlap": "invalid"})
         bits = "".join(map(_first, reversed(written))).rjust(8 * self._size, "1")
         content = bytes([len(written)]) + int("0" + bits, 2).to_bytes(self._size, "little")
-        return content, dict(zip(self._codecs, map(_second, written), strict=True))
+        return content, dict(zip(self._codecs, map(_second, written)))
 
     def read(self, content: bytes, earlier: State) -> tuple[Mapping[str, Values], list[Illegal]]:
         """For a content whose count and size are right."""
@@ -61,22 +61,23 @@ class BlockCodec:
         for name, (index, sections) in self._overlaps.items():
             if self._unfounded(readings[index][0], sections, earlier):
                 readings[index] = self._codecs[name].safe_side, (Rule.OVERLAP_NEEDS_ITS_SECTIONS,)
-        faulty = zip(self._codecs, readings, strict=True) if any(map(_second, readings)) else ()
+        faulty = zip(self._codecs, readings) if any(map(_second, readings)) else ()
         illegal = [Illegal(self._type.kind, name, faults) for name, (_, faults) in faulty if faults]
-        return dict(zip(self._codecs, map(_first, readings), strict=True)), illegal
+        return dict(zip(self._codecs, map(_first, readings))), illegal
 
     def _write_all(self, given: list[Any]) -> list[tuple[Bits, Values]]:
         last_shape, writings = self._last
         if (shape := (list(map(len, given)), reduce(iconcat, given, list[str]()))) != last_shape:
-            writings = [codec.writings[tuple(each)] for codec, each in zip(self._codecs.values(), given, strict=True)]
+            writings = [codec.writings[tuple(each)] for codec, each in zip(self._codecs.values(), given)]
             self._last = shape, writings
         return list(map(getitem, writings, map(tuple, map(dict.values, given))))
 
-    def _write_one(self, name: str, given: object) -> tuple[Bits, Values]:
+    def _misfit(self, name: str, given: object) -> Misfit | None:
         try:
-            return self._codecs[name].write(given)
+            self._codecs[name].write(given)
         except Misfit as misfit:
-            raise Misfit(misfit.flaw, (self._type.kind, name, *misfit.path), misfit.given, misfit.allowed) from None
+            return Misfit(misfit.flaw, (self._type.kind, name, *misfit.path), misfit.given, misfit.allowed)
+        return None
 
     def _unfounded(self, signal: Values, sections: tuple[str, ...], earlier: State) -> bool:
         return overlap_unfounded(signal, (earlier[self._overlap_kind][name] for name in sections))

@@ -67,7 +67,7 @@ class DeviceCodec:
         return f"{number:0{self._message.bits}b}", values
 
     def _writings_of(self, names: tuple[str, ...]) -> Writings:
-        return _Memo(lambda words: self.write(dict(zip(names, words, strict=True))))
+        return _Memo(lambda words: self.write(dict(zip(names, words))))
 
     def _read(self, number: int) -> tuple[Values, Faults]:
         """An illegal device reads as its safe side."""

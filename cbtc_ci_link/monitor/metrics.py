@@ -17,6 +17,7 @@ METRICS = {
     "main": "1 if the system is main",
     "provider_up": "1 if there is a valid snapshot",
     "twin_up": "1 if the other system is heard",
+    "twin_main": "1 if the other system is heard, and is main",
     "alarms": "How many alarms of this name are raised",
     "cycles_total": "Cycles run",
     "missed_cycles_total": "Cycles skipped",
@@ -62,6 +63,7 @@ def _of_system(status: dict[str, Any]) -> Iterator[Sample]:
         yield f"{name}_total", {}, status[name]
     if status["twin"]:
         yield "twin_up", {}, status["twin"]["state"] == "up"
+        yield "twin_main", {}, status["twin"]["role"] == "main"
     if status["recorder"]:
         yield "recorder_dropped_total", {}, status["recorder"]["dropped"]
     raised = Counter(alarm["alarm"] for alarm in status["alarms"])

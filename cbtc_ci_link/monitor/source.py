@@ -1,6 +1,7 @@
 """The status of a station's systems, read no more often than is of use."""
 
 import asyncio
+import os
 import time
 from pathlib import Path
 from typing import Any
@@ -37,13 +38,11 @@ class Source:
     async def _read_all(self) -> Readings:
         results = await asyncio.gather(*(asyncio.to_thread(self._read_one, system) for system in self._asked))
         readings = dict(zip(self._asked, results, strict=True))
-        # A station with one system has no second to miss; but a system that was there, or that has a twin, is missed.
-        for system, reading in readings.items():
-            if "status" in reading:
-                self._expected |= set(self._asked) if reading["status"]["twin"] else {system}
         return {system: reading for system, reading in readings.items() if system in (self._expected or self._asked)}
 
     def _read_one(self, system: str) -> dict[str, Any]:
+        if os.path.exists(status_socket(self._run_dir, system)):  # A twin mostly runs on another host.
+            self._expected.add(system)
         try:
             return {"status": read_status(status_socket(self._run_dir, system), _PATIENCE)}
         except StatusError as error:

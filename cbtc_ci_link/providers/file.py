@@ -15,10 +15,9 @@ from cbtc_ci_link.config.problems import FileError
 from cbtc_ci_link.config.validation import Model, OrEmpty, validate
 from cbtc_ci_link.link.events import Update
 from cbtc_ci_link.link.settings import SystemSettings
-from cbtc_ci_link.link.system import Snapshot
 from cbtc_ci_link.providers.finished_file import FinishedFile, StillWritten
 from cbtc_ci_link.providers.host import Sink
-from cbtc_ci_link.providers.snapshot import SnapshotEncoder, StateError
+from cbtc_ci_link.providers.snapshot import Snapshot, SnapshotEncoder, StateError
 from cbtc_ci_link.rssp.frames import Role, SystemId
 
 _PATIENCE_S = 0.08
@@ -32,10 +31,10 @@ class _SnapshotFile(Model):
 
 
 class _Reader:
-    def __init__(self, path: Path, settings: SystemSettings) -> None:
+    def __init__(self, path: Path, settings: SystemSettings, before: SnapshotEncoder | None = None) -> None:
         self._path = path
         self._system = settings.system
-        self._encoder = SnapshotEncoder(settings)
+        self.encoder = SnapshotEncoder(settings, before)
         self._last: tuple[bytes, Snapshot | str] | None = None
 
     def word(self, file: FinishedFile) -> Snapshot | str | None:
@@ -53,7 +52,7 @@ class _Reader:
     def _parse(self, data: bytes) -> Snapshot | str:
         try:
             given = validate(_SnapshotFile, parse_document(self._path, decode_text(self._path, data)))
-            return self._encoder.encode(self._role(given), given.send)
+            return self.encoder.encode(self._role(given), given.send)
         except FileError as error:
             return str(error).replace("\n", "; ")[:500]
         except StateError as error:
@@ -78,7 +77,8 @@ class FileHost:
         self._thread = ThreadPoolExecutor(1, "provider")
         self._reading: Future[Snapshot | str | None] | None = None
         self._finished_at = 0.0
-        self.reconfigure(settings)
+        self._reader = _Reader(path, settings)
+        self._timeout_s = settings.provider_timeout_ms / 1000
 
     def start(self) -> None:
         """The first reading loads the parser, which would outlast a cycle's patience."""
@@ -98,7 +98,7 @@ class FileHost:
         """Nobody listens: `status` and the log show what is received."""
 
     def reconfigure(self, settings: SystemSettings) -> None:
-        self._reader = _Reader(self._path, settings)
+        self._reader = _Reader(self._path, settings, self._reader.encoder)
         self._timeout_s = settings.provider_timeout_ms / 1000
 
     def stop(self) -> None:

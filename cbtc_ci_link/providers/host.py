@@ -5,7 +5,7 @@ from typing import Protocol
 
 from cbtc_ci_link.link.events import Update
 from cbtc_ci_link.link.settings import SystemSettings
-from cbtc_ci_link.link.system import Snapshot
+from cbtc_ci_link.providers.snapshot import Snapshot
 
 FAREWELL_S = 2.0
 """For so long a daemon that stops waits for its provider to take the safe side."""

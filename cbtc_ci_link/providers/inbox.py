@@ -3,10 +3,9 @@
 from collections import deque
 from collections.abc import Callable
 
-from cbtc_ci_link.link.system import Snapshot
 from cbtc_ci_link.providers.host import Sink
 from cbtc_ci_link.providers.lines import SnapshotReader
-from cbtc_ci_link.providers.snapshot import StateError
+from cbtc_ci_link.providers.snapshot import Snapshot, StateError
 from cbtc_ci_link.providers.stream import MAX_LINE, Line, LineStream
 
 _MOST_UNANSWERED = 1000

@@ -8,10 +8,9 @@ from typing import Any
 
 from cbtc_ci_link.link.events import Update
 from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
-from cbtc_ci_link.link.system import Snapshot
 from cbtc_ci_link.messages.codec import Codec
 from cbtc_ci_link.messages.layout import State, Values
-from cbtc_ci_link.providers.snapshot import SnapshotEncoder, StateError
+from cbtc_ci_link.providers.snapshot import Snapshot, SnapshotEncoder, StateError
 from cbtc_ci_link.text import choices, quoted
 
 _KEYS = ("role", "send")
@@ -23,8 +22,8 @@ _dumps = json.JSONEncoder(ensure_ascii=False).encode
 
 
 class SnapshotReader:
-    def __init__(self, settings: SystemSettings) -> None:
-        self._encoder = SnapshotEncoder(settings)
+    def __init__(self, settings: SystemSettings, before: SnapshotEncoder | None = None) -> None:
+        self.encoder = SnapshotEncoder(settings, before)
         self._last: tuple[bytes, Snapshot] | None = None
         devices = sum(len(block.devices) + 1 for link in settings.links for block in link.send.blocks)
         self._most_keys = 8 * devices + len(settings.links) + 1000
@@ -56,7 +55,7 @@ class SnapshotReader:
                 raise StateError(f"unknown key {quoted(key)}: {choices(key, _KEYS)}")
         if "role" not in data:
             raise StateError("role is missing: every snapshot says 'main' or 'standby'")
-        return self._encoder.encode(data["role"], data.get("send", {}))
+        return self.encoder.encode(data["role"], data.get("send", {}))
 
 
 def _unique(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:

@@ -25,14 +25,16 @@ _CLOSEST_LOOKS_S = 0.02
 
 class SocketHost:
     def __init__(self, path: Path, settings: SystemSettings, sink: Sink) -> None:
-        self._path = path
+        self.listener = Listener(path, self._accept)
+        """The daemon opens and closes it with its other sockets."""
         self._sink = sink
         self._latest: dict[str, Update] = {}
         self._client: _Client | None = None
-        self.reconfigure(settings)
+        self._settings, self._reader = settings, SnapshotReader(settings)
+        self._names = {link.name for link in settings.links}
 
     def start(self) -> None:
-        self.listener = Listener(self._path, self._accept)
+        pass
 
     def collect(self, stalled: bool) -> None:
         self.listener.accept_waiting()
@@ -47,14 +49,13 @@ class SocketHost:
             client.outbox.send(updates)
 
     def reconfigure(self, settings: SystemSettings) -> None:
-        self._settings, self._reader = settings, SnapshotReader(settings)
+        self._settings, self._reader = settings, SnapshotReader(settings, self._reader.encoder)
         self._names = {link.name for link in settings.links}
         self._latest = {name: update for name, update in self._latest.items() if name in self._names}
         if client := self._open_client():
             client.reconfigure(settings, self._reader)
 
     def stop(self) -> None:
-        self.listener.close()
         if client := self._open_client():
             client.outbox.finish(FAREWELL_S)
             client.close()

@@ -10,10 +10,9 @@ from typing import Any
 from cbtc_ci_link.clocks import boottime, monotonic_lag
 from cbtc_ci_link.link.events import Update
 from cbtc_ci_link.link.settings import SystemSettings
-from cbtc_ci_link.link.system import Snapshot
 from cbtc_ci_link.providers.base import Provider
 from cbtc_ci_link.providers.host import FAREWELL_S, Sink
-from cbtc_ci_link.providers.snapshot import SnapshotEncoder, StateError
+from cbtc_ci_link.providers.snapshot import Snapshot, SnapshotEncoder, StateError
 
 _RESTART_AFTER_S = 1.0
 _LAST_TURN_S = 0.05
@@ -60,7 +59,7 @@ class _Mailbox:
             self._sink.provide(word, written_at)
 
     def reconfigure(self, settings: SystemSettings) -> None:
-        encoder = SnapshotEncoder(settings)
+        encoder = SnapshotEncoder(settings, self._encoder)
         with self.lock:
             self.hand_over()
             self.settings, self._encoder = settings, encoder

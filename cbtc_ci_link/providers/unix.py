@@ -21,25 +21,42 @@ class Listener:
         self._path = path
         self._accept = accept
         self._loop = asyncio.get_running_loop()
-        self._empty_at = boottime()
-        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
-        path.unlink(missing_ok=True)
-        self._socket.bind(os.fspath(path))
-        path.chmod(0o660)  # Before listen(), so that nobody can connect in between.
-        self._socket.listen(_BACKLOG)
         self._poll = select.poll()
-        self._poll.register(self._socket, select.POLLIN)
+        self._socket: socket.socket | None = None
+        self._file: os.stat_result | None = None
+
+    def open(self) -> None:
+        """Raises `OSError`."""
+        self.close()
+        self._path.unlink(missing_ok=True)
+        self._empty_at = boottime()
+        sock = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
+        sock.bind(os.fspath(self._path))
+        self._path.chmod(0o660)  # Before listen(), so that nobody can connect in between.
+        sock.listen(_BACKLOG)
+        self._socket, self._file = sock, self._path.stat()
+        self._poll.register(sock, select.POLLIN)
         self._watch()
 
+    def is_reachable(self) -> bool:
+        try:
+            return self._file is not None and os.path.samestat(self._file, self._path.stat())
+        except OSError:
+            return False
+
     def close(self) -> None:
-        self._loop.remove_reader(self._socket.fileno())
-        self._socket.close()
-        self._path.unlink(missing_ok=True)
+        if self._socket:
+            if self.is_reachable():
+                self._path.unlink()
+            self._loop.remove_reader(self._socket.fileno())
+            self._poll.unregister(self._socket)
+            self._socket.close()
+            self._socket = self._file = None
 
     def accept_waiting(self) -> None:
         for _ in range(_BACKLOG + 2):
             asked_at = boottime()
-            if not self._poll.poll(0):
+            if self._socket is None or not self._poll.poll(0):
                 self._empty_at = asked_at
                 return
             try:
@@ -54,5 +71,5 @@ class Listener:
             self._accept(connection, self._empty_at)
 
     def _watch(self) -> None:
-        if self._socket.fileno() >= 0:
+        if self._socket:
             self._loop.add_reader(self._socket.fileno(), self.accept_waiting)

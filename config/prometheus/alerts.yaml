@@ -8,7 +8,8 @@ groups:
         annotations:
           summary: "{{ $labels.station }} has the safe side from {{ $labels.neighbour }}; `cbtc-ci-link status` says why"
       - alert: NoMain
-        expr: sum by (station) (cbtc_ci_link_main) == 0
+        # The main may be on another host, which this Prometheus need not scrape.
+        expr: sum by (station) (cbtc_ci_link_main) == 0 unless on (station) cbtc_ci_link_twin_main == 1
         for: 10s
         labels: {severity: critical}
         annotations:

@@ -176,7 +176,7 @@ def frame_of_another_link(rig, random):
         codes = struct.unpack_from("<II", data, 12)
         times = [codes[i] ^ reference.crc32(data[20:-2], i) ^ sender.sid[i] ^ reference.CHECK_WORDS[i] for i in (0, 1)]
         ahead = random.choice((0, 0, 1, 3))
-        times, counter = reference.step(times, ahead), reference.counter_of(data) + ahead
+        times, counter = reference.step(tuple(times), ahead), reference.counter_of(data) + ahead
         packet = data[20:26] + b"\0\3\0\1" + data[30:-6] + b"else"
         target = random.choice((0x0303, struct.unpack_from("<H", data, 4)[0]))
         foreign = reference.rsd(sender, target, counter, times, packet, data[0], data[1])

@@ -155,7 +155,7 @@ class Udp:
         while self._waiting:
             datagram = self._waiting.popleft()
             self._node.reads(datagram)
-            yield datagram.route.remote, datagram.route.local, datagram.data
+            yield datagram.route.remote, datagram.route.local, datagram.data, 0
 
     def discard_waiting(self):
         count = len(self._waiting)
@@ -167,9 +167,11 @@ class Udp:
 
 
 class Mute:
-    """The log, and systemd."""
+    """The log, systemd and the host's cards."""
+
+    unsettled, send_errors = False, ()
 
     def tell(self, *arguments, **fields):
         pass
 
-    tell_all = send = tell
+    tell_all = send = survey = tell

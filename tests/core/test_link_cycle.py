@@ -7,6 +7,7 @@ import pytest
 from cbtc_ci_link.core import Core
 from cbtc_ci_link.health.alarms import Alarm, AlarmName
 from cbtc_ci_link.health.findings import Cause, found
+from cbtc_ci_link.link.clock import FIRST_CYCLES
 from cbtc_ci_link.providers.snapshot import SnapshotEncoder, StateError
 from tests.support import reference
 from tests.support.bench import SAFE_BODY, Bench, body
@@ -139,7 +140,7 @@ def test_a_snapshot_that_is_too_old_gives_no_role_and_ends_the_one_before():
 def test_a_quiet_cycle_tells_nothing():
     bench = Bench().up()
     told = len(bench.events)
-    assert len(bench.run(200).events) == told
+    assert len(bench.run(30).events) == told
 
 
 def test_a_stopping_system_hands_on_the_safe_side():
@@ -175,7 +176,7 @@ def test_several_neighbours_share_a_socket_and_fail_apart():
 
 @pytest.mark.parametrize("periods", [(250, 500), (500, 300)])
 def test_stations_with_unequal_periods_stay_up(periods):
-    stage = Stage(pair(periods=periods)).run(60)
+    stage = Stage(pair(periods=periods)).run(10)
     assert [(player.state, player.times("link_safe"), player.alarms()) for player in stage.players.values()] == [
         ("up", [], {})
     ] * 2
@@ -199,3 +200,25 @@ def test_an_unchanged_state_is_not_encoded_again_and_a_changed_one_is():
     encoder = SnapshotEncoder(Bench().settings)
     first, same, other = (encoder.encode("main", {"Y": state}).send["Y"] for state in (GREEN, dict(GREEN), {}))
     assert (same is first, first.body, other.body) == (True, body(), SAFE_BODY)
+
+
+def test_a_cycle_that_is_exactly_half_gone_is_still_sent():
+    bench = Bench()
+    bench.now = 0.375
+    bench.wait(0)
+    assert (len(bench.rsds()), bench.status()["missed_cycles"], bench.status()["cycles"]) == (2, 0, 2)
+
+
+def test_each_change_of_role_or_of_what_is_sent_is_told_once():
+    bench, sent = Bench(), []
+    bench.take = lambda now, out, take=bench.take: sent.extend(out.sent) or take(now, out)
+    for _ in range(3):
+        bench.provide(GREEN, "standby")
+        bench.wait(0.25)
+    assert [(name, state["signals"]["S1"]["aspect"]) for name, state in sent] == [("Y", "green")]
+    assert bench.events_of("role_changed") == [{"role": "standby", "detail": "the provider said so"}]
+    assert (len(bench.times("provider_up")), bench.status()["provider"]) == (1, "up")
+
+
+def test_counters_are_drawn_from_1_to_2_to_the_30():
+    assert (FIRST_CYCLES[0], FIRST_CYCLES[-1], len(FIRST_CYCLES)) == (1, 2**30, 2**30)

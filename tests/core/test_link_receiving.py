@@ -19,44 +19,67 @@ def last_echo(bench):
 
 @pytest.mark.clause("ctcs2 8.3", "ctcs2 8.4", "camet 5.3.1.2", "camet 5.3.1.3.1")
 @pytest.mark.parametrize(
-    ("reason", "frame"),
+    ("frame", "says"),
     [
-        ("interface_type", {"kind": 0x0606}),
-        ("station_id", {"source": 9}),
-        ("station_id", {"target": 9}),
-        ("data_version", {"data_version": 9}),
-        ("protocol_version", {"protocol": 9}),
-        ("length", {"packet": b"\x06\x26"}),
-        ("length", {"length": 26}),
-        ("length", {"body": NEW + b"\0"}),
-        ("length", {"body": NEW[:-1]}),
-        ("length", {"body": NEW + b"\0\3\2\1\0\0"}),
-        ("length", {"body": message(0x0202, b"\x02\x9a\xf1") + SIGNALS + VENDOR}),
-        ("length", {"body": message(0x0202, b"") + SIGNALS + VENDOR}),
-        ("length", {"body": SECTIONS + SIGNALS + message(0x020C, bytes(944))}),
-        ("sequence", {"sequence": 0}),
-        ("sequence", {"sequence": 2**31}),
-        ("sequence", {"period": 0}),
-        ("sequence", {"echo": 0}),
-        ("sequence", {"echo": 1032}),
-        ("sequence", {"at_receipt": 0}),
-        ("sequence", {"at_receipt": 6000}),
-        ("late", {"echo_age": 3.25}),
-        ("layout", {"body": SECTIONS + VENDOR}),
-        ("layout", {"body": NEW + SIGNALS}),
-        ("layout", {"body": NEW + message(0x0307, b"\0")}),
-        ("layout", {"body": NEW + message(0x0999, b"")}),
-        ("layout", {"body": message(0x0202, b"\x01\x9a\xf1") + SIGNALS + VENDOR}),
-        ("layout", {"body": SECTIONS + SIGNALS + message(0x020C, b"\x01", reserved=1)}),
-        ("layout", {"body": SECTIONS + SIGNALS + message(0x020C, bytes(9))}),
+        ({"kind": 0x0606}, "interface_type|interface type|0x0626|0x0606"),
+        ({"source": 9}, "station_id|source id|0x00020001|0x00000009"),
+        ({"target": 9}, "station_id|destination id|0x00010001|0x00000009"),
+        ({"data_version": 9}, "data_version|data version|0x20260101|0x00000009"),
+        ({"protocol": 9}, "protocol_version|protocol version|1|9"),
+        ({"packet": bytes(30)}, "length|packet size|at least 31|30"),
+        ({"length": 26}, "length|packet length field|27|26"),
+        ({"length": 256 + 27}, "length|packet length field|27|283"),
+        ({"body": NEW + bytes(5)}, "length|bytes after the last message|0|5"),
+        ({"body": NEW[:-1]}, "length|message length field|4 to 4|5"),
+        ({"body": NEW + b"\0\3\2\1\0\0"}, "length|message length field|4 to 4|3"),
+        ({"body": message(0x0202, b"\x02\x9a\xf1") + SIGNALS + VENDOR}, "length|sections content size|5|3"),
+        ({"body": message(0x0202, b"") + SIGNALS + VENDOR}, "length|sections content size|1|0"),
+        ({"body": SECTIONS + SIGNALS + message(0x020C, bytes(944))}, "length|packet size|at most 1000|1001"),
+        ({"sequence": 0}, "sequence|sequence|1 to 2147483647|0"),
+        ({"sequence": 2**31}, "sequence|sequence|1 to 2147483647|2147483648"),
+        ({"period": 0}, "sequence|period|at least 1|0"),
+        ({"echo": 0}, "sequence|echo|1 to 2147483647|0"),
+        ({"echo": 2**31}, "sequence|echo|1 to 2147483647|2147483648"),
+        ({"echo": 1032}, "sequence|echo|at most 1031|1032"),
+        ({"at_receipt": 0}, "sequence|sequence at receipt|1 to 5031|0"),
+        ({"at_receipt": 2**31}, "sequence|sequence at receipt|1 to 5031|2147483648"),
+        ({"at_receipt": 5032}, "sequence|sequence at receipt|1 to 5031|5032"),
+        ({"echo_age": 3.25}, "late|delay|under 3000 ms|3100 ms"),
+        ({"body": b""}, "layout|sections|this message|no such message"),
+        ({"body": SECTIONS + VENDOR}, "layout|signals|this message|no such message"),
+        ({"body": NEW + SIGNALS}, "layout|signals|this message|it 2 times"),
+        ({"body": NEW + message(0x0307, b"\0")}, "layout|misc|no such message|this message"),
+        ({"body": NEW + message(0x0999, b"")}, "layout|type 0x0999|no such message|this message"),
+        ({"body": message(0x0202, b"\x01\x9a\xf1") + SIGNALS + VENDOR}, "layout|sections|a count of 2|a count of 1"),
+        (
+            {"body": SECTIONS + SIGNALS + message(0x020C, b"\x01", reserved=1)},
+            "layout|vendor_data|reserved bytes 0x0000|reserved bytes 0x0001",
+        ),
+        ({"body": SECTIONS + SIGNALS + message(0x020C, bytes(9))}, "layout|vendor_data|at most 8 bytes|9 bytes"),
+        ({"body": SECTIONS + SIGNALS + message(0x020C, bytes(943))}, "layout|vendor_data|at most 8 bytes|943 bytes"),
     ],
 )
-def test_a_failed_check_rejects_the_whole_packet_and_is_counted_under_its_name(reason, frame):
+def test_a_failed_check_rejects_the_whole_packet_and_is_counted_under_its_name(frame, says):
     bench = Bench().up()
     valid_until = bench.valid_until
     bench.run(**{"body": NEW, "networks": "A"} | frame)
-    assert (bench.rejected, bench.tokens(), bench.valid_until) == ({reason: 1}, [""], valid_until)
-    assert {"expected", "received", "subject"} <= bench.events[-1][2].keys()
+    assert (bench.rejected, bench.tokens(), bench.valid_until) == ({says.partition("|")[0]: 1}, [""], valid_until)
+    assert (bench.last_rejection(), bench.events[-1][2]["channel"]) == (says, "I/A")
+
+
+def test_a_packet_is_late_from_exactly_ttimeout_and_data_runs_out_at_exactly_its_time():
+    bench = Bench().up()
+    bench.wait(7.75 - bench.now)
+    bench.give(bench.rsd(NEW, cycle=5031, echo=1019, at_receipt=5031))
+    assert bench.last_rejection() == "late|delay|under 3000 ms|3000 ms"
+    bench.give(bench.rsd(body(vendor="0102030405060708"), cycle=5032, echo=1031, at_receipt=5032))
+    bench.wait(3)
+    assert (bench.tokens(), bench.times("link_safe")) == (["", "0102030405060708"], [10.75])
+    assert [last_echo(bench), reference.header_of(bench.rsds()[-2])["echo"]] == [(NO_ECHO, NO_ECHO), 5032]
+
+
+def test_a_wrong_length_is_found_before_a_wrong_age_and_again_in_the_next_packet():
+    assert Bench().up().run(2, body=NEW + b"\0", echo_age=4).rejected == {"length": 2}
 
 
 def test_the_first_check_to_fail_names_the_rejection():
@@ -76,6 +99,29 @@ def test_a_datagram_from_no_channel_of_its_socket_is_an_unknown_sender():
     for datagram in (bench.rsd(NEW), b"junk"):
         bench.call(Core.receive, bench.routes["I/A"].local, ("127.0.0.1", 9999), datagram)
     assert (bench.rejected, bench.tokens()) == ({"unknown_sender": 2}, [""])
+    assert bench.last_rejection() == "unknown_sender|sender to 127.0.0.1:21000|a channel of this socket|127.0.0.1:9999"
+
+
+@pytest.mark.parametrize(("source", "accepted"), [("127.0.0.7:99", [99]), ("127.0.0.7", [99, 98])])
+def test_frames_come_from_the_source_if_the_file_gives_one(source, accepted):
+    bench = Bench(source={"I": {"A": source}}).run(8, networks="B")
+    for sender in (("127.0.0.7", 99), ("127.0.0.7", 98), ("127.0.0.8", 99), bench.routes["I/A"].remote):
+        bench.next_far_cycle()
+        bench.call(Core.receive, bench.routes["I/A"].local, sender, bench.rsd(body(vendor=f"{sender[1] % 256:02x}")))
+    assert bench.tokens()[1:] == [f"{port:02x}" for port in accepted]
+
+
+@pytest.mark.parametrize(("standby", "down"), [("silent", []), ("sends", ["II/A", "II/B"])])
+def test_a_standby_that_is_silent_by_design_raises_no_alarm(standby, down):
+    bench = Bench(standby=standby).run(20, standby=None)
+    assert [fields["channel"] for fields in bench.events_of("alarm_raised") if "channel" in fields] == down
+
+
+def test_with_a_silent_standby_a_switch_over_is_no_fault_and_a_lost_network_is_one():
+    bench = Bench(standby="silent").run(20, standby=None).run(20, main="II", standby=None)
+    assert (list(bench.alarms()), bench.times("channel_down")) == (["provider_lost"], [])
+    alarms = bench.run(20, main="II", standby=None, networks="A").status()["alarms"]
+    assert {alarm.get("channel") for alarm in alarms} == {None, "I/B", "II/B"}
 
 
 def test_messages_may_come_in_any_order():
@@ -99,12 +145,14 @@ def test_by_default_an_illegal_device_takes_its_safe_side_and_raises_an_alarm():
 def test_on_illegal_discard_rejects_the_packet():
     bench = Bench(on_illegal="discard").up().run(2, body=body(g1="98f1", vendor="01"))
     assert (bench.rejected, bench.tokens(), "illegal_value" in bench.alarms()) == ({"illegal_value": 2}, [""], True)
+    assert bench.last_rejection() == "illegal_value|sections.G1|a legal value|occupancy code 00b"
 
 
 @pytest.mark.clause("ctcs2 7.4.3.3")
 def test_an_illegal_aspect_reads_as_failed_even_with_discard():
     bench = Bench(on_illegal="discard").up().run(body=body(s1="1555"))
     assert (bench.rejected, bench.latest.receive["signals"]["S1"]["aspect"]) == ({}, "failed")
+    assert bench.run(body=body(s1="1554")).rejected == {"illegal_value": 1}
 
 
 @pytest.mark.clause("camet 5.3.1.3.1", "camet 5.4.1")

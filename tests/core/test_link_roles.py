@@ -83,3 +83,70 @@ def test_the_same_bytes_from_both_addresses_are_one_main_heard_twice(first, lag)
     assert (bench.tokens()[1:], bench.rejected) == ([f"{number:02x}" for number in range(30)], {})
     assert (list(bench.alarms()), bench.times("link_safe")) == (["provider_lost"], [])
     assert [channel["state"] for channel in bench.link()["channels"]] == ["up"] * 4
+
+
+def claim(bench, at, system, role=1):
+    """A frame with the next counter, at an exact time."""
+    bench.wait(at - bench.now)
+    bench.claims = getattr(bench, "claims", bench.far_cycle()) + 1
+    bench.give(
+        bench.rsd(
+            token(len(system)), system, role, bench.claims, at_receipt=bench.claims, period=bench.header["period"]
+        ),
+        f"{system}/A",
+    )
+
+
+@pytest.mark.parametrize(("header_ms", "overdue"), [(250, 0.375), (100, 0.375), (1000, 1.5), (1001, 0.375)])
+def test_the_other_system_is_followed_once_ours_is_half_a_period_overdue(header_ms, overdue):
+    bench = Bench().up()
+    bench.header["period"] = header_ms
+    claim(bench, 7.5, "I"), claim(bench, 7.625, "I"), claim(bench, 7.75, "II")
+    bench.wait(2)
+    assert bench.times("far_main_changed")[1:] == [7.625 + overdue]
+    assert (bench.events_of("far_main_changed")[1]["far_system"], bench.tokens()[-1]) == ("II", "02")
+
+
+def test_a_system_that_has_just_been_followed_has_its_half_period_too():
+    bench = Bench().up()
+    claim(bench, 8, "II"), claim(bench, 8.125, "I")
+    bench.wait(1)
+    assert bench.times("far_main_changed")[1:] == [8, 8.375]
+
+
+def test_a_claim_that_is_taken_back_is_forgotten():
+    bench = Bench().up()
+    claim(bench, 7.5, "I"), claim(bench, 7.5, "II"), claim(bench, 7.625, "II", role=2)
+    bench.wait(1)
+    assert len(bench.times("far_main_changed")) == 1
+
+
+@pytest.mark.parametrize(("gap", "safe_at"), [(0.75, [10.5]), (0.875, [])])
+def test_two_mains_are_one_fault_until_three_and_a_half_periods_pass_without_a_rival(gap, safe_at):
+    bench, at = Bench().up(), 7.5
+    claim(bench, at, "I")
+    while at < 12:
+        claim(bench, at, "II"), claim(bench, at, "I")
+        for step in range(1, round(gap * 8)):
+            claim(bench, at + step / 8, "I")
+        at += gap
+    assert (bench.times("link_safe"), "far_dual_main" in bench.alarms()) == (safe_at, bool(safe_at))
+    claim(bench, at, "II", role=2), claim(bench, at, "I")
+    assert (bench.state, "far_dual_main" in bench.alarms()) == ("up", False)
+
+
+@pytest.mark.parametrize(("wait", "followed"), [(0.25, 1), (0.375, 2)])
+@pytest.mark.parametrize("behind", [0, 1])
+def test_a_counter_that_is_not_ahead_tells_a_role_only_after_a_silence(wait, followed, behind):
+    bench = Bench().up()
+    claim(bench, 8, "I"), claim(bench, 8, "II", role=2)
+    bench.wait(wait)
+    bench.give(bench.rsd(system="II", cycle=bench.claims - behind), "II/A")
+    bench.wait(1)
+    assert len(bench.times("far_main_changed")) == followed
+
+
+def test_a_waiting_frame_counts_for_both_networks():
+    bench = Bench().run(30, standby=None).run(main="II", standby=None)
+    bench.wait(0.2)
+    assert [channel["state"] for channel in bench.link()["channels"]] == ["up"] * 4

@@ -6,6 +6,7 @@ from cbtc_ci_link.health.changes import Change, changes
 from cbtc_ci_link.health.findings import Cause, found
 from cbtc_ci_link.health.words import misfit_text, sentence
 from cbtc_ci_link.messages.codec import Codec
+from cbtc_ci_link.messages.device import device_codec
 from cbtc_ci_link.messages.layout import Block, Device, Layout
 from cbtc_ci_link.messages.misfit import Misfit
 from cbtc_ci_link.messages.packet import Header, build_packet, cycles_between, fold, read_body, read_header
@@ -217,6 +218,7 @@ def test_a_state_that_names_something_unknown_is_refused(state, says):
 def test_sequences_run_from_1_to_2_to_the_31_minus_1():
     assert [fold(cycle) for cycle in (0, 1, 2**31 - 1, 2**31)] == [2**31 - 1, 1, 2**31 - 1, 1]
     assert (cycles_between(2**31 - 1, 2), cycles_between(2, 2**31 - 1)) == (2, -2)
+    assert (cycles_between(1, 2**30), cycles_between(1, 2**30 + 1)) == (2**30 - 1, 1 - 2**30)
 
 
 def test_changes_names_only_what_differs():
@@ -235,7 +237,56 @@ def test_the_profiles_agree_with_the_second_transcription_of_the_tables(name):
         for message in PROFILES[name].types
         if not message.opaque
     }
+    assert [(m.kind, m.code) for m in PROFILES[name].types if m.opaque] == [
+        ("city_data", 0x20B),
+        ("vendor_data", 0x20C),
+    ]
+    assert [m.kind for m in PROFILES[name].types if m.exact_count == 1] == ["power_on_locks"] * (name == "ctcs2-cbtc")
+    assert PROFILES[name].default_timeout_ms == (3000 if name == "ctcs2-cbtc" else 5000)
     assert ours == {
         kind: (code, bits, {key: (shift, codes, next(iter(codes))) for key, (shift, codes) in fields.items()})
         for kind, (code, bits, fields) in TABLES[name].items()
     }
+
+
+@pytest.mark.parametrize("aspect", ["failed", "red_yellow"])
+def test_in_camet_no_other_aspect_may_be_dark(aspect):
+    ours = codec(CAMET, signals=["S"])
+    assert ours.encode({"signals": {"S": {"aspect": aspect, "lamp": "dark"}}}) == ours.safe
+    assert ours.encode({"signals": {"S": {"aspect": "red", "lamp": "dark"}}}).body == hex_message(0x0204, "01111602")
+
+
+def test_every_fault_of_a_device_is_named():
+    (illegal,) = codec(CTCS2, sections=["G"]).decode(hex_message(0x0202, "0194f1")).illegal
+    assert said(illegal) == "sections.G has occupancy code 00b, fault_lock locked with route_lock unlocked"
+    ours = codec(CTCS2, sections=["G"], signals=[Device("S", overlap_sections=("G",))])
+    illegal = ours.decode(hex_message(0x0202, "0198f1") + hex_message(0x0204, "011195")).illegal
+    assert said(illegal[1]) == "signals.S has overlap valid with a section of it not locked"
+
+
+def test_an_unused_field_in_camet_is_all_ones_among_reserved_zeros():
+    unused = Device("S", unused=frozenset({"aspect", "overlap"}))
+    assert codec(CAMET, signals=[unused]).safe.body == hex_message(0x0204, "01ff1503")
+    assert codec(CTCS2, misc=[Device("M", unused=frozenset({"value"}))]).safe.body == hex_message(0x0307, "01ff")
+
+
+def test_the_same_words_under_other_fields_mean_something_else():
+    ours = codec(CTCS2, yard_links=["A", "B"])
+    for given, content in (
+        ({"A": {"jgj": "picked"}, "B": {"zj": "picked"}}, "02e5d9"),
+        ({"A": {"zj": "picked"}, "B": {"jgj": "picked"}}, "02d9e5"),
+        ({"A": {"zj": "picked", "jgj": "picked"}}, "02e9d5"),
+    ):
+        assert ours.encode({"yard_links": given}).body == hex_message(0x0304, content)
+
+
+def test_what_is_remembered_is_bounded_and_forgetting_changes_nothing():
+    readings = device_codec(CTCS2.kinds["sections"], True, (("occupancy", "occupied"),)).readings
+    assert {readings[bits << 2 | 0b10][0]["occupancy"] for bits in range(3000)} == {"clear"}
+    assert len(readings) == 3000 % 1024
+
+
+@pytest.mark.parametrize(("profile", "size"), [(CTCS2, 31 + 6 + 7 + 6 + 5), (CAMET, 31 + 6 + 10 + 6 + 5)])
+def test_a_layout_knows_its_largest_packet(profile, size):
+    blocks = Block(profile.kinds["signals"], tuple(map(Device, "abc"))), Block(profile.kinds["city_data"], max_bytes=5)
+    assert Layout(profile, blocks).max_packet_size == size

@@ -3,9 +3,10 @@
 import pytest
 
 from cbtc_ci_link.core import Core
+from cbtc_ci_link.providers.snapshot import SnapshotEncoder, StateError
 from tests.support import reference
 from tests.support.bench import SAFE_BODY, Bench, body
-from tests.support.stage import Stage
+from tests.support.stage import Stage, is_heartbeat
 from tests.support.stations import GREEN, SAFE, changed, pair, settings_of
 
 ONE = pair(systems=(1, 2))[0]
@@ -86,3 +87,23 @@ def test_a_reload_ends_the_suspicion_only_while_the_twin_is_gone(data, twin_runs
     if not twin_runs:
         stage.stop(stage.XI.node)
     assert reload(stage.run(1), stage.XII, data).XII.state == state
+
+
+def test_an_interlocking_that_knows_a_link_as_it_was_costs_the_other_links_nothing():
+    both = changed(ONE, "neighbours.Z", ONE["neighbours"]["Y"] | Z)
+    first = SnapshotEncoder(settings_of(both)[0])
+    for data, fits in ((ONE, {}), (changed(both, "neighbours.Z.send", {"misc": []}), {"Z": {}})):
+        encoder = SnapshotEncoder(settings_of(data)[0], first)
+        snapshot = encoder.encode("main", {"Y": GREEN, "Z": GREEN})
+        assert (list(snapshot.send), list(snapshot.set_aside)) == (["Y"], ["Z"])
+        encoder.encode("main", fits)
+        with pytest.raises(StateError):
+            encoder.encode("main", {"Y": GREEN, "Z": GREEN})
+
+
+def test_a_standbys_changed_link_is_withheld_until_it_has_been_compared():
+    stage = Stage([X, Y]).run(3)
+    stage.delay = lambda datagram: None if is_heartbeat(datagram) else 0
+    stage.XII.use(settings_of(OTHER_ORDER)[1])
+    stage.call(stage.XII.node, Core.reconfigure, stage.XII.node.settings)
+    assert (stage.XII.state, "waits to compare" in stage.XII.link()["diagnosis"]) == ("safe", True)

@@ -40,6 +40,7 @@ def test_timestamp_advances_any_number_of_cycles():
 
 def test_counters_compare_across_their_wrap():
     assert (ahead(1, 2**32 - 1), ahead(2**32 - 1, 1), ahead(7, 7)) == (2, -2, 0)
+    assert (ahead(2**31 - 1, 0), ahead(2**31, 0)) == (2**31 - 1, -(2**31))
 
 
 @pytest.mark.parametrize("size", [0, 60, 299, 300, 1000])

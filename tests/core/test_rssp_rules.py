@@ -16,26 +16,47 @@ pytestmark = pytest.mark.clause("ctcs2 6.2", "camet 5.2.3")
 
 @pytest.mark.clause("ctcs2 8.4")
 @pytest.mark.parametrize(
-    ("reason", "spoil"),
+    ("spoil", "says"),
     [
-        ("malformed", lambda frame: b""),
-        ("malformed", lambda frame: frame[:-1]),
-        ("malformed", lambda frame: frame + b"\0"),
-        ("malformed", lambda frame: sealed(b"\x03" + frame[1:-2])),
-        ("malformed", lambda frame: sealed(frame[:1] + b"\x82" + frame[2:-2])),
-        ("malformed", lambda frame: sealed(frame[:10] + b"\x07\x00" + frame[12:-2])),
-        ("malformed", lambda frame: frame * 9),
-        ("crc16", lambda frame: frame[:-1] + bytes([frame[-1] ^ 1])),
-        ("address", lambda frame: sealed(frame[:2] + b"\x03\x03" + frame[4:-2])),
-        ("address", lambda frame: sealed(frame[:4] + b"\x03\x03" + frame[6:-2])),
+        (lambda frame: b"", "malformed|frame size|at least 20|0"),
+        (lambda frame: frame[:19], "malformed|frame size|at least 20|19"),
+        (lambda frame: frame[:-1], "malformed|frame size|80|79"),
+        (lambda frame: frame + b"\0", "malformed|frame size|at least 20|1"),
+        (lambda frame: sealed(b"\x03" + frame[1:-2]), "malformed|frame role and type|an RSD, SSE or SSR|0x0380"),
+        (lambda frame: sealed(b"\x01\x82" + frame[2:-2]), "malformed|frame role and type|an RSD, SSE or SSR|0x0182"),
+        (lambda frame: sealed(b"\x03\x90" + frame[2:18]), "malformed|frame role and type|an RSD, SSE or SSR|0x0390"),
+        (lambda frame: sealed(b"\x02\x91" + frame[2:23]), "malformed|frame role and type|an RSD, SSE or SSR|0x0291"),
+        (lambda frame: sealed(frame[:10] + b"\x07\x00" + frame[12:-2]), "malformed|RSD length field|at least 8|7"),
+        (lambda frame: frame * 9, "malformed|frames in one datagram|at most 8|more"),
+        (lambda frame: frame[:-2] + b"\1\0", "crc16|CRC-16|{crc}|0x0001"),
+        (lambda frame: sealed(frame[:2] + b"\x03\x03" + frame[4:-2]), "address|source address|0x0202|0x0303"),
+        (lambda frame: sealed(frame[:4] + b"\x03\x03" + frame[6:-2]), "address|destination address|0x0101|0x0303"),
     ],
 )
-def test_rule_1_a_wrong_size_type_crc_or_address_drops_the_frame(reason, spoil):
+def test_rule_1_a_wrong_size_type_crc_or_address_drops_the_frame(spoil, says):
     bench = Bench().up()
     asked = len(bench.sses())
     bench.next_far_cycle()
-    bench.give(spoil(bench.rsd(body(vendor="01"))))
-    assert (bench.rejected, bench.tokens(), len(bench.sses())) == ({reason: 1}, [""], asked)
+    bench.give(spoil(frame := bench.rsd(body(vendor="01"))))
+    assert (sum(bench.rejected.values()), bench.tokens(), len(bench.sses())) == (1, [""], asked)
+    assert bench.last_rejection() == says.format(crc=f"0x{reference.crc16(frame[:-2]):04X}")
+
+
+def test_rule_3_a_rejection_names_the_counter_or_timestamp_that_was_expected():
+    bench = Bench().run(answers=False)
+    assert bench.last_rejection() == "unaligned|alignment|an SSR before the data|counter 5001"
+    bench.up()
+    lanes = "[0x{:08X}, 0x{:08X}]".format
+    for counter, timestamps, says in (
+        (5040, (1, 2), "unaligned|counter|5032 to 5039|5040"),
+        (5039, (1, 2), f"safety_code|timestamp|{lanes(*bench.timestamps(5039))}|{lanes(1, 2)}"),
+        (5032, (1, 2), f"safety_code|timestamp|{lanes(*bench.timestamps(5032))}|{lanes(1, 2)}"),
+        (5031, (1, 2), "old|counter|5032 to 5039|5031"),
+        (5031, bench.timestamps(5031), "old|counter|5032 to 5039|5031"),
+        (5032, (0, 2), f"safety_code|timestamp|not zero|{lanes(0, 2)}"),
+    ):
+        bench.give(reference.rsd(bench.far, 0x0101, counter, timestamps, bench.rsd(sequence=9)[20:-2]))
+        assert bench.last_rejection() == says
 
 
 @pytest.mark.clause("ctcs2 6.3.2")
@@ -279,3 +300,47 @@ def test_the_counter_may_tick_faster_than_the_sequence(ticks):
     assert (bench.tokens(), len(bench.sses()), bench.rejected) == (["", "01", ""], 1, {})
     assert list(bench.alarms()) == ["provider_lost"]
     assert bench.run(8, main=None).run(networks="A").rejected == {"unaligned": 1}
+
+
+def test_eight_frames_in_a_datagram_are_read_and_one_with_several_is_never_taken_for_a_copy():
+    bench = Bench().up()
+    both = bench.sse() * 7 + bench.rsd()
+    for _ in range(2):
+        bench.give(both)
+        bench.wait(0.25)
+    assert (len(bench.frames(0x91)), bench.rejected) == (2, {})
+
+
+@pytest.mark.parametrize(("behind", "rejected"), [(8, {}), (9, {"old": 1})])
+def test_rule_4_a_copy_is_known_for_two_seconds(behind, rejected):
+    bench = Bench().up()
+    copy = bench.rsd()
+    bench.run(behind).give(copy)
+    assert bench.rejected == rejected
+
+
+@pytest.mark.parametrize(("sse_age", "ssr_age", "aligned"), [(2, 2, 1), (2.125, 0, 0), (0, 2.125, 0)])
+def test_rule_6_an_sse_and_its_ssr_each_count_for_exactly_two_seconds(sse_age, ssr_age, aligned):
+    bench = Bench()
+    bench.give(bench.rsd())
+    bench.wait(sse_age)
+    bench.give(bench.ssr())
+    bench.wait(ssr_age)
+    bench.give(bench.rsd(cycle=bench.far_cycle() + 1))
+    assert len(bench.times("aligned")) == aligned
+
+
+def test_rule_6_an_sse_in_the_very_moment_of_the_last_good_frame_counts():
+    bench = Bench().up()
+    bench.restart_far(900_000)
+    bench.give(bench.rsd())
+    bench.give(bench.ssr())
+    assert bench.run(body=body(vendor="01"), answers=False).tokens() == ["", "01"]
+
+
+@pytest.mark.parametrize(("period_ms", "wait", "answers"), [(100, 0.079, 1), (100, 0.081, 2), (1000, 0.201, 2)])
+def test_rule_7_copies_end_within_the_shorter_of_both_periods(period_ms, wait, answers):
+    bench = Bench(period_ms=period_ms)
+    request = bench.sse()
+    bench.give(request), bench.wait(wait), bench.give(request)
+    assert len(bench.frames(0x91)) == answers

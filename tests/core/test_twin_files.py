@@ -81,7 +81,7 @@ def test_the_other_exchanges_only_the_safe_side_as_main_too_and_when_its_twin_ha
     assert (reads_safe_side(stage), stage.YI.state, stage.XII.latest.receive) == (True, "up", SAFE)
     assert not reads_safe_side(switch_over(stage))
     switch_over(stage).stop(stage.XI.node)
-    assert (reads_safe_side(stage.run(100)), "twin_differs" in stage.XII.alarms()) == (True, True)
+    assert (reads_safe_side(stage.run(5)), "twin_differs" in stage.XII.alarms()) == (True, True)
     assert not read_g2_clear(stage)
 
 

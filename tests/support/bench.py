@@ -26,10 +26,11 @@ class Observed:
     """What came out of one system."""
 
     def __init__(self):
-        self.sent, self.updates, self.events = [], [], []
+        self.sent, self.updates, self.events, self._sses = [], [], [], []
 
     def take(self, now, out):
         self.sent += [(now, route, data) for routes, data in out.datagrams for route in routes]
+        self._sses += [data for _, data in out.datagrams if data[1] == 0x90]
         self.updates += [(now, update) for update in out.updates]
         self.events += [(now, event.name, event.fields) for event in out.events]
 
@@ -40,13 +41,16 @@ class Observed:
         return self.frames(0x80, 0x81, channel=channel)
 
     def sses(self):
-        return self.frames(0x90)
+        return self._sses
 
     def times(self, event, **fields):
         return [now for now, name, given in self.events if name == event and fields.items() <= given.items()]
 
     def events_of(self, event):
         return [fields for _, name, fields in self.events if name == event]
+
+    def last_rejection(self):
+        return "{reason}|{subject}|{expected}|{received}".format(**self.events_of("rejected")[-1])
 
     def tokens(self):
         """Each vendor_data handed on, in order, without repeats in a row."""
@@ -153,7 +157,7 @@ class Bench(Observed):
 
     def give(self, datagram, *channels):
         for channel in channels or ("I/A",):
-            self.call(Core.receive, self.routes[channel].local, tuple(self.routes[channel].remote), datagram)
+            self.call(Core.receive, self.routes[channel].local, tuple(self.routes[channel].source), datagram)
 
     def run(self, cycles=1, main="I", standby="II", networks="AB", answers=True, make=None, **frame):
         """The neighbour behaves for some cycles."""

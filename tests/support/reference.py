@@ -2,6 +2,7 @@
 
 import struct
 from dataclasses import dataclass
+from functools import lru_cache
 
 CRC_POLYNOMIALS = (0x100D4E63, 0x8CE56011)
 CHECK_WORDS = (0xAE390B5A, 0xC103589C)
@@ -25,22 +26,33 @@ _TABLE_16 = [_shift_right(byte) for byte in range(256)]
 _TABLES_32 = [[_shift(byte << 24, polynomial, 8) for byte in range(256)] for polynomial in CRC_POLYNOMIALS]
 
 
-def crc16(data):
+@lru_cache(4096)
+def _crc16(data):
     crc = 0
     for byte in data:
         crc = crc >> 8 ^ _TABLE_16[(crc ^ byte) & 0xFF]
     return crc
 
 
-def crc32(data, lane):
+@lru_cache(4096)
+def _crc32(data, lane):
     crc = 0
     for byte in data:
         crc = (crc << 8 & 0xFFFFFFFF) ^ _TABLES_32[lane][crc >> 24 ^ byte]
     return int(f"{crc:032b}"[::-1], 2)
 
 
+@lru_cache(4096)
 def step(timestamps, cycles=1):
     return tuple(_shift(t, p, 32 * cycles) for t, p in zip(timestamps, TIME_POLYNOMIALS, strict=True))
+
+
+def crc16(data):
+    return _crc16(bytes(data))
+
+
+def crc32(data, lane):
+    return _crc32(bytes(data), lane)
 
 
 def sealed(body):

@@ -2,10 +2,12 @@
 
 import copy
 import json
-import tempfile
+from functools import cache
 from pathlib import Path
 
-from cbtc_ci_link.config.resolve import load_station, system_settings
+from cbtc_ci_link.config.document import parse_document
+from cbtc_ci_link.config.resolve import system_settings
+from cbtc_ci_link.config.station import station_from
 from tests.support.reference import Constants
 
 CONSTANTS = {
@@ -76,8 +78,12 @@ def write(path, data):
 
 def settings_of(data):
     """The settings of each of the station's systems."""
-    with tempfile.TemporaryDirectory() as directory:
-        file = load_station(write(Path(directory, "station.yaml"), data))
+    return list(_settings_of(json.dumps(data, ensure_ascii=False)))
+
+
+@cache
+def _settings_of(text):
+    file = station_from(parse_document(Path("station.yaml"), text))
     return [system_settings(file, system) for system in file.systems]
 
 

@@ -1,0 +1,49 @@
+"""`station.interfaces`: the card of each network."""
+
+import re
+from typing import Annotated
+
+from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
+
+from cbtc_ci_link.config.addresses import ANY_CARD
+from cbtc_ci_link.config.validation import Keys, described, refuse
+from cbtc_ci_link.link.settings import Network
+from cbtc_ci_link.rssp.frames import SystemId
+from cbtc_ci_link.text import choices
+
+_NAME = re.compile(r"[!-.0-9;-~]{1,15}")
+Cards = dict[SystemId, dict[Network, str]]
+
+
+def _of_a_system(given: object, keys: Keys, errors: list[tuple[Keys, str]]) -> dict[Network, str]:
+    if given == ANY_CARD:
+        return dict.fromkeys(Network, ANY_CARD)
+    if not isinstance(given, dict):
+        errors.append((keys, f"expected cards such as {{A: eth1, B: eth2}}, or any, not {described(given)}"))
+        return {}
+    for network, name in given.items():
+        if network not in list(Network):
+            errors.append(((*keys, network), f"unknown network: {choices(network, Network)}"))
+        elif not isinstance(name, str) or not _NAME.fullmatch(name):
+            errors.append(
+                ((*keys, network), f"expected a card's name as `ip link` has it, or any, not {described(name)}")
+            )
+    return {network: given[network] for network in Network if network in given}
+
+
+def _cards(given: object) -> Cards:
+    errors: list[tuple[Keys, str]] = []
+    if isinstance(given, dict) and given and given.keys() <= set(SystemId):
+        cards = {SystemId(system): _of_a_system(each, (system,), errors) for system, each in given.items()}
+    else:
+        cards = dict.fromkeys(SystemId, _of_a_system(given, (), errors))
+    refuse(errors)
+    return cards
+
+
+_NETWORKS = {"type": "object", "properties": {n: {"type": "string"} for n in Network}, "additionalProperties": False}
+_ONE = {"anyOf": [{"const": ANY_CARD}, _NETWORKS]}
+_EACH = {"type": "object", "properties": dict.fromkeys(SystemId, _ONE), "additionalProperties": False}
+Interfaces = Annotated[
+    Cards, PlainValidator(_cards), PlainSerializer(lambda cards: cards), WithJsonSchema({"anyOf": [_ONE, _EACH]})
+]
