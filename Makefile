@@ -1,18 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs campaign benchmark
+.PHONY: demo test lint docs bundle test-deploy campaign explore mutants benchmark
 
 demo: .venv/run.stamp
 	$(BIN)/cbtc-ci-link demo
 
-# The core's own tests must reach every branch of it; the campaign and the fuzzers do not count towards that.
+# The kernel's own tests must reach every branch of it; the searches do not count towards that.
+# Tests on real processes mostly wait, so several run at once, but never beside those that keep a core busy.
 test: .venv/dev.stamp
-	$(BIN)/coverage run -m pytest -q tests/core --ignore tests/core/test_campaign.py \
-		--ignore tests/core/test_fuzz.py --ignore tests/core/test_protections.py
+	$(BIN)/coverage run -m pytest -q tests/core -m "not search"
 	$(BIN)/coverage report
-	$(BIN)/pytest -q tests/core/test_campaign.py tests/core/test_fuzz.py tests/core/test_protections.py \
-		tests/daemon tests/tools
+	$(BIN)/pytest -q -n 2 tests/core -m search
+	$(BIN)/pytest -q -n 2 --dist loadfile tests/tools
+	$(BIN)/pytest -q -n 3 --dist worksteal tests/daemon
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -23,8 +24,20 @@ lint: .venv/dev.stamp
 docs: .venv/dev.stamp
 	$(BIN)/python -m tools.generate
 
+bundle: .venv/run.stamp
+	$(BIN)/python -m tools.bundle
+
+test-deploy: .venv/dev.stamp
+	CI_LINK_NO_SKIP=1 $(BIN)/pytest -q tests/deploy
+
 campaign: .venv/dev.stamp
-	$(BIN)/python -m tests.campaign --cycles 10000000
+	$(BIN)/python -m tests.campaign --cycles 100000000 --minutes 60
+
+explore: .venv/dev.stamp
+	$(BIN)/python -m tests.exploration
+
+mutants: .venv/dev.stamp
+	$(BIN)/python -m tools.mutants
 
 benchmark: .venv/run.stamp
 	$(BIN)/python -m benchmarks

@@ -95,5 +95,10 @@ def core(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
         f"3 times: {same / floor:.2f}",
         same <= 3 * floor,
     )
-    beside = f"the unchanged case: {different / same:.0f} times"
-    yield Result("The same with all 474 devices changed each way", f"{different:.0f} µs", beside)
+    yield Result(
+        "The same with all 474 devices changed each way",
+        f"{different:.0f} µs",
+        "the unchanged case",
+        f"8 times: {different / same:.1f}",
+        different <= 8 * same,
+    )

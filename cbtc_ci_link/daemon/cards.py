@@ -11,7 +11,7 @@ from struct import Struct
 from typing import NamedTuple
 
 _SIOCGIFCONF, _SIOCGIFFLAGS, _SIOCGIFINDEX, _SIOCETHTOOL = 0x8912, 0x8913, 0x8933, 0x8946
-_UP, _LOOPBACK, _RUNNING, _NO_ARP = 0x1, 0x8, 0x40, 0x80
+_UP, _LOOPBACK, _RUNNING = 0x1, 0x8, 0x40
 _ETHTOOL_GDRVINFO = 3
 _IFCONF = Struct("iP")
 _IFREQ_SIZE = Struct("16sLLHBBB0P").size
@@ -44,7 +44,9 @@ class Cards:
             flags = int.from_bytes(self._ask(_SIOCGIFFLAGS, name)[:2], sys.byteorder)
         except OSError:
             return None
-        has_cable = not (flags & _LOOPBACK or (flags & _NO_ARP and self._driver(name) == "dummy"))
+        driver = self._driver(name)
+        is_empty_bridge = driver == "bridge" and Path("/sys/class/net", name).exists() and ports_under(name) == {name}
+        has_cable = not (flags & _LOOPBACK or driver in ("dummy", "ifb") or is_empty_bridge)
         return Card(name, number, bool(flags & _UP), bool(flags & _RUNNING), has_cable)
 
     def _ask(self, request: int, name: str, argument: bytes = b"") -> bytes:

@@ -5,6 +5,7 @@ import fcntl
 import json
 import os
 import random
+import resource
 import signal
 import socket
 import subprocess
@@ -14,7 +15,7 @@ import time
 import pytest
 
 from tests.support import reference
-from tests.support.processes import COMMAND, PERIOD, address, cli, connect, patched
+from tests.support.processes import COMMAND, PERIOD, address, cli, connect, eventually, patched
 from tests.support.stations import GREEN, SAFE, changed
 
 
@@ -191,3 +192,77 @@ def test_a_bug_in_the_core_ends_the_daemon_on_the_safe_side(start, files):
     start(files[1])
     assert (x.process.wait(15), x.provider.states()) == (1, {"safe"})
     assert "TypeError" in x.logs("internal_error")["detail"]
+
+
+def test_after_a_full_disk_the_log_goes_on_in_whole_lines_with_the_true_count(start, files, directory):
+    """A limit on the file's size fails a write in mid-line, as a full disk does."""
+    names = [f"G{n}" for n in range(100)]
+    with (path := directory / "log").open("wb") as log:
+        x = start(changed(files[0], "neighbours.Y.send", {"sections": names}), stdout=log)
+    eventually(lambda: "link_safe" in x.alarms())
+    x.provide({})
+    eventually(lambda: b"provider_up" in path.read_bytes() and x.keeps_cycling(2))
+    resource.prlimit(x.process.pid, resource.RLIMIT_FSIZE, (path.stat().st_size + 1000, resource.RLIM_INFINITY))
+    for occupancy in ("clear", "occupied", "clear"):
+        x.provider.say(state={"sections": {name: {"occupancy": occupancy} for name in names}})
+        eventually(lambda wanted=occupancy: x.link()["send"]["sections"]["G0"]["occupancy"] == wanted)
+    x.keeps_cycling(2)
+    resource.prlimit(x.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    eventually(lambda: b"log_dropped" in path.read_bytes())
+    x.stop()
+    lines = list(map(json.loads, path.read_bytes().splitlines()))
+    dropped = sum(line["count"] for line in lines if line["event"] == "log_dropped")
+    assert (dropped + sum(line["event"] == "device_changed" for line in lines), lines[-1]["event"]) == (300, "stopped")
+
+
+@pytest.mark.parametrize("removed", [".", "I.provider.sock", "I.lock"])
+def test_what_is_removed_from_the_run_directory_is_made_again(linked, directory, removed):
+    x, y = linked
+    since = time.monotonic()
+    (x.run_dir / removed).rename(directory / "gone")
+    assert x.logs("run_dir_restored")
+    assert sorted(path.name for path in x.run_dir.iterdir()) == [
+        "I.control.sock",
+        "I.lock",
+        "I.provider.sock",
+        "I.status.sock",
+    ]
+    assert (x.status()["provider"], y.provider.states(since)) == ("up", {"up"})
+    x.provider.close()
+    assert x.provide().sees("green")
+
+
+def test_a_run_directory_that_cannot_be_made_again_ends_the_daemon_with_a_failure(start, files, directory):
+    x = start(files[0])
+    x.status()
+    x.process.send_signal(signal.SIGSTOP)
+    eventually(x.is_stopped)
+    x.run_dir.rename(directory / "gone")
+    x.run_dir.touch()
+    x.process.send_signal(signal.SIGCONT)
+    assert (x.process.wait(15), "cannot use the run directory" in x.logs("stopped")["cause"]) == (1, True)
+
+
+def test_lines_carry_their_priority_only_on_the_journals_own_stream(start, files):
+    for is_journal in (True, False):
+        reader, writer = os.pipe()
+        stream = f"{os.fstat(writer).st_dev}:{os.fstat(writer).st_ino + (not is_journal)}"
+        x = start(files[0], stdout=writer, environment={"JOURNAL_STREAM": stream})
+        os.close(writer)
+        with open(reader) as lines:
+            starts = lines.readline()[:4], next(line for line in lines if "alarm_raised" in line)[:4]
+            x.kill()
+        assert starts == (("<6>{", "<3>{") if is_journal else ('{"ti',) * 2)
+
+
+@pytest.mark.parametrize("exists", [False, True])
+def test_under_systemd_a_relative_recorder_directory_is_in_the_state_directory(start, files, directory, exists):
+    """One that is already there beside the station file, and can be written, stays in use."""
+    if exists:
+        (directory / "frames").mkdir()
+    x = start(
+        changed(files[0], "recorder", {"directory": "frames"}),
+        environment={"STATE_DIRECTORY": str(directory / "state")},
+    )
+    file = eventually(lambda: x.status()["recorder"]["file"])
+    assert os.path.dirname(file) == str(directory / ("frames" if exists else "state/frames"))

@@ -170,3 +170,36 @@ def test_every_channel_may_have_a_socket_of_its_own(start):
         start(changed(y_file, "neighbours.X.remote", own), system).provide(role=role)
     eventually(lambda: x.channels() == ["up"] * 4)
     assert len({address(channel["local"]) for channel in x.link()["channels"]}) == 4
+
+
+def test_status_check_exits_0_only_while_every_link_is_up_and_no_alarm_stands(linked):
+    x, _ = linked
+    eventually(lambda: not x.alarms())
+    assert cli("status", "--check", "--run-dir", x.run_dir).returncode == 0
+    x.provider.close()
+    eventually(x.alarms)
+    result = cli("status", "--check", "--run-dir", x.run_dir)
+    assert (result.returncode, "provider_lost" in result.stdout) == (1, True)
+
+
+def test_every_datagram_has_the_dscp(start):
+    data = changed(pair(systems=(2, 1), ports=free_ports())[0], "station.dscp", 46)
+    start(data)
+    for side in (data["station"]["twin"]["II"], data["neighbours"]["Y"]["remote"]["I"]):
+        with socket.socket(type=socket.SOCK_DGRAM) as sock:
+            sock.setsockopt(socket.IPPROTO_IP, socket.IP_RECVTOS, 1)
+            sock.settimeout(10)
+            sock.bind(address(side["B"]))
+            assert sock.recvmsg(2000, 64)[1][0][2] == bytes([46 << 2])
+
+
+def test_a_neighbour_that_sends_from_another_port_needs_the_key_source(start, files):
+    x_file, y_file = files
+    listens = x_file["neighbours"]["Y"]["remote"]["I"]["A"]
+    x_file = changed(x_file, "neighbours.Y.remote.I.A", f"127.0.0.1:{free_ports(1)[0]}")
+    x, _ = start(x_file), start(y_file)
+    advice = f"set neighbours.Y.source.I.A to {listens}, or to 127.0.0.1 for any port"
+    eventually(lambda: advice in x.alarms().get("channel_down", ""))
+    x.kill()
+    x = start(changed(x_file, "neighbours.Y.source", {"I": {"A": "127.0.0.1"}}))
+    eventually(lambda: x.channels() == ["up", "up"])

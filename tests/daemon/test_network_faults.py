@@ -1,72 +1,18 @@
 """Faults of real networks, between two network namespaces that the tests make. They skip without the rights."""
 
-import os
-import shutil
 import subprocess
 import time
 
 import pytest
 
+from tests.support.lab import host
 from tests.support.processes import COMMAND, PERIOD, eventually
 from tests.support.stations import GREEN, changed, pair
-
-SUBNETS = {"A": "192.0.2", "B": "198.51.100"}
-
-
-def host(station, system, network):
-    return f"{SUBNETS[network]}.{10 * (1 + (station == 'Y')) + len(system)}"
-
-
-class Lab:
-    def __init__(self, start):
-        self._start = start
-        self.names = {station: f"ci-link-{os.getpid()}-{station}" for station in "XY"}
-
-    def run(self, station, command):
-        subprocess.run(["ip", "netns", "exec", self.names[station], *command.split()], check=True)
-
-    def cable(self, network):
-        self.run("X", f"ip link add net{network} type veth peer name net{network} netns {self.names['Y']}")
-        for station in "XY":
-            self.run(station, f"ip addr add {host(station, 'I', network)}/24 dev net{network}")
-            self.run(station, f"ip link set net{network} up")
-
-    def drop(self, station, *rules):
-        """What comes in to the station and fits a rule is lost. No rule restores all."""
-        body = "\n".join(f"{rule} drop" for rule in rules)
-        text = f"flush ruleset\ntable ip faults {{\nchain in {{\ntype filter hook input priority 0\n{body}\n}}\n}}\n"
-        subprocess.run(["ip", "netns", "exec", self.names[station], "nft", "-f", "-"], input=text.encode(), check=True)
-
-    def start(self, data, system="I"):
-        daemon = self._start(
-            data, system, command=["ip", "netns", "exec", self.names[data["station"]["name"]], *COMMAND]
-        )
-        daemon.provide()
-        return daemon
-
-    def linked(self, systems=(1, 1), **link):
-        for network in "AB":
-            self.cable(network)
-        x, y = map(self.start, pair(systems, hosts=host, **{"timeout_ms": 1000} | link))
-        x.provider.first(), y.provider.first()
-        return x, y, time.monotonic()
-
-
-@pytest.fixture
-def lab(start):
-    lab = Lab(start)
-    able = all(map(shutil.which, ("ip", "nft", "tc")))
-    if not able or subprocess.run(["ip", "netns", "add", lab.names["X"]], capture_output=True).returncode:
-        pytest.skip("needs iproute2, nftables and the right to make network namespaces")
-    subprocess.run(["ip", "netns", "add", lab.names["Y"]], check=True)
-    yield lab
-    for name in lab.names.values():
-        subprocess.run(["ip", "netns", "del", name], check=True)
 
 
 def test_starting_before_the_address_exists(lab):
     x, y = map(lab.start, pair(hosts=host, timeout_ms=1000))
-    assert "unreachable" in eventually(lambda: x.alarms().get("link_safe"))
+    assert "no card of this host has the address 192.0.2.11" in eventually(lambda: x.alarms().get("link_safe"))
     for network in "AB":
         lab.cable(network)
     assert x.provider.sees("green")
@@ -94,8 +40,9 @@ def test_a_far_system_gone_from_arp_does_not_starve_the_one_that_shares_its_sock
     x_file, y_file = pair((1, 2), hosts=host, timeout_ms=1000, send=FULL, receive=FULL)
     x, y = lab.start(x_file), lab.start(y_file)
     since = max(x.provider.first()["at"], y.provider.first()["at"])
+    before = x.link()["channels"][0]["dropped"]
     eventually(lambda: x.link()["channels"][2]["dropped"] > 20)
-    assert (x.link()["channels"][0]["dropped"], y.provider.states(since)) == (0, {"up"})
+    assert (x.link()["channels"][0]["dropped"], y.provider.states(since)) == (before, {"up"})
 
 
 def test_a_full_send_buffer_drops_frames_and_none_leaves_later(lab):

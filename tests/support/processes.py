@@ -136,6 +136,7 @@ class Provider:
 
     def __init__(self, daemon, state, role):
         self.far, self.state, self.role, self.lines = daemon.far, state, role, []
+        self.others = {}
         self.socket = connect(daemon.provider_socket)
         self.socket.settimeout(None)
         self._lock = threading.Lock()
@@ -145,7 +146,9 @@ class Provider:
     def say(self, **changes):
         with self._lock:
             self.__dict__.update(changes)
-            self.socket.sendall(json.dumps({"role": self.role, "send": {self.far: self.state}}).encode() + b"\n")
+            self.socket.sendall(
+                json.dumps({"role": self.role, "send": {self.far: self.state} | self.others}).encode() + b"\n"
+            )
         return time.monotonic()
 
     def _write(self):

@@ -1,6 +1,7 @@
 """The monitor on real daemons, and its page in real Chromium."""
 
 import http.client
+import json
 import re
 import signal
 import subprocess
@@ -10,9 +11,9 @@ import yaml
 from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.processes import COMMAND, cli, eventually, free_ports
+from tests.support.processes import COMMAND, Daemon, cli, eventually, free_ports
 from tests.support.shared import ROOT
-from tests.support.stations import GREEN, changed, pair
+from tests.support.stations import GREEN, changed, pair, write
 from tests.support.tools import tool
 
 ODD = '<img src=x onerror="document.title=1">\\同'
@@ -143,3 +144,42 @@ def test_the_page_is_live_and_says_when_it_is_not(monitor, station):
             process.send_signal(signal.SIGCONT)
             expect(verdict).to_have_text("Safe side")
     assert (errors, [url for url in requests if not url.startswith(monitor.url)]) == ([], [])
+
+
+def test_no_alert_stands_on_a_host_that_runs_one_healthy_system_and_a_dead_daemon_raises_one(start, directory):
+    """The monitor is as the unit starts it, and Prometheus scrapes the standby's host alone."""
+    x_file, y_file = pair((2, 1), ports=free_ports(), timeout_ms=1000)
+    (directory / "other").mkdir()
+    main = Daemon(directory / "other", x_file, "I")
+    standby, monitor = start(x_file, "II"), Monitor(directory / "X")
+    try:
+        start(y_file).provide(), main.provide(), standby.provide(role="standby").sees("green")
+        eventually(lambda: monitor.value("twin_main") == 1 and not monitor.value("alarms"))
+        assert firing(monitor, directory) == set()
+        main.provider.say(role="standby")
+        eventually(lambda: monitor.value("twin_main") == 0)
+        assert "NoMain" in firing(monitor, directory)
+        standby.kill()
+        eventually(lambda: monitor.value("daemon_up") == 0)
+        assert firing(monitor, directory) == {"DaemonDown"}
+    finally:
+        main.kill(), monitor.process.kill()
+
+
+def firing(monitor, directory):
+    """If the metrics stayed as they are for five minutes. promtool is told to expect none, and names what it gets."""
+    series = [
+        {
+            "series": f"{s.name}{{{','.join(f'{k}={json.dumps(v)}' for k, v in s.labels.items())}}}",
+            "values": f"{s.value}x9",
+        }
+        for s in monitor.samples()
+    ]
+    test = {"interval": "1m", "input_series": series, "promql_expr_test": [{"expr": "ALERTS", "eval_time": "5m"}]}
+    path = write(
+        directory / "test.yaml", {"rule_files": [str(ROOT / "config/prometheus/alerts.yaml")], "tests": [test]}
+    )
+    result = subprocess.run([tool("promtool"), "test", "rules", path], capture_output=True, text=True)
+    names = set(re.findall(r'alertname="(\w+)"', result.stdout + result.stderr))
+    assert bool(result.returncode) == bool(names), result.stderr
+    return names

@@ -48,6 +48,8 @@ def test_the_demo_and_the_tools_work_when_installed_elsewhere(directory, source)
         0,
         0,
     ]
+    (package,) = directory.glob("venv/lib/*/site-packages/cbtc_ci_link")
+    assert sorted(os.listdir(package / "systemd")) == sorted(os.listdir(ROOT / "systemd"))
     assert "needs the extra" in run("venv/bin/cbtc-ci-link", "monitor").stderr
 
 

@@ -15,11 +15,13 @@ const CHINESE = new Map(Object.entries({
   channel_down: "通道中断", link_safe: "链路导向安全侧", standby_link_down: "备系链路中断", not_heard: "邻站收不到本站",
   mismatch: "配置不一致", illegal_value: "非法值", far_dual_main: "邻站双主", local_dual_main: "本站双主",
   provider_lost: "联锁数据中断", twin_down: "系间通信中断", cycle_overrun: "周期超时", recorder_failed: "记录故障",
+  twin_path_down: "系间单网中断", twin_differs: "两系配置不一致", period_differs: "通信周期不一致", networks_not_separate: "双网未隔离",
 
   started: "启动", stopped: "停止", role_changed: "主备切换", provider_up: "联锁数据正常", link_up: "链路正常",
   channel_up: "通道正常", aligned: "时序对齐", far_main_changed: "邻站主系变更", rejected: "丢弃报文", twin_up: "系间通信正常",
   counter_adopted: "同步主系周期", alarm_raised: "报警", alarm_cleared: "报警恢复", device_changed: "设备状态变化",
-  send_failed: "发送失败", stalled: "进程停顿", sent: "发送", received: "接收",
+  send_failed: "发送失败", stalled: "进程停顿", counter_drawn: "重取周期计数", file_warning: "配置警告",
+  reloaded: "配置已重载", reload_refused: "拒绝重载", run_dir_restored: "运行目录已恢复", sent: "发送", received: "接收",
 
   failed: "断丝", red: "红", yellow: "黄", green: "绿", red_yellow: "红黄", blue: "蓝", double_yellow: "双黄",
   flashing_yellow_yellow: "黄闪黄", green_yellow: "绿黄", red_white: "红白", stop: "未开放", proceed: "开放",

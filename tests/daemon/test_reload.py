@@ -1,0 +1,109 @@
+"""Reloads, on real processes."""
+
+import json
+import signal
+import socket
+import time
+
+import pytest
+
+from tests.support.processes import address, cli, eventually, free_ports
+from tests.support.stations import GREEN, changed, write
+
+
+def reload(daemon, data):
+    write(daemon.file, data)
+    return cli("reload", "--run-dir", daemon.run_dir)
+
+
+def with_z(data, **more):
+    local, remote = ({"I": {n: f"127.0.0.1:{free_ports(1)[0]}" for n in "AB"}} for _ in range(2))
+    return changed(data, "neighbours.Z", data["neighbours"]["Y"] | {"id": 3, "local": local, "remote": remote} | more)
+
+
+def undisturbed(x, y, since):
+    aspects = {
+        line["receive"]["signals"]["S1"]["aspect"]
+        for line in x.provider.lines + y.provider.lines
+        if line["at"] >= since and line.get("neighbour") != "Z"
+    }
+    return (aspects, x.status()["missed_cycles"], x.link()["sse_sent"] <= 2) == ({"green"}, 0, True)
+
+
+def test_a_neighbour_is_added_changed_and_removed_and_the_other_link_loses_no_cycle(linked):
+    x, y = linked
+    since, files = time.monotonic(), x.open_files()
+    assert "added Z" in reload(x, more := with_z(x.data)).stdout
+    assert "safe_side" in eventually(lambda: [line for line in x.provider.lines if line["neighbour"] == "Z"])[0]
+    x.provider.say(others={"Z": GREEN})
+    eventually(lambda: x.status()["neighbours"]["Z"]["send"]["signals"]["S1"]["aspect"] == "green")
+
+    assert "changed Z" in reload(x, changed(more, "neighbours.Z.send", {"misc": ["M"]})).stdout
+    eventually(lambda: "send.Z: unknown kind" in x.alarms().get("provider_lost", ""))
+    assert "removed Z" in reload(x, x.data).stdout
+    eventually(lambda: "unknown neighbour 'Z'" in x.alarms().get("provider_lost", ""))
+    x.provider.say(others={})
+    eventually(lambda: x.alarms() == {} and x.open_files() == files)
+    assert (list(x.status()["neighbours"]), undisturbed(x, y, since)) == (["Y"], True)
+
+
+def test_a_changed_link_passes_through_the_safe_side_on_sighup(linked):
+    x, _ = linked
+    write(x.file, changed(x.data, "neighbours.Y.receive.sections", ["G1", "G9"]))
+    since = time.monotonic()
+    x.process.send_signal(signal.SIGHUP)
+    assert x.logs("reloaded")["changed"] == ["Y"]
+    safe = x.provider.first(since, "safe")
+    assert list(safe["receive"]["sections"]) == list(safe["safe_side"]["receive"]["sections"]) == ["G1", "G9"]
+    assert "G9" in x.provider.sees("green")["receive"]["sections"]
+
+
+@pytest.mark.parametrize("kind", ["file", "own:Own"])
+def test_other_providers_follow_a_reload(start, files, directory, kind):
+    (directory / "state").write_text(json.dumps({"role": "main", "send": {"Y": GREEN}}))
+    (directory / "own.py").write_text(
+        "import asyncio\nfrom cbtc_ci_link.providers import Provider\nclass Own(Provider):\n async def run(self):\n"
+        f"  while True: self.port.publish('main', {{'Y': {GREEN}}}); await asyncio.sleep(0.05)"
+    )
+    x, y = start(changed(files[0], "provider", {"kind": kind, "path": "state"}), cwd=directory), start(files[1])
+    assert y.provide().sees("green")["receive"]["sections"]["G1"]["occupancy"] == "clear"
+    assert reload(x, changed(x.data, "neighbours.Y.send.sections", ["G2", "G1"])).returncode == 0
+    eventually(lambda: y.provider.sees("green")["receive"]["sections"]["G2"]["occupancy"] == "clear")
+
+
+def test_a_file_that_is_wrong_or_needs_a_restart_changes_nothing_and_says_why(linked):
+    x, y = linked
+    since, busy = time.monotonic(), with_z(x.data)
+    with socket.socket(type=socket.SOCK_DGRAM) as taken:
+        taken.bind(address(busy["neighbours"]["Z"]["local"]["I"]["B"]))
+        files = x.open_files()
+        for data, says in (
+            (changed(x.data, "neighbours.Y.timeout_ms", 9), "neighbours.Y.timeout_ms: '9' is out of range"),
+            (changed(with_z(x.data), "station.period_ms", 300), "station.period_ms: this takes a restart"),
+            (changed(x.data, "provider", {"kind": "file", "path": "a"}), "provider.kind: this takes a restart"),
+            (busy, "Address already in use"),
+        ):
+            result = reload(x, data)
+            assert (result.returncode, says in result.stderr, result.stdout) == (2, True, "")
+            eventually(lambda says=says: any(says in line["detail"] for line in x.events("reload_refused")))
+    x.file.unlink()
+    assert "cannot be read" in cli("reload", "--run-dir", x.run_dir).stderr
+    eventually(lambda: x.open_files() <= files)
+    assert (list(x.status()["neighbours"]), undisturbed(x, y, since)) == (["Y"], True)
+
+
+def test_a_sighup_while_the_daemon_starts_does_not_end_it(start, files):
+    x = start(files[0])
+
+    def blocks_sighup():
+        with open(f"/proc/{x.process.pid}/status") as status:
+            return any(int(line.split()[1], 16) & 1 for line in status if line.startswith(("SigBlk", "SigCgt")))
+
+    eventually(blocks_sighup)
+    x.process.send_signal(signal.SIGHUP)
+    assert x.logs("reloaded")["changed"] == []
+
+
+def test_reload_without_a_daemon_fails_plainly(directory):
+    result = cli("reload", "--run-dir", directory)
+    assert (result.returncode, "no daemon is running" in result.stderr) == (1, True)
