@@ -10,14 +10,14 @@ from benchmarks import core, latency, resources
 MEASUREMENTS = {
     measure.__name__: measure
     for measure in (
-        *(latency.cycle, latency.arrival, latency.safe_side, core.core),
-        *(resources.one, resources.many, resources.start, resources.soak),
+        *(latency.cycle, latency.arrival, latency.safe_side, latency.busy, core.core),
+        *(resources.one, resources.many, resources.thousand, resources.start, resources.soak),
     )
 }
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="About 50 minutes in all, on loopback.")
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="About an hour in all, on loopback.")
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"some of: {', '.join(MEASUREMENTS)}")
     parser.add_argument("--scale", type=float, default=1, help="multiplies every duration; 0.05 gives a first look")
     arguments = parser.parse_args()

@@ -1,6 +1,7 @@
 """How promptly the daemon acts. The daemon and its floor run at the same time, and take turns."""
 
 import json
+import os
 import socket
 import struct
 import time
@@ -41,7 +42,7 @@ def _lateness(rig: Rig, sock: socket.socket, began: float) -> list[float]:
     return samples
 
 
-def cycle(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
+def cycle(stack: ExitStack, directory: Path, scale: float, host: str = "", within_ms: float = 0.5) -> Iterator[Result]:
     rig = Rig(stack, directory, 8, FULL)
     rig.start(change_every=40)
     began = rig.status()["cycle_began"]
@@ -57,7 +58,8 @@ def cycle(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
     floor = _lateness(rig, sinks[-1], began + PERIOD / 2)
     rig.run(600 * scale)
     rig.check_up()
-    yield latency("Lateness of the cycle, 8 neighbours with full packets", ours[1:], "a bare timer", floor[1:], 1)
+    what = f"Lateness of the cycle, 8 neighbours with full packets{host}"
+    yield latency(what, ours[1:], "a bare timer", floor[1:], within_ms)
     tenth = len(ours) // 10
     drift = (median(ours[-tenth:]) - median(ours[:tenth])) * 1000
     figure = f"{drift:+.2f} ms, {rig.status()['missed_cycles']} cycles missed"
@@ -76,7 +78,7 @@ def _relay(stack: ExitStack, rig: Rig, on_data: Callable[[bytes], object]) -> Ca
     return lambda data: sender.sendto(data, address)
 
 
-def arrival(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
+def arrival(stack: ExitStack, directory: Path, scale: float, host: str = "") -> Iterator[Result]:
     ours: list[float] = []
     floor: list[float] = []
     rig = Rig(stack, directory, 1, SMALL)
@@ -96,7 +98,26 @@ def arrival(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]
     rig.every(PERIOD, lambda: send(repr(monotonic()).encode().ljust(130)), began + PERIOD / 2)
     rig.run(180 * scale)
     rig.check_up()
-    yield latency("A packet with 30 changed devices arrives, to the provider's line", ours, "a bare relay", floor, 1)
+    what = f"A packet with 30 changed devices arrives, to the provider's line{host}"
+    yield latency(what, ours, "a bare relay", floor, 1)
+
+
+def busy(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
+    """Every core spins. The daemon, its floor and this process have the priority that the unit gives."""
+    unit = Path(__file__).parent.parent / "systemd/cbtc-ci-link@.service"
+    nice = next(int(line[5:]) for line in unit.read_text().splitlines() if line.startswith("Nice="))
+    for _ in os.sched_getaffinity(0):
+        stack.enter_context(running("-c", "while True: pass"))
+    stack.callback(os.setpriority, os.PRIO_PROCESS, 0, os.getpriority(os.PRIO_PROCESS, 0))
+    try:
+        os.setpriority(os.PRIO_PROCESS, 0, nice)
+    except PermissionError:
+        yield Result("Latency with all cores busy", "not measured: the unit's priority takes root", "", "1 ms", False)
+        return
+    with ExitStack() as part:
+        yield next(cycle(part, directory, scale / 2, ", all cores busy", 1))
+    with ExitStack() as part:
+        yield from arrival(part, directory, scale, ", all cores busy")
 
 
 def safe_side(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:

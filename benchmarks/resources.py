@@ -58,6 +58,14 @@ def many(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
     yield Result("256 neighbours of 30 devices, a change each cycle", str(all_), f"26 neighbours: {few}", target, met)
 
 
+def thousand(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
+    cost = _cost(directory, 1000, SMALL, 1, 60 * scale)
+    met = cost.share <= 1 and cost.mib <= 200 and not cost.missed
+    yield Result(
+        "1,000 neighbours of 30 devices, a change each cycle", str(cost), "", "none missed, 100%, 200 MiB", met
+    )
+
+
 def start(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
     compileall.compile_dir(Path(cbtc_ci_link.__file__).parent, quiet=1)  # As an install does, and did for the floor.
     hub, _ = star(1, SMALL, free_ports())

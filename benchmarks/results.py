@@ -16,7 +16,7 @@ def percentile(samples: Sequence[float], share: float) -> float:
     return sorted(samples)[min(int(len(samples) * share), len(samples) - 1)]
 
 
-def latency(what: str, ours: Sequence[float], floor_name: str, floor: Sequence[float], within_ms: int) -> Result:
+def latency(what: str, ours: Sequence[float], floor_name: str, floor: Sequence[float], within_ms: float) -> Result:
     def shown(samples: Sequence[float]) -> str:
         return f"p99 {percentile(samples, 0.99) * 1000:.2f} ms, median {percentile(samples, 0.5) * 1000:.2f} ms"
 

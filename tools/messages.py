@@ -21,7 +21,9 @@ All ones in a field is the default code (默认值). It is what an `unused` fiel
 reads as the safe side (安全侧). A code that is not listed is illegal (非法). Reserved bits are never checked.
 
 The standards fix the safe side of occupancy and of aspects. The others are this project's choice of the value that
-permits least: check them against your interlocking, and override them with `safe` where they differ.
+permits least: check them against your interlocking, and [override them](station-file.md#another-safe-side) where they
+differ. Some fields have no value that is restrictive in every use, and even `occupied` is permissive to a three-point
+check (三点检查). So an interlocking must look at the link's `state` as well as at its values.
 The two profiles use some of the same type numbers with different layouts, and even with opposite codes.
 
 ## Rules across fields

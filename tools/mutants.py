@@ -29,6 +29,8 @@ EQUIVALENTS = Path("tests/equivalent_mutants.yaml")
 _OPERATORS = ("number", "operator", "operator.unary", "keyword", "name")
 _FIRST_TESTS = {"rssp": "test_rssp_codes.py", "messages": "test_messages.py", "link": "test_twin_files.py"}
 _PATIENCE_S = 120
+_QUICK = "-p no:unraisableexception -p no:threadexception -p no:cacheprovider -p no:hypothesispytest --tb=no"
+"""What only makes a failure easier to read takes a third of the time."""
 
 
 class Mutant(NamedTuple):
@@ -105,6 +107,7 @@ def _try(job: tuple[Path, str]) -> Mutant:
 
 
 def main() -> int:
+    os.environ["PYTEST_ADDOPTS"] = _QUICK
     mutants, on_import = _by_mutmut()
     if not _try((KERNEL[0], KERNEL[0].read_text(encoding="utf-8"))).survived:
         raise RuntimeError("the tests fail without a mutant")

@@ -1,4 +1,4 @@
-# Example alert rules for the metrics of `cbtc-ci-link monitor`. They expect its scrape job to be named cbtc-ci-link.
+# Alert rules for the metrics of `cbtc-ci-link monitor`. They expect its scrape job to be named cbtc-ci-link.
 groups:
   - name: cbtc-ci-link
     rules:

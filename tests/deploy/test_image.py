@@ -33,8 +33,10 @@ def podman(debian, bundle, tmp_path_factory):
     how = ["--isolation", "chroot", "--format", "docker", "--pull-never", "--volume", f"{wheels}:/wheels:ro"]
     buildah("build", *how, *bases, "--tag", "localhost/cbtc-ci-link", ROOT)
 
+    plain = ["--runtime", tool("runc"), "--cgroup-manager=cgroupfs", "--events-backend=none"]
+
     def podman(*arguments):
-        command = [tool("podman"), *storage, "--cgroup-manager=cgroupfs", "--events-backend=none", *arguments]
+        command = [tool("podman"), *storage, *plain, *arguments]
         return subprocess.run(command, capture_output=True, text=True, timeout=120)
 
     yield podman
@@ -43,7 +45,7 @@ def podman(debian, bundle, tmp_path_factory):
 
 
 def test_two_containers_link_up_are_healthy_and_stop_cleanly(podman, tmp_path):
-    limits = ["--cgroups=disabled", "--ulimit", "nofile=1024:1024", "--ulimit", "nproc=1024:1024"]
+    limits = ["--ulimit", "nofile=1024:1024", "--ulimit", "nproc=1024:1024"]
     for data, network in zip(pair(), ("none", "container:X"), strict=True):
         name = data["station"]["name"]
         (file := write(tmp_path / f"{name}.yaml", data)).chmod(0o644)

@@ -9,6 +9,7 @@ import yaml
 
 from cbtc_ci_link.cli import main
 from cbtc_ci_link.config.devices import Direction
+from cbtc_ci_link.config.resolve import load_station
 from cbtc_ci_link.messages.profiles import PROFILES
 from tests.support.shared import ROOT
 from tests.support.stations import changed, pair, write
@@ -294,3 +295,49 @@ def test_mirror_asks_which_of_several_neighbours(run):
 
 def test_the_file_has_a_key_for_every_kind_of_message():
     assert set(Direction.model_fields) == {kind for profile in PROFILES.values() for kind in profile.kinds}
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "says"),
+    [
+        ("station.dscp", 64, "station.dscp: '64' is out of range: use 0 to 63"),
+        ("station.interfaces", "eth1", "station.interfaces: expected cards such as {A: eth1, B: eth2}, or any"),
+        ("station.interfaces", {"C": "eth1"}, "station.interfaces.C: unknown network"),
+        ("station.interfaces", {"II": {"A": "eth 1"}}, "station.interfaces.II.A: expected a card's name"),
+        ("neighbours.Y.standby", "quiet", "neighbours.Y.standby: 'quiet' is not allowed here"),
+        ("neighbours.Y.source", {"I": {"A": "far"}}, "neighbours.Y.source.I.A: expected an IPv4 address"),
+        ("neighbours.Y.source", {"I": {"C": "127.0.0.1"}}, "neighbours.Y.source.I.C: unknown key"),
+        ("neighbours.Y.source", {s: {"A": "127.0.0.1"} for s in ("I", "II")}, "source.II.A: another channel to"),
+    ],
+)
+def test_a_wrong_card_source_standby_or_dscp_is_named(tmp_path, capsys, key, value, says):
+    path = write(tmp_path / "x.yaml", changed(pair(systems=(2, 2))[0], key, value))
+    assert (main(["check", str(path)]), says in capsys.readouterr().err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "safe", "counts"),
+    [
+        ("switches", {"position": "normal"}, False),
+        ("switches", {"blocking": "unblocked"}, False),
+        ("sections", {"fault_lock": "unlocked"}, False),
+        ("signals", {"approach_lock": "unlocked"}, False),
+        ("power_on_locks", {"lock": "unlocked"}, False),
+        ("platform_doors", {"bypass": "bypassed"}, False),
+        ("overlap_commands", {"command": "set"}, False),
+        ("switches", {"call_on_lock": "unlocked", "position": "undetected"}, True),
+        ("sections", {"overlap_lock": "locked", "direction": "up"}, True),
+        ("signals", {"aspect": "red", "lamp": "dark"}, True),
+        ("shunt_signals", {"aspect": "stop"}, True),
+        ("yard_links", {"jgj": "picked"}, True),
+    ],
+)
+@pytest.mark.parametrize("reason", [None, " ", "双方签认"])
+def test_an_override_that_permits_something_counts_only_with_a_reason(tmp_path, capsys, kind, safe, counts, reason):
+    entry, reasoned = {"name": "D", "safe": safe} | ({"reason": reason} if reason else {}), reason == "双方签认"
+    path = write(tmp_path / "x.yaml", changed(pair()[0], "neighbours.Y.receive", {kind: [entry]}))
+    assert getattr(load_station(path).neighbours["Y"].receive, kind)[0].safe == (safe if counts or reasoned else {})
+    for command in ("check", "table"):
+        assert main([command, str(path)]) == 0
+        out, err = capsys.readouterr()
+        assert ("'D'" in err, "双方签认" in out) == (not (counts or reasoned), reasoned)
