@@ -6,6 +6,9 @@ from hashlib import blake2b
 
 import pytest
 
+from cbtc_ci_link.link.events import Transmit
+from cbtc_ci_link.link.heartbeat import parse_heartbeat
+from cbtc_ci_link.link.system import System
 from tests.support import reference
 from tests.support.bench import Bench
 from tests.support.stations import CONSTANTS, DATA_VERSION, IDS, changed, pair
@@ -120,6 +123,17 @@ def test_the_twins_links_are_read_bit_by_bit(count, released):
     for cycle in range(8):
         bench.hear(cycle / 4, tail=up.to_bytes(2, "little") if released else tail_of(fingerprints, up), outline=outline)
     assert [a["neighbour"] for a in bench.status()["alarms"] if a["alarm"] == "standby_link_down"] == ["N1", "Y"]
+
+
+def test_the_first_links_bit_is_the_lowest_of_the_first_byte():
+    assert parse_heartbeat(Scripted().hear(0.0, tail=tail_of([bytes(8)] * 9, 3)).last).links_up == 3
+
+
+def test_stamps_start_from_the_counter_whatever_the_hosts_clock_says():
+    system = System(Scripted().settings, lambda: 1000)
+    system.begin(77.0)
+    sent = [event.datagram for event in system.advance(77.0) if isinstance(event, Transmit)]
+    assert FIXED.unpack_from(sent[0])[6] == 250
 
 
 def test_a_heartbeat_of_the_first_release_with_no_link_up_ends_after_its_fixed_part():

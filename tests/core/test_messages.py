@@ -8,7 +8,7 @@ from cbtc_ci_link.health.words import misfit_text, sentence
 from cbtc_ci_link.messages.codec import Codec
 from cbtc_ci_link.messages.device import device_codec
 from cbtc_ci_link.messages.layout import Block, Device, Layout
-from cbtc_ci_link.messages.misfit import Misfit
+from cbtc_ci_link.messages.misfit import Flaw, Misfit
 from cbtc_ci_link.messages.packet import Header, build_packet, cycles_between, fold, read_body, read_header
 from cbtc_ci_link.messages.profiles import CAMET, CTCS2, PROFILES
 from tests.campaign.tables import TABLES
@@ -200,6 +200,7 @@ def test_in_camet_a_dark_signal_is_red_yellow_or_green():
         ({"signal": {}}, "unknown kind 'signal': did you mean 'signals'"),
         ({"signals": {"Z": {}}}, "signals: unknown device 'Z': use one of R, S"),
         ({"signals": {"S": "green"}}, "signals.S: expected an object with a key for each field, not 'green'"),
+        ({"signals": {"R": {}, "S": 1}}, "signals.S: expected an object"),
         ({"signals": {"S": {"aspekt": "red"}}}, "signals.S: unknown field 'aspekt': did you mean 'aspect'"),
         ({"signals": {"S": {"aspect": "purple"}}}, "signals.S: aspect cannot be 'purple': use one of failed, red"),
         ({"signals": {"S": {"aspect": ["red"]}}}, "signals.S: aspect cannot be '['red']': use one of failed"),
@@ -212,6 +213,13 @@ def test_a_state_that_names_something_unknown_is_refused(state, says):
     with pytest.raises(Misfit) as refusal:
         codec(CTCS2, signals=["R", "S"], vendor_data=2).encode(state)
     assert says in misfit_text(refusal.value)
+
+
+@pytest.mark.parametrize(("given", "flaw"), [("a", Flaw.NO_HEX), ("a1b2", Flaw.TOO_LONG)])
+def test_opaque_data_that_cannot_be_sent_says_why(given, flaw):
+    with pytest.raises(Misfit) as refusal:
+        codec(CTCS2, vendor_data=1).encode({"vendor_data": given})
+    assert refusal.value.flaw is flaw
 
 
 @pytest.mark.clause("ctcs2 7.2.2")
