@@ -93,8 +93,8 @@ def arrival(stack: ExitStack, directory: Path, scale: float, host: str = "") -> 
         last[0] = received
 
     rig.on_line = on_line
-    began = main.core.kernel.clock.began(main.core.kernel.clock.cycle(monotonic()) + 2)
-    rig.every(PERIOD, lambda: main.core.provide(monotonic(), main.snapshots[next(turns) % 2]), began - PERIOD / 4)
+    began = main.kernel.clock.began(main.kernel.clock.cycle(monotonic()) + 2)
+    rig.every(PERIOD, lambda: main.provide(next(turns) % 2), began - PERIOD / 4)
     rig.every(PERIOD, lambda: send(repr(monotonic()).encode().ljust(130)), began + PERIOD / 2)
     rig.run(180 * scale)
     rig.check_up()

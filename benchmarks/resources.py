@@ -96,7 +96,7 @@ def soak(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
 
     def change() -> None:
         far = random.choice(rig.fars)
-        far.core.provide(monotonic(), random.choice(far.snapshots))
+        far.provide(random.randrange(2))
 
     def fault() -> None:
         far = random.choice(rig.fars)

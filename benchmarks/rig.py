@@ -21,9 +21,10 @@ from typing import Any
 
 from benchmarks.stations import Data, star, state, write
 from cbtc_ci_link.config.resolve import load_station, system_settings
-from cbtc_ci_link.core import Core
 from cbtc_ci_link.daemon.status_client import read_status
+from cbtc_ci_link.link.events import Event, Transmit
 from cbtc_ci_link.link.settings import Address, SystemSettings
+from cbtc_ci_link.link.system import System
 from cbtc_ci_link.providers.snapshot import SnapshotEncoder
 
 PERIOD = 0.25
@@ -49,7 +50,7 @@ def running(*arguments: object, **popen: Any) -> Iterator["subprocess.Popen[byte
 
 
 class Far:
-    """One system of a neighbour."""
+    """One system of a neighbour: the kernel alone, so that one process can play two thousand."""
 
     def __init__(self, settings: SystemSettings, devices: Data) -> None:
         self.settings = replace(settings, twin=(), provider_timeout_ms=10**9)
@@ -62,9 +63,12 @@ class Far:
         self.sent_at = 0.0
 
     def begin(self, cycle: int, now: float) -> None:
-        self.core = Core(self.settings, lambda: cycle)
-        self.core.begin(now)
-        self.core.provide(now, self.snapshots[0])
+        self.kernel = System(self.settings, lambda: cycle)
+        self.kernel.begin(now)
+        self.provide(0)
+
+    def provide(self, phase: int) -> None:
+        self.kernel.provide(now := monotonic(), self.snapshots[phase], now)
 
 
 class Rig:
@@ -133,7 +137,7 @@ class Rig:
 
     def begin(self, far: Far, cycle: int) -> None:
         far.begin(cycle, monotonic())
-        self._flush(far)
+        self._flush(far, [])
 
     def watch(self, sock: socket.socket, action: Callable[..., object], *arguments: object) -> None:
         with contextlib.suppress(KeyError):
@@ -190,25 +194,21 @@ class Rig:
 
     def _receive(self, far: Far, sock: socket.socket, address: Address, network: str) -> None:
         datagram, source = sock.recvfrom(4096)
-        if far.wake < inf and network not in far.cut:
-            far.core.receive(monotonic(), address, source, datagram)
-            self._flush(far)
+        if far.wake < inf and far.role == "main" and network not in far.cut:
+            self._flush(far, far.kernel.receive(monotonic(), address, source, datagram))
 
     def _wake(self, far: Far, wake: float) -> None:
         if far.wake == wake:
             far.wake = inf
-            far.core.advance(monotonic())
-            self._flush(far)
+            self._flush(far, far.kernel.advance(monotonic()))
 
-    def _flush(self, far: Far) -> None:
-        out = far.core.out
-        if out.sent:
-            far.sent_at = monotonic()
-        for routes, datagram in out.datagrams:
-            for route in routes:
-                if route.network not in far.cut:
-                    self.sockets[route.local].sendto(datagram, route.remote)
-        out.clear()
-        if (wake := far.core.deadline) < far.wake:
+    def _flush(self, far: Far, events: list[Event]) -> None:
+        for event in events:
+            if type(event) is Transmit:
+                far.sent_at = monotonic()
+                for route in event.routes:
+                    if route.network not in far.cut:
+                        self.sockets[route.local].sendto(event.datagram, route.remote)
+        if (wake := far.kernel.deadline) < far.wake:
             far.wake = wake
             self.at(wake, lambda: self._wake(far, wake))

@@ -6,6 +6,7 @@ from hashlib import blake2b
 
 import pytest
 
+from cbtc_ci_link.core import Core
 from cbtc_ci_link.link.events import Transmit
 from cbtc_ci_link.link.heartbeat import parse_heartbeat
 from cbtc_ci_link.link.system import System
@@ -290,3 +291,19 @@ def test_every_link_that_differs_or_agrees_again_is_told():
     assert (bench.withholds(), len(bench.times("alarm_raised", alarm="twin_differs"))) == (True, 3)
     bench.hear(0.25, tail=tail_of(fingerprints))
     assert (bench.withholds(), len(bench.times("alarm_cleared", alarm="twin_differs"))) == (False, 3)
+
+
+@pytest.mark.parametrize("cause", ["no twin", "files agree", "reload"])
+def test_a_far_switch_over_that_is_due_as_the_agreement_changes_is_made_then(cause):
+    bench = Scripted() if cause == "no twin" else Scripted().hear(0.0, link=OTHER)
+    bench.wait(0.5)
+    for system in ("I", "II"):
+        bench.give(bench.rsd(system=system), f"{system}/A")
+    bench.now, bench.wait = 0.875, lambda _: None
+    if cause == "files agree":
+        bench.hear(0.875)
+    elif cause == "reload":
+        bench.call(Core.reconfigure, bench.settings)
+    else:
+        bench.call(Core.advance)
+    assert bench.times("far_main_changed") == [0.5, 0.875]

@@ -6,6 +6,7 @@ from cbtc_ci_link.link import events
 from cbtc_ci_link.link.far_main import FarMain
 from cbtc_ci_link.link.settings import ANY_PORT, Address
 from cbtc_ci_link.rssp.frames import Role, Rsd, SystemId
+from cbtc_ci_link.rssp.receiver import Receiver
 from tests.support import reference
 from tests.support.bench import Bench, body
 from tests.support.stations import IDS, changed, pair
@@ -38,7 +39,11 @@ def test_a_fast_counter_is_followed_for_2000_ticks_while_the_sequence_is_within_
 ):
     bench = Bench(far_cycle=first_cycle).up()
     bench.give(frame_with(bench, ticks, bench.far_cycle() + cycles))
-    assert ("unaligned" not in bench.rejected) == followed
+    assert len(bench.sses()) == (1 if followed else 2)
+
+
+def test_two_seconds_are_rounded_down_to_whole_cycles():
+    assert Receiver(Bench().settings.rssp, 286).tolerance_cycles == 6
 
 
 def test_an_alignment_a_blind_packet_and_a_rejection_say_which_frame_they_are_about():
@@ -144,6 +149,29 @@ def test_a_late_copy_of_a_claim_that_is_settled_does_not_wait_again():
     for settled, now, counter in ((far_main, 0, 1), (overlapping(), 3, 13)):
         settled.claims_main(now, "II/B", claim(SystemId.II, counter))
         assert settled.waiting == {}
+
+
+def test_a_claim_that_the_systems_own_standby_frame_has_overtaken_does_not_wait():
+    far_main = FarMain(0.25, 3.0)
+    far_main.stands_by(0, "II/A", claim(SystemId.II, 2))
+    far_main.claims_main(0, "II/B", claim(SystemId.II, 1))
+    assert far_main.waiting == {}
+
+
+@pytest.mark.parametrize(("others", "state"), [(3, "up"), (4, "safe")])
+def test_the_last_four_answers_are_kept(others, state):
+    bench = Bench().run()
+    for counter in range(others):
+        bench.give(reference.ssr(bench.far, bench.sses()[-1], counter, (1, 2)))
+    assert bench.run().state == state
+
+
+@pytest.mark.parametrize(("others", "answers"), [(15, 16), (16, 18)])
+def test_the_last_sixteen_requests_are_known_as_copies(others, answers):
+    bench = Bench()
+    for counter in (*range(others + 1), 0):
+        bench.give(reference.sse(bench.far, 0x0101, counter, (1, 2)))
+    assert len(bench.frames(0x91)) == answers
 
 
 @pytest.mark.parametrize(("after", "answers"), [(0.1999, 1), (0.2001, 2)])

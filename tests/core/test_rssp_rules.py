@@ -302,9 +302,10 @@ def test_the_counter_may_tick_faster_than_the_sequence(ticks):
     assert bench.run(8, main=None).run(networks="A").rejected == {"unaligned": 1}
 
 
-def test_eight_frames_in_a_datagram_are_read_and_one_with_several_is_never_taken_for_a_copy():
+@pytest.mark.parametrize("sses", [1, 7])
+def test_eight_frames_in_a_datagram_are_read_and_one_with_several_is_never_taken_for_a_copy(sses):
     bench = Bench().up()
-    both = bench.sse() * 7 + bench.rsd()
+    both = bench.sse() * sses + bench.rsd()
     for _ in range(2):
         bench.give(both)
         bench.wait(0.25)
