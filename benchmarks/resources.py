@@ -22,21 +22,24 @@ class _Cost(NamedTuple):
     share: float
     mib: float
     missed: int
+    down: int
+
+    def within(self, share: float, mib: float) -> bool:
+        return self.share <= share and self.mib <= mib and not self.missed and not self.down
 
     def __str__(self) -> str:
-        return f"{self.share:.2%} of a core, {self.mib:.0f} MiB, {self.missed} cycles missed"
+        return f"{self.share:.2%} of a core, {self.mib:.0f} MiB, {self.missed} cycles missed, {self.down} links down"
 
 
 def _cost(directory: Path, neighbours: int, devices: Data, change_every: int, seconds: float) -> _Cost:
     with ExitStack() as stack:
         rig = Rig(stack, directory, neighbours, devices)
-        rig.start(change_every)
+        rig.warm_up(change_every)
         rig.run(2)
         before = rig.cpu_seconds()
         rig.run(seconds)
         share = (rig.cpu_seconds() - before) / seconds
-        rig.check_up()
-        return _Cost(share, rig.resident_mib(), rig.status()["missed_cycles"])
+        return _Cost(share, rig.resident_mib(), rig.status()["missed_cycles"], rig.links_down())
 
 
 def one(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
@@ -46,21 +49,21 @@ def one(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
         str(cost),
         "",
         "1.5%, 60 MiB",
-        cost.share <= 0.015 and cost.mib <= 60,
+        cost.within(0.015, 60),
     )
 
 
 def many(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
     few, all_ = (_cost(directory, neighbours, SMALL, 1, 60 * scale) for neighbours in (26, 256))
     growth = all_.share / few.share
-    met = all_.share <= 0.5 and all_.mib <= 150 and not all_.missed and growth <= 256 / 26 * 1.1
+    met = all_.within(0.5, 150) and growth <= 256 / 26 * 1.1
     target = f"none missed, 50%, 150 MiB; 9.8 times the links cost {growth:.1f} times the processor"
     yield Result("256 neighbours of 30 devices, a change each cycle", str(all_), f"26 neighbours: {few}", target, met)
 
 
 def thousand(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
     cost = _cost(directory, 1000, SMALL, 1, 60 * scale)
-    met = cost.share <= 1 and cost.mib <= 200 and not cost.missed
+    met = cost.within(1, 200)
     yield Result(
         "1,000 neighbours of 30 devices, a change each cycle", str(cost), "", "none missed, 100%, 200 MiB", met
     )

@@ -106,7 +106,11 @@ class Rig:
         )
 
     def start(self, change_every: int) -> None:
-        """Bring every link up. The hub's snapshot comes each period, and now and then three devices in it change."""
+        self.warm_up(change_every)
+        self.check_up()
+
+    def warm_up(self, change_every: int) -> None:
+        """Start the neighbours. The hub's snapshot comes each period, and now and then three devices in it change."""
         self.connect()
         quiet = state(self._devices, 0)
         sends = (
@@ -118,10 +122,12 @@ class Rig:
         for index, far in enumerate(self.fars):  # Spread over the cycle, as unrelated hosts are.
             self.at(now + PERIOD * (index + 0.3) / (len(self.fars) + 1), partial(self.begin, far, _FIRST_CYCLE))
         self.run(8 + len(self._names) / 50)
-        self.check_up()
+
+    def links_down(self) -> int:
+        return sum(link["state"] != "up" for link in self.status()["neighbours"].values())
 
     def check_up(self) -> None:
-        if any(link["state"] != "up" for link in self.status()["neighbours"].values()):
+        if self.links_down():
             raise RuntimeError("a link is not up, so the figures would say nothing")
 
     def connect(self) -> None:
