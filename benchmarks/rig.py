@@ -33,7 +33,7 @@ _FIRST_CYCLE = 100_000_000
 
 def free_ports() -> Iterator[int]:
     """Below the range that the kernel hands out by itself."""
-    for port in range(10_000 + os.getpid() % 4 * 5000, 32_000):
+    for port in range(10_000 + os.getpid() % 4 * 2500, 32_000):
         with socket.socket(type=socket.SOCK_DGRAM) as sock, contextlib.suppress(OSError):
             sock.bind(("127.0.0.1", port))
             sock.close()

@@ -1,15 +1,15 @@
 """The JSON lines of the provider socket."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache
 from json.encoder import encode_basestring
-from typing import Any
 
 from cbtc_ci_link.link.events import Update
 from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.messages.codec import Codec
 from cbtc_ci_link.messages.layout import State, Values
+from cbtc_ci_link.providers.parser import SnapshotParser
 from cbtc_ci_link.providers.snapshot import Snapshot, SnapshotEncoder, StateError
 from cbtc_ci_link.text import choices, quoted
 
@@ -24,6 +24,7 @@ _dumps = json.JSONEncoder(ensure_ascii=False).encode
 class SnapshotReader:
     def __init__(self, settings: SystemSettings, before: SnapshotEncoder | None = None) -> None:
         self.encoder = SnapshotEncoder(settings, before)
+        self._parser = SnapshotParser()
         self._last: tuple[bytes, Snapshot] | None = None
         devices = sum(len(block.devices) + 1 for link in settings.links for block in link.send.blocks)
         self._most_keys = 8 * devices + len(settings.links) + 1000
@@ -39,7 +40,7 @@ class SnapshotReader:
         if len(line) > 2**16 and max(map(line.count, b",[{")) > 2 * self._most_keys + 2**14:
             raise StateError("the line holds far more values than this station has devices")
         try:
-            data = json.loads(line.decode("utf-8-sig"), object_pairs_hook=_unique)
+            data = self._parser.parse(line.decode("utf-8-sig"))
         except UnicodeDecodeError as error:
             raise StateError(f"the line is not UTF-8: byte {error.start}") from None
         except RecursionError:
@@ -56,18 +57,6 @@ class SnapshotReader:
         if "role" not in data:
             raise StateError("role is missing: every snapshot says 'main' or 'standby'")
         return self.encoder.encode(data["role"], data.get("send", {}))
-
-
-def _unique(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
-    """Of a repeated key JSON parsers keep the last, which may be the permissive one."""
-    result = dict(pairs)
-    if len(result) != len(pairs):
-        seen: set[str] = set()
-        for key, _ in pairs:
-            if key in seen:
-                raise StateError(f"the key {quoted(key)} is repeated")
-            seen.add(key)
-    return result
 
 
 def safe_sides(link: LinkSettings) -> dict[str, State]:

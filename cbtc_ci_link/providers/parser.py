@@ -1,0 +1,54 @@
+"""JSON for one snapshot after another, where most neighbours' parts are the same text as before."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from json.decoder import JSONObject  # type: ignore[attr-defined]  # the standard parser's own step for an object
+from typing import Any
+
+from cbtc_ci_link.providers.snapshot import StateError
+from cbtc_ci_link.text import quoted
+
+_Scan = Callable[[str, int], tuple[Any, int]]
+"""Gives the value that starts at an index of a text, and where it ends."""
+
+
+class SnapshotParser:
+    """Gives what `json.loads` gives, but refuses a repeated key. Its results share parts, so never change one."""
+
+    def __init__(self) -> None:
+        self._decoder: Any = json.JSONDecoder(object_pairs_hook=_unique)
+        self._scan: _Scan = self._decoder.scan_once
+        self._decoder.scan_once = partial(self._opened, partial(self._opened, self._neighbour))
+        self._parts: list[tuple[str, Any]] = []
+        self._earlier: Iterator[tuple[str, Any]] = iter(())
+
+    def parse(self, text: str) -> Any:
+        self._earlier, self._parts = iter(self._parts), []
+        return self._decoder.decode(text)
+
+    def _opened(self, scan_member: _Scan, text: str, at: int) -> tuple[Any, int]:
+        if not text.startswith("{", at):
+            return self._scan(text, at)
+        return JSONObject((text, at + 1), True, scan_member, None, _unique)  # type: ignore[no-any-return]
+
+    def _neighbour(self, text: str, at: int) -> tuple[Any, int]:
+        part, value = next(self._earlier, ("", None))
+        # An object ends at its own brace, so its text cannot be the start of another value, as a number's can.
+        if not (isinstance(value, dict) and text.startswith(part, at)):
+            value, end = self._scan(text, at)
+            part = text[at:end]
+        self._parts.append((part, value))
+        return value, at + len(part)
+
+
+def _unique(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
+    """Of a repeated key JSON parsers keep the last, which may be the permissive one."""
+    result = dict(pairs)
+    if len(result) != len(pairs):
+        seen: set[str] = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise StateError(f"the key {quoted(key)} is repeated")
+            seen.add(key)
+    return result
