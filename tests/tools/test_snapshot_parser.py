@@ -24,7 +24,8 @@ def test_any_run_of_lines_reads_as_each_would_alone():
         send = ", ".join(f'"{name}": {chance.choice(PARTS)}' for name in chance.sample("ABC", chance.randrange(4)))
         text = " { " + ",".join(chance.sample(['"role": "main"', f'"send":{{{send}}}'], 2)) + "}"
         text = chance.choice([text] * 8 + [text[: chance.randrange(len(text))], text + "}", chance.choice(PARTS)])
-        assert outcome(parser.parse, text) == (expected := outcome(json.loads, text))
+        expected = outcome(json.loads, text)
+        assert outcome(parser.parse, text) == expected
         good += expected != "not JSON"
     assert 3000 < good < 4500
 
