@@ -17,9 +17,9 @@ class SnapshotParser:
     """Gives what `json.loads` gives, but refuses a repeated key. Its results share parts, so never change one."""
 
     def __init__(self) -> None:
-        self._decoder: Any = json.JSONDecoder(object_pairs_hook=_unique)
-        self._scan: _Scan = self._decoder.scan_once
-        self._decoder.scan_once = partial(self._opened, partial(self._opened, self._neighbour))
+        self._decoder = json.JSONDecoder(object_pairs_hook=_unique)
+        self._scan: _Scan = self._decoder.scan_once  # type: ignore[attr-defined]
+        self._decoder.scan_once = partial(self._opened, partial(self._opened, self._neighbour))  # type: ignore[attr-defined]
         self._parts: list[tuple[str, Any]] = []
         self._earlier: Iterator[tuple[str, Any]] = iter(())
 

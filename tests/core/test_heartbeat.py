@@ -276,7 +276,8 @@ def test_a_standbys_link_that_is_up_goes_safe_the_moment_that_the_files_differ(t
 
 
 @pytest.mark.parametrize(
-    ("twin", "withholds"), [({"main": False}, False), ({"withholds": True}, False), ({"withholds": False}, True)]
+    ("twin", "withholds"),
+    [({"main": False}, False), ({"withholds": True}, False), ({"withholds": False}, True), ({"tail": b""}, True)],
 )
 def test_a_former_main_yields_only_to_a_main_that_works(twin, withholds):
     bench = Scripted().hear(0.0)

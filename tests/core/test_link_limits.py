@@ -198,7 +198,7 @@ def test_station_ids_use_all_32_bits():
 
 
 def test_an_address_with_any_port_is_written_without_one():
-    assert [str(Address("127.0.0.7", port)) for port in (ANY_PORT, 9)] == ["127.0.0.7", "127.0.0.7:9"]
+    assert [str(Address("127.0.0.7", port)) for port in (ANY_PORT, 1)] == ["127.0.0.7", "127.0.0.7:1"]
 
 
 def test_an_rsd_may_carry_no_data_and_a_timestamp_of_1_is_not_zero():
