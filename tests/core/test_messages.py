@@ -9,7 +9,7 @@ from cbtc_ci_link.messages.codec import Codec
 from cbtc_ci_link.messages.device import device_codec
 from cbtc_ci_link.messages.layout import Block, Device, Layout
 from cbtc_ci_link.messages.misfit import Flaw, Misfit
-from cbtc_ci_link.messages.packet import Header, build_packet, cycles_between, fold, read_body, read_header
+from cbtc_ci_link.messages.packet import MAX_DEVICES, Header, build_packet, cycles_between, fold, read_body, read_header
 from cbtc_ci_link.messages.profiles import CAMET, CTCS2, PROFILES
 from tests.campaign.tables import TABLES
 from tests.support.reference import message
@@ -220,6 +220,14 @@ def test_opaque_data_that_cannot_be_sent_says_why(given, flaw):
     with pytest.raises(Misfit) as refusal:
         codec(CTCS2, vendor_data=1).encode({"vendor_data": given})
     assert refusal.value.flaw is flaw
+
+
+def test_the_most_devices_that_a_message_holds_fill_its_count_byte():
+    assert codec(CTCS2, misc=[str(number) for number in range(MAX_DEVICES)]).safe.body[6] == 0xFF
+
+
+def test_the_reason_for_an_override_makes_no_other_device():
+    assert Device("G", reason="as agreed") == Device("G")
 
 
 @pytest.mark.clause("ctcs2 7.2.2")

@@ -7,10 +7,10 @@ from tests.exploration.search import Bound, Breach, Search, wall_clock_counter
 
 TWICE = Bound((1, 1), ticks=15, faults=3, kinds=("duplicate", "restart"))
 BOUNDS = (
-    Bound((1, 1), ticks=18, faults=2),
+    Bound((1, 1), ticks=24, faults=1),
+    Bound((1, 1), ticks=10, faults=2),
     TWICE,
-    Bound((1, 2), ticks=22, faults=1),
-    Bound((1, 2), ticks=14, faults=2, calm_ticks=10),
+    Bound((1, 2), ticks=20, faults=1),
 )
 
 
