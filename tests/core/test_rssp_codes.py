@@ -1,11 +1,12 @@
 """The arithmetic and the frames, against published check values, the vendor's stack and the reference."""
 
+from importlib.util import find_spec
 from random import Random
 
 import pytest
 
 from cbtc_ci_link.rejection import Rejection
-from cbtc_ci_link.rssp.codes import advance, ahead, crc16, crc32, join, split
+from cbtc_ci_link.rssp.codes import CRC_IN_C, advance, ahead, crc16, crc32, join, split
 from cbtc_ci_link.rssp.frames import Identity, Role, Rsd, Sse, Ssr, SystemId, build, parse
 from cbtc_ci_link.rssp.receiver import Receiver, Verdict
 from cbtc_ci_link.rssp.running_crc import RunningCrc16, RunningCrc32
@@ -139,3 +140,7 @@ def test_our_receiver_delivers_what_the_vendors_did(file, name):
                 receivers[end].asked(now, frame, now)
         underway = [] if step.get("lost") else sent
     assert ours_alone == ([21, 23, 25, 27] if name == "five_cycles_lost" else [])
+
+
+def test_it_is_known_whether_crcmod_was_compiled():
+    assert (find_spec("crcmod._crcfunext") is not None) is CRC_IN_C

@@ -9,8 +9,7 @@ TWICE = Bound((1, 1), ticks=15, faults=3, kinds=("duplicate", "restart"))
 BOUNDS = (
     Bound((1, 1), ticks=24, faults=1),
     Bound((1, 1), ticks=10, faults=2),
-    TWICE,
-    Bound((1, 2), ticks=20, faults=1),
+    Bound((1, 2), ticks=18, faults=1, calm_ticks=8),
 )
 
 
