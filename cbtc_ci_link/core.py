@@ -81,7 +81,7 @@ class Core:
         cycle = self.kernel.clock.cycle(now)
         neighbours = {}
         for link in self.kernel.links:
-            name, _, _, valid_until, received = link.reception.update(cycle)
+            name, _, _, valid_until, received, _ = link.reception.update(cycle)
             neighbours[name] = link_status(self.health.links[name], now) | {
                 "valid_for_ms": None if valid_until is None else round((valid_until - now) * 1000),
                 "send": link.sent.state,

@@ -19,6 +19,14 @@ class LinkState(StrEnum):
     SAFE = "safe"
 
 
+class Echo(NamedTuple):
+    """The last of our cycles that the neighbour had heard when it sent (7.2.3)."""
+
+    cycle: int
+    began: float
+    """The earliest that it can have begun on either twin, so its packet had every snapshot written before then."""
+
+
 class Update(NamedTuple):
     """One neighbour's state, for the interlocking."""
 
@@ -26,9 +34,11 @@ class Update(NamedTuple):
     state: LinkState
     cycle: int
     valid_until: float | None
-    """None when `state` is safe. A provider is given it in seconds of the monotonic clock."""
+    """None when `state` is safe."""
     receive: State
     """Always complete."""
+    echo: Echo | None = None
+    """Of the packet that brought `receive`; None when `state` is safe."""
 
 
 class Transmit(NamedTuple):

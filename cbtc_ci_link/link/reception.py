@@ -5,11 +5,12 @@ from math import inf
 from cbtc_ci_link.link import NEVER
 from cbtc_ci_link.link.alignment import Aligner
 from cbtc_ci_link.link.clock import CycleClock
-from cbtc_ci_link.link.delay import check_sequence, delay_s
+from cbtc_ci_link.link.delay import check_sequence, delay_s, read_echo
 from cbtc_ci_link.link.events import (
     Accepted,
     Aligned,
     Copied,
+    Echo,
     Event,
     FarMainChanged,
     LinkChanged,
@@ -46,6 +47,7 @@ class Reception:
         self._far_main = FarMain(settings.period_ms / 1000, self._timeout_s)
         self._inspector = Inspector(settings, station.id)
         self._state = self._inspector.safe_side
+        self._heard: Echo | None = None
         self._sequence, self._accepted_at = 0, NEVER
         self._crc16 = {system: RunningCrc16() for system in SystemId}
         self._last: tuple[bytes | None, int | None] = None, None
@@ -53,7 +55,7 @@ class Reception:
 
     def update(self, cycle: int) -> Update:
         state = LinkState.SAFE if self.valid_until is None else LinkState.UP
-        return Update(self._settings.name, state, cycle, self.valid_until, self._state)
+        return Update(self._settings.name, state, cycle, self.valid_until, self._state, self._heard)
 
     def echo(self, now: float, clock: CycleClock) -> tuple[int, int]:
         """The last accepted packet's sequence, and ours when it came (7.2.3)."""
@@ -99,7 +101,7 @@ class Reception:
         return events
 
     def give_up(self, cycle: int) -> Update:
-        self.valid_until, self._state = None, self._inspector.safe_side
+        self.valid_until, self._state, self._heard = None, self._inspector.safe_side, None
         return self.update(cycle)
 
     def _barred(self, now: float) -> bool:
@@ -145,7 +147,8 @@ class Reception:
         check_sequence(header)
         period_s = min(header.period_ms, self._settings.period_ms) / 1000  # A wrong one can only shorten validity.
         try:
-            delay = None if header.is_blind else delay_s(now, clock, header, period_s, self._timeout_s)
+            echo = None if header.is_blind else read_echo(now, clock, header)
+            delay = None if echo is None else delay_s(now, echo, header, period_s, self._timeout_s)
         except Rejection:
             # Two ends that each echo a stale packet reject each other until TTimeOut. Starting afresh ends that.
             self._accepted_at = NEVER
@@ -159,7 +162,7 @@ class Reception:
             return [Accepted(route, frame.counter, header, content.illegal, None), *self.advance(now, clock)]
         was_safe = self.valid_until is None
         self.valid_until, self._state = now + self._timeout_s - max(0.0, delay - period_s), content.state
-        self.deadline = self.valid_until
+        self.deadline, self._heard = self.valid_until, echo
         accepted = Accepted(route, frame.counter, header, content.illegal, delay - clock.twin_lead_s(now))
         events: list[Event] = [self.update(clock.cycle(now)), accepted]
         return [*events, LinkChanged(self._settings.name, LinkState.UP)] if was_safe else events

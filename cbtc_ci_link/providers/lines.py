@@ -78,7 +78,7 @@ class UpdateWriter:
         self._untold = {n: link for n, link in self._links.items() if n in self._untold or told.get(n) != link}
 
     def line(self, update: Update, now: float, monotonic_lag: float, snapshot_taken: bool) -> bytes:
-        name, state, cycle, valid_until, receive = update
+        name, state, cycle, valid_until, receive, _ = update
         kept = self._texts.get(name)
         if kept is None or kept[0] is not receive:
             kept = self._texts[name] = receive, _dumps(name).encode(), _state_text(receive).encode()

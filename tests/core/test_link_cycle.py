@@ -146,7 +146,7 @@ def test_a_quiet_cycle_tells_nothing():
 def test_a_stopping_system_hands_on_the_safe_side():
     bench = Bench().up()
     bench.call(Core.end)
-    assert bench.updates[-1] == (bench.now, ("Y", "safe", 1029, None, SAFE))
+    assert bench.updates[-1] == (bench.now, ("Y", "safe", 1029, None, SAFE, None))
 
 
 def test_the_drivers_faults_become_alarms():
