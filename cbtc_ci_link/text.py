@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from cbtc_ci_link.language import listed, tr
+
 
 def hex16(value: int) -> str:
     return f"0x{value:04X}"
@@ -34,7 +36,7 @@ def choices(wrong: object, right: Iterable[str]) -> str:
     """What to write instead of `wrong`: the nearest of `right` if one is near, else the first of them."""
     names = list(right)
     if near := get_close_matches(str(wrong)[:60], names, n=1):
-        return f"did you mean {quoted(near[0])}?"
+        return tr("did you mean {name}?", name=quoted(near[0]))
     if not names:
-        return "there is none here"
-    return "use one of " + ", ".join(names[:20]) + (", …" if len(names) > 20 else "")
+        return tr("there is none here")
+    return tr("use one of {names}", names=listed(names if len(names) <= 20 else [*names[:20], "…"]))

@@ -6,9 +6,11 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from cbtc_ci_link.cli.arguments import parser
+from cbtc_ci_link.catalogues import language_of_locale, load_language
+from cbtc_ci_link.cli.arguments import asked_language, parser
 from cbtc_ci_link.cli.errors import Failure
 from cbtc_ci_link.config.problems import FileError
+from cbtc_ci_link.language import speak
 from cbtc_ci_link.text import printable
 
 
@@ -17,6 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    argv = sys.argv[1:] if argv is None else argv
+    speak(load_language(asked_language(argv) or language_of_locale(os.environ)))
     arguments = parser().parse_args(argv)
     try:
         status: int = import_module(f"cbtc_ci_link.cli.{arguments.command}").main(arguments)

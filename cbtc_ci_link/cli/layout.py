@@ -3,18 +3,25 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from wcwidth import wcswidth
+
+from cbtc_ci_link.language import listed, tr
+from cbtc_ci_link.terms import term
+from cbtc_ci_link.text import printable
+
 _OWN_PLACE = ("time", "timestamp", "level", "event", "station", "system", "neighbour", "detail")
 
 
 def columns(rows: Sequence[Sequence[object]], indent: str = "  ") -> Iterator[str]:
-    cells = [["-" if cell is None else str(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells = [["-" if cell is None else printable(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(wcswidth, column)) for column in zip(*cells, strict=True)]
     for row in cells:
-        yield (indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))).rstrip()
+        padded = (cell + " " * (width - wcswidth(cell)) for cell, width in zip(row, widths, strict=True))
+        yield (indent + "  ".join(padded)).rstrip()
 
 
 def counts(counted: Mapping[str, int]) -> str:
-    return ", ".join(f"{name} {count}" for name, count in counted.items()) or "none"
+    return listed(f"{term('reason', name)} {count}" for name, count in counted.items()) or tr("none")
 
 
 def event_text(entry: Mapping[str, Any]) -> str:

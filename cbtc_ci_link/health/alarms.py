@@ -44,13 +44,16 @@ class Alarms:
 
     def __init__(self, notices: Notices) -> None:
         self.active: Mapping[Alarm, Finding] = {}
+        self.raised_at: dict[Alarm, float] = {}
         self._notices = notices
 
-    def hold(self, holding: Mapping[Alarm, Finding]) -> None:
+    def hold(self, now: float, holding: Mapping[Alarm, Finding]) -> None:
         for alarm, finding in self.active.items():
             if alarm not in holding:
+                del self.raised_at[alarm]
                 self._notices.tell(EventName.ALARM_CLEARED, **alarm.describe(finding))
         for alarm, finding in holding.items():
             if alarm not in self.active:
+                self.raised_at[alarm] = now
                 self._notices.tell(EventName.ALARM_RAISED, **alarm.describe(finding))
         self.active = holding

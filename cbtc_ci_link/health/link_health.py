@@ -166,7 +166,7 @@ class LinkHealth:
                 holding[Alarm(AlarmName.MISMATCH, name, setting=str(setting))] = finding
         self._review_neighbour(now, holding)
         if holding or self.alarms.active:
-            self.alarms.hold(holding)
+            self.alarms.hold(now, holding)
         if holding or self.state is LinkState.SAFE:
             deadline = min(deadline, now + self._situation.period_s)
         self.deadline = deadline

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from cbtc_ci_link.health.alarms import Alarm, Alarms
 from cbtc_ci_link.health.channel import Channel
 from cbtc_ci_link.health.link_health import LinkHealth
 from cbtc_ci_link.health.system_health import SystemHealth
 from cbtc_ci_link.health.words import sentence
+from cbtc_ci_link.language import wording
 from cbtc_ci_link.link.events import LinkState
 
 
@@ -22,7 +24,7 @@ def system_status(health: SystemHealth, now: float) -> dict[str, Any]:
         "missed_cycles": health.missed_cycles,
         "provider": "up" if health.has_snapshot else "lost",
         "rejected": dict(health.rejected),
-        "alarms": [alarm.describe(finding) for owner in alarms for alarm, finding in owner.active.items()],
+        "alarms": [_alarm(owner, alarm, now) for owner in alarms for alarm in owner.active],
         "twin": None,
     }
     if twin:
@@ -32,10 +34,17 @@ def system_status(health: SystemHealth, now: float) -> dict[str, Any]:
     return status
 
 
+def _alarm(owner: Alarms, alarm: Alarm, now: float) -> dict[str, Any]:
+    fields = alarm.describe(owner.active[alarm])
+    return fields | {"detail_wording": wording(fields["detail"]), "for_s": round(now - owner.raised_at[alarm], 3)}
+
+
 def link_status(link: LinkHealth, now: float) -> dict[str, Any]:
+    diagnosis = sentence(link.why_safe(now)) if link.state is LinkState.SAFE else None
     return {
         "state": link.state,
-        "diagnosis": sentence(link.why_safe(now)) if link.state is LinkState.SAFE else None,
+        "diagnosis": diagnosis,
+        "diagnosis_wording": diagnosis and wording(diagnosis),
         "profile": link.settings.receive.profile.name,
         "timeout_ms": link.settings.timeout_ms,
         "far_main": link.far_main,

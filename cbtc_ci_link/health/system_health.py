@@ -62,7 +62,7 @@ class SystemHealth:
             kept = old.pop(given.name) if given.name in old and old[given.name].settings == given else None
             self.links[given.name] = kept or LinkHealth(now, given, self.situation, self._notices)
         for link in old.values():
-            link.alarms.hold({})
+            link.alarms.hold(now, {})
         self.paths: dict[Route, tuple[LinkHealth | None, Channel]] = {
             channel.route: (link, channel) for link in self.links.values() for channel in link.channels
         }
@@ -179,7 +179,7 @@ class SystemHealth:
         if now - self._missed_at < _OVERRUN_SHOWN_S:
             holding[Alarm(AlarmName.CYCLE_OVERRUN)] = found(Cause.CYCLE_OVERRUN, missed=self.missed_cycles)
         if holding or self.faults or self.alarms.active:
-            self.alarms.hold(holding | self.faults)
+            self.alarms.hold(now, holding | self.faults)
 
     def _reject(self, rejection: Rejection) -> None:
         self.rejected[rejection.reason] += 1

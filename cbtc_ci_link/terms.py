@@ -1,0 +1,17 @@
+"""Codes as people read them. English shows the code itself, since that is what files, logs and the manual use."""
+
+from cbtc_ci_link.language import current_language
+from cbtc_ci_link.messages.tables import Field, MessageType
+
+
+def term(group: str, code: str) -> str:
+    """The catalogue's key is `group|code`. The groups are those of `tools/catalogues.py`."""
+    return current_language().translations.get(f"{group}|{code}", str(code))
+
+
+def kind_term(message: MessageType) -> str:
+    return message.chinese if current_language().code == "zh" else message.kind
+
+
+def field_term(field: Field) -> str:
+    return field.chinese if current_language().code == "zh" else field.name
