@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs bundle test-deploy campaign explore mutants benchmark
+.PHONY: demo test test-long lint docs bundle test-deploy campaign explore mutants benchmark
 
 demo: .venv/run.stamp
 	$(BIN)/cbtc-ci-link demo
@@ -9,11 +9,11 @@ demo: .venv/run.stamp
 # The kernel's own tests must reach every branch of it; the searches do not count towards that.
 # Tests on real processes mostly wait, so several run at once, but never beside those that keep a core busy.
 test: .venv/dev.stamp
-	$(BIN)/coverage run -m pytest -q tests/core -m "not search"
+	$(BIN)/coverage run -m pytest -q tests/core -m "not search and not long"
 	$(BIN)/coverage report
 	$(BIN)/pytest -q -n 2 tests/core -m search
-	$(BIN)/pytest -q -n 2 --dist loadfile tests/tools
-	$(BIN)/pytest -q -n 3 --dist worksteal tests/daemon
+	$(BIN)/pytest -q -n 2 --dist loadfile tests/tools -m "not long"
+	$(BIN)/pytest -q -n 3 --dist worksteal tests/daemon -m "not long"
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -26,6 +26,9 @@ docs: .venv/dev.stamp
 
 bundle: .venv/run.stamp
 	$(BIN)/python -m tools.bundle
+
+test-long: .venv/dev.stamp
+	$(BIN)/pytest -q -m long
 
 test-deploy: .venv/dev.stamp
 	CI_LINK_NO_SKIP=1 $(BIN)/pytest -q tests/deploy
