@@ -1,11 +1,13 @@
 """What several commands ask of a station file."""
 
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
-from cbtc_ci_link.cli.errors import WrongCall
+from cbtc_ci_link.cli.errors import Failure, WrongCall
 from cbtc_ci_link.config.document import Document, read_document
 from cbtc_ci_link.config.station import StationFile, station_from
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.text import choices, quoted
 
 
@@ -23,3 +25,9 @@ def open_station(path: Path) -> tuple[Document, StationFile]:
     for warning in document.warnings:
         print(f"warning: {warning.text(path)}", file=sys.stderr)
     return document, file
+
+
+def require_sheets() -> None:
+    """Call this before importing a module that reads or writes a workbook."""
+    if not all(map(find_spec, ("openpyxl", "xlrd", "defusedxml", "ruamel"))):
+        raise Failure(tr("spreadsheets need the extra `sheets`: in the source folder, run pip install '.[sheets]'"))
