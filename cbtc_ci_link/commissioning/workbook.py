@@ -127,7 +127,7 @@ class Sheet:
         sheet.page_setup.paperSize, sheet.page_setup.fitToHeight = 9, 0  # A4, as many pages as it takes.
         sheet.page_setup.orientation = "landscape" if landscape else "portrait"
         sheet.page_margins = PageMargins(left=0.6, right=0.6, top=0.6, bottom=0.8, footer=0.4)
-        assert sheet.oddFooter
+        assert sheet.oddFooter is not None
         # A footer holds 255 characters, and in it & starts a command.
         sheet.oddFooter.left.text = printable(footer)[:100].replace("&", "&&")
         sheet.oddFooter.right.text = tr("Page {page} of {pages}", page="&P", pages="&N")
