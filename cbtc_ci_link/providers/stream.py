@@ -1,16 +1,20 @@
 """Cuts what a Unix stream brings into lines, each with the earliest moment at which it can have been written."""
 
+import fcntl
+import sys
+import termios
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 MAX_LINE = 8 * 2**20
 
 _READ_SIZE = 2**16
-_MOST_READS = MAX_LINE // _READ_SIZE
 
 
 class Connection(Protocol):
     def recv(self, size: int, /) -> bytes: ...
+
+    def fileno(self) -> int: ...
 
 
 class Line(NamedTuple):
@@ -46,19 +50,23 @@ class LineStream:
         return lines[-most:]
 
     def _drain(self) -> tuple[bytes, float]:
-        chunks = []
-        for _ in range(_MOST_READS):
-            asked_at = self._clock()
-            try:
-                chunks.append(self._connection.recv(_READ_SIZE))
-            except BlockingIOError:
-                return b"".join(chunks), asked_at
-            except OSError:
-                chunks.append(b"")
-            if len(chunks[-1]) < _READ_SIZE:
-                self.ended = not chunks[-1]
-                return b"".join(chunks), asked_at
-        return b"".join(chunks), self._empty_at
+        """All that was written before the time returned. Following a fast writer any further would hold the cycle."""
+        asked_at = self._clock()
+        data = self._receive(_READ_SIZE)
+        if len(data) == _READ_SIZE:
+            waiting = int.from_bytes(fcntl.ioctl(self._connection, termios.FIONREAD, bytes(4)), sys.byteorder)
+            data += self._receive(waiting) if waiting else b""
+        return data, asked_at
+
+    def _receive(self, size: int) -> bytes:
+        try:
+            data = self._connection.recv(size)
+        except BlockingIOError:
+            return b""
+        except OSError:
+            data = b""
+        self.ended = not data
+        return data
 
     def _cut(self, chunk: bytes, most: int) -> list[Line]:
         first, newline, rest = chunk.partition(b"\n")
