@@ -34,6 +34,7 @@ class Core:
     def __init__(self, settings: SystemSettings, draw_cycle: Callable[[], int]) -> None:
         self.kernel = System(settings, draw_cycle)
         self.out = Outputs()
+        self._unobserved: list[Any] = []
         self._outlets: dict[type, list[Any]] = {
             Transmit: self.out.datagrams,
             Update: self.out.updates,
@@ -66,7 +67,20 @@ class Core:
         self._take(now, events)
 
     def receive(self, now: float, local: Address, source: tuple[str, int], datagram: bytes) -> None:
-        self._take(now, self.kernel.receive(now, local, source, datagram))
+        self.decide(now, local, source, datagram)
+        self.observe(now)
+
+    def decide(self, now: float, local: Address, source: tuple[str, int], datagram: bytes) -> None:
+        """The first half of `receive`, so that a driver can hand an update on before health has seen its packet."""
+        outlets, unobserved = self._outlets, self._unobserved
+        for event in self.kernel.receive(now, local, source, datagram):
+            outlets.get(type(event), unobserved).append(event)
+
+    def observe(self, now: float) -> None:
+        """The second half, for all datagrams since the last call."""
+        for event in self._unobserved:
+            self.health.observe(now, event)
+        self._unobserved.clear()
         if now >= self.health.deadline:
             self.health.review(now, now)
 

@@ -17,7 +17,7 @@ from cbtc_ci_link.daemon.udp import Udp
 from cbtc_ci_link.health.alarms import Alarm, AlarmName
 from cbtc_ci_link.health.findings import Cause, Finding, found
 from cbtc_ci_link.link.events import Transmit
-from cbtc_ci_link.link.settings import SystemSettings
+from cbtc_ci_link.link.settings import SystemSettings, by_source
 from cbtc_ci_link.providers.host import Host
 from cbtc_ci_link.providers.snapshot import Snapshot
 from cbtc_ci_link.text import printable
@@ -150,21 +150,30 @@ class Engine:
         for local, source, datagram, wrong_card in self._udp.read():
             if recorder:
                 recorder.record(source, local, datagram, False)
-            if channel := core.health.channel_of(local, source):
+            if channel := by_source(core.health.sources, local, source):
                 if wrong_card:
                     self._networks.crossed(now, channel, wrong_card)
                     continue
                 channel.received += 1
             # Taken after the read: a time from before it would make a late packet look early.
-            core.receive(now := boottime(), local, source, datagram)
-        self._flush(now)
+            core.decide(now := boottime(), local, source, datagram)
+        self._hand_on(now)
+        core.observe(now)
+        self._finish(now)
 
     def _flush(self, now: float) -> None:
-        core, out = self._core, self._core.out
+        self._hand_on(now)
+        self._finish(now)
+
+    def _hand_on(self, now: float) -> None:
+        out = self._core.out
         for transmit in out.datagrams:
             self._send(now, transmit)
         if out.updates:
             self._host.deliver(out.updates)
+
+    def _finish(self, now: float) -> None:
+        core, out = self._core, self._core.out
         if out.events or out.updates:
             self._journal.record(now, out)
         out.clear()

@@ -16,7 +16,7 @@ from cbtc_ci_link.health.twin_health import TwinHealth
 from cbtc_ci_link.health.words import rejection_fields, sentence
 from cbtc_ci_link.link import NEVER, events
 from cbtc_ci_link.link.events import Observation, RoleCause
-from cbtc_ci_link.link.settings import ANY_PORT, Address, Route, SystemSettings
+from cbtc_ci_link.link.settings import Address, BySource, Route, SystemSettings
 from cbtc_ci_link.rejection import Reason, Rejection, Subject
 from cbtc_ci_link.rssp.frames import Role, parse
 
@@ -75,14 +75,11 @@ class SystemHealth:
             self.twin.serve(settings)
             self.paths |= {channel.route: (None, channel) for channel in self.twin.channels}
         self.channels = [channel for _, channel in self.paths.values()]
-        self._by_source: dict[tuple[Address, tuple[str, int]], Channel] = {
+        self.sources: BySource[Channel] = {
             (route.local, route.source): channel for route, (_, channel) in self.paths.items()
         }
         self.deadline = now
         """Nothing needs `review` before this time."""
-
-    def channel_of(self, local: Address, source: tuple[str, int]) -> Channel | None:
-        return self._by_source.get((local, source)) or self._by_source.get((local, (source[0], ANY_PORT)))
 
     def observe(self, now: float, event: Observation) -> None:
         if handle := _OF_A_CHANNEL.get(type(event)):

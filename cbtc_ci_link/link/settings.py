@@ -1,13 +1,15 @@
 """What one system needs to know, as the kernel wants it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from cbtc_ci_link.messages.layout import Layout
 from cbtc_ci_link.rssp.frames import Identity, SystemId
 
 ANY_PORT = 0
+_Found = TypeVar("_Found")
 
 
 class Network(StrEnum):
@@ -40,6 +42,14 @@ class Route(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.system}/{self.network}"
+
+
+BySource = Mapping[tuple[Address, tuple[str, int]], _Found]
+"""Something for each route, by its `local` and its `source`."""
+
+
+def by_source(known: BySource[_Found], local: Address, source: tuple[str, int]) -> _Found | None:
+    return known.get((local, source)) or known.get((local, (source[0], ANY_PORT)))
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,7 +12,7 @@ from cbtc_ci_link.link.clock import CycleClock
 from cbtc_ci_link.link.events import CounterSet, CycleBegan, Event, RoleCause, RoleTaken, SnapshotChanged, Stray, Update
 from cbtc_ci_link.link.link import Link
 from cbtc_ci_link.link.reception import Reception
-from cbtc_ci_link.link.settings import ANY_PORT, Address, Route, SystemSettings
+from cbtc_ci_link.link.settings import Address, Route, SystemSettings, by_source
 from cbtc_ci_link.link.twin import Twin
 from cbtc_ci_link.messages.codec import Encoded
 from cbtc_ci_link.rssp.frames import Role
@@ -94,7 +94,7 @@ class System:
 
     def receive(self, now: float, local: Address, source: tuple[str, int], datagram: bytes) -> list[Event]:
         events = self._leave_shared_counter(now) if self._twin else []
-        found = self._routes.get((local, source)) or self._routes.get((local, (source[0], ANY_PORT)))
+        found = by_source(self._routes, local, source)
         if found is None:
             return [*events, Stray(local, Address(*source), datagram)]
         route, reception = found
