@@ -12,10 +12,11 @@ from typing import Any, Self
 
 from cbtc_ci_link.clocks import boottime, monotonic_lag
 from cbtc_ci_link.config.resolve import load_station, system_settings
-from cbtc_ci_link.link.events import LinkState, Update
+from cbtc_ci_link.link.events import LinkState
 from cbtc_ci_link.providers.lines import SnapshotReader, safe_sides
 from cbtc_ci_link.providers.session import Session
 from cbtc_ci_link.providers.snapshot import StateError
+from cbtc_ci_link.providers.update import Update, handed_on
 
 __all__ = ["Client"]
 
@@ -84,7 +85,7 @@ class Client:
         session = self._session
         update = session.updates.get(neighbour) if session else None
         if update and update.valid_until is not None and boottime() < update.valid_until:
-            return update._replace(valid_until=update.valid_until - monotonic_lag())
+            return handed_on(update, monotonic_lag())
         safe = json.loads(json.dumps(self._safe[neighbour]["receive"]))
         return Update(neighbour, LinkState.SAFE, update.cycle if update else 0, None, safe)
 

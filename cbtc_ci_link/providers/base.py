@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol
 
-from cbtc_ci_link.link.events import Update
+from cbtc_ci_link.providers.update import Update
 
 
 class Port(Protocol):

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from functools import lru_cache
 from json.encoder import encode_basestring
 
 from cbtc_ci_link.link.events import Update
@@ -18,6 +17,11 @@ _LINE = (
     b'{"neighbour": %b, "state": "%b", "cycle": %d, "valid_until": %b, "written_at": %.6f, "snapshot_taken": %b, '
     b'"receive": %b}\n'
 )
+_TIMES = b'%.6f, "valid_for": %.6f, "echo": %d, "echo_at": %.6f, "echo_age": %.6f'
+_NO_TIMES = b'null, "valid_for": null, "echo": null, "echo_at": null, "echo_age": null'
+_MOST_TEXTS = 4096
+_texts: dict[int, tuple[str, Values]] = {}
+"""By the identity of a device's values, which the codec shares. Each is kept alive, so that no other gets its id."""
 _dumps = json.JSONEncoder(ensure_ascii=False).encode
 
 
@@ -78,14 +82,15 @@ class UpdateWriter:
         self._untold = {n: link for n, link in self._links.items() if n in self._untold or told.get(n) != link}
 
     def line(self, update: Update, now: float, monotonic_lag: float, snapshot_taken: bool) -> bytes:
-        name, state, cycle, valid_until, receive, _ = update
+        name, state, cycle, valid_until, receive, echo = update
         kept = self._texts.get(name)
         if kept is None or kept[0] is not receive:
             kept = self._texts[name] = receive, _dumps(name).encode(), _state_text(receive).encode()
-        if valid_until is None:
-            times = b'null, "valid_for": null'
+        if valid_until is None or echo is None:
+            times = _NO_TIMES
         else:
-            times = b'%.6f, "valid_for": %.6f' % (valid_until - monotonic_lag, valid_until - now)
+            heard, began = echo
+            times = _TIMES % (valid_until - monotonic_lag, valid_until - now, heard, began - monotonic_lag, now - began)
         more = b"true" if snapshot_taken else b"false"
         if self._untold and (link := self._untold.pop(name, None)):
             sides = (f'"{direction}": {_state_text(side)}' for direction, side in safe_sides(link).items())
@@ -103,14 +108,14 @@ def _state_text(state: State) -> str:
 
 
 def _devices_text(devices: Mapping[str, Values]) -> str:
-    return ", ".join(
-        [f"{encode_basestring(name)}: {_values_text(*values.items())}" for name, values in devices.items()]
-    )
+    known = _texts.get
+    return ", ".join([encode_basestring(name) + (known(id(v)) or _learn(v))[0] for name, v in devices.items()])
 
 
-@lru_cache(maxsize=4096)
-def _values_text(*fields: tuple[str, str]) -> str:
-    return _dumps(dict(fields))
+def _learn(values: Values) -> tuple[str, Values]:
+    if len(_texts) >= _MOST_TEXTS:
+        _texts.clear()
+    return _texts.setdefault(id(values), (f": {_dumps(values)}", values))
 
 
 def error_line(message: str) -> bytes:

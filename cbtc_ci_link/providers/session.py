@@ -5,7 +5,7 @@ from collections.abc import Callable
 from math import inf
 from typing import Any, Protocol
 
-from cbtc_ci_link.link.events import LinkState, Update
+from cbtc_ci_link.link.events import Echo, LinkState, Update
 from cbtc_ci_link.providers.stream import Connection, LineStream
 
 _MOST_LINES = 2**16
@@ -57,7 +57,7 @@ class Session:
                 if "neighbour" in line:
                     name, valid_until = line["neighbour"], self._valid_until(line)
                     self.updates[name] = Update(
-                        name, LinkState(line["state"]), line["cycle"], valid_until, line["receive"]
+                        name, LinkState(line["state"]), line["cycle"], valid_until, line["receive"], self._echo(line)
                     )
                     self._last_read_at = read_at
         except ValueError:
@@ -72,6 +72,11 @@ class Session:
             self._last_written_at = line["written_at"]
             self._clock_lead = max(self._clock_lead, self._last_read_at - line["written_at"])
         return None if line["valid_for"] is None else line["written_at"] + self._clock_lead + line["valid_for"]
+
+    def _echo(self, line: dict[str, Any]) -> Echo | None:
+        if line.get("echo") is None:
+            return None
+        return Echo(line["echo"], line["written_at"] + self._clock_lead - line["echo_age"])
 
     def _send(self, data: bytes) -> int:
         try:

@@ -13,6 +13,7 @@ from cbtc_ci_link.link.settings import SystemSettings
 from cbtc_ci_link.providers.base import Provider
 from cbtc_ci_link.providers.host import FAREWELL_S, Sink
 from cbtc_ci_link.providers.snapshot import Snapshot, SnapshotEncoder, StateError
+from cbtc_ci_link.providers.update import handed_on
 
 _RESTART_AFTER_S = 1.0
 _LAST_TURN_S = 0.05
@@ -183,8 +184,7 @@ class ThreadedHost:
         while True:
             self._updated.clear()
             while update := self._next_update():
-                until = None if update.valid_until is None else update.valid_until - monotonic_lag()
-                provider.on_update(update._replace(valid_until=until, receive=_copied(update.receive)))
+                provider.on_update(handed_on(update._replace(receive=_copied(update.receive)), monotonic_lag()))
                 await asyncio.sleep(0)
             if self._stopping.is_set():
                 return await asyncio.sleep(_LAST_TURN_S)

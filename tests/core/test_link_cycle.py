@@ -120,6 +120,18 @@ def test_the_provider_gets_a_line_each_cycle_and_one_at_once_with_each_longer_va
     assert told == list(map(pytest.approx, expected))
 
 
+@pytest.mark.clause("ctcs2 7.2.3")
+def test_an_update_says_which_of_our_cycles_the_neighbour_had_heard_when_it_sent():
+    bench = Bench().up()
+    assert (bench.now, bench.latest.echo) == (pytest.approx(7.35), (1029, 7.25))
+    bench.run(1, echo_age=1.0)
+    assert bench.latest.echo == (1026, 6.5)
+    bench.run(2, make=bench.blind)
+    assert (bench.state, bench.latest.echo) == ("up", (1026, 6.5))
+    bench.wait(3)
+    assert (bench.state, bench.latest.echo) == ("safe", None)
+
+
 @pytest.mark.parametrize(("age", "cycles"), [(0, 3), (0.3, 2), (0.74, 1), (0.75, 0)])
 def test_a_snapshot_lasts_from_when_it_was_written(age, cycles):
     bench = Bench()

@@ -67,6 +67,26 @@ def test_a_disconnect_gives_the_safe_side_at_once(linked):
     x.provider.sees("green")
 
 
+async def test_data_with_an_echo_after_a_change_was_sent_after_the_neighbour_had_that_change(start, files):
+    x, y = map(start, files)
+    y.provide().first()
+    async with Client(x.provider_socket, x.file) as client:
+        for token in ("01", "02", "03"):
+            changed_at = None
+            async with asyncio.timeout(15):
+                while not changed_at or (client.latest("Y").echo_at or 0) <= changed_at:
+                    if client.publish("main", {"Y": GREEN | {"vendor_data": token}}):
+                        changed_at = changed_at or time.monotonic()
+                    await asyncio.sleep(0.01)
+            update = client.latest("Y")
+            assert y.link()["receive"]["vendor_data"] == token
+            _, _, cycle, _, _ = update
+            assert 0 <= cycle - update.echo <= 4
+    line = y.provider.first(changed_at)
+    assert line["echo_at"] == pytest.approx(y.status()["cycle_began"], abs=5)
+    assert (line["echo_age"] > 0, 0 <= line["cycle"] - line["echo"] <= 4) == (True, True)
+
+
 def test_a_slow_reader_gets_the_newest_line_not_a_backlog(start, files):
     x = start(files[0])
     with connect(x.provider_socket) as sock, sock.makefile("rb") as stream:
