@@ -9,7 +9,7 @@ COPY cbtc_ci_link cbtc_ci_link
 COPY config config
 COPY systemd systemd
 RUN python -m venv /opt/cbtc-ci-link \
-    && /opt/cbtc-ci-link/bin/pip install --no-cache-dir ".[monitor]" \
+    && /opt/cbtc-ci-link/bin/pip install --no-cache-dir ".[monitor,sheets]" \
     && /opt/cbtc-ci-link/bin/python -c "import crcmod._crcfunext"
 
 FROM $RUN_BASE

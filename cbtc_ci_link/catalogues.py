@@ -13,7 +13,7 @@ LOCALE_DIR = Path(__file__).parent / "locale"
 def language_of_locale(environment: Mapping[str, str]) -> str:
     """By gettext's order of variables. The locale need not be installed, as it seldom is on a server."""
     locale = next(filter(None, map(environment.get, ("LC_ALL", "LC_MESSAGES", "LANG"))), "C")
-    wishes = [] if locale in ("C", "POSIX") else [*environment.get("LANGUAGE", "").split(":"), locale]
+    wishes = [] if locale.partition(".")[0] in ("C", "POSIX") else [*environment.get("LANGUAGE", "").split(":"), locale]
     return next((code for wish in wishes if (code := wish[:2].lower()) in LANGUAGES), "en")
 
 

@@ -12,11 +12,13 @@ from typing import Any, Self
 
 from cbtc_ci_link.clocks import boottime, monotonic_lag
 from cbtc_ci_link.config.resolve import load_station, system_settings
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.link.events import LinkState
 from cbtc_ci_link.providers.lines import SnapshotReader, safe_sides
 from cbtc_ci_link.providers.session import Session
 from cbtc_ci_link.providers.snapshot import StateError
 from cbtc_ci_link.providers.update import Update, handed_on
+from cbtc_ci_link.text import os_reason
 
 __all__ = ["Client"]
 
@@ -122,7 +124,7 @@ class Client:
         try:
             self._socket.connect(self._path)
         except OSError as error:
-            self.error = f"cannot connect to {self._path}: {error.strerror or error}"
+            self.error = tr("cannot connect to {path}: {reason}", path=self._path, reason=os_reason(error))
             self._disconnect()
             return
         self._session, self.error = session, None

@@ -98,6 +98,7 @@ class Core:
             name, _, _, valid_until, received, _ = link.reception.update(cycle)
             neighbours[name] = link_status(self.health.links[name], now) | {
                 "valid_for_ms": None if valid_until is None else round((valid_until - now) * 1000),
+                "settings_fingerprint": link.fingerprint.hex(),
                 "send": link.sent.state,
                 "receive": received,
             }

@@ -59,7 +59,19 @@ def mark(template: str) -> str:
 def clauses(parts: Iterable[str]) -> str:
     """One sentence of several parts."""
     first, *rest = parts
-    return tr("{first}; {rest}", first=first, rest=clauses(rest)) if rest else first
+    if not rest:
+        return first
+    half = len(rest) // 2  # So that a long list nests no deeper than Python allows.
+    return tr("{first}; {rest}", first=clauses([first, *rest[:half]]), rest=clauses(rest[half:]))
+
+
+def cause_of(error: BaseException) -> str:
+    """Unlike `str`, it keeps what the words were made from."""
+    return error.args[0] if error.args and isinstance(error.args[0], Text) else str(error)
+
+
+def labelled(label: object, text: object) -> str:
+    return tr("{label}: {text}", label=label, text=text)
 
 
 def listed(items: Iterable[object]) -> str:
@@ -74,7 +86,20 @@ def wording(text: object) -> Any:
 
 
 def say(data: Any) -> Any:
-    """What `wording` took apart, in the current language."""
-    if isinstance(data, Mapping):
-        return tr(data["template"], **{name: say(fact) for name, fact in data["facts"].items()})
-    return data
+    """What `wording` took apart, or a text for each language's code, in the current language."""
+    if not isinstance(data, Mapping):
+        return data
+    if "template" not in data:
+        return data[current_language().code]
+    return tr(data["template"], **{name: say(fact) for name, fact in data["facts"].items()})
+
+
+def reworded(data: Any) -> Any:
+    """A daemon's JSON in the current language. Beside each sentence `KEY` it gives `KEY_wording`, which is dropped."""
+    if isinstance(data, list):
+        return list(map(reworded, data))
+    if not isinstance(data, dict):
+        return data
+    wordings = {f"{key}_wording": key for key, value in data.items() if value is None or isinstance(value, str)}
+    plain = {key: reworded(value) for key, value in data.items() if key not in wordings}
+    return plain | {key: say(data[beside]) for beside, key in wordings.items() if beside in data}

@@ -9,6 +9,11 @@ def term(group: str, code: str) -> str:
     return current_language().translations.get(f"{group}|{code}", str(code))
 
 
+def named(group: str, code: str) -> str:
+    """With the code beside its translation, for what people look up in the manual or in a log."""
+    return word if (word := term(group, code)) == code else f"{word} [{code}]"
+
+
 def kind_term(message: MessageType) -> str:
     return message.chinese if current_language().code == "zh" else message.kind
 

@@ -3,7 +3,29 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from cbtc_ci_link.language import listed, tr
+from cbtc_ci_link.language import listed, mark, tr
+
+_OS_REASONS = {
+    mark("No such file or directory"),
+    mark("Permission denied"),
+    mark("Operation not permitted"),
+    mark("Is a directory"),
+    mark("Not a directory"),
+    mark("File exists"),
+    mark("File name too long"),
+    mark("No space left on device"),
+    mark("Read-only file system"),
+    mark("Input/output error"),
+    mark("Too many open files"),
+    mark("Address already in use"),
+    mark("Cannot assign requested address"),
+    mark("Connection refused"),
+    mark("Network is unreachable"),
+    mark("No route to host"),
+    mark("No such device"),
+    mark("Invalid argument"),
+    mark("No buffer space available"),
+}
 
 
 def hex16(value: int) -> str:
@@ -24,6 +46,12 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() or c == "\u3000" else ascii(c)[1:-1] for c in text)
+
+
+def os_reason(error: OSError) -> str:
+    """The C library's words, which it translates only where a locale is installed."""
+    reason = error.strerror or str(error)
+    return tr(reason) if reason in _OS_REASONS else reason
 
 
 def quoted(value: object) -> str:

@@ -1,3 +1,4 @@
+import os
 import tempfile
 from pathlib import Path
 
@@ -11,6 +12,7 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=200, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+os.environ["LC_ALL"] = "C.UTF-8"  # The tests expect English, whatever the locale of whoever runs them.
 
 
 @pytest.fixture

@@ -24,9 +24,6 @@ link/link.py:
   Both ways give the same result, and one is faster:
   - role, packet, self._crc32.lanes) => role, packet, )
   - '[Transmit(settings.routes, build(frame, self._crc16.of)), self.reception.update(cycle)] => [Transmit(settings.routes, build(frame, )), self.reception.update(cycle)]'
-  Without a twin nobody reads the fingerprint:
-  - settings) if station.twin else b"" => settings) if (station.twin) or True else b""
-  - station.twin else b"" => station.twin else b"XXXX"
 link/reception.py:
   A first value that is replaced before it counts, or that only has to differ from every real one:
   - self._accepted_at = 0, NEVER => self._accepted_at = 1, NEVER

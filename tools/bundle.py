@@ -34,7 +34,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as directory:
         folder = Path(directory, name)
         pip = [sys.executable, "-m", "pip", "wheel", "-q", "--wheel-dir", str(folder / "wheels")]
-        subprocess.run([*pip, f"{ROOT}[monitor]", "pip"], check=True, stdout=sys.stderr)
+        subprocess.run([*pip, f"{ROOT}[monitor,sheets]", "pip"], check=True, stdout=sys.stderr)
         with zipfile.ZipFile(next(folder.glob("wheels/crcmod-*.whl"))) as wheel:
             if not any(member.endswith(".so") for member in wheel.namelist()):
                 print("crcmod was not compiled: install a C compiler and Python's headers, run", file=sys.stderr)

@@ -10,8 +10,8 @@ from cbtc_ci_link.catalogues import language_of_locale, load_language
 from cbtc_ci_link.cli.arguments import asked_language, parser
 from cbtc_ci_link.cli.errors import Failure
 from cbtc_ci_link.config.problems import FileError
-from cbtc_ci_link.language import speak
-from cbtc_ci_link.text import printable
+from cbtc_ci_link.language import labelled, speak
+from cbtc_ci_link.text import os_reason, printable
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -36,7 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        print(f"cbtc-ci-link: {printable(str(error))}", file=sys.stderr)
+        text = labelled(error.filename, os_reason(error)) if error.filename else os_reason(error)
+        print(f"cbtc-ci-link: {printable(text)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 1

@@ -11,6 +11,7 @@ from cbtc_ci_link.cli.layout import event_text
 from cbtc_ci_link.cli.monitor import require_extra
 from cbtc_ci_link.demo.stations import LogLine
 from cbtc_ci_link.demo.story import Story, StoryFailed
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.simulator.rules import Refused
 
 
@@ -30,14 +31,14 @@ class _Terminal:
 def main(arguments: Namespace) -> int:
     if arguments.monitor:
         require_extra()
-    print("cbtc-ci-link demo: four daemons on loopback, in the layout of annex A.2. Not certified for safety use.")
-    print("Each line with a time is from a daemon's log.")
+    print(tr("cbtc-ci-link demo: four daemons on loopback, in the layout of annex A.2. Not certified for safety use."))
+    print(tr("Each line with a time is from a daemon's log."))
     with TemporaryDirectory(prefix="cbtc-demo-") as directory:
         try:
             asyncio.run(_run(Path(directory), arguments.seconds, arguments.monitor))
         except (StoryFailed, Refused) as error:
-            raise Failure(f"the demo failed: {error}") from None
-    print("\nAll daemons have stopped.")
+            raise Failure(tr("the demo failed: {error}", error=error)) from None
+    print("\n" + tr("All daemons have stopped."))
     return 0
 
 

@@ -5,11 +5,15 @@ from typing import Any
 
 from wcwidth import wcswidth
 
-from cbtc_ci_link.language import listed, tr
-from cbtc_ci_link.terms import term
+from cbtc_ci_link.language import labelled, listed, mark, tr
+from cbtc_ci_link.messages.profiles import CAMET, CTCS2
+from cbtc_ci_link.terms import field_term, kind_term, term
 from cbtc_ci_link.text import printable
 
 _OWN_PLACE = ("time", "timestamp", "level", "event", "station", "system", "neighbour", "detail")
+_GROUPS = {"alarm": "alarm", "reason": "reason", "role": "role", "far_role": "role"}
+_DIRECTIONS = {"sent": mark("sent"), "received": mark("received")}
+_MESSAGES = (*CTCS2.types, *CAMET.types)
 
 
 def columns(rows: Sequence[Sequence[object]], indent: str = "  ") -> Iterator[str]:
@@ -27,12 +31,27 @@ def counts(counted: Mapping[str, int]) -> str:
 def event_text(entry: Mapping[str, Any]) -> str:
     """An event of the log, without its time and place."""
     if entry["event"] == "device_changed":
-        fields = ", ".join(
-            f"{key} {entry['old'][key] or '(empty)'} -> {new or '(empty)'}" for key, new in entry["new"].items()
+        kind = entry["kind"]
+        names = {
+            field.name: field_term(field) for message in _MESSAGES if message.kind == kind for field in message.fields
+        }
+        fields = listed(
+            f"{names.get(key, key)} {_value(entry['old'][key])} -> {_value(new)}" for key, new in entry["new"].items()
         )
-        return " ".join(filter(None, (entry["direction"], entry["kind"], entry["device"]))) + f": {fields}"
+        subject = (
+            tr(_DIRECTIONS[entry["direction"]]),
+            next(kind_term(m) for m in _MESSAGES if m.kind == kind),
+            entry["device"],
+        )
+        return labelled(" ".join(filter(None, subject)), fields)
     words = [
-        entry["event"],
-        *(str(value) for key, value in entry.items() if key not in _OWN_PLACE and value is not None),
+        term(_GROUPS[key], value) if key in _GROUPS else str(value)
+        for key, value in entry.items()
+        if key not in _OWN_PLACE and value is not None
     ]
-    return " ".join(words) + (f": {entry['detail']}" if "detail" in entry else "")
+    text = " ".join([term("event", entry["event"]), *words])
+    return labelled(text, entry["detail"]) if "detail" in entry else text
+
+
+def _value(word: str) -> str:
+    return term("value", word) if word else tr("(empty)")

@@ -6,9 +6,11 @@ from argparse import Namespace
 from cbtc_ci_link.cli.status import running_systems
 from cbtc_ci_link.daemon.run_dir import control_socket
 from cbtc_ci_link.daemon.status_client import StatusError, read_status
+from cbtc_ci_link.language import clauses, listed, mark, say, tr
 from cbtc_ci_link.text import printable
 
 _PATIENCE_S = 130
+_CHANGES = {"added": mark("added {names}"), "changed": mark("changed {names}"), "removed": mark("removed {names}")}
 
 
 def main(arguments: Namespace) -> int:
@@ -16,17 +18,23 @@ def main(arguments: Namespace) -> int:
     status = 0
     for system in systems:
         try:
-            answer = read_status(control_socket(run_dir, system), _PATIENCE_S, "the daemon's group")
+            answer = read_status(control_socket(run_dir, system), _PATIENCE_S, tr("the daemon's group"))
         except StatusError as error:
             print(f"cbtc-ci-link: {printable(str(error))}", file=sys.stderr)
             status = max(status, 1)
             continue
+        if complaints := say(answer["wording"]):
+            lines = complaints.split("\n")
+            print(
+                *(lines if answer["errors"] else (tr("warning: {text}", text=line) for line in lines)),
+                sep="\n",
+                file=sys.stderr,
+            )
         if answer["errors"]:
-            print(*answer["errors"], f"System {system} runs on as before.", sep="\n", file=sys.stderr)
+            print(tr("System {system} runs on as before.", system=system), file=sys.stderr)
             status = 2
             continue
-        for warning in answer["warnings"]:
-            print(f"warning: {warning}", file=sys.stderr)
-        links = [f"{how} {', '.join(answer[how])}" for how in ("added", "changed", "removed") if answer[how]]
-        print(printable(f"System {system} has the file in force: {'; '.join(links) or 'no link has changed'}."))
+        links = [tr(text, names=listed(answer[how])) for how, text in _CHANGES.items() if answer[how]]
+        changes = clauses(links) if links else tr("no link has changed")
+        print(printable(tr("System {system} has the file in force: {changes}.", system=system, changes=changes)))
     return status

@@ -12,7 +12,19 @@ from cbtc_ci_link.cli.errors import Failure
 from cbtc_ci_link.cli.layout import columns, counts
 from cbtc_ci_link.daemon.run_dir import SERVICE_RUN_DIR, STATUS_GROUP, default_run_dir, status_socket
 from cbtc_ci_link.daemon.status_client import StatusError, read_status
+from cbtc_ci_link.language import labelled, listed, mark, reworded, tr
+from cbtc_ci_link.terms import named, term
 from cbtc_ci_link.text import printable
+
+_HEADINGS = {
+    "state": mark("state"),
+    "role": mark("role"),
+    "local": mark("local"),
+    "remote": mark("remote"),
+    "received": mark("received"),
+    "sent": mark("sent"),
+    "dropped": mark("dropped"),
+}
 
 
 def find_run_dir(given: Path | None) -> Path:
@@ -26,10 +38,12 @@ def find_run_dir(given: Path | None) -> Path:
 def running_systems(arguments: Namespace) -> tuple[Path, list[str]]:
     run_dir = find_run_dir(arguments.run_dir)
     if run_dir.is_dir() and not os.access(run_dir, os.X_OK):
-        raise Failure(f"no permission to open {run_dir}: join the group {STATUS_GROUP}")
+        raise Failure(tr("no permission to open {path}: join the group {group}", path=run_dir, group=STATUS_GROUP))
     systems = [arguments.system] if arguments.system else [s for s in ("I", "II") if status_socket(run_dir, s).exists()]
     if not systems:
-        raise Failure(f"no daemon is running in {run_dir}: start one with `run`, or give its --run-dir")
+        raise Failure(
+            tr("no daemon is running in {directory}: start one with `run`, or give its --run-dir", directory=run_dir)
+        )
     return run_dir, systems
 
 
@@ -38,7 +52,7 @@ def main(arguments: Namespace) -> int:
     failed = False
     for system in systems:
         try:
-            status = read_status(status_socket(run_dir, system))
+            status = reworded(read_status(status_socket(run_dir, system)))
         except StatusError as error:
             print(f"cbtc-ci-link: {printable(str(error))}", file=sys.stderr)
             failed = True
@@ -52,33 +66,40 @@ def main(arguments: Namespace) -> int:
 
 
 def _lines(status: dict[str, Any]) -> Iterator[str]:
-    yield f"{status['station']}, system {status['system']}: {status['role']}, provider {status['provider']}"
-    yield (
-        f"  cycle {status['cycle']} of {status['period_ms']} ms, running for {status['uptime_s']:.0f} s, "
-        f"{status['missed_cycles']} cycles missed, {status['log_lines_dropped']} log lines dropped"
+    words = status | {"role": term("role", status["role"]), "provider": term("state", status["provider"])}
+    yield tr("{station}, system {system}: {role}, provider {provider}", **words)
+    yield "  " + tr(
+        "cycle {cycle} of {period_ms} ms, running for {uptime_s:.0f} s, "
+        "{missed_cycles} cycles missed, {log_lines_dropped} log lines dropped",
+        **status,
     )
     if twin := status["twin"]:
-        networks = ", ".join(f"{path['network']} {path['state']}" for path in twin["channels"])
-        yield f"  twin {twin['role'] or 'down'} (network {networks})"
+        networks = listed(f"{path['network']} {term('state', path['state'])}" for path in twin["channels"])
+        role = term("role", twin["role"]) if twin["role"] else term("state", "down")
+        yield "  " + tr("twin {role} (network {networks})", role=role, networks=networks)
     if status["rejected"]:
-        yield f"  rejected, of no link: {counts(status['rejected'])}"
+        yield "  " + tr("rejected, of no link: {counts}", counts=counts(status["rejected"]))
     for name, link in status["neighbours"].items():
         yield ""
         yield from _link_lines(name, link)
     yield ""
-    yield "Alarms:" if status["alarms"] else "No alarms."
+    yield tr("Alarms:") if status["alarms"] else tr("No alarms.")
     for alarm in status["alarms"]:
-        subject = " ".join(alarm[key] for key in ("alarm", "neighbour", "channel") if key in alarm)
-        yield f"  {subject}: {alarm['detail']}"
+        subject = [named("alarm", alarm["alarm"]), *(alarm[key] for key in ("neighbour", "channel") if key in alarm)]
+        yield "  " + labelled(" ".join(subject), alarm["detail"])
 
 
 def _link_lines(name: str, link: dict[str, Any]) -> Iterator[str]:
     if link["state"] == "up":
-        yield f"{name} ({link['profile']}): up, delay {link['delay_ms']} ms, data valid for {link['valid_for_ms']} ms"
+        yield tr("{name} ({profile}): up, delay {delay_ms} ms, data valid for {valid_for_ms} ms", name=name, **link)
     else:
-        yield f"{name} ({link['profile']}): safe"
-        yield f"  why: {link['diagnosis']}"
-    keys = ("state", "role", "local", "remote", "received", "sent", "dropped")
-    rows = [(f"{c['system']}/{c['network']}", *(c[key] for key in keys)) for c in link["channels"]]
-    yield from columns([("channel", *keys), *rows])
-    yield f"  accepted {link['accepted']}; rejected: {counts(link['rejected'])}; SSE sent {link['sse_sent']}"
+        yield tr("{name} ({profile}): safe", name=name, **link)
+        yield "  " + tr("why: {diagnosis}", **link)
+    rows = []
+    for channel in link["channels"]:
+        role = channel["role"] and term("role", channel["role"])
+        words = channel | {"state": term("state", channel["state"]), "role": role}
+        rows.append((f"{channel['system']}/{channel['network']}", *(words[key] for key in _HEADINGS)))
+    yield from columns([(tr("channel"), *map(tr, _HEADINGS.values())), *rows])
+    counted = link | {"rejected": counts(link["rejected"])}
+    yield "  " + tr("accepted {accepted}; rejected: {rejected}; SSE sent {sse_sent}", **counted)

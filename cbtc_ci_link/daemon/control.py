@@ -10,6 +10,7 @@ from cbtc_ci_link.daemon import StartError
 from cbtc_ci_link.daemon.job import Job
 from cbtc_ci_link.daemon.log import DaemonEvent, Log
 from cbtc_ci_link.daemon.rereading import Refused, reread
+from cbtc_ci_link.language import cause_of, say, wording
 
 _MOST_WAITING = 16
 
@@ -47,11 +48,12 @@ class Control:
 
     async def _reload_once(self) -> dict[str, object]:
         try:
-            job = await reread(self._job)
+            job, warnings = await reread(self._job)
             self._apply(job)
         except (Refused, StartError) as refusal:
-            self._log.tell(DaemonEvent.RELOAD_REFUSED, detail=str(refusal).replace("\n", "; "))
-            return {"errors": str(refusal).split("\n")}
+            reasons = refusal.args[0] if isinstance(refusal, Refused) else wording(cause_of(refusal))
+            self._log.tell(DaemonEvent.RELOAD_REFUSED, detail=say(reasons).replace("\n", "; "))
+            return {"errors": say(reasons).split("\n"), "wording": reasons}
         old, new = ({link.name: link for link in each.settings.links} for each in (self._job, job))
         links = {
             "added": [name for name in new if name not in old],
@@ -62,4 +64,4 @@ class Control:
         self._log.tell(DaemonEvent.RELOADED, **links)
         for warning in job.warnings:
             self._log.tell(DaemonEvent.FILE_WARNING, detail=warning)
-        return {"errors": [], "warnings": job.warnings, **links}
+        return {"errors": [], "warnings": job.warnings, "wording": warnings, **links}

@@ -9,6 +9,7 @@ from typing import Any
 from cbtc_ci_link.config.document import read_document
 from cbtc_ci_link.config.resolve import system_settings
 from cbtc_ci_link.config.station import beside, station_from
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.link.settings import Network, Route, SystemSettings
 
 
@@ -55,10 +56,12 @@ def read_job(path: Path, system: str | None) -> Job:
     document = read_document(path)
     file = station_from(document)
     if system is None and len(file.systems) > 1:
-        raise NoSuchSystem(f"{path} has two systems: say which this is, with --system I or --system II")
+        raise NoSuchSystem(tr("{path} has two systems: say which this is, with --system I or --system II", path=path))
     chosen = next((known for known in file.systems if system in (None, known)), None)
     if chosen is None:
-        raise NoSuchSystem(f"{path} has no system {system}, only {file.systems[0]}")
+        raise NoSuchSystem(
+            tr("{path} has no system {system}, only {only}", path=path, system=system, only=file.systems[0])
+        )
     recorder = None
     if file.recorder:
         directory = beside(document, file.recorder.directory)

@@ -4,6 +4,7 @@ import errno
 import os
 import socket
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from itertools import product
 
 from cbtc_ci_link.config.addresses import ANY_CARD
@@ -12,23 +13,25 @@ from cbtc_ci_link.daemon.udp import NO_CARD, Refusal, Udp
 from cbtc_ci_link.health.alarms import Alarm, AlarmName
 from cbtc_ci_link.health.channel import Channel
 from cbtc_ci_link.health.findings import Cause, Finding, found
+from cbtc_ci_link.language import mark, tr
 from cbtc_ci_link.link.settings import Address, Network, Route
+from cbtc_ci_link.text import os_reason
 
 _REFUSAL_LASTS_S = 5.0
 """ARP gives up every 3 s, and other hosts limit their ICMP errors to about one a second."""
 _CROSSING_LASTS_S = 2.0
 _PORT_UNREACHABLE, _PROHIBITED = 3, (9, 10, 13)
 _SEND_ERRORS = {
-    errno.EAGAIN: "the send buffer is full",
-    errno.EBUSY: "earlier frames have not left yet",
-    errno.ETIME: "its cycle is over",
+    errno.EAGAIN: mark("the send buffer is full"),
+    errno.EBUSY: mark("earlier frames have not left yet"),
+    errno.ETIME: mark("its cycle is over"),
 }
 _WAITING = (errno.EAGAIN, errno.EBUSY, errno.ENOBUFS)
 _NO_ROUTE = (errno.ENETUNREACH, errno.EHOSTUNREACH, errno.EINVAL, errno.EACCES)
 
 
 def send_error_text(number: int) -> str:
-    return _SEND_ERRORS.get(number) or os.strerror(number)
+    return tr(_SEND_ERRORS[number]) if number in _SEND_ERRORS else os_reason(OSError(number, os.strerror(number)))
 
 
 class Networks:
@@ -72,7 +75,7 @@ class Networks:
         self._crossings = {c: seen for c, seen in self._crossings.items() if now - seen[0] < _CROSSING_LASTS_S}
         if refusals or self.send_errors or self._crossings or self._obstructed or self.unsettled:
             self._hops: dict[tuple[str | None, str], Finding | None] = {}
-            self._unanswered = unanswered_arp()
+            self._unanswered = cache(unanswered_arp)
             for channel in channels:
                 channel.obstacle = self._obstacle(channel)
             self._obstructed = {channel for channel in channels if channel.obstacle}
@@ -168,10 +171,10 @@ class Networks:
         if (card, host) not in self._hops:
             hop = next_hop(card, host)
             if hop is None:  # Held to a card without a route, Linux tries the cable.
-                finding = found(Cause.NO_ROUTE_BY_CARD, host=host, card=card) if host in self._unanswered else None
+                finding = found(Cause.NO_ROUTE_BY_CARD, host=host, card=card) if host in self._unanswered() else None
             else:
                 cause = Cause.HOST_SILENT if hop == host else Cause.GATEWAY_SILENT
-                finding = found(cause, host=hop) if hop in self._unanswered else None
+                finding = found(cause, host=hop) if hop in self._unanswered() else None
             self._hops[card, host] = finding
         return self._hops[card, host]
 

@@ -11,10 +11,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NoReturn
 
+from cbtc_ci_link.catalogues import LANGUAGES, load_language
 from cbtc_ci_link.config.problems import FileError
 from cbtc_ci_link.daemon.job import Job, NoSuchSystem, read_job
+from cbtc_ci_link.language import listed, speaking, tr, wording
 from cbtc_ci_link.messages.profiles import PROFILES
 from cbtc_ci_link.messages.tables import MessageType, Profile
+from cbtc_ci_link.text import os_reason
 
 _PATIENCE_S = 60
 _TABLES = {id(table): table for profile in PROFILES.values() for table in (profile, *profile.types)}
@@ -22,15 +25,15 @@ _TABLES = {id(table): table for profile in PROFILES.values() for table in (profi
 
 
 class Refused(Exception):
-    """Its argument is the reasons, a line each."""
+    """Its argument is the wording of the reasons, a line each."""
 
 
-async def reread(job: Job) -> Job:
-    """The file's job, in which each link that is unchanged is the same object as before. Raises `Refused`."""
+async def reread(job: Job) -> tuple[Job, object]:
+    """The file's job, in which each unchanged link is the same object, and its warnings' wording. Raises `Refused`."""
     stream = io.BytesIO(await asyncio.to_thread(_start_child(job)))
     try:
         answer = pickle.load(stream)
-        if isinstance(answer, str):
+        if isinstance(answer, dict):
             raise Refused(answer)
         new: Job = answer[0]
         old, links = {link.name: link for link in job.settings.links}, []
@@ -39,10 +42,16 @@ async def reread(job: Job) -> Job:
             links.append(old[link.name] if old.get(link.name) == link else link)
             await asyncio.sleep(0)
     except (EOFError, pickle.UnpicklingError):
-        raise Refused(f"{job.file}: reading it failed, or took over {_PATIENCE_S} s") from None
+        raise Refused(
+            wording(tr("{path}: reading it failed, or took over {limit} s", path=job.file, limit=_PATIENCE_S))
+        ) from None
     if keys := [key for key, value in new.fixed().items() if value != job.fixed()[key]]:
-        raise Refused("\n".join(f"{job.file}: {key}: this takes a restart to change; a reload cannot" for key in keys))
-    return replace(new, settings=replace(new.settings, links=tuple(links)))
+        raise Refused(
+            wording(
+                tr("{path}: {keys}: this takes a restart to change; a reload cannot", path=job.file, keys=listed(keys))
+            )
+        )
+    return replace(new, settings=replace(new.settings, links=tuple(links))), answer[2]
 
 
 def _start_child(job: Job) -> Callable[[], bytes]:
@@ -53,7 +62,9 @@ def _start_child(job: Job) -> Callable[[], bytes]:
             if (child := os.fork()) == 0:
                 _answer(job, writer)
     except OSError as error:
-        raise Refused(f"{job.file}: cannot start a process to read it: {error.strerror}") from None
+        raise Refused(
+            wording(tr("{path}: cannot start a process to read it: {reason}", path=job.file, reason=os_reason(error)))
+        ) from None
 
     def wait() -> bytes:
         with open(reader, "rb") as pipe:
@@ -66,6 +77,18 @@ def _start_child(job: Job) -> Callable[[], bytes]:
 
 def _table(address: int) -> object:
     return _TABLES[address]
+
+
+def _complaints(job: Job) -> dict[str, str]:
+    """The file's errors, or else its warnings, in each language: whoever asked may not read the daemon's."""
+    texts = {}
+    for code in LANGUAGES:
+        with speaking(load_language(code)):
+            try:
+                texts[code] = "\n".join(read_job(job.file, job.settings.system).warnings)
+            except (FileError, NoSuchSystem) as error:
+                texts[code] = str(error)
+    return texts
 
 
 def _answer(job: Job, descriptor: int) -> NoReturn:
@@ -81,10 +104,10 @@ def _answer(job: Job, descriptor: int) -> NoReturn:
         parts: list[object]
         try:
             new = read_job(job.file, job.settings.system)
-            links = new.settings.links
-            parts = [(replace(new, settings=replace(new.settings, links=())), len(links)), *links]
-        except (FileError, NoSuchSystem) as error:
-            parts = [str(error)]
+            links, warnings = new.settings.links, _complaints(job) if new.warnings else ""
+            parts = [(replace(new, settings=replace(new.settings, links=())), len(links), warnings), *links]
+        except (FileError, NoSuchSystem):
+            parts = [_complaints(job)]
         with open(3, "wb") as pipe:
             for part in parts:
                 pickler = pickle.Pickler(pipe)

@@ -6,6 +6,8 @@ import stat
 from pathlib import Path
 
 from cbtc_ci_link.daemon import StartError
+from cbtc_ci_link.language import tr
+from cbtc_ci_link.text import os_reason
 
 SERVICE_RUN_DIR = Path("/run/cbtc-ci-link")
 """Where the shipped systemd unit puts it."""
@@ -48,20 +50,32 @@ def claim(run_dir: Path, system: str) -> int:
     """Make the directory if need be, and lock this system's part of it for as long as the returned descriptor."""
     if len(os.fsencode(provider_socket(run_dir, system))) > _MAX_SOCKET_PATH:
         raise StartError(
-            f"{run_dir} is too long for a socket's path ({_MAX_SOCKET_PATH} bytes): choose a shorter --run-dir"
+            tr(
+                "{directory} is too long for a socket's path ({limit} bytes): choose a shorter --run-dir",
+                directory=run_dir,
+                limit=_MAX_SOCKET_PATH,
+            )
         )
     try:
         run_dir.mkdir(0o700 if run_dir == _shared_tmp_dir() else 0o750, parents=True, exist_ok=True)
         found = run_dir.lstat()
         if run_dir == _shared_tmp_dir() and (found.st_uid != os.getuid() or not stat.S_ISDIR(found.st_mode)):
-            raise StartError(f"{run_dir} belongs to another user: choose another with --run-dir")
+            raise StartError(
+                tr("{directory} belongs to another user: choose another with --run-dir", directory=run_dir)
+            )
         lock = os.open(lock_file(run_dir, system), os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
     except OSError as error:
-        raise StartError(f"cannot use the run directory {run_dir}: {error.strerror}") from None
+        raise StartError(
+            tr("cannot use the run directory {directory}: {reason}", directory=run_dir, reason=os_reason(error))
+        ) from None
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         os.close(lock)
-        message = f"a daemon for system {system} is already running in {run_dir}: stop it, or choose another --run-dir"
+        message = tr(
+            "a daemon for system {system} is already running in {directory}: stop it, or choose another --run-dir",
+            system=system,
+            directory=run_dir,
+        )
         raise StartError(message) from None
     return lock

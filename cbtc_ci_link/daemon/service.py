@@ -27,6 +27,7 @@ from cbtc_ci_link.daemon.run_dir import control_socket, provider_socket, status_
 from cbtc_ci_link.daemon.sockets import Sockets
 from cbtc_ci_link.daemon.status_server import StatusServer
 from cbtc_ci_link.daemon.udp import Udp
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.link.clock import FIRST_CYCLES
 from cbtc_ci_link.providers.base import Provider
 from cbtc_ci_link.providers.host import Host
@@ -98,7 +99,7 @@ class _Service:
         self._engine = Engine(self._core, udp, self._networks, self._log, self._notifier, recorder)
         self._control = Control(job, self._apply, self._log)
         self._listeners = {
-            status_socket(run_dir, job.settings.system): StatusServer(self._engine.status).accept,
+            status_socket(run_dir, job.settings.system): StatusServer(self._status).accept,
             control_socket(run_dir, job.settings.system): self._control.accept,
         }
         self._host = self._make_host(provider)
@@ -146,12 +147,16 @@ class _Service:
             cycle=self._core.kernel.clock.base_cycle,
             run_dir=str(self._run_dir),
             fast_crc=CRC_IN_C,
-            notice="not certified for safety use",
+            notice=tr("not certified for safety use"),
         )
         for warning in filter(None, (*self._job.warnings, self._sockets.warning)):
             self._log.tell(DaemonEvent.FILE_WARNING, detail=warning)
         self._engine.start(self._host, self._mend_run_dir)
         self._notifier.send(b"READY=1")
+
+    def _status(self) -> dict[str, Any]:
+        connected = isinstance(self._host, SocketHost) and self._host.has_client
+        return self._engine.status() | {"provider_connected": connected}
 
     def _apply(self, job: Job) -> None:
         self._udp.serve(job.routes, job.dscp)

@@ -9,7 +9,9 @@ from struct import pack
 
 from cbtc_ci_link.daemon import StartError
 from cbtc_ci_link.daemon.run_dir import STATUS_GROUP, claim, lock_file, status_socket
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.providers.unix import Listener
+from cbtc_ci_link.text import os_reason
 
 
 class Sockets:
@@ -48,11 +50,18 @@ class Sockets:
             for listener in listeners:
                 listener.open()
         except OSError as error:
-            raise StartError(f"cannot listen in {self._run_dir}: {error.strerror}") from None
+            raise StartError(
+                tr("cannot listen in {directory}: {reason}", directory=self._run_dir, reason=os_reason(error))
+            ) from None
         try:
             self._admit_readers()
         except OSError as error:
-            self.warning = f"the group {STATUS_GROUP} cannot be given the status in {self._run_dir}: {error.strerror}"
+            self.warning = tr(
+                "the group {group} cannot be given the status in {directory}: {reason}",
+                group=STATUS_GROUP,
+                directory=self._run_dir,
+                reason=os_reason(error),
+            )
 
     def _admit_readers(self) -> None:
         """A file has one group, and the status socket needs two. A directory that is private stays so."""

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from cbtc_ci_link.daemon.run_dir import STATUS_GROUP
+from cbtc_ci_link.language import tr
 
 
 class StatusError(Exception):
     pass
 
 
-def read_status(path: Path, timeout: float = 2.0, group: str = f"the group {STATUS_GROUP}") -> dict[str, Any]:
+def read_status(path: Path, timeout: float = 2.0, group: str | None = None) -> dict[str, Any]:
     """Raises `StatusError`."""
     try:
         with socket.socket(socket.AF_UNIX) as connection:
@@ -22,11 +23,12 @@ def read_status(path: Path, timeout: float = 2.0, group: str = f"the group {STAT
             with connection.makefile("rb") as stream:
                 status: dict[str, Any] = json.loads(stream.readline())
     except (FileNotFoundError, ConnectionRefusedError):
-        raise StatusError(f"no daemon is running at {path}") from None
+        raise StatusError(tr("no daemon is running at {path}", path=path)) from None
     except PermissionError:
-        raise StatusError(f"no permission to open {path}: join {group}") from None
+        group = group or tr("the group {name}", name=STATUS_GROUP)
+        raise StatusError(tr("no permission to open {path}: join {group}", path=path, group=group)) from None
     except (TimeoutError, BlockingIOError):
-        raise StatusError(f"the daemon at {path} does not answer") from None
+        raise StatusError(tr("the daemon at {path} does not answer", path=path)) from None
     except (OSError, ValueError) as error:
-        raise StatusError(f"cannot read the status at {path}: {error}") from None
+        raise StatusError(tr("cannot read the status at {path}: {error}", path=path, error=error)) from None
     return status

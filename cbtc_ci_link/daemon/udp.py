@@ -19,7 +19,9 @@ from typing import NamedTuple
 from cbtc_ci_link.clocks import boottime
 from cbtc_ci_link.daemon import StartError
 from cbtc_ci_link.health.channel import Channel
+from cbtc_ci_link.language import labelled, tr
 from cbtc_ci_link.link.settings import Address, Route
+from cbtc_ci_link.text import os_reason
 
 NO_CARD = -1
 """As a socket's card: the one that it must use is not there."""
@@ -59,8 +61,10 @@ class Port:
             self.socket.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
             self.socket.bind(address)
         except OSError as error:
-            hint = ": is this system running already?" if error.errno == errno.EADDRINUSE else ""
-            raise StartError(f"cannot listen on {address}: {error.strerror}{hint}") from None
+            text: str = tr("cannot listen on {address}: {reason}", address=address, reason=os_reason(error))
+            if error.errno == errno.EADDRINUSE:
+                text = labelled(text, tr("is this system running already?"))
+            raise StartError(text) from None
 
     def use_card(self, number: int) -> None:
         """Unlike SO_BINDTODEVICE this can be changed without privilege, and lets us see what comes by another card."""

@@ -1,6 +1,7 @@
 """The demo's story. Each act does something, and then waits for the daemons' logs to show what came of it."""
 
 import asyncio
+import re
 import time
 from collections.abc import Callable, Coroutine
 from pathlib import Path
@@ -9,7 +10,9 @@ from typing import Any, Protocol
 from cbtc_ci_link.demo.network import Networks
 from cbtc_ci_link.demo.processes import Children
 from cbtc_ci_link.demo.stations import LogLine, Station
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.simulator.loading import SHIPPED, load_scenario
+from cbtc_ci_link.terms import term
 
 _PATIENCE = 20.0
 _PAUSE = 0.5
@@ -43,60 +46,68 @@ class Story:
     async def start_monitor(self) -> None:
         monitor = await self._children.start("monitor", "--run-dir", self._near.run_dir, "--listen", "127.0.0.1:0")
         assert monitor.stdout is not None
-        words = (await monitor.stdout.readline()).decode().split()
-        if not words:
-            raise StoryFailed("the monitor did not start")
-        self._audience.remark(f"Open {words[-1]} to watch station {self._near.name}. Ctrl-C ends the demo.")
+        url = re.search(r"http://[!-~]+", (await monitor.stdout.readline()).decode())
+        if not url:
+            raise StoryFailed(tr("the monitor did not start"))
+        self._audience.remark(
+            tr("Open {url} to watch station {station}. Ctrl-C ends the demo.", url=url[0], station=self._near.name)
+        )
         self._pause = _PAUSE_FOR_WATCHERS
 
     async def open(self) -> None:
-        self._act("Two stations start, each with a main and a standby system")
+        self._act(tr("Two stations start, each with a main and a standby system"))
         self._networks.hand_over()
         for station in (self._near, self._far):
             self._spawn(station.interlock())
             for system in ("I", "II"):
                 self._spawn(station.run_daemon(system, self._children, self._heard))
-        await self._until("four links up", lambda: self._count(event="link_up") >= 4)
+        await self._until(tr("four links up"), lambda: self._count(event="link_up") >= 4)
 
     async def play(self) -> None:
         near, far = self._near, self._far
-        self._act(f"{far.name} sets a route, its signal LS1 clears, and {near.name} sees it")
+        self._act(tr("{far} sets a route, its signal LS1 clears, and {near} sees it", far=far.name, near=near.name))
         for station, route in ((far, "LS1-LS4"), (near, "X1-LS1")):
             station.model.set_route(route)
-        await self._until("LS1 yellow", lambda: self._sees("yellow"))
+        await self._until(tr("LS1 yellow"), lambda: self._sees("yellow"))
 
         killed, promoted = far.main, far.standby
-        self._act(f"Switch-over: {far.name}'s main is killed, its standby is made main, and the other restarts")
+        self._act(
+            tr("Switch-over: {far}'s main is killed, its standby is made main, and the other restarts", far=far.name)
+        )
         far.daemons[killed].kill()
         far.main, far.standby = promoted, killed
-        await self._until("the new main", lambda: self._count(event="far_main_changed", station=near.name) >= 2)
+        await self._until(tr("the new main"), lambda: self._count(event="far_main_changed", station=near.name) >= 2)
         self._spawn(far.run_daemon(killed, self._children, self._heard))
-        await self._until("the restarted system", lambda: self._count(event="link_up", system=killed) >= 1)
+        await self._until(tr("the restarted system"), lambda: self._count(event="link_up", system=killed) >= 1)
         self._without_effect()
 
-        self._act("Network A is lost")
+        self._act(tr("Network A is lost"))
         self._networks.cut = {"A"}
-        await self._until("network A down", lambda: self._count(event="channel_down") >= 8)
+        await self._until(tr("network A down"), lambda: self._count(event="channel_down") >= 8)
         self._without_effect()
 
-        self._act("Network B is lost too: after TTimeOut each end takes the safe side")
+        self._act(tr("Network B is lost too: after TTimeOut each end takes the safe side"))
         self._networks.cut = {"A", "B"}
-        await self._until("the safe side", lambda: self._count(event="link_safe") >= 4 and self._sees("failed"))
+        await self._until(tr("the safe side"), lambda: self._count(event="link_safe") >= 4 and self._sees("failed"))
         self._audience.remark(
-            f"{near.name}'s interlocking has put its own signal X1 to {near.model.plant.aspect('X1')}."
+            tr(
+                "{near}'s interlocking has put its own signal X1 to {aspect}.",
+                near=near.name,
+                aspect=term("value", near.model.plant.aspect("X1")),
+            )
         )
 
-        self._act("Both networks return")
+        self._act(tr("Both networks return"))
         self._networks.cut = set()
-        await self._until("recovery", lambda: self._count(event="link_up") >= 4 and self._sees("yellow"))
+        await self._until(tr("recovery"), lambda: self._count(event="link_up") >= 4 and self._sees("yellow"))
 
     async def reset(self) -> None:
         """So that `play` can be called again."""
-        self._act("The routes are cancelled")
+        self._act(tr("The routes are cancelled"))
         for station in (self._near, self._far):
             station.model.power_on()
             station.model.plant.power_on_lock = False
-        await self._until("LS1 red", lambda: self._sees("red"))
+        await self._until(tr("LS1 red"), lambda: self._sees("red"))
 
     async def close(self) -> None:
         for task in self._tasks:
@@ -129,14 +140,16 @@ class Story:
 
     def _without_effect(self) -> None:
         if self._count(event="link_safe") or self._count(event="device_changed", station=self._near.name):
-            raise StoryFailed("the link was disturbed, and should not have been")
-        self._audience.remark(f"No effect: no link went safe, and no value changed at {self._near.name}.")
+            raise StoryFailed(tr("the link was disturbed, and should not have been"))
+        self._audience.remark(tr("No effect: no link went safe, and no value changed at {near}.", near=self._near.name))
 
     async def _until(self, what: str, holds: Callable[[], bool]) -> None:
         deadline = time.monotonic() + _PATIENCE
         while not holds():
             if time.monotonic() > deadline:
-                raise StoryFailed(f"the daemons' logs did not show {what} within {_PATIENCE:.0f} s")
+                raise StoryFailed(
+                    tr("the daemons' logs did not show {what} within {seconds:.0f} s", what=what, seconds=_PATIENCE)
+                )
             await asyncio.sleep(0.05)
         await asyncio.sleep(self._pause)
 

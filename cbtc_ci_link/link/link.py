@@ -16,7 +16,7 @@ class Link:
     def __init__(self, settings: LinkSettings, station: SystemSettings, sender: Sender) -> None:
         self.settings = settings
         self.reception = Reception(settings, station, sender)
-        self.fingerprint = fingerprint(station, settings) if station.twin else b""
+        self.fingerprint = fingerprint(station, settings)
         self.agreement = Agreement.AGREED
         self.safe_side = self.sent = Codec(settings.send).safe
         self._addressing = settings.send.profile.interface_type, station.id, settings.id, settings.data_version

@@ -13,12 +13,14 @@ from cbtc_ci_link.config.document import parse_document
 from cbtc_ci_link.config.encoding import decode_text
 from cbtc_ci_link.config.problems import FileError
 from cbtc_ci_link.config.validation import Model, OrEmpty, validate
+from cbtc_ci_link.language import cause_of, labelled, tr
 from cbtc_ci_link.link.events import Update
 from cbtc_ci_link.link.settings import SystemSettings
 from cbtc_ci_link.providers.finished_file import FinishedFile, StillWritten
 from cbtc_ci_link.providers.host import Sink
 from cbtc_ci_link.providers.snapshot import Snapshot, SnapshotEncoder, StateError
 from cbtc_ci_link.rssp.frames import Role, SystemId
+from cbtc_ci_link.text import os_reason
 
 _PATIENCE_S = 0.08
 """For so long a cycle waits for the file. A larger one, or a slow disk, gives the safe side until it has been read."""
@@ -44,7 +46,7 @@ class _Reader:
         except StillWritten:
             return None
         except OSError as error:
-            return f"{self._path}: cannot be read: {error.strerror}"
+            return tr("{path}: cannot be read: {reason}", path=self._path, reason=os_reason(error))
         if self._last is None or self._last[0] != data:
             self._last = data, self._parse(data)
         return self._last[1]
@@ -56,7 +58,7 @@ class _Reader:
         except FileError as error:
             return str(error).replace("\n", "; ")[:500]
         except StateError as error:
-            return f"{self._path}: {error}"
+            return labelled(self._path, cause_of(error))
 
     def _role(self, given: _SnapshotFile) -> Role:
         """Both systems of a station read one file, so it may name the main instead of giving a role."""
@@ -64,7 +66,7 @@ class _Reader:
             return Role.MAIN if given.main is self._system else Role.STANDBY
         if given.role and not given.main:
             return given.role
-        raise StateError("give either 'role: main' or 'role: standby', or with two systems 'main: I' or 'main: II'")
+        raise StateError(tr("give either 'role: main' or 'role: standby', or with two systems 'main: I' or 'main: II'"))
 
 
 class FileHost:
@@ -87,7 +89,7 @@ class FileHost:
             self._reading.result(1)
 
     def collect(self, stalled: bool) -> None:
-        now, word = boottime(), f"{self._path} is still being read"
+        now, word = boottime(), tr("{path} is still being read", path=self._path)
         if self._reading is None or self._reading.done():
             self._reading = self._thread.submit(self._reader.word, self._file)
             with contextlib.suppress(TimeoutError):
@@ -111,4 +113,4 @@ class FileHost:
         elif word is not None:
             self._sink.withdraw(word)
         elif now - self._finished_at >= self._timeout_s:
-            self._sink.withdraw(f"{self._path} is still open for writing: save and close it")
+            self._sink.withdraw(tr("{path} is still open for writing: save and close it", path=self._path))

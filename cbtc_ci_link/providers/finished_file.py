@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cbtc_ci_link.config.encoding import MAX_BYTES
+from cbtc_ci_link.language import tr
 
 _F_SETSIG = 10
 
@@ -67,7 +68,7 @@ class FinishedFile:
 def _version(descriptor: int) -> object:
     found = os.fstat(descriptor)
     if not stat.S_ISREG(found.st_mode):
-        raise OSError(0, "it is not a plain file")
+        raise OSError(0, tr("it is not a plain file"))
     return found.st_ino, found.st_size, found.st_ctime_ns
 
 

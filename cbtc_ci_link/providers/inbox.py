@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 
+from cbtc_ci_link.language import cause_of, tr
 from cbtc_ci_link.providers.host import Sink
 from cbtc_ci_link.providers.lines import SnapshotReader
 from cbtc_ci_link.providers.snapshot import Snapshot, StateError
@@ -28,11 +29,11 @@ class Inbox:
         """Hand on the newest word. Returns whether there was a line."""
         lines = self.stream.read(_MOST_UNANSWERED)
         if self.stream.ended:
-            self._sink.withdraw("the provider disconnected")
+            self._sink.withdraw(tr("the provider disconnected"))
         elif lines:
             self.superseded += lines[:-1]
             if isinstance(word := self._read(lines[-1]), str):
-                self._sink.withdraw(f"bad snapshot: {word}")
+                self._sink.withdraw(tr("bad snapshot: {why}", why=word))
                 self._answer(word)
             else:
                 self._sink.provide(word, lines[-1].written_at)
@@ -45,8 +46,8 @@ class Inbox:
 
     def _read(self, line: Line) -> Snapshot | str:
         if line.text is None:
-            return f"the line exceeds the limit of {MAX_LINE // 2**20} MiB"
+            return tr("the line exceeds the limit of {limit} MiB", limit=MAX_LINE // 2**20)
         try:
             return self.reader.read(line.text)
         except StateError as error:
-            return str(error)
+            return cause_of(error)

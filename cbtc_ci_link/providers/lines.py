@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from json.encoder import encode_basestring
 
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.link.events import Update
 from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.messages.codec import Codec
@@ -42,24 +43,24 @@ class SnapshotReader:
     def _parse(self, line: bytes) -> Snapshot:
         # Parsing cannot be interrupted, so a line with far more values than the station has must not get that far.
         if len(line) > 2**16 and max(map(line.count, b",[{")) > 2 * self._most_keys + 2**14:
-            raise StateError("the line holds far more values than this station has devices")
+            raise StateError(tr("the line holds far more values than this station has devices"))
         try:
             data = self._parser.parse(line.decode("utf-8-sig"))
         except UnicodeDecodeError as error:
-            raise StateError(f"the line is not UTF-8: byte {error.start}") from None
+            raise StateError(tr("the line is not UTF-8: byte {at}", at=error.start)) from None
         except RecursionError:
-            raise StateError("the line is not valid JSON for a snapshot: it is nested too deeply") from None
+            raise StateError(tr("the line is not valid JSON for a snapshot: it is nested too deeply")) from None
         except StateError:
             raise
         except ValueError as error:
-            raise StateError(f"the line is not valid JSON: {error}") from None
+            raise StateError(tr("the line is not valid JSON: {error}", error=str(error))) from None
         if not isinstance(data, dict):
-            raise StateError('expected a JSON object such as {"role": "main", "send": {}}')
+            raise StateError(tr('expected a JSON object such as {{"role": "main", "send": {{}}}}'))
         for key in data:
             if key not in _KEYS:
-                raise StateError(f"unknown key {quoted(key)}: {choices(key, _KEYS)}")
+                raise StateError(tr("unknown key {given}: {choices}", given=quoted(key), choices=choices(key, _KEYS)))
         if "role" not in data:
-            raise StateError("role is missing: every snapshot says 'main' or 'standby'")
+            raise StateError(tr("role is missing: every snapshot says 'main' or 'standby'"))
         return self.encoder.encode(data["role"], data.get("send", {}))
 
 

@@ -2,6 +2,7 @@
 
 from pkgutil import resolve_name
 
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.providers.base import Provider
 from cbtc_ci_link.text import choices, quoted
 
@@ -19,7 +20,13 @@ def locate(kind: str) -> str:
 
     installed = {entry.name: entry.value for entry in entry_points(group=GROUP)}
     if kind not in installed:
-        raise ValueError(f"no provider {quoted(kind)} is installed: {choices(kind, [*HOSTED, *_BUILT_IN, *installed])}")
+        raise ValueError(
+            tr(
+                "no provider {kind} is installed: {choices}",
+                kind=quoted(kind),
+                choices=choices(kind, [*HOSTED, *_BUILT_IN, *installed]),
+            )
+        )
     return installed[kind]
 
 
@@ -29,7 +36,9 @@ def load(kind: str) -> type[Provider]:
     try:
         found = resolve_name(target)
     except (Exception, SystemExit) as error:
-        raise ValueError(f"cannot load {quoted(target)}: {type(error).__name__}: {error}") from None
+        raise ValueError(
+            tr("cannot load {target}: {kind}: {error}", target=quoted(target), kind=type(error).__name__, error=error)
+        ) from None
     if not (isinstance(found, type) and issubclass(found, Provider)):
-        raise ValueError(f"{quoted(target)} is not a subclass of cbtc_ci_link.providers.Provider")
+        raise ValueError(tr("{target} is not a subclass of cbtc_ci_link.providers.Provider", target=quoted(target)))
     return found

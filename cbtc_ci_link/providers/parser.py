@@ -6,6 +6,7 @@ from functools import partial
 from json.decoder import JSONObject  # type: ignore[attr-defined]  # the standard parser's own step for an object
 from typing import Any
 
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.providers.snapshot import StateError
 from cbtc_ci_link.text import quoted
 
@@ -49,6 +50,6 @@ def _unique(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
         seen: set[str] = set()
         for key, _ in pairs:
             if key in seen:
-                raise StateError(f"the key {quoted(key)} is repeated")
+                raise StateError(tr("the key {key} is repeated", key=quoted(key)))
             seen.add(key)
     return result

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from cbtc_ci_link.health.words import misfit_text
+from cbtc_ci_link.language import cause_of, labelled, tr
 from cbtc_ci_link.link.settings import SystemSettings
 from cbtc_ci_link.messages.codec import Codec, Encoded
 from cbtc_ci_link.messages.misfit import Misfit
@@ -43,9 +44,11 @@ class SnapshotEncoder:
     def encode(self, role: object, send: object) -> Snapshot:
         """Raises `StateError`, and nothing else. It keeps `send` to compare with the next: do not change it after."""
         if role not in (Role.MAIN, Role.STANDBY):
-            raise StateError(f"role must be 'main' or 'standby', not {quoted(role)}")
+            raise StateError(tr("role must be 'main' or 'standby', not {given}", given=quoted(role)))
         if not isinstance(send, dict):
-            raise StateError(f"send: expected an object with a key for each neighbour, not {quoted(send)}")
+            raise StateError(
+                tr("send: expected an object with a key for each neighbour, not {given}", given=quoted(send))
+            )
         encoded, set_aside = {}, {}
         for name, state in send.items():
             try:
@@ -53,17 +56,23 @@ class SnapshotEncoder:
             except StateError as error:
                 if name not in self._outdated:  # Otherwise a reload would cost every other link its data.
                     raise
-                set_aside[name] = str(error)
+                set_aside[name] = cause_of(error)
         self._outdated = set(set_aside)
         return Snapshot(Role(str(role)), encoded, set_aside)
 
     def _encode(self, name: str, state: object) -> Encoded:
         if name not in self._codecs:
-            raise StateError(f"send: unknown neighbour {quoted(name)}: {choices(name, self._codecs)}")
+            raise StateError(
+                tr(
+                    "send: unknown neighbour {given}: {choices}",
+                    given=quoted(name),
+                    choices=choices(name, self._codecs),
+                )
+            )
         last = self._last.get(name)
         if last is None or last[0] != state:
             try:
                 last = self._last[name] = state, self._codecs[name].encode(state)
             except Misfit as misfit:
-                raise StateError(f"send.{name}: {misfit_text(misfit)}") from None
+                raise StateError(labelled(f"send.{name}", misfit_text(misfit))) from None
         return last[1]

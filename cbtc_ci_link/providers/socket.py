@@ -6,10 +6,11 @@ It runs on the daemon's own loop, so each callback does a bounded amount of work
 import asyncio
 import contextlib
 import socket
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from cbtc_ci_link.clocks import boottime
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.link.events import Update
 from cbtc_ci_link.link.settings import SystemSettings
 from cbtc_ci_link.providers.host import FAREWELL_S, Sink
@@ -33,53 +34,64 @@ class SocketHost:
         self._settings, self._reader = settings, SnapshotReader(settings)
         self._names = {link.name for link in settings.links}
 
+    @property
+    def has_client(self) -> bool:
+        return self._client is not None
+
     def start(self) -> None:
         pass
 
     def collect(self, stalled: bool) -> None:
         self.listener.accept_waiting()
-        if client := self._open_client():
-            client.read()
+        if self._client:
+            self._client.read()
 
     def deliver(self, updates: Sequence[Update]) -> None:
         for update in updates:
             if update.neighbour in self._names:
                 self._latest[update.neighbour] = update
-        if client := self._open_client():
-            client.outbox.send(updates)
+        if self._client:
+            self._client.outbox.send(updates)
 
     def reconfigure(self, settings: SystemSettings) -> None:
         self._settings, self._reader = settings, SnapshotReader(settings, self._reader.encoder)
         self._names = {link.name for link in settings.links}
         self._latest = {name: update for name, update in self._latest.items() if name in self._names}
-        if client := self._open_client():
-            client.reconfigure(settings, self._reader)
+        if self._client:
+            self._client.reconfigure(settings, self._reader)
 
     def stop(self) -> None:
-        if client := self._open_client():
-            client.outbox.finish(FAREWELL_S)
-            client.close()
+        if self._client:
+            self._client.outbox.finish(FAREWELL_S)
+            self._client.close()
 
-    def _open_client(self) -> "_Client | None":
-        return self._client if self._client and self._client.open else None
+    def _forget_client(self) -> None:
+        self._client = None
 
     def _accept(self, connection: socket.socket, not_before: float) -> None:
-        if client := self._open_client():
-            client.read()  # It may have left or spoken a moment ago.
-        if (client := self._open_client()) and not client.give_way():
+        if self._client:
+            self._client.read()  # It may have left or spoken a moment ago.
+        if self._client and not self._client.give_way():
             with connection, contextlib.suppress(OSError):
-                connection.send(error_line("another client is connected: the provider socket takes one at a time"))
+                connection.send(error_line(tr("another client is connected: the provider socket takes one at a time")))
             return
-        self._client = _Client(connection, not_before, self._settings, self._reader, self._sink)
+        self._client = _Client(connection, not_before, self._settings, self._reader, self._sink, self._forget_client)
         self._client.outbox.send(self._latest.values())
         self._client.read()
 
 
 class _Client:
     def __init__(
-        self, connection: socket.socket, not_before: float, settings: SystemSettings, reader: SnapshotReader, sink: Sink
+        self,
+        connection: socket.socket,
+        not_before: float,
+        settings: SystemSettings,
+        reader: SnapshotReader,
+        sink: Sink,
+        on_closed: Callable[[], object],
     ) -> None:
-        self.open = True
+        self._open = True
+        self._on_closed = on_closed
         self.outbox = Outbox(connection, UpdateWriter(settings))
         self._inbox = Inbox(LineStream(connection, boottime, not_before), reader, sink, self._answer)
         self._connection = connection
@@ -108,14 +120,17 @@ class _Client:
         """Close, if this client has been silent for the provider's timeout: it may hang for good."""
         if boottime() - self._spoke_at < self._timeout_s:
             return False
-        self.outbox.error("another client has taken over, since this one gave no snapshot in the provider's timeout")
+        self.outbox.error(
+            tr("another client has taken over, since this one gave no snapshot in the provider's timeout")
+        )
         self.outbox.finish(0)
         self.close()
-        self._sink.withdraw("the provider fell silent, and another has taken its place")
+        self._sink.withdraw(tr("the provider fell silent, and another has taken its place"))
         return True
 
     def close(self) -> None:
-        self.open = False
+        self._open = False
+        self._on_closed()
         self._look.cancel()
         self.outbox.close()
         self._loop.remove_reader(self._connection.fileno())
@@ -128,10 +143,10 @@ class _Client:
 
     def _answer_superseded(self) -> None:
         until, taken = boottime() + _SLICE_S, self.outbox.snapshot_taken
-        while self.open and self._inbox.superseded and boottime() < until:
+        while self._open and self._inbox.superseded and boottime() < until:
             self._inbox.answer_one()
         self.outbox.snapshot_taken = taken
-        self._answering = self.open and bool(self._inbox.superseded)
+        self._answering = self._open and bool(self._inbox.superseded)
         if self._answering:
             self._loop.call_soon(self._answer_superseded)
 
@@ -139,6 +154,6 @@ class _Client:
         """A line is dated from the last look. The later the next one is, the less of its time it can spare for that."""
         if (left_s := self._spoke_at + self._timeout_s - boottime()) < self._timeout_s * 0.6:
             self.read()
-        if self.open:
+        if self._open:
             wait_s = max(left_s / 2, min(_CLOSEST_LOOKS_S, self._timeout_s / 20))
             self._look = self._loop.call_later(wait_s, self._keep_looking)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cbtc_ci_link.clocks import boottime, monotonic_lag
+from cbtc_ci_link.language import Text, cause_of, tr
 from cbtc_ci_link.link.events import Update
 from cbtc_ci_link.link.settings import SystemSettings
 from cbtc_ci_link.providers.base import Provider
@@ -86,15 +87,15 @@ class _Port:
         try:
             snapshot, encoder = self._mailbox.encode(role, send)
         except StateError as error:
-            self.withdraw(f"bad snapshot: {error}")
+            self.withdraw(tr("bad snapshot: {why}", why=cause_of(error)))
             raise
         with self._mailbox.lock:
             if self._ended:
-                raise StateError("this provider has ended, and can publish nothing more")
+                raise StateError(tr("this provider has ended, and can publish nothing more"))
             self._mailbox.put(snapshot, written_at, encoder)
 
     def withdraw(self, reason: str) -> None:
-        text = str(reason)[:500]
+        text = reason if isinstance(reason, Text) else str(reason)[:500]
         with self._mailbox.lock:
             if not self._ended:
                 self._mailbox.put(text, boottime())
@@ -128,7 +129,7 @@ class ThreadedHost:
 
     def collect(self, stalled: bool) -> None:
         if stalled:  # The provider was held too, so it could not say that its interlocking has changed.
-            self._mailbox.put("the daemon was held, and the provider has not published since", boottime())
+            self._mailbox.put(tr("the daemon was held, and the provider has not published since"), boottime())
         self._mailbox.hand_over()
 
     def deliver(self, updates: Sequence[Update]) -> None:
@@ -166,7 +167,7 @@ class ThreadedHost:
             except (Exception, SystemExit, KeyboardInterrupt) as error:
                 port.end(_failure(error))
             finally:
-                port.end("the provider's run() ended")
+                port.end(tr("the provider's run() ended"))
 
         try:
             provider = self._kind(port)
@@ -196,4 +197,4 @@ class ThreadedHost:
 
 
 def _failure(error: BaseException) -> str:
-    return f"the provider raised {type(error).__name__}: {error}"
+    return tr("the provider raised {kind}: {error}", kind=type(error).__name__, error=str(error)[:500])

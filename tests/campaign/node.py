@@ -57,7 +57,7 @@ class Node:
 
     def _close_sockets(self):
         self._host.listener.close()
-        if connection := self._host._open_client():
+        if connection := self._host._client:
             connection.close()
 
     def close(self):

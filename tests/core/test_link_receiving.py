@@ -259,11 +259,14 @@ def test_the_safe_side_comes_at_ttimeout_on_a_timer_of_its_own(timeout):
     bench.wait(timeout / 1000 - 0.001)
     assert bench.state == "up"
     bench.wait(0.002)
-    assert bench.updates[-1] == (pytest.approx(last + timeout / 1000), ("Y", "safe", bench.latest.cycle, None, SAFE))
+    assert bench.updates[-1] == (
+        pytest.approx(last + timeout / 1000),
+        ("Y", "safe", bench.latest.cycle, None, SAFE, None),
+    )
 
 
 def test_a_link_starts_safe():
-    assert Bench().latest == ("Y", "safe", 1000, None, SAFE)
+    assert Bench().latest == ("Y", "safe", 1000, None, SAFE, None)
 
 
 @pytest.mark.clause("ctcs2 6.3.2", "ctcs2 8.7")

@@ -41,7 +41,7 @@ def test_a_link_that_has_changed_passes_through_the_safe_side_and_sends_nothing_
     bench.provide(GREEN)
     bench.wait(0.2)
     bench.call(Core.reconfigure, settings_of(changed(ONE, "neighbours.Y.send.sections", ["G2", "G1"]))[0])
-    assert bench.updates[-1] == (bench.now, ("Y", "safe", 1030, None, SAFE))
+    assert bench.updates[-1] == (bench.now, ("Y", "safe", 1030, None, SAFE, None))
     assert [reference.body_of(frame) for frame in bench.run(3).rsds()[-3:]] == [body(), SAFE_BODY, SAFE_BODY]
     assert bench.state == "up"
 

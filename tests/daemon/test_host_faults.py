@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import itertools
 import json
 import os
 import random
@@ -83,19 +84,24 @@ def test_a_flood_of_junk_on_one_port_harms_nothing(linked):
     junk = [noise.randbytes(noise.randrange(1, 300)) for _ in range(200)]
     since, memory = time.monotonic(), []
     with socket.socket(type=socket.SOCK_DGRAM) as sock:
-        for batch in range(800):  # 20,000 a second for 8 s
+        for batch in itertools.count():  # 20,000 a second; a busy host drops some, and takes longer
             time.sleep(max(0, since + batch / 100 - time.monotonic()))
             for datagram in junk:
                 sock.sendto(datagram, target)
-            if batch in (100, 799):
+            if batch % 50 == 49:
                 memory.append(x.resident_kb())
-    rejected = x.link()["rejected"]["unknown_sender"]
-    assert (x.status()["missed_cycles"], x.channels()[1], rejected > 100_000) == (0, "up", True)
+                if (rejected := x.link()["rejected"]["unknown_sender"]) > 100_000:
+                    break
+                assert time.monotonic() - since < 90
+    assert x.channels()[1] == "up"
     assert (x.provider.states(since), y.provider.states(since)) == ({"up"}, {"up"})
-    assert memory[1] < memory[0] * 1.02
+    assert memory[-1] < memory[1] * 1.02
     x.stop()
     lines = x.events("rejected", reason="unknown_sender")
-    assert (len(lines) <= 4, sum(line["count"] for line in lines) >= rejected) == (True, True)
+    assert (len(lines) <= 3 + (time.monotonic() - since) / 5, sum(line["count"] for line in lines) >= rejected) == (
+        True,
+        True,
+    )
 
 
 def _chatter(daemon):

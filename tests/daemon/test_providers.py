@@ -59,10 +59,11 @@ def test_a_second_client_is_refused_and_the_first_goes_on(linked):
 
 def test_a_disconnect_gives_the_safe_side_at_once(linked):
     x, y = linked
+    assert y.status()["provider_connected"]
     closed = time.monotonic()
     y.provider.close()
     assert x.provider.first(closed, aspect="failed")["at"] - closed <= 2 * PERIOD
-    assert "disconnected" in y.alarms()["provider_lost"]
+    assert ("disconnected" in y.alarms()["provider_lost"], y.status()["provider_connected"]) == (True, False)
     y.provide()
     x.provider.sees("green")
 

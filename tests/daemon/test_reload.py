@@ -80,7 +80,10 @@ def test_a_file_that_is_wrong_or_needs_a_restart_changes_nothing_and_says_why(li
         for data, says in (
             (changed(x.data, "neighbours.Y.timeout_ms", 9), "neighbours.Y.timeout_ms: '9' is out of range"),
             (changed(with_z(x.data), "station.period_ms", 300), "station.period_ms: this takes a restart"),
-            (changed(x.data, "provider", {"kind": "file", "path": "a"}), "provider.kind: this takes a restart"),
+            (
+                changed(x.data, "provider", {"kind": "file", "path": "a"}),
+                "provider.kind, provider.path: this takes a restart",
+            ),
             (busy, "Address already in use"),
         ):
             result = reload(x, data)
@@ -107,3 +110,15 @@ def test_a_sighup_while_the_daemon_starts_does_not_end_it(start, files):
 def test_reload_without_a_daemon_fails_plainly(directory):
     result = cli("reload", "--run-dir", directory)
     assert (result.returncode, "no daemon is running" in result.stderr) == (1, True)
+
+
+def test_status_and_reload_speak_the_readers_language_whatever_the_daemons(start, files):
+    x = start(files[0], environment={"LC_ALL": "zh_CN.UTF-8"})
+    assert x.logs("alarm_raised", alarm="link_safe")["detail"].startswith("收不到来自")
+    x.file.unlink()
+    english, chinese = (
+        cli("status", *where).stdout + cli("reload", *where).stderr
+        for where in (("--run-dir", x.run_dir, "--lang", code) for code in ("en", "zh"))
+    )
+    assert ("why: nothing arrives from" in english, "runs on as before" in english, english.isascii()) == (True,) * 3
+    assert ("原因：收不到来自" in chinese, "I 系仍按原配置运行" in chinese) == (True, True)
