@@ -24,6 +24,10 @@ class Text(str):
     facts: Mapping[str, object]
 
 
+class _Joined(Text):
+    parts: list[object]
+
+
 def speak(language: Language) -> None:
     """From now on, on every thread."""
     global _of_the_process
@@ -56,13 +60,21 @@ def mark(template: str) -> str:
     return template
 
 
+def joined(separator: str, parts: Iterable[object]) -> str:
+    """With a separator from the catalogue."""
+    kept = list(parts)
+    text = _Joined(tr(separator).join(map(str, kept)))
+    text.template, text.parts = separator, kept
+    return text
+
+
 def clauses(parts: Iterable[str]) -> str:
     """One sentence of several parts."""
-    first, *rest = parts
-    if not rest:
-        return first
-    half = len(rest) // 2  # So that a long list nests no deeper than Python allows.
-    return tr("{first}; {rest}", first=clauses([first, *rest[:half]]), rest=clauses(rest[half:]))
+    return joined(mark("; "), parts)
+
+
+def listed(items: Iterable[object]) -> str:
+    return joined(mark(", "), items)
 
 
 def cause_of(error: BaseException) -> str:
@@ -74,12 +86,10 @@ def labelled(label: object, text: object) -> str:
     return tr("{label}: {text}", label=label, text=text)
 
 
-def listed(items: Iterable[object]) -> str:
-    return tr(", ").join(map(str, items))
-
-
 def wording(text: object) -> Any:
     """Text as JSON data, from which `say` makes it again."""
+    if isinstance(text, _Joined):
+        return {"template": text.template, "parts": list(map(wording, text.parts))}
     if isinstance(text, Text):
         return {"template": text.template, "facts": {name: wording(fact) for name, fact in text.facts.items()}}
     return text if isinstance(text, int | float) else str(text)
@@ -91,6 +101,8 @@ def say(data: Any) -> Any:
         return data
     if "template" not in data:
         return data[current_language().code]
+    if "parts" in data:
+        return joined(data["template"], map(say, data["parts"]))
     return tr(data["template"], **{name: say(fact) for name, fact in data["facts"].items()})
 
 

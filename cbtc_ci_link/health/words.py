@@ -1,7 +1,6 @@
 """The one place where findings, rejections and misfits are put into words."""
 
 from collections.abc import Callable
-from functools import reduce
 
 from cbtc_ci_link.health.findings import Finding
 from cbtc_ci_link.health.sentences import SENTENCES
@@ -126,7 +125,7 @@ def _faults(illegal: Illegal) -> str:
         else rule_text(f)
         for f in illegal.faults
     )
-    return reduce(lambda first, rest: tr("{first}, {rest}", first=first, rest=rest), texts)
+    return listed(texts)
 
 
 def _fact(value: object) -> str:
