@@ -1,0 +1,176 @@
+"""`points`: the point-by-point test."""
+
+import os
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from tqdm import tqdm
+
+from cbtc_ci_link.cli.errors import Failure, WrongCall
+from cbtc_ci_link.cli.layout import columns
+from cbtc_ci_link.cli.stations import named_neighbours, open_station, require_sheets
+from cbtc_ci_link.cli.status import running_systems
+from cbtc_ci_link.commissioning.fingerprint import table_fingerprint
+from cbtc_ci_link.commissioning.points import Stopped, WrongInput
+from cbtc_ci_link.commissioning.points.dialogue import Dialogue
+from cbtc_ci_link.commissioning.points.far import Far
+from cbtc_ci_link.commissioning.points.guards import status_of
+from cbtc_ci_link.commissioning.points.keyboard import Keyboard
+from cbtc_ci_link.commissioning.points.patterns import Pattern
+from cbtc_ci_link.commissioning.points.plan import points_of
+from cbtc_ci_link.commissioning.points.progress import Progress, Subject
+from cbtc_ci_link.commissioning.points.record import SUFFIXES, Record
+from cbtc_ci_link.commissioning.points.results import Run
+from cbtc_ci_link.commissioning.points.seat import Seat
+from cbtc_ci_link.commissioning.points.unattended import Unattended
+from cbtc_ci_link.commissioning.points.words import some, tally_text
+from cbtc_ci_link.config.resolve import system_settings
+from cbtc_ci_link.language import listed, tr
+from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
+from cbtc_ci_link.rssp.frames import Role, SystemId
+from cbtc_ci_link.text import printable, quoted
+
+_ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+
+
+def main(arguments: Namespace) -> int:
+    if not arguments.out_of_service:
+        raise WrongCall(
+            tr("the test sends permissive values: make sure that neither end controls trains, and add --out-of-service")
+        )
+    _check_record(arguments.record)
+    try:
+        return _test(arguments, *_chosen(arguments))
+    except WrongInput as error:
+        raise WrongCall(error) from None
+    except Stopped as error:
+        raise Failure(error) from None
+
+
+def _check_record(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES or path.is_dir():
+        raise WrongCall(tr("--record: give a file whose name ends in {endings}", endings=listed(SUFFIXES)))
+    if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+        raise WrongCall(tr("--record: {folder} is no folder that you can write in", folder=path.parent))
+    if path.suffix.lower() == ".xlsx":
+        require_sheets()
+
+
+def _chosen(arguments: Namespace) -> tuple[SystemSettings, LinkSettings, Path]:
+    _, file = open_station(arguments.file)
+    if arguments.record.exists() and arguments.record.samefile(arguments.file):
+        raise WrongCall(tr("--record: that is the station file"))
+    name, *others = named_neighbours(file, arguments.neighbour)
+    if others:
+        raise WrongCall(tr("choose the link to test with --neighbour: {names}", names=some([name, *others])))
+    if arguments.system and arguments.system not in file.systems:
+        raise WrongCall(tr("--system: this station has no system {system}", system=arguments.system))
+    run_dir, running = running_systems(arguments)
+    systems = [system for system in file.systems if system in running] or file.systems
+    station = system_settings(file, min(systems, key=lambda system: _rank(run_dir, system)))
+    return station, next(link for link in station.links if link.name == name), run_dir
+
+
+def _rank(run_dir: Path, system: SystemId) -> int:
+    """The main, then a standby, then a socket that a killed daemon has left behind."""
+    try:
+        return int(status_of(run_dir, system)["role"] != Role.MAIN)
+    except Stopped:
+        return 2
+
+
+def _test(arguments: Namespace, station: SystemSettings, link: LinkSettings, run_dir: Path) -> int:
+    points, far = points_of(link), None if arguments.far is None else Far(arguments.far, station, link)
+    if not any(point.direction == "send" or not far for point in points):
+        raise WrongCall(tr("there is no point to test towards {name}", name=quoted(link.name)))
+    if far:
+        far.read()
+    subject = Subject(station.id, table_fingerprint(station, link))
+    with (
+        closing(Seat(station, link, run_dir)) as seat,
+        closing(Progress(arguments.record, subject, points)) as progress,
+    ):
+        progress.note(Run(station.system, seat.version))
+        with _endings_caught() as endings:
+            try:
+                _greet(seat, progress, subject, resumes=not far)
+                if far:
+                    Unattended(seat, far, progress, _tell).run(_counting)
+                else:
+                    Dialogue(seat, progress, Keyboard(sys.stdin.fileno() if sys.stdin else -1), _tell).run()
+            except KeyboardInterrupt:
+                raise Stopped(tr("the test was interrupted")) from None
+            finally:
+                endings.clear()
+                seat.close()
+                record = Record(station, link, progress, sending_only=bool(far))
+                record.write(arguments.record)
+                with suppress(OSError):  # The terminal may be gone.
+                    _sum_up(record, arguments.record, resumes=not far)
+    return int(not record.passed)
+
+
+@contextmanager
+def _endings_caught() -> Iterator[set[int]]:
+    """The first signal ends the test. None that comes after the set is emptied keeps the record from being written."""
+    armed: set[int] = {n for n in _ENDINGS if n != signal.SIGHUP or signal.getsignal(n) != signal.SIG_IGN}  # nohup
+
+    def end(*_: object) -> None:
+        if armed:
+            armed.clear()
+            raise KeyboardInterrupt
+
+    before = {number: signal.signal(number, end) for number in list(armed)}
+    try:
+        yield armed
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _tell(text: str) -> None:
+    tqdm.write(printable(text), file=sys.stdout)
+    sys.stdout.flush()
+
+
+def _counting(patterns: Sequence[Pattern]) -> Iterable[Pattern]:
+    _tell(tr("Sending {number} patterns, and reading each at the far end.", number=len(patterns)))
+    shape = "{percentage:3.0f}% |{bar}| {n}/{total}  {elapsed} < {remaining}"
+    return tqdm(patterns, bar_format=shape, disable=None, leave=False)
+
+
+def _greet(seat: Seat, progress: Progress, subject: Subject, resumes: bool) -> None:
+    station = seat.station
+    _tell(
+        tr(
+            "Testing {ours} (system {system}) against {theirs}. The table's fingerprint is {fingerprint}.",
+            ours=station.name,
+            system=station.system,
+            theirs=seat.link.name,
+            fingerprint=subject.fingerprint,
+        )
+    )
+    if len(station.links) > 1:
+        _tell(tr("The station's other neighbours get the safe side meanwhile."))
+    if progress.set_aside:
+        _tell(tr("The record that was there is of another test. It is kept as {path}.", path=progress.set_aside))
+    if resumes and progress.outcomes:
+        _tell(
+            tr(
+                "Resuming; to start afresh, choose another --record. {tally}",
+                tally=tally_text(progress.tally(progress.points)),
+            )
+        )
+
+
+def _sum_up(record: Record, path: Path, resumes: bool) -> None:
+    title, _, rows = record.differences
+    for line in ("", *((title, *columns(rows)) if rows else ()), tally_text(record.tally), record.verdict):
+        _tell(line)
+    _tell(tr("The daemon sends the safe side again. The record is {path}.", path=path))
+    if resumes and not record.passed:
+        _tell(tr("The same command goes on with the points that have not agreed."))

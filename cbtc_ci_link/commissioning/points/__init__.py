@@ -1,0 +1,9 @@
+"""The point-by-point test (对点): every value of every field, seen at the other end under the right name."""
+
+
+class Stopped(Exception):
+    """The test cannot begin, or cannot go on."""
+
+
+class WrongInput(Stopped):
+    """Because of something that the user named: a file, or the far end."""

@@ -1,0 +1,156 @@
+"""The provider's place on a running daemon, for the length of a test.
+
+Only `tick` writes a snapshot, and no thread or timer calls it. So a test that hangs or is stopped falls silent and the
+daemon sends the safe side after the provider's timeout; one that ends in any way closes the socket, which does so at
+once. It never connects again: whoever has taken its place may be the interlocking.
+"""
+
+import json
+import socket
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from math import inf
+from pathlib import Path
+from typing import Any, TypeVar
+
+from cbtc_ci_link.clocks import boottime, monotonic_lag
+from cbtc_ci_link.commissioning.points import Stopped, guards
+from cbtc_ci_link.commissioning.points.plan import Values, flat, nested
+from cbtc_ci_link.daemon.run_dir import provider_socket
+from cbtc_ci_link.language import say, tr
+from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
+from cbtc_ci_link.messages.layout import State
+from cbtc_ci_link.providers.session import Session
+
+PATIENCE_S = 30.0
+"""For so long a test that nobody attends waits for the link."""
+QUIET_S = 3.0
+"""A wait is explained once it has lasted so long."""
+
+_TICK_S = 0.025
+_GREETING_S = 5.0
+_TWIN_LOOKS_S = 0.5
+_Answer = TypeVar("_Answer")
+
+
+class Seat:
+    """Raises `Stopped`, when it is made and from any method that takes time."""
+
+    def __init__(self, station: SystemSettings, link: LinkSettings, run_dir: Path) -> None:
+        self.station, self.link = station, link
+        self.now = boottime()
+        self.sending: Values = {}
+        self.since = inf
+        """From this time on, without a break, each packet has carried `sending` over a link that was up."""
+        self.received: Values | None = None
+        """None while the link is down: its safe side is no observation."""
+        self._run_dir = run_dir
+        self._state: State | None = None
+        self._written_at, self._twin_seen_at = inf, self.now
+        self.send({})
+        status = guards.status_of(run_dir, station.system)
+        self.version: str = status["version"]
+        guards.check_station(station, link, status)
+        if not (path := provider_socket(run_dir, station.system)).exists():
+            raise Stopped(tr("the daemon has no provider socket: set provider.kind to socket, and start it again"))
+        guards.check_unattached(status)
+        guards.check_twin(run_dir, status)
+        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
+        self._session = Session(self._socket, boottime, monotonic_lag)
+        try:
+            guards.check_link(station, link, status, self._connect(path))
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._socket.close()
+
+    @property
+    def heard(self) -> bool:
+        """Whether the neighbour's echo shows that it has `sending`, and has not timed out since."""
+        echo = self._session.updates[self.link.name].echo
+        return echo is not None and echo.began >= max(self.since, self.now - self.link.timeout_ms / 1000)
+
+    def send(self, values: Values) -> None:
+        """From the next tick. All else, and every other neighbour, gets the safe side."""
+        self.sending, self.since = values, inf
+        self._line = json.dumps({"role": "main", "send": {self.link.name: nested(values)}}).encode() + b"\n"
+
+    def tick(self) -> None:
+        time.sleep(_TICK_S)
+        if self.station.twin and boottime() - self._twin_seen_at >= _TWIN_LOOKS_S:
+            guards.check_twin(self._run_dir, guards.status_of(self._run_dir, self.station.system))
+            self._twin_seen_at = boottime()
+        was_up = self._read()
+        written = self._session.write(self._line) and not self._session.unwritten
+        self.now = boottime()
+        if not was_up or self.now - self._written_at >= self.station.provider_timeout_ms / 1000:
+            self.since = inf
+        elif written:
+            self.since = min(self.since, self.now)
+        if written:
+            self._written_at = self.now
+
+    def during(self, work: Callable[[], _Answer]) -> _Answer:
+        """Keep ticking while something slow is done. `work` needs a time limit of its own."""
+        answer: Future[_Answer] = Future()
+
+        def run() -> None:
+            try:
+                answer.set_result(work())
+            except Exception as error:
+                answer.set_exception(error)
+
+        threading.Thread(target=run, daemon=True).start()
+        self.tick()
+        while not answer.done():
+            self.tick()
+        return answer.result()
+
+    def why_unheard(self) -> str:
+        try:
+            link = self.during(lambda: guards.status_of(self._run_dir, self.station.system))["neighbours"]
+        except Stopped as error:
+            return str(error)
+        if why := link.get(self.link.name, {}).get("diagnosis_wording"):
+            return tr("the link is down: {why}", why=say(why))
+        return tr("the neighbour does not hear us")
+
+    def _connect(self, path: Path) -> dict[str, State]:
+        """Returns the safe sides that the daemon greets a provider with."""
+        try:
+            self._socket.connect(str(path))
+        except OSError as error:
+            raise Stopped(tr("cannot open {path}: {why}", path=path, why=error.strerror)) from None
+        while boottime() - self.now < _GREETING_S and not self._session.ended:
+            for line in self._session.read():
+                if "error" in line:
+                    raise guards.in_service(self.station.system)
+                if line["neighbour"] == self.link.name and "safe_side" in line:
+                    return dict(line["safe_side"])
+            time.sleep(_TICK_S)
+        raise Stopped(tr("the daemon does not list its devices: it hangs, or is of an older release"))
+
+    def _read(self) -> bool:
+        """Returns whether the link has been up all the time since the last tick."""
+        lines = self._session.read()
+        self._check(lines)
+        update = self._session.updates[self.link.name]
+        fell = any(line["neighbour"] == self.link.name and line["state"] != "up" for line in lines)
+        if fell or update.valid_until is None or boottime() >= update.valid_until:
+            self.received = self._state = None
+        elif update.receive is not self._state and update.receive != self._state:
+            self.received, self._state = flat(update.receive), update.receive
+        return self.received is not None
+
+    def _check(self, lines: list[dict[str, Any]]) -> None:
+        if self._session.ended:
+            raise Stopped(tr("the daemon has stopped, or has given the provider's place to another"))
+        for line in lines:
+            if "error" in line:
+                raise Stopped(tr("the daemon refused the test's data: {why}", why=line["error"]))
+            if line["neighbour"] == self.link.name and "safe_side" in line:
+                raise Stopped(tr("the daemon has reloaded its station file, and this link has changed"))
