@@ -93,11 +93,12 @@ class Core:
 
     def status(self, now: float) -> dict[str, Any]:
         cycle = self.kernel.clock.cycle(now)
-        neighbours = {}
+        neighbours, twins = {}, self.health.twin.link_states(now) if self.health.twin else {}
         for link in self.kernel.links:
             name, _, _, valid_until, received, _ = link.reception.update(cycle)
             neighbours[name] = link_status(self.health.links[name], now) | {
                 "valid_for_ms": None if valid_until is None else round((valid_until - now) * 1000),
+                "twin_state": twins.get(name),
                 "settings_fingerprint": link.fingerprint.hex(),
                 "send": link.sent.state,
                 "receive": received,

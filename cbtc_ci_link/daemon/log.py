@@ -14,7 +14,7 @@ import structlog
 
 from cbtc_ci_link.daemon.log_writer import LogWriter
 from cbtc_ci_link.health.notices import EventName
-from cbtc_ci_link.language import wording
+from cbtc_ci_link.language import Text, wording
 
 Entry = tuple[str, dict[str, Any]]
 
@@ -122,5 +122,6 @@ class Log:
         first = {key: line[key] for key in ("timestamp", "level", "event")}
         arranged = first | {key: str(value) if isinstance(value, str) else value for key, value in line.items()}
         if arranged["event"] != DaemonEvent.LOG_DROPPED:
-            self.recent.append(arranged | ({"detail_wording": wording(line["detail"])} if "detail" in line else {}))
+            wordings = {f"{key}_wording": wording(value) for key, value in line.items() if isinstance(value, Text)}
+            self.recent.append(arranged | wordings)
         return arranged

@@ -16,6 +16,7 @@ from cbtc_ci_link.link import NEVER, OVERDUE_PERIODS, OVERLAP_ENDS_PERIODS, even
 from cbtc_ci_link.link.agreement import Agreement
 from cbtc_ci_link.link.events import LinkState
 from cbtc_ci_link.link.settings import LinkSettings
+from cbtc_ci_link.messages.layout import Layout, State
 from cbtc_ci_link.rejection import Reason, Rejection
 from cbtc_ci_link.rssp.codes import ahead
 from cbtc_ci_link.rssp.frames import Role, Rsd, SystemId
@@ -26,12 +27,18 @@ _WITHHELD = {Agreement.UNCHECKED: Cause.AWAITING_TWIN, Agreement.SUSPECT: Cause.
 _MAIN, _STANDBY = Role.MAIN, Role.STANDBY
 
 
+def _overrides(layout: Layout) -> State:
+    kinds = {block.type.kind: {d.name: dict(d.safe) for d in block.devices if d.safe} for block in layout.blocks}
+    return {kind: devices for kind, devices in kinds.items() if devices}
+
+
 class LinkHealth:
     def __init__(self, now: float, settings: LinkSettings, situation: Situation, notices: Notices) -> None:
         self.settings = settings
         self.channels = [Channel(route) for route in settings.routes]
         self.alarms = Alarms(notices)
         self.diagnosis = Diagnosis(settings)
+        self.overrides = {"send": _overrides(settings.send), "receive": _overrides(settings.receive)}
         self.state = LinkState.SAFE
         self.agreement = Agreement.AGREED
         self.far_main: SystemId | None = None

@@ -47,6 +47,7 @@ def link_status(link: LinkHealth, now: float) -> dict[str, Any]:
         "diagnosis_wording": diagnosis and wording(diagnosis),
         "profile": link.settings.receive.profile.name,
         "timeout_ms": link.settings.timeout_ms,
+        "overrides": link.overrides,
         "far_main": link.far_main,
         "delay_ms": None if link.delay_s is None else max(0, round(link.delay_s * 1000)),
         "accepted": link.accepted,

@@ -63,7 +63,7 @@ class TwinHealth:
             elif link.agreement is Agreement.CARRIES_ON and up:
                 holding[Alarm(AlarmName.TWIN_DIFFERS, link.settings.name)] = found(Cause.TWIN_DIFFERS_CARRIES_ON)
         if up and self.beat:
-            holding |= self._review_standby(self.beat, links)
+            holding |= self._review_standby(now, self.beat, links)
             if (theirs := len(self.beat.fingerprints)) > (ours := len(self._fingerprints)):
                 holding[Alarm(AlarmName.TWIN_DIFFERS)] = found(Cause.TWIN_HAS_MORE, ours=ours, theirs=theirs)
         if self._situation.role is not Role.MAIN or now - self._heard_at >= _SETTLING_PERIODS * period_s:
@@ -90,14 +90,25 @@ class TwinHealth:
             if self._heard_at - max(c.heard_at, self._up_since) >= self.timeout_s
         }
 
-    def _review_standby(self, beat: Heartbeat, links: Iterable[LinkHealth]) -> dict[Alarm, Finding]:
+    def link_states(self, now: float) -> dict[str, LinkState]:
+        """Of the links that the twin has too, by its last heartbeat."""
+        if self.beat is None or not self.is_up(now):
+            return {}
+        up = {known: self.beat.links_up >> at & 1 for at, known in enumerate(self.beat.fingerprints)}
+        return {
+            name: LinkState.UP if up[known] else LinkState.SAFE
+            for name, known in self._fingerprints.items()
+            if known in up
+        }
+
+    def _review_standby(self, now: float, beat: Heartbeat, links: Iterable[LinkHealth]) -> dict[Alarm, Finding]:
         """8.8: the links that the main has and the standby has not."""
         role, lacking = self._situation.role, {}
         if beat.role is not role:
-            theirs = {known: bool(beat.links_up >> at & 1) for at, known in enumerate(beat.fingerprints)}
+            theirs = self.link_states(now)
             for link in links:
-                name, ours = link.settings.name, link.state is LinkState.UP
-                if theirs.get(self._fingerprints[name], ours) != ours and ours == (role is Role.MAIN):
+                name, ours = link.settings.name, link.state
+                if theirs.get(name, ours) is not ours and (ours is LinkState.UP) == (role is Role.MAIN):
                     lacking[name] = self._lacking_since.get(name, self._heard_at)
         self._lacking_since = lacking
         return {
