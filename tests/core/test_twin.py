@@ -202,6 +202,7 @@ def test_a_link_that_only_the_main_has_raises_an_alarm_on_both():
     stage.delay = lambda d: None if stage.listener(d.route.remote) is deaf and not is_heartbeat(d) else 0
     stage.run(5)
     assert [player.alarms()["standby_link_down"]["neighbour"] for player in (stage.XI, stage.XII)] == ["Y", "Y"]
+    assert [player.link()["twin_state"] for player in (stage.XI, stage.XII)] == ["safe", "up"]
     stage.delay = lambda datagram: 0
     assert (stage.run(2).XI.alarms(), stage.XII.alarms()) == ({}, {})
 

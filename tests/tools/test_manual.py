@@ -36,7 +36,9 @@ def text_of(name):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```" in page.read_text(encoding="utf-8")], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if "```" in page.read_text(encoding="utf-8") and "zh-CN" not in page.name],
+    ids=lambda page: page.name,
 )
 def test_the_pages_commands_run_and_its_yaml_loads(page, directory):
     (directory / "config").symlink_to(ROOT / "config")
@@ -84,6 +86,7 @@ SCENARIO_MODELS = [
     [
         ("logs-and-alarms.md", [*EventName, *DaemonEvent, *AlarmName, *Reason]),
         ("troubleshooting.md", list(AlarmName)),
+        ("troubleshooting.zh-CN.md", list(AlarmName)),
         ("monitor.md", list(METRICS)),
         ("simulator.md", [*VERBS, *Rule, *(name for model in SCENARIO_MODELS for name in model.model_fields)]),
         ("commands.md", [*parser()._subparsers._group_actions[0].choices]),
@@ -92,3 +95,21 @@ SCENARIO_MODELS = [
 )
 def test_every_name_is_documented(page, names):
     assert [name for name in names if not re.search(rf"`{name}[` :]", text_of(page))] == []
+
+
+def outline(page):
+    """What a translation must share with its original: headings' levels, tables' rows, links and commands."""
+    text = page.read_text(encoding="utf-8")
+    commands = [
+        [line.partition("  #")[0].strip() for line in block.splitlines()]
+        for kind, block in BLOCK.findall(text)
+        if kind != "text"
+    ]
+    prose = BLOCK.sub("", text)
+    links = {link.replace(".zh-CN", "") for link in re.findall(r"\]\(([^)#]+)", prose)}
+    return re.findall(r"^(#+ |\||\d\. |- )", prose, re.MULTILINE), links, commands
+
+
+@pytest.mark.parametrize("name", ["README", "docs/commissioning", "docs/deployment", "docs/troubleshooting"])
+def test_a_page_in_chinese_keeps_in_step_with_the_english(name):
+    assert outline(ROOT / f"{name}.zh-CN.md") == outline(ROOT / f"{name}.md")
