@@ -25,7 +25,7 @@ def processes_naming(text):
     return found
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.long)])
 def test_the_demo_and_the_tools_work_when_installed_elsewhere(directory, source):
     def run(*command):
         environment = {**os.environ, "TMPDIR": str(directory), "PYTHONPATH": ""}
@@ -88,7 +88,9 @@ def test_the_daemon_loads_no_tool_unless_it_is_configured_to(start, files):
     loaded = x.process.stderr.read().decode()
     assert (
         "cbtc_ci_link.daemon" in loaded,
-        re.findall(r"link\.(?:capture|monitor|simulator|demo)|dpkt|aiohttp", loaded),
+        re.findall(
+            r"link\.(?:capture|monitor|simulator|demo|commissioning|conformance)|dpkt|aiohttp|jinja2|openpyxl", loaded
+        ),
     ) == (True, [])
 
 
