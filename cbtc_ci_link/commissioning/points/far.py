@@ -16,11 +16,12 @@ from cbtc_ci_link.commissioning.points.plan import Values, flat
 from cbtc_ci_link.commissioning.points.results import FarEnd
 from cbtc_ci_link.daemon.run_dir import status_socket
 from cbtc_ci_link.daemon.status_client import StatusError, read_status
+from cbtc_ci_link.health.alarms import AlarmName
 from cbtc_ci_link.language import clauses, say, tr
 from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.rejection import Reason
 from cbtc_ci_link.rssp.frames import Role, SystemId
-from cbtc_ci_link.text import quoted
+from cbtc_ci_link.text import os_reason, quoted
 
 _ROUTE = "/api/status"
 _TIMEOUT_S = 5.0
@@ -46,12 +47,17 @@ class _Link(BaseModel):
     receive: dict[str, str | dict[str, dict[str, str]]]
 
 
+class _Alarm(BaseModel):
+    alarm: str
+
+
 class _Status(BaseModel):
     station: str
     system: str
     role: str
     version: str
     uptime_s: float
+    alarms: list[_Alarm]
     neighbours: dict[str, _Link]
 
 
@@ -72,6 +78,7 @@ class Reading(NamedTuple):
     refusals: int
     """How many packets it has rejected for their content."""
     diagnosis: str | None
+    twins_differ: bool
 
 
 class Far:
@@ -103,6 +110,7 @@ class Far:
             sent_after,
             sum(link.rejected.get(reason, 0) for reason in (Reason.ILLEGAL_VALUE, Reason.LAYOUT)),
             _diagnosis(link),
+            any(each.alarm == AlarmName.TWIN_DIFFERS for each in status.alarms),
         )
 
     def _made_after(self, status: _Status, asked_at: float) -> float:
@@ -158,8 +166,10 @@ class Far:
             connection.request("GET", url.path.rstrip("/").removesuffix(_ROUTE) + _ROUTE)
             response = connection.getresponse()
             body = response.read(_MOST_BYTES)
-        except (OSError, ValueError, http.client.HTTPException) as error:
-            raise self._unreadable(getattr(error, "strerror", None) or str(error)) from None
+        except OSError as error:
+            raise self._unreadable(os_reason(error)) from None
+        except (ValueError, http.client.HTTPException):
+            raise self._foreign() from None
         finally:
             connection.close()
         if response.status != http.client.OK:

@@ -29,7 +29,9 @@ def status_of(run_dir: Path, system: str) -> Status:
 
 
 def in_service(system: str) -> Stopped:
-    return Stopped(tr("an interlocking is connected to system {system}: disconnect it first", system=system))
+    return Stopped(
+        tr("an interlocking or another test is connected to system {system}: disconnect it first", system=system)
+    )
 
 
 def check_unattached(status: Status) -> None:
@@ -55,6 +57,8 @@ def check_twin(run_dir: Path, status: Status) -> None:
 
 
 def check_station(station: SystemSettings, link: LinkSettings, status: Status) -> None:
+    if "provider_connected" not in status:
+        raise Stopped(tr("the daemon is of the older release {version}: start it again", version=status["version"]))
     if status["station"] != station.name:
         raise _other_file(tr("it is station {name}", name=quoted(status["station"])))
     if link.name not in status["neighbours"]:
@@ -65,9 +69,8 @@ def check_link(station: SystemSettings, link: LinkSettings, status: Status, side
     """The record describes the file, so it must be the one in force. `sides` is the provider socket's `safe_side`."""
     if differences := list(_device_differences(link, sides)):
         raise _other_file(some(differences))
-    running, digest = status["neighbours"][link.name], fingerprint(station, link).hex()
-    theirs = running["profile"], running["timeout_ms"], running.get("settings_fingerprint", digest)
-    if theirs != (link.send.profile.name, link.timeout_ms, digest):
+    running = status["neighbours"][link.name]
+    if (running["timeout_ms"], running["settings_fingerprint"]) != (link.timeout_ms, fingerprint(station, link).hex()):
         raise _other_file(tr("its parameters for {name} differ", name=quoted(link.name)))
 
 

@@ -85,7 +85,7 @@ class Keyboard:
             if not select.select([self._descriptor], [], [], 0)[0]:
                 return False
             more = os.read(self._descriptor, _LONGEST)
-        except OSError:  # The terminal is gone.
+        except (OSError, ValueError):  # The terminal is gone, or there never was an input.
             more = b""
         self._typed, self._ended = self._typed + more, not more
         return True

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations, count, zip_longest
-from math import comb
+from itertools import ceil, combinations, count, zip_longest
+from math import ceil, comb
 from typing import NamedTuple
 
 from cbtc_ci_link.commissioning.points.plan import Place, Point, Values
@@ -54,9 +54,10 @@ def _spelling(markers: Sequence[Point]) -> Iterator[Pattern]:
     kinds = defaultdict(list)
     for point in markers:
         kinds[point.place.kind].append(point)
-    most = max(map(len, kinds.values()), default=0)
-    length = next(n for n in count() if comb(n, n // 2) >= most)
-    halves = list(combinations(range(length), length // 2))
+    if not kinds:
+        return
+    length = next(n for n in count(1) if comb(n, ceil(n / 2)) >= max(map(len, kinds.values())))
+    halves = list(combinations(range(length), ceil(length / 2)))
     for index in range(length):
         chosen = [point for each in kinds.values() for point, half in zip(each, halves, strict=False) if index in half]
         yield Pattern(chosen, spells_names=True)

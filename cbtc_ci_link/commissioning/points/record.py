@@ -116,7 +116,7 @@ class Record:
     def every_point(self) -> Table:
         header = [tr("No."), *self._device_header(), tr("Field"), tr("Value"), tr("Result"), tr("Time")]
         rows = [[str(number), *self._row(point)] for number, point in enumerate(self.points, 1)]
-        return Table(tr("Every point"), [*header, tr("Observed"), tr("Remarks")], rows)
+        return Table(tr("Every point"), [*header, tr("Seen by"), tr("Remarks")], rows)
 
     @property
     def results(self) -> list[Result]:

@@ -23,6 +23,7 @@ from cbtc_ci_link.language import say, tr
 from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.messages.layout import State
 from cbtc_ci_link.providers.session import Session
+from cbtc_ci_link.text import os_reason
 
 PATIENCE_S = 30.0
 """For so long a test that nobody attends waits for the link."""
@@ -112,10 +113,11 @@ class Seat:
 
     def why_unheard(self) -> str:
         try:
-            link = self.during(lambda: guards.status_of(self._run_dir, self.station.system))["neighbours"]
+            status = self.during(lambda: guards.status_of(self._run_dir, self.station.system))
+            guards.check_station(self.station, self.link, status)
         except Stopped as error:
             return str(error)
-        if why := link.get(self.link.name, {}).get("diagnosis_wording"):
+        if why := status["neighbours"][self.link.name].get("diagnosis_wording"):
             return tr("the link is down: {why}", why=say(why))
         return tr("the neighbour does not hear us")
 
@@ -124,7 +126,7 @@ class Seat:
         try:
             self._socket.connect(str(path))
         except OSError as error:
-            raise Stopped(tr("cannot open {path}: {why}", path=path, why=error.strerror)) from None
+            raise Stopped(tr("cannot open {path}: {why}", path=path, why=os_reason(error))) from None
         while boottime() - self.now < _GREETING_S and not self._session.ended:
             for line in self._session.read():
                 if "error" in line:
@@ -132,7 +134,7 @@ class Seat:
                 if line["neighbour"] == self.link.name and "safe_side" in line:
                     return dict(line["safe_side"])
             time.sleep(_TICK_S)
-        raise Stopped(tr("the daemon does not list its devices: it hangs, or is of an older release"))
+        raise Stopped(tr("the daemon does not answer on its provider socket"))
 
     def _read(self) -> bool:
         """Returns whether the link has been up all the time since the last tick."""

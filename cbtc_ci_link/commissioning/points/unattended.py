@@ -6,7 +6,7 @@ from math import inf
 from cbtc_ci_link.commissioning.points import Stopped
 from cbtc_ci_link.commissioning.points.far import Far, Reading, Unreadable
 from cbtc_ci_link.commissioning.points.patterns import Evidence, Pattern, patterns_for
-from cbtc_ci_link.commissioning.points.plan import Place, Values, safe_side, unused_places
+from cbtc_ci_link.commissioning.points.plan import Values, safe_side, unused_places
 from cbtc_ci_link.commissioning.points.progress import Progress
 from cbtc_ci_link.commissioning.points.results import Outcome, Result, Witness
 from cbtc_ci_link.commissioning.points.seat import PATIENCE_S, QUIET_S, Seat
@@ -37,7 +37,7 @@ class Unattended:
         finally:
             self._seat.close()
             self._progress.keep(self._evidence.outcomes(complete))
-        self._tell_unsent([place for place in unused_places(self._seat.link.send) if place in self._evidence.at_rest])
+        self._warn()
 
     def _test(self, pattern: Pattern) -> None:
         moves = not pattern.setting.items() <= self._evidence.safe_side.items()
@@ -94,7 +94,14 @@ class Unattended:
         while self._seat.now < until:
             self._seat.tick()
 
-    def _tell_unsent(self, places: Sequence[Place]) -> None:
-        if places:
+    def _warn(self) -> None:
+        """Of what is wrong at the far end, but is no point of this test."""
+        if self._last and self._last.twins_differ:
+            text = tr(
+                "The far end's two systems have different files. Only system {system} was read.",
+                system=self._last.end.system,
+            )
+            self._tell(text)
+        if places := [place for place in unused_places(self._seat.link.send) if place in self._evidence.at_rest]:
             named = some(map(Words(self._seat.link.send.profile).place, places))
             self._tell(tr("Unused here but used at the far end, which reads their safe side: {fields}", fields=named))

@@ -16,8 +16,8 @@ _RESULTS = {
 }
 _WITNESSES = {
     Witness.OPERATOR: mark("operator"),
-    Witness.LINK: mark("seen here"),
-    Witness.FAR: mark("read at far end"),
+    Witness.LINK: mark("this end"),
+    Witness.FAR: mark("far end"),
 }
 _MOST_BYTES = 8
 _MOST_NAMED = 12

@@ -1,0 +1,182 @@
+"""`points` on real daemons."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+
+import pytest
+
+from benchmarks.stations import FULL
+from cbtc_ci_link.cli import main
+from cbtc_ci_link.language import ENGLISH, speak
+from tests.support.processes import COMMAND, cli, connect, eventually, free_ports
+from tests.support.shared import ROOT
+from tests.support.stations import changed, pair, write
+
+SHUNT = {"shunt_signals": ["D1", "D2"]}
+
+
+def arguments(daemon, record, *more, file=None):
+    given = ["points", file or daemon.file, "--run-dir", daemon.run_dir, "--record", record, "--lang", "en", *more]
+    return [*map(str, given), "--out-of-service"]
+
+
+@pytest.fixture
+def spawn():
+    started = []
+
+    def spawn(arguments):
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "encoding": "utf-8"}
+        started.append(subprocess.Popen([*COMMAND, *arguments], env=os.environ | {"PYTHONPATH": str(ROOT)}, **pipes))
+        return started[-1]
+
+    yield spawn
+    for process in started:
+        with process:
+            process.kill()
+
+
+@pytest.fixture
+def here(capsys):
+    def here(arguments):
+        status = main(list(map(str, arguments)))
+        speak(ENGLISH)
+        return status, "".join(capsys.readouterr())
+
+    return here
+
+
+def shunting(**more):
+    return pair(ports=free_ports(), **{"send": SHUNT, "receive": SHUNT} | more)
+
+
+def aspect(daemon):
+    """Of D1, as it arrives over a link that is up."""
+    link = daemon.link()
+    return link["state"] == "up" and link["receive"]["shunt_signals"]["D1"]["aspect"]
+
+
+def at_proceed(spawn, x, y, record):
+    process = spawn(arguments(x, record))
+    print("y", file=process.stdin, flush=True)
+    eventually(lambda: aspect(y) == "proceed", 40)
+    return process
+
+
+def results(record):
+    return [point["result"] for point in json.loads(record.read_text())["points"]]
+
+
+def test_it_refuses_a_daemon_in_service_or_with_another_file(start, directory, here):
+    x, record = start(shunting()[0]), directory / "record.json"
+    x.status()
+
+    def refusal(arguments):
+        status, text = here(arguments)
+        assert not list(directory.glob("record*"))
+        return f"{status} {text}"
+
+    def with_file(key, value):
+        file = write(directory / "other.yaml", changed(x.data, key, value))
+        eventually(lambda: not x.status()["provider_connected"])
+        return refusal(arguments(x, record, file=file))
+
+    assert re.match("2 .*add --out-of-service", refusal(arguments(x, record)[:-1]))
+    assert re.match("2 .*ends in", refusal(arguments(x, directory / "record.pdf")))
+    assert re.match("2 .*is not the other end", refusal(arguments(x, record, "--far", x.run_dir)))
+    assert re.match("2 .*D2.*D1", with_file("neighbours.Y.send.shunt_signals", ["D2", "D1"]))
+    assert re.match("2 .*parameters for 'Y' differ", with_file("neighbours.Y.data_version", 7))
+    eventually(lambda: not x.status()["provider_connected"])
+    with connect(x.provider_socket):
+        x.keeps_cycling(5)  # Silent for longer than the provider's timeout, so the daemon would let another in.
+        assert re.match("1 .*is connected to system I", refusal(arguments(x, record)))
+    assert not x.events("provider_up")
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        signal.SIGTERM,
+        *(pytest.param(s, marks=pytest.mark.long) for s in (signal.SIGINT, signal.SIGHUP, signal.SIGKILL)),
+    ],
+)
+def test_however_it_ends_the_safe_side_remains_and_no_answer_is_lost(start, spawn, directory, ending):
+    (x, y), record = map(start, shunting()), directory / "record.json"
+    y.status(), x.status()
+    process = at_proceed(spawn, x, y, record)
+    process.send_signal(ending)
+    assert process.wait(30) == (-ending if ending == signal.SIGKILL else 1)
+    eventually(lambda: aspect(y) == "failed")
+    if ending == signal.SIGKILL:
+        assert cli(*arguments(x, record), input="").returncode == 1
+    assert results(record) == ["agreed", *["untested"] * 11]
+
+
+@pytest.mark.long
+def test_a_stopped_test_leaves_the_safe_side_and_never_takes_the_place_back(start, spawn, directory):
+    x, y = map(start, shunting())
+    y.status(), x.status()
+    process = at_proceed(spawn, x, y, directory / "record.json")
+    process.send_signal(signal.SIGSTOP)
+    eventually(lambda: aspect(y) == "failed")
+    x.provide({"shunt_signals": {"D1": {"aspect": "stop"}}})
+    eventually(lambda: aspect(y) == "stop")
+    process.send_signal(signal.SIGCONT)
+    assert (process.wait(30), aspect(y)) == (1, "stop")
+    assert "given the provider's place to another" in process.stdout.read()
+
+
+@pytest.mark.long
+def test_a_reload_that_changes_the_link_ends_the_test(start, spawn, directory):
+    x, y = map(start, shunting())
+    y.status(), x.status()
+    process = at_proceed(spawn, x, y, directory / "record.json")
+    write(x.file, changed(x.data, "neighbours.Y.send.shunt_signals", ["D2", "D1"]))
+    x.process.send_signal(signal.SIGHUP)
+    assert process.wait(30) == 1
+    assert "reloaded" in process.stdout.read()
+
+
+@pytest.mark.long
+def test_two_systems_at_each_end_test_at_once_and_an_interlocking_on_the_twin_ends_it(start, spawn, directory):
+    files = shunting(systems=(2, 2), profile="camet-04011.5", send={"cross_checks": ["Z1", "Z2"]})
+    files = [
+        changed(f, f"neighbours.{n}.receive", {"cross_checks": ["Z1", "Z2"]}) for f, n in zip(files, "YX", strict=True)
+    ]
+    x, twin, y, _ = daemons = [start(data, system) for data in files for system in ("I", "II")]
+    eventually(lambda: all(daemon.status()["twin"]["state"] == "up" for daemon in daemons), 40)
+    ours = spawn(arguments(x, directory / "x.json", "--far", y.run_dir))
+    theirs = spawn(arguments(y, directory / "y.json", "--far", x.run_dir, "--system", "II"))
+    assert (ours.wait(90), theirs.wait(90)) == (0, 0)
+    assert json.loads((directory / "x.json").read_text())["far"][0]["system"] == "II"
+    process = spawn(arguments(x, directory / "again.json"))
+    eventually(lambda: x.status()["provider"] == "up", 40)
+    twin.provide({}, "standby")
+    assert process.wait(30) == 1
+    assert "is connected to system II" in process.stdout.read()
+
+
+@pytest.mark.long
+def test_a_main_on_another_host_is_not_challenged(start, directory, here):
+    data = shunting(systems=(2, 1))[0]
+    x, twin = start(data), start(changed(data, "station.name", "elsewhere"), "II")
+    twin.provide({})
+    eventually(lambda: x.status()["twin"]["role"] == "main")
+    status, text = here(arguments(x, directory / "record.json"))
+    assert (status, "system II is main" in text, x.status()["role"]) == (1, True, "standby")
+
+
+@pytest.mark.long
+def test_a_full_packet_through_a_monitor_over_a_link_that_drops(start, spawn, directory):
+    x, y = map(start, pair(ports=free_ports(), send=FULL, receive=FULL))
+    y.status(), x.status()
+    url = re.search(r"http://\S+/", spawn(["monitor", "--run-dir", y.run_dir, "--listen", "0"]).stdout.readline())[0]
+    process = spawn(arguments(x, directory / "record.json", "--far", url))
+    eventually(lambda: y.events("device_changed", direction="received"), 40)
+    x.process.send_signal(signal.SIGSTOP)
+    y.logs("link_safe")
+    x.process.send_signal(signal.SIGCONT)
+    assert process.wait(300) == 0, process.stdout.read()
+    assert results(directory / "record.json") == ["agreed"] * (100 * 11 + 224 * 13 + 150 * 18)

@@ -1,0 +1,220 @@
+"""`points --far`, in simulated time."""
+
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from itertools import combinations, count
+from math import inf
+
+import pytest
+
+from benchmarks.stations import FULL
+from cbtc_ci_link.commissioning.points import Stopped, WrongInput, far
+from cbtc_ci_link.commissioning.points.patterns import patterns_for
+from cbtc_ci_link.commissioning.points.plan import Place, flat, nested, points_of, safe_side
+from cbtc_ci_link.commissioning.points.unattended import Unattended
+from cbtc_ci_link.messages.codec import Codec
+from cbtc_ci_link.messages.profiles import PROFILES
+from tests.tools.points.rig import CAMET, CTCS2, FakeFar, FakeSeat, ends, exchanged, progress_of
+
+SIGNALS = {"signals": ["S1", "S2", "S3"]}
+AWKWARD = {
+    CTCS2: {
+        "sections": [
+            "G1",
+            {"name": "G2", "safe": {"fault_lock": "unlocked", "route_lock": "unlocked"}, "reason": "agreed"},
+            {"name": "G3", "unused": ["fault_lock"]},
+        ],
+        "signals": [
+            {"name": "S1", "overlap_sections": ["G1", "G2"]},
+            {"name": "S2", "safe": {"aspect": "red"}},
+            {"name": "S3", "overlap_sections": ["G3"], "unused": ["aspect", "approach_lock", "blocking", "lamp"]},
+        ],
+        "misc": ["M1", {"name": "M2", "safe": {"value": "high"}}],
+        "vendor_data": {"max_bytes": 3},
+    },
+    CAMET: {
+        "logical_sections": ["L1", "L2"],
+        "signals": [
+            {"name": "S1", "overlap_sections": ["L1"]},
+            {"name": "S2", "safe": {"aspect": "red", "lamp": "dark"}, "overlap_sections": ["L2"]},
+            {"name": "S3", "unused": ["aspect"]},
+        ],
+    },
+}
+
+
+def every_kind(profile):
+    return {t.kind: {"max_bytes": 4} if t.opaque else ["A"] for t in PROFILES[profile].types}
+
+
+@pytest.fixture
+def run(tmp_path):
+    records = (tmp_path / f"{number}.json" for number in count())
+
+    def run(x, y, each_tick=lambda seat, far: None, lag=0.25, record=None):
+        seat = FakeSeat(x, lambda seat: each_tick(seat, end))
+        end, run.told, run.stopped = FakeFar(seat, y, lag), [], None
+        with progress_of(x, record or next(records)) as progress:
+            try:
+                Unattended(seat, end, progress, run.told.append).run(iter)
+            except Stopped as error:
+                run.stopped = str(error)
+        run.progress = progress
+        run.results = {progress.result(point) for point in progress.points if point.direction == "send"}
+        return {point.place: outcome for point, outcome in progress.outcomes.items() if outcome.result == "differed"}
+
+    return run
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+@pytest.mark.parametrize("devices", [every_kind, AWKWARD.get])
+def test_each_point_reaches_the_wire_as_it_is_named_and_agrees(run, profile, devices):
+    x, y = ends(devices(profile), profile=profile)
+    link = x.links[0]
+    for point in points_of(link):
+        carried = flat(Codec(link.send).encode(nested(point.setting)).state)
+        assert carried == {**safe_side(link.send), **point.setting}
+    run(x, y)
+    assert run.results == {"agreed"}
+
+
+def test_the_points_are_every_value_of_every_used_field_with_the_safe_side_last():
+    x, _ = ends({"switches": [{"name": "1/3", "unused": ["blocking", "individual_lock", "call_on_lock"]}]})
+    assert [(p.place.field, p.value) for p in points_of(x.links[0]) if p.direction == "send"] == [
+        ("position", "normal"),
+        ("position", "reverse"),
+        ("position", "undetected"),
+        ("flank_lock", "unlocked"),
+        ("flank_lock", "locked"),
+    ]
+
+
+@pytest.mark.parametrize("number", [2, 3, 7, 252, 253, 255])
+def test_any_two_devices_of_a_kind_differ_in_some_pattern(number):
+    x, _ = ends({"misc": [f"M{index}" for index in range(number)]})
+    patterns = patterns_for([point for point in points_of(x.links[0]) if point.direction == "send"])
+    settings = [pattern.setting for pattern in patterns]
+    places = safe_side(x.links[0].send)
+    assert len({tuple(setting.get(place, "low") for setting in settings) for place in places}) == number
+
+
+def test_a_full_packet_takes_few_patterns():
+    """A pattern costs about four periods, so 60 are two minutes at the longest period."""
+    x, _ = ends(FULL)
+    assert len(patterns_for([point for point in points_of(x.links[0]) if point.direction == "send"])) < 40
+
+
+def test_two_exchanged_devices_are_named_and_no_other(run):
+    x, y = ends({"shunt_signals": list("ABCDE")})
+    for one, other in combinations(range(5), 2):
+        differed = run(x, exchanged(y, "shunt_signals", one, other))
+        first, second = "ABCDE"[one], "ABCDE"[other]
+        assert {place.device: o.arrives_as for place, o in differed.items()} == {first: second, second: first}
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_no_point_of_an_exchanged_device_agrees_whatever_its_overrides_and_unused_fields(run, profile):
+    x, y = ends(AWKWARD[profile], profile=profile)
+    for block in x.links[0].send.blocks:
+        for (one, first), (other, second) in combinations(enumerate(block.devices), 2):
+            run(x, exchanged(y, block.type.kind, one, other))
+            points = [p for p in run.progress.outcomes if p.place.device in (first.name, second.name)]
+            assert {run.progress.result(point) for point in points} == {"differed"}
+
+
+def test_a_device_or_a_field_that_the_far_end_lacks_differs(run):
+    ours = {"signals": ["S1", "S2", {"name": "S3", "unused": ["blocking"]}]}
+    differed = run(*ends(ours, {"signals": [{"name": "S1", "unused": ["lamp"]}, "X2", "S3"]}))
+    assert {place for place in differed if place.device != "S2"} == {Place("signals", "S1", "lamp")}
+    assert differed[Place("signals", "S2", "lamp")].arrives_as == "X2"
+    assert "signals S3 blocking" in run.told[-1]
+
+
+def test_a_pattern_that_the_far_end_rejects_costs_only_its_own_points(run):
+    ours = {"logical_sections": ["L1"], "signals": ["S1"], "city_data": {"max_bytes": 4}}
+    theirs = ours | {"signals": [{"name": "S1", "overlap_sections": ["L1"]}], "city_data": {"max_bytes": 3}}
+    differed = run(*ends(ours, theirs, CAMET))
+    assert {place: outcome.rejected for place, outcome in differed.items()} == {
+        Place("signals", "S1", "overlap"): True,
+        Place("city_data"): True,
+    }
+
+
+def test_old_data_at_the_far_end_is_waited_out(run):
+    x, y = ends(SIGNALS)
+    assert run(x, y, lag=2) == {}
+    assert run.results == {"agreed"}
+
+
+def test_the_safe_side_of_a_dropped_link_or_a_held_daemon_is_no_observation(run):
+    def faults(seat, end):
+        seat.up, end.sends_safe_side = not 3 < seat.now < 12, 15 < seat.now < 16
+
+    run(*ends(SIGNALS), faults)
+    assert run.results == {"agreed"}
+    assert "nothing arrives" in run.told[0]
+
+
+def test_a_test_that_cannot_end_passes_nothing_not_even_what_an_earlier_one_passed(run, tmp_path):
+    run(*ends(SIGNALS), record=tmp_path / "r.json")
+    run(*ends(SIGNALS), lambda seat, _: setattr(seat, "up", seat.now < 8), record=tmp_path / "r.json")
+    assert run.results == {"untested"}
+    assert run.stopped.startswith("gave up after 30 s: the link is down")
+
+
+def test_a_far_end_that_is_reloaded_half_way_passes_nothing(run):
+    x, y = ends(SIGNALS)
+    run(x, y, lambda seat, end: seat.now == 8 and end.load(exchanged(y, "signals", 0, 1)))
+    assert (run.results, "changed during the test" in run.stopped) == ({"untested"}, True)
+
+
+@pytest.fixture
+def monitor():
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200 if self.path == "/api/status" else 404)
+            self.end_headers()
+            self.wfile.write(json.dumps(server.answer).encode())
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def status_of(station, system="I", role="main", uptime_s=1.0, valid_for_ms=2000):
+    channels = [{"local": str(r.local), "remote": str(r.remote)} for r in station.links[0].routes]
+    link = {"timeout_ms": 3000, "valid_for_ms": valid_for_ms, "diagnosis": None, "rejected": {}, "receive": {}}
+    own = {"station": "any", "system": system, "role": role, "version": "9", "uptime_s": uptime_s, "alarms": []}
+    return {system: {"status": own | {"neighbours": {"name": link | {"channels": channels}}}}}
+
+
+def test_a_monitors_data_is_dated_by_its_age_and_by_the_monitors_cache(monitor, monkeypatch):
+    x, y = ends(SIGNALS)
+    monkeypatch.setattr(far, "boottime", count(100).__next__)
+    end, dates = far.Far(f"{monitor.url}/#X", x, x.links[0]), []
+    for uptime_s, valid_for_ms in ((1, 2000), (1, 2000), (2, 2000), (2, 2000), (3, 3000), (4, None)):
+        systems = status_of(y, role="standby") | status_of(y, "II", uptime_s=uptime_s, valid_for_ms=valid_for_ms)
+        monitor.answer = {"systems": systems}
+        dates.append(end.read().sent_after)
+    assert dates == [-inf, -inf, 101 - 1 - 0.5, 101 - 1 - 0.5, 103 - 0.5, -inf]
+
+
+def test_what_is_not_the_other_end_is_refused(monitor):
+    x, _ = ends(SIGNALS)
+    for where, answer, error, words in (
+        (monitor.url, {"systems": status_of(x)}, WrongInput, "is not the other end"),
+        (monitor.url, {"systems": {"I": {"error": "it is silent"}}}, far.Unreadable, "it is silent"),
+        (monitor.url, [1], far.Unreadable, "not the status of"),
+        (monitor.url + "/other", {}, far.Unreadable, "HTTP 404"),
+        (monitor.url.removeprefix("http://"), {}, WrongInput, "neither"),
+        (monitor.url.replace("http", "ftp"), {}, WrongInput, "neither"),
+    ):
+        monitor.answer = answer
+        with pytest.raises(error, match=words):
+            far.Far(where, x, x.links[0]).read()
