@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import ceil, combinations, count, zip_longest
+from itertools import combinations, count, zip_longest
 from math import ceil, comb
 from typing import NamedTuple
 
