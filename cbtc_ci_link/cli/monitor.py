@@ -1,4 +1,4 @@
-"""`monitor`: the live page and the metrics."""
+"""`monitor`: the live page, the alarm history and the metrics."""
 
 import asyncio
 import os
@@ -7,29 +7,39 @@ from importlib.util import find_spec
 
 from cbtc_ci_link.cli.errors import Failure
 from cbtc_ci_link.cli.status import find_run_dir
-from cbtc_ci_link.text import printable
+from cbtc_ci_link.language import ENGLISH, current_language, tr
+from cbtc_ci_link.text import os_reason, printable
 
 
 def require_extra() -> None:
     if not (find_spec("aiohttp") and find_spec("prometheus_client")):
-        raise Failure("the monitor needs the extra `monitor`: in the source folder, run pip install '.[monitor]'")
+        raise Failure(tr("the monitor needs the extra `monitor`: in the source folder, run pip install '.[monitor]'"))
 
 
 def main(arguments: Namespace) -> int:
     require_extra()
+    from cbtc_ci_link.monitor.history_file import HistoryFile, default_directory
     from cbtc_ci_link.monitor.server import application, serve
     from cbtc_ci_link.monitor.source import Source
+    from cbtc_ci_link.monitor.watch import Watch
 
     host, port = arguments.listen
     run_dir = find_run_dir(arguments.run_dir)
-    app = application(Source(run_dir, arguments.system), [host, *arguments.allow_host])
+    file = HistoryFile(arguments.history_dir or default_directory(run_dir, arguments.system))
+    watch = Watch(Source(run_dir, arguments.system), file)
+    # English is also what a service with no locale gets, so it overrules the browser only when it is asked for.
+    language = arguments.lang if current_language() is ENGLISH else current_language().code
+    app = application(watch, [host, *arguments.allow_host], language)
 
     def ready(port: int) -> None:
-        print(printable(f"Watching {run_dir} at http://{f'[{host}]' if ':' in host else host}:{port}/"), flush=True)
+        url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+        print(printable(tr("Watching {run_dir} at {url}", run_dir=run_dir, url=url)), flush=True)
 
     try:
-        asyncio.run(serve(app, host, port, ready))
+        asyncio.run(serve(app, watch, host, port, ready))
     except OSError as error:
-        why = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-        raise Failure(f"cannot listen on {host}:{port}: {why}; choose another with --listen") from None
+        number = error.errno or 0  # asyncio wraps the reason in a sentence of its own.
+        why = os_reason(OSError(number, os.strerror(number)) if number > 0 else error)
+        text = tr("cannot listen on {address}: {why}; choose another with --listen", address=f"{host}:{port}", why=why)
+        raise Failure(text) from None
     return 0

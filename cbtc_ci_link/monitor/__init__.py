@@ -1,1 +1,1 @@
-"""The monitor: a process of its own that reads status sockets, and serves a page and metrics. It changes nothing."""
+"""The monitor: a process of its own that reads status sockets, and serves a page, an alarm history and metrics."""

@@ -8,6 +8,7 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from cbtc_ci_link.health.alarms import AlarmName
+from cbtc_ci_link.monitor.safe_side import is_all_safe_side
 from cbtc_ci_link.monitor.source import Readings
 from cbtc_ci_link.rejection import Reason
 
@@ -23,7 +24,8 @@ METRICS = {
     "missed_cycles_total": "Cycles skipped",
     "log_lines_dropped_total": "Log lines lost to a blocked output",
     "recorder_dropped_total": "Datagrams that the recorder lost",
-    "link_up": "1 if the link is up, 0 if it is safe",
+    "link_up": "1 if the link is up, 0 if it is down and gives the safe side",
+    "only_safe_side": "1 if every value from the neighbour is its safe side, whether or not the link is up",
     "delay_seconds": "The delay of the last packet, while the link is up",
     "accepted_total": "Packets accepted",
     "rejected_total": "Datagrams rejected, by reason; the neighbour is empty where none can be told",
@@ -75,6 +77,7 @@ def _of_system(status: dict[str, Any]) -> Iterator[Sample]:
 
 def _of_link(link: dict[str, Any]) -> Iterator[Sample]:
     yield "link_up", {}, link["state"] == "up"
+    yield "only_safe_side", {}, link["state"] != "up" or is_all_safe_side(link, "receive")
     if link["delay_ms"] is not None:
         yield "delay_seconds", {}, link["delay_ms"] / 1000
     yield "accepted_total", {}, link["accepted"]

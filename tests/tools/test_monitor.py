@@ -1,5 +1,6 @@
 """The monitor on real daemons, and its page in real Chromium."""
 
+import csv
 import http.client
 import json
 import re
@@ -23,6 +24,7 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 class Monitor:
     def __init__(self, run_dir, *flags):
         command = [*COMMAND, "monitor", "--run-dir", run_dir, "--listen", "0", *flags]
+        command += ["--history-dir", run_dir.with_name("history")]
         self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
         self.url = self.process.stdout.readline().split()[-1]
 
@@ -57,7 +59,7 @@ def monitor(directory):
 @pytest.fixture
 def station(start):
     """X with two systems, and a neighbour and a device whose names would be markup."""
-    devices = {"sections": ["G1", ODD], "signals": ["S1"], "vendor_data": {"max_bytes": 8}}
+    devices = {"sections": ["G1", "10", "2", ODD], "signals": ["S1"], "vendor_data": {"max_bytes": 8}}
     x_file, y_file = pair((2, 1), ports=free_ports(), timeout_ms=1000, send=devices, receive=devices)
     x_file = changed(x_file, "neighbours", {ODD: x_file["neighbours"]["Y"]})
     daemons = start(x_file, "I"), start(x_file, "II"), start(y_file)
@@ -71,14 +73,14 @@ def station(start):
 def test_only_known_hosts_may_ask_and_nothing_can_be_changed(monitor):
     assert monitor.url.startswith("http://127.0.0.1:")
     hosts = {"localhost:1": 200, "[::1]:1": 200, "Signal-Box": 200, "evil.example": 403, "localhost.evil.example": 403}
-    for path in ("/", "/metrics", "/api/status"):
+    for path in ("/", "/metrics", "/api/status", "/api/terms", "/live", "/history.csv"):
         assert {host: monitor.request(path, Host=host)[0] for host in hosts} == hosts
         assert monitor.request(path, "POST")[0] == 405
     assert monitor.request("/../server.py")[0] == 404
 
 
-def test_a_port_in_use_is_a_plain_error(monitor):
-    result = cli("monitor", "--listen", monitor.url.split("/")[2])
+def test_a_port_in_use_is_a_plain_error(monitor, directory):
+    result = cli("monitor", "--listen", monitor.url.split("/")[2], "--history-dir", directory)
     assert (result.returncode, "Address already in use" in result.stderr) == (1, True)
 
 
@@ -86,6 +88,9 @@ def test_metrics_follow_the_link_and_vanish_with_the_daemon(monitor, station):
     main, _, far = station
     eventually(lambda: monitor.value("channel_up") == 4)
     assert (monitor.value("link_up", neighbour=ODD), monitor.value("main")) == (2, 1)
+    assert monitor.value("only_safe_side") == 0
+    far.provider.say(state={})
+    eventually(lambda: monitor.value("only_safe_side") == monitor.value("link_up") == 2)
     subprocess.run([tool("promtool"), "check", "metrics"], input=monitor.request("/metrics")[1], text=True, check=True)
     rules = (ROOT / "config/prometheus/alerts.yaml").read_text()
     assert set(re.findall(r"cbtc_ci_link_\w+", rules)) <= {sample.name for sample in monitor.samples()}
@@ -105,45 +110,67 @@ def test_the_alert_rules_are_valid():
 
 def test_the_page_is_live_and_says_when_it_is_not(monitor, station):
     main, standby, far = station
+    expect.set_options(timeout=15_000)
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=tool("chromium"), args=QUIET).new_page(locale="en-GB")
+        browser = playwright.chromium.launch(executable_path=tool("chromium"), args=QUIET)
+        page = browser.new_page(locale="zh-CN", timezone_id="Asia/Shanghai")
         errors, requests = [], []
         page.on("pageerror", errors.append)
         page.on("request", lambda request: requests.append(request.url))
         page.goto(monitor.url)
-        verdict, aspect = page.locator("#verdict"), page.locator("#received .aspect")
+        verdict, aspect = page.locator("#verdict strong"), page.locator("#received .aspect")
+        causes, names = page.locator("#causes"), page.locator("#received tbody th")
 
-        expect(verdict).to_have_text("All links up")
-        expect(aspect).to_have_text("green")
-        expect(aspect.locator(".lamp")).to_have_css("background-color", "rgb(18, 184, 79)")
-        expect(page.locator("path.channel.good")).to_have_count(4)
-        expect(page.locator("#sent")).to_contain_text(ODD)
-        expect(page.locator("img")).to_have_count(0)
-        page.click("#language")
         expect(aspect).to_have_text("绿")
         expect(page.locator("#received")).to_contain_text("列车信号机")
         page.click("#language")
+        expect(verdict).to_have_text("Nothing is wrong")
+        expect(aspect.locator(".lamp")).to_have_css("background-color", "rgb(18, 184, 79)")
+        expect(page.locator("path.channel.good")).to_have_count(4)
+        expect(names).to_have_text(["G1", "10", "2", ODD, "S1"])
+        expect(page.locator("img")).to_have_count(0)
+        page.fill("#filter", "ｓ１")
+        expect(names).to_have_text(["S1"])
 
         standby.kill()
-        expect(verdict).to_have_text("Degraded")
-        expect(page.locator("#silent")).to_contain_text("System II does not answer")
+        expect(causes).to_contain_text("System II does not answer")
         far.kill()
-        expect(verdict).to_have_text("Safe side")
+        expect(verdict).to_have_text("Fault: the link is down")
         expect(aspect).to_have_text("failed")
-        expect(page.locator("#alarms")).to_contain_text("nothing arrives from")
-        expect(page.locator("#events")).to_contain_text("link_safe")
+        expect(causes).to_contain_text("nothing arrives from")
+        expect(page.locator("#events")).to_contain_text("link down")
+        expect(page.locator("img")).to_have_count(0)
+        with page.expect_download() as download:
+            page.click("#save")
+        rows = list(csv.DictReader(download.value.path().read_text(encoding="utf-8-sig").splitlines()))
+        lost = [row for row in rows if row["Alarm code"] == "link_safe"][-1]
+        assert (lost["Began"][-9:], lost["Ended"], ODD in lost["Where"]) == ("UTC+08:00", "still stands", True)
 
-        for process, says in (
-            (main.process, "System I does not answer"),
-            (monitor.process, "The monitor does not answer"),
-        ):
+        for process, says in ((main.process, "No daemon answers"), (monitor.process, "The monitor does not answer")):
             process.send_signal(signal.SIGSTOP)
-            expect(page.locator("#silent")).to_contain_text(says)
+            expect(page.locator("#verdict, #causes").get_by_text(says)).to_be_visible()
             expect(verdict).to_have_text("No live data")
-            expect(page.locator("table, svg")).to_have_count(0)
+            expect(page.locator("table, svg, .good")).to_have_count(0)
             process.send_signal(signal.SIGCONT)
-            expect(verdict).to_have_text("Safe side")
+            expect(verdict).to_have_text("Fault: the link is down")
     assert (errors, [url for url in requests if not url.startswith(monitor.url)]) == ([], [])
+
+
+def test_the_history_is_kept_with_no_page_open_and_outlives_a_killed_monitor(monitor, start, files, directory):
+    daemon = start(files[0])
+    file = directory / "history/alarms.jsonl"
+    eventually(lambda: file.exists() and "link_safe" in file.read_text())
+    monitor.process.kill(), monitor.process.wait(), daemon.kill()
+    again = Monitor(directory / "X", "--lang", "zh")
+    try:
+        chinese, english = (
+            again.request(path, **{"Accept-Language": "en"})[1] for path in ("/history.csv", "/history.csv?lang=en")
+        )
+    finally:
+        again.process.kill(), again.process.wait()
+    assert re.search(r"未知,,链路中断,车站 X · I系 · 邻站 Y,.*收.*,link_safe", chinese)
+    assert re.search(r"not known,,link down,station X · System I · neighbour Y,.nothing arrives.*,link_safe", english)
+    assert "monitor was not running" in english
 
 
 def test_no_alert_stands_on_a_host_that_runs_one_healthy_system_and_a_dead_daemon_raises_one(start, directory):

@@ -1,0 +1,258 @@
+"""What the monitor's page says of each fault, on real cores in simulated time."""
+
+import json
+import re
+from datetime import UTC
+from html import unescape
+from pathlib import Path
+
+import pytest
+
+from cbtc_ci_link.catalogues import load_language
+from cbtc_ci_link.core import Core
+from cbtc_ci_link.health.alarms import AlarmName
+from cbtc_ci_link.language import speaking
+from cbtc_ci_link.monitor import view
+from cbtc_ci_link.monitor.advice import Kind
+from cbtc_ci_link.monitor.history_file import HistoryFile
+from cbtc_ci_link.monitor.source import Look
+from cbtc_ci_link.monitor.watch import Watch
+from tests.support.stage import Stage, is_heartbeat
+from tests.support.stations import changed, pair
+
+MIDNIGHT = 1_767_225_600  # 2026-01-01 UTC
+FILES = pair((2, 2), timeout_ms=1000)
+BOTH, MAIN, STANDBY = ("I", "II"), ("I",), ("II",)
+
+
+class Site(Stage):
+    """Station X, with a monitor for each choice of its systems."""
+
+    def __init__(self, files=FILES, seconds=2):
+        super().__init__(files)
+        self.watches = {systems: Watch(None, HistoryFile(Path("unused"))) for systems in (BOTH, MAIN, STANDBY)}
+        self.watch(seconds)
+
+    def watch(self, seconds):
+        for _ in range(seconds):
+            self.run(1)
+            readings = {system: self._reading(getattr(self, f"X{system}")) for system in BOTH}
+            for systems, watch in self.watches.items():
+                watch.history.observe(Look(MIDNIGHT + self.time, self.time, {s: readings[s] for s in systems}))
+        return self
+
+    def _reading(self, player):
+        if player.core is None:
+            return {"error": "gone", "error_wording": "gone"}
+        return {"status": json.loads(json.dumps(player.status())) | {"events": []}}
+
+    def lose(self, lost):
+        self.delay = lambda datagram: None if lost(datagram) else 0
+
+    def kill(self, *names):
+        for name in names:
+            self.stop(getattr(self, name).node)
+
+    def say(self, name, state):
+        """The provider gives this state from now on."""
+        player = getattr(self, name)
+        player.tell = lambda role: self.call(player.node, Core.provide, player.encoder.encode(role, state))
+
+    def page(self, systems=BOTH, **wishes):
+        watch = self.watches[systems]
+        return view.live(watch, watch.history.look, view.Wishes(zone=UTC, **wishes))["parts"]
+
+    def told(self, systems=BOTH):
+        page = self.page(systems)
+        return re.search(r'"banner (\w+)', page["verdict"])[1], *texts("h2", page["causes"])
+
+
+def texts(tag, markup):
+    return [unescape(text) for text in re.findall(rf"<{tag}(?: [^>]*)?>([^<]*)", markup)]
+
+
+def touches(datagram, name):
+    sender = datagram.sender.settings
+    far = sender.name if is_heartbeat(datagram) else "YX"[sender.name == "Y"]
+    return name in (sender.name + sender.system, far + datagram.route.system)
+
+
+def on_a(datagram):
+    return datagram.route.network == "A"
+
+
+def outbound(datagram):
+    return datagram.sender.settings.name == "X" and not is_heartbeat(datagram)
+
+
+SAFE_ONLY = ("warn", "All that arrives from Y is the safe side")
+FAULTS = {
+    "neighbour gone": (lambda site: site.kill("YI", "YII"), {...: ("bad", "Nothing valid arrives from Y")}),
+    "its standby gone": (lambda site: site.kill("YII"), {...: ("warn", "System II of Y is not heard")}),
+    "its main gone": (lambda site: site.kill("YI"), {...: ("bad", "Only the standby of Y gets through")}),
+    "its two mains": (lambda site: site.YII.tell("main"), {...: ("bad", "Both systems of Y claim to be main")}),
+    "its provider gone": (lambda site: site.YI.tell(None), {...: SAFE_ONLY}),
+    "network A": (lambda site: site.lose(on_a), {...: ("warn", "Network A is down")}),
+    "one way": (lambda site: site.lose(outbound), {...: ("bad", "This station is not heard by Y")}),
+    "its one cable": (
+        lambda site: site.lose(lambda d: on_a(d) and touches(d, "YII")),
+        {...: ("warn", "System II of Y is not heard on network A")},
+    ),
+    "our one cable": (
+        lambda site: site.lose(lambda d: on_a(d) and touches(d, "XII")),
+        {
+            BOTH: ("warn", "System II is cut off from network A"),
+            MAIN: ("warn", "The two systems do not hear each other on network A"),
+            STANDBY: ("warn", "Network A is down"),
+        },
+    ),
+    "standby's links": (
+        lambda site: site.lose(lambda d: touches(d, "XII") and not is_heartbeat(d)),
+        {...: ("warn", "The standby has no link to Y")},
+    ),
+    "main cannot hear": (
+        lambda site: site.lose(lambda d: touches(d, "XI") and d.sender.settings.name == "Y"),
+        {...: ("bad", "Nothing valid arrives from Y"), STANDBY: ("bad", "The main has lost the link to Y")},
+    ),
+    "standby cut off": (
+        lambda site: site.lose(lambda d: touches(d, "XII")),
+        {
+            BOTH: ("warn", "System II hears neither its twin nor any neighbour"),
+            MAIN: ("warn", "The two systems do not hear each other"),
+            STANDBY: ("bad", "System II hears neither its twin nor any neighbour"),
+        },
+    ),
+    "main gone": (
+        lambda site: site.kill("XI"),
+        {
+            BOTH: ("bad", "System I does not answer"),
+            MAIN: ("bad", "No daemon answers, so the state of every link is unknown"),
+            STANDBY: ("bad", "This system is standby, and hears no main"),
+        },
+    ),
+    "no main": (lambda site: site.XI.tell("standby"), {...: ("bad", "No system of this station is main")}),
+    "two mains": (lambda site: site.XII.tell("main"), {...: ("bad", "Both systems of this station are main")}),
+    "provider gone": (
+        lambda site: site.XI.tell(None),
+        {...: ("bad", "The interlocking gives the daemon no valid data"), STANDBY: ("plain",)},
+    ),
+    "provider says nothing": (
+        lambda site: site.say("XI", {}),
+        {...: ("warn", "All that is sent to Y is the safe side"), STANDBY: ("plain",)},
+    ),
+    "none": (lambda site: None, {...: ("good",), STANDBY: ("plain",)}),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_one_fault_is_one_cause_on_each_host(fault):
+    site, (strike, expected) = Site(), FAULTS[fault]
+    strike(site)
+    site.watch(4)
+    assert {systems: site.told(systems) for systems in site.watches} == {
+        systems: expected.get(systems) or expected[...] for systems in site.watches
+    }
+    assert "link safe" not in "".join(site.page().values()).replace("_", " ")
+    with speaking(load_language("zh")):
+        words = unescape(re.sub(r"<[^>]*>", " ", "".join(site.page().values())))
+    assert set(re.findall(r"\b[a-z]{4,}\b", words, re.ASCII)) <= {"gone", "cbtc", "link", "systemctl", "status"}
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("neighbours.X.data_version", 7), ("station.rssp.sid", [0x1234567, 0x7654321])]
+)
+def test_a_mismatch_is_the_cause_of_all_that_follows_it(key, value):
+    site = Site([FILES[0], changed(FILES[1], key, value)], seconds=4)
+    assert site.told() == ("bad", "The settings of Y differ from the station file")
+
+
+def test_a_link_that_is_still_starting_is_not_shown_as_healthy():
+    site = Site(pair((2, 1), timeout_ms=3000)[:1], seconds=1)
+    assert site.told() == ("bad", "The link to Y is not up yet")
+
+
+def test_each_alarm_has_advice_of_its_own():
+    assert {name.upper() for name in AlarmName} - set(Kind.__members__) == {"LINK_SAFE"}
+
+
+def test_the_time_is_that_of_the_loss_and_not_of_an_older_fault():
+    site = Site()
+    site.lose(on_a)
+    site.watch(10).kill("YI", "YII")
+    (since,) = texts("span", site.watch(3).page()["causes"])[:1]
+    assert since == "since 2026-01-01 00:00:12 · "  # The last frame came before 12 s, and TTimeOut is 1 s.
+
+
+def test_nothing_is_green_while_only_the_safe_side_arrives_even_with_an_override():
+    signals = [{"name": "S1", "safe": {"aspect": "red"}}]
+    x, y = (
+        changed(FILES[0], "neighbours.Y.receive.signals", signals),
+        changed(FILES[1], "neighbours.X.send.signals", signals),
+    )
+    site = Site([x, y])
+    assert "good" in site.page()["diagram"]
+    site.YI.tell(None)
+    assert site.watch(2).told() == SAFE_ONLY
+    assert "good" not in "".join(site.page().values())
+
+
+def test_a_standby_that_is_silent_by_design_is_not_drawn_as_a_fault():
+    site = Site([changed(FILES[0], "neighbours.Y.standby", "silent"), FILES[1]])
+    site.kill("YII")
+    assert (site.watch(3).told(), 'bad"' in site.page()["diagram"]) == (("good",), False)
+
+
+def test_a_twin_on_another_host_is_drawn_with_what_its_heartbeat_tells():
+    site = Site()
+    assert texts("text", site.page(MAIN)["diagram"])[9:12] == ["System II", "standby · link up", "on another host"]
+    site.kill("XII")
+    assert texts("text", site.watch(2).page(MAIN)["diagram"])[9:12] == ["System II", "not heard", "on another host"]
+
+
+def three_neighbours():
+    """Named so that neither a sort as text nor one as numbers gives the file's order."""
+    ports, x, others = iter(range(21000, 21100)), None, []
+    for index, name in enumerate(("10", "2", "1")):
+        devices = {"switches": ["10", "2", "1/3", f"道岔{name}号"], "sections": ["G1"], "signals": ["S1"]}
+        devices["vendor_data"] = {"max_bytes": 8}
+        ours, far = pair((2, 1), ports=ports, timeout_ms=1000, send=devices, receive=devices)
+        far["station"]["name"] = f"N{name}"
+        for end in (far["station"], ours["neighbours"]["Y"]):
+            end["id"] += index
+            end["rssp"]["address"] += index
+        x = x or ours | {"neighbours": {}}
+        x["neighbours"][name] = ours["neighbours"]["Y"]
+        others.append(far)
+    return Site([x, *others])
+
+
+def test_the_page_opens_on_the_worst_neighbour_and_keeps_the_order_of_the_file():
+    site = three_neighbours()
+    site.lose(lambda datagram: on_a(datagram) and datagram.sender.settings.name == "N10")
+    site.kill("N1I")
+    page = site.watch(2).page()
+    assert site.told() == ("bad", "Nothing valid arrives from 1", "Network A is down")
+    assert (texts("b", page["neighbours"]), texts("h2", page["received"])) == (["10", "2", "1"], ["Received from 1 "])
+    assert re.findall(r"</td><th>([^<]*)", page["received"])[:3] == ["10", "2", "1/3"]
+    assert texts("h2", site.page(neighbour="2")["received"]) == ["Received from 2 "]
+
+
+def test_neighbours_share_a_cause_only_if_it_struck_them_together():
+    site = three_neighbours()
+    site.kill("N10I", "N1I")
+    site.watch(9).kill("N2I")
+    assert site.watch(2).told() == ("bad", "Nothing valid arrives from 2", "Nothing valid arrives from 10, 1")
+
+
+def test_the_filter_takes_names_and_kinds_as_they_are_typed():
+    site = three_neighbours()
+
+    def found(text):
+        page = site.page(filter=text)
+        return re.findall(r"</td><th>([^<]*)", page["sent"]), texts("button", page["matches"])
+
+    assert found(" １／３ ") == (["1/3"], ["2", "1"])
+    assert found("s，g")[0] == ["G1", "S1"]
+    assert found("信号机")[0] == found("Signals")[0] == ["S1"]
+    assert found("2号") == ([], ["2"])
+    assert found(".*") == ([], [])
