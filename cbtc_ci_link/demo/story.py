@@ -44,7 +44,9 @@ class Story:
         self._pause = _PAUSE
 
     async def start_monitor(self) -> None:
-        monitor = await self._children.start("monitor", "--run-dir", self._near.run_dir, "--listen", "127.0.0.1:0")
+        run_dir = self._near.run_dir
+        places = "--run-dir", run_dir, "--history-dir", run_dir.with_name("history")
+        monitor = await self._children.start("monitor", *places, "--listen", "127.0.0.1:0")
         assert monitor.stdout is not None
         url = re.search(r"http://[!-~]+", (await monitor.stdout.readline()).decode())
         if not url:
