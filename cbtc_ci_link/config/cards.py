@@ -6,7 +6,8 @@ from typing import Annotated
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
 from cbtc_ci_link.config.addresses import ANY_CARD
-from cbtc_ci_link.config.validation import Keys, described, refuse
+from cbtc_ci_link.config.validation import Keys, Remark, described, refuse
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.link.settings import Network
 from cbtc_ci_link.rssp.frames import SystemId
 from cbtc_ci_link.text import choices
@@ -15,24 +16,24 @@ _NAME = re.compile(r"[!-.0-9;-~]{1,15}")
 Cards = dict[SystemId, dict[Network, str]]
 
 
-def _of_a_system(given: object, keys: Keys, errors: list[tuple[Keys, str]]) -> dict[Network, str]:
+def _of_a_system(given: object, keys: Keys, errors: list[Remark]) -> dict[Network, str]:
     if given == ANY_CARD:
         return dict.fromkeys(Network, ANY_CARD)
     if not isinstance(given, dict):
-        errors.append((keys, f"expected cards such as {{A: eth1, B: eth2}}, or any, not {described(given)}"))
+        text = tr("expected cards such as {{A: eth1, B: eth2}}, or any, not {given}", given=described(given))
+        errors.append((keys, text))
         return {}
     for network, name in given.items():
         if network not in list(Network):
-            errors.append(((*keys, network), f"unknown network: {choices(network, Network)}"))
+            errors.append(((*keys, network), tr("unknown network: {advice}", advice=choices(network, Network))))
         elif not isinstance(name, str) or not _NAME.fullmatch(name):
-            errors.append(
-                ((*keys, network), f"expected a card's name as `ip link` has it, or any, not {described(name)}")
-            )
+            text = tr("expected a card's name as `ip link` has it, or any, not {given}", given=described(name))
+            errors.append(((*keys, network), text))
     return {network: given[network] for network in Network if network in given}
 
 
 def _cards(given: object) -> Cards:
-    errors: list[tuple[Keys, str]] = []
+    errors: list[Remark] = []
     if isinstance(given, dict) and given and given.keys() <= set(SystemId):
         cards = {SystemId(system): _of_a_system(each, (system,), errors) for system, each in given.items()}
     else:

@@ -7,6 +7,7 @@ from cbtc_ci_link.config.devices import Direction, Opaque
 from cbtc_ci_link.config.document import Document, key_path
 from cbtc_ci_link.config.station import Neighbour, StationFile
 from cbtc_ci_link.config.validation import Keys
+from cbtc_ci_link.language import listed, mark, tr
 from cbtc_ci_link.text import hex16, hex32, printable, quoted
 
 
@@ -36,10 +37,9 @@ def disagreements(first: End, second: End) -> list[str]:
     ends = (first, second)
     entries = [_entry_for(end, other) for end, other in (ends, ends[::-1])]
     if entries[0] is None or entries[1] is None:
+        stranger = mark("has no neighbour with the id, address or name of {file}")
         return [
-            printable(
-                end.says(("neighbours",), f"has no neighbour with the id, address or name of {other.document.path}")
-            )
+            printable(end.says(("neighbours",), tr(stranger, file=other.document.path)))
             for (end, other), entry in zip((ends, ends[::-1]), entries, strict=True)
             if entry is None
         ]
@@ -58,18 +58,24 @@ _AGREED = ("profile", "timeout_ms", "data_version", "protocol_version")
 _DESCRIBED = (("id",), ("period_ms",), ("rssp", "address"), ("rssp", "sid"), ("rssp", "dataver"))
 
 
+def neighbour_for(file: StationFile, id: int, address: int, name: str, *, sole: bool = True) -> str | None:
+    """The neighbour that stands for another station, even if some of what identifies it is wrong.
+
+    If that station is the `sole` candidate, a file's only neighbour stands for it even if all is wrong.
+    """
+
+    def likeness(key: str) -> tuple[bool, ...]:
+        neighbour: Neighbour = file.neighbours[key]
+        return neighbour.id == id, neighbour.rssp.address == address, key == name
+
+    best = max(file.neighbours, key=likeness)
+    return best if any(likeness(best)) or (sole and len(file.neighbours) == 1) else None
+
+
 def _entry_for(end: End, other: End) -> _Place | None:
-    """The neighbour that stands for the other station, even if some of what identifies it is wrong."""
     station = other.file.station
-
-    def likeness(name: str) -> tuple[bool, ...]:
-        neighbour: Neighbour = end.file.neighbours[name]
-        return neighbour.id == station.id, neighbour.rssp.address == station.rssp.address, name == station.name
-
-    name = max(end.file.neighbours, key=likeness)
-    if not any(likeness(name)) and len(end.file.neighbours) > 1:
-        return None
-    return _Place(end, ("neighbours", name), end.file.neighbours[name])
+    name = neighbour_for(end.file, station.id, station.rssp.address, station.name)
+    return None if name is None else _Place(end, ("neighbours", name), end.file.neighbours[name])
 
 
 def _shown(key: str | int, value: Any) -> str:
@@ -79,39 +85,49 @@ def _shown(key: str | int, value: Any) -> str:
 
 
 def _differ(one: _Place, this: str, other: _Place, that: str) -> str:
-    return f"{one.end.says(one.keys, this)}, but {other.end.says(other.keys, that)}"
+    return tr("{this}, but {that}", this=one.end.says(one.keys, this), that=other.end.says(other.keys, that))
+
+
+def _is(value: object) -> str:
+    return tr("is {value}", value=value)
 
 
 def _equal(one: _Place, other: _Place) -> Iterator[str]:
     if one.value != other.value:
         key = one.keys[-1]
-        yield _differ(one, f"is {_shown(key, one.value)}", other, f"is {_shown(key, other.value)}")
+        text = _differ(one, _is(_shown(key, one.value)), other, _is(_shown(key, other.value)))
+        if isinstance(one.value, int) and f"{max(one.value, other.value):x}" == str(min(one.value, other.value)):
+            text = tr("{difference}: one of them lacks its 0x", difference=text)
+        yield text
 
 
 def _addresses(local: _Place, remote: _Place, far_systems: list[Any]) -> Iterator[str]:
     if local.value.keys() != remote.value.keys():
-        yield _differ(local, f"has systems {', '.join(local.value)}", remote, f"has {', '.join(remote.value)}")
+        this, that = (tr("has systems {systems}", systems=", ".join(side.value)) for side in (local, remote))
+        yield _differ(local, this, remote, that)
     for system in sorted(local.value.keys() & remote.value.keys()):
         for network in ("A", "B"):
             one, other = local.at(system, network), remote.at(system, network)
-            this, that = (_each(place.value, far_systems) for place in (one, other))
+            this, that = (endpoint_text(place.value, far_systems) for place in (one, other))
             if this != that:
-                yield _differ(one, f"is {this}", other, f"is {that}")
+                yield _differ(one, _is(this), other, _is(that))
 
 
-def _each(endpoint: Any, systems: list[Any]) -> str:
+def endpoint_text(endpoint: Any, systems: list[Any]) -> str:
     """The same text for an address given once as for the same address given for each system."""
     addresses = {s: endpoint.get(s) if isinstance(endpoint, dict) else endpoint for s in sorted(systems)}
     if len(set(addresses.values())) == 1:
-        return str(addresses[systems[0]] or "absent")
-    return ", ".join(f"{address} for {system}" for system, address in addresses.items())
+        return str(addresses[systems[0]] or tr("absent"))
+    return ", ".join(
+        tr("{address} for {system}", address=address, system=system) for system, address in addresses.items()
+    )
 
 
 def _devices(send: _Place, receive: _Place) -> Iterator[str]:
     for kind in Direction.model_fields:
         one, other = send.at(kind), receive.at(kind)
         if (one.value is None) != (other.value is None):
-            this, that = ("is absent" if place.value is None else "is present" for place in (one, other))
+            this, that = (tr("is absent") if place.value is None else tr("is present") for place in (one, other))
             yield _differ(one, this, other, that)
         elif isinstance(one.value, Opaque):
             yield from _equal(one.at("max_bytes"), other.at("max_bytes"))
@@ -121,16 +137,21 @@ def _devices(send: _Place, receive: _Place) -> Iterator[str]:
 
 def _device_lists(one: _Place, other: _Place) -> Iterator[str]:
     if len(one.value) != len(other.value):
-        this, that = (f"has {len(p.value)} ({', '.join(d.name for d in p.value[:12])})" for p in (one, other))
+        this, that = (
+            tr("has {count} ({names})", count=len(p.value), names=listed(d.name for d in p.value[:12]))
+            for p in (one, other)
+        )
         yield _differ(one, this, other, that)
     reordered = sorted(d.name for d in one.value) == sorted(d.name for d in other.value)
     for index, (sent, received) in enumerate(zip(one.value, other.value, strict=False)):
         here, there = _Place(one.end, (*one.keys, index), sent), _Place(other.end, (*other.keys, index), received)
         if sent.name != received.name:
-            note = ": the device order differs" if reordered else ""
-            yield _differ(here, f"is {quoted(sent.name)}", there, f"is {quoted(received.name)}{note}")
+            text = _differ(here, _is(quoted(sent.name)), there, _is(quoted(received.name)))
+            yield tr("{difference}: the device order differs", difference=text) if reordered else text
             continue
         for key in ("unused", "overlap_sections"):
             lists = [sorted(set(getattr(device, key))) for device in (sent, received)]
             if lists[0] != lists[1]:
-                yield _differ(here.at(key), f"is [{', '.join(lists[0])}]", there.at(key), f"is [{', '.join(lists[1])}]")
+                yield _differ(
+                    here.at(key), _is(f"[{', '.join(lists[0])}]"), there.at(key), _is(f"[{', '.join(lists[1])}]")
+                )

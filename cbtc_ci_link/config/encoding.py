@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 
 from cbtc_ci_link.config.problems import FileError
+from cbtc_ci_link.language import tr
+from cbtc_ci_link.text import os_reason
 
 MAX_BYTES = 4 * 2**20
 
@@ -20,25 +22,30 @@ _UNLIKELY = re.compile("[\u0080-\u009f\u0180-\u01cc\u01dd-\u0390\u03ca-\u040f\u0
 _WIDE = re.compile("[\u0800-\U0010ffff]")
 
 
-def read_text(path: Path) -> str:
-    """Raises `FileError`."""
+def read_bytes(path: Path, most: int) -> bytes:
+    """One byte more than `most` shows that the file is too large. Raises `FileError`."""
     try:
         with path.open("rb") as file:
-            return decode_text(path, file.read(MAX_BYTES + 1))
+            return file.read(most + 1)
     except OSError as error:
-        raise FileError.single(path, f"cannot be read: {error.strerror}") from None
+        raise FileError.single(path, tr("cannot be read: {reason}", reason=os_reason(error))) from None
+
+
+def read_text(path: Path) -> str:
+    """Raises `FileError`."""
+    return decode_text(path, read_bytes(path, MAX_BYTES))
 
 
 def decode_text(path: Path, data: bytes) -> str:
     """UTF-8, UTF-16, UTF-32 or GB18030, with any line ends. Raises `FileError`."""
     if len(data) > MAX_BYTES:
-        raise FileError.single(path, f"is larger than the limit of {MAX_BYTES // 2**20} MiB")
+        raise FileError.single(path, tr("is larger than the limit of {size} MiB", size=MAX_BYTES // 2**20))
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        message = "holds bytes that are not text in UTF-8, UTF-16 or GB18030: save the file as UTF-8"
+        message = tr("holds bytes that are not text in UTF-8, UTF-16 or GB18030: save the file as UTF-8")
         raise FileError.single(path, message, line) from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 

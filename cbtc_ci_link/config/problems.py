@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.text import printable
-
-_MOST_SHOWN = 100
 
 
 class Problem(NamedTuple):
@@ -22,7 +21,8 @@ class Problem(NamedTuple):
 class FileError(Exception):
     """Every problem found in one file, a line each."""
 
-    def __init__(self, path: Path, problems: Iterable[Problem]) -> None:
+    def __init__(self, path: Path, problems: Iterable[Problem], most_shown: int = 100) -> None:
+        self._most_shown = most_shown
         self.path = path
         self.problems = sorted(dict.fromkeys(problems), key=lambda problem: problem.line or 0)
 
@@ -31,7 +31,7 @@ class FileError(Exception):
         return cls(path, [Problem(line, "", message)])
 
     def __str__(self) -> str:
-        lines = [problem.text(self.path) for problem in self.problems[:_MOST_SHOWN]]
-        if len(self.problems) > _MOST_SHOWN:
-            lines.append(f"… and {len(self.problems) - _MOST_SHOWN} more")
+        lines = [problem.text(self.path) for problem in self.problems[: self._most_shown]]
+        if len(self.problems) > self._most_shown:
+            lines.append(tr("… and {count} more", count=len(self.problems) - self._most_shown))
         return "\n".join(lines)

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from cbtc_ci_link.config.addresses import routes
+from cbtc_ci_link.config.addresses import other_system, routes
 from cbtc_ci_link.config.document import read_document
-from cbtc_ci_link.config.station import Neighbour, Rssp, StationFile, other_system, station_from
+from cbtc_ci_link.config.station import Neighbour, Rssp, StationFile, station_from
 from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.messages.profiles import PROFILES
 from cbtc_ci_link.rssp.codes import join
