@@ -1,68 +1,135 @@
-"""`check`: validate one station file, or two as neighbours."""
+"""`check`: validate one station file, two as neighbours, or one against the agreed sheet."""
 
 import json
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
 
-from cbtc_ci_link.cli.stations import open_station
+from cbtc_ci_link.cli.errors import WrongCall
+from cbtc_ci_link.cli.sheets import agreed_links, open_sheet
+from cbtc_ci_link.cli.stations import validated
+from cbtc_ci_link.commissioning.fingerprint import table_fingerprint
+from cbtc_ci_link.commissioning.table.comparing import agrees_in_reverse, device_differences, parameter_differences
 from cbtc_ci_link.config.compare import End, disagreements
+from cbtc_ci_link.config.consistency import is_provider_kind
+from cbtc_ci_link.config.document import read_document
 from cbtc_ci_link.config.problems import FileError
 from cbtc_ci_link.config.resolve import system_settings
+from cbtc_ci_link.language import Text, listed, tr
+from cbtc_ci_link.messages.layout import Layout
 from cbtc_ci_link.providers.loading import HOSTED, locate
+from cbtc_ci_link.terms import field_term, kind_term, term
 from cbtc_ci_link.text import printable
 
 
 def main(arguments: Namespace) -> int:
-    ends, errors = [], []
-    for path in filter(None, (arguments.file, arguments.other)):
+    if not arguments.table and (arguments.neighbour or arguments.station or arguments.reverse):
+        raise WrongCall(tr("--neighbour, --station and --reverse are about a sheet: add --table SHEET"))
+    ends: dict[Path, End] = {}
+    errors, verdicts = [], []
+    paths = list(filter(None, (arguments.file, arguments.other)))
+    for path in paths:
         try:
-            ends.append(_read(path))
+            ends[path] = _read(path)
         except FileError as error:
             errors.append(str(error))
-    if len(ends) == 2:
-        errors += disagreements(*ends)
+    if arguments.other and not errors:
+        errors += disagreements(ends[arguments.file], ends[arguments.other])
+        verdicts.append(tr("The two files agree as neighbours."))
+    if arguments.table:
+        try:
+            verdicts += _against_the_sheet(ends.get(arguments.file), arguments)
+        except FileError as error:
+            errors.append(str(error))
     if errors:
         print(*errors, sep="\n", file=sys.stderr)
         return 2
-    for end in ends:
+    for end in map(ends.__getitem__, paths):
         if arguments.json:
             print(json.dumps(end.file.model_dump(mode="json", exclude_none=True), ensure_ascii=False))
         else:
             _describe(end)
-    if len(ends) == 2 and not arguments.json:
-        print("The two files agree as neighbours.")
+    for verdict in () if arguments.json else verdicts:
+        print(printable(verdict))
     return 0
 
 
+def _against_the_sheet(end: End | None, arguments: Namespace) -> list[Text]:
+    """Raises `FileError` with each difference. If the file has errors there is no `end`, and the sheet is only read."""
+    with open_sheet(arguments.table) as (contents, findings):
+        if not end:
+            return []
+        links = agreed_links(contents, end.file, arguments, findings)
+        for agreed in links:
+            differences = [*parameter_differences(end, agreed), *device_differences(end, agreed)]
+            if differences and agrees_in_reverse(end, agreed):
+                findings.error(
+                    "", tr("agrees with its directions exchanged: if it was written at the other end, add --reverse")
+                )
+            findings.errors += differences
+        if findings.errors:
+            raise FileError(arguments.table, findings.errors, most_shown=len(findings.errors))
+    return [
+        tr(
+            "{sheet} agrees with the file for {neighbour}, in the parameters and in every row.",
+            sheet=arguments.table,
+            neighbour=agreed.neighbour,
+        )
+        if agreed.signed
+        else tr(
+            "{sheet} agrees with the file for {neighbour}, in every row. It has no parameters.",
+            sheet=arguments.table,
+            neighbour=agreed.neighbour,
+        )
+        for agreed in links
+    ]
+
+
 def _read(path: Path) -> End:
-    document, file = open_station(path)
+    document = read_document(path)
+    kind, _ = document.at(keys := ("provider", "kind"))
     try:
-        if file.provider.kind not in HOSTED:
-            locate(file.provider.kind)
+        if isinstance(kind, str) and is_provider_kind(kind) and kind not in HOSTED:
+            locate(kind)
     except ValueError as error:
-        raise FileError(path, [document.problem(("provider", "kind"), str(error))]) from None
-    return End(document, file)
+        document.problems.append(document.problem(keys, str(error)))
+    return End(document, validated(document))
 
 
 def _describe(end: End) -> None:
     file = end.file
-    systems = " and ".join(file.systems)
-    print(
-        printable(f"{end.document.path}: ok. {file.station.name}, system {systems}, every {file.station.period_ms} ms")
-    )
-    for link in system_settings(file, file.systems[0]).links:
-        sizes = [
-            f"{sum(len(b.devices) for b in d.blocks)} devices in {d.max_packet_size} bytes"
-            for d in (link.send, link.receive)
-        ]
-        print(
-            f"  {link.name}: {link.send.profile.name}, {len(link.routes)} channels, TTimeOut {link.timeout_ms} ms; "
-            f"sends {sizes[0]}, receives {sizes[1]}"
+    facts = {"station": file.station.name, "systems": tr(" and ").join(file.systems), "period": file.station.period_ms}
+    print(printable(tr("{file}: ok. {station}, system {systems}, every {period} ms", file=end.document.path, **facts)))
+    station = system_settings(file, file.systems[0])
+    for link in station.links:
+        summary = tr(
+            "{neighbour}: {profile}, {channels} channels, TTimeOut {timeout} ms; sends {sent}, receives {received}",
+            neighbour=link.name,
+            profile=link.send.profile.name,
+            channels=len(link.routes),
+            timeout=link.timeout_ms,
+            sent=_size(link.send),
+            received=_size(link.receive),
         )
-        for direction, layout in (("send", link.send), ("receive", link.receive)):
-            for block in layout.blocks:
-                for device in (device for device in block.devices if device.safe and device.reason):
-                    safe = ", ".join(f"{field} {value}" for field, value in device.safe.items())
-                    where = f"{direction}.{block.type.kind}.{device.name}"
-                    print(printable(f"    {where} has the safe side {safe}: {device.reason}"))
+        print(f"  {summary}")
+        print("    " + tr("the table's fingerprint is {fingerprint}", fingerprint=table_fingerprint(station, link)))
+        for line in (*_reasons("send", link.send), *_reasons("receive", link.receive)):
+            print(f"    {printable(line)}")
+
+
+def _size(layout: Layout) -> str:
+    count = sum(len(block.devices) for block in layout.blocks)
+    return tr("{count} devices in {size} bytes", count=count, size=layout.max_packet_size)
+
+
+def _reasons(direction: str, layout: Layout) -> Iterator[str]:
+    for block in layout.blocks:
+        for device in (device for device in block.devices if device.safe and device.reason):
+            overridden = (field for field in block.type.fields if field.name in device.safe)
+            yield tr(
+                "{device} has the safe side {safe}: {reason}",
+                device=f"{term('direction', direction)}.{kind_term(block.type)}.{device.name}",
+                safe=listed(f"{field_term(field)} {term('value', device.safe[field.name])}" for field in overridden),
+                reason=device.reason,
+            )

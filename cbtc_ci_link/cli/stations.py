@@ -1,33 +1,60 @@
 """What several commands ask of a station file."""
 
 import sys
+from collections.abc import Iterable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
 from cbtc_ci_link.cli.errors import Failure, WrongCall
 from cbtc_ci_link.config.document import Document, read_document
+from cbtc_ci_link.config.problems import Problem
 from cbtc_ci_link.config.station import StationFile, station_from
-from cbtc_ci_link.language import tr
+from cbtc_ci_link.language import listed, tr
 from cbtc_ci_link.text import choices, quoted
 
 
 def named_neighbours(file: StationFile, name: str | None) -> list[str]:
     """The one that `--neighbour` names, or all."""
     if name is not None and name not in file.neighbours:
-        raise WrongCall(f"--neighbour: the file has no neighbour {quoted(name)}: {choices(name, file.neighbours)}")
+        raise WrongCall(
+            tr(
+                "--neighbour: the file has no neighbour {name}: {advice}",
+                name=quoted(name),
+                advice=choices(name, file.neighbours),
+            )
+        )
     return list(file.neighbours) if name is None else [name]
+
+
+def one_of(names: Sequence[str]) -> str:
+    """For a command that takes one neighbour."""
+    if len(names) > 1:
+        raise WrongCall(
+            tr("the file has several neighbours: choose one with --neighbour ({names})", names=listed(names[:20]))
+        )
+    return names[0]
 
 
 def open_station(path: Path) -> tuple[Document, StationFile]:
     """Prints the file's warnings. Raises `FileError`."""
     document = read_document(path)
-    file = station_from(document)
-    for warning in document.warnings:
-        print(f"warning: {warning.text(path)}", file=sys.stderr)
-    return document, file
+    return document, validated(document)
+
+
+def validated(document: Document) -> StationFile:
+    """Prints the file's warnings, beside any errors too. Raises `FileError`."""
+    try:
+        return station_from(document)
+    finally:
+        warn(document.path, document.warnings)
+
+
+def warn(path: Path, warnings: Iterable[Problem]) -> None:
+    for warning in dict.fromkeys(warnings):
+        print(tr("warning: {text}", text=warning.text(path)), file=sys.stderr)
 
 
 def require_sheets() -> None:
     """Call this before importing a module that reads or writes a workbook."""
-    if not all(map(find_spec, ("openpyxl", "xlrd", "defusedxml", "ruamel"))):
+    if not all(map(find_spec, ("openpyxl", "xlrd", "defusedxml"))):
         raise Failure(tr("spreadsheets need the extra `sheets`: in the source folder, run pip install '.[sheets]'"))

@@ -1,15 +1,44 @@
 """`table`: the interface table."""
 
 from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
 
-from cbtc_ci_link.capture.table import as_csv, as_markdown
-from cbtc_ci_link.cli.stations import named_neighbours, open_station
+from cbtc_ci_link.cli.errors import WrongCall
+from cbtc_ci_link.cli.output import deliver, spare, writing
+from cbtc_ci_link.cli.stations import named_neighbours, open_station, require_sheets
+from cbtc_ci_link.commissioning.table.text import as_csv, as_markdown
 from cbtc_ci_link.config.resolve import system_settings
+from cbtc_ci_link.config.station import StationFile
+from cbtc_ci_link.language import tr
+
+_BY_SUFFIX = {".xlsx": "xlsx", ".csv": "csv"}
 
 
 def main(arguments: Namespace) -> int:
+    output = arguments.output
+    form = arguments.format or _BY_SUFFIX.get(output.suffix.lower() if output else "", "markdown")
+    spare(arguments.file, output)
     _, file = open_station(arguments.file)
-    station, names = system_settings(file, file.systems[0]), named_neighbours(file, arguments.neighbour)
-    render = as_csv if arguments.format == "csv" else as_markdown
-    print(render(station, [link for link in station.links if link.name in names]), end="")
+    names = named_neighbours(file, arguments.neighbour)
+    if form == "xlsx":
+        _workbook(file, names, output)
+    else:
+        station, render = system_settings(file, file.systems[0]), as_csv if form == "csv" else as_markdown
+        deliver(render(station, [link for link in station.links if link.name in names]), output)
     return 0
+
+
+def _workbook(file: StationFile, names: Sequence[str], output: Path | None) -> None:
+    if not output:
+        raise WrongCall(tr("a workbook needs a file to go to: add --output table.xlsx"))
+    require_sheets()
+    from cbtc_ci_link.commissioning.table.book import table_workbook
+    from cbtc_ci_link.commissioning.workbook import save
+
+    try:
+        book = table_workbook(file, names)
+    except ValueError as error:
+        raise WrongCall(error) from None
+    with writing(output):
+        save(book, output)

@@ -12,6 +12,7 @@ from openpyxl import Workbook
 from openpyxl.cell.cell import Cell
 from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
 from openpyxl.worksheet.page import PageMargins
+from openpyxl.worksheet.pagebreak import Break
 from openpyxl.worksheet.properties import PageSetupProperties
 from openpyxl.worksheet.worksheet import Worksheet
 from wcwidth import wcswidth
@@ -19,10 +20,13 @@ from wcwidth import wcswidth
 from cbtc_ci_link import __version__
 from cbtc_ci_link.commissioning.saving import replace_file
 from cbtc_ci_link.language import tr
-from cbtc_ci_link.text import printable
+from cbtc_ci_link.text import printable, quoted
 
 Value = str | int | None
 
+_MOST_CHARACTERS = 32767
+_NEEDS_ESCAPE = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+"""What XML cannot hold, and text that looks like the escape for it: _x0041_ would stand for A."""
 _LINE_POINTS = 14
 _THIN = Side(style="thin", color="808080")
 _BOX = Border(left=_THIN, right=_THIN, top=_THIN, bottom=_THIN)
@@ -47,10 +51,15 @@ def save(book: Workbook, path: Path) -> None:
 
 
 def put(cell: Cell, value: Value) -> None:
-    """Text stays text: it is no formula now, and becomes no date or number when someone edits the cell."""
+    """Text stays text: it is no formula now, and becomes no date or number when someone edits the cell.
+
+    Raises `ValueError` for a text that no cell can hold.
+    """
     if isinstance(value, str):
-        text = "\n".join(map(printable, value.split("\n")))
-        cell.value = re.sub("_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", text)  # In the file, _x0041_ would stand for A.
+        text = _NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", value)
+        if len(text) > _MOST_CHARACTERS:
+            raise ValueError(tr("{text} is too long for a spreadsheet's cell", text=quoted(value)))
+        cell.value = text
         cell.data_type, cell.number_format = "s", "@"
     else:
         cell.value = value
@@ -79,6 +88,9 @@ class Sheet:
 
     def note(self, text: str) -> None:
         self._line(text, _PLAIN)
+
+    def new_page(self) -> None:
+        self.cells.row_breaks.append(Break(self.last_row))
 
     def row(self, values: Sequence[Value], *, spans: Sequence[int] = (), head: bool = False, lines: int = 1) -> None:
         """Boxed cells, each over as many columns as `spans` says, and at least `lines` high."""

@@ -10,6 +10,7 @@ import yaml
 from cbtc_ci_link.cli import main
 from cbtc_ci_link.config.devices import Direction
 from cbtc_ci_link.config.resolve import load_station
+from cbtc_ci_link.language import ENGLISH, speak
 from cbtc_ci_link.messages.profiles import PROFILES
 from tests.support.shared import ROOT
 from tests.support.stations import changed, pair, write
@@ -126,6 +127,14 @@ def test_names_stay_as_typed_also_through_mirror(run):
         ("name: CBTC", "name: !!python/name:os.system ''", "YAML tag"),
         ("name: CBTC", "name: *nothing", "alias"),
         ("name: CBTC", "name: a: b", "not valid YAML"),
+        ("127.0.0.1:24221", "127.0.0.1：24221", "type ':' instead, with no space"),
+        ("127.0.0.1:24221", "127.0.0.1: 24221", "a space before the port"),
+        ("127.0.0.1:24221", '"127。0。0。1：24221"', "write 127.0.0.1:24221"),
+        ("0x0101", "0101", "write 0x0101 if it is hex"),
+        ("0x0101", "0101H", "write 0x0101"),
+        ("0x0101", "0×０１０１", "write 0x0101"),
+        ("0x20260101", "2026010A", "write 0x2026010A"),
+        ("timeout_ms: 3000", "timeout_ms: 3000 ms", "write 3000"),
     ],
     ids=lambda value: value[:30],
 )
@@ -185,6 +194,68 @@ def test_all_errors_come_at_once(run):
 
 
 @pytest.mark.parametrize(
+    ("edits", "expected"),
+    [
+        ({"[L1DG, L1G]": "[G, G, {name: H, unsued: [], safe: {occupancy: clear}}]"}, ["repeated", "unsued", "clear"]),
+        ({"[L1DG, L1G]": "[G，G]", "period_ms: 250": "period_ms：25"}, ["comma", "repeated", "colon", "out of range"]),
+        ({"  name: CBTC": "\tname: CBTC\a", "timeout_ms: 3000": "timeout_ms: 9"}, ["a tab", "control", "out of range"]),
+        ({"1:24221": "1：24221", ":24222": ":80"}, ["colon", "port 80"]),
+        ({":24221": ":80", ":24224": ":24222"}, ["port 80", "would both listen"]),
+        ({"0x0101": "0x0202", "0x3B7D41A6": "x"}, ["our own RSSP-I address", "expected a number"]),
+        ({"profile: ctcs2-cbtc": "profile: c", "[L1DG, L1G]": "[G, G]"}, ["not allowed", "repeated"]),
+        ({"switches: [L1]": "switches: L1\n      city_data: {max_bytes: 990}"}, ["expected a list", "packet would be"]),
+        (
+            {"kind: socket": "kind: nothing", "[L1]": "[L1 L2]", "0x0101": "x"},
+            ["no provider", "one device", "a number"],
+        ),
+    ],
+)
+def test_one_error_hides_no_other(run, edits, expected):
+    text = CLEAN
+    for old, new in edits.items():
+        text = text.replace(old, new, 1)
+    said = run("check", text)[1]
+    assert ([part for part in expected if part not in said], said.count("\n")) == ([], len(expected)), said
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "says"),
+    [
+        *(("[LS1, LS4]", f"[LS1{mark}LS4]", "is read as one device") for mark in (" ", "；", ";")),
+        ("[LS1, LS4]", "\n        - LS1, LS4", "is read as one device"),
+        ("[LS1, LS4]", "[ＬＳ１]", "is not 'LS1'"),
+        ("[LS1, LS4]", '[LS1, "LS1 "]', "looks like 'LS1'"),
+        ("[LS1, LS4]", '["LS1 LS4", "ＬＳ１"]', None),
+        pytest.param("[LS1, LS4]", "[]", "which 7.3.2 forbids", marks=pytest.mark.clause("ctcs2 7.3.2")),
+        ("switches: [L1]", "city_data: {max_bytes: 0}", "which 7.3.2 forbids"),
+        ("0x0101", "0", "rssp.address: 0x0000 usually means"),
+        ("0x0202", "0xFFFF", "rssp.address: 0xFFFF usually means"),
+        ("0x00010001", "0", "id: 0x00000000 usually means"),
+        ("0x3B7D41A6, 0x6C19E2F4", "0x58C6F13A, 0x27A94D8C", "this is our own SID"),
+        (CLEAN[CLEAN.index("    receive:") :], "", "has no receive"),
+        (CLEAN[CLEAN.index("    receive:") :], "    receive: {}", None),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_a_doubtful_file_opens_with_a_warning(tmp_path, capsys, old, new, says):
+    (path := tmp_path / "x.yaml").write_text(CLEAN.replace(old, new, 1), encoding="utf-8")
+    assert main(["check", str(path)]) == 0
+    warnings = capsys.readouterr().err.splitlines()
+    assert [line.startswith("warning: ") and says in line for line in warnings] == [True] * bool(says)
+
+
+def test_errors_are_in_chinese_too(run):
+    text = CLEAN.replace("0x0101", "0101").replace("ctcs2-cbtc", "c").replace("    data_version: 0x20260101\n", "")
+    try:
+        said = run("check", text, flags=["--lang", "zh"])[1]
+    finally:
+        speak(ENGLISH)
+    assert [part in said for part in ("请写成 0x0101", "'ctcs2-cbtc' 或", "请添加：双方约定的接口数据版本")] == [
+        True
+    ] * 3
+
+
+@pytest.mark.parametrize(
     ("content", "says"),
     [
         ("", "is empty"),
@@ -241,6 +312,7 @@ def test_camet_cannot_tolerate_an_illegal_value(run):
         ("neighbours.X.rssp.dataver", [1, 2], "dataver is"),
         ("neighbours.X.timeout_ms", 4000, "timeout_ms is 4000"),
         ("neighbours.X.data_version", 1, "data_version is 0x00000001"),
+        ("neighbours.X.data_version", 20260101, "one of them lacks its 0x"),
         ("neighbours.X.protocol_version", 2, "protocol_version is 2"),
         ("neighbours.X.remote.II.B", "127.0.0.1:5000", "remote.II.B is 127.0.0.1:5000"),
         ("neighbours.X.remote.II", None, "has systems I, II"),

@@ -1,0 +1,48 @@
+"""`import`: a station file from a spreadsheet."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+
+from cbtc_ci_link.cli.errors import WrongCall
+from cbtc_ci_link.cli.output import deliver, spare
+from cbtc_ci_link.cli.sheets import agreed_links, open_sheet
+from cbtc_ci_link.commissioning.table.directions import Viewpoint
+from cbtc_ci_link.commissioning.table.importing import from_list, from_workbook, onto_base
+from cbtc_ci_link.commissioning.table.reading import Signed
+from cbtc_ci_link.config.compare import End
+from cbtc_ci_link.config.document import parse_document
+from cbtc_ci_link.config.encoding import read_text
+from cbtc_ci_link.config.station import station_from
+from cbtc_ci_link.language import tr
+from cbtc_ci_link.text import choices, quoted
+
+
+def main(arguments: Namespace) -> int:
+    spare(arguments.sheet, arguments.output)
+    with open_sheet(arguments.sheet) as (contents, findings):
+        if arguments.base:
+            document = parse_document(arguments.base, text := read_text(arguments.base))
+            base = End(document, station_from(document))
+            text = onto_base(base, text, agreed_links(contents, base.file, arguments, findings), findings)
+        elif contents.signed:
+            text = from_workbook(_chosen(contents.signed, arguments), findings)
+        else:
+            names = arguments.station or "", arguments.neighbour or ""
+            text = from_list(contents.lines, Viewpoint(*names, (), arguments.reverse, one_name_will_do=True), findings)
+    deliver(text, arguments.output)
+    return 0
+
+
+def _chosen(links: Sequence[Signed], arguments: Namespace) -> Sequence[Signed]:
+    maker, name = links[0].file.station.name, arguments.neighbour
+    if arguments.reverse or arguments.station not in (None, maker):
+        raise WrongCall(
+            tr(
+                "this workbook gives the file of {station}: for the other end's, use `mirror` on that, or give --base",
+                station=quoted(maker),
+            )
+        )
+    if not (chosen := [link for link in links if name in (None, link.neighbour)]):
+        advice = choices(name, (link.neighbour for link in links))
+        raise WrongCall(tr("--neighbour: the file has no neighbour {name}: {advice}", name=quoted(name), advice=advice))
+    return chosen

@@ -1,0 +1,34 @@
+"""What `import` and `check --table` share: reading the spreadsheet."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cbtc_ci_link.cli.stations import named_neighbours, one_of, require_sheets, warn
+from cbtc_ci_link.commissioning.table.cells import Findings
+from cbtc_ci_link.commissioning.table.formats import MAX_BYTES, grids_of, is_workbook
+from cbtc_ci_link.commissioning.table.links import Agreed, listed_link, signed_links
+from cbtc_ci_link.commissioning.table.reading import Contents, contents_of
+from cbtc_ci_link.config.encoding import read_bytes
+from cbtc_ci_link.config.station import StationFile
+
+
+@contextmanager
+def open_sheet(path: Path) -> Iterator[tuple[Contents, Findings]]:
+    """Prints the warnings at the end, beside any errors too. Raises `FileError`."""
+    data, findings = read_bytes(path, MAX_BYTES), Findings(path)
+    if is_workbook(data):
+        require_sheets()
+    try:
+        yield contents_of(grids_of(path, data), findings), findings
+        findings.stop_at_errors()
+    finally:
+        warn(path, findings.warnings)
+
+
+def agreed_links(contents: Contents, file: StationFile, arguments: Namespace, findings: Findings) -> list[Agreed]:
+    wanted = named_neighbours(file, arguments.neighbour)
+    if contents.signed:
+        return signed_links(contents, file, wanted, findings)
+    return [listed_link(contents.lines, file, one_of(wanted), arguments.station, arguments.reverse, findings)]

@@ -1,0 +1,113 @@
+"""Where a station file differs from the agreed sheet, row by row."""
+
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+from typing import Any, NamedTuple
+
+from cbtc_ci_link.commissioning.table.cells import Cell
+from cbtc_ci_link.commissioning.table.directions import OPPOSITE
+from cbtc_ci_link.commissioning.table.links import Agreed
+from cbtc_ci_link.commissioning.table.making import spelling
+from cbtc_ci_link.commissioning.table.ordering import Entry, Message
+from cbtc_ci_link.commissioning.table.parameters import PARAMETERS, Scope, shown, value_at
+from cbtc_ci_link.commissioning.table.vocabulary import Column, tidy
+from cbtc_ci_link.config.compare import End
+from cbtc_ci_link.config.devices import DeviceEntry, Opaque
+from cbtc_ci_link.config.draft import DIRECTIONS
+from cbtc_ci_link.config.problems import Problem
+from cbtc_ci_link.config.validation import Keys
+from cbtc_ci_link.config.writing import file_data
+from cbtc_ci_link.language import listed, tr
+from cbtc_ci_link.messages.profiles import PROFILES
+from cbtc_ci_link.terms import kind_term, term
+from cbtc_ci_link.text import quoted
+
+
+def _differs(cell: Cell | None, sheet: str, file: str) -> Problem:
+    return Problem(None, cell.place if cell else "", tr("{this}, but {that}", this=sheet, that=file))
+
+
+def _is(value: str) -> str:
+    return tr("is {value}", value=value) if value else tr("is absent")
+
+
+def parameter_differences(end: End, agreed: Agreed) -> Iterator[Problem]:
+    """Only our own workbook has parameters."""
+    if not (signed := agreed.signed):
+        return
+    ours, its = file_data(end.file), file_data(signed.file)
+    for parameter in (p for p in PARAMETERS if p.scope is not Scope.OWN and p.key != "rssp.sinit"):
+        in_file = parameter.keys(agreed.neighbour)[:: -1 if agreed.from_the_other_end else 1]
+        cells = signed.block.get(parameter.key, (None, None))
+        for keys, sheet_keys, cell in zip(in_file, parameter.keys(signed.neighbour), cells, strict=False):
+            this, that = _comparable(value_at(its, sheet_keys)), _comparable(value_at(ours, keys))
+            if this != that:
+                yield _differs(cell, f"{parameter.key} {_is(this)}", end.says(keys, _is(that)))
+
+
+def _comparable(value: Any) -> str:
+    """An address that is given once equals the same address given for each system."""
+    if isinstance(value, dict):
+        value = dict(sorted(value.items())) if len(set(value.values())) > 1 else next(iter(value.values()))
+    return shown(value)
+
+
+def device_differences(end: End, agreed: Agreed) -> Iterator[Problem]:
+    neighbour = end.file.neighbours[agreed.neighbour]
+    for direction in DIRECTIONS:
+        messages = agreed.table.get(direction, {})
+        types = {kind: message.type for kind, message in messages.items()} | PROFILES[neighbour.profile].kinds
+        for kind, message_type in types.items():
+            given, message = getattr(getattr(neighbour, direction), kind), messages.get(kind)
+            if message or (given is not None and (agreed.signed or not isinstance(given, Opaque))):
+                keys = "neighbours", agreed.neighbour, direction, kind
+                yield from _Kind(end, keys, f"{term('direction', direction)} {kind_term(message_type)}").compare(
+                    message, given
+                )
+
+
+def agrees_in_reverse(end: End, agreed: Agreed) -> bool:
+    table = {OPPOSITE[direction]: messages for direction, messages in agreed.table.items()}
+    return not agreed.signed and not any(device_differences(end, agreed._replace(table=table)))
+
+
+class _Kind(NamedTuple):
+    """One kind of one direction."""
+
+    end: End
+    keys: Keys
+    label: str
+
+    def compare(self, message: Message | None, given: Opaque | Sequence[DeviceEntry] | None) -> Iterator[Problem]:
+        entries, devices = message.entries if message else (), given if isinstance(given, Sequence) else ()
+        if entries or devices:
+            yield from self._devices(entries, devices)
+        elif (message is None) != (given is None):
+            this, that = (tr("is absent") if each is None else tr("is present") for each in (message, given))
+            yield _differs(message.cell if message else None, f"{self.label} {this}", self.end.says(self.keys, that))
+        elif message and isinstance(given, Opaque) and message.max_bytes not in (None, given.max_bytes):
+            that = self.end.says((*self.keys, "max_bytes"), _is(str(given.max_bytes)))
+            yield _differs(message.cell, f"{self.label} max_bytes {_is(str(message.max_bytes))}", that)
+
+    def _devices(self, entries: Sequence[Entry], devices: Sequence[DeviceEntry]) -> Iterator[Problem]:
+        names = [device.name for device in devices]
+        for index, (entry, device) in enumerate(zip_longest(entries, devices)):
+            keys, label = (*self.keys, index), tr("{kind} no. {index}", kind=self.label, index=index + 1)
+            if entry and device and spelling(entry.name, names) == device.name:
+                yield from self._details(entry, device, keys)
+            else:
+                this, that = (_is(quoted(each.name) if each else "") for each in (entry, device))
+                yield _differs(entry and entry.cells[Column.NAME], f"{label} {this}", self.end.says(keys, that))
+
+    def _details(self, entry: Entry, device: DeviceEntry, keys: Keys) -> Iterator[Problem]:
+        for key, value in entry.details.items():
+            this, that = _detail_text(value), _detail_text(getattr(device, key))
+            if tidy(this) != tidy(that):
+                cell, sheet = entry.cells[Column[key.upper()]], f"{quoted(entry.name)} {key} {_is(this)}"
+                yield _differs(cell, sheet, self.end.says((*keys, key), _is(that)))
+
+
+def _detail_text(value: Any) -> str:
+    if isinstance(value, dict):
+        return shown(dict(sorted(value.items())) or None)
+    return listed(sorted(set(value))) if isinstance(value, list) else (value or "").strip()

@@ -1,0 +1,75 @@
+"""Which of a station file's links a spreadsheet is about, and from which end."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cbtc_ci_link.commissioning.table.cells import Findings
+from cbtc_ci_link.commissioning.table.directions import OPPOSITE, Viewpoint
+from cbtc_ci_link.commissioning.table.listing import Line
+from cbtc_ci_link.commissioning.table.making import OWN_DETAILS
+from cbtc_ci_link.commissioning.table.ordering import Entry, Table, arranged
+from cbtc_ci_link.commissioning.table.parameters import NAME
+from cbtc_ci_link.commissioning.table.reading import Contents, Signed
+from cbtc_ci_link.config.compare import neighbour_for
+from cbtc_ci_link.config.draft import DIRECTIONS
+from cbtc_ci_link.config.station import StationFile
+from cbtc_ci_link.language import tr
+from cbtc_ci_link.messages.profiles import PROFILES
+from cbtc_ci_link.text import quoted
+
+
+class Agreed(NamedTuple):
+    """What a sheet says about one neighbour of a station file, in that file's own directions."""
+
+    neighbour: str
+    table: Table
+    signed: Signed | None = None
+    from_the_other_end: bool = False
+
+
+def signed_links(contents: Contents, file: StationFile, wanted: Sequence[str], findings: Findings) -> list[Agreed]:
+    """Those of a workbook that was made at either end. Raises `FileError` if none is with a `wanted` neighbour."""
+    found: dict[str, Agreed] = {}
+    for signed in contents.signed:
+        maker, other = signed.file.station, signed.file.neighbours[signed.neighbour]
+        ends = [(maker.id, maker.rssp.address, maker.name), (other.id, other.rssp.address, signed.neighbour)]
+        us = file.station.id, file.station.rssp.address, file.station.name
+        likeness = [[ours == its for ours, its in zip(us, end, strict=True)] for end in ends]
+        reverse = likeness[1] > likeness[0]
+        if not any(likeness[reverse]) and len(contents.signed) > 1:
+            continue
+        name = neighbour_for(file, *ends[not reverse], sole=len(contents.signed) == 1)
+        if name and name in wanted:
+            if name in found:
+                findings.error(signed.block[NAME.key][1], tr("another sheet is about the same link: keep one"))
+            found[name] = Agreed(name, _from_the_other_end(signed.table) if reverse else signed.table, signed, reverse)
+    if not found:
+        facts = {"station": quoted(file.station.name), "neighbour": quoted(", ".join(wanted))}
+        findings.error("", tr("has no link between {station} and {neighbour}", **facts))
+    findings.stop_at_errors()
+    # A workbook says all: a direction with no row has no device.
+    return [agreed._replace(table={key: agreed.table.get(key, {}) for key in DIRECTIONS}) for agreed in found.values()]
+
+
+def _from_the_other_end(table: Table) -> Table:
+    def shared(entry: Entry) -> Entry:
+        return entry._replace(details={key: value for key, value in entry.details.items() if key not in OWN_DETAILS})
+
+    return {
+        OPPOSITE[direction]: {kind: m._replace(entries=list(map(shared, m.entries))) for kind, m in messages.items()}
+        for direction, messages in table.items()
+    }
+
+
+def listed_link(
+    lines: Sequence[Line], file: StationFile, neighbour: str, station: str | None, reverse: bool, findings: Findings
+) -> Agreed:
+    """That of a plain list, in which this station may have another name. Raises `FileError`."""
+    others = [name for name in file.neighbours if name != neighbour]
+    viewpoint = Viewpoint(station or file.station.name, neighbour, others, reverse, one_name_will_do=bool(station))
+    table = arranged(lines, PROFILES[file.neighbours[neighbour].profile], viewpoint, findings)
+    if not table and not findings.errors:
+        facts = {"station": quoted(file.station.name), "neighbour": quoted(neighbour)}
+        findings.error("", tr("has no link between {station} and {neighbour}", **facts))
+    findings.stop_at_errors()
+    return Agreed(neighbour, table)

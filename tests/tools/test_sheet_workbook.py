@@ -1,0 +1,192 @@
+"""Our own workbook: what it shows, that it reads back whole, and its fingerprint."""
+
+import os
+import re
+import subprocess
+
+import openpyxl
+import pytest
+
+from cbtc_ci_link.commissioning.fingerprint import table_fingerprint
+from tests.support.shared import ROOT
+from tests.support.stations import changed, pair, settings_of
+from tests.support.tools import tool
+from tests.tools.sheets import Desk, names
+
+NAMES = [
+    "=1+1",
+    "+a",
+    "@a",
+    "'a",
+    "01",
+    "1E2",
+    "1/3",
+    "TRUE",
+    "1月3日",
+    "Ｓ４",
+    " a  b",
+    "甲，乙",
+    "_x0041_",
+    "无设备",
+    "序号",
+]
+X, Y = pair(systems=(2, 2), send={"signals": ["S1", "S2"]}, receive={"switches": ["P1"]})
+Y["neighbours"]["X"] |= {"send": {"switches": ["P1"]}, "receive": {"signals": ["S1", "S2"]}}
+OVERRIDE = {"name": "P1", "safe": {"position": "normal"}, "reason": "=钉固，\n双方签认"}
+
+
+def every_key():
+    data = changed(X, "neighbours.Y.local.II.A", {"I": "127.0.0.1:5003", "II": "127.0.0.1:5004"})
+    data["station"] |= {"dscp": 46, "interfaces": {"A": "eth1", "B": "any"}}
+    data["station"]["rssp"]["sinit"] = [1, 2]
+    data["provider"] = {"kind": "a:B", "timeout_ms": 700, "options": {"x": ["01", {"y": "甲：乙"}]}}
+    data["recorder"] = {"directory": "my recordings", "max_mb": 7}
+    link = data["neighbours"]["Y"]
+    link |= {"on_illegal": "discard", "standby": "silent", "source": {"II": {"A": "127.0.0.2"}}, "period_ms": 100}
+    signal = {"name": "S1", "unused": ["lamp", "blocking"], "overlap_sections": NAMES[9:12]}
+    link["send"] = {"sections": NAMES, "signals": [signal], "routes": [], "vendor_data": {"max_bytes": 16}}
+    link["receive"] = {"switches": [OVERRIDE]}
+    return data
+
+
+@pytest.fixture
+def desk(tmp_path, capsys, monkeypatch):
+    return Desk(tmp_path, capsys, monkeypatch)
+
+
+def workbook(desk, data, *flags):
+    desk.ok("table", desk.write("x.yaml", data), "--format", "xlsx", "--output", "t.xlsx", *flags)
+    return "t.xlsx"
+
+
+def cells():
+    return [cell for sheet in openpyxl.load_workbook("t.xlsx") for row in sheet for cell in row if cell.value]
+
+
+def edit(changes):
+    """Gives each cell with one of these texts another."""
+    found = [cell for cell in cells() if cell.value in changes]
+    for cell in found:
+        cell.value = changes[cell.value]
+    found[0].parent.parent.save("t.xlsx")
+
+
+def fingerprint(data, system=0):
+    station = settings_of(data)[system]
+    return table_fingerprint(station, station.links[0])
+
+
+@pytest.mark.parametrize("language", ["en", "zh"])
+def test_every_key_of_every_neighbour_comes_back(desk, language):
+    data = every_key()
+    second = {"id": 9, "profile": "camet-04011.5", "remote": {"I": {"A": "127.0.0.1:5001", "B": "127.0.0.1:5002"}}}
+    data["neighbours"]["a/b→[c]"] = X["neighbours"]["Y"] | second | {"receive": {}}
+    assert desk.imported(workbook(desk, data, "--lang", language)) == desk.settings("x.yaml")
+    assert desk.ok("check", "x.yaml", "--table", "t.xlsx").out.count("in the parameters and in every row") == 2
+    assert list(desk.imported("t.xlsx", "--neighbour", "Y")["neighbours"]) == ["Y"]
+
+
+def test_it_shows_parameters_bits_overrides_and_places_to_sign_and_has_no_formula(desk):
+    workbook(desk, every_key(), "--lang", "zh")
+    texts = {cell.value for cell in cells()}
+    assert {"0x00010001", "0x0202", "127.0.0.1:21007", "位置 = 定位", OVERRIDE["reason"], "签字", *NAMES[:12]} <= texts
+    assert fingerprint(every_key()) in texts
+    # Table 5, for the second section, after the message's six bytes of header and its count.
+    assert "10: B7-B6 故障锁闭、B5-B4 保护区段锁闭、B3-B2 进路锁闭、B1-B0 占用\n11: B3-B2 方向、B1-B0 封锁" in texts
+    assert {(cell.data_type, cell.number_format) for cell in cells() if isinstance(cell.value, str)} == {("s", "@")}
+
+
+def test_the_other_end_checks_and_imports_the_same_workbook_but_keeps_its_own_safe_sides(desk):
+    sheet = workbook(desk, changed(X, "neighbours.Y.receive.switches", [OVERRIDE]))
+    assert desk.ok("check", desk.write("y.yaml", Y), "--table", sheet).err == ""
+    desk.write("swapped.yaml", changed(Y, "neighbours.X.receive.signals", ["S2", "S1"]))
+    assert re.findall(r"receive signals no. (\d)", desk.refused("check", "swapped.yaml", "--table", sheet)) == [
+        "1",
+        "2",
+    ]
+    assert desk.imported(sheet, "--base", "swapped.yaml") == desk.settings("y.yaml")
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "says"),
+    [
+        ("station.rssp.sid", [1, 2], "rssp.sid is [0x2B9C44D1, 0x71E3085A], but"),
+        ("neighbours.Y.data_version", 1, "data_version is 0x20260101, but"),
+        ("neighbours.Y.remote.II.B", "127.0.0.1:5000", "II.B is 127.0.0.1:21007, but"),
+        ("neighbours.Y.receive.switches", [OVERRIDE], "'P1' safe is absent, but"),
+        ("neighbours.Y.receive.switches", [{"name": "P1", "unused": ["blocking"]}], "'P1' unused is absent, but"),
+        ("neighbours.Y.send.city_data", {"max_bytes": 1}, "send city_data is absent, but"),
+    ],
+)
+def test_check_names_each_difference_from_the_workbook(desk, key, value, says):
+    sheet = workbook(desk, X)
+    assert says in desk.refused("check", desk.write("other.yaml", changed(X, key, value)), "--table", sheet)
+
+
+def test_what_is_read_back_is_what_the_cells_show(desk):
+    sheet = workbook(desk, X)
+    edit({"S1": "S2", "S2": " Ｓ１"})
+    assert "was changed after it was made" in desk.ok("import", sheet).err
+    assert names(desk.imported(sheet))["send"] == {"signals": ["S2", "S1"]}
+    edit({"0x0101": "0101", "127.0.0.1:21007": "127.0.0.1:80"})
+    assert re.findall(r"Y!(\w+): ('0101' has|port 80)", desk.refused("import", sheet)) == [
+        ("E7", "'0101' has"),
+        ("F13", "port 80"),
+    ]
+
+
+def test_the_csv_table_reads_back_as_a_list(desk):
+    desk.write(
+        "x.yaml", changed(X, "neighbours.Y.send", {"misc": NAMES[:8], "city_data": {"max_bytes": 3}, "routes": []})
+    )
+    for language in ("en", "zh"):
+        desk.ok("table", "x.yaml", "--output", "t.csv", "--lang", language)
+        assert desk.imported("t.csv", "--base", desk.write("base.yaml", X)) == desk.settings("x.yaml")
+
+
+def test_a_failed_save_leaves_the_old_workbook(desk, monkeypatch):
+    old = (desk.folder / workbook(desk, X)).read_bytes()
+
+    def full(_):
+        raise OSError(28, os.strerror(28))
+
+    monkeypatch.setattr(os, "fsync", full)
+    assert "t.xlsx cannot be written: No space" in desk.refused("table", "x.yaml", "--output", "t.xlsx")
+    assert ((desk.folder / "t.xlsx").read_bytes(), sorted(os.listdir())) == (old, ["t.xlsx", "x.yaml"])
+    assert "add --output" in desk.refused("table", "x.yaml", "--format", "xlsx")
+    assert "would overwrite x.yaml" in desk.refused("table", "x.yaml", "--output", "x.yaml")
+
+
+def test_the_fingerprint_is_the_same_at_both_ends_and_on_both_systems():
+    own = changed(changed(X, "neighbours.Y.receive.switches", [OVERRIDE]), "station.name", "甲")
+    (only,) = {fingerprint(data, system) for data in (X, Y, own) for system in (0, 1)}
+    assert re.fullmatch(r"\d{4}-\d{4}-\d{4}", only)
+
+
+def test_the_fingerprint_changes_with_all_that_must_agree():
+    changes = {
+        "send.signals": ["S2", "S1"],
+        "receive.switches": [{"name": "P1", "unused": ["blocking"]}],
+        "send.misc": [],
+        "data_version": 1,
+        "timeout_ms": 4000,
+        "rssp.dataver": [1, 2],
+    }
+    files = [changed(X, f"neighbours.Y.{key}", value) for key, value in changes.items()]
+    exchanged = changed(
+        changed(X, "neighbours.Y.send", {"switches": ["P1"]}), "neighbours.Y.receive", {"signals": ["S1", "S2"]}
+    )
+    assert len({fingerprint(data) for data in (X, exchanged, *files)}) == len(changes) + 2
+
+
+def test_a_fingerprint_on_signed_paper_stays_valid(desk):
+    assert "5522-0281-0038" in desk.ok("check", ROOT / "tests/released/a2-cbi.yaml").out
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("form", ["xlsx", "xls", "csv:Text - txt - csv (StarCalc):44,34,76"])
+def test_it_comes_back_after_libreoffice_has_saved_it(desk, form):
+    office = [tool("soffice"), f"-env:UserInstallation={(desk.folder / 'profile').as_uri()}", "--headless"]
+    sheet = workbook(desk, every_key(), "--lang", "zh")
+    subprocess.run([*office, "--convert-to", form, "--outdir", "saved", sheet], check=True, capture_output=True)
+    assert desk.imported(f"saved/t.{form.split(':')[0]}") == desk.settings("x.yaml")
