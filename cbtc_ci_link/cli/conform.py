@@ -1,0 +1,184 @@
+"""`conform`: test a neighbour, show each verdict as it comes, and write the reports."""
+
+import json
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from datetime import datetime
+from hashlib import sha256
+from pathlib import Path
+from tempfile import TemporaryFile
+
+from tqdm import tqdm
+from wcwidth import wcswidth
+
+from cbtc_ci_link.cli.errors import Failure, WrongCall
+from cbtc_ci_link.cli.layout import columns
+from cbtc_ci_link.cli.stations import named_neighbours, open_station
+from cbtc_ci_link.clocks import boottime
+from cbtc_ci_link.commissioning.saving import replace_file
+from cbtc_ci_link.config.resolve import system_settings
+from cbtc_ci_link.config.station import StationFile
+from cbtc_ci_link.conformance.case import BOTH, Case, Result, Verdict, tally
+from cbtc_ci_link.conformance.cases import CASES, LINK_UP, chosen
+from cbtc_ci_link.conformance.report import PAGE, Run, conclusion, described, files, junit
+from cbtc_ci_link.conformance.tester import Tester
+from cbtc_ci_link.conformance.wire import Wire
+from cbtc_ci_link.daemon import StartError
+from cbtc_ci_link.language import listed, tr
+from cbtc_ci_link.link.settings import SystemSettings
+from cbtc_ci_link.messages.tables import Profile
+from cbtc_ci_link.text import os_reason, printable, quoted
+
+
+def main(arguments: Namespace) -> int:
+    if arguments.file is None:
+        if not arguments.list:
+            raise WrongCall(tr("name the station file, or give --list to see the cases"))
+        return _list(_cases(BOTH, arguments.only), BOTH, arguments.json)
+    if not (arguments.out_of_service or arguments.list):
+        raise WrongCall(
+            tr(
+                "conform takes the place of our station, sends faulty frames and breaks the link on purpose: "
+                "make sure that the neighbour is out of service, then give --out-of-service"
+            )
+        )
+    _, file = open_station(arguments.file)
+    systems = _systems(file, arguments.neighbour)
+    profile = systems[0].links[0].send.profile
+    cases = _cases([profile], arguments.only)
+    if arguments.list:
+        return _list(cases, [profile], arguments.json)
+    _check_outputs(arguments)
+    run = _run(arguments, file, systems, cases)
+    try:
+        _save(run, arguments.report, arguments.junit)
+    finally:
+        _sum_up(run, arguments)
+    return 0 if run.succeeded else 1
+
+
+def _systems(file: StationFile, name: str | None) -> list[SystemSettings]:
+    """Each with only the link under test, so that no other neighbour is sent anything."""
+    names = named_neighbours(file, name)
+    if len(names) > 1:
+        raise WrongCall(tr("name the neighbour to test with --neighbour: {names}", names=listed(names[:20])))
+    systems = (system_settings(file, system) for system in file.systems)
+    return [replace(each, links=tuple(link for link in each.links if link.name in names)) for each in systems]
+
+
+def _cases(profiles: Sequence[Profile], given: Sequence[str] | None) -> list[Case]:
+    names = set()
+    for pattern in (part.strip() for each in given or ["*"] for part in each.replace("，", ",").split(",")):
+        if not (pattern and (cases := chosen(profiles, pattern))):
+            raise WrongCall(tr("--only: no case matches {pattern}; conform --list shows them", pattern=quoted(pattern)))
+        names |= {case.name for case in cases}
+    return [case for case in CASES if case.name in names]
+
+
+def _list(cases: Sequence[Case], profiles: Sequence[Profile], as_json: bool) -> int:
+    rows = [(tr("Case"), *(profile.name for profile in profiles), "")]
+    for case in cases:
+        clauses = {profile.name: case.clauses(profile) for profile in profiles}
+        chief = [next(iter(each), "-") for each in clauses.values()]
+        rows.append((case.name, *chief, tr(case.title)))
+        if as_json:
+            clause = next(each[0] for each in clauses.values() if each)
+            _print_json({"case": case.name, "clause": clause, "profiles": clauses, "title": tr(case.title)})
+    if not as_json:
+        print(*columns(rows, indent=""), sep="\n")
+    return 0
+
+
+def _check_outputs(arguments: Namespace) -> None:
+    """Before the run, which takes minutes."""
+    targets = [arguments.report and arguments.report / PAGE, arguments.junit]
+    for path in filter(None, targets):
+        if path.exists() and path.samefile(arguments.file):
+            raise WrongCall(tr("{path} is the station file itself: choose another file for the results", path=path))
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if path.exists():
+                path.open("ab").close()
+            if not path.exists() or path.is_file():
+                TemporaryFile(dir=path.parent).close()
+        except OSError as error:
+            raise WrongCall(tr("cannot write the results to {path}: {why}", path=path, why=os_reason(error))) from None
+
+
+def _run(arguments: Namespace, file: StationFile, systems: Sequence[SystemSettings], cases: Sequence[Case]) -> Run:
+    began, digest = datetime.now().astimezone(), sha256(arguments.file.read_bytes()).hexdigest()
+    clock_lead_s = time.time() - boottime()
+    try:
+        wire = Wire(systems, {system: file.station.cards_of(system) for system in file.systems}, file.station.dscp)
+    except StartError as error:
+        raise Failure(error) from None
+    with closing(wire), closing(_Progress(cases, systems[0].links[0].send.profile, arguments.json)) as progress:
+        tester = wire.run(cases, progress.show)
+    return Run(systems, tester.results, tester.unfinished, arguments.file.name, digest, began, clock_lead_s)
+
+
+class _Progress:
+    """A line for each case as it ends, and on a terminal a bar with the case that is running."""
+
+    def __init__(self, cases: Sequence[Case], profile: Profile, as_json: bool) -> None:
+        self._profile, self._as_json, self._shown = profile, as_json, 0
+        self._total = len({LINK_UP.name, *(case.name for case in cases)})
+        self._bar = tqdm(total=self._total, disable=None, leave=False, bar_format="{bar:20} {n}/{total} {desc}")
+        self._bar.set_description_str(LINK_UP.name)
+
+    def show(self, tester: Tester) -> None:
+        if self._shown == len(tester.results):
+            return
+        with tqdm.external_write_mode():
+            for result in tester.results[self._shown :]:
+                self._shown += 1
+                if self._as_json:
+                    _print_json(described(result, self._profile))
+                elif not (tester.unfinished and (result.seen == tester.unfinished or result.case.step)):
+                    print(self._line(result), flush=True)
+        self._bar.n = self._shown
+        self._bar.set_description_str("" if tester.done else tester.cases[self._shown].name)
+
+    def close(self) -> None:
+        self._bar.close()
+
+    def _line(self, result: Result) -> str:
+        case, word = result.case, result.verdict.word
+        word += " " * (max(wcswidth(verdict.word) for verdict in Verdict) - wcswidth(word))
+        seen = tr("the standard leaves this open: {seen}", seen=result.seen) if result.is_choice else result.seen
+        text = tr(case.step) if case.step else seen
+        return printable(
+            f"{self._shown:3}/{self._total}  {word}  {case.name:27}  {case.clauses(self._profile)[0]:9}  {text}"
+        )
+
+
+def _save(run: Run, folder: Path | None, junit_file: Path | None) -> None:
+    if folder:
+        for case in CASES:  # An earlier run's frames must not pass for this one's.
+            (folder / f"{case.name}.pcapng").unlink(missing_ok=True)
+        for name, data in files(run):
+            replace_file(folder / name, data)
+    if junit_file:
+        replace_file(junit_file, junit(run))
+
+
+def _sum_up(run: Run, arguments: Namespace) -> None:
+    if arguments.json:
+        _print_json({"summary": tally(run.results)})
+    else:
+        print(f"\n{conclusion(run)}")
+        if arguments.report:
+            print(printable(tr("The report is {path}", path=arguments.report / PAGE)))
+    sys.stdout.flush()
+    if run.unfinished:
+        link = run.results[0]
+        why = tr("{first}; {rest}", first=run.unfinished, rest=link.seen) if link.verdict is Verdict.FAIL else None
+        print(printable(tr("The run is incomplete: {why}", why=why or run.unfinished)), file=sys.stderr)
+
+
+def _print_json(line: object) -> None:
+    print(json.dumps(line, ensure_ascii=False), flush=True)

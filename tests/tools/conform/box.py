@@ -1,0 +1,314 @@
+"""Another vendor's interlocking, made of the reference implementation alone. It can be given any one fault.
+
+A fault has the name of the case that must find it. A habit is something that `conform` must let pass.
+"""
+
+import struct
+from math import inf
+
+from tests.support import reference
+from tests.support.reference import NO_ECHO, message, sealed
+from tests.support.stations import CONSTANTS, DATA_VERSION, IDS, settings_of
+from tests.tools.conform.world import CAMET, CTCS2
+
+TOP = 2**31 - 1
+US, THEM = CONSTANTS["Y"], CONSTANTS["X"]
+INTERFACE_TYPES = {CTCS2: 0x0626, CAMET: 0x0606}
+
+SAFE = {
+    CTCS2: {0x0202: "0199f1", 0x0204: "0200550057", 0x020C: "", 0x0305: "01fd"},
+    CAMET: {0x0203: "011809", 0x0204: "02001502001702", 0x0206: "01fd", 0x020C: ""},
+}
+"""`world.DEVICES` on their safe side, from the standards' tables."""
+BITS = {CTCS2: {0x0202: 16, 0x0204: 16, 0x0305: 2}, CAMET: {0x0203: 16, 0x0204: 24, 0x0206: 2}}
+_WRONG_CONTENT = {
+    "sends.message_lengths": {CTCS2: {0x0305: "01fdff"}, CAMET: {0x0206: "01fdff"}},
+    "sends.message_types": {CTCS2: {0x0307: "00"}, CAMET: {0x020A: "00"}},
+    "sends.counts": {CTCS2: {0x0305: "02f5"}, CAMET: {0x0206: "02f5"}},
+    "sends.padding": {CTCS2: {0x0305: "0101"}, CAMET: {0x0206: "0101"}},
+    "sends.reserved_bits": {CTCS2: {0x0202: "019901"}, CAMET: {0x0203: "0118f9"}},
+    "sends.codes": {CTCS2: {0x0305: "01fc"}, CAMET: {0x0206: "01fc"}},
+    "sends.unused_fields": {CTCS2: {0x0204: "0200550055"}, CAMET: {0x0204: "02001502001502"}},
+    "sends.fault_lock": {CTCS2: {0x0202: "0195f1"}},
+    "sends.overlap": {CTCS2: {0x0204: "0200950057"}, CAMET: {0x0204: "02001501001702"}},
+    "sends.dark_signal": {CAMET: {0x0204: "02001602001702"}},
+}
+_WRONG_HEADER = {
+    "sends.interface_type": {"kind": 0x2606},
+    "sends.source_id": {"source": 7},
+    "sends.target_id": {"target": 7},
+    "sends.data_version": {"data_version": 7},
+    "sends.protocol_version": {"protocol": 7},
+    "sends.sequence": {"sequence": 0},
+    "sends.echo": {"echo": 7},
+    "sends.packet_length": {"length": 7},
+}
+
+
+def _between(earlier, later):
+    return (later - earlier + TOP // 2) % TOP - TOP // 2
+
+
+def _ahead(counter, other):
+    return (counter - other + 2**31) % 2**32 - 2**31
+
+
+class Box:
+    def __init__(self, data, *quirks, every=7):
+        """A fault in what it sends shows in one cycle of `every`, so that the link can still come up."""
+        systems = settings_of(data)
+        self.quirks, self.every, self.profile = set(quirks), every, data["neighbours"]["X"]["profile"]
+        self.routes = [system.links[0].routes for system in systems]
+        self.locals = {route.local for routes in self.routes for route in routes}
+        self.channels = {(route.local, tuple(route.remote)): route for route in self.routes[0]}
+        self.period = 0.2 if self.has("sends.period") else systems[0].period_ms / 1000
+        self.timeout = systems[0].links[0].timeout_ms / 1000 + 1.0 * self.has("timers.timeout")
+        self.timeout -= 1.0 * self.has("short_timeout")
+        self.their_period_ms = systems[0].links[0].period_ms
+        self.tolerance = 3 if self.has("tolerates_two") else 9
+        self.deadline, self.cycle, self.stamps = 0.11, 40, {40: (0x1357_9BDF, 0x2468_ACE1)}
+        self.known = self.echo = self.last_frame = self.followed = self.last_asked = None
+        self.is_fresh = False
+        self.accepted_at = self.heard_at = self.deaf_until = -inf
+        self.asked, self.answered, self.alignments, self.copies = set(), [], 0, 0
+        self.out, self.arrived = [], {}
+
+    def has(self, *quirks):
+        return not self.quirks.isdisjoint(quirks)
+
+    def now_and_then(self, quirk):
+        return quirk in self.quirks and self.cycle % self.every == 0
+
+    def take(self):
+        out, self.out = self.out, []
+        return out
+
+    def advance(self, now):
+        self.cycle += 1
+        self.stamps[self.cycle] = reference.step(self.stamps[self.cycle - 1])
+        self.deadline += self.period * (1.1 if self.has("sends.rate") else 1)
+        self.deadline += 0.15 * (-1) ** self.cycle * self.has("sends.jitter")
+        if self.echo and now - self.accepted_at >= self.timeout and not self.has("timers.echo_ends"):
+            self.echo = None
+            self.deaf_until = now + 7 if self.has("timers.recovery") else -inf
+        is_hung_up = self.has("hangs_up") and self.alignments and now - self.accepted_at > 0.3
+        if is_hung_up or (self.has("falls_silent") and self.alignments and not self.echo):
+            return
+        for system, routes in enumerate(self.routes[: 1 if self.has("silent_standby") else 2]):
+            role = 1 if system == 0 or self.has("sends.one_main") else 2
+            for route in routes:
+                if not (self.has("sends.every_channel") and route.network == "B"):
+                    self.out += [(route, frame) for frame in self._frames(role, 0x80 + system, route.network)]
+
+    def _frames(self, role, kind, network):
+        stamps, target = self.stamps[self.cycle], THEM.address ^ self.now_and_then("sends.addresses")
+        if self.now_and_then("sends.safety_codes"):
+            stamps = stamps[0], stamps[1] ^ 1
+        packets = [self._packet("aa" if network == "B" and self.now_and_then("sends.same_bytes") else "")]
+        packets += [self._packet("bb")] * self.now_and_then("sends.one_a_cycle")
+        for packet in packets:
+            frame = reference.rsd(US, target, self.cycle, stamps, packet, role, kind)
+            yield frame[:-1] + bytes([frame[-1] ^ self.now_and_then("sends.crc16")])
+        if self.now_and_then("sends.frames"):
+            yield frame[:30]
+
+    def _packet(self, vendor_data):
+        echo, at_receipt = self.echo or (NO_ECHO, NO_ECHO)
+        if self.echo and self.has("timers.receipt"):
+            at_receipt = self.cycle
+        header = {"kind": INTERFACE_TYPES[self.profile], "source": IDS["Y"], "target": IDS["X"], "protocol": 1}
+        header |= {"data_version": DATA_VERSION, "sequence": self.cycle, "period": round(1000 * self.period)}
+        header |= {"echo": echo, "at_receipt": 0 if not self.echo and self.has("half_blind") else at_receipt}
+        if self.echo and self.now_and_then("sends.receipt"):
+            header["at_receipt"] -= 9
+        contents = SAFE[self.profile] | {0x020C: vendor_data}
+        for quirk in filter(self.now_and_then, self.quirks):
+            header |= _WRONG_HEADER.get(quirk, {})
+            contents |= _WRONG_CONTENT.get(quirk, {}).get(self.profile, {})
+        reserved = int(self.now_and_then("sends.reserved_bytes"))
+        codes = sorted(contents, reverse=self.has("sends.message_order"))
+        return reference.packet(b"".join(message(c, bytes.fromhex(contents[c]), reserved) for c in codes), **header)
+
+    def _send(self, frame):
+        self.out += [(route, frame) for route in self.routes[0]]
+
+    def receive(self, now, local, source, frame):
+        route = self.channels.get((local, source))
+        if route is None or now < self.deaf_until:
+            return
+        self.arrived[route.network] = self.arrived[route.system] = now
+        role, kind, sender, target, counter = struct.unpack_from("<BBHHI", frame)
+        if (
+            (sealed(frame[:-2]) != frame and not self.has("rejects.crc16"))
+            or (sender != THEM.address and not self.has("rejects.source_address"))
+            or (target != US.address and not self.has("rejects.target_address"))
+            or (role not in (1, 2) and not self.has("rejects.frame_role"))
+            or (kind not in (0x80, 0x81, 0x90, 0x91) and not self.has("rejects.frame_type"))
+        ):
+            return
+        if kind == 0x90:
+            self._answer(frame, route)
+        elif kind == 0x91:
+            self._align(frame, counter)
+        elif role == 2 and not self.has("rejects.standby_data"):
+            self.accepted_at = now if self.has("timers.standby_alone") else self.accepted_at
+        elif self._is_usable(now, route, frame) and self._is_next(now, kind, counter, frame):
+            self._take(now, frame[20:-2])
+
+    def _answer(self, sse, route):
+        if sse in self.answered or (route.system == "II" and self.has("sends.ssr_to_standby")):
+            return
+        stamps = self.stamps[self.cycle]
+        self._send(reference.ssr(US, sse, self.cycle, (stamps[0] ^ self._is_spoilt(), stamps[1])))
+        self.answered.append(sse)
+
+    def _is_spoilt(self):
+        """Not the first answers, or the link would not come up."""
+        return self.has("sends.ssr") and self.cycle > 46
+
+    def _align(self, ssr, counter):
+        asked, *answer = struct.unpack_from("<III", ssr, 10)
+        if self.has("rejects.other_sse") and self.asked:
+            asked = self.last_asked
+        if asked not in self.asked and not self.has("rejects.unasked_ssr", "rejects.stray_ssr"):
+            return
+        if asked not in self.stamps:
+            return
+        self.asked.discard(asked)
+        enquiry = [US.sid[i] ^ self.stamps[asked][i] for i in (0, 1)]
+        self.known = counter, tuple(answer[i] ^ enquiry[i] ^ THEM.sid[i] ^ THEM.dataver[i] for i in (0, 1))
+        self.alignments += 1
+        self.is_fresh, self.followed = True, None
+
+    def _ask(self):
+        if self.last_asked != self.cycle:
+            self.asked, self.last_asked = {self.cycle}, self.cycle
+            self._send(reference.sse(US, THEM.address, self.cycle, self.stamps[self.cycle]))
+
+    def _is_usable(self, now, route, frame):
+        def is_missed(path):
+            return now - self.arrived.get(path, 0.0) > 0.4
+
+        if frame == self.last_frame:
+            self.copies += 1
+        return not (
+            (struct.unpack_from("<H", frame, 10)[0] != len(frame) - 14 and not self.has("rejects.frame_length"))
+            or (self.has("survives.network_a_alone") and is_missed("B"))
+            or (self.has("survives.network_b_alone") and route.network == "B")
+            or (self.has("survives.silent_standby") and is_missed("II"))
+            or (self.has("survives.switch_over") and route.system == "II" and now - self.accepted_at < self.timeout + 1)
+        )
+
+    def _is_next(self, now, kind, counter, frame):
+        stamps = tuple(
+            code ^ reference.crc32(frame[20:-2], i) ^ THEM.sid[i] ^ reference.CHECK_WORDS[i]
+            for i, code in enumerate(struct.unpack_from("<II", frame, 12))
+        )
+        if self.known is None or (self.has("asks_at_switch_over") and self.followed not in (None, kind)):
+            self.known = None
+            return self._ask()
+        gap = counter - self.known[0] if self.has("survives.counter_wrap") else _ahead(counter, self.known[0])
+        if -self.tolerance <= gap <= 0:
+            if self.has("survives.slow_network") and gap < 0 and not self.is_fresh:
+                self.echo, self.deaf_until = None, now + 0.3
+            if self.has("survives.copies") and self.copies > 3:
+                self.echo, self.deaf_until, self.copies = None, now + 0.3, 0
+            is_copy = frame == self.last_frame
+            return not self.is_fresh and (
+                (gap == 0 and self.has("rejects.repeated_frame" if is_copy else "rejects.repeated_counter"))
+                or (gap < 0 and self.has("rejects.older_frame", "rejects.older_counter"))
+            )
+        if not 0 < gap <= self.tolerance:
+            if not (self.has("rejects.unaligned") and gap > 0):
+                return self._out_of_step(now, kind, gap)
+        elif not self._verifies(stamps, gap):
+            return self._ask()
+        if self.has("survives.short_loss") and gap > 1 and not self.is_fresh:
+            self.known, self.echo = (counter, stamps), None
+            return False
+        self.known, self.is_fresh, self.followed, self.heard_at = (counter, stamps), False, kind, now
+        self.last_frame, self.copies = frame, 0
+        return True
+
+    def _verifies(self, stamps, gap):
+        expected = reference.step(self.known[1], gap)
+        for lane in (0, 1):
+            is_waived = self.has(f"rejects.code_lane_{lane + 1}")
+            is_waived |= self.is_fresh and self.has(f"rejects.answer_lane_{lane + 1}")
+            if stamps[lane] != expected[lane] and not is_waived:
+                return False
+        return True
+
+    def _out_of_step(self, now, kind, gap):
+        if self.has("survives.counter_wrap") and gap < -(2**31) and self.echo:
+            return False
+        if not (
+            (self.has("idle_timer") and gap < 0 and now - self.heard_at < 10 * self.period)
+            or (self.has("survives.long_loss") and 0 < gap < 1000)
+            or (self.has("survives.restart") and gap > 1000)
+            or (self.has("survives.restart_from_1") and gap < 0)
+            or (self.has("survives.switch_over_anew") and kind != self.followed)
+        ):
+            self._ask()
+        return False
+
+    def _take(self, now, packet):
+        header = dict(zip(reference.HEADER_FIELDS, struct.unpack_from(">HIIIIHIIB", packet), strict=True))
+        if self.has("timers.rejected_packets"):
+            self.accepted_at = now
+        if self.quirks.issuperset(self._faults(header, packet)):
+            self.echo, self.accepted_at = (header["sequence"], self.cycle), now
+
+    def _faults(self, header, packet):
+        """The checks that the packet fails."""
+        sequence, echo, at_receipt = header["sequence"], header["echo"], header["at_receipt"]
+        stated = int.from_bytes(packet[29:31])
+        wrong = {
+            "rejects.interface_type": header["kind"] != INTERFACE_TYPES[self.profile],
+            "rejects.source_id": header["source"] != IDS["X"],
+            "rejects.target_id": header["target"] != IDS["Y"],
+            "rejects.data_version": header["data_version"] != DATA_VERSION,
+            "rejects.protocol_version": header["protocol"] != 1,
+            "rejects.sequence_zero": sequence == 0,
+            "rejects.sequence_high": sequence > TOP,
+            "rejects.period_zero": header["period"] == 0,
+            "rejects.period_other": header["period"] not in (0, self.their_period_ms),
+            "rejects.packet_length_high": stated > len(packet) - 31,
+            "rejects.packet_length_low": stated < len(packet) - 31,
+            "rejects.packet_size": len(packet) > 1000,
+            "never": bool(self.echo) and self.has("survives.sequence_wrap") and self.echo[0] - sequence > TOP - 99,
+        }
+        if NO_ECHO in (echo, at_receipt):
+            wrong["never"] |= bool(self.echo) and self.has("survives.no_echo")
+        else:
+            held = _between(at_receipt, sequence) if sequence else 0
+            wrong["rejects.echo_high"] = echo > TOP
+            wrong["rejects.receipt_high"] = at_receipt > TOP
+            wrong["rejects.echo_ahead"] = _between(echo, self.cycle) < 0
+            wrong["rejects.receipt_ahead"] = held < 0
+            delay = _between(echo, self.cycle) * self.period - max(held, 0) * header["period"] / 1000
+            wrong["rejects.late"] = delay >= self.timeout
+        return {check for check, fails in wrong.items() if fails} | set(self._body_faults(packet[31:]))
+
+    def _body_faults(self, body):
+        seen, at = [], 0
+        while at < len(body):
+            length, code, reserved = struct.unpack_from(">HHH", body, at)
+            size = length - 4
+            if code in BITS[self.profile]:
+                agreed, count = int(SAFE[self.profile][code][:2], 16), body[at + 6]
+                size = 1 + (max(agreed, count) * BITS[self.profile][code] + 7) // 8
+                if count != agreed:
+                    yield "rejects.count_high" if count > agreed else "rejects.count_low"
+                if length - 4 != size:
+                    yield "rejects.message_length_high" if length - 4 > size else "rejects.message_length_low"
+            if reserved:
+                yield "rejects.reserved_bytes"
+            if code in seen:
+                yield "rejects.type_repeated"
+            if code not in SAFE[self.profile] and len(body) < 900:
+                yield "rejects.type_unknown"
+            seen.append(code)
+            at += 6 + size
+        if not set(seen) >= SAFE[self.profile].keys():
+            yield "rejects.type_missing"

@@ -1,0 +1,209 @@
+"""The cases, in simulated time, against our own daemon and against a neighbour with one fault."""
+
+import random
+import struct
+
+import pytest
+
+from cbtc_ci_link.conformance.cases import CASES, chosen
+from cbtc_ci_link.messages.profiles import PROFILES
+from tests.support import reference
+from tests.support.stations import changed
+from tests.tools.conform.box import BITS, SAFE, Box
+from tests.tools.conform.world import CAMET, CTCS2, DEVICES, daemons, files, having, run, verdicts
+from tools.clauses import conform_cases
+
+OF_TWO_SYSTEMS = {
+    "sends.ssr_to_standby",
+    "survives.silent_standby",
+    "survives.switch_over",
+    "survives.switch_over_anew",
+}
+CHOICES = {"sends.message_order", "sends.unused_fields", "sends.ssr_to_standby", "rejects.period_other"}
+CHOICES |= {"rejects.type_unknown", "rejects.reserved_bytes"}
+CHOICES = {CTCS2: CHOICES, CAMET: CHOICES | {"sends.padding", "sends.reserved_bits"}}
+RUN = [(name, case.name) for name, profile in PROFILES.items() for case in chosen([profile]) if case.procedure]
+HABITS = "silent_standby", "tolerates_two", "asks_at_switch_over", "idle_timer"
+
+
+def slow_if_again(profile, name):
+    return pytest.param(profile, name, marks=[pytest.mark.long] if profile == CAMET and (CTCS2, name) in RUN else [])
+
+
+def by_hand(profile):
+    return {case.name for case in chosen([PROFILES[profile]], "by_hand")}
+
+
+def with_quirk(profile, name, *quirks, **more):
+    ours, theirs = files(profile, (1 + (name in OF_TWO_SYSTEMS), 1 + (name == "sends.one_main")))
+    link, result = run(ours, [Box(theirs, *quirks, **more)], [name]).results
+    assert link.verdict == "pass"
+    return result
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+@pytest.mark.parametrize("systems", [1, 2])
+def test_our_daemon_passes_in_under_ten_minutes(profile, systems):
+    ours, theirs = files(profile, (systems, systems))
+    sections = next(iter(DEVICES[profile]))
+    signal = {"overlap": "valid", "aspect": "red", "lamp": "dark"}
+    delays = random.Random(1)
+    neighbour = daemons(theirs, {sections: {"G1": {"overlap_lock": "locked"}}, "signals": {"S1": signal}})
+    tester = run(ours, neighbour, delay=lambda: delays.uniform(0.0005, 0.02))
+    assert (having(tester, "fail"), tester.unfinished) == ({}, None)
+    assert having(tester, "unobservable").keys() == by_hand(profile)
+    assert having(tester, "skipped").keys() == (OF_TWO_SYSTEMS if systems == 1 else set())
+    assert tester.seconds < 600
+
+
+@pytest.mark.parametrize(("profile", "name"), [slow_if_again(*each) for each in RUN if each[1] not in CHOICES[each[0]]])
+def test_a_neighbour_with_that_one_fault_fails_the_case(profile, name):
+    assert with_quirk(profile, name, name).verdict == "fail"
+
+
+@pytest.mark.parametrize(("profile", "name"), [each for each in RUN if each[1] in CHOICES[each[0]]])
+def test_a_choice_is_recorded_and_fails_nothing(profile, name):
+    one_way, other_way = with_quirk(profile, name), with_quirk(profile, name, name)
+    assert [(result.verdict, result.is_choice) for result in (one_way, other_way)] == [("pass", True)] * 2
+    assert one_way.seen.template != other_way.seen.template
+
+
+@pytest.mark.parametrize(("profile", "habits"), [(CAMET, ()), (CTCS2, HABITS)])
+def test_that_neighbour_passes_without_a_fault_whatever_its_habits(profile, habits):
+    ours, theirs = files(profile, (2, 1 + bool(habits)))
+    tester = run(ours, [Box(theirs, *habits)])
+    assert (having(tester, "fail"), having(tester, "skipped")) == ({}, {})
+    if habits:
+        assert "its standby, system II, is silent" in having(tester, "pass")["sends.every_channel"]
+        assert "it asked for alignment" in having(tester, "pass")["survives.switch_over"]
+
+
+@pytest.mark.parametrize(
+    ("name", "quirk", "verdict", "seen"),
+    [
+        ("timers.timeout", None, "pass", "between 2.86 s and 3.11 s"),
+        ("timers.timeout", "short_timeout", "fail", "between 1.86 s and 2.11 s"),
+        ("timers.echo_ends", "half_blind", "fail", "only one of the two fields"),
+        ("timers.echo_ends", "falls_silent", "fail", "stopped sending"),
+        ("timers.standby_alone", "timers.timeout", "pass", "between 3.86 s and 4.11 s"),
+        ("timers.timeout", "timers.echo_ends", "unobservable", "does not end"),
+        ("rejects.repeated_frame", "timers.receipt", "unobservable", "does not show"),
+        ("rejects.crc16", "hangs_up", "unobservable", "stopped sending"),
+        ("sends.overlap", None, "unobservable", "no device had overlap valid"),
+    ],
+)
+def test_a_verdict_says_no_more_than_the_traffic_shows(name, quirk, verdict, seen):
+    result = with_quirk(CTCS2, name, quirk)
+    assert result.verdict == verdict
+    assert seen in result.seen
+
+
+@pytest.mark.parametrize(
+    ("fault", "also"),
+    [
+        ("rejects.sequence_zero", set()),
+        ("survives.restart_from_1", set()),
+        ("survives.long_loss", {"timers.recovery"}),
+    ],
+)
+def test_one_failure_does_not_spoil_the_next(fault, also):
+    ours, theirs = files()
+    tester = run(ours, [Box(theirs, fault)], [case.name for case in CASES if case.group != "sends"])
+    assert (having(tester, "fail").keys(), tester.unfinished) == ({fault, *also}, None)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "diagnosis"),
+    [
+        ("neighbours.Y.data_version", 7, "neighbours.Y.data_version"),
+        ("neighbours.Y.rssp.sid", [1, 2], "0x64D20F37, 0x1AB87E92"),
+        ("neighbours.Y.rssp.dataver", [1, 2], "0x38F1A60C, 0x47295DB3"),
+        ("station.rssp.sid", [1, 2], "it does not hear this station"),
+        ("neighbours.Y.remote.I", {"A": "127.0.0.1:9001", "B": "127.0.0.1:9002"}, "neighbours.Y.source"),
+    ],
+)
+def test_a_link_that_does_not_come_up_gets_the_daemons_diagnosis_and_one_failure(key, value, diagnosis):
+    ours, theirs = files()
+    tester = run(changed(ours, key, value), daemons(theirs))
+    assert (list(having(tester, "fail")), having(tester, "pass")) == (["link.up"], {})
+    assert diagnosis in tester.results[0].seen
+    assert tester.seconds < 15
+
+
+def test_packets_that_our_daemon_would_always_reject_are_still_judged():
+    ours, theirs = files(CAMET)
+    tester = run(ours, [Box(theirs, "sends.codes", every=1)])
+    assert list(having(tester, "fail")) == ["link.up", "sends.codes"]
+    assert verdicts(tester)["rejects.crc16"] == "skipped"
+
+
+def test_a_neighbour_that_goes_away_ends_the_run_with_a_diagnosis():
+    ours, theirs = files()
+    box = Box(theirs)
+
+    def switch_off(_, tester):
+        box.deadline, box.deaf_until = (1e9, 1e9) if len(tester.results) == 2 else (box.deadline, box.deaf_until)
+
+    tester = run(ours, [box], ["rejects.crc16", "rejects.late", "timers.timeout"], each_step=switch_off)
+    assert list(verdicts(tester).values()) == ["pass", "pass", "skipped", "skipped"]
+    assert "the link was lost: nothing" in tester.unfinished
+
+
+@pytest.mark.parametrize(
+    ("name", "until_s", "verdict"),
+    [("sends.jitter", 5, "fail"), ("sends.jitter", 1e9, "skipped"), ("rejects.crc16", 1e9, "fail")],
+)
+def test_the_neighbour_is_not_blamed_for_timing_while_the_tester_is_held_up(name, until_s, verdict):
+    ours, theirs = files()
+    tester = run(ours, [Box(theirs, name)], [name], each_step=lambda now, tester: now < until_s and tester.stalled())
+    assert (verdicts(tester)[name], bool(tester.unfinished)) == (verdict, verdict == "skipped")
+
+
+def careless_readings(profile, frame):
+    """The bytes that a neighbour without checks would take for each message's devices, however it finds them."""
+    safe = {code: bytes.fromhex(content) for code, content in SAFE[profile].items()}
+    rest, at = frame[51:], 0  # With the CRC-16, which a careless reader runs into.
+    for code, content in safe.items():
+        yield code, rest[at + 7 : at + 6 + len(content)]
+        at += 6 + len(content)
+    for trusts_count in (False, True):
+        at = 0
+        while at + 6 <= len(rest):
+            length, code = struct.unpack_from(">HH", rest, at)
+            if code in BITS[profile]:
+                yield code, rest[at + 7 : at + 6 + len(safe[code])]
+                length = 5 + (rest[at + 6] * BITS[profile][code] + 7) // 8 if trusts_count else length
+            at += 2 + length
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_nothing_that_is_sent_can_be_read_as_permissive_or_goes_elsewhere(profile):
+    ours, theirs = files(profile, (2, 1))
+    reasoned = {"name": "G1", "safe": {"blocking": "unblocked"}, "reason": "permits something on a dead link"}
+    ours = changed(ours, f"neighbours.Y.send.{next(iter(DEVICES[profile]))}", [reasoned])
+    sent = run(ours, [Box(theirs)]).sent
+    assert {str(route.remote) for route, _ in sent} == set(ours["neighbours"]["Y"]["remote"]["I"].values())
+    frames = {frame for _, frame in sent if frame[1] not in (0x90, 0x91)}
+    assert len({reference.body_of(frame) for frame in frames}) == 10
+    for frame in frames:
+        for code, read in careless_readings(profile, frame):
+            safe = bytes.fromhex(SAFE[profile][code])[1:]
+            # In place of padding there may be one device more: on its safe side, 01b.
+            assert read in (b"", safe, safe.replace(b"\xfd", b"\xf5")), (hex(code), frame.hex())
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("periods", [(250, 500), (500, 250), (500, 500), (330, 270)])
+@pytest.mark.parametrize("timeout_ms", [1500, 3000, 6000])
+def test_our_daemon_passes_at_other_periods_and_timeouts(periods, timeout_ms):
+    ours, theirs = files(CAMET, (2, 2), periods=periods, timeout_ms=timeout_ms)
+    tester = run(ours, daemons(theirs))
+    assert (having(tester, "fail"), having(tester, "skipped")) == ({}, {})
+    assert tester.seconds < 600
+
+
+def test_the_clause_page_knows_each_clause_of_each_case():
+    ctcs2, camet = conform_cases("ctcs2"), conform_cases("camet")
+    assert "sends.codes" in ctcs2["7.4.2.1"]
+    assert "rejects.late" in camet["5.3.1.3.2"]
+    assert {name for cases in (*ctcs2.values(), *camet.values()) for name in cases} == {case.name for case in CASES}
