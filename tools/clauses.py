@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from cbtc_ci_link.capture.table import markdown_table
+from cbtc_ci_link.conformance.cases import CASES
 from cbtc_ci_link.messages.profiles import CAMET, CTCS2
 from cbtc_ci_link.messages.tables import Profile
 
@@ -85,9 +86,28 @@ _CAMET: Clauses = {
     "5.4.7, note": ("When the cross-check drops", _MODEL.format("power-on")),
 }
 _STANDARDS = {
-    "ctcs2": ("CTCS-2 to CBTC (CTCS-2 与 CBTC 互联互通的联锁间通信接口技术条件)", _CTCS2),
-    "camet": ("T/CAMET 04011.5-2018", _CAMET),
+    "ctcs2": ("CTCS-2 to CBTC (CTCS-2 与 CBTC 互联互通的联锁间通信接口技术条件)", _CTCS2, CTCS2),
+    "camet": ("T/CAMET 04011.5-2018", _CAMET, CAMET),
 }
+_INTRODUCTION = """# Clauses and their tests
+
+Made by `make docs`. "Tests" are those of this daemon, by their `clause` markers. "`conform`" lists the cases by which
+[`conform`](conformance.md) judges a neighbour; a `by_hand` case is a step for a person. Annex A is informative.
+"""
+
+
+def conform_cases(key: str) -> dict[str, list[str]]:
+    """The cases of each clause. One that names the chapter of the messages looks at each message that has devices."""
+    _, clauses, profile = _STANDARDS[key]
+    layouts = [t.clause if t.clause in clauses else f"{t.clause}.1" for t in profile.types if not t.opaque]
+    chapter, cases = profile.types[0].clause.rpartition(".")[0], defaultdict(list)
+    for case in CASES:
+        for clause in case.clauses(profile):
+            if clause not in (chapter, *clauses):
+                raise RuntimeError(f"{case.name} names the unknown clause {key} {clause}")
+            for number in layouts if clause == chapter else [clause]:
+                cases[number].append(case.name)
+    return cases
 
 
 class _Collector:
@@ -107,17 +127,16 @@ def page(root: Path) -> str:
     with contextlib.redirect_stdout(io.StringIO()) as output:
         if pytest.main(["--collect-only", "-q", f"--rootdir={root}", str(root / "tests")], plugins=[collector]):
             raise RuntimeError(output.getvalue())
-    parts = [
-        "# Clauses and their tests\n\nMade by `make docs` from the tests' `clause` markers. Annex A is informative.\n"
-    ]
-    for key, (title, clauses) in _STANDARDS.items():
-        rows = []
+    parts = [_INTRODUCTION]
+    for key, (title, clauses, _) in _STANDARDS.items():
+        rows, cases = [], conform_cases(key)
         for number in sorted(clauses, key=lambda number: [int(part) for part in number.partition(",")[0].split(".")]):
             asks, tests = clauses[number], "<br>".join(sorted(collector.tests.pop(f"{key} {number}", ())))
             if isinstance(asks, str) and not tests:
                 raise RuntimeError(f"{key} {number} has neither a test nor a reason")
-            rows.append((number, asks, tests) if isinstance(asks, str) else (number, asks[0], f"No test: {asks[1]}"))
-        parts.append(f"## {title}\n\n{markdown_table(('clause', 'asks', 'tests'), rows)}")
+            proof = (asks, tests) if isinstance(asks, str) else (asks[0], f"No test: {asks[1]}")
+            rows.append((number, *proof, "<br>".join(f"`{name}`" for name in cases.get(number, ())) or "not covered"))
+        parts.append(f"## {title}\n\n{markdown_table(('clause', 'asks', 'tests', '`conform`'), rows)}")
     if collector.tests:
         raise RuntimeError(f"tests name unknown clauses: {', '.join(collector.tests)}")
     return "\n".join(parts)
