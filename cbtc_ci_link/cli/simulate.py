@@ -1,19 +1,26 @@
-"""`simulate`: run a scenario, print its timeline, and judge its expectations."""
+"""`simulate`: run a scenario, print its timeline and judge its expectations; or search its layout for a breach."""
 
 import sys
+import time
 from argparse import Namespace
 from contextlib import ExitStack
 from io import BufferedWriter
 from pathlib import Path
 
+from tqdm import tqdm
+from wcwidth import wcswidth
+
 from cbtc_ci_link.capture.pcapng import FILE_HEADER, packet_block
 from cbtc_ci_link.cli.errors import WrongCall
+from cbtc_ci_link.language import current_language, tr
+from cbtc_ci_link.simulator.counterexample import as_scenario
+from cbtc_ci_link.simulator.explorer import Explorer
 from cbtc_ci_link.simulator.junit import junit
-from cbtc_ci_link.simulator.loading import find_scenario, load_scenario
+from cbtc_ci_link.simulator.loading import Scenario, find_scenario, load_scenario
 from cbtc_ci_link.simulator.rules import Rule
-from cbtc_ci_link.simulator.runner import Run
+from cbtc_ci_link.simulator.runner import Check, Outcome, Run
 from cbtc_ci_link.simulator.world import Datagram
-from cbtc_ci_link.text import choices, printable, quoted
+from cbtc_ci_link.text import choices, os_reason, printable, quoted
 
 _CAPTURE_STARTS = 1_767_225_600
 """2026-01-01 00:00 UTC, so that a scenario gives the same file each time."""
@@ -22,38 +29,87 @@ _CAPTURE_STARTS = 1_767_225_600
 def main(arguments: Namespace) -> int:
     for name in arguments.without:
         if name not in list(Rule):
-            raise WrongCall(f"--without: there is no rule {quoted(name)}: {choices(name, Rule)}")
-    path = find_scenario(Path(arguments.scenario))
+            facts = {"name": quoted(name), "advice": choices(name, Rule)}
+            raise WrongCall(tr("--without: there is no rule {name}: {advice}", **facts))
+    if arguments.explore is None and arguments.seed is not None:
+        raise WrongCall(tr("--seed is about the search: add --explore SECONDS"))
+    if arguments.explore and arguments.capture:
+        raise WrongCall(tr("a search writes no capture: run the scenario that it prints with --capture"))
+    path, without = find_scenario(Path(arguments.scenario)), [*map(Rule, arguments.without)]
     scenario = load_scenario(path)
+    title = (current_language().code == "zh" and scenario.file.title_zh) or scenario.file.title
     with ExitStack() as files:
         capture, report = (
             name and files.enter_context(_create(name, path)) for name in (arguments.capture, arguments.junit)
         )
-
-        def record(time: float, datagram: Datagram) -> None:
-            capture.write(
-                packet_block(_CAPTURE_STARTS + time, datagram.route.local, datagram.route.remote, datagram.data, False)
-            )
-
-        if capture:
-            capture.write(FILE_HEADER)
-        outcome = Run(scenario, [*map(Rule, arguments.without)], record if capture else None).play()
+        if arguments.explore:
+            outcome = _explore(scenario, without, arguments.explore, arguments.seed or 0)
+        else:
+            outcome = _play(scenario, without, capture)
         if report:
-            report.write(junit(scenario.file.title, outcome))
-    width = max(map(len, scenario.file.stations))
-    print(scenario.file.title, end="\n\n")
-    for time, station, text in outcome.timeline:
-        print(printable(f"{time:7.2f}  {station:<{width}}  {text}"))
-    print(f"\n{len(outcome.checks) - len(outcome.failures)} of {len(outcome.checks)} expectations met.", flush=True)
+            report.write(junit(title, outcome))
+    if not arguments.explore:
+        _show(title, scenario, outcome)
     for check in outcome.failures:
-        print(printable(f"{path}:{check.line}: FAILED {check.text}, but {check.failure}"), file=sys.stderr)
+        failed = tr("FAILED {what}, but {failure}", what=check.text, failure=check.failure)
+        print(printable(f"{path}:{check.line}: {failed}"), file=sys.stderr)
     return 1 if outcome.failures else 0
+
+
+def _play(scenario: Scenario, without: list[Rule], capture: BufferedWriter | None) -> Outcome:
+    if capture is None:
+        return Run(scenario, without).play()
+
+    def record(at: float, datagram: Datagram) -> None:
+        route = datagram.route
+        capture.write(packet_block(_CAPTURE_STARTS + at, route.local, route.remote, datagram.data, False))
+
+    capture.write(FILE_HEADER)
+    return Run(scenario, without, record).play()
+
+
+def _show(title: str, scenario: Scenario, outcome: Outcome) -> None:
+    width = max(map(wcswidth, scenario.file.stations))
+    print(title, end="\n\n")
+    for at, station, text in outcome.timeline:
+        print(printable(f"{at:7.2f}  {station}{' ' * (width - wcswidth(station))}  {text}"))
+    met, total = len(outcome.checks) - len(outcome.failures), len(outcome.checks)
+    print("\n" + tr("{met} of {total} expectations met.", met=met, total=total), flush=True)
+
+
+def _explore(scenario: Scenario, without: list[Rule], seconds: float, seed: int) -> Outcome:
+    """After a breach, all that is printed is a scenario."""
+    explorer, began = Explorer(scenario, without, seed), time.monotonic()
+    with tqdm(total=seconds, bar_format="{l_bar}{bar}| {remaining}", disable=None, leave=False) as bar:
+
+        def goes_on() -> bool:
+            spent = time.monotonic() - began
+            bar.update(min(spent, seconds) - bar.n)
+            return spent < seconds
+
+        found = explorer.search(goes_on)
+    tally = tr(
+        "Seed {seed}: {steps} steps and {refused} refusals, in {episodes} episodes and {seconds:.0f} simulated s.",
+        seed=seed,
+        **vars(explorer.tally),
+    )
+    check = Check(scenario.document.at(("stations",))[1], tr("the invariants hold throughout"))
+    if found is None:
+        print(tally, tr("No breach was found."), sep="\n")
+    else:
+        breach, trace = explorer.shrink(*found)
+        check.failure = str(breach)
+        call = " ".join(["cbtc-ci-link simulate FILE", *(f"--without {rule}" for rule in without)])
+        for comment in (check.failure, tally, tr("To see it, save this and run: {call}", call=call)):
+            print(printable(f"# {comment}"))
+        print(as_scenario(scenario, breach, trace), end="", flush=True)
+    return Outcome(checks=[check])
 
 
 def _create(path: Path, scenario: Path) -> BufferedWriter:
     if path.exists() and path.samefile(scenario):
-        raise WrongCall(f"{path} is the scenario itself: choose another file to write")
+        raise WrongCall(tr("{path} is the scenario itself: choose another file to write", path=path))
     try:
         return path.open("wb")
     except OSError as error:
-        raise WrongCall(f"cannot write {path}: {error.strerror}") from None
+        raise WrongCall(tr("cannot write {path}: {reason}", path=path, reason=os_reason(error))) from None

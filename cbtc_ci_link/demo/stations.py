@@ -18,7 +18,7 @@ from cbtc_ci_link.demo.processes import Children
 from cbtc_ci_link.simulator.interlocking import Interlocking
 from cbtc_ci_link.simulator.loading import Scenario
 from cbtc_ci_link.simulator.report import report, snapshot
-from cbtc_ci_link.simulator.runner import TICKS
+from cbtc_ci_link.simulator.stage import TICKS
 
 LogLine = dict[str, Any]
 

@@ -57,10 +57,19 @@ _TABLE = {
     Code.HU: ("HU", 26, 26.8, "001"),
     Code.H: ("H", 23.5, 29, "100"),
 }
+STRAIGHT_ON = ("green", "green_yellow", "yellow")
+DIVERGING = {Code.UU: "double_yellow", Code.UUS: "flashing_yellow_yellow"}
+_BY_FREE_BLOCKS = {
+    # For one free block, two, and so on.
+    Block.SEMI_AUTOMATIC: (Code.U, Code.L),
+    Block.SEMI_AUTOMATIC_160: (Code.U, Code.L),
+    Block.THREE_ASPECT: (Code.U, Code.L),  # figure A.9
+    Block.FOUR_ASPECT: (Code.U, Code.LU, Code.L),
+    Block.AUTOMATIC_200: (Code.U, Code.LU, Code.L, Code.L2, Code.L3),  # figure A.36
+    Block.THREE_BLOCK_BRAKING: (Code.U, Code.LU2, Code.LU, Code.L),  # figure A.42
+    Block.DOUBLE_RED: (Code.U, Code.LU, Code.L),  # figure A.48
+}
 _BY_ASPECT = {
-    "green": Code.L,
-    "green_yellow": Code.LU,
-    "yellow": Code.U,
     "flashing_yellow_yellow": Code.UUS,
     "double_yellow": Code.UU,
     "red_white": Code.HB,
@@ -83,25 +92,37 @@ def cab_output(code: Code | None, last: Code | None) -> tuple[str, str]:
 def code_for(
     block: Block, ahead: Sequence[str], behind: str | None = None, station_next: bool = True, side: Code | None = None
 ) -> Code:
-    """The code of a section, from the aspects of the signals ahead of it, nearest first. What is unknown is at stop.
+    """The code of a section, from the aspects of the signals ahead of it, nearest first.
 
-    `behind` is the signal at the section's entry, and `station_next` says that the second signal ahead is a home or
-    starting signal: both matter under double red alone. `side` is UU or UUS for a departure over a diverging route.
+    `behind` is the signal at the section's entry, and `station_next` says that the first signal ahead at which a train
+    must stop or slow down is a home or starting signal: both matter under double red alone. `side` is UU or UUS for a
+    departure over a diverging route.
     """
-    codes = [_BY_ASPECT.get(aspect, Code.HU) for aspect in ahead] + [Code.HU] * 2
-    first, second = codes[:2]
-    if first is Code.HU:
-        return Code.H if block is Block.DOUBLE_RED and behind is not None and behind not in _BY_ASPECT else Code.HU
-    if side and first in (Code.L, Code.LU, Code.U):
-        return side
-    if first is Code.U and block is not Block.SEMI_AUTOMATIC:
-        if second in (Code.UU, Code.UUS):
-            return Code.U2 if second is Code.UU else Code.U2S
-        if block is Block.DOUBLE_RED and station_next and second in (Code.HU, Code.HB):
-            return Code.U3
-    if block is Block.AUTOMATIC_200 and first is Code.L:
-        greens = len(list(takewhile(lambda code: code is Code.L, codes)))
-        return (Code.L, Code.L2, Code.L3)[min(greens, 3) - 1]
-    if block is Block.THREE_BLOCK_BRAKING and first in (Code.L, Code.LU) and second is not Code.L:
-        return Code.LU if first is Code.L else Code.LU2
-    return first
+    free = len(list(takewhile(STRAIGHT_ON.__contains__, ahead)))
+    if free and side:
+        return _at_signal([DIVERGING[side], *ahead[1:]]) if ahead[0] != "yellow" else Code.UU
+    target = _at_signal(ahead[free:])
+    if not free:
+        both_red = target is Code.HU and behind is not None and behind not in (*STRAIGHT_ON, *_BY_ASPECT)
+        return Code.H if block is Block.DOUBLE_RED and both_red else target
+    protected = block is Block.DOUBLE_RED and station_next and free < len(ahead)
+    if free == 1 and target in DIVERGING and block is not Block.SEMI_AUTOMATIC:
+        return Code.U2 if target is Code.UU else Code.U2S
+    if free == 1 and protected:
+        return Code.U3
+    if free == len(ahead):
+        free += 1  # A green at the end of the list vouches for the signal after it, and for no more.
+    elif protected:
+        free -= 1  # Figures A.43 to A.47 have two yellows before the station.
+    # No code promises more than a signal on the way does.
+    limits = [index + (1 if aspect == "yellow" else 2) for index, aspect in enumerate(ahead) if aspect != "green"]
+    codes = _BY_FREE_BLOCKS[block]
+    code = codes[min(free, len(codes), *limits) - 1]
+    return Code.LU if code is Code.L and ahead[0] == "green_yellow" else code
+
+
+def _at_signal(ahead: Sequence[str]) -> Code:
+    """Before a signal that is not open for the straight line. What is unknown is at stop."""
+    code = _BY_ASPECT.get(ahead[0], Code.HU) if ahead else Code.HU
+    onward = len(ahead) < 2 or ahead[1] in (*STRAIGHT_ON, DIVERGING[Code.UUS])
+    return Code.UU if code is Code.UUS and not onward else code  # 3.2.2.6

@@ -2,129 +2,161 @@
 
 from collections.abc import Collection
 
-from cbtc_ci_link.link.events import Update
-from cbtc_ci_link.simulator.cab import Code, code_for
+from cbtc_ci_link.language import tr
+from cbtc_ci_link.providers import Update
+from cbtc_ci_link.simulator.cab import DIVERGING, STRAIGHT_ON, Code, code_for
+from cbtc_ci_link.simulator.circuit import Circuit
+from cbtc_ci_link.simulator.conditions import Guard
 from cbtc_ci_link.simulator.crossover import Crossover
-from cbtc_ci_link.simulator.plan import Layout
+from cbtc_ci_link.simulator.overlap import OverlapRequest, serve_overlaps
+from cbtc_ci_link.simulator.plan import CabPlan, Layout
 from cbtc_ci_link.simulator.plant import Plant
 from cbtc_ci_link.simulator.route import Route
 from cbtc_ci_link.simulator.rules import Refused, Rule
+from cbtc_ci_link.simulator.track import Mark, Track
+from cbtc_ci_link.simulator.yard_link import YardLink
 
 
 class Interlocking:
     def __init__(self, layout: Layout, without: Collection[Rule] = ()) -> None:
         self.layout = layout
         self.now = 0.0
-        self.uncoded: set[str] = set()
+        self.track = Track(layout)
         self.codes: dict[str, Code] = {}
         """The last code that each coded section had."""
-        self._start(Plant(layout, without))
+        self._start(Plant(layout, without, self.track))
 
     def _start(self, plant: Plant) -> None:
+        layout = self.layout
         self.plant = plant
-        self.routes = {name: Route(name, plan, plant) for name, plan in self.layout.routes.items()}
-        self.crossovers = {name: Crossover(name, plan, plant) for name, plan in self.layout.crossovers.items()}
-        self.directions: dict[str, str] = {}
-        """Of the link sections that have one."""
+        self.routes = {name: Route(name, plan, plant) for name, plan in layout.routes.items()}
+        routes = self.routes.values()
+        self.yard_links = {name: YardLink(name, routes, plant) for name in layout.yard_links}
+        self.crossovers = {name: Crossover(name, plan, plant) for name, plan in layout.crossovers.items()}
+        self.circuits = {name: Circuit(name, plan, self.routes, plant) for name, plan in layout.circuits.items()}
+        asking = [route for route in routes if route.plan.overlap]
+        self.overlap_requests = {
+            end: OverlapRequest(end, [route for route in asking if route.plan.end == end], plant)
+            for end in (route.plan.end for route in asking)
+            if end
+        }
+        self._gates_asked_at: dict[str, float] = {}
+        for route in routes:
+            guards: list[Guard] = [
+                *(crossover for name, crossover in self.crossovers.items() if name in route.plan.switches),
+                *(circuit for circuit in self.circuits.values() if circuit.governs(route.name)),
+                *(ask for end, ask in self.overlap_requests.items() if route.plan.overlap and route.plan.end == end),
+            ]
+            for guard in guards:
+                route.conditions.add(guard)
 
     def hear(self, update: Update) -> None:
-        self.plant.hear(update)
+        self.plant.neighbours.hear(update)
 
     def step(self, now: float) -> None:
         self.now = now
-        for train in self.plant.trains.values():
+        self.plant.neighbours.step(now)
+        for train in self.track.trains.values():
             train.step(now)
         for crossover in self.crossovers.values():
             crossover.step()
-        self._serve_overlaps()
-        for route in self.routes.values():
-            route.step(now)
-        self._set_directions()
-        self._code_sections()
+        serve_overlaps(self.plant, self.routes)
+        for circuit in self.circuits.values():
+            circuit.step(now)
+        self._work_routes(now)
+        for request in self.overlap_requests.values():
+            request.step(now)
+        for link in self.yard_links.values():
+            link.step()
+        asked = self.track.marked[Mark.GATE_REQUESTED]
+        self._gates_asked_at = {gate: self._gates_asked_at.get(gate, now) for gate in asked}
+        if self.layout.cab:
+            self._code_sections(self.layout.cab)
 
-    def routes_towards(self, link: str) -> list[Route]:
-        return [route for route in self.routes.values() if route.held and route.plan.towards == link]
+    def _work_routes(self, now: float) -> None:
+        for route in self.routes.values():
+            route.events.clear()
+        locked = [route for route in self.routes.values() if route.held]
+        for route in locked:
+            route.follow_train(now)
+        for _ in locked:  # An aspect depends on the next signal's, so a change may have to travel back along the line.
+            before = dict(self.plant.aspects)
+            for route in locked:
+                route.work_signal(now)
+            if self.plant.aspects == before:
+                break
+        for route in locked:
+            route.release(now)
 
     def power_on(self) -> None:
         """TB/T 3027 6.4: all that was in memory is gone, and all is locked. The track is as it was."""
-        old, plant = self.plant, Plant(self.layout, self.plant.without)
-        plant.occupied, plant.tripped, plant.trains, plant.positions = (
-            old.occupied,
-            old.tripped,
-            old.trains,
-            old.positions,
-        )
+        plant = Plant(self.layout, self.plant.without, self.track)
         plant.power_on_lock = plant.obeys(Rule.POWER_ON_LOCK)
         self._start(plant)
 
     def set_route(self, name: str) -> None:
-        route, plant = self.routes[name], self.plant
+        route = self.routes[name]
         route.check_set()
-        moves = {}
-        for switch, position in route.plan.switches.items():
-            if switch in plant.blocked:
-                raise Refused(f"switch {switch} is blocked")
-            if switch in self.crossovers:
-                self.crossovers[switch].check_route(position)
-            elif plant.position(switch) != position:
-                self._check_move(switch)
-                moves[switch] = position
-        plant.positions |= moves
+        for other in self.routes.values():
+            if other is not route and other.plan.signal == route.plan.signal and other.held and not other.entered:
+                raise Refused(tr("its signal serves {route}", route=other.name))
+        moves = {s: to for s, to in route.plan.switches.items() if self._lies(s) != to and s not in self.crossovers}
+        for switch in moves:
+            self._check_move(switch)
+        self.track.positions |= moves
         route.lock(self.now)
+
+    def _lies(self, switch: str) -> str | None:
+        return self.track.positions.get(switch) or self.plant.position(switch)
+
+    def release_section(self, section: str) -> None:
+        if section not in self.plant.locked:
+            raise Refused(tr("{section} is not fault-locked and clear", section=section))
+        self.routes[self.plant.locked[section]].release_fault(section)
 
     def move(self, switch: str, position: str) -> None:
         self._check_move(switch)
         if switch in self.crossovers:
             self.crossovers[switch].check_move()
-        self.plant.positions[switch] = position
+        self.track.positions[switch] = position
 
     def block(self, switch: str) -> None:
         if switch in self.crossovers:
             self.crossovers[switch].check_block()
-        self.plant.blocked.add(switch)
+        self.track.marked[Mark.SWITCH_BLOCKED].add(switch)
+
+    def unblock(self, switch: str) -> None:
+        self.track.marked[Mark.SWITCH_BLOCKED].discard(switch)
 
     def _check_move(self, switch: str) -> None:
-        plant = self.plant
         if switch not in self.layout.switches:
-            raise Refused(f"switch {switch} is the neighbour's, and not in position")
-        section = self.layout.switches[switch]
-        if plant.is_locked(section) or plant.in_overlap(section) or not plant.is_clear(section):
-            raise Refused(f"{section} is locked or occupied")
+            raise Refused(tr("switch {switch} is the neighbour's, and not in position", switch=switch))
+        if self.plant.is_held(switch, self.layout.switches[switch]):
+            raise Refused(tr("switch {switch} is locked, or its section is occupied", switch=switch))
 
-    def _serve_overlaps(self) -> None:
-        plant = self.plant
-        for name, signal in self.layout.signals.items():
-            command = plant.far("overlap_commands", name, "command") or plant.far("signals", name, "overlap_command")
-            if command == "release":  # 7.4.10.4: believed without condition.
-                plant.overlaps.discard(name)
-            elif command == "set" and signal.overlap and all(self._free_for(name, part) for part in signal.overlap):
-                plant.overlaps.add(name)
+    def lets_close(self, gate: str) -> bool:
+        """A flood gate may close once no route leads through it, and no neighbour, knowing of it, has one to us."""
+        plant, links = self.plant, self.layout.yard_links
+        if gate not in self._gates_asked_at or plant.power_on_lock:
+            return False
+        through = [route for route in self.routes.values() if gate in route.plan.flood_gates]
+        devices = [("yard_links", link.far) for link in links.values()]
+        return (
+            not any(route.held or not all(map(plant.is_clear, route.plan.sections)) for route in through)
+            and all(plant.relay(link, "zcj") == "picked" for link in links)
+            and plant.neighbours.have_acted_on(devices, self._gates_asked_at[gate])
+        )
 
-    def _free_for(self, signal: str, part: str) -> bool:
-        holder = self.plant.locked.get(self.plant.parents.get(part, part))
-        onward = holder is None or self.routes[holder].plan.signal == signal
-        return onward and self.plant.is_clear(part) and not self.plant.power_on_lock
-
-    def _set_directions(self) -> None:
-        """7.4.2.4: from the locking of a route to the link section, until it is released and the section is clear."""
-        for name, link in self.layout.yard_links.items():
-            if link.section in self.layout.sections and link.section is not None:
-                if routes := self.routes_towards(name):
-                    self.directions[link.section] = routes[0].plan.direction
-                elif self.plant.is_clear(link.section) or not self.plant.obeys(Rule.LINK_DIRECTION):
-                    self.directions.pop(link.section, None)
-
-    def _code_sections(self) -> None:
-        cab, aspect = self.layout.cab, self.plant.aspect
-        if cab is None:
-            return
+    def _code_sections(self, cab: CabPlan) -> None:
+        aspect = self.plant.aspect
+        sides = {r.plan.signal: Code(side) for r in self.routes.values() if r.open and (side := r.plan.side_departure)}
+        at_stations = {s.ahead[1] for s in cab.sections.values() if s.station_next and len(s.ahead) > 1}
         for name, section in cab.sections.items():
-            if name not in self.uncoded:
-                sides = (
-                    r.plan.side_departure for r in self.routes.values() if r.open and r.plan.signal == section.ahead[0]
+            if name not in self.track.marked[Mark.UNCODED]:
+                first, *rest = section.ahead
+                ahead = [aspect(first), *(DIVERGING[sides[s]] if s in sides else aspect(s) for s in rest)]
+                target = next(
+                    (s for s, shown in zip(section.ahead, ahead, strict=True) if shown not in STRAIGHT_ON), None
                 )
-                side = next((Code(side) for side in sides if side), None)
                 behind = aspect(section.behind) if section.behind else None
-                self.codes[name] = code_for(
-                    cab.block, [*map(aspect, section.ahead)], behind, section.station_next, side
-                )
+                self.codes[name] = code_for(cab.block, ahead, behind, target in at_stations, sides.get(first))

@@ -5,13 +5,14 @@ import contextlib
 import time
 
 from cbtc_ci_link.config.problems import FileError
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.providers import LinkState, Port, Provider, Update
-from cbtc_ci_link.simulator.commands import VERBS
+from cbtc_ci_link.simulator.commands import carry_out
 from cbtc_ci_link.simulator.interlocking import Interlocking
 from cbtc_ci_link.simulator.loading import find_scenario, load_scenario
 from cbtc_ci_link.simulator.report import report, snapshot
 from cbtc_ci_link.simulator.rules import Refused
-from cbtc_ci_link.simulator.runner import TICKS
+from cbtc_ci_link.simulator.stage import TICKS
 from cbtc_ci_link.text import choices, quoted
 
 
@@ -24,9 +25,8 @@ class SimulatorProvider(Provider):
         scenario = load_scenario(find_scenario(port.path))
         stations = scenario.file.stations
         if port.station not in stations:
-            raise FileError.single(
-                port.path, f"has no station {quoted(port.station)}: {choices(port.station, stations)}"
-            )
+            name, advice = quoted(port.station), choices(port.station, stations)
+            raise FileError.single(port.path, tr("has no station {name}: {advice}", name=name, advice=advice))
         systems = scenario.systems[port.station]
         self._settings = systems[0]
         self._role = "main" if port.options.get("main", systems[0].system) == port.system else "standby"
@@ -42,11 +42,10 @@ class SimulatorProvider(Provider):
 
     async def run(self) -> None:
         while True:
-            now = self._model.now = time.monotonic()
+            now = time.monotonic()
             while self._commands and self._began is not None and self._began + self._commands[0][0] <= now:
-                verb, *words = self._commands.pop(0)[1]
                 with contextlib.suppress(Refused):
-                    VERBS[verb].act(self._model, *words)
+                    carry_out(self._model, now, self._commands.pop(0)[1])
             self._model.step(now)
             self.port.publish(self._role, snapshot(report(self._model), self._settings))
             await asyncio.sleep(1 / TICKS)

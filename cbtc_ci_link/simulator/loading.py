@@ -1,7 +1,7 @@
 """Reads a scenario, and checks every name in it: a misspelt one in a `never` would pass for ever."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,21 +11,33 @@ from cbtc_ci_link.config.problems import FileError
 from cbtc_ci_link.config.resolve import load_station, system_settings
 from cbtc_ci_link.config.station import beside
 from cbtc_ci_link.config.validation import Keys, validate
-from cbtc_ci_link.link.events import LinkState, Update
+from cbtc_ci_link.language import listed, tr
 from cbtc_ci_link.link.settings import SystemSettings
 from cbtc_ci_link.messages.codec import Codec
+from cbtc_ci_link.providers import LinkState, Update
 from cbtc_ci_link.simulator.commands import VERBS
 from cbtc_ci_link.simulator.interlocking import Interlocking
 from cbtc_ci_link.simulator.plan import Layout
-from cbtc_ci_link.simulator.references import layout_errors
+from cbtc_ci_link.simulator.references import layout_errors, unknown
 from cbtc_ci_link.simulator.report import report
 from cbtc_ci_link.simulator.scenario import ScenarioFile, Step
 from cbtc_ci_link.simulator.view import View, possible_values, view
-from cbtc_ci_link.text import choices, quoted
+from cbtc_ci_link.text import quoted
 
 SHIPPED = EXAMPLES / "scenarios"
 
-_FAULT = re.compile(r"cut( [AB])?|restore|delay (0|[1-9][0-9]?)(\.[0-9]{1,3})?|switch-over")
+_FAULTS = (
+    "cut",
+    "cut A",
+    "cut B",
+    "delay SECONDS",
+    "lag SECONDS",
+    "no-snapshot",
+    "restore",
+    "switch-over",
+    "stop-standby",
+)
+_FAULT = re.compile("|".join(_FAULTS).replace("SECONDS", r"(0|[1-9][0-9]?)(\.[0-9]{1,3})?"))
 
 
 @dataclass(frozen=True)
@@ -42,7 +54,15 @@ def find_scenario(path: Path) -> Path:
         return path
     if path.name in shipped:
         return shipped[path.name]
-    raise FileError.single(path, f"no such file, and no shipped scenario of that name ({', '.join(shipped)})")
+    raise FileError.single(
+        path, tr("no such file, and no shipped scenario of that name ({names})", names=listed(shipped))
+    )
+
+
+def station_path(document: Document, file: str) -> Path:
+    """A copy of a shipped scenario still finds the shipped station files."""
+    own, shipped = beside(document, file), SHIPPED / file
+    return shipped if not own.exists() and shipped.exists() else own
 
 
 def load_scenario(path: Path) -> Scenario:
@@ -52,12 +72,12 @@ def load_scenario(path: Path) -> Scenario:
     systems = {}
     errors: list[tuple[Keys, str]] = []
     for name, cast in file.stations.items():
-        # A copy of a shipped scenario still finds the shipped station files.
-        own, shipped = beside(document, cast.file), SHIPPED / cast.file
-        station = load_station(shipped if not own.exists() and shipped.exists() else own)
+        station = load_station(station_path(document, cast.file))
         systems[name] = [system_settings(station, system) for system in station.systems]
         if station.station.name != name:
-            errors.append((("stations", name, "file"), f"that is the file of {quoted(station.station.name)}"))
+            errors.append(
+                (("stations", name, "file"), tr("that is the file of {name}", name=quoted(station.station.name)))
+            )
         errors += [
             (("stations", name, "layout", *keys), text) for keys, text in layout_errors(cast.layout, systems[name][0])
         ]
@@ -83,34 +103,35 @@ def _step_errors(
     step: Step, file: ScenarioFile, views: dict[str, View], systems: dict[str, list[SystemSettings]]
 ) -> Iterator[tuple[Keys, str]]:
     if step.fault and not _FAULT.fullmatch(" ".join(step.fault)):
-        yield ("fault",), "use cut, cut A, cut B, delay SECONDS, restore or switch-over"
+        yield ("fault",), tr("use one of {names}", names=listed(_FAULTS))
     if step.fault == ["switch-over"] and len(systems.get(step.station or "", ())) != 2:
-        yield ("fault",), "a switch-over needs station: one with two systems"
+        yield ("fault",), tr("a switch-over needs station: one with two systems")
     if step.station is None:
         return
     if step.station not in file.stations:
-        yield ("station",), _unknown(step.station, file.stations)
+        yield ("station",), unknown(step.station, file.stations)
         return
     if step.do:
         yield from ((("do",), text) for text in _command_errors(step.do, file.stations[step.station].layout))
     for part, values in (("expect", step.expect), ("never", step.never)):
         for key, value in values.items():
             if key not in views[step.station]:
-                yield (part, key), _unknown(key, views[step.station])
+                yield (part, key), unknown(key, views[step.station])
             elif value not in possible_values(key):
-                yield (part, key), _unknown(value, possible_values(key))
+                yield (part, key), unknown(value, possible_values(key))
 
 
 def _command_errors(words: list[str], layout: Layout) -> Iterator[str]:
     verb, *rest = words
     if verb not in VERBS:
-        yield _unknown(verb, VERBS)
+        yield unknown(verb, VERBS)
     elif len(rest) != len(VERBS[verb].words):
-        yield f"{verb} takes {len(VERBS[verb].words)} more words, not {len(rest)}; put a name with a space in quotes"
+        counts = {"wanted": len(VERBS[verb].words), "given": len(rest)}
+        yield tr(
+            "{verb} takes {wanted} more words, not {given}; put a name with a space in quotes", verb=verb, **counts
+        )
     else:
-        known = (names(layout) for names in VERBS[verb].words)
-        yield from (_unknown(word, names) for word, names in zip(rest, known, strict=True) if word not in names)
-
-
-def _unknown(word: str, known: Collection[str]) -> str:
-    return f"{quoted(word)} is unknown here: {choices(word, known)}"
+        for index, names in enumerate(VERBS[verb].words):
+            if rest[index] not in (known := names(layout, rest[:index])):
+                yield unknown(rest[index], known)
+                return

@@ -4,8 +4,12 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 
 from cbtc_ci_link.config.validation import Keys
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.link.settings import SystemSettings
-from cbtc_ci_link.simulator.plan import Layout, RoutePlan
+from cbtc_ci_link.simulator.annex import kinds
+from cbtc_ci_link.simulator.circuit import linked_names
+from cbtc_ci_link.simulator.plan import CircuitPlan, Layout, RoutePlan
+from cbtc_ci_link.simulator.plant import TRACKSIDE
 from cbtc_ci_link.text import choices, quoted
 
 Reference = tuple[Keys, Iterable[str | None], Collection[str]]
@@ -25,17 +29,46 @@ class _Known:
 
 
 def layout_errors(layout: Layout, settings: SystemSettings) -> Iterator[tuple[Keys, str]]:
-    for keys, names, right in _references(layout, _Known(layout, settings)):
+    known = _Known(layout, settings)
+    for keys, names, right in _references(layout, known):
         for name in names:
             if name is not None and name not in right:
-                yield keys, f"{quoted(name)} is not a device that fits here: {choices(name, right)}"
+                yield (
+                    keys,
+                    tr(
+                        "{name} is not a device that fits here: {advice}",
+                        name=quoted(name),
+                        advice=choices(name, right),
+                    ),
+                )
     for name, route in layout.routes.items():
         if route.end is None and (route.end_open or route.overlap):
-            yield ("routes", name), "end_open and overlap are about the signal at its end: add end"
+            yield ("routes", name), tr("end_open and overlap are about the signal at its end: add end")
         if route.rear_part and route.comes_from is None:
-            yield ("routes", name), "a rear part follows the neighbour's route over a yard link: add comes_from"
+            yield ("routes", name), tr("a rear part follows the neighbour's route over a yard link: add comes_from")
         if len(set(route.sections)) != len(route.sections):
-            yield ("routes", name, "sections"), "a section is repeated"
+            yield ("routes", name, "sections"), tr("a section is repeated")
+        if route.aspect == "red_yellow" and route.kind != "call_on":
+            yield ("routes", name, "aspect"), tr("red_yellow is a call-on aspect: add kind: call_on")
+    for name, circuit in layout.circuits.items():
+        yield from ((("circuits", name, key), text) for key, text in _circuit_errors(circuit, known))
+
+
+def _circuit_errors(circuit: CircuitPlan, known: _Known) -> Iterator[tuple[str, str]]:
+    if circuit.kind not in kinds():
+        yield "kind", unknown(circuit.kind, kinds())
+        return
+    kind = kinds()[circuit.kind]
+    yield from (("routes", unknown(role, kind.roles)) for role in circuit.routes if role not in kind.roles)
+    if circuit.linked and not kind.receives:
+        yield "linked", tr("the annex lists nothing that this kind of circuit exchanges: remove linked")
+    for relay, name in linked_names(circuit).items():
+        if name not in known.far("misc") and relay not in kind.optional:
+            yield "linked", tr("the station file receives no misc device {name}", name=quoted(name))
+
+
+def unknown(word: str, known: Collection[str]) -> str:
+    return tr("{word} is unknown here: {advice}", word=quoted(word), advice=choices(word, known))
 
 
 def _references(layout: Layout, known: _Known) -> Iterator[Reference]:
@@ -59,6 +92,13 @@ def _references(layout: Layout, known: _Known) -> Iterator[Reference]:
             else ("normal_and_held", "not_blocked")
         )
         yield from (((*keys, key), [getattr(crossover, key)], known.far("misc")) for key in heard)
+    for name, circuit in layout.circuits.items():
+        keys = ("circuits", name)
+        yield from (((*keys, "routes", role), routes, layout.routes) for role, routes in circuit.routes.items())
+        yield (*keys, "sections"), circuit.sections, layout.sections
+        yield (*keys, "fouling"), circuit.fouling, known.sections
+        yield (*keys, "switches"), circuit.switches, layout.switches
+        yield (*keys, "siding_switch"), [circuit.siding_switch], layout.switches
     for name, section in layout.cab.sections.items() if layout.cab else ():
         yield ("cab", "sections", name), [*section.ahead, section.behind], known.signals
 
@@ -78,5 +118,5 @@ def _of_route(
     yield "beyond", [route.beyond], known.sections
     yield "towards", [route.towards], layout.yard_links
     yield "comes_from", [route.comes_from], layout.yard_links
-    for kind in ("platform_doors", "emergency_stops", "obstacles"):
-        yield kind, getattr(route, kind), [*getattr(layout, kind), *known.far(kind)]
+    for kind in TRACKSIDE:
+        yield kind.value, getattr(route, kind), [*getattr(layout, kind), *known.far(kind)]

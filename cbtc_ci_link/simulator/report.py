@@ -7,33 +7,37 @@ from cbtc_ci_link.link.settings import SystemSettings
 from cbtc_ci_link.messages.layout import Layout
 from cbtc_ci_link.simulator.cab import cab_output, frequency
 from cbtc_ci_link.simulator.interlocking import Interlocking
+from cbtc_ci_link.simulator.overlap import is_valid
 from cbtc_ci_link.simulator.route import Route
 from cbtc_ci_link.simulator.rules import Rule
+from cbtc_ci_link.simulator.track import Mark
 
 Devices = dict[str, dict[str, str]]
 Report = dict[str, Devices]
+
+_RELAY = {True: "picked", False: "dropped", None: "unknown"}
+_IN_CAMET = {
+    "red_white": "red_yellow",
+    "blue": "red",
+    "green_yellow": "yellow",
+    "double_yellow": "yellow",
+    "flashing_yellow_yellow": "yellow",
+}
+"""The nearest that table 7 has."""
 
 
 def _lock(locked: object) -> str:
     return "locked" if locked else "unlocked"
 
 
-def _relay(picked: object) -> str:
-    return "picked" if picked else "dropped"
+def _blocking(model: Interlocking, mark: Mark, name: str) -> str:
+    return "blocked" if name in model.track.marked[mark] else "unblocked"
 
 
 def report(model: Interlocking) -> Report:
-    layout, plant = model.layout, model.plant
-    asking = {
-        route.plan.end: route.overlap_command for route in model.routes.values() if route.overlap_command != "none"
-    }
-    overlaps = {r.end: asking.get(r.end, "none") for r in layout.routes.values() if r.overlap and r.end}
-    lit = {route.plan.end for route in model.routes.values() if route.wants_end_lit}
+    layout, plant, track = model.layout, model.plant, model.track
+    lit = {route.plan.end for route in model.routes.values() if route.held and route.conditions.wants_end_lit}
     far_ends = {r.end: None for r in layout.routes.values() if r.end and r.end not in layout.signals}
-
-    def inputs(kind: str, field: str, safe: str, tripped: str) -> Devices:
-        return {name: {field: safe if plant.is_safe(kind, name) else tripped} for name in getattr(layout, kind)}
-
     return {
         "switches": {name: _switch(model, name) for name in layout.switches},
         "sections": {name: _section(model, name, name) for name in layout.sections},
@@ -43,51 +47,69 @@ def report(model: Interlocking) -> Report:
             name: {"aspect": plant.aspect(name)} for name, signal in layout.signals.items() if signal.shunt
         },
         "routes": {name: {"state": route.state, "route": _route(model, route)} for name, route in model.routes.items()},
-        "yard_links": {name: _yard_link(model, name) for name in layout.yard_links},
-        "overlap_commands": {name: {"command": command} for name, command in overlaps.items()},
+        "yard_links": {
+            name: {relay: _RELAY[picked] for relay, picked in link.relays().items()}
+            for name, link in model.yard_links.items()
+        },
+        "overlap_commands": {name: {"command": request.command} for name, request in model.overlap_requests.items()},
         "light_requests": {name: {"request": "light" if name in lit else "none"} for name in far_ends},
-        "platform_doors": inputs("platform_doors", "door", "closed_locked", "open"),
-        "emergency_stops": inputs("emergency_stops", "button", "released", "pressed"),
-        "obstacles": inputs("obstacles", "obstacle", "absent", "present"),
-        "misc": {n: {"value": "high" if v else "low"} for c in model.crossovers.values() for n, v in c.misc().items()},
+        "platform_doors": {name: plant.trackside("platform_doors", name) for name in layout.platform_doors},
+        "emergency_stops": {name: plant.trackside("emergency_stops", name) for name in layout.emergency_stops},
+        "obstacles": {name: plant.trackside("obstacles", name) for name in layout.obstacles},
+        "flood_gates": {name: _flood_gate(model, name) for name in layout.flood_gates},
+        "speed_restrictions": {
+            name: {"restriction": "set" if name in track.marked[Mark.RESTRICTED] else "none"}
+            for name in layout.speed_restrictions
+        },
+        "misc": _misc(model),
         "power_on_locks": {"station": {"lock": _lock(plant.power_on_lock)}},
-        "trains": {name: {"status": train.status, "brake": train.brake} for name, train in plant.trains.items()},
+        "relays": {
+            name: {relay: _RELAY[circuit.read(relay)] for relay in (*circuit.kind.drives, *circuit.kind.reads)}
+            for name, circuit in model.circuits.items()
+        },
+        "trains": {name: {"status": train.status, "brake": train.brake} for name, train in track.trains.items()},
         "cab": dict(_cab(model)),
     }
 
 
 def _switch(model: Interlocking, name: str) -> dict[str, str]:
+    plant = model.plant
     return {
-        "position": model.plant.positions[name],
-        "blocking": "blocked" if name in model.plant.blocked else "unblocked",
-        "individual_lock": _lock(model.plant.power_on_lock),
-        "call_on_lock": "unlocked",
-        "flank_lock": "unlocked",
+        "position": plant.position(name) or "undetected",
+        "blocking": _blocking(model, Mark.SWITCH_BLOCKED, name),
+        "individual_lock": _lock(plant.power_on_lock or name in plant.marked[Mark.SWITCH_LOCKED]),
+        "call_on_lock": _lock(model.track.call_on_lock),
+        "flank_lock": _lock(plant.is_flank(name)),
     }
 
 
 def _section(model: Interlocking, name: str, physical: str) -> dict[str, str]:
     plant = model.plant
-    holder = plant.locked.get(physical)
-    return {
-        "occupancy": plant.occupancy(name),
+    holder = model.routes[plant.locked[physical]] if physical in plant.locked else None
+    direction: str | None = holder.plan.direction if holder else None
+    for link in model.yard_links.values():
+        direction = direction or (link.direction if link.section == physical else None)
+    values = {
+        "occupancy": plant.occupancy(name) or "occupied",
         "route_lock": _lock(plant.is_locked(physical)),
-        "fault_lock": _lock(plant.power_on_lock),  # CTCS-2 3.5
-        "overlap_lock": _lock(plant.in_overlap(name)),
-        "direction": model.routes[holder].plan.direction if holder else model.directions.get(physical, "none"),
-        "blocking": "unblocked",
+        "fault_lock": _lock(plant.power_on_lock or (holder and physical in holder.fault_locked)),  # CTCS-2 3.5
+        "overlap_lock": _lock(plant.overlaps and plant.overlaps_on(name)),
+        "direction": direction or "none",
+        "blocking": _blocking(model, Mark.SECTION_BLOCKED, physical),
     }
+    if name == physical:
+        values["arb"] = "arb" if name in plant.marked[Mark.ARB] else "not_arb"
+    return values
 
 
 def _signal(model: Interlocking, name: str) -> dict[str, str]:
     plant = model.plant
-    valid = name in plant.overlaps and all(map(plant.is_clear, model.layout.signals[name].overlap))
     return {
         "aspect": plant.aspect(name),
         "lamp": "lit" if plant.is_lit(name) else "dark",
-        "approach_lock": _lock(any(r.approach_locked for r in model.routes.values() if r.plan.signal == name)),
-        "overlap": "valid" if valid else "invalid",
-        "blocking": "unblocked",
+        "approach_lock": _lock([r for r in model.routes.values() if r.approach_locked and r.plan.signal == name]),
+        "overlap": "valid" if is_valid(plant, name) else "invalid",
+        "blocking": _blocking(model, Mark.SIGNAL_BLOCKED, name),
     }
 
 
@@ -97,22 +119,24 @@ def _route(model: Interlocking, route: Route) -> str:
     return route.plan.kind if shown and route.plan.kind != "shunt" else "none"
 
 
-def _yard_link(model: Interlocking, name: str) -> dict[str, str]:
-    """TB/T 3027 A.7.3.1."""
-    plant, routes, section = model.plant, model.routes_towards(name), model.layout.yard_links[name].section
-    coming = any(route.entered and route.plan.kind != "shunt" for route in routes)
-    on_the_link = section in model.layout.sections and not plant.is_clear(section or "")
-    return {
-        "zcj": _relay(not routes and not plant.power_on_lock),
-        "zj": _relay(any(route.plan.kind == "shunt" for route in routes)),
-        "jgj": _relay(not coming and not on_the_link and not plant.power_on_lock),
-    }
+def _flood_gate(model: Interlocking, name: str) -> dict[str, str]:
+    permission = "granted" if model.lets_close(name) else "refused"
+    return model.plant.trackside("flood_gates", name) | {"close_permission": permission}
+
+
+def _misc(model: Interlocking) -> Devices:
+    high = {name: name in model.track.marked[Mark.HIGH] for name in model.layout.misc}
+    for crossover in model.crossovers.values():
+        high |= crossover.misc()
+    for circuit in model.circuits.values():
+        high |= circuit.misc()
+    return {name: {"value": "high" if on and not model.plant.power_on_lock else "low"} for name, on in high.items()}
 
 
 def _cab(model: Interlocking) -> Iterator[tuple[str, dict[str, str]]]:
     for name, last in model.codes.items():
         assert model.layout.cab is not None
-        code = None if name in model.uncoded else last
+        code = None if name in model.track.marked[Mark.UNCODED] else last
         display, outputs = cab_output(code, last)
         hz = f"{frequency(code, model.layout.cab.plan):g}" if code else "none"
         yield name, {"code": str(code or "none"), "hz": hz, "display": display, "outputs": outputs}
@@ -129,15 +153,18 @@ def _for_link(whole: Report, layout: Layout) -> Report:
         for device in block.devices:
             values = _values(whole, block.type.kind, device.name)
             sent = {field.name: values[field.name] for field in block.type.fields if field.name in values}
-            if sent.get("aspect") == "red_white" and "red_white" not in block.type.fields[0].codes:
-                sent["aspect"] = "red_yellow"  # CAMET's call-on.
+            if sent.get("aspect") in _IN_CAMET and sent["aspect"] not in block.type.fields[0].codes:
+                sent["aspect"] = _IN_CAMET[sent["aspect"]]
             state.setdefault(block.type.kind, {})[device.name] = sent
     return state
 
 
 def _values(whole: Report, kind: str, name: str) -> dict[str, str]:
+    station = whole["power_on_locks"]["station"]
     if kind == "power_on_locks":
-        return whole[kind]["station"]
+        return station
+    if kind == "misc" and station["lock"] == "locked":  # TB/T 3027 6.4 c). Only the station file knows its safe side.
+        return {}
     if kind == "signals" and name in whole["overlap_commands"]:  # CAMET carries the command in the signal.
         return {"overlap_command": whole["overlap_commands"][name]["command"]}
     return whole.get("yard_links" if kind == "cross_checks" else kind, {}).get(name, {})

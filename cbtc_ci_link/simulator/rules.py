@@ -5,7 +5,9 @@ from enum import StrEnum
 
 class Rule(StrEnum):
     SAFE_SIDE = "safe_side"
+    ECHO = "echo"
     APPROACH_LOCK = "approach_lock"
+    THREE_POINT_CHECK = "three_point_check"
     ROUTE_MESSAGE = "route_message"
     LINK_DIRECTION = "link_direction"
     CROSS_CHECK = "cross_check"
@@ -16,11 +18,18 @@ class Rule(StrEnum):
     PLATFORM_DOORS = "platform_doors"
     EMERGENCY_STOPS = "emergency_stops"
     OBSTACLES = "obstacles"
+    FLOOD_GATES = "flood_gates"
     POWER_ON_LOCK = "power_on_lock"
     CONSENT_TO_MOVE = "consent_to_move"
     CONSENT_TO_BLOCK = "consent_to_block"
     RADIO_LOSS = "radio_loss"
+    RELAY_CHECKS = "relay_checks"
 
 
 class Refused(Exception):
     """The interlocking does not carry out a command. That is its job, and no error."""
+
+
+def is_due(now: float, moment: float) -> bool:
+    """Sums of steps are not exact."""
+    return now >= moment - 1e-6

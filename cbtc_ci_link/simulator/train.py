@@ -1,5 +1,6 @@
 """A CBTC train and its radio. The times are those that a published study gives for one supplier's system."""
 
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.simulator.rules import Refused
 
 SERVICE_BRAKE_AFTER = 3.0
@@ -13,7 +14,10 @@ class Train:
         """Its logical section."""
         self.brake = "none"
         self.status = "communicating"
+        self.is_lost = False
+        """Its place within its axle-counter section is no longer known."""
         self._lost_at: float | None = None
+        self._authorised = False
 
     def lose_radio(self, now: float) -> None:
         self._lost_at = now if self._lost_at is None else self._lost_at
@@ -22,15 +26,20 @@ class Train:
         self._lost_at = None
 
     def authorise(self) -> None:
-        """An obstruction does not go by itself: the dispatcher has to take the train back."""
-        if self._lost_at is not None:
-            raise Refused("its radio is still lost")
-        self.status = "communicating"
+        """An obstruction does not go by itself. The dispatcher lets the train go on, by hand while it has no radio."""
+        if self._lost_at is not None and not self.is_lost:
+            raise Refused(tr("it is not yet an obstruction"))
+        self._authorised = self.is_lost
 
     def step(self, now: float) -> None:
+        if self._authorised and self._lost_at is None:
+            self.is_lost = self._authorised = False
         silent = 0.0 if self._lost_at is None else round(now - self._lost_at, 6)
-        if silent >= OBSTRUCTION_AFTER or self.status == "obstruction":
-            self.status, self.brake = "obstruction", "emergency"
+        self.is_lost |= silent >= OBSTRUCTION_AFTER
+        if self.is_lost:
+            self.status, self.brake = (
+                ("non_communicating", "none") if self._authorised else ("obstruction", "emergency")
+            )
         elif silent >= NON_COMMUNICATING_AFTER:
             self.status, self.brake = "non_communicating", "emergency"
         else:

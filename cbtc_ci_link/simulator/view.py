@@ -2,8 +2,9 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from cbtc_ci_link.link.events import Update
+from cbtc_ci_link.messages.layout import State
 from cbtc_ci_link.messages.profiles import PROFILES
+from cbtc_ci_link.providers import Update
 from cbtc_ci_link.simulator.cab import Code, Plan, cab_output, frequency
 from cbtc_ci_link.simulator.report import Report
 from cbtc_ci_link.simulator.route import STATES
@@ -30,14 +31,21 @@ def view(own: Report, updates: Mapping[str, Update]) -> View:
     return seen
 
 
-def _flattened(prefix: str, state: Mapping[str, Mapping[str, Mapping[str, str]]]) -> Iterator[tuple[str, str]]:
-    for kind, devices in state.items():
-        for name, values in () if isinstance(devices, str) else devices.items():
-            for field, value in values.items():
-                yield f"{prefix}{kind}.{name}.{field}", value
+def devices(state: State) -> Iterator[tuple[str, str, Mapping[str, str]]]:
+    """Each kind, name and values. Opaque data has no devices."""
+    for kind, named in state.items():
+        for name, values in () if isinstance(named, str) else named.items():
+            yield kind, name, values
+
+
+def _flattened(prefix: str, state: State) -> Iterator[tuple[str, str]]:
+    for kind, name, values in devices(state):
+        yield from ((f"{prefix}{kind}.{name}.{field}", value) for field, value in values.items())
 
 
 def possible_values(key: str) -> Collection[str]:
+    if key.startswith("relays."):
+        return "picked", "dropped", "unknown"
     name = key.rpartition(".")[2]
     types = (t for profile in PROFILES.values() for t in profile.types if f".{t.kind}." in f".{key}")
     return _OWN_FIELDS.get(name) or dict.fromkeys(v for t in types for f in t.fields if f.name == name for v in f.codes)

@@ -5,6 +5,7 @@
 #                            CBI | CBTC
 version: 1
 title: Annex A.2, a train crosses by the link section
+title_zh: "附录 A.2：列车经场联区段跨线运行"
 shows: [cross_check, link_direction, approach_lock]
 stations:
   CBI:

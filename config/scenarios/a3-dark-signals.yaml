@@ -5,6 +5,7 @@
 #                            CBI | CBTC
 version: 1
 title: Annex A.3, a route with lit signals asks the neighbour to light its own
+title_zh: "附录 A.3：点灯进路请求邻站点亮其信号机"
 shows: [light_request]
 stations:
   CBI:

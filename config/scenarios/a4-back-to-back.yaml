@@ -6,6 +6,7 @@
 #                 CBI | CBTC
 version: 1
 title: Annex A.4, the route message, and a platform that holds a signal
+title_zh: "附录 A.4：进路状态信息，以及站台条件关闭信号"
 shows: [route_message, platform_doors, emergency_stops]
 stations:
   CBI:
@@ -18,7 +19,8 @@ stations:
       routes:
         X1-LS1: {signal: X1, end: LS1, sections: [1DG], switches: {1: reverse}, beyond: L1DG, approach: [IG],
                  towards: S4, side_departure: UU}
-        S4-X1: {signal: S4, sections: [1DG], direction: up, approach: [L1DG], comes_from: S4}
+        S4-X1: {signal: S4, sections: [1DG], switches: {1: reverse}, direction: up, beyond: IG, approach: [L1DG],
+                comes_from: S4}
       cab:
         block: four_aspect
         plan: fsk
@@ -35,7 +37,8 @@ stations:
       routes:
         LS1-LS4: {signal: LS1, end: LS4, sections: [L1DG], switches: {L1: normal}, beyond: L1G, approach: [1DG],
                   comes_from: LS1, platform_doors: [站台], emergency_stops: [站台]}
-        LS4-S4: {signal: LS4, end: S4, sections: [L1DG], direction: up, approach: [L1G], towards: LS1}
+        LS4-S4: {signal: LS4, end: S4, sections: [L1DG], switches: {L1: normal}, direction: up, beyond: 1DG,
+                 approach: [L1G], towards: LS1}
 steps:
   - {at: 1, station: CBTC, do: set LS1-LS4}
   # 7.4.9.2: the route is reported once it is locked, before its signal clears.

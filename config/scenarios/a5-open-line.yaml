@@ -5,7 +5,8 @@
 #                 CBI | CBTC
 version: 1
 title: Annex A.5, a boundary on the open line
-shows: [far_route_first, near_route_released_first]
+title_zh: "附录 A.5：分界点设在区间"
+shows: [far_route_first, near_route_released_first, three_point_check]
 stations:
   CBI:
     file: ../a5-cbi.yaml
@@ -31,7 +32,8 @@ steps:
   - {at: 1, station: CBI, do: set X1-VX01}
   - {at: 0, until: 4, station: CBI, expect: {signals.X1.aspect: red, cab.IG.code: HU}}
   - {at: 3, station: CBTC, do: set VX01-X03}
-  - {at: 5, station: CBI, expect: {signals.X1.aspect: green, cab.IG.code: L}}
+  # X03 is at stop, so two blocks are free (TB/T 3060, figure A.36).
+  - {at: 5, station: CBI, expect: {signals.X1.aspect: green, cab.IG.code: LU}}
   # Either end can close the signals, but VX01-X03 is released only after X1-VX01.
   - {at: 6, station: CBTC, do: cancel VX01-X03}
   - {at: 6.6, until: 10, station: CBI, expect: {signals.X1.aspect: red}}
@@ -47,3 +49,9 @@ steps:
   - {at: 16, station: CBTC, do: occupy G02}
   - {at: 17, station: CBTC, do: vacate G01}
   - {at: 18, station: CBI, expect: {CBTC.sections.G01.route_lock: unlocked, CBTC.sections.G03.route_lock: locked}}
+  # G02 loses the train before G03 has it. Both stay locked, as a fault, until each is released by hand.
+  - {at: 18, station: CBTC, do: vacate G02}
+  - {at: 18, station: CBTC, do: release G02, refused: true}
+  - {at: 22, station: CBI, expect: {CBTC.sections.G02.route_lock: locked, CBTC.sections.G02.fault_lock: locked}}
+  - {at: 22, station: CBTC, do: release G02}
+  - {at: 22.5, station: CBTC, do: release G03, expect: {routes.VX01-X03.state: idle}}

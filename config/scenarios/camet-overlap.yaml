@@ -6,6 +6,7 @@
 #                       CI-1 | CI-2
 version: 1
 title: A CAMET overlap is asked for, used and released
+title_zh: "CAMET 保护区段的建立、使用与取消"
 shows: [overlap]
 stations:
   CI-1:

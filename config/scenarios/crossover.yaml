@@ -1,34 +1,37 @@
 # TB/T 3027 A.8. YARD-A drives the crossover (主控场); YARD-B (被控场) consents to moving and to blocking it.
 #
-#             X1>
-#  YARD-A  ---+---1DG---o---------
-#                        \ crossover 1/3, with the repeater XF> at the boundary
-#  YARD-B  ---+---3DG-----o---4G--
-#             X3>
+#                  X1>
+#  YARD-A  ---IG---+---1DG---o---------
+#                             \ crossover 1/3, with the repeater XF> at the boundary
+#  YARD-B  ---3G---+---3DG-----o---4G--
+#                  X3>
 version: 1
 title: A crossover between two yards
-shows: [consent_to_move, consent_to_block, far_route_first]
+title_zh: "场间渡线道岔"
+shows: [consent_to_move, consent_to_block, far_route_first, echo]
 stations:
   YARD-A:
     file: ../crossover-a.yaml
     layout:
-      sections: [1DG]
+      sections: [IG, 1DG]
       switches: {1/3: 1DG}
       signals: {X1: }
       yard_links: {SF: {far: XF}}
       crossovers: {1/3: {controlling: true, section: 1DG, far_section: 3DG}}
       routes:
-        X1-4G: {signal: X1, end: XF, end_open: to_set, sections: [1DG], switches: {1/3: reverse}, beyond: 3DG, towards: SF}
+        X1-4G: {signal: X1, end: XF, end_open: to_set, sections: [1DG], switches: {1/3: reverse}, beyond: 3DG,
+                approach: [IG], towards: SF}
   YARD-B:
     file: ../crossover-b.yaml
     layout:
-      sections: [3DG, 4G]
+      sections: [3G, 3DG, 4G]
       signals: {X3: , XF: }
       yard_links: {XF: {far: SF}}
       crossovers: {1/3: {controlling: false, section: 3DG, far_section: 1DG}}
       routes:
-        X3-4G: {signal: X3, sections: [3DG], switches: {1/3: normal}}
-        XF-4G: {signal: XF, sections: [3DG], switches: {1/3: reverse}, beyond: 4G, comes_from: XF, rear_part: true}
+        X3-4G: {signal: X3, sections: [3DG], switches: {1/3: normal}, beyond: 4G, approach: [3G]}
+        XF-4G: {signal: XF, sections: [3DG], switches: {1/3: reverse}, beyond: 4G, approach: [1DG], comes_from: XF,
+                rear_part: true}
 steps:
   - {at: 0, station: YARD-A, do: move 1/3 reverse, refused: true}
   - {at: 0, until: 4, station: YARD-B, never: {YARD-A.switches.1/3.position: reverse}}
@@ -59,4 +62,9 @@ steps:
   - {at: 19, station: YARD-B, do: withdraw 同意岔封}
   - {at: 19.5, station: YARD-B, do: set X3-4G, refused: true, expect: {YARD-A.misc.未岔封.value: low}}
   - {at: 20, station: YARD-A, do: unblock 1/3}
-  - {at: 21, station: YARD-B, do: set X3-4G}
+  # Consent is given and withdrawn over a slow link. X3 waits until the other yard has heard of both.
+  - {at: 21, station: YARD-B, fault: delay 2, do: consent 同意动岔}
+  - {at: 22, station: YARD-B, do: withdraw 同意动岔}
+  - {at: 22, station: YARD-B, do: set X3-4G}
+  - {at: 23.5, station: YARD-A, do: move 1/3 reverse}
+  - {at: 22, until: 28, station: YARD-B, never: {signals.X3.aspect: yellow}}

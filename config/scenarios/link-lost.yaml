@@ -5,6 +5,7 @@
 #                            CBI | CBTC
 version: 1
 title: The link is lost with a route set
+title_zh: "进路已建立时链路中断"
 shows: [safe_side, approach_lock]
 stations:
   CBI:

@@ -6,6 +6,7 @@
 #                       CI-1 | CI-2
 version: 1
 title: The power-on lock
+title_zh: "上电锁闭"
 shows: [power_on_lock]
 stations:
   CI-1:

@@ -5,6 +5,7 @@
 #                           CI-1 | CI-2
 version: 1
 title: A CBTC train loses its radio
+title_zh: "CBTC 列车通信丢失"
 shows: [radio_loss]
 stations:
   CI-1:
@@ -44,9 +45,9 @@ steps:
   - {at: 34, station: CI-1, do: lose-radio T1}
   - {at: 0, until: 97, station: CI-2, never: {CI-1.logical_sections.G1-A.occupancy: occupied}}
   - {at: 97, station: CI-1, expect: {trains.T1.status: obstruction}}
-  - {at: 99, station: CI-1, do: authorise T1, refused: true}
-  - {at: 100, station: CI-1, do: regain-radio T1}
+  # It goes on by hand, still without radio, and its whole section stays occupied until the radio is back.
+  - {at: 99, station: CI-1, do: authorise T1, expect: {trains.T1.status: non_communicating, trains.T1.brake: none}}
   - {at: 97.6, until: 102, station: CI-2, expect: {CI-1.logical_sections.G1-A.occupancy: occupied}}
   - {at: 46.6, until: 102, station: CI-2, never: {CI-1.signals.X1.aspect: green}}
-  - {at: 102, station: CI-1, do: authorise T1}
+  - {at: 102, station: CI-1, do: regain-radio T1}
   - {at: 103, station: CI-2, expect: {CI-1.logical_sections.G1-A.occupancy: clear, CI-1.signals.X1.aspect: green}}

@@ -5,6 +5,7 @@
 #                    YARD-A | YARD-B          YW1: obstacle detector
 version: 1
 title: A yard link, with ZCJ, ZJ, an overlap command and an obstacle
+title_zh: "场间联络线：ZCJ、ZJ、保护区段命令与异物"
 shows: [far_route_first, near_route_released_first, obstacles, overlap]
 stations:
   YARD-A:
@@ -14,9 +15,11 @@ stations:
       signals: {X1: , D1: {shunt: true}}
       yard_links: {SF: {far: XF}}
       routes:
-        X1-X3: {signal: X1, end: XF, end_open: to_set, sections: [1DG], towards: SF, obstacles: [YW1]}
-        D1-3G: {signal: D1, kind: shunt, end: DF, end_open: to_set, sections: [1DG], towards: SF}
-        X1-XF: {signal: X1, end: XF, overlap: true, sections: [1DG], approach: [IG], towards: SF}
+        X1-X3: {signal: X1, end: XF, end_open: to_set, sections: [1DG], beyond: 2DG, approach: [IG], towards: SF,
+                obstacles: [YW1]}
+        D1-3G: {signal: D1, kind: shunt, end: DF, end_open: to_set, sections: [1DG], beyond: 2DG, approach: [IG],
+                towards: SF}
+        X1-XF: {signal: X1, end: XF, overlap: true, sections: [1DG], beyond: 2DG, approach: [IG], towards: SF}
   YARD-B:
     file: ../yard-b.yaml
     layout:
@@ -26,7 +29,7 @@ stations:
       yard_links: {XF: {far: SF}}
       routes:
         XF-X3: {signal: XF, end: X3, sections: [2DG, 3G], comes_from: XF, rear_part: true}
-        DF-3G: {signal: DF, kind: shunt, sections: [2DG], comes_from: XF, rear_part: true}
+        DF-3G: {signal: DF, kind: shunt, sections: [2DG], beyond: 3G, approach: [1DG], comes_from: XF, rear_part: true}
 steps:
   # The far part first, and both parts of one kind.
   - {at: 0, station: YARD-A, do: set X1-X3, refused: true}

@@ -1,5 +1,7 @@
 """Cab signals. Each expected value is from a table or figure of TB/T 3060-2002."""
 
+from itertools import product
+
 import pytest
 
 from cbtc_ci_link.simulator.cab import Block, Code, Plan, cab_output, code_for, frequency
@@ -98,3 +100,50 @@ def test_a_departure_over_a_diverging_route_as_in_figure_a_13():
 @pytest.mark.parametrize("block", Block)
 def test_the_safe_side_gives_hu_on_every_kind_of_line(block):
     assert code_for(block, ["failed", "green"], behind="green") == "HU"
+
+
+@pytest.mark.parametrize(
+    ("block", "codes"),
+    [
+        (Block.SEMI_AUTOMATIC, "L L L L L U HU"),
+        (Block.SEMI_AUTOMATIC_160, "L L L L L U HU"),
+        (Block.THREE_ASPECT, "L L L L L U HU"),  # figure A.10
+        (Block.FOUR_ASPECT, "L L L L LU U HU"),
+        (Block.AUTOMATIC_200, "L3 L3 L2 L LU U HU"),  # figure A.36
+        (Block.THREE_BLOCK_BRAKING, "L L L LU LU2 U HU"),  # figure A.38
+        (Block.DOUBLE_RED, "L L L LU U U3 HU"),  # figure A.44
+    ],
+)
+@pytest.mark.parametrize("last_open", ["yellow", "green"])
+def test_codes_count_the_free_blocks_whatever_the_signals_promise(block, codes, last_open):
+    line = ["green"] * 5 + [last_open, "red"]
+    assert [code_for(block, line[n:]) for n in range(len(line))] == codes.split()
+
+
+@pytest.mark.parametrize("block", Block)
+@pytest.mark.parametrize(
+    ("after", "code"), [("L", "UUS"), ("U", "UUS"), ("USU", "UUS"), ("UU", "UU"), ("HB", "UU"), ("H", "UU")]
+)
+def test_uus_needs_the_next_signal_open_for_the_straight_line_or_a_fast_switch(block, after, code):
+    """3.2.1.4, 3.2.2.6, 3.2.3.6 and 3.2.4.10. Semi-automatic block has no U2 and no U2S (tables 1 and 2)."""
+    line = ["yellow", "flashing_yellow_yellow", ASPECTS[after]]
+    assert code_for(block, line[1:]) == code
+    assert code_for(block, ["green", line[2]], side=Code.UUS) == code
+    assert code_for(block, line) == ("U" if block is Block.SEMI_AUTOMATIC else {"UUS": "U2S", "UU": "U2"}[code])
+
+
+@pytest.mark.parametrize(
+    ("block", "allotted"),
+    [
+        (Block.SEMI_AUTOMATIC, "L LU U UUS UU HB HU"),
+        (Block.THREE_ASPECT, "L LU U U2S U2 UUS UU HB HU"),
+        (Block.FOUR_ASPECT, "L LU U U2S U2 UUS UU HB HU"),
+    ],
+)
+def test_an_ordinary_line_uses_just_the_codes_of_tables_1_to_6(block, allotted):
+    lines = product(ASPECTS.values(), repeat=3)
+    assert {code_for(block, line, behind="red") for line in lines} == set(allotted.split())
+
+
+def test_a_signal_that_is_not_listed_is_not_counted_as_open():
+    assert [code_for(Block.AUTOMATIC_200, ["green"] * n) for n in (1, 2, 3, 4)] == ["LU", "L", "L2", "L3"]

@@ -1,0 +1,166 @@
+"""Draws what happens next in a search: commands, train movements and link faults."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from random import Random
+from typing import NamedTuple
+
+from cbtc_ci_link.simulator.commands import VERBS
+from cbtc_ci_link.simulator.plan import Layout
+from cbtc_ci_link.simulator.stage import Stage
+
+_UNDONE_BY = {
+    "occupy": "vacate",
+    "arb": "end-arb",
+    "block-section": "unblock-section",
+    "block": "unblock",
+    "lock-switch": "unlock-switch",
+    "lose-detection": "restore-detection",
+    "call-on-lock": "call-on-unlock",
+    "fail-lamp": "mend-lamp",
+    "block-signal": "unblock-signal",
+    "open": "close",
+    "bypass": "end-bypass",
+    "press": "reset",
+    "obstruct": "remove",
+    "request-closing": "end-request",
+    "close-gate": "open-gate",
+    "lose-code": "restore-code",
+    "power-on": "unlock",
+}
+"""What would stop all traffic if it were left."""
+_PAUSES_S = (0.05, 0.05, 0.1, 0.2, 0.3, 0.5, 0.8, 1.3, 2.0, 3.5)
+
+
+class Act(NamedTuple):
+    station: str | None
+    words: tuple[str, ...]
+    is_fault: bool = False
+
+
+Thread = Iterator[Act | float]
+"""One actor's acts, and the seconds between them."""
+
+
+class Chance:
+    """Several actors at once. Blind commands alone would seldom get a signal open, and that is where the danger is."""
+
+    def __init__(self, stage: Stage, random: Random) -> None:
+        self._stage = stage
+        self._random = random
+        self._layouts = {name: station.model.layout for name, station in stage.stations.items()}
+        self._commands = {
+            verb: acts
+            for verb in VERBS
+            if (acts := [Act(name, words) for name, it in self._layouts.items() for words in _spellings(verb, it)])
+        }
+
+    def threads(self) -> list[Thread]:
+        """Each episode has its own mix, so that some are calm and some have only one kind of trouble."""
+        random = self._random
+        daily = self._possible("set", "set", "set", "cancel", "release", "stopped")
+        special = self._possible("consent", "withdraw", "move", "drive", "light", "darken")
+        relays = self._possible(*("pick", "raise", "push") * 3, "drop", "lower", "pull")
+        troubles = [verb for verb in self._commands if verb not in _UNDONE_BY.values()]
+        actors: list[tuple[Callable[[], Thread], float]] = [
+            (lambda: self._command(daily), random.choice((0.5, 1, 3))),
+            (lambda: self._command(special), random.choice((1, 3))),
+            (lambda: self._command(relays), random.choice((0.3, 1))),
+            (self._train, random.choice((1, 4, 20))),
+            (self._link_fault, random.choice((2, 6, 40))),
+            (self._race, random.choice((3, 20))),
+        ]
+        for _ in range(random.choice((1, 2, 4))):
+            verbs = random.sample(troubles, min(len(troubles), random.choice((1, 2, 6))))
+            actors.append((partial(self._command, verbs), random.choice((2, 6))))
+        # Without standbys the link costs a third, and the search goes that much further.
+        alone: list[Act | float] = [Act(None, ("stop-standby",), True)] if random.random() < 0.75 else []
+        return [iter(alone), *(self._again(actor, pace) for actor, pace in actors)]
+
+    def _possible(self, *verbs: str) -> list[str]:
+        return [verb for verb in verbs if verb in self._commands]
+
+    def _again(self, actor: Callable[[], Thread], pace: float) -> Thread:
+        while True:
+            yield self._pause() * pace
+            yield from actor()
+
+    def _pause(self) -> float:
+        return self._random.choice(_PAUSES_S)
+
+    def _command(self, verbs: list[str]) -> Thread:
+        if not verbs:
+            return
+        verb = self._random.choice(verbs)
+        yield (act := self._random.choice(self._commands[verb]))
+        if verb in _UNDONE_BY:
+            yield self._pause() * self._random.choice((1, 4))
+            yield Act(act.station, (_UNDONE_BY[verb], *act.words[1:]))
+
+    def _link_fault(self) -> Thread:
+        random = self._random
+        name = random.choice([None, *self._layouts])
+        lag_s = random.uniform(0, max(0.0, min(layout.reaction_s for layout in self._layouts.values()) - 0.1))
+        faults = ["cut", "cut", "cut", "cut A", "cut B", "no-snapshot", f"lag {lag_s:.2f}"]
+        faults += [f"delay {random.choice((0.3, 0.7, 1.2, 2, 2.7, 4))}"] * 3
+        faults += ["switch-over"] if name and len(self._stage.stations[name].nodes) == 2 else []
+        yield Act(name, tuple(random.choice(faults).split()), True)
+        yield self._pause() * random.choice((1, 3))
+        yield Act(name, ("restore",), True)
+
+    def _race(self) -> Thread:
+        """Two commands that cross on a link that has just failed, so that neither station can know of the other's."""
+        random = self._random
+        verbs = self._possible("set", "set", "set", "cancel", "move", "withdraw")
+        if not verbs:
+            return
+        yield from self._commands.get("cancel", ()) if random.random() < 0.5 else ()
+        yield random.choice((0.05, 1.5))
+        yield Act(random.choice([None, None, *self._layouts]), random.choice([("cut",), ("delay", "1.5")]), True)
+        for _ in range(random.choice((2, 3))):
+            yield random.choice(self._commands[random.choice(verbs)])
+        yield random.choice((0.5, 1.5, 2.5))
+        yield Act(None, ("restore",), True)
+
+    def _train(self) -> Thread:
+        """Runs along routes that are set. It may pass a signal at stop, and a track circuit may lose it."""
+        random = self._random
+        way = [
+            (name, section) for section in self._way() for name, it in self._layouts.items() if section in it.sections
+        ]
+        pace, reliability = random.choice((0.3, 1, 2)), random.choice((0.7, 1, 1))
+        behind: list[Act] = []
+        for name, section in way:
+            if random.random() < reliability:
+                yield Act(name, ("occupy", section))
+            yield self._pause() * pace
+            yield from behind
+            behind = [Act(name, ("vacate", section))]
+            yield self._pause() * pace
+        yield from behind
+
+    def _way(self) -> list[str]:
+        """The sections from the approach to one route, through each that follows it."""
+        stations = self._stage.stations.items()
+        routes = [
+            plan
+            for name, station in stations
+            for route, plan in self._layouts[name].routes.items()
+            if station.report["routes"][route]["state"] in ("cleared", "approach_locked", "releasing")
+        ]
+        plan = self._random.choice(routes) if routes else None
+        way = plan.approach[-1:] if plan else []
+        while plan:
+            routes.remove(plan)
+            way += [*plan.sections, *filter(None, [plan.beyond])]
+            end = plan.end
+            plan = next((route for route in routes if route.signal == end and route.direction == plan.direction), None)
+        return list(dict.fromkeys(way))
+
+
+def _spellings(verb: str, layout: Layout) -> list[tuple[str, ...]]:
+    """Every command with this verb that the layout allows."""
+    found: list[tuple[str, ...]] = [()]
+    for names in VERBS[verb].words:
+        found = [(*words, name) for words in found for name in names(layout, words)]
+    return [(verb, *words) for words in found]
