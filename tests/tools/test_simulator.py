@@ -7,27 +7,96 @@ import pytest
 
 from cbtc_ci_link.cli import main
 from cbtc_ci_link.config.document import read_document
+from cbtc_ci_link.language import ENGLISH, speak
+from cbtc_ci_link.messages.profiles import CAMET, CTCS2
 from cbtc_ci_link.simulator.loading import load_scenario
 from cbtc_ci_link.simulator.rules import Rule
 from cbtc_ci_link.simulator.runner import Run
+from cbtc_ci_link.simulator.view import devices
 from tests.support.processes import eventually, free_ports
 from tests.support.shared import ROOT
 
 SCENARIOS = {path.stem: path for path in sorted((ROOT / "config/scenarios").glob("*.yaml"))}
 SHOWN = [(name, rule) for name, path in SCENARIOS.items() for rule in read_document(path).data["shows"]]
 LOST = SCENARIOS["link-lost"].read_text(encoding="utf-8")
+CASES = sorted((ROOT / "tests/tools/scenarios").glob("*.yaml"))
+
+
+def mains_only(path):
+    """Twice as quick. A long test runs each with its standbys."""
+    scenario = load_scenario(path)
+    if not any(step.fault == ["switch-over"] for step in scenario.file.steps):
+        for systems in scenario.systems.values():
+            del systems[1:]
+    return scenario
+
+
+def watched(path):
+    scenario = mains_only(path)
+    scenario.file.invariants = True
+    return scenario
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_each_scenario_passes_and_says_what_must_not_happen(name, capsys):
-    assert main(["simulate", name]) == 0
+def test_each_scenario_passes_and_says_what_must_not_happen(name):
+    scenario = watched(SCENARIOS[name])
+    assert Run(scenario).play().failures == []
+    assert any(step.never for step in scenario.file.steps)
+    assert scenario.file.title_zh
+
+
+@pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
+def test_each_case_from_the_standards_text_passes(path):
+    assert Run(watched(path)).play().failures == []
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("path", [*SCENARIOS.values(), *CASES], ids=lambda path: path.stem)
+def test_each_passes_with_its_standbys_too(path, capsys):
+    assert main(["simulate", str(path)]) == 0
     assert "expectations met" in capsys.readouterr().out
-    assert any(step.never for step in load_scenario(SCENARIOS[name]).file.steps)
+
+
+class Witness(Run):
+    """Notes each value that MODEL has decided on and PEER has then received, so that the safe side does not count."""
+
+    def __init__(self, scenario):
+        super().__init__(scenario)
+        self.seen = set()
+
+    def turn(self):
+        super().turn()
+        update = self.stations["PEER"].updates.get("MODEL")
+        for kind, name, values in devices(self.stations["MODEL"].send["PEER"]) if update and update.echo else ():
+            self.seen |= {(kind, *item) for item in values.items() & update.receive[kind][name].items()}
+
+
+@pytest.mark.parametrize(("name", "profile"), [("every-state-ctcs2", CTCS2), ("every-state-camet", CAMET)])
+def test_each_value_of_each_field_crosses_the_link(name, profile):
+    run = Witness(load_scenario(SCENARIOS[name]))
+    run.play()
+    assert run.seen == {
+        (t.kind, field.name, value) for t in profile.types for field in t.fields for value in field.codes
+    }
+
+
+def test_the_timeline_and_a_failure_are_in_chinese(capsys):
+    try:
+        assert main(["simulate", "depot-consent", "--without", "relay_checks", "--lang", "zh"]) == 1
+    finally:
+        speak(ENGLISH)
+    out, err = capsys.readouterr()
+    assert [
+        text
+        for text in ("机务段同意", "继电器.JD：JTJ 吸起", "调车信号机.D1", "状态 信号开放", "项满足")
+        if text not in out
+    ] == []
+    assert "未通过：第 0 至 24 s，车站：不应出现" in err
 
 
 @pytest.mark.parametrize(("name", "rule"), SHOWN)
 def test_each_scenario_fails_without_a_rule_that_it_shows(name, rule):
-    assert Run(load_scenario(SCENARIOS[name]), [Rule(rule)]).play().failures
+    assert Run(mains_only(SCENARIOS[name]), [Rule(rule)]).play().failures
 
 
 def test_every_rule_is_shown_by_some_scenario():
@@ -50,11 +119,11 @@ def test_a_failure_gives_what_was_expected_and_what_was_seen(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "gb18030"])
-def test_a_scenario_as_people_save_it_gives_the_same_timeline(tmp_path, encoding):
+def test_a_scenario_as_people_save_it_is_read_the_same(tmp_path, encoding):
     (tmp_path / "s.yaml").write_text(
         SCENARIOS["crossover"].read_text(encoding="utf-8"), encoding=encoding, newline="\r\n"
     )
-    assert Run(load_scenario(tmp_path / "s.yaml")).play() == Run(load_scenario(SCENARIOS["crossover"])).play()
+    assert load_scenario(tmp_path / "s.yaml").file == load_scenario(SCENARIOS["crossover"]).file
 
 
 @pytest.mark.parametrize(
@@ -65,7 +134,7 @@ def test_a_scenario_as_people_save_it_gives_the_same_timeline(tmp_path, encoding
         ("do: occupy IG", "do: occupy", "takes 1 more"),
         ("never: {signals.X1.aspect: green}", "never: {signals.X1.aspect: gren}", "did you mean 'green'"),
         ("never: {signals.X1.aspect: green}", "never: {signals.X9.aspect: green}", "did you mean 'signals.X1.aspect'"),
-        ("fault: cut A", "fault: cut C", "use cut, cut A"),
+        ("fault: cut A", "fault: cut C", "use one of cut, cut A"),
         ("{at: 4, fault: cut A}", "{at: 04, fault: cut A}", "no leading zero"),
         ("{at: 4, fault: cut A}", "{at: 9999, fault: cut A}", "limit of 3600"),
         ("{at: 4, fault: cut A}", "{at: 4，fault: cut A}", "full-width comma"),
@@ -73,6 +142,7 @@ def test_a_scenario_as_people_save_it_gives_the_same_timeline(tmp_path, encoding
         ("{at: 4, fault: cut A}", "{at: 4}", "nothing in it"),
         ("station: CBTC, fault", "station: CBT, fault", "did you mean 'CBTC'"),
         ("end: LS1, sections", "end: LS9, sections", "'LS9' is not a device that fits here"),
+        ("do: occupy IG", "do: occupy 'IG", "expected a few words"),
         ("approach: [IG]", "aproach: [IG]", "did you mean 'approach'"),
     ],
 )
