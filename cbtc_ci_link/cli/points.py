@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from cbtc_ci_link.cli.errors import Failure, WrongCall
 from cbtc_ci_link.cli.layout import columns
-from cbtc_ci_link.cli.stations import named_neighbours, open_station, require_sheets
+from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station, require_sheets
 from cbtc_ci_link.cli.status import running_systems
 from cbtc_ci_link.commissioning.fingerprint import table_fingerprint
 from cbtc_ci_link.commissioning.points import Stopped, WrongInput
@@ -27,7 +27,7 @@ from cbtc_ci_link.commissioning.points.record import SUFFIXES, Record
 from cbtc_ci_link.commissioning.points.results import Run
 from cbtc_ci_link.commissioning.points.seat import Seat
 from cbtc_ci_link.commissioning.points.unattended import Unattended
-from cbtc_ci_link.commissioning.points.words import some, tally_text
+from cbtc_ci_link.commissioning.points.words import tally_text
 from cbtc_ci_link.config.resolve import system_settings
 from cbtc_ci_link.language import listed, tr
 from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
@@ -64,9 +64,7 @@ def _chosen(arguments: Namespace) -> tuple[SystemSettings, LinkSettings, Path]:
     _, file = open_station(arguments.file)
     if arguments.record.exists() and arguments.record.samefile(arguments.file):
         raise WrongCall(tr("--record: that is the station file"))
-    name, *others = named_neighbours(file, arguments.neighbour)
-    if others:
-        raise WrongCall(tr("choose the link to test with --neighbour: {names}", names=some([name, *others])))
+    name = one_of(named_neighbours(file, arguments.neighbour))
     if arguments.system and arguments.system not in file.systems:
         raise WrongCall(tr("--system: this station has no system {system}", system=arguments.system))
     run_dir, running = running_systems(arguments)

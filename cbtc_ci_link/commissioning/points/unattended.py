@@ -11,7 +11,7 @@ from cbtc_ci_link.commissioning.points.progress import Progress
 from cbtc_ci_link.commissioning.points.results import Outcome, Result, Witness
 from cbtc_ci_link.commissioning.points.seat import PATIENCE_S, QUIET_S, Seat
 from cbtc_ci_link.commissioning.points.words import Words, some
-from cbtc_ci_link.language import tr
+from cbtc_ci_link.language import clauses, tr
 
 _LOOKS_S = 0.05
 _LOOKS_AT_REST = 3
@@ -79,7 +79,7 @@ class Unattended:
     def _why(self, of_the_far_end: str | None) -> str:
         if self._seat.since == inf or not (of_the_far_end or self._seat.heard):
             ours = self._seat.why_unheard()
-            return tr("{first}; {rest}", first=ours, rest=of_the_far_end) if of_the_far_end else ours
+            return clauses([ours, of_the_far_end]) if of_the_far_end else ours
         return of_the_far_end or tr("the far end shows only old data")
 
     def _accept(self, reading: Reading) -> Values:

@@ -1,4 +1,4 @@
-"""The test's logic in simulated time: real codecs at both ends, and no daemon."""
+"""What the tests of `points` share: mostly a link in simulated time, with real codecs at both ends."""
 
 import contextlib
 from dataclasses import replace
@@ -106,3 +106,9 @@ def exchanged(station, kind, one, other):
     link = station.links[0]
     receive = replace(link.receive, blocks=tuple(map(block_of, link.receive.blocks)))
     return replace(station, links=(replace(link, receive=receive),))
+
+
+def arguments(daemon, record, *more, file=None):
+    """Of `points`, for a real daemon."""
+    given = ["points", file or daemon.file, "--run-dir", daemon.run_dir, "--record", record, "--lang", "en", *more]
+    return [*map(str, given), "--out-of-service"]

@@ -1,51 +1,17 @@
 """`points` on real daemons."""
 
 import json
-import os
 import re
 import signal
-import subprocess
 
 import pytest
 
 from benchmarks.stations import FULL
-from cbtc_ci_link.cli import main
-from cbtc_ci_link.language import ENGLISH, speak
-from tests.support.processes import COMMAND, cli, connect, eventually, free_ports
-from tests.support.shared import ROOT
+from tests.support.processes import cli, connect, eventually, free_ports
 from tests.support.stations import changed, pair, write
+from tests.tools.points.rig import arguments
 
 SHUNT = {"shunt_signals": ["D1", "D2"]}
-
-
-def arguments(daemon, record, *more, file=None):
-    given = ["points", file or daemon.file, "--run-dir", daemon.run_dir, "--record", record, "--lang", "en", *more]
-    return [*map(str, given), "--out-of-service"]
-
-
-@pytest.fixture
-def spawn():
-    started = []
-
-    def spawn(arguments):
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "encoding": "utf-8"}
-        started.append(subprocess.Popen([*COMMAND, *arguments], env=os.environ | {"PYTHONPATH": str(ROOT)}, **pipes))
-        return started[-1]
-
-    yield spawn
-    for process in started:
-        with process:
-            process.kill()
-
-
-@pytest.fixture
-def here(capsys):
-    def here(arguments):
-        status = main(list(map(str, arguments)))
-        speak(ENGLISH)
-        return status, "".join(capsys.readouterr())
-
-    return here
 
 
 def shunting(**more):
@@ -95,13 +61,8 @@ def test_it_refuses_a_daemon_in_service_or_with_another_file(start, directory, h
     assert not x.events("provider_up")
 
 
-@pytest.mark.parametrize(
-    "ending",
-    [
-        signal.SIGTERM,
-        *(pytest.param(s, marks=pytest.mark.long) for s in (signal.SIGINT, signal.SIGHUP, signal.SIGKILL)),
-    ],
-)
+@pytest.mark.long
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGKILL])
 def test_however_it_ends_the_safe_side_remains_and_no_answer_is_lost(start, spawn, directory, ending):
     (x, y), record = map(start, shunting()), directory / "record.json"
     y.status(), x.status()
