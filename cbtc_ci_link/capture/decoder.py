@@ -5,85 +5,164 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from cbtc_ci_link.capture.channels import ChannelSums
-from cbtc_ci_link.capture.reader import Captured, CaptureReader
+from cbtc_ci_link.capture.layers import FRAME_STARTS, Udp
+from cbtc_ci_link.capture.packets import MOST_HELD, Packet, but_for_its_crc
+from cbtc_ci_link.capture.reader import CaptureReader
 from cbtc_ci_link.capture.replay import Entry
 from cbtc_ci_link.capture.senders import Sender, Verdict
+from cbtc_ci_link.capture.series import Series
+from cbtc_ci_link.capture.stands import Stand
+from cbtc_ci_link.capture.strays import Pair, Strays
 from cbtc_ci_link.capture.timeline import Timeline
+from cbtc_ci_link.capture.unread import BEYOND_THE_LIMIT, HARMLESS, MOST_CHANNELS, Cause, Unread
+from cbtc_ci_link.capture.words import capped, step_words
 from cbtc_ci_link.link.settings import Address
-from cbtc_ci_link.rejection import Reason, Rejection
-from cbtc_ci_link.rssp.codes import Lanes, crc16, split
-from cbtc_ci_link.rssp.frames import Frame, Role, Rsd, Sse, Ssr, parse
+from cbtc_ci_link.rssp.codes import Lanes, split
+from cbtc_ci_link.rssp.frames import Frame, Role, Rsd, Sse, Ssr
 from cbtc_ci_link.text import hex16, hex32
 
 _LOOK_AHEAD = 4.0
 """A sender's first frames are verified by those that follow, so a frame is judged this many seconds later."""
-_MOST_WAITING = 20_000
-_MOST_CHANNELS = 20_000
+_UNKNOWN = -1
+_NAMES = {Rsd: "rsd", Sse: "sse", Ssr: "ssr"}
+
+_Key = tuple[int, int, Address, Address]
+
+
+class _Taken(NamedTuple):
+    frame: Frame
+    channel: ChannelSums
+    verdict: Verdict | None
+    """If what came before it is enough for one."""
+    stand: Stand | None
 
 
 class _Waiting(NamedTuple):
-    datagram: Captured
-    frames: list[Frame]
-    verdicts: list[Verdict | None]
+    packet: Packet
+    taken: list[_Taken]
+    damaged: Frame | None = None
 
 
 class Decoder:
-    def __init__(self, reader: CaptureReader, timeline: Timeline | None) -> None:
-        self._reader = reader
+    def __init__(self, reader: Series | CaptureReader, timeline: Timeline | None) -> None:
+        self._series = reader if isinstance(reader, Series) else Series([[reader]])
         self._timeline = timeline
+        self._unread = self._series.unread
+        self._strays = Strays(self._unread)
         self._senders: dict[tuple[int, int], Sender] = {}
-        self._channels: dict[tuple[int, int, Address, Address], ChannelSums] = {}
+        self._channels: dict[_Key, ChannelSums] = {}
+        self._by_pair: dict[Pair, ChannelSums] = {}
         self._untold: list[Entry] = []
-        self._overflow = 0
+        self._first: Packet | None = None
+        self._last: Packet | None = None
 
     def lines(self) -> Iterator[dict[str, Any]]:
         """One for each frame. With a station file, `timeline` holds what happened since the line before."""
         waiting: deque[_Waiting] = deque()
-        for datagram in self._reader:
-            if taken := self._take(datagram):
-                waiting.append(taken)
-            while waiting and (datagram.time - waiting[0].datagram.time > _LOOK_AHEAD or len(waiting) > _MOST_WAITING):
+        weight, offset_s = 0, 0.0
+        for packet in self._series:
+            if self._first is None or packet.steady < self._first.steady:
+                self._first = packet
+            if self._last is None or packet.steady >= self._last.steady:
+                self._last = packet
+            taken = packet.udp and self._take(packet, packet.udp)
+            if taken or abs(packet.time - packet.steady - offset_s) > 0.001:  # The timeline must learn of a step.
+                waiting.append(taken or _Waiting(packet, []))
+                weight, offset_s = weight + packet.weight, packet.time - packet.steady
+            while waiting and (packet.steady - waiting[0].packet.steady > _LOOK_AHEAD or weight > MOST_HELD):
+                weight -= waiting[0].packet.weight
                 yield from self._judge(waiting.popleft())
         while waiting:
             yield from self._judge(waiting.popleft())
 
-    def _take(self, datagram: Captured) -> _Waiting | None:
-        verdicts: list[Verdict | None]
-        try:
-            frames = parse(datagram.data)
-        except Rejection as rejection:
-            if not (frames := _but_for_its_crc(datagram.data, rejection)):
-                return None
-            return _Waiting(datagram, frames, [Verdict.CRC16])
-        if len(self._channels) >= _MOST_CHANNELS and _key(datagram, frames[0]) not in self._channels:
-            self._overflow += len(frames)
-            return None
-        verdicts = [self._sender(f).learn(f, f.signature()) if isinstance(f, Rsd) else None for f in frames]
+    def _take(self, packet: Packet, udp: Udp) -> _Waiting | None:
+        """Learn from a datagram. None for one that is no concern of ours."""
         if self._timeline:
-            self._timeline.foresee(datagram, frames)
-        return _Waiting(datagram, frames, verdicts)
+            self._timeline.foresee(packet, udp)
+        if packet.rejection:
+            if damaged := but_for_its_crc(udp.data, packet.rejection):
+                return _Waiting(packet, [], damaged)
+            suspect = self._strays.add(packet, udp, packet.rejection, self._is_channel((udp.source, udp.target)))
+            return _Waiting(packet, []) if suspect else None
+        if udp.is_cut:
+            if not (len(udp.data) < 2 or udp.data[:2] in FRAME_STARTS or self._is_channel((udp.source, udp.target))):
+                self._unread[Unread(Cause.OTHER_UDP)] += 1
+                return None
+            self._unread[Unread(Cause.CUT)] += 1
+        taken = []
+        for frame in packet.frames or packet.rsds:
+            if (channel := self._channel(_key(udp, frame))) is None:
+                self._unread[BEYOND_THE_LIMIT] += not udp.is_cut
+                return _Waiting(packet, [])
+            taken.append(self._learn(packet, udp, frame, channel))
+        return _Waiting(packet, taken)
+
+    def _learn(self, packet: Packet, udp: Udp, frame: Frame, channel: ChannelSums) -> _Taken:
+        if not isinstance(frame, Rsd):
+            return _Taken(frame, channel, None, None)
+        sender, stand = self._sender(frame), channel.foresee(packet.steady, frame)
+        if frame.role is Role.MAIN and stand and not stand.repeats:
+            sender.main_moved_at = packet.steady
+        return _Taken(
+            frame, channel, Verdict.UNVERIFIED if udp.is_cut else sender.learn(frame, frame.signature()), stand
+        )
+
+    def _channel(self, key: _Key) -> ChannelSums | None:
+        if (channel := self._channels.get(key)) is None:
+            # No flood of other senders may crowd out the station file's own links.
+            if len(self._channels) >= MOST_CHANNELS and not (self._timeline and self._timeline.has_channel(*key)):
+                return None
+            channel = self._channels[key] = ChannelSums()
+            self._by_pair.setdefault(key[2:], channel)
+        return channel
+
+    def _is_channel(self, pair: Pair) -> bool:
+        known = pair in self._by_pair or pair[::-1] in self._by_pair
+        return known or bool(self._timeline and self._timeline.has_path(*pair))
 
     def _judge(self, waiting: _Waiting) -> Iterator[dict[str, Any]]:
-        datagram, frames, early = waiting
-        verdicts = [verdict or self._verdict(frame) for frame, verdict in zip(frames, early, strict=True)]
+        packet, taken, damaged = waiting
+        lines, sound, copies = [], None, 0
+        if udp := packet.udp:
+            for frame, channel, early, stand in taken:
+                verdict = early or self._verdict(frame)
+                if sound is None and verdict is Verdict.OK and isinstance(frame, Rsd):
+                    sound = frame
+                copies += (is_copy := channel.is_copy(packet, frame, stand))
+                if not is_copy:
+                    verdict = channel.add(packet, frame, verdict, stand, self._sender(frame).main_moved_at)
+                if udp.is_cut:
+                    channel.count("cut")
+                else:
+                    channel.tally(packet, verdict)
+                    lines.append(_line(packet, udp, frame, verdict, is_copy))
+            if packet.rejection:
+                lines = self._unusable(packet, udp, damaged)
         notes: dict[str, Any] = {}
         if self._timeline:
-            sound = (f for f, v in zip(frames, verdicts, strict=True) if isinstance(f, Rsd) and v is Verdict.OK)
-            notes, entries = self._timeline.play(datagram, [] if Verdict.CRC16 in early else frames, next(sound, None))
+            notes, entries = self._timeline.play(packet, sound, 0 < copies == len(taken))
             self._untold += entries
-        for frame, verdict in zip(frames, verdicts, strict=True):
-            key = _key(datagram, frame)
-            if verdict is Verdict.CRC16:  # Its addresses may be what is damaged.
-                key = key if key in self._channels else (-1, -1, datagram.source, datagram.target)
-                self._channels.setdefault(key, ChannelSums()).verdicts[verdict] += 1
-            else:
-                if key not in self._channels:
-                    self._channels[key] = ChannelSums()
-                verdict = self._channels[key].add(datagram.time, frame, verdict)
-            line = _line(datagram, frame, verdict) | notes
+        for line in lines:
+            line |= notes
             if self._untold:
                 line["timeline"], self._untold = self._untold, []
             yield line
+
+    def _unusable(self, packet: Packet, udp: Udp, damaged: Frame | None) -> list[dict[str, Any]]:
+        """Its RSSP-I addresses may be what is damaged, so they open no channel."""
+        claim = damaged or packet.claim
+        channel = self._channels.get(_key(udp, claim)) if claim else None
+        if damaged is None:
+            if channel := channel or self._by_pair.get((udp.source, udp.target)):
+                channel.count("malformed")
+                channel.add_unusable(packet)
+            return []
+        if (channel := channel or self._channel((_UNKNOWN, _UNKNOWN, udp.source, udp.target))) is None:
+            self._unread[BEYOND_THE_LIMIT] += 1
+            return []
+        channel.tally(packet, Verdict.CRC16)
+        channel.add_unusable(packet)
+        return [_line(packet, udp, damaged, Verdict.CRC16, False)]
 
     def _verdict(self, frame: Frame) -> Verdict:
         sender = self._sender(frame)
@@ -100,15 +179,23 @@ class Decoder:
         return self._senders[key]
 
     def summary(self) -> dict[str, Any]:
-        """Call it after `lines`."""
-        verdicts: Counter[Verdict] = sum((sums.verdicts for sums in self._channels.values()), Counter())
-        warnings = self._reader.warnings + (self._timeline.warnings() if self._timeline else [])
-        if self._overflow:
-            warnings.append(f"{self._overflow} frames were passed over, beyond the limit of {_MOST_CHANNELS} channels")
+        """Call it once, after `lines`."""
+        series, first, last = self._series, self._first, self._last
+        malformed = list(self._strays.close(self._is_channel))
+        verdicts: Counter[Verdict] = Counter()
+        for sums in self._channels.values():
+            verdicts.update(sums.verdicts)
+        unread = (+self._unread).most_common()
+        steps = [step._asdict() for step in series.steps.first]
         summary = {
             "frames": verdicts.total(),
-            "packets": self._reader.packets,
+            "packets": series.packets,
+            "began": first and round(first.time, 6),
+            "ended": last and round(last.time, 6),
             "verdicts": dict(verdicts),
+            "passed_over": [{"cause": why.cause, "name": why.name or None, "packets": n} for why, n in unread],
+            "malformed": malformed,
+            "clock_steps": steps,
             "senders": self._sender_summaries(),
             "channels": [
                 {
@@ -116,14 +203,20 @@ class Decoder:
                     "target": _address(target),
                     "from": str(one),
                     "to": str(other),
-                    **sums.summary(),
+                    **sums.summary(first.steady, last.steady),
                 }
                 for (source, target, one, other), sums in sorted(self._channels.items(), key=lambda item: item[0])
+                if first and last
             ],
-            "warnings": warnings,
+            "warnings": [
+                *series.warnings,
+                *capped([why.words(count) for why, count in unread if why.cause not in HARMLESS]),
+                *capped([step_words(step) for step in steps], series.steps.count),
+                *(self._timeline.warnings() if self._timeline else ()),
+            ],
         }
         if self._timeline:
-            summary["timeline"] = self._timeline.run_until(self._reader.last_time)
+            summary["timeline"] = self._untold + (self._timeline.run_until(last) if last else [])
             summary["links"] = self._timeline.summary()
         return summary
 
@@ -143,33 +236,30 @@ class Decoder:
         return summaries
 
 
-def _key(datagram: Captured, frame: Frame) -> tuple[int, int, Address, Address]:
-    return frame.source, frame.target, datagram.source, datagram.target
+def _key(udp: Udp, frame: Frame) -> _Key:
+    return frame.source, frame.target, udp.source, udp.target
 
 
-def _but_for_its_crc(data: bytes, rejection: Rejection) -> list[Frame]:
-    """The frame that a datagram would be with a right CRC-16. Other traffic all but never has the shape and size."""
-    try:
-        return (
-            parse(data[:-2] + crc16(data[:-2]).to_bytes(2, "little"))[-1:] if rejection.reason is Reason.CRC16 else []
-        )
-    except Rejection:
-        return []
-
-
-def _line(datagram: Captured, frame: Frame, verdict: Verdict) -> dict[str, Any]:
+def _line(packet: Packet, udp: Udp, frame: Frame, verdict: Verdict, is_copy: bool) -> dict[str, Any]:
     line = {
-        "time": round(datagram.time, 6),
-        "from": str(datagram.source),
-        "to": str(datagram.target),
-        "frame": type(frame).__name__.lower(),
+        "time": round(packet.time, 6),
+        "packet": packet.number,
+        "from": str(udp.source),
+        "to": str(udp.target),
+        "frame": _NAMES[type(frame)],
         "role": frame.role if isinstance(frame, Rsd) else Role.MAIN,
         "source": hex16(frame.source),
         "target": hex16(frame.target),
         "counter": frame.counter,
         "verdict": verdict,
     }
-    return line | {"system": frame.system, "data": frame.data.hex()} if isinstance(frame, Rsd) else line
+    if isinstance(frame, Rsd):
+        line["system"], line["data"] = frame.system, frame.data.hex()
+    if packet.file:
+        line["file"] = packet.file
+    if is_copy:
+        line["duplicate"] = True
+    return line
 
 
 def _address(address: int) -> str:

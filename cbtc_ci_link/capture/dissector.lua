@@ -1,45 +1,47 @@
-local rssp = Proto("rssp1", "RSSP-I railway signal safety protocol")
-local ci = Proto("cbtc_ci", "Interlocking interface (CTCS-2/CBTC, T/CAMET 04011.5)")
+local rssp = Proto("rssp1", WORDS.rssp)
+local ci = Proto("cbtc_ci", WORDS.ci)
 
-local FRAMES = {[0x80] = "RSD, system I", [0x81] = "RSD, system II", [0x90] = "SSE", [0x91] = "SSR"}
-local ROLES = {[1] = "main", [2] = "standby"}
+local FRAMES = {[0x80] = WORDS.rsd_1, [0x81] = WORDS.rsd_2, [0x90] = "SSE", [0x91] = "SSR"}
+
+local function filled(template, facts) return (template:gsub("{(%w+)}", facts)) end
 
 local r = {
-  role = ProtoField.uint8("rssp1.role", "Role", base.HEX, ROLES),
-  type = ProtoField.uint8("rssp1.type", "Type", base.HEX, FRAMES),
-  source = ProtoField.uint16("rssp1.source", "Source address", base.HEX),
-  target = ProtoField.uint16("rssp1.target", "Destination address", base.HEX),
-  counter = ProtoField.uint32("rssp1.counter", "Counter"),
-  length = ProtoField.uint16("rssp1.length", "Length of codes and data"),
-  asked = ProtoField.uint32("rssp1.asked", "Counter of the SSE"),
-  data = ProtoField.bytes("rssp1.data", "User data"),
+  role = ProtoField.uint8("rssp1.role", WORDS.role, base.HEX, ROLES),
+  type = ProtoField.uint8("rssp1.type", WORDS.type, base.HEX, FRAMES),
+  source = ProtoField.uint16("rssp1.source", WORDS.source_address, base.HEX),
+  target = ProtoField.uint16("rssp1.target", WORDS.target_address, base.HEX),
+  counter = ProtoField.uint32("rssp1.counter", WORDS.counter),
+  length = ProtoField.uint16("rssp1.length", WORDS.rsd_length),
+  asked = ProtoField.uint32("rssp1.asked", WORDS.asked),
+  data = ProtoField.bytes("rssp1.data", WORDS.user_data),
   crc = ProtoField.uint16("rssp1.crc", "CRC-16", base.HEX),
-  crc_ok = ProtoField.bool("rssp1.crc_ok", "CRC-16 is right"),
+  crc_ok = ProtoField.bool("rssp1.crc_ok", WORDS.crc_ok),
 }
-for name, label in pairs({code = "Safety code", enquiry = "Enquiry", answer = "Answer"}) do
+for name, label in pairs({code = WORDS.code, enquiry = WORDS.enquiry, answer = WORDS.answer}) do
   for lane = 1, 2 do
-    r[name .. lane] = ProtoField.uint32("rssp1." .. name .. lane, label .. ", lane " .. lane, base.HEX)
+    r[name .. lane] = ProtoField.uint32("rssp1." .. name .. lane,
+      filled(WORDS.lane, {name = label, lane = lane}), base.HEX)
   end
 end
 rssp.fields = r
 
 local HEADER = {
-  {"interface_type", "Interface type", 2, base.HEX},
-  {"source", "Source id", 4, base.HEX},
-  {"target", "Destination id", 4, base.HEX},
-  {"data_version", "Data version", 4, base.HEX},
-  {"sequence", "Sequence", 4, base.DEC},
-  {"period_ms", "Period, ms", 2, base.DEC},
-  {"peer_sequence", "Echoed sequence", 4, base.DEC_HEX},
-  {"sequence_at_receipt", "Sequence at its receipt", 4, base.DEC_HEX},
-  {"protocol_version", "Protocol version", 1, base.DEC},
-  {"length", "Length of the messages", 2, base.DEC},
+  {"interface_type", WORDS.interface_type, 2, base.HEX},
+  {"source", WORDS.source, 4, base.HEX},
+  {"target", WORDS.target, 4, base.HEX},
+  {"data_version", WORDS.data_version, 4, base.HEX},
+  {"sequence", WORDS.sequence, 4, base.DEC},
+  {"period_ms", WORDS.period_ms, 2, base.DEC},
+  {"peer_sequence", WORDS.peer_sequence, 4, base.DEC_HEX},
+  {"sequence_at_receipt", WORDS.sequence_at_receipt, 4, base.DEC_HEX},
+  {"protocol_version", WORDS.protocol_version, 1, base.DEC},
+  {"length", WORDS.length, 2, base.DEC},
 }
 local c = {
-  message = ProtoField.uint16("cbtc_ci.message", "Message", base.HEX),
-  count = ProtoField.uint8("cbtc_ci.count", "Devices"),
-  device = ProtoField.string("cbtc_ci.device", "Device", base.UNICODE),
-  data = ProtoField.bytes("cbtc_ci.data", "Data"),
+  message = ProtoField.uint16("cbtc_ci.message", WORDS.message, base.HEX),
+  count = ProtoField.uint8("cbtc_ci.count", WORDS.count),
+  device = ProtoField.string("cbtc_ci.device", WORDS.device, base.UNICODE),
+  data = ProtoField.bytes("cbtc_ci.data", WORDS.data),
 }
 for _, field in ipairs(HEADER) do
   c[field[1]] = ProtoField["uint" .. field[3] * 8]("cbtc_ci." .. field[1], field[2], field[4])
@@ -54,10 +56,11 @@ for _, profile in pairs(PROFILES) do
 end
 ci.fields = c
 
-local damaged = ProtoExpert.new("rssp1.damaged", "Wrong CRC-16", expert.group.CHECKSUM, expert.severity.ERROR)
-local illegal = ProtoExpert.new("cbtc_ci.illegal", "Illegal code", expert.group.PROTOCOL, expert.severity.WARN)
-local layout = ProtoExpert.new("cbtc_ci.layout", "Wrong layout", expert.group.MALFORMED, expert.severity.ERROR)
-rssp.experts = {damaged}
+local damaged = ProtoExpert.new("rssp1.damaged", WORDS.damaged, expert.group.CHECKSUM, expert.severity.ERROR)
+local illegal = ProtoExpert.new("cbtc_ci.illegal", WORDS.illegal, expert.group.PROTOCOL, expert.severity.WARN)
+local layout = ProtoExpert.new("cbtc_ci.layout", WORDS.layout, expert.group.MALFORMED, expert.severity.ERROR)
+local malformed = ProtoExpert.new("rssp1.malformed", WORDS.malformed, expert.group.MALFORMED, expert.severity.ERROR)
+rssp.experts = {damaged, malformed}
 ci.experts = {illegal, layout}
 
 local function dissect_device(content, tree, message, index, name)
@@ -70,9 +73,11 @@ local function dissect_device(content, tree, message, index, name)
     local code = byte:bitfield(8 - at % 8 - field.width, field.width)
     local value = field.codes[code] or (code == 2 ^ field.width - 1 and "default") or "illegal"
     local line = item:add(c[message.kind .. "." .. field.name], byte, value)
-    line:append_text(string.format(" (0x%02X)", code))
+    -- A filter compares with the code, which is the same in every language.
+    local term = TERMS[value] or value
+    line:append_text(string.format("%s (0x%02X)", term == value and "" or " " .. term, code))
     if value == "illegal" then line:add_proto_expert_info(illegal) end
-    values[#values + 1] = value
+    values[#values + 1] = term
   end
   item:append_text(" (" .. table.concat(values, ", ") .. ")")
 end
@@ -81,20 +86,20 @@ local function dissect_message(range, tree, profile, link)
   local code = range(2, 2):uint()
   local message = profile.types[code]
   local item = tree:add(c.message, range, code)
-  if not message then return item:add_proto_expert_info(layout, "No such message in " .. profile.name) end
+  if not message then return item:add_proto_expert_info(layout, filled(WORDS.no_message, {profile = profile.name})) end
   item:append_text(" " .. message.kind .. " " .. message.chinese)
   if message.bits == 0 then
     return range:len() > 6 and item:add(c.data, range(6))
   end
   local count = range:len() > 6 and range(6, 1):uint()
   if not count or range:len() ~= 7 + math.ceil(count * message.bits / 8) then
-    return item:add_proto_expert_info(layout, "The length does not fit the count")
+    return item:add_proto_expert_info(layout, WORDS.wrong_count)
   end
   item:add(c.count, range(6, 1))
   local names = link and (link.devices[code] or {})
   if names and #names ~= count then
     -- With another count nothing says which device is which, and a wrong name would mislead.
-    item:add_proto_expert_info(layout, "The station file has " .. #names .. " of these")
+    item:add_proto_expert_info(layout, filled(WORDS.other_count, {count = #names}))
     names = nil
   end
   for index = 0, count - 1 do
@@ -113,19 +118,19 @@ local function dissect_packet(packet, root)
     offset = offset + field[3]
   end
   if packet(29, 2):uint() ~= packet:len() - offset then
-    tree:add_proto_expert_info(layout, "The length field does not fit the packet")
+    tree:add_proto_expert_info(layout, WORDS.wrong_packet_length)
   end
   while offset < packet:len() do
     local size = offset + 6 <= packet:len() and 2 + packet(offset, 2):uint() or 0
     if size < 6 or offset + size > packet:len() then
-      tree:add_proto_expert_info(layout, "A message's length does not fit the packet")
+      tree:add_proto_expert_info(layout, WORDS.wrong_message_length)
       break
     end
     dissect_message(packet(offset, size), tree, profile, link)
     offset = offset + size
   end
   local blind = packet(20, 4):uint() == 0xFFFFFFFF or packet(24, 4):uint() == 0xFFFFFFFF
-  return ", " .. label .. (blind and ", no echo" or "")
+  return ", " .. label .. (blind and ", " .. WORDS.blind or "")
 end
 
 local function crc16(bytes)
@@ -136,6 +141,14 @@ local function crc16(bytes)
   return crc
 end
 
+local function dissect_head(frame, tree)
+  tree:add_le(r.role, frame(0, 1))
+  tree:add_le(r.type, frame(1, 1))
+  tree:add_le(r.source, frame(2, 2))
+  tree:add_le(r.target, frame(4, 2))
+  tree:add_le(r.counter, frame(6, 4))
+end
+
 local function dissect_frame(frame, root)
   local kind, size = frame(1, 1):uint(), frame:len()
   local tree, text = root:add(rssp, frame), ""
@@ -144,11 +157,7 @@ local function dissect_frame(frame, root)
     add(r[name .. 1], offset, 4)
     add(r[name .. 2], offset + 4, 4)
   end
-  add(r.role, 0, 1)
-  add(r.type, 1, 1)
-  add(r.source, 2, 2)
-  add(r.target, 4, 2)
-  add(r.counter, 6, 4)
+  dissect_head(frame, tree)
   local right = crc16(frame(0, size - 2):raw()) == frame(size - 2, 2):le_uint()
   if kind == 0x90 then
     lanes("enquiry", 10)
@@ -168,7 +177,7 @@ local function dissect_frame(frame, root)
   local verdict = tree:add(r.crc_ok, frame(size - 2, 2), right):set_generated()
   if not right then verdict:add_proto_expert_info(damaged) end
   return string.format("%s 0x%04X → 0x%04X #%d%s%s", FRAMES[kind]:sub(1, 3), frame(2, 2):le_uint(),
-    frame(4, 2):le_uint(), frame(6, 4):le_uint(), text, right and "" or ", wrong CRC-16")
+    frame(4, 2):le_uint(), frame(6, 4):le_uint(), text, right and "" or ", " .. WORDS.damaged)
 end
 
 -- The frames of a datagram, or nil unless it is made of whole frames.
@@ -185,12 +194,27 @@ local function frames_of(tvb)
   return frames[1] and frames
 end
 
+local function ends_in_its_crc(tvb) return crc16(tvb:raw()) == 0 end
+
+-- Other traffic all but never both starts and ends as a frame does.
+local function is_malformed(tvb)
+  return tvb:len() >= 12 and ROLES[tvb(0, 1):uint()] and FRAMES[tvb(1, 1):uint()] and ends_in_its_crc(tvb)
+end
+
 local function dissect(tvb, pinfo, root)
   -- An ICMP error quotes a frame, and is not one.
-  local frames = not pinfo.in_error_pkt and frames_of(tvb)
-  if not frames then return false end
-  local texts = {}
-  for index, frame in ipairs(frames) do texts[index] = dissect_frame(frame, root) end
+  if pinfo.in_error_pkt then return false end
+  local frames, texts = frames_of(tvb), {}
+  if frames then
+    for index, frame in ipairs(frames) do texts[index] = dissect_frame(frame, root) end
+  elseif is_malformed(tvb) then
+    local tree = root:add(rssp, tvb())
+    dissect_head(tvb(), tree)
+    tree:add_proto_expert_info(malformed)
+    texts[1] = WORDS.malformed
+  else
+    return false
+  end
   pinfo.cols.protocol = "RSSP-I"
   pinfo.cols.info = table.concat(texts, "; ")
   return true
@@ -200,3 +224,18 @@ function rssp.dissector(tvb, pinfo, root) return dissect(tvb, pinfo, root) and t
 rssp:register_heuristic("udp", dissect)
 DissectorTable.get("udp.port"):add_for_decode_as(rssp)
 for _, port in ipairs(PORTS) do DissectorTable.get("udp.port"):add(port, rssp) end
+
+-- Wireshark offers a datagram to the owner of its port first. So look again, last of all, at what others have taken.
+local finder = Proto("rssp1_finder", WORDS.finder)
+local found, payloads = Field.new("rssp1.type"), Field.new("udp.payload")
+local icmp, icmpv6 = Field.new("icmp.type"), Field.new("icmpv6.type")
+
+function finder.dissector(_, pinfo, root)
+  if found() or icmp() or icmpv6() then return end
+  for _, payload in ipairs({payloads()}) do
+    local tvb = payload.len >= 12 and payload.range:tvb()
+    -- A datagram as short as an SSE or SSR needs its CRC-16 to be told from the owner's traffic.
+    if tvb and (tvb:len() > 25 or ends_in_its_crc(tvb)) and dissect(tvb, pinfo, root) then return end
+  end
+end
+register_postdissector(finder)

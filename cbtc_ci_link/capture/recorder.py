@@ -8,6 +8,8 @@ from typing import Any
 
 from cbtc_ci_link.capture.pcapng import packet_block
 from cbtc_ci_link.capture.ring import Ring
+from cbtc_ci_link.language import tr
+from cbtc_ci_link.text import os_reason
 
 _MOST_WAITING = 8 * 2**20
 _SLOW = 2.0
@@ -33,7 +35,7 @@ class RotatingRecorder:
     def record(self, source: tuple[str, int], target: tuple[str, int], datagram: bytes, outbound: bool) -> None:
         if self._bytes_taken - self._bytes_done > _MOST_WAITING:
             self._refused += 1
-            self._fault = "the disk cannot keep up", time.monotonic()
+            self._fault = tr("the disk cannot keep up"), time.monotonic()
             return
         block = packet_block(time.time(), source, target, datagram, outbound)
         self._bytes_taken += len(block)
@@ -45,10 +47,10 @@ class RotatingRecorder:
             self._blocks = []
         now, busy_since, (fault, since) = time.monotonic(), self._busy_since, self._fault
         if busy_since is not None and now - busy_since > _SLOW:
-            fault, since = "the disk is slow", now
-        return (
-            f"recording to {self._directory}: {fault}; the link is not affected" if now - since < _FAULT_SHOWN else None
-        )
+            fault, since = tr("the disk is slow"), now
+        if now - since >= _FAULT_SHOWN:
+            return None
+        return tr("recording to {directory}: {fault}; the link is not affected", directory=self._directory, fault=fault)
 
     def close(self) -> None:
         self.flush()
@@ -67,7 +69,7 @@ class RotatingRecorder:
                 self._recorded += len(blocks)
             except OSError as error:
                 self._failed += len(blocks)
-                self._fault = error.strerror or str(error), time.monotonic()
+                self._fault = os_reason(error), time.monotonic()
             self._busy_since = None
             self._bytes_done += sum(map(len, blocks))
         self._ring.close()

@@ -5,12 +5,15 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from cbtc_ci_link.capture.layers import Udp
 from cbtc_ci_link.health.alarms import AlarmName
 from cbtc_ci_link.health.notices import EventName, Notices
+from cbtc_ci_link.health.status import link_status
 from cbtc_ci_link.health.system_health import SystemHealth
+from cbtc_ci_link.language import tr
 from cbtc_ci_link.link import NEVER, OVERDUE_PERIODS
 from cbtc_ci_link.link.clock import CycleClock
-from cbtc_ci_link.link.events import Accepted, Asked, Event, Sent, Transmit, Update
+from cbtc_ci_link.link.events import Accepted, Asked, Event, Sent, Stray, Transmit, Update
 from cbtc_ci_link.link.reception import Reception
 from cbtc_ci_link.link.settings import LinkSettings, Route, SystemSettings
 from cbtc_ci_link.messages.packet import cycles_between, read_header
@@ -34,6 +37,10 @@ def assume_alignment(receiver: Receiver, sender: Identity, now: float, frame: Rs
     receiver.answered(now, Ssr(frame.source, frame.target, (frame.counter - 1) & MASK, frame.counter, answer))
 
 
+def _why_unknown() -> str:
+    return tr("the neighbour's datagrams arrive, but the capture cut them short, so the link may well have been up")
+
+
 class Replay:
     """One link of one of our systems. Its counter and role are taken from the frames that it sent."""
 
@@ -49,7 +56,7 @@ class Replay:
         self._notices = Notices()
         self._wants_alignment = True
         self._sent_counter: int | None = None
-        self._accepted_at = NEVER
+        self._accepted_at = self._cut_at = NEVER
         self._state = self.reception.update(0).receive
         self._entries: list[Entry] = []
 
@@ -75,6 +82,26 @@ class Replay:
         # As a standby, so that it answers no SSE: the answers that count are the captured ones.
         rejected = self._take(now, self.reception.receive(now, self._clock, Role.STANDBY, route, datagram))
         return "{reason}: {subject}: expected {expected}, received {received}".format(**rejected) if rejected else None
+
+    def stray(self, now: float, udp: Udp) -> None:
+        self._start(now)
+        self._take(now, [Stray(udp.target, udp.source, udp.data)])
+
+    def cut(self, now: float) -> None:
+        """A datagram arrived that the capture does not hold whole."""
+        self._start(now)
+        self._cut_at = now
+
+    def ending(self, now: float) -> dict[str, Any]:
+        status = link_status(self.health, now)
+        ending = {key: status[key] for key in ("state", "diagnosis", "accepted", "rejected")}
+        if self._cannot_tell(now):
+            return ending | {"state": "unknown", "diagnosis": _why_unknown(), "channels_down": []}
+        down = (alarm.channel for alarm in self.health.alarms.active if alarm.alarm is AlarmName.CHANNEL_DOWN)
+        return ending | {"channels_down": list(down)}
+
+    def _cannot_tell(self, now: float) -> bool:
+        return self._cut_at > self._accepted_at and now - self._cut_at < self.settings.timeout_ms / 1000
 
     def run_until(self, now: float) -> Iterator[Entry]:
         """What happened up to then."""
@@ -123,7 +150,8 @@ class Replay:
         rejected = next((fields for name, fields in self._notices if name is EventName.REJECTED), None)
         for name, fields in self._notices:
             if name is not EventName.REJECTED and fields.get("alarm") not in _TOLD_AS_EVENTS:
-                self._entries.append({**where, "event": name, **fields})
+                doubt = {"detail": _why_unknown()} if "detail" in fields and self._cannot_tell(now) else {}
+                self._entries.append({**where, "event": name, **fields, **doubt})
         self._entries += states
         self._notices.clear()
         return rejected

@@ -10,6 +10,13 @@ from pathlib import Path
 from cbtc_ci_link.capture.pcapng import FILE_HEADER
 
 _FILES = 10
+_NAME = re.compile(r"(.+)-([0-9]{6,})-[0-9]{8}T[0-9]{6}Z\.pcapng")
+
+
+def place_in_ring(path: Path) -> tuple[Path, int] | None:
+    """A recording's folder and prefix, and its number: the wall clock in its name can step back."""
+    found = _NAME.fullmatch(path.name)
+    return (path.parent / found[1], int(found[2])) if found else None
 
 
 class Ring:
@@ -57,9 +64,8 @@ class Ring:
     def _rotate(self) -> None:
         self.close()
         self._directory.mkdir(0o750, parents=True, exist_ok=True)
-        # Files are numbered, since the wall clock in their names can step back.
-        form = re.compile(re.escape(self._prefix) + r"-([0-9]{6,})-[0-9]{8}T[0-9]{6}Z\.pcapng")
-        ours = sorted((int(found[1]), p) for p in self._directory.iterdir() if (found := form.fullmatch(p.name)))
+        places = ((place_in_ring(path), path) for path in self._directory.iterdir())
+        ours = sorted((place[1], path) for place, path in places if place and place[0].name == self._prefix)
         total = self._file_size
         for _, path in reversed(ours):
             total += path.stat().st_size

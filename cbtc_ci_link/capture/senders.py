@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from cbtc_ci_link.health.recovery import Recovery
+from cbtc_ci_link.link import NEVER
 from cbtc_ci_link.rssp.codes import Lanes, advance, ahead, has_zero
 from cbtc_ci_link.rssp.frames import Identity, Rsd, Sse, Ssr, SystemId
 
@@ -42,6 +43,8 @@ class Sender:
         self.dataver: Lanes | None = None
         self.requests: deque[Sse] = deque(maxlen=32)
         """The SSEs that were sent to it."""
+        self.main_moved_at = NEVER
+        """When its main's counter last went on, as far ahead as the capture has been read."""
         self._runs: deque[_Run] = deque(maxlen=4)
         self._recoveries = {system: Recovery(_MOST_TICKS, patient=True) for system in SystemId}
         self._dataver_from: tuple[int, int] | None = None

@@ -1,19 +1,27 @@
-"""Makes capture files for tests, with no code of the product's."""
+"""Makes capture files for tests, with no code of the product's, and runs `decode` on them."""
 
+import json
 import socket
 import struct
 
+from cbtc_ci_link.cli import main
+from tests.support import reference
 from tests.support.stage import Stage, is_heartbeat
+from tests.support.stations import CONSTANTS, write
 
 START = 1_800_000_000
+HERE, THERE = ("127.0.0.1", 21000), ("127.0.0.1", 21002)
+
+
+def ip(protocol, payload, hosts=("127.0.0.8", "127.0.0.9"), fragment=0, identification=0):
+    addresses = b"".join(map(socket.inet_aton, hosts))
+    start = struct.pack(">BBHHHBB", 0x45, 0, 20 + len(payload), identification, fragment, 64, protocol)
+    total = sum(struct.unpack(">9H", start + addresses))
+    return start + struct.pack(">H", ~(total + (total >> 16)) & 0xFFFF) + addresses + payload
 
 
 def ip_packet(source, target, data):
-    udp = struct.pack(">4H", source[1], target[1], 8 + len(data), 0) + data
-    hosts = socket.inet_aton(source[0]) + socket.inet_aton(target[0])
-    start = struct.pack(">BBHHHBB", 0x45, 0, 20 + len(udp), 0, 0, 64, 17)
-    total = sum(struct.unpack(">9H", start + hosts))
-    return start + struct.pack(">H", ~(total + (total >> 16)) & 0xFFFF) + hosts + udp
+    return ip(17, struct.pack(">4H", source[1], target[1], 8 + len(data), 0) + data, (source[0], target[0]))
 
 
 LINK_LAYERS = {
@@ -31,13 +39,55 @@ LINK_LAYERS = {
 def pcap(datagrams, layer="ethernet", order="<"):
     """`datagrams` are (time, source, target, data)."""
     link_type, prefix = LINK_LAYERS[layer]
-    parts = [struct.pack(f"{order}IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, link_type)]
-    for time, *datagram in datagrams:
-        packet = prefix + ip_packet(*datagram)
-        parts.append(
-            struct.pack(f"{order}4I", *divmod(round((START + time) * 1e6), 10**6), len(packet), len(packet)) + packet
-        )
+    return pcap_of(((time, prefix + ip_packet(*datagram)) for time, *datagram in datagrams), link_type, order)
+
+
+def pcap_of(packets, link_type=1, order="<", snap=65535):
+    """`packets` are (time, bytes)."""
+    parts = [struct.pack(f"{order}IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, snap, link_type)]
+    for time, packet in packets:
+        stamp = divmod(round((START + time) * 1e6), 10**6)
+        parts.append(struct.pack(f"{order}4I", *stamp, len(packet[:snap]), len(packet)) + packet[:snap])
     return b"".join(parts)
+
+
+def stream(counters, times=None, source=THERE, **kind):
+    """Y's RSDs on one channel."""
+    times = times or [counter * 0.25 for counter in counters]
+    frames = (reference.rsd(CONSTANTS["Y"], 0x0101, n, reference.step((5, 6), n), b"data", **kind) for n in counters)
+    return [(time, source, HERE, frame) for time, frame in zip(times, frames, strict=True)]
+
+
+class Decode:
+    """Runs `decode` for people and for programs. A capture is a path, a file's bytes, or a list of those."""
+
+    def __init__(self, capsys, directory):
+        self._capsys, self._directory = capsys, directory
+
+    def __call__(self, captures, config=None):
+        arguments = ["decode"]
+        for index, capture in enumerate(captures if isinstance(captures, list) else [captures]):
+            if isinstance(capture, bytes):
+                (path := self._directory / f"capture-{index}").write_bytes(capture)
+                capture = path
+            arguments.append(str(capture))
+        if config:
+            arguments += [
+                "--config",
+                str(write(self._directory / "x.yaml", config) if type(config) is dict else config),
+            ]
+        assert main(arguments) == 0
+        self.text, self.warnings = self._capsys.readouterr()
+        assert main([*arguments, "--json"]) == 0
+        *frames, last = map(json.loads, self._capsys.readouterr().out.splitlines())
+        summary = last["summary"]
+        self.timeline = [entry for line in (*frames, summary) for entry in line.get("timeline", ())]
+        read = {(frame.get("file"), frame["packet"]) for frame in frames}
+        assert len(read) + sum(unread["packets"] for unread in summary["passed_over"]) == summary["packets"]
+        return frames, summary
+
+    def times(self, event):
+        return [round(entry["time"] - START, 3) for entry in self.timeline if entry["event"] == event]
 
 
 class TappedStage(Stage):

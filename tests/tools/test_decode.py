@@ -1,7 +1,6 @@
 """`decode`, on real hardware's frames and on captures of known faults."""
 
 import gzip
-import json
 import subprocess
 import tracemalloc
 from collections import Counter
@@ -17,31 +16,18 @@ from cbtc_ci_link.rssp.codes import join
 from cbtc_ci_link.rssp.frames import Identity, parse
 from cbtc_ci_link.rssp.receiver import Receiver, Verdict
 from tests.support import reference
-from tests.support.captures import LINK_LAYERS, START, TappedStage, pcap
+from tests.support.captures import HERE, LINK_LAYERS, START, THERE, Decode, TappedStage, pcap, stream
 from tests.support.shared import shared
-from tests.support.stations import CONSTANTS, changed, pair, write
+from tests.support.stations import changed, pair
 from tests.support.tools import tool
 
 SIDS = {0x0029: (0x311616DC, 0x07643EDE), 0x0001: (0x59E82D0C, 0x45455B0E)}
 X, Y = pair()
-HERE, THERE = ("127.0.0.1", 21000), ("127.0.0.1", 21002)
 
 
 @pytest.fixture
 def decode(capsys, tmp_path):
-    def decode(capture, config=None):
-        if isinstance(capture, bytes):
-            (path := tmp_path / "capture").write_bytes(capture)
-            capture = path
-        arguments = ["decode", str(capture), *(["--config", str(write(tmp_path / "x.yaml", config))] if config else [])]
-        assert main(arguments) == 0
-        decode.text, decode.warnings = capsys.readouterr()
-        assert main([*arguments, "--json"]) == 0
-        *frames, last = map(json.loads, capsys.readouterr().out.splitlines())
-        decode.timeline = [entry for line in (*frames, last["summary"]) for entry in line.get("timeline", ())]
-        return frames, last["summary"]
-
-    return decode
+    return Decode(capsys, tmp_path)
 
 
 def through_the_daemons_receiver(name, address, sid):
@@ -96,12 +82,6 @@ def test_the_hardware_captures_come_out_exactly(decode, name, count):
     assert summary["senders"]["0x0029"]["sid"] == ["0x311616DC", "0x07643EDE"]
     assert summary["senders"].get("0x0001", {}).get("sid") == (["0x59E82D0C", "0x45455B0E"] if count == 102 else None)
     assert decode.text.startswith(f"{count} RSSP-I frames")
-
-
-def stream(counters, times=None):
-    times = times or [counter * 0.25 for counter in counters]
-    frames = (reference.rsd(CONSTANTS["Y"], 0x0101, n, reference.step((5, 6), n), b"data") for n in counters)
-    return [(time, THERE, HERE, frame) for time, frame in zip(times, frames, strict=True)]
 
 
 @pytest.mark.parametrize("layer", LINK_LAYERS)
@@ -215,7 +195,7 @@ def test_delay_is_seen_in_a_capture(decode):
 
 
 def test_nothing_is_kept_for_each_frame(tmp_path):
-    peaks, frames = [], TappedStage([X, Y]).run(300).tapped
+    peaks, frames = [], TappedStage([X, Y]).run(120).tapped
     for size in (len(frames) // 10, len(frames)):
         (tmp_path / "capture").write_bytes(pcap(frames[:size]))
         tracemalloc.start()

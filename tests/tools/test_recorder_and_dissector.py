@@ -5,25 +5,28 @@ import socket
 import subprocess
 import threading
 import time
+from contextlib import redirect_stdout
 
 import pytest
 
 from cbtc_ci_link.capture import recorder as recorder_module
 from cbtc_ci_link.capture.recorder import RotatingRecorder
 from cbtc_ci_link.capture.ring import Ring
+from cbtc_ci_link.cli import main
+from cbtc_ci_link.language import ENGLISH, speak
 from tests.support import reference
 from tests.support.bench import Bench, body
-from tests.support.captures import pcap
+from tests.support.captures import HERE, THERE, pcap
 from tests.support.processes import address, cli, eventually, free_ports
 from tests.support.shared import shared
 from tests.support.stations import changed, pair, write
 from tests.support.tools import tool
 
-HERE, THERE = ("127.0.0.1", 21000), ("127.0.0.1", 21002)
 
-
-def tshark(capture, *fields, only="rssp1", station=None, script_in):
-    (script := script_in / "rssp.lua").write_text(cli("dissector", *filter(None, [station])).stdout, encoding="utf-8")
+def tshark(capture, *fields, only="rssp1", station=None, language="en", script_in):
+    with open(script := script_in / "rssp.lua", "w", encoding="utf-8") as file, redirect_stdout(file):
+        assert main(["dissector", *map(str, filter(None, [station])), "--lang", language]) == 0
+    speak(ENGLISH)
     command = [tool("tshark"), "-n", "-X", f"lua_script:{script}", "-o", "ip.check_checksum:TRUE", "-r", capture]
     command += ["-Y", only, "-T", "fields", *(f"-e{field}" for field in fields)]
     result = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
@@ -83,12 +86,35 @@ def test_the_dissector_marks_what_is_wrong(tmp_path):
         bench.rsd(reference.message(0x0202, b"\x01\x9a\xf1")): "The station file has 2 of these",
         bench.rsd(reference.message(0x0202, b"\x03\x9a")): "The length does not fit the count",
         bench.rsd(reference.message(0x0999, b"")): "No such message in ctcs2-cbtc",
+        reference.sealed(bench.rsd()[:-4]): "Malformed frame: its length does not fit the datagram",
         bench.rsd(packet=b"") + bench.sse() + bench.ssr(): "",
     }
     (tmp_path / "capture").write_bytes(pcap((0, THERE, HERE, frame) for frame in frames))
     station = write(tmp_path / "x.yaml", pair()[0])
     rows = tshark(tmp_path / "capture", "_ws.expert.message", "rssp1.type", station=station, script_in=tmp_path)
     assert ([row[0] for row in rows], rows[-1][1]) == (list(frames.values()), "0x80,0x90,0x91")
+
+
+@pytest.mark.parametrize(
+    "ports",
+    [(53, 3000, 4789, 5353, 7001, 8600, 9200, 12000, 32000), pytest.param(range(1, 2**16), marks=pytest.mark.long)],
+    ids=["some", "all"],
+)
+def test_the_dissector_finds_frames_on_the_ports_of_other_protocols(tmp_path, ports):
+    bench = Bench().run(answers=False)
+    frames = [bench.rsd(packet=b"data"), bench.sse(), bench.ssr()]
+    query = b"\x01\x91\x01\0\0\x01" + bytes(6) + b"\x07station\0\0\x01\0\x01"  # As long as an SSR, and starts as one.
+    datagrams = [(0, (THERE[0], port), (HERE[0], port), frame) for port in ports for frame in frames]
+    (tmp_path / "capture").write_bytes(pcap([(0, THERE, (HERE[0], 53), query), *datagrams]))
+    rows = tshark(tmp_path / "capture", "rssp1.type", "dns.qry.name", only="frame", script_in=tmp_path)
+    assert (rows[0], [row[0] for row in rows[1:]]) == (["", "station"], ["0x80", "0x90", "0x91"] * len(ports))
+
+
+def test_the_dissector_speaks_chinese_and_its_filters_stay_the_same(tmp_path):
+    (tmp_path / "capture").write_bytes(pcap([(0, THERE, HERE, Bench().run(answers=False).rsd(body(g1="98f1")))]))
+    fields, only = ("_ws.expert.message", "_ws.col.Info"), 'cbtc_ci.signals.aspect == "green"'
+    ((message, info),) = tshark(tmp_path / "capture", *fields, only=only, language="zh", script_in=tmp_path)
+    assert (message, "主系" in info) == ("非法码值", True)
 
 
 def test_recordings_rotate_under_their_cap_across_restarts_and_spare_other_files(tmp_path):
