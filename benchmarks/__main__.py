@@ -5,13 +5,14 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import core, latency, resources
+from benchmarks import core, decode, latency, resources
 
 MEASUREMENTS = {
     measure.__name__: measure
     for measure in (
         *(latency.cycle, latency.arrival, latency.safe_side, latency.busy, core.core),
         *(resources.one, resources.many, resources.thousand, resources.start, resources.soak),
+        decode.decode,
     )
 }
 
