@@ -44,7 +44,7 @@ def faultless(find: Callable[[Trial, Traffic], Faults], is_timed: bool = False) 
     def judge(trial: Trial, traffic: Traffic) -> Outcome:
         if faults := list(find(trial, traffic)):
             number, fault = faults[0]
-            seen = tr("frame {number}: {fault}", number=number, fault=fault)
+            seen = tr("frame {number}: {what}", number=number, what=fault)
             if others := len(dict(faults)) - 1:
                 seen = tr("{seen} (further frames like it: {count})", seen=seen, count=others)
             return failed(seen, is_firm=not is_timed)

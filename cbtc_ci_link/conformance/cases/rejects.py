@@ -30,7 +30,9 @@ def _judged(trial: Trial, stretch: Stretch, has_jumped: bool = False) -> Steps[O
         if (echo := packet.header.peer_sequence) in stretch.sequences:
             seen = tr("accepted: frame {number} echoes its sequence {echo}", number=packet.number, echo=echo)
             return failed(seen, is_firm=True)
-    times = [stretch.start, *(packet.time for packet in packets)]
+    # The RSSP-I draft has no RSD in a cycle with an SSE, and to ask for alignment is to have rejected a frame.
+    asked_at = [time for time, _ in trial.traffic.requests if time > stretch.start]
+    times = sorted([stretch.start, *asked_at, *(packet.time for packet in packets)])
     if max(later - earlier for earlier, later in pairwise(times)) > 2.5 * trial.far_period_s:
         return unobservable(tr("it stopped sending meanwhile, so there was no echo to judge by"))
     return passed(tr("rejected: none was echoed, and sound packets were accepted again"))

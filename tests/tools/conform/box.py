@@ -91,6 +91,8 @@ class Box:
         if self.echo and now - self.accepted_at >= self.timeout and not self.has("timers.echo_ends"):
             self.echo = None
             self.deaf_until = now + 7 if self.has("timers.recovery") else -inf
+        if self.has("no_rsd_with_sse") and self.last_asked == self.cycle - 1:
+            return
         is_hung_up = self.has("hangs_up") and self.alignments and now - self.accepted_at > 0.3
         if is_hung_up or (self.has("falls_silent") and self.alignments and not self.echo):
             return

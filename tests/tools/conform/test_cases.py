@@ -23,7 +23,7 @@ CHOICES = {"sends.message_order", "sends.unused_fields", "sends.ssr_to_standby",
 CHOICES |= {"rejects.type_unknown", "rejects.reserved_bytes"}
 CHOICES = {CTCS2: CHOICES, CAMET: CHOICES | {"sends.padding", "sends.reserved_bits"}}
 RUN = [(name, case.name) for name, profile in PROFILES.items() for case in chosen([profile]) if case.procedure]
-HABITS = "silent_standby", "tolerates_two", "asks_at_switch_over", "idle_timer"
+HABITS = "silent_standby", "tolerates_two", "asks_at_switch_over", "idle_timer", "no_rsd_with_sse"
 
 
 def slow_if_again(profile, name):
@@ -73,6 +73,7 @@ def test_that_neighbour_passes_without_a_fault_whatever_its_habits(profile, habi
     ours, theirs = files(profile, (2, 1 + bool(habits)))
     tester = run(ours, [Box(theirs, *habits)])
     assert (having(tester, "fail"), having(tester, "skipped")) == ({}, {})
+    assert having(tester, "unobservable").keys() - by_hand(profile) <= {"sends.overlap", "sends.dark_signal"}
     if habits:
         assert "its standby, system II, is silent" in having(tester, "pass")["sends.every_channel"]
         assert "it asked for alignment" in having(tester, "pass")["survives.switch_over"]
@@ -200,6 +201,19 @@ def test_our_daemon_passes_at_other_periods_and_timeouts(periods, timeout_ms):
     tester = run(ours, daemons(theirs))
     assert (having(tester, "fail"), having(tester, "skipped")) == ({}, {})
     assert tester.seconds < 600
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "devices", [{}, {"vendor_data": {"max_bytes": 0}}, {"misc": []}, {"sections": [f"G{n}" for n in range(255)]}]
+)
+def test_our_daemon_passes_with_the_least_and_the_most_devices_on_one_network(devices):
+    ours, theirs = files(send=devices, receive=devices)
+    for link in (ours["neighbours"]["Y"], theirs["neighbours"]["X"]):
+        del link["local"]["I"]["B"], link["remote"]["I"]["B"]
+    tester = run(ours, daemons(theirs))
+    assert (having(tester, "fail"), tester.unfinished) == ({}, None)
+    assert verdicts(tester)["survives.network_b_alone"] == "skipped"
 
 
 def test_the_clause_page_knows_each_clause_of_each_case():
