@@ -28,7 +28,7 @@ from cbtc_ci_link.conformance.report import PAGE, Run, conclusion, described, fi
 from cbtc_ci_link.conformance.tester import Tester
 from cbtc_ci_link.conformance.wire import Wire
 from cbtc_ci_link.daemon import StartError
-from cbtc_ci_link.language import listed, tr
+from cbtc_ci_link.language import clauses, listed, tr
 from cbtc_ci_link.link.settings import SystemSettings
 from cbtc_ci_link.messages.tables import Profile
 from cbtc_ci_link.text import os_reason, printable, quoted
@@ -82,12 +82,12 @@ def _cases(profiles: Sequence[Profile], given: Sequence[str] | None) -> list[Cas
 def _list(cases: Sequence[Case], profiles: Sequence[Profile], as_json: bool) -> int:
     rows = [(tr("Case"), *(profile.name for profile in profiles), "")]
     for case in cases:
-        clauses = {profile.name: case.clauses(profile) for profile in profiles}
-        chief = [next(iter(each), "-") for each in clauses.values()]
+        own = {profile.name: case.clauses(profile) for profile in profiles}
+        chief = [next(iter(each), "-") for each in own.values()]
         rows.append((case.name, *chief, tr(case.title)))
         if as_json:
-            clause = next(each[0] for each in clauses.values() if each)
-            _print_json({"case": case.name, "clause": clause, "profiles": clauses, "title": tr(case.title)})
+            clause = next(each[0] for each in own.values() if each)
+            _print_json({"case": case.name, "clause": clause, "profiles": own, "title": tr(case.title)})
     if not as_json:
         print(*columns(rows, indent=""), sep="\n")
     return 0
@@ -176,8 +176,8 @@ def _sum_up(run: Run, arguments: Namespace) -> None:
     sys.stdout.flush()
     if run.unfinished:
         link = run.results[0]
-        why = tr("{first}; {rest}", first=run.unfinished, rest=link.seen) if link.verdict is Verdict.FAIL else None
-        print(printable(tr("The run is incomplete: {why}", why=why or run.unfinished)), file=sys.stderr)
+        why = clauses((run.unfinished, link.seen)) if link.verdict is Verdict.FAIL else run.unfinished
+        print(printable(tr("The run is incomplete: {why}", why=why)), file=sys.stderr)
 
 
 def _print_json(line: object) -> None:

@@ -94,7 +94,7 @@ class Player:
             datagrams, sequences = self._made[carried]
             for system, datagram in datagrams.items():
                 self._transmit(self._of(system, (network,)) * conduct.copies, datagram, conduct is not SOUND)
-            self.traffic.sent.append(Sent(now, carried, sequences))
+            self.traffic.sent.append(Sent(now, sequences))
             self._sent_at.setdefault(sequences[0], now)
 
     def receive(self, now: float, local: Address, source: tuple[str, int], data: bytes) -> bool:

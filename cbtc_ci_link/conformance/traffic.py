@@ -39,7 +39,6 @@ class Packet(NamedTuple):
 
 class Sent(NamedTuple):
     time: float
-    cycle: int
     sequences: tuple[int, int]
     """The one in the packet, and the one that it would have if the case had not altered it."""
 
