@@ -24,8 +24,8 @@ def aspect(daemon):
     return link["state"] == "up" and link["receive"]["shunt_signals"]["D1"]["aspect"]
 
 
-def at_proceed(spawn, x, y, record):
-    process = spawn(arguments(x, record))
+def at_proceed(spawn, x, y, record, *more):
+    process = spawn(arguments(x, record, *more))
     print("y", file=process.stdin, flush=True)
     eventually(lambda: aspect(y) == "proceed", 40)
     return process
@@ -98,6 +98,21 @@ def test_a_reload_that_changes_the_link_ends_the_test(start, spawn, directory):
     x.process.send_signal(signal.SIGHUP)
     assert process.wait(30) == 1
     assert "reloaded" in process.stdout.read()
+
+
+@pytest.mark.long
+def test_another_neighbour_gets_the_safe_side_and_its_reload_does_not_end_the_test(start, spawn, directory, here):
+    (ours, theirs), record = shunting(), directory / "record.json"
+    ours["neighbours"]["Z"] = changed(shunting()[0]["neighbours"]["Y"], "rssp.address", 0x0303) | {"id": 3}
+    x, y = start(ours), start(theirs)
+    y.status(), x.status()
+    assert here(arguments(x, record))[0] == 2
+    process = at_proceed(spawn, x, y, record, "--neighbour", "Y")
+    write(x.file, changed(ours, "neighbours.Z.data_version", 7))
+    assert cli("reload", "--run-dir", x.run_dir).returncode == 0
+    process.communicate("y\ny\n", timeout=30)
+    assert results(record)[:4] == ["agreed", "agreed", "agreed", "untested"]
+    assert not x.events("device_changed", neighbour="Z")
 
 
 @pytest.mark.long
