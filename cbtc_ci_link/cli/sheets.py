@@ -30,5 +30,5 @@ def open_sheet(path: Path) -> Iterator[tuple[Contents, Findings]]:
 def agreed_links(contents: Contents, file: StationFile, arguments: Namespace, findings: Findings) -> list[Agreed]:
     wanted = named_neighbours(file, arguments.neighbour)
     if contents.signed:
-        return signed_links(contents, file, wanted, findings)
+        return signed_links(contents, file, wanted, arguments.station, findings)
     return [listed_link(contents.lines, file, one_of(wanted), arguments.station, arguments.reverse, findings)]

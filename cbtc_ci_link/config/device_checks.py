@@ -35,7 +35,7 @@ def _kind_errors(profile: Profile | None, kind: str, direction: dict[str, Any]) 
     if given is None:
         yield (), tr("is empty: list its devices, or leave the key out")
     if len(devices) > MAX_DEVICES:
-        yield (), tr("{count} devices, but a message holds at most {most}", count=len(devices), most=MAX_DEVICES)
+        yield (), too_many_text(len(devices))
     yield from _repeats(devices)
     if profile and kind not in profile.kinds:
         yield (
@@ -53,6 +53,10 @@ def _kind_errors(profile: Profile | None, kind: str, direction: dict[str, Any]) 
             if device.overlap_sections:
                 errors = _overlap_errors(profile, message, device, sections)
                 yield from (((index, "overlap_sections"), text) for text in errors)
+
+
+def too_many_text(count: int) -> str:
+    return tr("{count} devices, but a message holds at most {most}", count=count, most=MAX_DEVICES)
 
 
 def _repeats(devices: Sequence[Device]) -> Iterator[Remark]:

@@ -116,6 +116,8 @@ def test_a_list_alone_gives_a_file_for_a_bench_and_says_what_is_made_up(desk):
         ("xlsx", 4, 3, 4, "C4: the index jumps from 2 to 4"),
         ("xlsx", 4, 3, 2, "C4: index 2 is repeated, first in 码位表!C3"),
         ("xlsx", 5, 3, 2, "C5: the index of this kind starts at 2"),
+        ("xlsx", 3, 2, "信号", "B3: unknown kind"),
+        ("xlsx", 2, 3, "一", "C2: expected an index"),
         ("xlsx", 4, 3, None, "C4: expected an index"),
         ("xlsx", 4, 3, 2.5, "C4: expected an index"),
         ("xlsx", 5, 2, "道叉", "B5: unknown kind '道叉'"),
@@ -194,9 +196,9 @@ def test_input_past_a_limit_is_refused(desk):
         packed.writestr("xl/sharedStrings.xml", bytes(32 * 2**20 + 1))
     assert "unpacks to more than the limit of 32 MiB" in desk.refused("import", "packed.xlsx")
     assert "limit of 4 MiB" in desk.refused("import", desk.write("big.csv", "a" * (4 * 2**20 + 1)))
-    assert "limit of 500,000 cells" in desk.refused("import", desk.write("wide.csv", "," * 500_001))
+    assert "limit of 200,000 cells" in desk.refused("import", desk.write("wide.csv", "," * 200_001))
     rows = [HEADER, *(["发送", "零散状态", n + 1, f"M{n}"] for n in range(256))]
-    assert "B2: 256 devices, but a message holds at most 255" in desk.refused("import", desk.sheet("utf-8", rows))
+    assert "C257: 256 devices, but a message holds at most 255" in desk.refused("import", desk.sheet("utf-8", rows))
 
 
 def test_a_merge_of_the_whole_sheet_costs_nothing(desk):

@@ -91,8 +91,21 @@ def test_it_shows_parameters_bits_overrides_and_places_to_sign_and_has_no_formul
     texts = {cell.value for cell in cells()}
     assert {"0x00010001", "0x0202", "127.0.0.1:21007", "位置 = 定位", OVERRIDE["reason"], "签字", *NAMES[:12]} <= texts
     assert fingerprint(every_key()) in texts
-    # Table 5, for the second section, after the message's six bytes of header and its count.
-    assert "10: B7-B6 故障锁闭、B5-B4 保护区段锁闭、B3-B2 进路锁闭、B1-B0 占用\n11: B3-B2 方向、B1-B0 封锁" in texts
+    # A stored workbook is read by its headings, so these must stay readable.
+    assert {
+        "车站文件中的键",
+        "本站",
+        "邻站",
+        "不使用的字段",
+        "所含保护区段",
+        "改用的安全侧",
+        "改用的理由",
+        "名称照录",
+    } <= texts
+    rows = [[cell.value for cell in row] for sheet in openpyxl.load_workbook("t.xlsx") for row in sheet]
+    # Table 5: a section has two bytes, after the message's six of header and its count.
+    assert ["0x0202 区段", 2, "+a", "第 10 至 11 字节"] in [row[1:5] for row in rows]
+    assert ["0x0202 区段", "占用", "第 1 字节 B1-B0", "01b 占用；10b 空闲", "占用"] in [row[1:] for row in rows]
     assert {(cell.data_type, cell.number_format) for cell in cells() if isinstance(cell.value, str)} == {("s", "@")}
 
 
@@ -121,6 +134,13 @@ def test_the_other_end_checks_and_imports_the_same_workbook_but_keeps_its_own_sa
 def test_check_names_each_difference_from_the_workbook(desk, key, value, says):
     sheet = workbook(desk, X)
     assert says in desk.refused("check", desk.write("other.yaml", changed(X, key, value)), "--table", sheet)
+
+
+def test_a_workbook_of_two_other_stations_is_not_guessed_at(desk):
+    sheet, stranger = workbook(desk, X), Y | {"station": Y["station"] | {"name": "Z", "id": 7}}
+    desk.write("z.yaml", changed(changed(stranger, "station.rssp.address", 7), "neighbours.X.send", {}))
+    assert "which of 'X', 'Y' is this station?" in desk.refused("import", sheet, "--base", "z.yaml")
+    assert names(desk.imported(sheet, "--base", "z.yaml", "--station", "Y"))["send"] == {"switches": ["P1"]}
 
 
 def test_what_is_read_back_is_what_the_cells_show(desk):

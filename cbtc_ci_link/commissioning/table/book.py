@@ -29,7 +29,7 @@ from cbtc_ci_link.messages.tables import MessageType
 from cbtc_ci_link.terms import field_term, kind_term, term
 from cbtc_ci_link.text import hex16
 
-_WIDTHS = (21, 21, 7, 16, 46, 12, 12, 16, 18)
+_WIDTHS = (21, 20, 7, 14, 26, 10, 10, 15, 16)
 _EXACT_WIDTH = 9
 
 
@@ -67,7 +67,7 @@ def _link_sheet(book: Workbook, file: StationFile, data: Any, neighbour: str, fi
     sheet.new_page()
     sheet.heading(tr("Devices, in the order in which they are sent"))
     sheet.note(reading_note())
-    header = [*(tr(c.value) for c in NEEDED), tr("Byte and bits of each field"), *(tr(c.value) for c in DETAILS)]
+    header = [*(tr(c.value) for c in NEEDED), tr("Place in the message"), *(tr(c.value) for c in DETAILS)]
     header += [tr(Column.EXACT.value)] * exact
     sheet.table(header, (row[: len(header)] for row in rows), long=True)
 
@@ -85,7 +85,7 @@ def _device_rows(file: StationFile, name: str) -> Iterator[list[Value]]:
             given = getattr(getattr(neighbour, direction), message.kind)
             start = [direction_text(direction, file.station.name, name), _kind(message)]
             if isinstance(given, Opaque):
-                place = f"{COUNT_BYTE}…: " + tr("up to {count} bytes", count=given.max_bytes)
+                place = tr("up to {count} bytes", count=given.max_bytes)
                 yield [*start, None, None, place, *[None] * 5]
             elif given == []:
                 yield [*start, None, None, tr(NO_DEVICES), *[None] * 5]
@@ -99,12 +99,8 @@ def _kind(message: MessageType) -> str:
 
 def _device(message: MessageType, index: int, entry: DeviceEntry) -> list[Value]:
     fields = {field.name: field_term(field) for field in message.fields}
-    by_byte: dict[int, list[str]] = {}
-    for field in message.fields:
-        byte, bits = place_of(message, index, field)
-        by_byte.setdefault(byte, []).append(f"{bits} {fields[field.name]}")
     texts = [
-        "\n".join(f"{byte}: {listed(parts)}" for byte, parts in by_byte.items()),
+        _place(index * message.bits, message.bits, COUNT_BYTE + 1),
         listed(fields[name] for name in entry.unused),
         "\n".join(entry.overlap_sections),
         "\n".join(f"{fields[name]} = {term('value', value)}" for name, value in entry.safe.items()),
@@ -114,16 +110,41 @@ def _device(message: MessageType, index: int, entry: DeviceEntry) -> list[Value]
     return [index + 1, entry.name, *(text or None for text in texts)]
 
 
+def _place(offset: int, width: int, first_byte: int) -> str:
+    byte, bits = place_of(offset, width, first_byte)
+    if width > 8:
+        return tr("bytes {first} to {last}", first=byte, last=byte + width // 8 - 1)
+    return tr("byte {byte}, {bits}", byte=byte, bits=bits)
+
+
 def _codes_sheet(book: Workbook, links: Sequence[LinkSettings]) -> None:
-    sheet = Sheet(book, tr(CODES_SHEET), (16, 26, 20, 80, 18), landscape=True)
+    sheet = Sheet(book, tr(CODES_SHEET), (15, 24, 17, 17, 52, 14), landscape=True)
     sheet.title(tr(CODES_SHEET))
-    sheet.note(reading_note())
+    sheet.note(
+        tr(
+            "Each field's place is within its device, whose bytes count from 1. "
+            "In a device that is smaller than a byte, B0 is the lowest of the device's own bits."
+        )
+    )
     used = {block.type for link in links for layout in (link.send, link.receive) for block in layout.blocks}
     rows = (
-        [profile.name, _kind(message), field_term(field), codes_text(field), term("value", field.safe)]
+        [
+            profile.name,
+            _kind(message),
+            field_term(field),
+            _place(field.shift, field.width, 1),
+            codes_text(field),
+            term("value", field.safe),
+        ]
         for profile in PROFILES.values()
         for message in profile.types
         for field in (message.fields if message in used else ())
     )
-    header = [tr("Interface standard"), tr(Column.KIND.value), tr("Field of the device"), tr(CODES_SHEET)]
+    header = [
+        tr("Interface standard"),
+        tr(Column.KIND.value),
+        tr("Field of the device"),
+        tr("Place in the device"),
+        tr(CODES_SHEET),
+    ]
     sheet.table([*header, tr("Built-in safe side")], rows, long=True)

@@ -58,6 +58,8 @@ class Findings:
     path: Path
     errors: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
+    refused_indices: set[int | None] = field(default_factory=set)
+    """Of the rows that have an error, None for one without an index. The gap that such a row leaves is no new fault."""
 
     def error(self, where: Cell | str, text: str) -> None:
         self.errors.append(_problem(where, text))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from enum import Enum, auto
+from functools import lru_cache
 from typing import NamedTuple
 
 from cbtc_ci_link.commissioning.table.vocabulary import tidy
@@ -34,6 +35,7 @@ class Way(NamedTuple):
     target: str = ""
 
 
+@lru_cache
 def way_of(text: str) -> Way | None:
     """Of a cell, a title or a sheet's name."""
     text = tidy(text[:400])

@@ -17,8 +17,8 @@ from cbtc_ci_link.language import tr
 
 MAX_BYTES = 4 * 2**20
 MAX_UNPACKED_BYTES = 32 * 2**20
-MAX_CELLS = 500_000
-"""Empty ones before the last of a row count too."""
+MAX_CELLS = 200_000
+"""In xlsx and CSV, the empty ones before the last of a row count too."""
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _LAST_ROW = 2**20
@@ -69,7 +69,7 @@ def grids_of(path: Path, data: bytes) -> list[Grid]:
 
 def _csv(text: str) -> Grid:
     def read(delimiter: str) -> Iterator[list[str]]:
-        return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=f'{delimiter} "' in text)
 
     def fit(delimiter: str) -> int:
         try:
@@ -137,11 +137,13 @@ def _xls(data: bytes) -> Iterator[Grid]:
         return Cell(sheet, row, column, text, stored, bool(book.font_list[style.font_index].struck_out))
 
     for sheet in map(book.sheet_by_index, range(book.nsheets)):
-        budget.spend(cells=sum(map(sheet.row_len, range(sheet.nrows))))
-        rows = [
-            _row(sheet.name, n, (read(sheet.name, n, c, cell) for c, cell in enumerate(cells, 1) if cell.value != ""))
-            for n, cells in enumerate(sheet.get_rows(), 1)
-        ]
+        rows = []
+        for row in range(sheet.nrows):
+            filled = [column for column, value in enumerate(sheet.row_values(row)) if value != ""]
+            budget.spend(cells=len(filled))
+            rows.append(
+                _row(sheet.name, row + 1, (read(sheet.name, row + 1, c + 1, sheet.cell(row, c)) for c in filled))
+            )
         merges = ((left + 1, top + 1, bottom) for top, bottom, left, _ in sheet.merged_cells)
         yield Grid(sheet.name, _merged(rows, merges, budget), bool(sheet.visibility))
 

@@ -7,7 +7,7 @@ from cbtc_ci_link.commissioning.table.cells import Findings
 from cbtc_ci_link.commissioning.table.directions import OPPOSITE, Viewpoint
 from cbtc_ci_link.commissioning.table.listing import Line
 from cbtc_ci_link.commissioning.table.making import OWN_DETAILS
-from cbtc_ci_link.commissioning.table.ordering import Entry, Table, arranged
+from cbtc_ci_link.commissioning.table.ordering import Entry, Table, arranged, which_party_text
 from cbtc_ci_link.commissioning.table.parameters import NAME
 from cbtc_ci_link.commissioning.table.reading import Contents, Signed
 from cbtc_ci_link.config.compare import neighbour_for
@@ -27,23 +27,30 @@ class Agreed(NamedTuple):
     from_the_other_end: bool = False
 
 
-def signed_links(contents: Contents, file: StationFile, wanted: Sequence[str], findings: Findings) -> list[Agreed]:
-    """Those of a workbook that was made at either end. Raises `FileError` if none is with a `wanted` neighbour."""
+def signed_links(
+    contents: Contents, file: StationFile, wanted: Sequence[str], station: str | None, findings: Findings
+) -> list[Agreed]:
+    """Those of a workbook that was made at either end. Raises `FileError` if none is with a `wanted` neighbour.
+
+    Its id, else its RSSP-I address, else its name shows which party this station is, unless `station` says so.
+    """
     found: dict[str, Agreed] = {}
+    us = (None, None, station) if station else (file.station.id, file.station.rssp.address, file.station.name)
     for signed in contents.signed:
         maker, other = signed.file.station, signed.file.neighbours[signed.neighbour]
         ends = [(maker.id, maker.rssp.address, maker.name), (other.id, other.rssp.address, signed.neighbour)]
-        us = file.station.id, file.station.rssp.address, file.station.name
         likeness = [[ours == its for ours, its in zip(us, end, strict=True)] for end in ends]
         reverse = likeness[1] > likeness[0]
-        if not any(likeness[reverse]) and len(contents.signed) > 1:
+        if not any(likeness[reverse]):
+            if len(contents.signed) == 1:
+                findings.error(signed.block[NAME.key][0], which_party_text([maker.name, signed.neighbour]))
             continue
         name = neighbour_for(file, *ends[not reverse], sole=len(contents.signed) == 1)
         if name and name in wanted:
             if name in found:
                 findings.error(signed.block[NAME.key][1], tr("another sheet is about the same link: keep one"))
             found[name] = Agreed(name, _from_the_other_end(signed.table) if reverse else signed.table, signed, reverse)
-    if not found:
+    if not found and not findings.errors:
         facts = {"station": quoted(file.station.name), "neighbour": quoted(", ".join(wanted))}
         findings.error("", tr("has no link between {station} and {neighbour}", **facts))
     findings.stop_at_errors()

@@ -29,7 +29,7 @@ NO_DEVICES = mark("no devices")
 _MESSAGES = [message for profile in PROFILES.values() for message in profile.types]
 _OPAQUE = {message.kind for message in _MESSAGES if message.opaque}
 _INDEX = re.compile(r"([0-9]{1,6})(?:\.0*)?")
-_SIZE = re.compile(r"(?<![0-9.])([0-9]{1,6}) ?(?:bytes?|字节)", re.IGNORECASE)
+_SIZE = re.compile(r"(?<![0-9.第~-])(?<!第 )([0-9]{1,6}) ?(?:bytes?|字节)", re.IGNORECASE)
 _DAYS_OF_OUR_TIME = range(36526, 54789)
 """How a spreadsheet counts the days from 2000 to 2049."""
 
@@ -132,20 +132,24 @@ class _Table:
             self._fill_down(cells, starts_again=bool(index and int(index[1]) <= 1))
         ways, kind = self._ways(cells), self._kind(cells[Column.KIND])
         if not (ways and kind):
+            self._findings.refused_indices.add(int(index[1]) if index else None)
             return None
-        if self._is_whole_message(kind, row) and (kind in _OPAQUE or not name.text):
+        if self._is_whole_message(kind, row):
             sizes = (_SIZE.search(tidy(cell.text)) for cell in row.cells.values())
             size = next((int(found[1]) for found in sizes if found), None)
             return Line(ways, kind, cells, max_bytes=size if kind in _OPAQUE else None)
         if not index or cells[Column.INDEX].stored is Stored.DATE:
             given = quoted(cells[Column.INDEX].text)
             self._findings.error(cells[Column.INDEX], tr("expected an index such as 1, not {given}", given=given))
+            self._findings.refused_indices.add(None)
             return None
         return Line(ways, kind, cells, int(index[1]), self._name(cells))
 
     def _is_whole_message(self, kind: str, row: Row) -> bool:
+        if kind in _OPAQUE or self.columns[Column.NAME] in row.cells:
+            return kind in _OPAQUE
         marks = tuple(map(squeezed, in_any_language(NO_DEVICES)))
-        return kind in _OPAQUE or any(squeezed(cell.text).endswith(marks) for cell in row.cells.values())
+        return any(squeezed(cell.text).endswith(marks) for cell in row.cells.values())
 
     def _pass_over(self, row: Row, cells: Mapping[Column, Cell]) -> None:
         """A row with neither an index nor a kind and a name: a title, a remark, a place to sign, or a mistake."""
@@ -157,6 +161,7 @@ class _Table:
             if not cells[Column.INDEX].text or (Column.DIRECTION in cells and way_of(cells[Column.DIRECTION].text)):
                 text = tr("{name} has no index: give it one, or take it out of this column", name=quoted(name.text))
                 self._findings.error(cells[Column.INDEX], text)
+                self._findings.refused_indices.add(None)
             else:
                 self._findings.warn(name, tr("this row has neither an index nor a kind, and is left out"))
 

@@ -10,7 +10,9 @@ from cbtc_ci_link.commissioning.table.cells import Cell, Findings, Stored
 from cbtc_ci_link.commissioning.table.directions import ELSEWHERE, Viewpoint, Way
 from cbtc_ci_link.commissioning.table.listing import Line
 from cbtc_ci_link.commissioning.table.vocabulary import DETAILS, Column, field_named, tidy, value_named
+from cbtc_ci_link.config.device_checks import too_many_text
 from cbtc_ci_link.language import listed, tr
+from cbtc_ci_link.messages.packet import MAX_DEVICES
 from cbtc_ci_link.messages.tables import MessageType, Profile
 from cbtc_ci_link.terms import kind_term
 from cbtc_ci_link.text import quoted
@@ -41,11 +43,14 @@ def parties_in(lines: Sequence[Line]) -> list[str]:
 
 
 def arranged(lines: Sequence[Line], profile: Profile, viewpoint: Viewpoint, findings: Findings) -> Table:
+    """Leaves its errors in `findings`, but raises `FileError` at once for a list that is past the limit."""
     parties = parties_in(lines)[:100]
     direction_of = cache(lambda way: viewpoint.direction(way, parties))
     groups: dict[tuple[str, str], list[Line]] = {}
     for line in lines:
         direction = _direction(line, {direction_of(way) for way, _ in line.ways} - {None}, viewpoint, findings)
+        if direction is None:
+            findings.refused_indices.add(line.number)
         if direction in (None, ELSEWHERE):
             continue
         if line.kind in profile.kinds:
@@ -56,6 +61,9 @@ def arranged(lines: Sequence[Line], profile: Profile, viewpoint: Viewpoint, find
             findings.error(line.cells[Column.KIND], text)
     devices = {key: _in_order(group) for key, group in groups.items()}
     _check_indices({key: each for key, each in devices.items() if each}, findings)
+    if crowded := [each for each in devices.values() if len(each) > MAX_DEVICES]:
+        findings.error(crowded[0][MAX_DEVICES].cells[Column.INDEX], too_many_text(len(crowded[0])))
+        findings.stop_at_errors()
     _warn_of_numbers([line for each in devices.values() for line in each], findings)
     table: Table = {}
     for (direction, kind), group in groups.items():
@@ -79,14 +87,18 @@ def _direction(line: Line, found: set[str | None], viewpoint: Viewpoint, finding
     return None
 
 
+def which_party_text(parties: Sequence[str]) -> str:
+    return tr("which of {parties} is this station? Say so with --station NAME", parties=listed(map(quoted, parties)))
+
+
 def _strangers(way: Way, viewpoint: Viewpoint) -> str:
-    parties = listed(quoted(name) for name in (way.source, way.target) if name)
+    parties = [name for name in (way.source, way.target) if name]
     if not (viewpoint.station and viewpoint.neighbour):
-        return tr("which of {parties} is this station? Say so with --station NAME", parties=parties)
+        return which_party_text(parties)
     return tr(
         "the sheet has {parties}, but the link joins {station} and {neighbour}: "
         "correct it, or say with --station NAME what the sheet calls this station",
-        parties=parties,
+        parties=listed(map(quoted, parties)),
         station=quoted(viewpoint.station),
         neighbour=quoted(viewpoint.neighbour),
     )
@@ -119,7 +131,7 @@ def _check_indices(groups: Mapping[tuple[str, str], Sequence[Line]], findings: F
         cell = next(line for line in firsts if line.number != 1).cells[Column.INDEX]
         findings.warn(cell, tr("the index runs on from kind to kind: it is taken as the order within each"))
     else:
-        for line in (line for line in firsts if line.number != 1):
+        for line in (line for line in firsts if line.number == 0 or _is_gap(0, _number(line), findings)):
             text = tr("the index of this kind starts at {index}, not at 1", index=line.number)
             findings.error(line.cells[Column.INDEX], text)
     for before, line in (pair for lines in groups.values() for pair in pairwise(lines)):
@@ -128,13 +140,18 @@ def _check_indices(groups: Mapping[tuple[str, str], Sequence[Line]], findings: F
                 "index {index} is repeated, first in {cell}", index=line.number, cell=before.cells[Column.INDEX].place
             )
             findings.error(line.cells[Column.INDEX], text)
-        elif _number(line) > _number(before) + 1:
+        elif _is_gap(_number(before), _number(line), findings):
             text = tr(
                 "the index jumps from {before} to {index}: a device is missing, or the index is wrong",
                 before=before.number,
                 index=line.number,
             )
             findings.error(line.cells[Column.INDEX], text)
+
+
+def _is_gap(before: int, after: int, findings: Findings) -> bool:
+    refused = findings.refused_indices
+    return None not in refused and any(number not in refused for number in range(before + 1, after))
 
 
 def _runs_on(groups: Mapping[tuple[str, str], Sequence[Line]]) -> bool:

@@ -57,6 +57,8 @@ def contents_of(grids: Sequence[Grid], findings: Findings) -> Contents:
             ours.append((block, [] if ours else plain))
         if (lines := lines_of(grid, findings)) is not None:
             (ours[-1][1] if ours else plain).extend(lines)
+        elif block is not None:
+            findings.error(grid.name, no_table_text())
         elif not is_word(grid.name.rstrip("0123456789"), CODES_SHEET):
             unread.append(grid.name)
     if not (ours or plain or findings.errors):
@@ -87,7 +89,7 @@ def _signed(block: Block, lines: Sequence[Line], findings: Findings) -> Signed |
     table = arranged(lines, profile_of(link) or CTCS2, Viewpoint(station, neighbour), findings)
     link |= {key: direction_from(table.get(key, {}), {}, findings) for key in DIRECTIONS}
     file = validated(as_yaml(data), places | places_in(neighbour, table), findings)
-    if file and FINGERPRINT in block:
+    if file and FINGERPRINT in block and not findings.errors:
         settings, cell = system_settings(file, file.systems[0]), block[FINGERPRINT][0]
         if (fingerprint := table_fingerprint(settings, settings.links[0])) != tidy(cell.text):
             text = tr(

@@ -11,7 +11,7 @@ from cbtc_ci_link.language import clauses, mark, tr
 from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.messages.layout import Block
 from cbtc_ci_link.messages.packet import MESSAGE_HEADER
-from cbtc_ci_link.messages.tables import Field, MessageType
+from cbtc_ci_link.messages.tables import Field
 from cbtc_ci_link.terms import field_term, kind_term, term
 from cbtc_ci_link.text import hex16, hex32, hex_lanes, printable
 
@@ -41,10 +41,10 @@ def codes_text(field: Field) -> str:
     return clauses(f"{code(value)} {term('value', name)}" for name, value in field.codes.items())
 
 
-def place_of(message: MessageType, index: int, field: Field) -> tuple[int, str]:
-    """The byte within the message, and the bits, of a field of the device at `index`, which counts from 0."""
-    byte, low = divmod(index * message.bits + field.shift, 8)
-    return COUNT_BYTE + 1 + byte, f"B{low + field.width - 1}-B{low}"
+def place_of(offset: int, width: int, first_byte: int) -> tuple[int, str]:
+    """The byte and the bits of what starts `offset` bits into a content."""
+    byte, low = divmod(offset, 8)
+    return first_byte + byte, f"B{low + width - 1}-B{low}"
 
 
 def direction_text(direction: str, station: str, neighbour: str) -> str:
@@ -79,7 +79,7 @@ def _block_rows(block: Block) -> Iterator[tuple[str, ...]]:
     for index, device in enumerate(block.devices):
         safe_side = block.safe_side(device)
         for field in block.type.fields:
-            byte, bits = place_of(block.type, index, field)
+            byte, bits = place_of(index * block.type.bits + field.shift, field.width, COUNT_BYTE + 1)
             meaning: tuple[str, str] = tr("all ones: unused"), ""
             if field.name in safe_side:
                 reason = f" ({' '.join(device.reason.split())})" if device.reason and field.name in device.safe else ""

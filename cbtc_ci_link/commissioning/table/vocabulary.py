@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from enum import Enum
-from functools import cache
+from functools import cache, lru_cache
 
 from cbtc_ci_link.catalogues import LANGUAGES, load_language
 from cbtc_ci_link.config.typos import half_width
@@ -96,6 +96,7 @@ def _headings() -> dict[str, Column]:
     return ours | {word: column for column, words in _OTHER_HEADINGS.items() for word in words.split()}
 
 
+@lru_cache
 def column_named(text: str) -> Column | None:
     if len(text) > 60:
         return None
@@ -119,6 +120,7 @@ def _kinds() -> dict[str, str]:
     return words | {"站台紧急关闭按钮": "emergency_stops", "站台紧急关闭按钮信息": "emergency_stops"}  # CAMET 5.4.6
 
 
+@lru_cache
 def kind_named(text: str) -> str | None:
     meant = {_kinds().get(part) for part in _parts(text[:200])}
     return _kinds().get(squeezed(text)) or (meant.pop() if len(meant) == 1 else None)
