@@ -17,7 +17,7 @@ from wcwidth import wcswidth
 
 from cbtc_ci_link.cli.errors import Failure, WrongCall
 from cbtc_ci_link.cli.layout import columns
-from cbtc_ci_link.cli.stations import named_neighbours, open_station
+from cbtc_ci_link.cli.stations import one_of, open_station
 from cbtc_ci_link.clocks import boottime
 from cbtc_ci_link.commissioning.saving import replace_file
 from cbtc_ci_link.config.resolve import system_settings
@@ -28,7 +28,7 @@ from cbtc_ci_link.conformance.report import PAGE, Run, conclusion, described, fi
 from cbtc_ci_link.conformance.tester import Tester
 from cbtc_ci_link.conformance.wire import Wire
 from cbtc_ci_link.daemon import StartError
-from cbtc_ci_link.language import clauses, listed, tr
+from cbtc_ci_link.language import clauses, tr
 from cbtc_ci_link.link.settings import SystemSettings
 from cbtc_ci_link.messages.tables import Profile
 from cbtc_ci_link.text import os_reason, printable, quoted
@@ -63,11 +63,9 @@ def main(arguments: Namespace) -> int:
 
 def _systems(file: StationFile, name: str | None) -> list[SystemSettings]:
     """Each with only the link under test, so that no other neighbour is sent anything."""
-    names = named_neighbours(file, name)
-    if len(names) > 1:
-        raise WrongCall(tr("name the neighbour to test with --neighbour: {names}", names=listed(names[:20])))
+    name = one_of(file, name)
     systems = (system_settings(file, system) for system in file.systems)
-    return [replace(each, links=tuple(link for link in each.links if link.name in names)) for each in systems]
+    return [replace(each, links=tuple(link for link in each.links if link.name == name)) for each in systems]
 
 
 def _cases(profiles: Sequence[Profile], given: Sequence[str] | None) -> list[Case]:
