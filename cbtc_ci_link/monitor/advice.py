@@ -56,6 +56,10 @@ class Kind(Enum):
         mark("This station is not heard by {neighbours}"),
         mark("The fault is in our sending direction. Call the neighbour, and ask what its own diagnosis says."),
     )
+    SILENT_TOGETHER = (
+        mark("Nothing valid arrives from {neighbours}"),
+        mark("They fell silent together, so check what they share first: this station's cables and network switches."),
+    )
     SILENCE = (
         mark("Nothing valid arrives from {neighbours}"),
         mark("Call the neighbour, and ask whether its equipment runs. If it does, check both networks on the way."),

@@ -60,6 +60,9 @@ def find_causes(look: Look, symptoms: Iterable[Symptom], standing: Mapping[Sympt
             causes.append(cause)
         else:
             causes[at] = site.cause(cause.blame, causes[at].symptoms + cause.symptoms)
+    for cause in causes:
+        if cause.blame.kind is Kind.SILENCE and len(cause.neighbours) > 1:
+            cause.blame = Blame(Kind.SILENT_TOGETHER)
     return sorted(causes, key=lambda cause: (not cause.grave, _ORDER.index(cause.blame.kind), -_began(cause.since)))
 
 

@@ -39,6 +39,8 @@ class History:
         ours, late = list(self.entries.values()), self.look is not None
         self.entries, self.standing, self._sizes, self._size = {}, {}, {}, 0
         for entry in stored:
+            if earlier := self.standing.get(entry.symptom):  # The line with its end was damaged.
+                self._end(earlier, entry.began, unseen=True)
             self._put(entry)
         self.unsaved = {}
         if late:

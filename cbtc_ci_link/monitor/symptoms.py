@@ -31,8 +31,8 @@ _TELLING_FIRST = (
     AlarmName.LOCAL_DUAL_MAIN,
     AlarmName.MISMATCH,
     AlarmName.FAR_DUAL_MAIN,
-    AlarmName.NOT_HEARD,
     AlarmName.TWIN_DOWN,
+    AlarmName.NOT_HEARD,
     Noticed.NO_MAIN,
     AlarmName.LINK_SAFE,
     Noticed.LINK_STARTING,
@@ -100,6 +100,6 @@ def _of_the_station(look: Look, lead: dict[str, Any], found: Mapping[Symptom, Si
             yield Symptom(Noticed.MAIN_LINK_DOWN, neighbour=name)
         if is_all_safe_side(link, "receive"):
             yield Symptom(Noticed.SAFE_SIDE_RECEIVED, neighbour=name)
-        provided = lead["provider"] == "up" and Symptom(AlarmName.PROVIDER_LOST, lead["system"], name) not in found
-        if lead["role"] == "main" and provided and is_all_safe_side(link, "send"):
+        explained = any(Symptom(AlarmName.PROVIDER_LOST, lead["system"], each) in found for each in (None, name))
+        if lead["role"] == "main" and not explained and is_all_safe_side(link, "send"):
             yield Symptom(Noticed.SAFE_SIDE_SENT, neighbour=name)

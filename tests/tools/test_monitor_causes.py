@@ -241,7 +241,8 @@ def test_neighbours_share_a_cause_only_if_it_struck_them_together():
     site = three_neighbours()
     site.kill("N10I", "N1I")
     site.watch(9).kill("N2I")
-    assert site.watch(2).told() == ("bad", "Nothing valid arrives from 2", "Nothing valid arrives from 10, 1")
+    assert site.watch(2).told() == ("bad", "Nothing valid arrives from 10, 1", "Nothing valid arrives from 2")
+    assert site.page()["causes"].count("check what they share") == 1
 
 
 def test_the_filter_takes_names_and_kinds_as_they_are_typed():

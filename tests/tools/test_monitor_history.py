@@ -170,6 +170,15 @@ async def test_a_damaged_file_loses_only_its_damaged_lines_and_is_kept(started, 
     )
 
 
+async def test_an_alarm_whose_end_was_damaged_does_not_stand_for_ever(started):
+    first = await started()
+    for at, raised in enumerate([{"twin_down": 0}, {}, {"twin_down": 2}]):
+        first.sees(at, **raised)
+        await first.save()
+    first.file.path.write_bytes(first.file.path.read_bytes().replace(b'"ended"', b"\xff"))
+    assert (await started()).rows() == [("twin_down", "00:00", "00:02 or earlier"), ("twin_down", "00:02", "not known")]
+
+
 async def test_a_full_disk_is_told_and_loses_nothing_once_there_is_room(started, monkeypatch, capsys):
     def half(path, mode, content):
         with path.open(mode) as stream:
