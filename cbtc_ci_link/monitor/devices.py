@@ -66,10 +66,12 @@ def tables(link: dict[str, Any], direction: str, wanted: Filter) -> Iterator[dic
             yield {"caption": caption, "data": devices or tr("(empty)")}
             continue
         fields = [field for field in message.fields if any(field.name in values for values in devices.values())]
+        states = {name: tuple(devices[name].items()) for _, name in found}  # Hundreds of devices share a few.
+        cells = {state: [_cell(field.name, dict(state)) for field in fields] for state in set(states.values())}
         yield {
             "caption": caption,
             "fields": [spaced(field_term(field)) for field in fields],
-            "rows": [(at, name, [_cell(field.name, devices[name]) for field in fields]) for at, name in found],
+            "rows": [(at, name, cells[states[name]]) for at, name in found],
         }
 
 

@@ -73,7 +73,10 @@ def application(watch: Watch, hosts: Collection[str], language: str | None) -> w
 
     async def live(request: web.Request) -> web.Response:
         look = await watch.look()
-        wishes = view.Wishes(request.query.get("neighbour", ""), request.query.get("filter", ""), _zone(request))
+        query = request.query
+        wishes = view.Wishes(
+            query.get("neighbour", ""), query.get("filter", ""), _zone(request), query.getall("open", ())
+        )
         with speaking(language_of(request)):
             return web.json_response(view.live(watch, look, wishes))
 

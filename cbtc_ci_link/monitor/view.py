@@ -1,6 +1,6 @@
 """The page, in the current language. The browser only puts it in place, so names, order and words are decided here."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
@@ -36,6 +36,8 @@ class Wishes(NamedTuple):
     neighbour: str = ""
     filter: str = ""
     zone: tzinfo | None = None
+    opened: Container[str] = ()
+    """The ids of the lists that the reader has opened. Only those incidents' alarms are put into words."""
 
 
 def frame() -> str:
@@ -49,6 +51,7 @@ def live(watch: Watch, look: Look, wishes: Wishes) -> dict[str, Any]:
     causes = find_causes(look, history.seen, history.standing)
     tone, verdict = _verdict(look, causes)
     station = lead["station"] if lead else "cbtc-ci-link"
+    incidents = list(incident_rows(history, look.at, zone))
     macros: Any = _TEMPLATES.get_template("parts.html").module
     parts = {
         "station": macros.station(station, _systems(look)),
@@ -56,7 +59,7 @@ def live(watch: Watch, look: Look, wishes: Wishes) -> dict[str, Any]:
             tone, verdict, _main_is_unseen(look), moment(look.at, zone), zone_name(look.at, zone)
         ),
         "causes": macros.causes([_card(cause, history, look, zone) for cause in causes]),
-        "incidents": macros.incidents(list(incident_rows(history, look.at, zone)), MOST_INCIDENTS, _of_the_disk(watch)),
+        "incidents": macros.incidents(incidents, MOST_INCIDENTS, wishes.opened, _of_the_disk(watch)),
     }
     if lead:
         tiles = {name: _tile(name, link, causes) for name, link in lead["neighbours"].items()}

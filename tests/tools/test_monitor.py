@@ -140,6 +140,8 @@ def test_the_page_is_live_and_says_when_it_is_not(monitor, station):
         expect(causes).to_contain_text("nothing arrives from")
         expect(page.locator("#events")).to_contain_text("link down")
         expect(page.locator("img")).to_have_count(0)
+        page.locator(".incident summary", has_text="link down").first.click()
+        expect(page.locator(".incident[open]")).to_contain_text("nothing arrives from")
         with page.expect_download() as download:
             page.click("#save")
         rows = list(csv.DictReader(download.value.path().read_text(encoding="utf-8-sig").splitlines()))

@@ -3,6 +3,7 @@
 const EVERY_MS = 250, PATIENCE_MS = 1200;
 
 const element = (id) => document.getElementById(id);
+const opened = () => [...document.querySelectorAll("details[open]")].map(({ id }) => id);
 const wishes = new URLSearchParams(location.search);
 const shown = new Map();
 let lastAnswer = "–", round = 0;
@@ -32,8 +33,8 @@ function show({ title, parts }) {
     document.querySelector("main").classList.toggle(`has-${part.id}`, markup !== "");
     const fresh = document.createElement("template");
     fresh.innerHTML = markup;
-    const opened = new Set([...part.querySelectorAll("details[open]")].map(({ id }) => id));
-    for (const list of fresh.content.querySelectorAll("details")) list.open = opened.has(list.id);
+    const open = opened();
+    for (const list of fresh.content.querySelectorAll("details")) list.open = open.includes(list.id);
     patch(part, fresh.content);
     shown.set(part, markup);
   }
@@ -50,6 +51,7 @@ function query() {
   asked.set("lang", document.documentElement.lang);
   asked.set("utc_offset", -new Date().getTimezoneOffset());
   if (chosen !== null) asked.set("neighbour", chosen);
+  for (const id of opened()) asked.append("open", id);
   return asked;
 }
 
