@@ -17,7 +17,7 @@ from wcwidth import wcswidth
 
 from cbtc_ci_link.cli.errors import Failure, WrongCall
 from cbtc_ci_link.cli.layout import columns
-from cbtc_ci_link.cli.stations import one_of, open_station
+from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station
 from cbtc_ci_link.clocks import boottime
 from cbtc_ci_link.commissioning.saving import replace_file
 from cbtc_ci_link.config.resolve import system_settings
@@ -63,7 +63,7 @@ def main(arguments: Namespace) -> int:
 
 def _systems(file: StationFile, name: str | None) -> list[SystemSettings]:
     """Each with only the link under test, so that no other neighbour is sent anything."""
-    name = one_of(file, name)
+    name = one_of(named_neighbours(file, name))
     systems = (system_settings(file, system) for system in file.systems)
     return [replace(each, links=tuple(link for link in each.links if link.name == name)) for each in systems]
 
