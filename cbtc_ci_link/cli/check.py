@@ -99,7 +99,11 @@ def _read(path: Path) -> End:
 
 def _describe(end: End) -> None:
     file = end.file
-    facts = {"station": file.station.name, "systems": tr(" and ").join(file.systems), "period": file.station.period_ms}
+    facts = {
+        "station": file.station.name,
+        "systems": tr("I and II") if len(file.systems) > 1 else file.systems[0],
+        "period": file.station.period_ms,
+    }
     print(printable(tr("{file}: ok. {station}, system {systems}, every {period} ms", file=end.document.path, **facts)))
     station = system_settings(file, file.systems[0])
     for link in station.links:

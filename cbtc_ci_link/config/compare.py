@@ -97,23 +97,24 @@ def _equal(one: _Place, other: _Place) -> Iterator[str]:
         key = one.keys[-1]
         text = _differ(one, _is(_shown(key, one.value)), other, _is(_shown(key, other.value)))
         if isinstance(one.value, int) and f"{max(one.value, other.value):x}" == str(min(one.value, other.value)):
-            text = tr("{difference}: one of them lacks its 0x", difference=text)
-        yield text
+            yield tr("{difference}: one of them lacks its 0x", difference=text)
+        else:
+            yield text
 
 
 def _addresses(local: _Place, remote: _Place, far_systems: list[Any]) -> Iterator[str]:
     if local.value.keys() != remote.value.keys():
-        this, that = (tr("has systems {systems}", systems=", ".join(side.value)) for side in (local, remote))
-        yield _differ(local, this, remote, that)
+        ours, theirs = (tr("has systems {systems}", systems=", ".join(side.value)) for side in (local, remote))
+        yield _differ(local, ours, remote, theirs)
     for system in sorted(local.value.keys() & remote.value.keys()):
         for network in ("A", "B"):
             one, other = local.at(system, network), remote.at(system, network)
-            this, that = (endpoint_text(place.value, far_systems) for place in (one, other))
+            this, that = (_each(place.value, far_systems) for place in (one, other))
             if this != that:
                 yield _differ(one, _is(this), other, _is(that))
 
 
-def endpoint_text(endpoint: Any, systems: list[Any]) -> str:
+def _each(endpoint: Any, systems: list[Any]) -> str:
     """The same text for an address given once as for the same address given for each system."""
     addresses = {s: endpoint.get(s) if isinstance(endpoint, dict) else endpoint for s in sorted(systems)}
     if len(set(addresses.values())) == 1:

@@ -78,9 +78,10 @@ def _tree(text: str) -> _Node:
         made.anchor, made.alias = (None, event.anchor) if isinstance(event, yaml.AliasEvent) else (event.anchor, None)
         if isinstance(event, yaml.CollectionStartEvent):
             while not isinstance(inner := next(events), yaml.CollectionEndEvent):
-                key, start = len(made.children), at(inner.start_mark)
+                key: str | int = len(made.children)
+                start = at(inner.start_mark)
                 if isinstance(event, yaml.MappingStartEvent):
-                    key, inner = getattr(inner, "value", ""), next(events)
+                    key, inner = inner.value if isinstance(inner, yaml.ScalarEvent) else "", next(events)
                 made.children.append(node(inner, (*keys, key), start, bool(event.flow_style)))
             made.end = at(inner.end_mark) if event.flow_style else made.children[-1].end
         while made.end > made.start and text[made.end - 1].isspace():  # A block of text takes in its line ends.

@@ -141,7 +141,7 @@ class StationFile(Model):
 
 
 def station_from(document: Document) -> StationFile:
-    """The only way to a `StationFile`. Raises `FileError`. Either way, it leaves its warnings in the document."""
+    """The model alone checks nothing across keys. Raises `FileError`. Leaves its warnings in the document."""
     document.warnings = located(document, doubts(document))
     file = validate(StationFile, document, errors_across_keys(document.data))
     for neighbour in file.neighbours.values():

@@ -86,8 +86,8 @@ class _Kind(NamedTuple):
             this, that = (tr("is absent") if each is None else tr("is present") for each in (message, given))
             yield _differs(message.cell if message else None, f"{self.label} {this}", self.end.says(self.keys, that))
         elif message and isinstance(given, Opaque) and message.max_bytes not in (None, given.max_bytes):
-            that = self.end.says((*self.keys, "max_bytes"), _is(str(given.max_bytes)))
-            yield _differs(message.cell, f"{self.label} max_bytes {_is(str(message.max_bytes))}", that)
+            in_file = self.end.says((*self.keys, "max_bytes"), _is(str(given.max_bytes)))
+            yield _differs(message.cell, f"{self.label} max_bytes {_is(str(message.max_bytes))}", in_file)
 
     def _devices(self, entries: Sequence[Entry], devices: Sequence[DeviceEntry]) -> Iterator[Problem]:
         names = [device.name for device in devices]

@@ -25,7 +25,7 @@ from cbtc_ci_link.text import quoted
 
 def from_workbook(links: Sequence[Signed], findings: Findings) -> str:
     """The file that our own workbook was made from. Raises `FileError`."""
-    whole = file_data(links[0].file) | {"neighbours": {}}
+    whole: dict[str, Any] = file_data(links[0].file) | {"neighbours": {}}
     for link in links:
         data, cell = file_data(link.file), link.block[NAME.key][0]
         if link.neighbour in whole["neighbours"]:
@@ -38,11 +38,11 @@ def from_workbook(links: Sequence[Signed], findings: Findings) -> str:
             )
             findings.error(cell, text)
         whole["neighbours"] |= data["neighbours"]
-    text = as_yaml(whole, [_origin(findings)])
+    made = as_yaml(whole, [_origin(findings)])
     alone = Findings(findings.path, findings.errors)  # Each link has given its warnings.
-    validated(text, {}, alone)
+    validated(made, {}, alone)
     findings.stop_at_errors()
-    return text
+    return made
 
 
 def from_list(lines: Sequence[Line], viewpoint: Viewpoint, findings: Findings) -> str:

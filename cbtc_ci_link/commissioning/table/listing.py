@@ -184,8 +184,8 @@ class _Table:
                 "{given} is no direction: write 发送 or 接收, send or receive, or CBI→CBTC", given=quoted(cell.text)
             )
             self._findings.error(cell, text)
-        elif ways := [*self._of_the_title, *self._of_the_sheet]:
-            return ways
+        elif self._of_the_title or self._of_the_sheet:
+            return [*self._of_the_title, *self._of_the_sheet]
         elif cell:
             self._findings.error(cell, _blank_text())
         else:

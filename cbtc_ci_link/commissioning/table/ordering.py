@@ -69,7 +69,7 @@ def arranged(lines: Sequence[Line], profile: Profile, viewpoint: Viewpoint, find
     for (direction, kind), group in groups.items():
         message = profile.kinds[kind]
         entries = [Entry(line.name, line.cells, _details(message, line)) for line in devices[direction, kind]]
-        if len(sizes := {line.max_bytes for line in group} - {None}) > 1:
+        if len(sizes := {line.max_bytes for line in group if line.max_bytes is not None}) > 1:
             findings.error(group[-1].cells[Column.KIND], tr("this message is given two sizes: keep one"))
         table.setdefault(direction, {})[kind] = Message(
             message, group[0].cells[Column.KIND], entries, min(sizes, default=None)
