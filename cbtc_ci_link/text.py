@@ -1,6 +1,6 @@
 """How numbers and users' text are shown to people."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 from cbtc_ci_link.language import listed, mark, tr
@@ -68,3 +68,8 @@ def choices(wrong: object, right: Iterable[str]) -> str:
     if not names:
         return tr("there is none here")
     return tr("use one of {names}", names=listed(names if len(names) <= 20 else [*names[:20], "…"]))
+
+
+def markdown_table(heading: Sequence[str], body: Sequence[Sequence[object]]) -> str:
+    lines = [heading, ["---"] * len(heading), *body]
+    return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)

@@ -15,6 +15,11 @@ settings.load_profile("seeded")
 os.environ["LC_ALL"] = "C.UTF-8"  # The tests expect English, whatever the locale of whoever runs them.
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _no_state_in_the_users_home(tmp_path_factory):
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
+
+
 @pytest.fixture
 def directory():
     """Shorter than tmp_path, which can be too long for a socket."""

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from cbtc_ci_link.capture.table import markdown_table
 from cbtc_ci_link.conformance.cases import CASES
 from cbtc_ci_link.messages.profiles import CAMET, CTCS2
 from cbtc_ci_link.messages.tables import Profile
+from cbtc_ci_link.text import markdown_table
 
 _OUTSIDE = "the network's job"
 _MODEL = "the interlocking's job; the simulator shows it in `{}`"

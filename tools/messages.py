@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-from cbtc_ci_link.capture.table import markdown_table
 from cbtc_ci_link.commissioning.table.text import codes_text
 from cbtc_ci_link.messages.profiles import PROFILES
 from cbtc_ci_link.messages.tables import Profile
-from cbtc_ci_link.text import hex16
+from cbtc_ci_link.text import hex16, markdown_table
 
 _INTRODUCTION = """\
 # Messages (信息)

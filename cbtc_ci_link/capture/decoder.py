@@ -228,7 +228,8 @@ class Decoder:
                 summary = summaries.setdefault(hex16(source), {"targets": {}})
                 found = {
                     "sid": _lanes(sender.likely_sid),
-                    "sid_checked": bool(sender.sid),
+                    "sid_checked": bool(sender.sids),
+                    "other_sids": [_lanes(sid) for sid in sender.sids if sid != sender.likely_sid],
                     "dataver": _lanes(sender.dataver),
                 }
                 summary["targets"][hex16(target)] = found  # A station may use other constants on each link.

@@ -10,6 +10,7 @@ from cbtc_ci_link.rssp.codes import Lanes, advance, ahead, has_zero
 from cbtc_ci_link.rssp.frames import Identity, Rsd, Sse, Ssr, SystemId
 
 _MOST_TICKS = 20
+_MOST_SIDS = 4
 
 
 class Verdict(StrEnum):
@@ -39,7 +40,8 @@ class Sender:
 
     def __init__(self, configured: Identity | None) -> None:
         self.configured = configured
-        self.sid: Lanes | None = None
+        self.sids: list[Lanes] = []
+        """Each that its frames have borne out. A fault that changes every code alike looks just like another SID."""
         self.dataver: Lanes | None = None
         self.requests: deque[Sse] = deque(maxlen=32)
         """The SSEs that were sent to it."""
@@ -54,7 +56,9 @@ class Sender:
     def likely_sid(self) -> Lanes | None:
         """Two frames are enough to work a SID out, though not to check it."""
         guesses = (recovery.guess for recovery in self._recoveries.values() if not self.configured)
-        return self.sid or next(filter(None, guesses), None)
+        if self.configured and self.configured.sid in self.sids:
+            return self.configured.sid
+        return next(filter(None, (*self.sids, *guesses)), None)
 
     def learn(self, frame: Rsd, signature: Lanes) -> Verdict | None:
         """The verdict, if what came before is enough for one."""
@@ -65,7 +69,8 @@ class Sender:
             recovery.guess = self.configured.sid
         recovery.watch(frame)
         if recovery.sid is not None and recovery.timestamp is not None and recovery.counter == frame.counter:
-            self.sid = recovery.sid
+            if recovery.sid not in self.sids and len(self.sids) < _MOST_SIDS:
+                self.sids.append(recovery.sid)
             self._runs.appendleft(_Run(recovery.sid, recovery.counter, recovery.timestamp))
         return None
 
@@ -78,8 +83,10 @@ class Sender:
         request = next((sse for sse in reversed(self.requests) if sse.counter == frame.asked), None)
         if request is None or not self._runs:
             return Verdict.UNVERIFIED
-        run = min(self._runs, key=lambda run: abs(ahead(frame.counter, run.counter)))
-        dataver, exchange = frame.answer ^ request.enquiry ^ run.signature(frame.counter), (frame.asked, frame.counter)
+        runs = sorted(self._runs, key=lambda run: abs(ahead(frame.counter, run.counter)))
+        fitting = [frame.answer ^ request.enquiry ^ run.signature(frame.counter) for run in runs]
+        known, exchange = self.configured.dataver if self.configured else self.dataver, (frame.asked, frame.counter)
+        dataver = known if known in fitting else fitting[0]
         if dataver == self.dataver:
             self._dataver_agreed |= exchange != self._dataver_from
         elif not self._dataver_agreed:

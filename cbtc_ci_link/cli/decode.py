@@ -19,7 +19,7 @@ from cbtc_ci_link.capture.unread import HARMLESS, Unread
 from cbtc_ci_link.capture.words import capped, moment
 from cbtc_ci_link.cli.layout import columns, counts, event_text
 from cbtc_ci_link.config.resolve import load_station, system_settings
-from cbtc_ci_link.language import listed, mark, tr
+from cbtc_ci_link.language import clauses, listed, mark, tr
 from cbtc_ci_link.terms import term
 from cbtc_ci_link.text import printable
 
@@ -133,7 +133,15 @@ def _sender(summary: dict[str, Any], source: str, target: str) -> str:
     constants = [f"{key.upper()} [{', '.join(found[key])}]" for key in ("sid", "dataver") if found[key]]
     if found["sid"] and not found["sid_checked"]:
         constants[0] = tr("{sid} (from two frames, unchecked)", sid=constants[0])
-    return f"{source} -> {target}: {listed(constants) or tr('SID not recovered')}"
+    text = listed(constants) or tr("SID not recovered")
+    if others := [f"[{', '.join(sid)}]" for sid in found["other_sids"]]:
+        text = clauses(
+            [
+                text,
+                tr("some of its frames fit only {sids}: they are faulty, or the SID has changed", sids=listed(others)),
+            ]
+        )
+    return f"{source} -> {target}: {text}"
 
 
 def _no_frames(summary: dict[str, Any], name: str) -> str:

@@ -7,6 +7,7 @@ from random import Random
 import pytest
 
 from cbtc_ci_link.cli import main
+from tests.support import reference
 from tests.support.captures import START, Decode, TappedStage, pcap, stream
 from tests.support.shared import shared
 from tests.support.stations import pair
@@ -247,3 +248,13 @@ def test_one_wrong_file_among_several_is_named_before_anything_is_printed(tmp_pa
     (tmp_path / "b").write_bytes(b"PK\x03\x04")
     assert main(["decode", "--json", str(tmp_path / "a"), str(tmp_path / "b")]) == 2
     assert capsys.readouterr() == ("", f"{tmp_path / 'b'}: is packed with zip: unpack it first\n")
+
+
+def test_a_sender_whose_frames_fit_two_sids_is_shown_with_both(decode):
+    def flipped(frame):
+        return reference.sealed(frame[:12] + bytes([frame[12] ^ 1]) + frame[13:-2])
+
+    frames = [(*where, flipped(frame) if n >= 10 else frame) for n, (*where, frame) in enumerate(stream(range(1, 21)))]
+    sender = decode(pcap(frames))[1]["senders"]["0x0202"]
+    assert (sender["sid"], sender["other_sids"]) == (["0x64D20F37", "0x1AB87E92"], [["0x64D20F36", "0x1AB87E92"]])
+    assert "some of its frames fit only [0x64D20F36, 0x1AB87E92]" in decode.text

@@ -5,7 +5,6 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 
-from cbtc_ci_link.capture.table import markdown_table
 from cbtc_ci_link.commissioning.fingerprint import table_fingerprint
 from cbtc_ci_link.language import clauses, mark, tr
 from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
@@ -13,7 +12,7 @@ from cbtc_ci_link.messages.layout import Block
 from cbtc_ci_link.messages.packet import MESSAGE_HEADER
 from cbtc_ci_link.messages.tables import Field
 from cbtc_ci_link.terms import field_term, kind_term, term
-from cbtc_ci_link.text import hex16, hex32, hex_lanes, printable
+from cbtc_ci_link.text import hex16, hex32, hex_lanes, markdown_table, printable
 
 _COLUMNS = (
     mark("direction 方向"),
