@@ -178,6 +178,7 @@ def test_the_monitor_reads_status_only_and_misses_no_system_that_runs_elsewhere(
     assert [line for line in lines if line.startswith("cbtc_ci_link_daemon_up")] == [
         'cbtc_ci_link_daemon_up{system="I"} 1.0'
     ]
+    eventually(lambda: (host.root / "var/lib/cbtc-ci-link-monitor/alarms.jsonl").exists())
     groups = host.must(f"grep Groups /proc/{host.show('MainPID', 'cbtc-ci-link-monitor')}/status").split()
     assert host.must("getent group cbtc-ci-link").split(":")[2] not in groups
 
