@@ -6,7 +6,8 @@ from random import Random
 from typing import NamedTuple
 
 from cbtc_ci_link.simulator.commands import VERBS
-from cbtc_ci_link.simulator.plan import Layout
+from cbtc_ci_link.simulator.plan import Layout, RoutePlan
+from cbtc_ci_link.simulator.plant import TRACKSIDE
 from cbtc_ci_link.simulator.stage import Stage
 
 _UNDONE_BY = {
@@ -58,24 +59,57 @@ class Chance:
     def threads(self) -> list[Thread]:
         """Each episode has its own mix, so that some are calm and some have only one kind of trouble."""
         random = self._random
-        daily = self._possible("set", "set", "set", "cancel", "release", "stopped")
+        daily = self._possible("set", "cancel", "release", "stopped")
         special = self._possible("consent", "withdraw", "move", "drive", "light", "darken")
         relays = self._possible(*("pick", "raise", "push") * 3, "drop", "lower", "pull")
         troubles = [verb for verb in self._commands if verb not in _UNDONE_BY.values()]
         actors: list[tuple[Callable[[], Thread], float]] = [
-            (lambda: self._command(daily), random.choice((0.5, 1, 3))),
-            (lambda: self._command(special), random.choice((1, 3))),
-            (lambda: self._command(relays), random.choice((0.3, 1))),
-            (self._train, random.choice((1, 4, 20))),
-            (self._link_fault, random.choice((2, 6, 40))),
-            (self._race, random.choice((3, 20))),
+            (self._signaller, 1),
+            (partial(self._command, special), random.choice((1, 3))),
+            (partial(self._command, relays), random.choice((0.3, 1))),
         ]
-        for _ in range(random.choice((1, 2, 4))):
+        for actor in (self._train, self._link_fault, self._race, self._provoke, partial(self._command, daily)):
+            actors += [(actor, random.choice((1, 4)))] if random.random() < 0.5 else []
+        for _ in range(random.choice((0, 1, 1, 3))):
             verbs = random.sample(troubles, min(len(troubles), random.choice((1, 2, 6))))
             actors.append((partial(self._command, verbs), random.choice((2, 6))))
-        # Without standbys the link costs a third, and the search goes that much further.
+        # Without standbys the search goes twice as far.
         alone: list[Act | float] = [Act(None, ("stop-standby",), True)] if random.random() < 0.75 else []
         return [iter(alone), *(self._again(actor, pace) for actor, pace in actors)]
+
+    def _routes(self, *states: str) -> list[tuple[str, str, RoutePlan]]:
+        return [
+            (name, route, plan)
+            for name, station in self._stage.stations.items()
+            for route, plan in self._layouts[name].routes.items()
+            if station.report["routes"][route]["state"] in states
+        ]
+
+    def _signaller(self) -> Thread:
+        """Keeps traffic moving: releases what is stuck, and sets routes."""
+        random = self._random
+        for name, station in self._stage.stations.items():
+            stuck = [section for section, it in station.report["sections"].items() if it["fault_lock"] == "locked"]
+            yield from (Act(name, ("release", section)) for section in stuck)
+        if waiting := self._routes("idle", "locked", "approach_locked"):
+            name, route, _ = random.choice(waiting)
+            yield Act(name, ("cancel" if random.random() < 0.1 else "set", route))
+            yield 0.5
+
+    def _provoke(self) -> Thread:
+        """Does something to a route whose signal is open, or to a device that it names, perhaps with a train near."""
+        random = self._random
+        if not (routes := self._routes("cleared", "approach_locked")):
+            return
+        name, route, plan = random.choice(routes)
+        named = {plan.signal, plan.end, *plan.switches, *(it for kind in TRACKSIDE for it in getattr(plan, kind))}
+        acts = [act for acts in self._commands.values() for act in acts if named.intersection(act.words[1:2])]
+        near = [act for act in self._commands["occupy"] if act.words[1] in plan.approach and random.random() < 0.5]
+        yield from near
+        yield self._pause()
+        yield from self._undone(random.choice([Act(name, ("cancel", route))] if random.random() < 0.3 else acts))
+        yield self._pause()
+        yield from (Act(act.station, ("vacate", act.words[1])) for act in near)
 
     def _possible(self, *verbs: str) -> list[str]:
         return [verb for verb in verbs if verb in self._commands]
@@ -89,11 +123,12 @@ class Chance:
         return self._random.choice(_PAUSES_S)
 
     def _command(self, verbs: list[str]) -> Thread:
-        if not verbs:
-            return
-        verb = self._random.choice(verbs)
-        yield (act := self._random.choice(self._commands[verb]))
-        if verb in _UNDONE_BY:
+        if verbs:
+            yield from self._undone(self._random.choice(self._commands[self._random.choice(verbs)]))
+
+    def _undone(self, act: Act) -> Thread:
+        yield act
+        if (verb := act.words[0]) in _UNDONE_BY:
             yield self._pause() * self._random.choice((1, 4))
             yield Act(act.station, (_UNDONE_BY[verb], *act.words[1:]))
 
@@ -117,8 +152,9 @@ class Chance:
         yield from self._commands.get("cancel", ()) if random.random() < 0.5 else ()
         yield random.choice((0.05, 1.5))
         yield Act(random.choice([None, None, *self._layouts]), random.choice([("cut",), ("delay", "1.5")]), True)
-        for _ in range(random.choice((2, 3))):
-            yield random.choice(self._commands[random.choice(verbs)])
+        for name in random.sample([*self._layouts], len(self._layouts)) * random.choice((1, 2)):
+            if acts := [act for act in self._commands[random.choice(verbs)] if act.station == name]:
+                yield random.choice(acts)
         yield random.choice((0.5, 1.5, 2.5))
         yield Act(None, ("restore",), True)
 
@@ -141,13 +177,7 @@ class Chance:
 
     def _way(self) -> list[str]:
         """The sections from the approach to one route, through each that follows it."""
-        stations = self._stage.stations.items()
-        routes = [
-            plan
-            for name, station in stations
-            for route, plan in self._layouts[name].routes.items()
-            if station.report["routes"][route]["state"] in ("cleared", "approach_locked", "releasing")
-        ]
+        routes = [plan for _, _, plan in self._routes("cleared", "approach_locked", "releasing")]
         plan = self._random.choice(routes) if routes else None
         way = plan.approach[-1:] if plan else []
         while plan:

@@ -46,6 +46,6 @@ def _wrong_values(scene: Scene) -> Iterator[tuple[tuple[str, str, str], str]]:
             if ours or (theirs and scene.has_lasted(("direction", name))) or (had_one and now["occupancy"] != "clear"):
                 yield ("sections", link.section, "direction"), "7.4.2.4"
     for update in () if scene.starting else scene.station.updates.values():
-        for name, values in update.receive.get("light_requests", {}).items():
+        for name, values in update.receive.get("light_requests", {}).items() if update.state == "up" else ():
             if values.get("request") == "light" and scene.own("signals", name).get("lamp") == "dark":
                 yield ("signals", name, "lamp"), "7.4.14.2"
