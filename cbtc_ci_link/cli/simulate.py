@@ -102,7 +102,7 @@ def _explore(scenario: Scenario, without: list[Rule], seconds: float, seed: int)
         call = " ".join(["cbtc-ci-link simulate FILE", *(f"--without {rule}" for rule in without)])
         for comment in (check.failure, tally, tr("To see it, save this and run: {call}", call=call)):
             print(printable(f"# {comment}"))
-        print(as_scenario(scenario, breach, trace), end="", flush=True)
+        print(as_scenario(explorer.scenario, breach, trace), end="", flush=True)
     return Outcome(checks=[check])
 
 

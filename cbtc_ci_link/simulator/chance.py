@@ -50,6 +50,9 @@ class Chance:
         self._stage = stage
         self._random = random
         self._layouts = {name: station.model.layout for name, station in stage.stations.items()}
+        routes = [(name, route) for name, layout in self._layouts.items() for route in layout.routes]
+        self._timetable = random.sample(routes, random.randint((len(routes) + 1) // 2, len(routes)))
+        """The routes that the signaller uses. With all of them at once, the easy ones would crowd out the rest."""
         self._commands = {
             verb: acts
             for verb in VERBS
@@ -91,10 +94,15 @@ class Chance:
         for name, station in self._stage.stations.items():
             stuck = [section for section, it in station.report["sections"].items() if it["fault_lock"] == "locked"]
             yield from (Act(name, ("release", section)) for section in stuck)
-        if waiting := self._routes("idle", "locked", "approach_locked"):
-            name, route, _ = random.choice(waiting)
-            yield Act(name, ("cancel" if random.random() < 0.1 else "set", route))
-            yield 0.5
+        for name, route, _ in self._routes("locked", "approach_locked"):
+            if random.random() < 0.5:
+                yield Act(name, (random.choice(("set", "cancel")), route))
+        idle = [item for item in self._routes("idle") if item[:2] in self._timetable]
+        # A front part is refused for as long as its rear part is not open, so it comes first when it can.
+        for name, route, plan in sorted(idle, key=lambda item: random.random() - (item[2].end_open == "to_set")):
+            if plan.end_open or random.random() < 0.5:
+                yield Act(name, ("set", route))
+        yield 1.5
 
     def _provoke(self) -> Thread:
         """Does something to a route whose signal is open, or to a device that it names, perhaps with a train near."""
@@ -102,12 +110,14 @@ class Chance:
         if not (routes := self._routes("cleared", "approach_locked")):
             return
         name, route, plan = random.choice(routes)
-        named = {plan.signal, plan.end, *plan.switches, *(it for kind in TRACKSIDE for it in getattr(plan, kind))}
-        acts = [act for acts in self._commands.values() for act in acts if named.intersection(act.words[1:2])]
+        trackside = [it for kind in TRACKSIDE for it in getattr(plan, kind)]
+        device = random.choice([route, route, plan.signal, plan.end or route, *plan.switches, *trackside * 2])
+        acts = [act for acts in self._commands.values() for act in acts if device in act.words[1:2]]
+        acts = [act for act in acts if act.words[0] not in _UNDONE_BY.values()] if device != route else []
         near = [act for act in self._commands["occupy"] if act.words[1] in plan.approach and random.random() < 0.5]
         yield from near
         yield self._pause()
-        yield from self._undone(random.choice([Act(name, ("cancel", route))] if random.random() < 0.3 else acts))
+        yield from self._undone(random.choice(acts or [Act(name, ("cancel", route))]))
         yield self._pause()
         yield from (Act(act.station, ("vacate", act.words[1])) for act in near)
 

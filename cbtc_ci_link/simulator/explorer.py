@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 
 from cbtc_ci_link.simulator.chance import Act, Chance
@@ -15,6 +15,8 @@ Trace = list[tuple[int, Act]]
 """What was done, each with its tick."""
 
 _EPISODE_S = 60
+_RELEASE_S = 8.0
+"""A route that waited 180 s for its release would idle the whole episode. This still outlasts any TTimeOut."""
 _AFTERMATH_S = 5
 """With steps taken out, the same breach may come this much later."""
 
@@ -59,11 +61,9 @@ class Explorer:
 
     def __init__(self, scenario: Scenario, without: Collection[Rule], seed: int) -> None:
         self.tally = Tally()
-        self._scenario = scenario
+        self.scenario = _hastened(scenario)
         self._without = without
         self._seed = seed
-        releases = [r.release_s for cast in scenario.file.stations.values() for r in cast.layout.routes.values()]
-        self._longest_s = _EPISODE_S + max([_EPISODE_S, *releases])
 
     def search(self, goes_on: Callable[[], bool]) -> tuple[Breach, Trace] | None:
         while goes_on():
@@ -77,8 +77,8 @@ class Explorer:
 
     def _episode(self, goes_on: Callable[[], bool]) -> _Trial:
         random = Random(f"{self._seed} {self.tally.episodes}")
-        trial = _Trial(self._scenario, self._without)
-        end = tick_of(self._longest_s if random.random() < 0.1 else _EPISODE_S)  # Some outlast the longest timer.
+        trial = _Trial(self.scenario, self._without)
+        end = tick_of(_EPISODE_S * (2 if random.random() < 0.1 else 1))  # Some outlast a lost radio's 63 s.
         agenda = [(0, number, thread) for number, thread in enumerate(Chance(trial, random).threads())]
         while agenda[0][0] < end and goes_on():
             tick, number, thread = heapq.heappop(agenda)
@@ -110,7 +110,7 @@ class Explorer:
                     return breach, trace
 
     def _try(self, trace: Trace, like: Breach, saved_ticks: int) -> tuple[Breach, Trace] | None:
-        trial = _Trial(self._scenario, self._without)
+        trial = _Trial(self.scenario, self._without)
         for tick, act in trace:
             trial.run_to(tick)
             if trial.breach:
@@ -118,6 +118,14 @@ class Explorer:
             trial.do(act)
         trial.run_to(tick_of(like.time + _AFTERMATH_S) - saved_ticks)
         return (trial.breach, trial.trace) if trial.breach and trial.breach.invariant == like.invariant else None
+
+
+def _hastened(scenario: Scenario) -> Scenario:
+    file = scenario.file.model_copy(deep=True)
+    for cast in file.stations.values():
+        for route in cast.layout.routes.values():
+            route.release_s = min(route.release_s, _RELEASE_S)
+    return replace(scenario, file=file)
 
 
 def _sooner(current: Callable[[], Trace]) -> Iterator[tuple[Trace, int]]:

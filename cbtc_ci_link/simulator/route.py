@@ -150,7 +150,7 @@ class Route:
             plant.aspects[plan.signal], self.has_opened = self._aspect(), True
         elif was_open:
             del plant.aspects[plan.signal]
-            self._closed_at, self._approach_in_doubt = now, True
+            self._closed_at, self._approach_in_doubt = now, plant.obeys(Rule.APPROACH_LOCK)
         if plant.obeys(Rule.APPROACH_LOCK):
             self._lock_approach(was_open)
 
@@ -198,7 +198,8 @@ class Route:
             return False
         relays = plant.neighbours.values(*self._link[0])
         released = relays.get("zcj") == "picked" and relays.get("jgj") != "dropped" and self._is_closing_known()
-        return not (released and all(map(plant.is_clear, self._crossings)))
+        adjoining = [section for _, section in self._far_approach[-1:]]
+        return not (released and all(map(plant.is_clear, (*adjoining, *self._crossings))))
 
     def release(self, now: float) -> None:
         if self._passage:

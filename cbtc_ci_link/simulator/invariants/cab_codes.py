@@ -31,6 +31,6 @@ def cab_codes(scene: Scene) -> Iterator[Finding]:
         needs = [STRAIGHT] * _BLOCKS_FOR_L.get(cab.block, 2) if cab and code == "L" else _NEEDS.get(code, [])
         for signal, right in zip(section.ahead, needs, strict=False):
             aspect = scene.aspect(signal)
-            if aspect not in right and scene.must_know(("cab", name, signal), "signals", signal):
+            if aspect not in right and (signal in scene.layout.signals or scene.has_lasted((name, code, signal))):
                 facts = {"section": name, "code": code, "value": f"signals.{signal}.aspect = {aspect}"}
                 yield Finding("cab_code", tr("{section} has the code {code} with {value}", **facts))

@@ -75,17 +75,20 @@ class Scene:
     def true(self, kind: str, name: str) -> Mapping[str, str]:
         return self.own(kind, name) or next(filter(None, (far.own(kind, name) for far in self.neighbours)), {})
 
+    def heard(self, kind: str, name: str) -> Mapping[str, str]:
+        """As the station's interlocking has last read it."""
+        states = (update.receive for update in self.station.updates.values())
+        far = (state[k][name] for state in states for k in (kind, _ALSO.get(kind, kind)) if name in state.get(k, ()))
+        return self.own(kind, name) or next(far, {})
+
     def is_occupied(self, section: str) -> bool:
         return self.true("sections", section).get("occupancy") != "clear"
 
     def aspect(self, signal: str) -> str:
         return self.true("signals", signal).get("aspect", "failed")
 
-    def must_know(self, key: Hashable, kind: str, name: str) -> bool:
-        """Call this at each look while something is so: true once the station cannot but know of it."""
-        return bool(self.own(kind, name)) or self.has_lasted(key)
-
     def has_lasted(self, key: Hashable) -> bool:
+        """Call this at each look while something is so at a neighbour's: true once the station must know of it."""
         began, seen = self._since.get(key, (self.now, self.now))
         began = began if seen >= self._previous else self.now
         self._since[key] = began, self.now

@@ -1,12 +1,13 @@
 """No two conflicting signals are open, and no signal is open without what it stands for."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from math import inf
 
 from cbtc_ci_link.language import tr
 from cbtc_ci_link.simulator.invariants.scene import OPEN_FOR, Finding, Scene, Setting
 
 _NON_COMMUNICATING_S = 12.1
+_LAMP_IS_WHOLE = ("red", "blue", "stop", *(aspect for aspects in OPEN_FOR.values() for aspect in aspects))
 _NEEDS_PICKED = {
     ("automatic_block", "departure"): "KXJ",
     ("semi_automatic_block", "departure"): "KTXZ",
@@ -34,16 +35,14 @@ def open_signals(scene: Scene) -> Iterator[Finding]:
     for name, setting in scene.settings.items():
         if not setting.open:
             continue
-        wrong = [
-            f"{kind}.{device}.{field} = {scene.true(kind, device).get(field, 'unknown')}"
-            for kind, device, field in _unmet(scene, setting)
-            if scene.must_know((name, kind, device, field), kind, device)
-        ]
+        wrong = [value for _, value in _unmet(scene, setting, scene.heard)]
+        wrong += [value for key, value in _unmet(scene, setting, scene.true) if scene.has_lasted((name, key))]
         for value in (*wrong, *_lost_links(scene, setting), *_dropped_relays(scene, name), *_mute(scene, setting)):
             yield Finding("signal", tr("the signal of {route} is open with {value}", route=name, value=value))
 
 
-def _unmet(scene: Scene, setting: Setting) -> Iterator[tuple[str, str, str]]:
+def _unmet(scene: Scene, setting: Setting, read: Callable[[str, str], Mapping[str, str]]) -> Iterator[tuple[str, str]]:
+    """The key of each value that is not right for an open signal, and the two in words."""
     plan, layout = setting.plan, scene.layout
     wanted: list[tuple[str, str, str, tuple[str, ...]]] = [
         *(("sections", name, "route_lock", ("locked",)) for name in plan.sections),
@@ -53,7 +52,7 @@ def _unmet(scene: Scene, setting: Setting) -> Iterator[tuple[str, str, str]]:
         *(("flood_gates", name, "close_request", ("none",)) for name in plan.flood_gates),
     ]
     for name in plan.platform_doors:
-        if scene.true("platform_doors", name).get("bypass") != "bypassed":
+        if read("platform_doors", name).get("bypass") != "bypassed":
             wanted.append(("platform_doors", name, "door", ("closed_locked",)))
     all_locked = any(switch["call_on_lock"] == "locked" for switch in scene.station.report["switches"].values())
     excused = ("undetected",) if plan.kind == "call_on" and all_locked else ()
@@ -63,13 +62,13 @@ def _unmet(scene: Scene, setting: Setting) -> Iterator[tuple[str, str, str]]:
         wanted += [("sections", name, "occupancy", ("clear",)) for name in (*plan.sections, link_section) if name]
     if plan.end and plan.end_open:
         wanted.append(("signals", plan.end, "aspect", OPEN_FOR[plan.kind]))
-    elif plan.end and scene.aspect(plan.end) == "failed":
-        yield "signals", plan.end, "aspect"
+    elif plan.end:
+        wanted.append(("signals", plan.end, "aspect", _LAMP_IS_WHOLE))
     if plan.end and plan.overlap:
         wanted.append(("signals", plan.end, "overlap", ("valid",)))
     for kind, name, field, right in wanted:
-        if scene.true(kind, name).get(field) not in right:
-            yield kind, name, field
+        if (value := read(kind, name).get(field, "unknown")) not in right:
+            yield f"{kind}.{name}.{field}", f"{kind}.{name}.{field} = {value}"
 
 
 def _lost_links(scene: Scene, setting: Setting) -> Iterator[str]:
