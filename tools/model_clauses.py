@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from cbtc_ci_link.capture.table import markdown_table
 from cbtc_ci_link.simulator.annex import Kind, Relay, kinds
 from cbtc_ci_link.simulator.loading import SHIPPED, load_scenario
+from cbtc_ci_link.text import markdown_table
 
 _ROOT = SHIPPED.parent.parent
 _FOLDERS = ("config/scenarios", "tests/tools/scenarios")
