@@ -89,8 +89,8 @@ class Explorer:
                 case Act() as act:  # One act to a step, so that the invariants see each state.
                     done = trial.do(act)
                     self.tally.refused += not done
-                    heapq.heappush(agenda, (tick, number, thread))
-                    trial.run_to(tick + done)
+                    heapq.heappush(agenda, (trial.tick, number, thread))
+                    trial.run_to(trial.tick + done)
                 case float() | int() as pause:
                     heapq.heappush(agenda, (trial.tick + tick_of(pause), number, thread))
         return trial

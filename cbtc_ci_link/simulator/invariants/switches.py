@@ -18,7 +18,8 @@ def switches(scene: Scene) -> Iterator[Finding]:
         before, after = scene.before["sections"][section], scene.own("sections", section)
         if before["occupancy"] == after["occupancy"] == "occupied":
             yield Finding("switch", tr("switch {switch} moves under a train", switch=name))
-        locks = [(before[lock], after[lock]) for lock in ("route_lock", "overlap_lock")]
+        freed = before["fault_lock"] != after["fault_lock"]  # By hand, and perhaps locked anew in the same step.
+        locks = [] if freed else [(before[lock], after[lock]) for lock in ("route_lock", "overlap_lock")]
         locks += [(old[lock], new[lock]) for lock in ("individual_lock", "call_on_lock")]
         if ("locked", "locked") in locks or _is_the_humps(scene, name):
             yield Finding("switch", tr("switch {switch} moves while it is locked", switch=name))
@@ -31,7 +32,8 @@ def switches(scene: Scene) -> Iterator[Finding]:
 def _relies_on(scene: Scene, setting: Setting, switch: str) -> bool:
     crossover = scene.layout.crossovers.get(switch)
     section = crossover.section if crossover else scene.layout.switches.get(switch)
-    return switch in setting.plan.switches and (section in setting.held or section not in setting.plan.sections)
+    held = set(setting.held) - scene.released_by_hand
+    return switch in setting.plan.switches and (section in held if section in setting.plan.sections else bool(held))
 
 
 def _is_the_humps(scene: Scene, switch: str) -> bool:
