@@ -4,14 +4,15 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tools import clauses, messages
+from tools import clauses, messages, model_clauses
 
 ROOT = Path(__file__).parent.parent
 
 
 def main() -> int:
     schema = subprocess.check_output([sys.executable, "-m", "cbtc_ci_link", "schema"], encoding="utf-8")
-    texts = {"messages.md": messages.page(), "clauses.md": clauses.page(ROOT), "station.schema.json": schema}
+    clause_page = f"{clauses.page(ROOT)}\n{model_clauses.section()}"
+    texts = {"messages.md": messages.page(), "clauses.md": clause_page, "station.schema.json": schema}
     for name, text in texts.items():
         path = ROOT / "docs" / name
         if "--check" not in sys.argv:
