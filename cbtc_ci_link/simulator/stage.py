@@ -84,6 +84,8 @@ class Stage(World):
         if words[0] == "power-on":
             station.unread.clear()
             self._boot(station)
+            # However slow it is to read, it does not start from what its former self had read.
+            station.unread = deque((self.time, update) for _, update in station.unread)
         return None
 
     def fault(self, name: str | None, words: Sequence[str]) -> None:
