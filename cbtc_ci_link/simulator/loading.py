@@ -93,10 +93,14 @@ def load_scenario(path: Path) -> Scenario:
 def _first_view(layout: Layout, settings: SystemSettings) -> View:
     model = Interlocking(layout)
     model.step(0)
-    safe = {
+    return view(report(model), safe_updates(settings))
+
+
+def safe_updates(settings: SystemSettings) -> dict[str, Update]:
+    """What a station has of each neighbour before it has heard from it."""
+    return {
         link.name: Update(link.name, LinkState.SAFE, 0, None, Codec(link.receive).safe.state) for link in settings.links
     }
-    return view(report(model), safe)
 
 
 def _step_errors(

@@ -11,7 +11,7 @@ from cbtc_ci_link.providers.snapshot import SnapshotEncoder
 from cbtc_ci_link.providers.update import handed_on
 from cbtc_ci_link.simulator.commands import carry_out
 from cbtc_ci_link.simulator.interlocking import Interlocking
-from cbtc_ci_link.simulator.loading import Scenario
+from cbtc_ci_link.simulator.loading import Scenario, safe_updates
 from cbtc_ci_link.simulator.report import Report, report, snapshot
 from cbtc_ci_link.simulator.rules import Refused, Rule
 from cbtc_ci_link.simulator.world import LATENCY, Datagram, Node, World
@@ -82,10 +82,9 @@ class Stage(World):
         except Refused as refusal:
             return str(refusal)
         if words[0] == "power-on":
-            station.unread.clear()
-            self._boot(station)
             # However slow it is to read, it does not start from what its former self had read.
-            station.unread = deque((self.time, update) for _, update in station.unread)
+            station.unread = deque((self.time, update) for update in safe_updates(station.nodes[0].settings).values())
+            self._boot(station)
         return None
 
     def fault(self, name: str | None, words: Sequence[str]) -> None:
