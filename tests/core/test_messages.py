@@ -306,3 +306,9 @@ def test_what_is_remembered_is_bounded_and_forgetting_changes_nothing():
 def test_a_layout_knows_its_largest_packet(profile, size):
     blocks = Block(profile.kinds["signals"], tuple(map(Device, "abc"))), Block(profile.kinds["city_data"], max_bytes=5)
     assert Layout(profile, blocks).max_packet_size == size
+
+
+def test_devices_that_share_a_byte_are_read_from_its_low_bits_up():
+    ours = codec(CTCS2, misc=list("ABCDEF"))
+    state = ours.decode(hex_message(0x0307, "0669f6")).state  # 01 10 10 01, then 1111 01 10
+    assert [device["value"] for device in state["misc"].values()] == ["low", "high", "high", "low", "high", "low"]

@@ -144,3 +144,8 @@ def test_our_receiver_delivers_what_the_vendors_did(file, name):
 
 def test_it_is_known_whether_crcmod_was_compiled():
     assert (find_spec("crcmod._crcfunext") is not None) is CRC_IN_C
+
+
+def test_a_sender_may_start_its_timestamps_elsewhere_than_at_its_sid():
+    sender = Sender(IDENTITY, SystemId.I, join(5, 6))
+    assert build(sender.sse(0x0202, 3)) == reference.sse(X, 0x0202, 3, reference.step((5, 6), 3))
