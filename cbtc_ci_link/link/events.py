@@ -38,7 +38,7 @@ class Update(NamedTuple):
     receive: State
     """Always complete."""
     echo: Echo | None = None
-    """Of the packet that brought `receive`; None when `state` is safe."""
+    """Of the packet that brought `receive`; None when safe, and if the neighbour could not use what it echoes."""
 
 
 class Transmit(NamedTuple):

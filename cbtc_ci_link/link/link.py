@@ -28,6 +28,8 @@ class Link:
     def agree(self, now: float, clock: CycleClock, agreement: Agreement) -> list[Event]:
         if agreement is self.agreement:
             return []
+        if self.reception.withheld:
+            self.reception.usable_since = now
         self.agreement, self.reception.withheld = agreement, agreement in WITHHOLDING
         return [AgreementChanged(self.settings.name, agreement), *self.reception.advance(now, clock)]
 

@@ -40,6 +40,8 @@ class Reception:
         """Nothing needs `advance` before this time."""
         self.withheld = False
         """Whether no data may be used, however good."""
+        self.usable_since = NEVER
+        """Our packets before then were withheld, or had no echo: their echo says nothing of our snapshots."""
         self._settings = settings
         self._own_address = station.rssp.address
         self._timeout_s = settings.timeout_ms / 1000
@@ -155,6 +157,8 @@ class Reception:
             raise
         if isinstance(content, Rejection):
             raise content.with_traceback(None)
+        if self.echo(now, clock)[0] == NO_ECHO:
+            self.usable_since = now
         self._sequence, self._accepted_at = header.sequence, now
         if self._settings.period_ms <= header.period_ms <= _SLOWEST_PERIOD_MS:
             self._far_main.period_s = header.period_ms / 1000
@@ -162,7 +166,8 @@ class Reception:
             return [Accepted(route, frame.counter, header, content.illegal, None), *self.advance(now, clock)]
         was_safe = self.valid_until is None
         self.valid_until, self._state = now + self._timeout_s - max(0.0, delay - period_s), content.state
-        self.deadline, self._heard = self.valid_until, echo
+        self.deadline = self.valid_until
+        self._heard = echo if echo and echo.began > self.usable_since else None
         accepted = Accepted(route, frame.counter, header, content.illegal, delay - clock.twin_lead_s(now))
         events: list[Event] = [self.update(clock.cycle(now)), accepted]
         return [*events, LinkChanged(self._settings.name, LinkState.UP)] if was_safe else events

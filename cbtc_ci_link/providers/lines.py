@@ -18,8 +18,9 @@ _LINE = (
     b'{"neighbour": %b, "state": "%b", "cycle": %d, "valid_until": %b, "written_at": %.6f, "snapshot_taken": %b, '
     b'"receive": %b}\n'
 )
-_TIMES = b'%.6f, "valid_for": %.6f, "echo": %d, "echo_at": %.6f, "echo_age": %.6f'
-_NO_TIMES = b'null, "valid_for": null, "echo": null, "echo_at": null, "echo_age": null'
+_VALID, _NOT_VALID = b'%.6f, "valid_for": %.6f', b'null, "valid_for": null'
+_ECHO = b', "echo": %d, "echo_at": %.6f, "echo_age": %.6f'
+_NO_ECHO = b', "echo": null, "echo_at": null, "echo_age": null'
 _MOST_TEXTS = 4096
 _texts: dict[int, tuple[str, Values]] = {}
 """By the identity of a device's values, which the codec shares. Each is kept alive, so that no other gets its id."""
@@ -87,11 +88,8 @@ class UpdateWriter:
         kept = self._texts.get(name)
         if kept is None or kept[0] is not receive:
             kept = self._texts[name] = receive, _dumps(name).encode(), _state_text(receive).encode()
-        if valid_until is None or echo is None:
-            times = _NO_TIMES
-        else:
-            heard, began = echo
-            times = _TIMES % (valid_until - monotonic_lag, valid_until - now, heard, began - monotonic_lag, now - began)
+        times = _NOT_VALID if valid_until is None else _VALID % (valid_until - monotonic_lag, valid_until - now)
+        times += _NO_ECHO if echo is None else _ECHO % (echo.cycle, echo.began - monotonic_lag, now - echo.began)
         more = b"true" if snapshot_taken else b"false"
         if self._untold and (link := self._untold.pop(name, None)):
             sides = (f'"{direction}": {_state_text(side)}' for direction, side in safe_sides(link).items())

@@ -21,7 +21,7 @@ class Update(_Members):
     """One neighbour's state. Programs unpack it into five, so the echo is no member of the tuple."""
 
     echo: int | None = None
-    """The last of our cycles that the neighbour had heard when it sent `receive`; None when `state` is safe."""
+    """The last of our cycles that the neighbour had heard when it sent `receive`; None if that is not known."""
     echo_at: float | None = None
     """When that cycle began at the earliest, in seconds of the monotonic clock."""
 

@@ -83,7 +83,7 @@ async def test_data_with_an_echo_after_a_change_was_sent_after_the_neighbour_had
             assert y.link()["receive"]["vendor_data"] == token
             _, _, cycle, _, _ = update
             assert 0 <= cycle - update.echo <= 4
-    line = y.provider.first(changed_at)
+    line = y.provider.first(time.monotonic())
     assert line["echo_at"] == pytest.approx(y.status()["cycle_began"], abs=5)
     assert (line["echo_age"] > 0, 0 <= line["cycle"] - line["echo"] <= 4) == (True, True)
 
