@@ -25,7 +25,10 @@ link/link.py:
   - role, packet, self._crc32.lanes) => role, packet, )
   - '[Transmit(settings.routes, build(frame, self._crc16.of)), self.reception.update(cycle)] => [Transmit(settings.routes, build(frame, )), self.reception.update(cycle)]'
 link/reception.py:
+  Both fields of the echo are 0xFFFFFFFF together:
+  - 'if self.echo(now, clock)[0] == NO_ECHO: => if self.echo(now, clock)[1] == NO_ECHO:'
   A first value that is replaced before it counts, or that only has to differ from every real one:
+  - self.usable_since = NEVER => self.usable_since = None
   - self._accepted_at = 0, NEVER => self._accepted_at = 1, NEVER
   Both ways give the same result, and one is faster:
   - 'datagram == self._last[0]: => datagram == self._last[1]:'
