@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from unicodedata import normalize
 
 from cbtc_ci_link.language import listed, mark, tr
 
@@ -52,6 +53,11 @@ def os_reason(error: OSError) -> str:
     """The C library's words, which it translates only where a locale is installed."""
     reason = error.strerror or str(error)
     return tr(reason) if reason in _OS_REASONS else reason
+
+
+def folded(text: str) -> str:
+    """For comparing what people type: a Chinese keyboard gives full-width letters and digits as readily as plain."""
+    return normalize("NFKC", text).casefold()
 
 
 def quoted(value: object) -> str:

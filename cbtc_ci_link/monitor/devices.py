@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from typing import Any
-from unicodedata import normalize
 
 from cbtc_ci_link.language import tr
 from cbtc_ci_link.messages.layout import Values
@@ -10,6 +9,7 @@ from cbtc_ci_link.messages.profiles import PROFILES
 from cbtc_ci_link.messages.tables import MessageType
 from cbtc_ci_link.monitor.words import spaced
 from cbtc_ci_link.terms import field_term, kind_term, term
+from cbtc_ci_link.text import folded
 
 _LAMPS = {
     "failed": ["off"],
@@ -21,16 +21,11 @@ _LAMPS = {
 """Any other aspect is named after its lamps."""
 
 
-def _folded(text: str) -> str:
-    """A Chinese keyboard types full-width letters and digits as readily as plain ones."""
-    return normalize("NFKC", text).casefold()
-
-
 class Filter:
     """Lets a device pass if any of the words is part of its name, or names its kind."""
 
     def __init__(self, text: str) -> None:
-        self.words = _folded(text).replace(",", " ").replace("、", " ").split()
+        self.words = folded(text).replace(",", " ").replace("、", " ").split()
 
     def passing(self, link: dict[str, Any], direction: str) -> Iterator[tuple[MessageType, list[tuple[int, str]]]]:
         """Each kind that has something to show, with those devices and their places on the wire."""
@@ -39,7 +34,7 @@ class Filter:
             message = kinds[kind]
             whole = not self.words or any(_is_name_of(message, word) for word in self.words)
             names = [] if message.opaque else list(enumerate(devices, 1))
-            found = names if whole else [(at, name) for at, name in names if self._holds(_folded(name))]
+            found = names if whole else [(at, name) for at, name in names if self._holds(folded(name))]
             if found or (whole and message.opaque):
                 yield message, found
 

@@ -3,10 +3,10 @@
 from collections import deque
 from collections.abc import Callable
 
-from cbtc_ci_link.commissioning.points.keyboard import plain
 from cbtc_ci_link.commissioning.points.plan import Point
 from cbtc_ci_link.commissioning.points.progress import Progress
 from cbtc_ci_link.commissioning.points.results import Outcome, Result, Witness
+from cbtc_ci_link.text import folded
 
 
 class Agenda:
@@ -43,7 +43,7 @@ class Agenda:
 
     def go_to(self, name: str) -> bool:
         """All of a device's points, tested or not. A name that both directions have means the present one."""
-        for same in (str.__eq__, lambda one, other: plain(one) == plain(other)):
+        for same in (str.__eq__, lambda one, other: folded(one) == folded(other)):
             if named := [
                 point for point in self._progress.points if same(point.place.device or point.place.kind, name)
             ]:

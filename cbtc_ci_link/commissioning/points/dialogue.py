@@ -6,7 +6,7 @@ from dataclasses import replace
 from cbtc_ci_link.commissioning.points import Stopped
 from cbtc_ci_link.commissioning.points.agenda import Agenda
 from cbtc_ci_link.commissioning.points.arrivals import Arrivals
-from cbtc_ci_link.commissioning.points.keyboard import Answer, Keyboard, Verb, plain
+from cbtc_ci_link.commissioning.points.keyboard import Answer, Keyboard, Verb
 from cbtc_ci_link.commissioning.points.plan import Point, safe_side
 from cbtc_ci_link.commissioning.points.progress import Progress
 from cbtc_ci_link.commissioning.points.results import Outcome, Result, Witness
@@ -14,7 +14,7 @@ from cbtc_ci_link.commissioning.points.seat import PATIENCE_S, QUIET_S, Seat
 from cbtc_ci_link.commissioning.points.words import Words, result_text
 from cbtc_ci_link.language import clauses, mark, tr
 from cbtc_ci_link.terms import term
-from cbtc_ci_link.text import quoted
+from cbtc_ci_link.text import folded, quoted
 
 _HELP = (
     mark("Type an answer, then Enter:"),
@@ -94,8 +94,8 @@ class Dialogue:
         return self._await(lambda: seat.now >= until)
 
     def _judge(self, point: Point, answer: Answer) -> bool:
-        names = {plain(name): each.value for each in self._values(point) for name in (each.value, self._value(each))}
-        seen = point.value if answer.verb is Verb.YES else names.get(plain(answer.rest))
+        names = {folded(name): each.value for each in self._values(point) for name in (each.value, self._value(each))}
+        seen = point.value if answer.verb is Verb.YES else names.get(folded(answer.rest))
         if answer.verb is Verb.NO:
             outcome = Outcome(Result.DIFFERED, Witness.OPERATOR, note=answer.rest)
         elif seen is None or answer.verb is Verb.TICK:

@@ -4,9 +4,10 @@ import contextlib
 import os
 import select
 import termios
-import unicodedata
 from enum import Enum
 from typing import NamedTuple
+
+from cbtc_ci_link.text import folded
 
 _LONGEST = 4096
 
@@ -36,14 +37,9 @@ class Answer(NamedTuple):
     line: str = ""
 
 
-def plain(text: str) -> str:
-    """As it would be typed without full-width characters and capitals."""
-    return unicodedata.normalize("NFKC", text).casefold()
-
-
 def understood(line: str) -> Answer:
     first, *rest = line.split(None, 1)
-    verb = _VERBS.get(plain(first))
+    verb = _VERBS.get(folded(first))
     if verb is None or (rest and verb not in (Verb.NO, Verb.GO)):  # "yes but S6 too" is no yes.
         return Answer(Verb.VALUE, line, line)
     return Answer(verb, "".join(rest), line)
