@@ -34,7 +34,6 @@ class Core:
     def __init__(self, settings: SystemSettings, draw_cycle: Callable[[], int]) -> None:
         self.kernel = System(settings, draw_cycle)
         self.out = Outputs()
-        self._unobserved: list[Any] = []
         self._outlets: dict[type, list[Any]] = {
             Transmit: self.out.datagrams,
             Update: self.out.updates,
@@ -67,20 +66,7 @@ class Core:
         self._take(now, events)
 
     def receive(self, now: float, local: Address, source: tuple[str, int], datagram: bytes) -> None:
-        self.decide(now, local, source, datagram)
-        self.observe(now)
-
-    def decide(self, now: float, local: Address, source: tuple[str, int], datagram: bytes) -> None:
-        """The first half of `receive`, so that a driver can hand an update on before health has seen its packet."""
-        outlets, unobserved = self._outlets, self._unobserved
-        for event in self.kernel.receive(now, local, source, datagram):
-            outlets.get(type(event), unobserved).append(event)
-
-    def observe(self, now: float) -> None:
-        """The second half, for all datagrams since the last call."""
-        for event in self._unobserved:
-            self.health.observe(now, event)
-        self._unobserved.clear()
+        self._take(now, self.kernel.receive(now, local, source, datagram))
         if now >= self.health.deadline:
             self.health.review(now, now)
 
@@ -107,9 +93,8 @@ class Core:
         return system_status(self.health, now) | counter | {"neighbours": neighbours}
 
     def _take(self, now: float, events: Iterable[Event]) -> None:
-        outlets = self._outlets
         for event in events:
-            if type(event) in outlets:
-                outlets[type(event)].append(event)
+            if type(event) in self._outlets:
+                self._outlets[type(event)].append(event)
             else:
                 self.health.observe(now, event)  # type: ignore[arg-type]  # what has no outlet is an observation

@@ -156,24 +156,15 @@ class Engine:
                     continue
                 channel.received += 1
             # Taken after the read: a time from before it would make a late packet look early.
-            core.decide(now := boottime(), local, source, datagram)
-        self._hand_on(now)
-        core.observe(now)
-        self._finish(now)
+            core.receive(now := boottime(), local, source, datagram)
+        self._flush(now)
 
     def _flush(self, now: float) -> None:
-        self._hand_on(now)
-        self._finish(now)
-
-    def _hand_on(self, now: float) -> None:
-        out = self._core.out
+        core, out = self._core, self._core.out
         for transmit in out.datagrams:
             self._send(now, transmit)
         if out.updates:
             self._host.deliver(out.updates)
-
-    def _finish(self, now: float) -> None:
-        core, out = self._core, self._core.out
         if out.events or out.updates:
             self._journal.record(now, out)
         out.clear()

@@ -19,12 +19,11 @@ from cbtc_ci_link.link.settings import LinkSettings
 from cbtc_ci_link.messages.layout import Layout, State
 from cbtc_ci_link.rejection import Reason, Rejection
 from cbtc_ci_link.rssp.codes import ahead
-from cbtc_ci_link.rssp.frames import Role, Rsd, SystemId
+from cbtc_ci_link.rssp.frames import MAIN, STANDBY, Rsd, SystemId
 
 _DRAFT_LIMIT = 480
 """The most user data in the RSSP-I draft, and so in some stacks."""
 _WITHHELD = {Agreement.UNCHECKED: Cause.AWAITING_TWIN, Agreement.SUSPECT: Cause.TWIN_DIFFERS_SUSPECT}
-_MAIN, _STANDBY = Role.MAIN, Role.STANDBY
 
 
 def _overrides(layout: Layout) -> State:
@@ -61,31 +60,31 @@ class LinkHealth:
         """The first and the latest time that both of the neighbour's systems claimed main."""
 
     def on_accepted(self, now: float, channel: Channel, event: events.Accepted) -> None:
-        _, counter, header, self._illegal, delay_s = event
+        counter, header, self._illegal = event.counter, event.header, event.illegal
         self.accepted += 1
         self.diagnosis.accepted()
         if not header.is_blind:
             self._blind_since = None
         elif self._blind_since is None or now - self._accepted_at >= self._timeout_s:
             self._blind_since = now
-        if delay_s is not None:
-            self.delay_s = delay_s
+        if event.delay_s is not None:
+            self.delay_s = event.delay_s
         self._accepted_at = self._illegal_at = channel.heard_at = now
         self._accepted_counters.appendleft(counter)
         self._pace.arrivals.append((now, header.sequence))
-        channel.role, channel.counter = _MAIN, counter
+        channel.role, channel.counter = MAIN, counter
         if self._illegal or self.alarms.active or not channel.up or header.period_ms != self._pace.header_ms:
             self._pace.header_ms, self.deadline = header.period_ms, now
 
     def on_copied(self, now: float, channel: Channel, event: events.Copied) -> None:
         counter = event.counter
         if counter in self._accepted_counters and (channel.counter is None or ahead(counter, channel.counter) > 0):
-            channel.role, channel.counter, channel.heard_at = _MAIN, counter, now
+            channel.role, channel.counter, channel.heard_at = MAIN, counter, now
             if not channel.up:
                 self.deadline = now
 
     def on_standby_heard(self, now: float, channel: Channel, _: events.StandbyHeard) -> None:
-        channel.role, channel.heard_at = _STANDBY, now
+        channel.role, channel.heard_at = STANDBY, now
         if not channel.up:
             self.deadline = now
 
@@ -142,10 +141,10 @@ class LinkHealth:
             if finding.cause is Cause.UNANSWERED:
                 return finding.adding(*self._obstacles())
             undated = finding.cause in (Cause.SEQUENCE, Cause.LATE) and self._situation.needs_twins_counter
-            return found(Cause.OUT_OF_STEP) if undated and self._situation.role is Role.STANDBY else finding
+            return found(Cause.OUT_OF_STEP) if undated and self._situation.role is STANDBY else finding
         if now - self._accepted_at < self._timeout_s - self._far_period_s:
             return found(Cause.USED_UP) if self._blind_since is None else self._not_heard(now)
-        if any(c.role is Role.STANDBY and now - c.heard_at < self._timeout_s / 2 for c in self.channels):
+        if any(c.role is STANDBY and now - c.heard_at < self._timeout_s / 2 for c in self.channels):
             return found(Cause.ONLY_STANDBY)
         cause = Cause.SILENCE_EXPLAINED if all(channel.obstacle for channel in self.channels) else Cause.SILENCE
         return found(cause, remotes=[channel.route.source for channel in self.channels]).adding(*self._obstacles())
@@ -209,7 +208,7 @@ class LinkHealth:
         return not any(c.route.network is network and now < c.heard_at + self._timeout_s for c in self.channels)
 
     def _not_heard(self, now: float) -> Finding:
-        if self._situation.role is Role.STANDBY:
+        if self._situation.role is STANDBY:
             return found(Cause.NOT_HEARD_AS_STANDBY)
         send = self.settings.send
         return found(

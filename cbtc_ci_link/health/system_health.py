@@ -83,7 +83,7 @@ class SystemHealth:
 
     def observe(self, now: float, event: Observation) -> None:
         if handle := _OF_A_CHANNEL.get(type(event)):
-            link, channel = self.paths[event[0]]  # type: ignore[index]  # each of these starts with its route
+            link, channel = self.paths[event.route]  # type: ignore[union-attr]  # each of these has a route
             if link:
                 handle(link, now, channel, event)
                 if link.deadline < self.deadline:
@@ -93,7 +93,7 @@ class SystemHealth:
 
     def _on_stray(self, now: float, event: events.Stray) -> None:
         """Noise is only counted; a neighbour's frame is worth a sentence."""
-        local, source, datagram = event
+        local, source, datagram = event.local, event.source, event.datagram
         rejection = Rejection(Reason.UNKNOWN_SENDER, Subject.SENDER, local, source)
         users = self._users.get(local, [])
         link = users[0] if len(users) == 1 else None
@@ -149,10 +149,9 @@ class SystemHealth:
             self._notices.tell(EventName.COUNTER_ADOPTED, cycle=event.cycle, shift_ms=round(event.shift_s * 1000))
 
     def _on_cycle(self, now: float, event: events.CycleBegan) -> None:
-        sent, missed = event
-        self.cycles += sent
-        if missed:
-            self.missed_cycles += missed
+        self.cycles += event.sent
+        if event.missed:
+            self.missed_cycles += event.missed
             self._missed_at = now
         # A link that will need a review before long gets it with the cycle, which saves waking up for it.
         if (horizon := now + 2 * self.situation.period_s) >= self.deadline:

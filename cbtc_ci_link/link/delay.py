@@ -23,7 +23,7 @@ def read_echo(now: float, clock: CycleClock, header: Header) -> Echo:
     cycles_ago = cycles_between(header.peer_sequence, fold(cycle))
     if cycles_ago < -1:  # The twin may be one cycle ahead.
         raise Rejection(Reason.SEQUENCE, Subject.ECHO, Span(None, fold(cycle + 1)), header.peer_sequence)
-    return Echo(cycle - cycles_ago, clock.began(cycle - cycles_ago) - clock.twin_lead_s(now))
+    return tuple.__new__(Echo, (cycle - cycles_ago, clock.began(cycle - cycles_ago) - clock.twin_lead_s(now)))
 
 
 def delay_s(now: float, echo: Echo, header: Header, far_period_s: float, timeout_s: float) -> float:

@@ -1,6 +1,7 @@
 """What the kernel returns: what to send, what to hand to the interlocking, and what it saw and decided."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import Enum, StrEnum, auto
 from typing import NamedTuple
 
@@ -53,7 +54,8 @@ class Sent(NamedTuple):
     state: State
 
 
-class Accepted(NamedTuple):
+@dataclass(slots=True)
+class Accepted:
     route: Route
     counter: int
     header: Header
@@ -62,22 +64,26 @@ class Accepted(NamedTuple):
     """None if the data was not used."""
 
 
-class Copied(NamedTuple):
+@dataclass(slots=True)
+class Copied:
     route: Route
     counter: int
 
 
-class StandbyHeard(NamedTuple):
+@dataclass(slots=True)
+class StandbyHeard:
     route: Route
 
 
-class Rejected(NamedTuple):
+@dataclass(slots=True)
+class Rejected:
     route: Route
     rejection: Rejection
     frame: Rsd | None
 
 
-class Stray(NamedTuple):
+@dataclass(slots=True)
+class Stray:
     """From an unknown sender."""
 
     local: Address
@@ -85,50 +91,59 @@ class Stray(NamedTuple):
     datagram: bytes
 
 
-class Asked(NamedTuple):
+@dataclass(slots=True)
+class Asked:
     """We sent an SSE, because of a frame on this route."""
 
     route: Route
 
 
-class WasAsked(NamedTuple):
+@dataclass(slots=True)
+class WasAsked:
     route: Route
     answered: bool
 
 
-class WasAnswered(NamedTuple):
+@dataclass(slots=True)
+class WasAnswered:
     route: Route
     sse: Sse
     ssr: Ssr
 
 
-class Aligned(NamedTuple):
+@dataclass(slots=True)
+class Aligned:
     route: Route
     counter: int
 
 
-class FarMainChanged(NamedTuple):
+@dataclass(slots=True)
+class FarMainChanged:
     route: Route
 
 
-class FarMainsOverlap(NamedTuple):
+@dataclass(slots=True)
+class FarMainsOverlap:
     """Both of the neighbour's systems have claimed main since then; None when one has stood by."""
 
     route: Route
     since: float | None
 
 
-class LinkChanged(NamedTuple):
+@dataclass(slots=True)
+class LinkChanged:
     neighbour: str
     state: LinkState
 
 
-class AgreementChanged(NamedTuple):
+@dataclass(slots=True)
+class AgreementChanged:
     neighbour: str
     agreement: Agreement
 
 
-class CycleBegan(NamedTuple):
+@dataclass(slots=True)
+class CycleBegan:
     sent: bool
     missed: int
 
@@ -138,22 +153,26 @@ class RoleCause(Enum):
     TWIN_IS_MAIN = auto()
 
 
-class RoleTaken(NamedTuple):
+@dataclass(slots=True)
+class RoleTaken:
     role: Role
     cause: RoleCause
 
 
-class SnapshotChanged(NamedTuple):
+@dataclass(slots=True)
+class SnapshotChanged:
     valid: bool
 
 
-class TwinHeard(NamedTuple):
+@dataclass(slots=True)
+class TwinHeard:
     route: Route
     heartbeat: Heartbeat | None
     """None for a copy, or one that a later one has overtaken."""
 
 
-class CounterSet(NamedTuple):
+@dataclass(slots=True)
+class CounterSet:
     cycle: int
     shift_s: float | None
     """How much earlier that cycle now begins, if the counter is the twin's; None if it was drawn."""

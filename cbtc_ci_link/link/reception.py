@@ -24,12 +24,13 @@ from cbtc_ci_link.link.inspection import Inspector
 from cbtc_ci_link.link.settings import LinkSettings, Route, SystemSettings
 from cbtc_ci_link.messages.packet import NO_ECHO, Header, cycles_between, fold, peek_sequence
 from cbtc_ci_link.rejection import Rejection
-from cbtc_ci_link.rssp.frames import Role, Rsd, Sse, SystemId, check_addresses, parse
-from cbtc_ci_link.rssp.receiver import MOST_TICKS, Receiver, Verdict
+from cbtc_ci_link.rssp.frames import STANDBY, Role, Rsd, Sse, SystemId, check_addresses, parse
+from cbtc_ci_link.rssp.receiver import ALIGNED, MOST_TICKS, UNUSED, Receiver
 from cbtc_ci_link.rssp.running_crc import RunningCrc16
 from cbtc_ci_link.rssp.sender import Sender
 
 _SLOWEST_PERIOD_MS = 1000
+_UP, _SAFE = LinkState.UP, LinkState.SAFE
 
 
 class Reception:
@@ -56,8 +57,8 @@ class Reception:
         """A standby's RSD, or a good one and its counter: the other network is about to bring the same bytes."""
 
     def update(self, cycle: int) -> Update:
-        state = LinkState.SAFE if self.valid_until is None else LinkState.UP
-        return Update(self._settings.name, state, cycle, self.valid_until, self._state, self._heard)
+        state = _SAFE if self.valid_until is None else _UP
+        return tuple.__new__(Update, (self._settings.name, state, cycle, self.valid_until, self._state, self._heard))
 
     def echo(self, now: float, clock: CycleClock) -> tuple[int, int]:
         """The last accepted packet's sequence, and ours when it came (7.2.3)."""
@@ -66,8 +67,9 @@ class Reception:
         return self._sequence, fold(clock.cycle(self._accepted_at))
 
     def receive(self, now: float, clock: CycleClock, role: Role, route: Route, datagram: bytes) -> list[Event]:
-        if datagram == self._last[0]:
-            return [StandbyHeard(route) if self._last[1] is None else Copied(route, self._last[1])]
+        last, counter = self._last
+        if datagram == last:
+            return [StandbyHeard(route) if counter is None else Copied(route, counter)]
         try:
             frames = parse(datagram, self._crc16[route.system].of)
             for frame in frames:
@@ -83,7 +85,7 @@ class Reception:
             else:
                 events += self._aligner.take_answer(now, route, frame)
         if len(frames) == 1 and isinstance(frame, Rsd):
-            if frame.role is Role.STANDBY:
+            if frame.role is STANDBY:
                 self._last = datagram, None
             elif self.receiver.has_had(frame):
                 self._last = datagram, frame.counter
@@ -98,7 +100,7 @@ class Reception:
             for route, frame in waiting.items():
                 events += self._from_main(now, clock, route, frame)
         if self.valid_until is not None and (now >= self.valid_until or self._barred(now)):  # 7.2.5, 8.7
-            events += [self.give_up(clock.cycle(now)), LinkChanged(self._settings.name, LinkState.SAFE)]
+            events += [self.give_up(clock.cycle(now)), LinkChanged(self._settings.name, _SAFE)]
         self.deadline = min(self._far_main.takes_over_at, inf if self.valid_until is None else self.valid_until)
         return events
 
@@ -111,7 +113,7 @@ class Reception:
 
     def _take_data(self, now: float, clock: CycleClock, route: Route, frame: Rsd) -> list[Event]:
         far_main, of_this_link = self._far_main, frame.data.startswith(self._inspector.addressing)
-        if frame.role is Role.STANDBY:  # 6.3.2
+        if frame.role is STANDBY:  # 6.3.2
             events = far_main.stands_by(now, route, frame) if of_this_link else []
             events.append(StandbyHeard(route))
         else:
@@ -130,13 +132,13 @@ class Reception:
             verdict, timestamp = self.receiver.judge(now, frame, MOST_TICKS if in_time else cycles)
         except Rejection as rejection:
             return [Rejected(route, rejection, frame), *self._aligner.ask(now, clock, route)]
-        if verdict is Verdict.UNUSED:
+        if verdict is UNUSED:
             return []
         events: list[Event] = []
         try:
             header = self._inspector.header(frame.data)
             self.receiver.follow(now, frame, verdict, timestamp)
-            if verdict is Verdict.ALIGNED:
+            if verdict is ALIGNED:
                 events.append(Aligned(route, frame.counter))
             events += self._accept(now, clock, route, frame, header)
         except Rejection as rejection:
@@ -157,7 +159,7 @@ class Reception:
             raise
         if isinstance(content, Rejection):
             raise content.with_traceback(None)
-        if self.echo(now, clock)[0] == NO_ECHO:
+        if now - self._accepted_at >= self._timeout_s:  # Our packets have had no echo.
             self.usable_since = now
         self._sequence, self._accepted_at = header.sequence, now
         if self._settings.period_ms <= header.period_ms <= _SLOWEST_PERIOD_MS:
@@ -170,4 +172,4 @@ class Reception:
         self._heard = echo if echo and echo.began > self.usable_since else None
         accepted = Accepted(route, frame.counter, header, content.illegal, delay - clock.twin_lead_s(now))
         events: list[Event] = [self.update(clock.cycle(now)), accepted]
-        return [*events, LinkChanged(self._settings.name, LinkState.UP)] if was_safe else events
+        return [*events, LinkChanged(self._settings.name, _UP)] if was_safe else events

@@ -146,7 +146,8 @@ class System:
             send = self._send or {}
             for link in self.links:
                 events += link.send(now, clock, cycle, self.role, send.get(link.settings.name))
-        return [*events, began]
+        events.append(began)
+        return events
 
     def _hear_twin(self, now: float, route: Route, datagram: bytes) -> list[Event]:
         assert self._twin is not None

@@ -12,6 +12,7 @@ _HALF = MAX_SEQUENCE // 2
 NO_ECHO = 0xFFFF_FFFF
 
 HEADER = Struct(">HIIIIHIIBH")
+_HEADER_SIZE = HEADER.size
 _FIELDS = Struct(HEADER.format[:-1])
 MESSAGE_HEADER = Struct(">HHH")
 
@@ -47,8 +48,8 @@ def build_packet(header: tuple[int, ...], body: bytes) -> bytes:
 
 
 def read_header(packet: bytes) -> Header:
-    if len(packet) < HEADER.size:
-        raise Rejection(Reason.LENGTH, Subject.PACKET_SIZE, Span(HEADER.size, None), len(packet))
+    if len(packet) < _HEADER_SIZE:
+        raise Rejection(Reason.LENGTH, Subject.PACKET_SIZE, Span(_HEADER_SIZE, None), len(packet))
     return tuple.__new__(Header, _FIELDS.unpack_from(packet))
 
 
@@ -59,7 +60,7 @@ def peek_sequence(packet: bytes) -> int:
 
 def read_body(packet: bytes) -> bytes:
     """What follows the header of a packet that `read_header` has passed."""
-    size = HEADER.size
+    size = _HEADER_SIZE
     if len(packet) > MAX_PACKET:
         raise Rejection(Reason.LENGTH, Subject.PACKET_SIZE, Span(None, MAX_PACKET), len(packet))
     declared = packet[size - 2] << 8 | packet[size - 1]

@@ -30,7 +30,7 @@ def _crc(polynomial: int, *, reflected: bool = False) -> Callable[..., int]:
 
 
 crc16 = _crc(0x1_0811, reflected=True)
-_crc32_1, _crc32_2 = _crc(0x1_100D4E63), _crc(0x1_8CE56011)
+crc32_register_1, crc32_register_2 = _crc(0x1_100D4E63), _crc(0x1_8CE56011)
 # A CRC register that is fed four zero bytes is multiplied by x^32: exactly one step of a timestamp.
 _shift_1, _shift_2 = map(_crc, TIMESTAMP_POLYNOMIALS)
 
@@ -43,18 +43,13 @@ def split(lanes: Lanes) -> tuple[int, int]:
     return lanes & MASK, lanes >> 32
 
 
-def crc32_registers(data: bytes, before: int) -> int:
-    """Both lanes' registers, lane 1 in the high half."""
-    return _crc32_1(data, before >> 32) << 32 | _crc32_2(data, before & MASK)
+def crc32(data: bytes, before: int = 0) -> Lanes:
+    """`before` is both lanes' registers, lane 1 in the high half.
 
-
-def crc32_from(registers: int) -> Lanes:
-    """Each lane's CRC-32 is its register bit-reversed. Reversing all 64 bits also puts the lanes in their order."""
+    Each lane's CRC-32 is its register bit-reversed. Reversing all 64 bits also puts the lanes in their order.
+    """
+    registers = crc32_register_1(data, before >> 32) << 32 | crc32_register_2(data, before & MASK)
     return int.from_bytes(registers.to_bytes(8, "little").translate(_BIT_REVERSED))
-
-
-def crc32(data: bytes) -> Lanes:
-    return crc32_from(crc32_registers(data, 0))
 
 
 def advance(timestamp: Lanes, cycles: int) -> Lanes:

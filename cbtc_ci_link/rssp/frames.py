@@ -15,6 +15,10 @@ class Role(StrEnum):
     STANDBY = "standby"
 
 
+MAIN, STANDBY = Role.MAIN, Role.STANDBY
+"""For what runs with each frame: in Python 3.11 a member of an enum takes as long to look up as three calls."""
+
+
 class SystemId(StrEnum):
     I = "I"  # noqa: E741
     II = "II"
@@ -75,10 +79,11 @@ MAX_FRAMES = 8
 
 _ROLES = {code: role for role, code in ROLE_CODES.items()}
 _SYSTEMS = {code: system for system, code in RSD_TYPES.items()}
-_MAIN = ROLE_CODES[Role.MAIN]
+_MAIN_CODE = ROLE_CODES[Role.MAIN]
 _RSD = Struct("<BBHHIHQ")
 _SSE = Struct("<BBHHIQ")
 _SSR = Struct("<BBHHIIQB")
+_RSD_SIZE = _RSD.size
 _SMALLEST = _SSE.size + 2
 _CODES_SIZE = 8
 
@@ -89,9 +94,9 @@ def build(frame: Frame, crc: Callable[[bytes], int] = crc16) -> bytes:
         length = len(data) + _CODES_SIZE
         body = _RSD.pack(ROLE_CODES[role], RSD_TYPES[system], source, target, counter, length, code) + data
     elif isinstance(frame, Sse):
-        body = _SSE.pack(_MAIN, SSE_TYPE, *frame)
+        body = _SSE.pack(_MAIN_CODE, SSE_TYPE, *frame)
     else:
-        body = _SSR.pack(_MAIN, SSR_TYPE, *frame, 0x01)
+        body = _SSR.pack(_MAIN_CODE, SSR_TYPE, *frame, 0x01)
     return body + crc(body).to_bytes(2, "little")
 
 
@@ -114,13 +119,14 @@ def _first(data: bytes, crc: Callable[[bytes], int]) -> tuple[Frame, int]:
     if kind in _SYSTEMS and role in _ROLES:
         if length < _CODES_SIZE:
             raise Rejection(Reason.MALFORMED, Subject.RSD_LENGTH, Span(_CODES_SIZE, None), length)
-        end = _RSD.size + length - _CODES_SIZE
+        end = _RSD_SIZE + length - _CODES_SIZE
         size = _checked(data, end, crc)
-        return Rsd(source, target, counter, _ROLES[role], _SYSTEMS[kind], code, data[_RSD.size : end]), size
+        fields = source, target, counter, _ROLES[role], _SYSTEMS[kind], code, data[_RSD_SIZE:end]
+        return tuple.__new__(Rsd, fields), size
     if kind == SSE_TYPE and role in _ROLES:
         size = _checked(data, _SSE.size, crc)
         return Sse(*_SSE.unpack_from(data)[2:]), size
-    if kind == SSR_TYPE and role == _MAIN:
+    if kind == SSR_TYPE and role == _MAIN_CODE:
         size = _checked(data, _SSR.size, crc)
         return Ssr(*_SSR.unpack_from(data)[2:-1]), size
     raise Rejection(Reason.MALFORMED, Subject.FRAME_TYPE, None, role << 8 | kind)

@@ -1,6 +1,7 @@
 """The receiving half of an RSSP-I connection: which of a main's RSDs are sound, new and in order."""
 
 from collections import deque
+from dataclasses import dataclass
 from enum import Enum, auto
 from math import inf
 from typing import NamedTuple
@@ -24,7 +25,11 @@ class Verdict(Enum):
     """Neither proof of anything nor a fault."""
 
 
-class Alignment(NamedTuple):
+NEW, ALIGNED, UNUSED = Verdict.NEW, Verdict.ALIGNED, Verdict.UNUSED
+
+
+@dataclass(slots=True)
+class Alignment:
     counter: int
     timestamp: Lanes
 
@@ -80,23 +85,23 @@ class Receiver:
         if has_zero(timestamp):
             raise Rejection(Reason.SAFETY_CODE, Subject.ZERO_TIMESTAMP, None, timestamp)
         if known and known.leads_to(counter, timestamp, most_ticks):
-            return Verdict.NEW, timestamp
+            return NEW, timestamp
         # At a switch-over both systems may send one cycle as main. That is no restart and needs no SSE.
-        if known == (counter, timestamp) and frame.system is not self._recent[0].system:
-            return Verdict.UNUSED, timestamp
+        if known == Alignment(counter, timestamp) and frame.system is not self._recent[0].system:
+            return UNUSED, timestamp
         # An answer may be slow. It overturns the alignment only for a frame that was sent after the last good one.
         further_on = known is not None and known.leads_to(counter, timestamp, MOST_TICKS)
         for alignment, received_at, not_before in self._candidates:
             if now - received_at <= TOLERANCE_S and (further_on or not_before >= self._moved_at):
                 if alignment.leads_to(counter, timestamp, MOST_TICKS):
-                    return Verdict.ALIGNED, timestamp
-                if alignment == (counter, timestamp):  # In the SSR's own cycle the SID cancels out.
-                    return Verdict.UNUSED, timestamp
+                    return ALIGNED, timestamp
+                if alignment == Alignment(counter, timestamp):  # In the SSR's own cycle the SID cancels out.
+                    return UNUSED, timestamp
         raise _refusal(known, counter, timestamp, most_ticks)
 
     def follow(self, now: float, frame: Rsd, verdict: Verdict, timestamp: Lanes) -> None:
         """Move the alignment on to a frame that was judged new or aligned."""
-        if verdict is Verdict.ALIGNED:
+        if verdict is ALIGNED:
             self._recent.clear()
             self._requests.clear()
             self._candidates.clear()

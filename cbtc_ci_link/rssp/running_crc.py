@@ -1,64 +1,70 @@
-"""The CRC of one frame or packet after another, where little but the start changes."""
+"""The CRC of one frame or packet after another, where little but the start changes.
+
+With initial value 0 a CRC is linear: that of head + tail is that of head + zeros, xor that of the tail. And what the
+zeros make of the head's register is linear too, so it can be looked up a byte at a time.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
 
-from cbtc_ci_link.rssp.codes import Lanes, crc16, crc32_from, crc32_registers
+from cbtc_ci_link.rssp.codes import Lanes, crc16, crc32, crc32_register_1, crc32_register_2
 
 Crc = Callable[[bytes, int], int]
-"""Gives the register after some bytes, from the register before them."""
+"""Gives the CRC of some bytes, from the register before them."""
 
-_HEAD = 52
-"""A frame's header and its packet's."""
+_PACKET_HEAD, _FRAME_HEAD = 28, 48
+"""As far as the last field of a packet's header that changes with each cycle."""
 _WORTHWHILE = 300
 
 
-class RunningCrc:
-    """Gives exactly `crc(data, 0)` for any data, but passes over a tail only when it differs from the last.
-
-    With initial value 0 a CRC is linear: that of head + tail is that of head + zeros, xor that of the tail. And what
-    the zeros make of the head's CRC is linear too, so it can be looked up a byte at a time.
-    """
-
-    def __init__(self, crc: Crc, size: int) -> None:
-        """`size` is the register's, in bytes."""
+class _RunningCrc:
+    def __init__(self, crc: Crc, register_size: int, head_size: int) -> None:
         self._crc = crc
-        self._size = size
+        self._register_size = register_size
+        self._head_size = head_size
         self._tail = b""
-        self._tail_crc = 0
-        self._tables: list[list[int]] | None = None
+        self._known_size: int | None = None
+        """Of the data that had this tail, once that has come twice in a row."""
+
+    def _in_full(self, data: bytes) -> int:
+        if len(data) >= _WORTHWHILE:
+            if (tail := data[self._head_size :]) == self._tail:
+                self._tables = _zeros_tables(self._crc, self._register_size, len(tail))
+                self._tail_crc, self._known_size = self._crc(tail, 0), len(data)
+            else:
+                self._tail, self._known_size = tail, None
+        return self._crc(data, 0)
+
+
+class RunningCrc16(_RunningCrc):
+    def __init__(self) -> None:
+        super().__init__(crc16, 2, _FRAME_HEAD)
 
     def of(self, data: bytes) -> int:
-        if len(data) < _WORTHWHILE:
-            return self._crc(data, 0)
-        if (tail := data[_HEAD:]) != self._tail:
-            self._tail, self._tables = tail, None
-            return self._crc(data, 0)
-        if self._tables is None:
-            self._tail_crc, self._tables = self._crc(tail, 0), _zeros_tables(self._crc, self._size, len(tail))
-        head_crc, result = self._crc(data[:_HEAD], 0), self._tail_crc
-        for table in self._tables:
-            result ^= table[head_crc & 0xFF]
-            head_crc >>= 8
-        return result
+        """Exactly `crc16(data)`, for any data."""
+        if len(data) != self._known_size or not data.endswith(self._tail):
+            return self._in_full(data)
+        (low, high), head = self._tables, crc16(data[:_FRAME_HEAD])
+        return self._tail_crc ^ low[head & 0xFF] ^ high[head >> 8]
 
 
-class RunningCrc16(RunningCrc):
+class RunningCrc32(_RunningCrc):
     def __init__(self) -> None:
-        super().__init__(crc16, 2)
-
-
-class RunningCrc32(RunningCrc):
-    def __init__(self) -> None:
-        super().__init__(crc32_registers, 8)
+        super().__init__(crc32, 8, _PACKET_HEAD)
 
     def lanes(self, data: bytes) -> Lanes:
-        return crc32_from(self.of(data))
+        """Exactly `crc32(data)`, for any data."""
+        if len(data) != self._known_size or not data.endswith(self._tail):
+            return self._in_full(data)
+        t, head = self._tables, data[:_PACKET_HEAD]  # A loop over the bytes would take twice as long.
+        a, b, c, d = crc32_register_2(head).to_bytes(4, "little")
+        e, f, g, h = crc32_register_1(head).to_bytes(4, "little")
+        return self._tail_crc ^ t[0][a] ^ t[1][b] ^ t[2][c] ^ t[3][d] ^ t[4][e] ^ t[5][f] ^ t[6][g] ^ t[7][h]
 
 
 @lru_cache
 def _zeros_tables(crc: Crc, size: int, zeros: int) -> list[list[int]]:
-    """For each byte of a register and each value of it: that value's share after so many more zero bytes."""
+    """For each byte of a register and each value of it: that value's share of the CRC after so many zero bytes."""
     tables = [[0] for _ in range(size)]
     for bit in range(8 * size):
         table, share = tables[bit // 8], crc(bytes(zeros), 1 << bit)

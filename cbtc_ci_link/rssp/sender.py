@@ -17,7 +17,7 @@ class Sender:
 
     def rsd(self, target: int, cycle: int, role: Role, data: bytes, crc: Callable[[bytes], Lanes] = crc32) -> Rsd:
         code = crc(data) ^ self._signature(cycle) ^ CHECK_WORD
-        return Rsd(self._identity.address, target, cycle & MASK, role, self._system, code, data)
+        return tuple.__new__(Rsd, (self._identity.address, target, cycle & MASK, role, self._system, code, data))
 
     def sse(self, target: int, cycle: int) -> Sse:
         return Sse(self._identity.address, target, cycle & MASK, self._signature(cycle))

@@ -138,7 +138,8 @@ def overlapping():
 def test_an_overlap_of_two_mains_ends_by_itself_or_by_a_standby_frame_but_not_by_both():
     ends_at = 3 + 0.25 * 3.5
     assert [overlapping().has_lasting_rival(now) for now in (2.999, 3, ends_at - 0.001, ends_at)] == [0, 1, 1, 0]
-    assert overlapping().stands_by(ends_at - 0.001, "II/A", claim(SystemId.II, 20)) == [("II/A", None)]
+    ended = events.FarMainsOverlap("II/A", None)
+    assert overlapping().stands_by(ends_at - 0.001, "II/A", claim(SystemId.II, 20)) == [ended]
     assert overlapping().stands_by(ends_at, "II/A", claim(SystemId.II, 20)) == []
 
 
