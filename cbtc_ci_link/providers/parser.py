@@ -1,4 +1,4 @@
-"""JSON for one snapshot after another, where most neighbours' parts are the same text as before."""
+"""JSON for one snapshot after another, where most of the text is the same as before."""
 
 import json
 from collections.abc import Callable, Iterator, Sequence
@@ -7,6 +7,7 @@ from json.decoder import JSONObject  # type: ignore[attr-defined]  # the standar
 from typing import Any
 
 from cbtc_ci_link.language import tr
+from cbtc_ci_link.providers.part import Part
 from cbtc_ci_link.providers.snapshot import StateError
 from cbtc_ci_link.text import quoted
 
@@ -18,11 +19,11 @@ class SnapshotParser:
     """Gives what `json.loads` gives, but refuses a repeated key. Its results share parts, so never change one."""
 
     def __init__(self) -> None:
-        self._decoder = json.JSONDecoder(object_pairs_hook=_unique)
-        self._scan: _Scan = self._decoder.scan_once  # type: ignore[attr-defined]
+        self._plain, self._decoder = json.JSONDecoder(object_pairs_hook=_unique), json.JSONDecoder()
+        self._scan: _Scan = self._plain.scan_once  # type: ignore[attr-defined]
         self._decoder.scan_once = partial(self._opened, partial(self._opened, self._neighbour))  # type: ignore[attr-defined]
-        self._parts: list[tuple[str, Any]] = []
-        self._earlier: Iterator[tuple[str, Any]] = iter(())
+        self._parts: list[Part] = []
+        self._earlier: Iterator[Part] = iter(())
 
     def parse(self, text: str) -> Any:
         self._earlier, self._parts = iter(self._parts), []
@@ -34,13 +35,12 @@ class SnapshotParser:
         return JSONObject((text, at + 1), True, scan_member, None, _unique)  # type: ignore[no-any-return]
 
     def _neighbour(self, text: str, at: int) -> tuple[Any, int]:
-        part, value = next(self._earlier, ("", None))
-        # An object ends at its own brace, so its text cannot be the start of another value, as a number's can.
-        if not (isinstance(value, dict) and text.startswith(part, at)):
+        earlier = next(self._earlier, None)
+        if not (part := earlier and earlier.followed_by(text, at, self._plain.decode)):
             value, end = self._scan(text, at)
-            part = text[at:end]
-        self._parts.append((part, value))
-        return value, at + len(part)
+            part = Part(text[at:end], value)
+        self._parts.append(part)
+        return part.value, at + len(part.text)
 
 
 def _unique(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
