@@ -125,6 +125,7 @@ class LinkHealth:
             self._tell(EventName.LINK_SAFE, detail=sentence(self.why_safe(now)))
 
     def reject(self, now: float, rejection: Rejection, frame: Rsd | None, **where: str) -> None:
+        rejection.__traceback__ = None  # Its frames refer back to it, and would have to wait for a collection.
         self.rejected[rejection.reason] += 1
         self.diagnosis.rejected(now, rejection, frame)
         if rejection.reason is Reason.ILLEGAL_VALUE:

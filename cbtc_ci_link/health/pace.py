@@ -1,7 +1,7 @@
 """Whether the neighbour's period is what its packets and the station file say."""
 
 from collections import deque
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from cbtc_ci_link.health.findings import Cause, Finding, found
 from cbtc_ci_link.health.mismatches import key_of
@@ -35,10 +35,9 @@ class Pace:
     def _measured_ms(self) -> int | None:
         if len(self.arrivals) < _PACKETS:
             return None
-        arrivals = list(self.arrivals)[::_STRIDE]
         rates = [
             (time - before) / cycles
-            for (before, earlier), (time, sequence) in pairwise(arrivals)
+            for (before, earlier), (time, sequence) in pairwise(islice(self.arrivals, 0, None, _STRIDE))
             if (cycles := cycles_between(earlier, sequence)) > 0
         ]
         return round(sorted(rates)[len(rates) // 2] * 1000) if rates else None

@@ -73,7 +73,7 @@ class FarMain:
     def _note(self, now: float, frame: Rsd) -> bool:
         """Returns whether the frame is news. A copy, or what the slower network brings, tells no present role."""
         newest, overdue_at = self._newest[frame.system]
-        if now < overdue_at and (frame.counter == newest or ahead(frame.counter, newest) < 0):
+        if now < overdue_at and ahead(frame.counter, newest) <= 0:
             return False
         self._newest[frame.system] = frame.counter, now + OVERDUE_PERIODS * self.period_s
         return True

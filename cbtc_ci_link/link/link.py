@@ -43,7 +43,8 @@ class Link:
         header = *self._addressing, fold(cycle), self._period_ms, *echo, settings.protocol_version
         packet = build_packet(header, content.body)
         frame = self._sender.rsd(settings.rssp.address, cycle, role, packet, self._crc32.lanes)
-        events: list[Event] = [Transmit(settings.routes, build(frame, self._crc16.of)), self.reception.update(cycle)]
+        transmit = tuple.__new__(Transmit, (settings.routes, build(frame, self._crc16.of)))
+        events: list[Event] = [transmit, self.reception.update(cycle)]
         if content.body != self.sent.body:
             self.sent = content
             events.append(Sent(settings.name, content.state))

@@ -149,7 +149,8 @@ class Reception:
         """Raises `Rejection` if any check fails, and then no part of the packet is used (8.3)."""
         content = self._inspector.content(header, frame.data)
         check_sequence(header)
-        period_s = min(header.period_ms, self._settings.period_ms) / 1000  # A wrong one can only shorten validity.
+        period_ms, file_ms = header.period_ms, self._settings.period_ms
+        period_s = (period_ms if period_ms < file_ms else file_ms) / 1000  # A wrong one can only shorten validity.
         try:
             echo = None if header.is_blind else read_echo(now, clock, header)
             delay = None if echo is None else delay_s(now, echo, header, period_s, self._timeout_s)
@@ -162,13 +163,13 @@ class Reception:
         if now - self._accepted_at >= self._timeout_s:  # Our packets have had no echo.
             self.usable_since = now
         self._sequence, self._accepted_at = header.sequence, now
-        if self._settings.period_ms <= header.period_ms <= _SLOWEST_PERIOD_MS:
-            self._far_main.period_s = header.period_ms / 1000
+        if file_ms <= period_ms <= _SLOWEST_PERIOD_MS:
+            self._far_main.period_s = period_ms / 1000
         if delay is None or self._barred(now):  # 7.2.4
             return [Accepted(route, frame.counter, header, content.illegal, None), *self.advance(now, clock)]
         was_safe = self.valid_until is None
-        self.valid_until, self._state = now + self._timeout_s - max(0.0, delay - period_s), content.state
-        self.deadline = self.valid_until
+        self.deadline = self.valid_until = now + self._timeout_s - (delay - period_s if delay > period_s else 0.0)
+        self._state = content.state
         self._heard = echo if echo and echo.began > self.usable_since else None
         accepted = Accepted(route, frame.counter, header, content.illegal, delay - clock.twin_lead_s(now))
         events: list[Event] = [self.update(clock.cycle(now)), accepted]

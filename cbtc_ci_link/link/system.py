@@ -93,14 +93,15 @@ class System:
         return [SnapshotChanged(valid=False)] if had_one else []
 
     def receive(self, now: float, local: Address, source: tuple[str, int], datagram: bytes) -> list[Event]:
-        events = self._leave_shared_counter(now) if self._twin else []
+        if self._twin and (events := self._leave_shared_counter(now)):
+            return events + self.receive(now, local, source, datagram)
         found = by_source(self._routes, local, source)
         if found is None:
-            return [*events, Stray(local, Address(*source), datagram)]
+            return [Stray(local, Address(*source), datagram)]
         route, reception = found
         if reception is None:
-            return events + self._hear_twin(now, route, datagram)
-        events += reception.receive(now, self.clock, self.role, route, datagram)
+            return self._hear_twin(now, route, datagram)
+        events = reception.receive(now, self.clock, self.role, route, datagram)
         if reception.deadline < self.deadline:
             self.deadline = reception.deadline
         return events

@@ -1,7 +1,6 @@
 """A state, to and from the messages of one packet."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -71,10 +70,10 @@ class Codec:
                     raise Rejection(Reason.LENGTH, Subject.CONTENT_SIZE, size, len(content), code)
 
     def _check_types(self, messages: list[Message]) -> None:
-        counts = Counter(message.code for message in messages)
-        for code in (*counts, *self._by_code):
-            if counts[code] != (expected := int(code in self._by_code)):
-                raise Rejection(Reason.LAYOUT, Subject.MESSAGE_COUNT, expected, counts[code], code)
+        codes = [message.code for message in messages]
+        for code in (*codes, *self._by_code):
+            if (count := codes.count(code)) != (expected := int(code in self._by_code)):
+                raise Rejection(Reason.LAYOUT, Subject.MESSAGE_COUNT, expected, count, code)
 
 
 def _content(block: Block, message: Message) -> bytes:

@@ -94,5 +94,5 @@ def fold(cycle: int) -> int:
 
 
 def cycles_between(earlier: int, later: int) -> int:
-    """The distance between two sequences across their wrap; negative if `later` is in fact the earlier one."""
+    """Of two sequences or cycles, across the wrap; negative if `later` is in fact the earlier one."""
     return (later - earlier + _HALF) % MAX_SEQUENCE - _HALF

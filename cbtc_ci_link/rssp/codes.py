@@ -55,7 +55,7 @@ def crc32(data: bytes, before: int = 0) -> Lanes:
 def advance(timestamp: Lanes, cycles: int) -> Lanes:
     """T(n + cycles) from T(n), for any number of cycles, negative too."""
     if 0 <= cycles <= _SHORT_ADVANCE:
-        zeros = bytes(4 * cycles)
+        zeros = b"\0\0\0\0" * cycles
         return _shift_1(zeros, timestamp & MASK) | _shift_2(zeros, timestamp >> 32) << 32
     return multiply(timestamp, power(advance(join(1, 1), 1), cycles % TIMESTAMP_PERIOD))
 

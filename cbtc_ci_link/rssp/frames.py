@@ -104,10 +104,10 @@ def parse(datagram: bytes, crc: Callable[[bytes], int] = crc16) -> list[Frame]:
     """The frames of a datagram. Raises `Rejection` (malformed or crc16), and nothing else, unless all are whole."""
     frame, size = _first(datagram, crc)
     frames = [frame]
-    while datagram := datagram[size:]:
+    while size < len(datagram):
         if len(frames) == MAX_FRAMES:
             raise Rejection(Reason.MALFORMED, Subject.FRAME_COUNT, Span(None, MAX_FRAMES), MAX_FRAMES + 1)
-        frame, size = _first(datagram, crc)
+        frame, size = _first(datagram := datagram[size:], crc)
         frames.append(frame)
     return frames
 
