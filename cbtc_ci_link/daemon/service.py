@@ -68,6 +68,7 @@ def _prepare_process() -> None:
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     with contextlib.suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 16384), hard))
+    gc.disable()  # Until all is built: a large station's start makes many objects, and no garbage.
     sys.setswitchinterval(_GIL_TURN_S)
 
 
@@ -137,9 +138,10 @@ class _Service:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
         listeners = [Listener(path, accept) for path, accept in self._listeners.items()]
         self._host.start()
-        gc.freeze()  # All that exists by now lasts for good, and a full collection over it would hold up a cycle.
         self._sockets.listen([*listeners, *([self._host.listener] if isinstance(self._host, SocketHost) else ())])
         self._core.begin(boottime())
+        gc.freeze()  # All that exists by now lasts for good, and a full collection over it would hold up a cycle.
+        gc.enable()
         self._log.tell(
             DaemonEvent.STARTED,
             version=__version__,

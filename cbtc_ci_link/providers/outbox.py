@@ -7,6 +7,7 @@ import socket
 import termios
 from collections import deque
 from collections.abc import Iterable
+from math import inf
 
 from cbtc_ci_link.clocks import boottime, monotonic_lag
 from cbtc_ci_link.link.events import Update
@@ -14,6 +15,8 @@ from cbtc_ci_link.providers.lines import UpdateWriter, error_line
 
 _UNREAD_RETRY_S = 0.002
 _UNREAD_RETRY_MOST_S = 0.02
+_SLICE_S = 0.02
+"""A large station's first lines, which list every safe side, take longer to make than the cycle can wait."""
 _NOTHING = bytes(4)
 
 
@@ -45,17 +48,19 @@ class Outbox:
         self.close()
         self._connection.settimeout(patience_s)
         with contextlib.suppress(OSError):
-            self._connection.sendall(bytes(self._rest) + self._lines())
+            self._connection.sendall(bytes(self._rest) + self._lines(inf))
 
     def close(self) -> None:
         if self._retry:
             self._retry.cancel()
             self._retry = None
 
-    def _lines(self) -> bytes:
-        now, lag = boottime(), monotonic_lag()
-        lines = [self.writer.line(update, now, lag, self.snapshot_taken) for update in self._updates.values()]
-        self._updates = {}
+    def _lines(self, most_s: float) -> bytes:
+        now, lag, lines = boottime(), monotonic_lag(), []
+        for name in list(self._updates):
+            lines.append(self.writer.line(self._updates.pop(name), now, lag, self.snapshot_taken))
+            if self._updates and boottime() - now > most_s:
+                break
         if self._errors:
             lines[:0] = map(error_line, self._errors)
             self._errors.clear()
@@ -65,7 +70,7 @@ class Outbox:
         try:
             # The kernel wakes nobody when a Unix stream has drained, so this is asked again from a timer.
             if not self._rest and fcntl.ioctl(self._connection, termios.TIOCOUTQ, _NOTHING) == _NOTHING:
-                self._rest = memoryview(self._lines())
+                self._rest = memoryview(self._lines(_SLICE_S))
             if self._rest:
                 self._rest = self._rest[self._connection.send(self._rest) :]
                 self._wait_s = _UNREAD_RETRY_S

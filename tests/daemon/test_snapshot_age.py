@@ -214,11 +214,12 @@ def test_a_slow_socket_client_hears_the_safe_side_of_every_neighbour_at_a_stop(s
     start(files[1]).provide()
     eventually(lambda: x.status()["neighbours"]["Y"]["state"] == "up")
     with connect(x.provider_socket) as sock, sock.makefile("rb") as stream:
-        sock.recv(1, socket.MSG_PEEK)
+        told = ((update["neighbour"], update["state"]) for update in map(json.loads, stream))
+        assert ("Y", "up") in told
+        time.sleep(PERIOD)  # A cycle's lines are more than the socket holds.
         x.process.terminate()
         time.sleep(0.3)
-        told = [(update["neighbour"], update["state"]) for update in map(json.loads, stream)]
-    assert (("Y", "up") in told, dict(told)) == (True, dict.fromkeys(x.data["neighbours"], "safe"))
+        assert dict(told) == dict.fromkeys(x.data["neighbours"], "safe")
 
 
 NO_LEASE = "import cbtc_ci_link.providers.finished_file as f; f._has_writer = lambda descriptor: None"
