@@ -2,38 +2,49 @@
 
 import os
 import signal
+import sys
 from argparse import Namespace
+from collections.abc import Callable
 
-from cbtc_ci_link.cli.errors import Failure, WrongCall
+from cbtc_ci_link.cli.errors import Failure
 from cbtc_ci_link.config.problems import FileError, Problem
+from cbtc_ci_link.daemon import StartError
+from cbtc_ci_link.language import say
 
 
 def main(arguments: Namespace) -> int:
     # Before the slow imports: a stop is clean at any moment, and a reload waits until there is something to reload.
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: os._exit(0))
+    _exit_when_stopped(lambda: None)
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
-    from cbtc_ci_link.daemon import StartError
-    from cbtc_ci_link.daemon.job import NoSuchSystem, read_job
-    from cbtc_ci_link.daemon.run_dir import default_run_dir
-    from cbtc_ci_link.daemon.service import serve
-    from cbtc_ci_link.providers.loading import HOSTED, load
+    from cbtc_ci_link.daemon.reading import FirstReading, Refused
 
     try:
-        job = read_job(arguments.file, arguments.system)
-    except NoSuchSystem as error:
-        raise WrongCall(str(error)) from None
-    try:
-        provider = None if job.provider_kind in HOSTED else load(job.provider_kind)
-    except ValueError as error:
-        raise FileError(arguments.file, [Problem(job.provider_kind_line, "provider.kind", str(error))]) from None
-    recorder = None
-    if job.recorder:
-        from cbtc_ci_link.capture.recorder import RotatingRecorder
+        reading = FirstReading(arguments.file, arguments.system)
+        _exit_when_stopped(reading.child.kill)
+        from cbtc_ci_link.daemon.run_dir import default_run_dir
+        from cbtc_ci_link.daemon.service import serve
+        from cbtc_ci_link.providers.loading import HOSTED, load
 
-        recorder = RotatingRecorder(job.recorder[0], f"{job.settings.id:08X}-{job.settings.system}", job.recorder[1])
-    try:
+        job = reading.wait()
+        try:
+            provider = None if job.provider_kind in HOSTED else load(job.provider_kind)
+        except ValueError as error:
+            raise FileError(arguments.file, [Problem(job.provider_kind_line, "provider.kind", str(error))]) from None
+        recorder = None
+        if job.recorder:
+            from cbtc_ci_link.capture.recorder import RotatingRecorder
+
+            directory, most_bytes = job.recorder
+            recorder = RotatingRecorder(directory, f"{job.settings.id:08X}-{job.settings.system}", most_bytes)
         status = serve(job, arguments.run_dir or default_run_dir(), provider, recorder)
+    except Refused as refusal:
+        print(say(refusal.args[0]), file=sys.stderr)
+        return 2
     except StartError as error:
         raise Failure(error) from None
     os._exit(status)  # A normal exit would wait for any thread that a provider left hanging.
+
+
+def _exit_when_stopped(first: Callable[[], object]) -> None:
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: (first(), os._exit(0)))

@@ -15,8 +15,6 @@ from cbtc_ci_link.link.settings import ANY_PORT, Address, Network, Route
 from cbtc_ci_link.rssp.frames import SystemId
 from cbtc_ci_link.text import quoted
 
-ANY_CARD = "any"
-
 _HOST = r"([0-9]{1,3}(?:\.[0-9]{1,3}){3})"
 _FORM = re.compile(_HOST + ":([0-9]{1,5})")
 

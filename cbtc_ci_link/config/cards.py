@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
-from cbtc_ci_link.config.addresses import ANY_CARD
+from cbtc_ci_link.config import ANY_CARD
 from cbtc_ci_link.config.validation import Keys, Remark, described, refuse
 from cbtc_ci_link.language import tr
 from cbtc_ci_link.link.settings import Network

@@ -11,6 +11,8 @@ from cbtc_ci_link.messages.packet import MAX_PACKET
 from cbtc_ci_link.messages.tables import Profile
 
 OPAQUE_BYTES = Range(0, MAX_PACKET)
+_NONE_UNUSED = frozenset[str]()
+"""Shared, since each empty set takes 216 bytes."""
 
 
 class DeviceEntry(Model):
@@ -21,7 +23,8 @@ class DeviceEntry(Model):
     overlap_sections: list[Name] = Field(default_factory=list, description="for a signal: the sections of its overlap")
 
     def device(self) -> Device:
-        return Device(self.name, frozenset(self.unused), self.safe, tuple(self.overlap_sections), self.reason)
+        unused = frozenset(self.unused) or _NONE_UNUSED
+        return Device(self.name, unused, self.safe, tuple(self.overlap_sections), self.reason)
 
 
 class Opaque(Model):

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from cbtc_ci_link.daemon import StartError
 from cbtc_ci_link.daemon.job import Job
 from cbtc_ci_link.daemon.log import DaemonEvent, Log
-from cbtc_ci_link.daemon.rereading import Refused, reread
+from cbtc_ci_link.daemon.reading import Refused
+from cbtc_ci_link.daemon.rereading import reread
 from cbtc_ci_link.language import cause_of, say, wording
 
 _MOST_WAITING = 16

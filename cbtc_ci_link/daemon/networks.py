@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from itertools import product
 
-from cbtc_ci_link.config.addresses import ANY_CARD
+from cbtc_ci_link.config import ANY_CARD
 from cbtc_ci_link.daemon.cards import Card, Cards, next_hop, ports_under, unanswered_arp
 from cbtc_ci_link.daemon.udp import NO_CARD, Refusal, Udp
 from cbtc_ci_link.health.alarms import Alarm, AlarmName

@@ -1,0 +1,85 @@
+"""Has a forked process work something out, and takes its answer in parts."""
+
+import contextlib
+import copyreg
+import gc
+import io
+import os
+import pickle
+import signal
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from fcntl import F_DUPFD_CLOEXEC, fcntl
+from typing import Any, NoReturn
+
+from cbtc_ci_link.messages.profiles import PROFILES
+from cbtc_ci_link.messages.tables import MessageType, Profile
+
+_TABLES = {id(table): table for profile in PROFILES.values() for table in (profile, *profile.types)}
+"""They are compared by identity, and a forked child has them at the same addresses."""
+
+
+class ChildFailed(Exception):
+    """It ended before its answer was complete."""
+
+
+class Child:
+    def __init__(self, work: Callable[[int], Iterable[object]]) -> None:
+        """`work` runs in the child, and is told the descriptor that it must leave open. Raises `OSError`."""
+        self._reader, writer = os.pipe()
+        try:
+            self._pid: int | None = os.fork()
+            if self._pid == 0:
+                os.close(self._reader)
+                _answer(work, fcntl(writer, F_DUPFD_CLOEXEC, 3))
+        except OSError:
+            os.close(self._reader)
+            raise
+        finally:
+            os.close(writer)
+
+    def wait(self) -> Iterator[Any]:
+        """Returns when the child has ended. Each part is unpacked only when asked for, or raises `ChildFailed`."""
+        with open(self._reader, "rb") as pipe:
+            data = pipe.read()
+        pid, self._pid = self._pid, None
+        with contextlib.suppress(ChildProcessError):  # Whoever started us may have left SIGCHLD ignored.
+            os.waitpid(pid or 0, 0)
+        return _parts(io.BytesIO(data))
+
+    def kill(self) -> None:
+        if self._pid:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(self._pid, signal.SIGKILL)
+
+
+def _parts(stream: io.BytesIO) -> Iterator[Any]:
+    while True:
+        try:
+            yield pickle.load(stream)
+        except (EOFError, pickle.UnpicklingError):
+            raise ChildFailed from None
+
+
+def _table(address: int) -> object:
+    return _TABLES[address]
+
+
+def _answer(work: Callable[[int], Iterable[object]], descriptor: int) -> NoReturn:
+    try:
+        gc.disable()
+        signal.set_wakeup_fd(-1)
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, signal.SIG_DFL)
+        reducers = dict.fromkeys((Profile, MessageType), lambda table: (_table, (id(table),)))
+        with open(descriptor, "wb") as pipe:
+            for part in work(descriptor):
+                pickler = pickle.Pickler(pipe)
+                pickler.dispatch_table = copyreg.dispatch_table | reducers
+                pickler.dump(part)
+    except BrokenPipeError:
+        pass
+    except Exception:
+        sys.excepthook(*sys.exc_info())
+    finally:
+        os._exit(0)
