@@ -21,6 +21,12 @@ class Failure(Exception):
     pass
 
 
+def words(english: str, chinese: str) -> str:
+    """The program's own catalogues are of no use here: it is not installed yet, and may be damaged."""
+    locale = next(filter(None, map(os.environ.get, ("LC_ALL", "LC_MESSAGES", "LANG"))), "C")
+    return chinese if locale.startswith("zh") else english
+
+
 class Places:
     def __init__(self, root: Path) -> None:
         self.is_this_host = root == Path("/")
@@ -37,9 +43,10 @@ def run(*command: object) -> str:
     try:
         result = subprocess.run([*map(str, command)], capture_output=True, text=True, errors="replace")
     except OSError as error:
-        raise Failure(f"cannot run {command[0]}: {error.strerror}") from None
+        raise Failure(words("cannot run ", "无法运行 ") + f"{command[0]}: {error.strerror}") from None
     if result.returncode:
-        raise Failure(f"`{' '.join(map(str, command))}` failed:\n{result.stdout}{result.stderr}".rstrip())
+        failed = f"`{' '.join(map(str, command))}` " + words("failed:", "执行失败：")
+        raise Failure(f"{failed}\n{result.stdout}{result.stderr}".rstrip())
     return result.stdout
 
 
@@ -49,12 +56,22 @@ def verify() -> None:
     for name in sorted({*listed, *wheels}):
         path = BUNDLE / name
         if not path.is_file() or hashlib.sha256(path.read_bytes()).hexdigest() != listed.get(name):
-            raise Failure(f"{name} is missing, damaged or not of this bundle: unpack the archive again")
+            raise Failure(
+                words(
+                    f"{name} is missing, damaged or not of this bundle: unpack the archive again",
+                    f"{name} 缺失、已损坏或不属于本安装包：请重新解压",
+                )
+            )
     needed = json.loads((BUNDLE / "bundle.json").read_text())
     here = {"python": "{}.{}".format(*sys.version_info), "machine": platform.machine()}
     for key, value in here.items():
         if value != needed[key]:
-            raise Failure(f"this bundle is for {key} {needed[key]}, and this host has {value}: build one to match")
+            raise Failure(
+                words(
+                    f"this bundle is for {key} {needed[key]}, and this host has {value}: build one to match",
+                    f"本安装包适用于 {key} {needed[key]}，而本机是 {value}：请生成与本机相符的安装包",
+                )
+            )
 
 
 def install_program(places: Places) -> None:
@@ -94,7 +111,8 @@ def opens(program: Path, station_file: Path) -> bool:
 def put(source: Path, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     if target.exists() and target.read_bytes() != source.read_bytes():
-        print(f"{target} is replaced, and kept as {target.name}.previous.")
+        kept = f"{target.name}.previous"
+        print(words(f"{target} is replaced, and kept as {kept}.", f"{target} 已被替换，原文件保留为 {kept}。"))
         target.replace(f"{target}.previous")
     shutil.copyfile(source, target)
 
@@ -116,11 +134,18 @@ def install(places: Places) -> None:
         run("systemd-sysusers", places.users)
     if places.has_systemd:
         run("systemctl", "daemon-reload")
-    print(f"{run(places.command, '--version').strip()} is installed. The manual is in {places.manual}.")
+    version, manual = run(places.command, "--version").strip(), places.manual
+    print(words(f"{version} is installed. The manual is in {manual}.", f"{version} 已安装。手册在 {manual}。"))
     if is_upgrade:
-        print("What runs is not restarted. Restart the standby first, then switch over: see docs/deployment.md.")
+        print(
+            words(
+                "What runs is not restarted. Restart the standby first, then switch over: see docs/deployment.md.",
+                "正在运行的进程不会被重启。请先重启备系，再做主备切换：见 docs/deployment.zh-CN.md。",
+            )
+        )
     else:
-        print(f"Put the station file at {places.station_file}, then: systemctl enable --now {NAME}@I {NAME}-monitor")
+        file, start = places.station_file, f"systemctl enable --now {NAME}@I {NAME}-monitor"
+        print(words(f"Put the station file at {file}, then: {start}", f"请把车站文件放到 {file}，然后运行：{start}"))
 
 
 def remove(places: Places) -> None:
@@ -134,19 +159,27 @@ def remove(places: Places) -> None:
             shutil.rmtree(path)
     if places.has_systemd:
         run("systemctl", "daemon-reload")
-    print(f"{NAME} is removed. The station file, the recordings, the user and the groups are kept.")
+    print(
+        words(
+            f"{NAME} is removed. The station file, the recordings, the user and the groups are kept.",
+            f"{NAME} 已卸载。车站文件、抓包记录、用户和用户组均已保留。",
+        )
+    )
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=words(__doc__, "从本目录安装、升级或卸载。只需 Python，无需网络。"))
     parser.add_argument("action", nargs="?", choices=("install", "upgrade", "remove"), default="install")
-    parser.add_argument("--root", type=Path, default=Path("/"), help="install below this folder, and start nothing")
+    below = words("install below this folder, and start nothing", "安装到此目录之下，且不启动任何服务")
+    parser.add_argument("--root", type=Path, default=Path("/"), help=below)
     arguments = parser.parse_args()
     os.umask(0o022)  # The daemon's user must be able to read it, whatever root's own mask is.
     try:
         (remove if arguments.action == "remove" else install)(Places(arguments.root.absolute()))
     except PermissionError as error:
-        print(f"install.py: no permission for {error.filename}: run this as root", file=sys.stderr)
+        path = error.filename
+        text = words(f"no permission for {path}: run this as root", f"无权访问 {path}：请以 root 身份运行")
+        print(f"install.py: {text}", file=sys.stderr)
     except (Failure, OSError) as error:
         print(f"install.py: {error}", file=sys.stderr)
     else:
