@@ -39,6 +39,12 @@ class Outbox:
             self._updates[update.neighbour] = update
         self._flush()
 
+    def answer(self, error: str | None) -> None:
+        """To a snapshot."""
+        self.snapshot_taken = error is None
+        if error is not None:
+            self.error(error)
+
     def error(self, message: str) -> None:
         self._errors.append(message)
         self._flush()

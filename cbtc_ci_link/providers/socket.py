@@ -93,7 +93,7 @@ class _Client:
         self._open = True
         self._on_closed = on_closed
         self.outbox = Outbox(connection, UpdateWriter(settings))
-        self._inbox = Inbox(LineStream(connection, boottime, not_before), reader, sink, self._answer)
+        self._inbox = Inbox(LineStream(connection, boottime, not_before), reader, sink, self.outbox.answer)
         self._connection = connection
         self._sink = sink
         self._timeout_s = settings.provider_timeout_ms / 1000
@@ -135,11 +135,6 @@ class _Client:
         self.outbox.close()
         self._loop.remove_reader(self._connection.fileno())
         self._connection.close()
-
-    def _answer(self, error: str | None) -> None:
-        self.outbox.snapshot_taken = error is None
-        if error is not None:
-            self.outbox.error(error)
 
     def _answer_superseded(self) -> None:
         until, taken = boottime() + _SLICE_S, self.outbox.snapshot_taken
