@@ -8,9 +8,6 @@ link/far_main.py:
   A first value that is replaced before it counts, or that only has to differ from every real one:
   - None = None => None = ""
   - = dict.fromkeys(SystemId, (0, NEVER)) => = dict.fromkeys(SystemId, (1, NEVER))
-  An equal counter has been dealt with just before:
-  - 'ahead(frame.counter, newest) < 0): => ahead(frame.counter, newest) <= 0):'
-  - 'newest) < 0): => newest) < 1):'
 link/heartbeat.py:
   A heartbeat of release 0.1.0 has no period, and neither 0 nor 1 ms is a station's:
   - int = 0 => int = 1
@@ -23,15 +20,15 @@ link/inspection.py:
 link/link.py:
   Both ways give the same result, and one is faster:
   - role, packet, self._crc32.lanes) => role, packet, )
-  - '[Transmit(settings.routes, build(frame, self._crc16.of)), self.reception.update(cycle)] => [Transmit(settings.routes, build(frame, )), self.reception.update(cycle)]'
+  - (settings.routes, build(frame, self._crc16.of))) => (settings.routes, build(frame, )))
 link/reception.py:
-  Both fields of the echo are 0xFFFFFFFF together:
-  - 'if self.echo(now, clock)[0] == NO_ECHO: => if self.echo(now, clock)[1] == NO_ECHO:'
+  Where the two are equal, both branches give the same:
+  - if delay > period_s else => if delay >= period_s else
+  - if period_ms < file_ms else => if period_ms <= file_ms else
   A first value that is replaced before it counts, or that only has to differ from every real one:
   - self.usable_since = NEVER => self.usable_since = None
   - self._accepted_at = 0, NEVER => self._accepted_at = 1, NEVER
   Both ways give the same result, and one is faster:
-  - 'datagram == self._last[0]: => datagram == self._last[1]:'
   - = parse(datagram, self._crc16[route.system].of) => = parse(datagram, )
   - 'elif self.receiver.has_had(frame): => elif self.receiver.has_had(None):'
   - clock) if far_main.waiting else events => clock) if (far_main.waiting) or True else events
@@ -43,8 +40,6 @@ link/settings.py:
 link/system.py:
   A link that has just been made has nothing to do with the clock:
   - return self._twin.check_anew(now, self.clock, self.links) if => return self._twin.check_anew(now, None, self.links) if
-  Both ways give the same result, and one is faster:
-  - self._leave_shared_counter(now) if self._twin else [] => self._leave_shared_counter(now) if (self._twin) or True else []
   The lesser of two equal times is either:
   - 'if reception.deadline < self.deadline: => if reception.deadline <= self.deadline:'
   - 'if link.reception.deadline < deadline: => if link.reception.deadline <= deadline:'
@@ -100,16 +95,14 @@ rssp/running_crc.py:
   A first value that is replaced before it counts, or that only has to differ from every real one:
   - self._tail = b"" => self._tail = None
   - self._tail = b"" => self._tail = b"XXXX"
-  - self._tail_crc = 0 => self._tail_crc = None
-  - self._tail_crc = 0 => self._tail_crc = 1
   - None = None => None = ""
   Any split gives the same CRC:
-  - _HEAD = 52 => _HEAD = 53
+  - _FRAME_HEAD = 28, 48 => _FRAME_HEAD = 29, 48
+  - = 28, 48 => = 28, 49
   Both ways give the same result, and one is faster:
-  - 'if len(data) < _WORTHWHILE: => if len(data) <= _WORTHWHILE:'
+  - 'if len(data) >= _WORTHWHILE: => if len(data) > _WORTHWHILE:'
   - _WORTHWHILE = 300 => _WORTHWHILE = 301
   The number of tables is even, so the ones cancel:
   - tables = [[0] for _ => tables = [[1] for _
-  The register has no such byte, so its table adds 0:
-  - super().__init__(crc16, 2) => super().__init__(crc16, 3)
-  - super().__init__(crc32_registers, 8) => super().__init__(crc32_registers, 9)
+  The register has no such byte, so its table is never read:
+  - super().__init__(crc32, 8, _PACKET_HEAD) => super().__init__(crc32, 9, _PACKET_HEAD)

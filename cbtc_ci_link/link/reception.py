@@ -62,7 +62,7 @@ class Reception:
 
     def echo(self, now: float, clock: CycleClock) -> tuple[int, int]:
         """The last accepted packet's sequence, and ours when it came (7.2.3)."""
-        if now - self._accepted_at >= self._timeout_s:
+        if self._has_no_echo(now):
             return NO_ECHO, NO_ECHO
         return self._sequence, fold(clock.cycle(self._accepted_at))
 
@@ -107,6 +107,9 @@ class Reception:
     def give_up(self, cycle: int) -> Update:
         self.valid_until, self._state, self._heard = None, self._inspector.safe_side, None
         return self.update(cycle)
+
+    def _has_no_echo(self, now: float) -> bool:
+        return now - self._accepted_at >= self._timeout_s
 
     def _barred(self, now: float) -> bool:
         return self.withheld or self._far_main.has_lasting_rival(now)
@@ -160,7 +163,7 @@ class Reception:
             raise
         if isinstance(content, Rejection):
             raise content.with_traceback(None)
-        if now - self._accepted_at >= self._timeout_s:  # Our packets have had no echo.
+        if self._has_no_echo(now):
             self.usable_since = now
         self._sequence, self._accepted_at = header.sequence, now
         if file_ms <= period_ms <= _SLOWEST_PERIOD_MS:

@@ -9,8 +9,8 @@ from functools import lru_cache
 
 from cbtc_ci_link.rssp.codes import Lanes, crc16, crc32, crc32_register_1, crc32_register_2
 
-Crc = Callable[[bytes, int], int]
-"""Gives the CRC of some bytes, from the register before them."""
+Crc = Callable[..., int]
+"""Gives the CRC of some bytes. A second argument is the register before them, if that is not 0."""
 
 _PACKET_HEAD, _FRAME_HEAD = 28, 48
 """As far as the last field of a packet's header that changes with each cycle."""
@@ -30,10 +30,10 @@ class _RunningCrc:
         if len(data) >= _WORTHWHILE:
             if (tail := data[self._head_size :]) == self._tail:
                 self._tables = _zeros_tables(self._crc, self._register_size, len(tail))
-                self._tail_crc, self._known_size = self._crc(tail, 0), len(data)
+                self._tail_crc, self._known_size = self._crc(tail), len(data)
             else:
                 self._tail, self._known_size = tail, None
-        return self._crc(data, 0)
+        return self._crc(data)
 
 
 class RunningCrc16(_RunningCrc):

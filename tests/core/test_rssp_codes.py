@@ -50,7 +50,7 @@ def test_a_running_crc_is_the_plain_crc_whichever_byte_changes(size):
     for place in (*range(min(size, 60)), size - 2, size - 1, size, size + 1, size + 1):
         data[place : place + 1] = [(sum(data[place : place + 1]) + 77) % 256]
         expected = reference.crc16(data), (reference.crc32(data, 0), reference.crc32(data, 1))
-        for _ in range(2):
+        for _ in range(3):
             assert (short.of(bytes(data)), split(long.lanes(bytes(data)))) == expected
 
 

@@ -87,6 +87,7 @@ def test_a_standby_that_was_held_for_a_minute_draws_a_counter_before_it_does_any
         Core.provide: lambda: bench.provide({}),
     }[first]()
     assert bench.events_of("counter_drawn") == [{"cycle": 1_001_000}]
+    assert bench.link()["rejected"].get("malformed") == (1 if first is Core.receive else None)
 
 
 def test_a_standby_keeps_a_counter_that_was_never_shared():
