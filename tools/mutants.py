@@ -51,6 +51,7 @@ def _change(diff: Iterator[str] | list[str]) -> str:
 def _by_mutmut() -> tuple[list[Mutant], set[str]]:
     """Also the functions that no test calls, since they run on import."""
     mutmut = [sys.executable, "-m", "mutmut"]
+    shutil.rmtree("mutants", ignore_errors=True)  # What it kept from an earlier run gives a new function too few tests.
     subprocess.run([*mutmut, "run"], check=True, stdout=subprocess.DEVNULL)
     mutants, on_import = [], set()
     for line in subprocess.check_output([*mutmut, "results", "--all", "true"], text=True).splitlines():
