@@ -9,7 +9,6 @@ import pickle
 import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from fcntl import F_DUPFD_CLOEXEC, fcntl
 from typing import Any, NoReturn
 
 from cbtc_ci_link.messages.profiles import PROFILES
@@ -31,7 +30,7 @@ class Child:
             self._pid: int | None = os.fork()
             if self._pid == 0:
                 os.close(self._reader)
-                _answer(work, fcntl(writer, F_DUPFD_CLOEXEC, 3))
+                _answer(work, writer)
         except OSError:
             os.close(self._reader)
             raise

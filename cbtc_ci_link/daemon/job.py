@@ -21,7 +21,7 @@ class Job:
     recorder: tuple[Path, int] | None
     """Its directory, and its cap in bytes."""
     warnings: Sequence[str]
-    program_digest: int = 0
+    program_digest: int
     """Of the program that read the file."""
 
     @property

@@ -11,7 +11,7 @@ from cbtc_ci_link.daemon.job import Job
 from cbtc_ci_link.language import tr
 
 
-def read_job(path: Path, system: str | None) -> Job:
+def read_job(path: Path, system: str | None, program_digest: int) -> Job:
     """Raises `FileError`."""
     document = read_document(path)
     file = station_from(document)
@@ -38,4 +38,5 @@ def read_job(path: Path, system: str | None) -> Job:
         provider_options=file.provider.options,
         recorder=recorder,
         warnings=[warning.text(path) for warning in document.warnings],
+        program_digest=program_digest,
     )

@@ -1,7 +1,7 @@
 """Reads the station file in a child process.
 
-So the daemon never holds the parser, its schemas and their garbage, which would be a third of its memory. It loads its
-own modules meanwhile, and at a reload a large file does not hold up the cycle, as it would on a thread.
+So the daemon never holds the parser, its schemas and their garbage, which would be a quarter of its memory. It loads
+its own modules meanwhile, and at a reload a large file does not hold up the cycle, as it would on a thread.
 """
 
 from collections.abc import Iterator, Sequence
@@ -70,22 +70,22 @@ def program_digest() -> int:
 
 def answer(path: Path, system: str | None, digest: int, more_languages: Sequence[str]) -> Iterator[object]:
     """Runs in the child."""
-    job, complaint = _read(path, system)
+    job, complaint = _read(path, system, digest)
     complaints = dict.fromkeys((current_language().code, *more_languages), complaint)
     for code in more_languages:
         if complaint and code != current_language().code:
             with speaking(load_language(code)):
-                complaints[code] = _read(path, system)[1]
+                complaints[code] = _read(path, system, digest)[1]
     links = job.settings.links if job else ()
-    yield Outcome(job and with_links(replace(job, program_digest=digest), ()), len(links), complaints)
+    yield Outcome(job and with_links(job, ()), len(links), complaints)
     yield from links
 
 
-def _read(path: Path, system: str | None) -> tuple[Job | None, str]:
+def _read(path: Path, system: str | None, digest: int) -> tuple[Job | None, str]:
     from cbtc_ci_link.daemon.job_file import read_job
 
     try:
-        job = read_job(path, system)
+        job = read_job(path, system, digest)
     except FileError as error:
         return None, str(error)
     return job, "\n".join(job.warnings)
