@@ -2,22 +2,28 @@
 
 import asyncio
 import contextlib
+import os
 import time
+from math import inf
 
 from cbtc_ci_link.config.problems import FileError
 from cbtc_ci_link.language import tr
 from cbtc_ci_link.providers import LinkState, Port, Provider, Update
 from cbtc_ci_link.simulator.commands import carry_out
 from cbtc_ci_link.simulator.interlocking import Interlocking
-from cbtc_ci_link.simulator.loading import find_scenario, load_scenario
+from cbtc_ci_link.simulator.loading import find_scenario, load_scenario, safe_updates
 from cbtc_ci_link.simulator.report import report, snapshot
 from cbtc_ci_link.simulator.rules import Refused
 from cbtc_ci_link.simulator.stage import TICKS
-from cbtc_ci_link.text import choices, quoted
+from cbtc_ci_link.text import choices, printable, quoted
+
+_STANDARD_ERROR = 2
+_PATIENCE_S = 10.0
+"""How long after the first link comes up the commands wait for a neighbour that is absent or sends the safe side."""
 
 
 class SimulatorProvider(Provider):
-    """The station's commands are played from the moment that a link first comes up. Faults and expectations are not."""
+    """The station's commands are played once its neighbours have answered. Faults and expectations are not."""
 
     def __init__(self, port: Port) -> None:
         super().__init__(port)
@@ -31,21 +37,37 @@ class SimulatorProvider(Provider):
         self._settings = systems[0]
         self._role = "main" if port.options.get("main", systems[0].system) == port.system else "standby"
         self._model = Interlocking(stations[port.station].layout)
+        for update in safe_updates(self._settings).values():  # A provider that is slow to start gets only the newest.
+            self._model.hear(update)
         ours = (step for step in scenario.file.steps if step.station == port.station)
         self._commands = sorted(((step.at, step.do) for step in ours if step.do), key=lambda command: command[0])
-        self._began: float | None = None
+        self._any_link_up = False
+        self._time_zero = inf
 
     def on_update(self, update: Update) -> None:
         self._model.hear(update)
-        if self._began is None and update.state is LinkState.UP:
-            self._began = time.monotonic()
+        self._any_link_up |= update.state is LinkState.UP
 
     async def run(self) -> None:
         while True:
-            now = time.monotonic()
-            while self._commands and self._began is not None and self._began + self._commands[0][0] <= now:
-                with contextlib.suppress(Refused):
-                    carry_out(self._model, now, self._commands.pop(0)[1])
-            self._model.step(now)
-            self.port.publish(self._role, snapshot(report(self._model), self._settings))
+            self.turn(time.monotonic())
             await asyncio.sleep(1 / TICKS)
+
+    def turn(self, now: float) -> None:
+        # A link that is up may still carry the safe side, on which the model refuses a route.
+        if self._any_link_up:
+            wait_s = 0 if self._model.plant.neighbours.have_all_answered() else _PATIENCE_S
+            self._time_zero = min(self._time_zero, now + wait_s)
+        while self._commands and self._time_zero + self._commands[0][0] <= now:
+            words = self._commands.pop(0)[1]
+            try:
+                carry_out(self._model, now, words)
+            except Refused as refusal:
+                _tell(tr("> {command}: refused, {why}", command=" ".join(words), why=str(refusal)))
+        self._model.step(now)
+        self.port.publish(self._role, snapshot(report(self._model), self._settings))
+
+
+def _tell(text: str) -> None:
+    with contextlib.suppress(OSError):  # An error would start the provider, and so the scenario, afresh.
+        os.write(_STANDARD_ERROR, f"{printable(text)}\n".encode())

@@ -77,7 +77,7 @@ class Neighbours:
 
     def values(self, kind: str, name: str) -> Mapping[str, str]:
         sender = self._senders.get((kind, name))
-        return sender[0].update.receive[sender[1]][name] if sender and sender[0].known else {}
+        return sender[0].update.receive.get(sender[1], {}).get(name, {}) if sender and sender[0].known else {}
 
     def value(self, kind: str, name: str, field: str) -> str | None:
         return self.values(kind, name).get(field)
@@ -93,6 +93,10 @@ class Neighbours:
 
     def are_known(self, devices: Iterable[Device]) -> bool:
         return all(device in self._senders and self._senders[device][0].known for device in devices)
+
+    def have_all_answered(self) -> bool:
+        """Whether every neighbour's data was decided with knowledge of ours."""
+        return all(neighbour.acted_on > -inf for neighbour in self._by_name.values())
 
     def have_acted_on(self, devices: Iterable[Device], changed_at: float) -> bool:
         """Whether these devices' values were decided with knowledge of what we changed at that time."""

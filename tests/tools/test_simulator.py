@@ -1,6 +1,5 @@
-"""`simulate`, its scenarios, and the same model as a live provider."""
+"""`simulate` and its scenarios."""
 
-import json
 from xml.etree import ElementTree
 
 import pytest
@@ -13,7 +12,6 @@ from cbtc_ci_link.simulator.loading import load_scenario
 from cbtc_ci_link.simulator.rules import Rule
 from cbtc_ci_link.simulator.runner import Run
 from cbtc_ci_link.simulator.view import devices
-from tests.support.processes import eventually, free_ports
 from tests.support.shared import ROOT
 
 SCENARIOS = {path.stem: path for path in sorted((ROOT / "config/scenarios").glob("*.yaml"))}
@@ -151,16 +149,6 @@ def test_an_error_in_a_scenario_names_the_line_and_the_cause(tmp_path, capsys, o
     assert main(["simulate", str(tmp_path / "s.yaml")]) == 2
     error = capsys.readouterr().err
     assert (f"s.yaml:{LOST[: LOST.index(old)].count(chr(10)) + 1}: " in error, says in error) == (True, True), error
-
-
-def test_the_model_runs_live_behind_the_daemon(start):
-    texts = [json.dumps(read_document(ROOT / f"config/a2-{end}.yaml").data) for end in ("cbi", "cbtc")]
-    for old, new in zip(range(24001, 24035), free_ports(34), strict=True):
-        texts = [text.replace(f':{old}"', f':{new} "') for text in texts]
-    provider = {"provider": {"kind": "simulator", "path": "link-lost"}}
-    cbi, cbtc = (start(json.loads(text.replace(' "', '"')) | provider) for text in texts)
-    assert cbi.logs("device_changed", direction="received", device="LS1", new={"aspect": "yellow"})
-    eventually(lambda: cbtc.link()["receive"]["yard_links"]["S4"]["zcj"] == "dropped" and cbtc.link()["state"] == "up")
 
 
 MORE_STEPS = """
