@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -29,6 +30,7 @@ from cbtc_ci_link.providers.snapshot import SnapshotEncoder
 
 PERIOD = 0.25
 _FIRST_CYCLE = 100_000_000
+_WRITE_AGAIN_S = 0.0005
 
 
 def free_ports() -> Iterator[int]:
@@ -88,6 +90,7 @@ class Rig:
         self._order = count()
         self._directory = directory
         self._partial = b""
+        self._unsent: deque[memoryview] = deque()
         self._provider: socket.socket | None = None
         hub, others = star(neighbours, devices, free_ports())
         if edit:
@@ -134,6 +137,7 @@ class Rig:
         if self._provider:
             self._selector.unregister(self._provider)
             self._provider.close()
+            self._unsent.clear()
         self._provider, self._partial = socket.socket(socket.AF_UNIX), b""
         while self._provider.connect_ex(str(self._directory / "I.provider.sock")):
             if self.daemon.poll() is not None:
@@ -186,8 +190,20 @@ class Rig:
         return len(os.listdir(f"/proc/{self.daemon.pid}/fd"))
 
     def _provide(self, line: bytes) -> None:
+        self._unsent.append(memoryview(line))
+        if len(self._unsent) == 1:
+            self._write_on()
+
+    def _write_on(self) -> None:
+        """Never waits: real neighbours do not stand still while the interlocking writes a long line."""
         assert self._provider is not None
-        self._provider.sendall(line)
+        with contextlib.suppress(BlockingIOError):
+            while self._unsent:
+                self._unsent[0] = self._unsent[0][self._provider.send(self._unsent[0], socket.MSG_DONTWAIT) :]
+                if not self._unsent[0]:
+                    self._unsent.popleft()
+        if self._unsent:
+            self.at(monotonic() + _WRITE_AGAIN_S, self._write_on)
 
     def _read_lines(self, provider: socket.socket) -> None:
         data = provider.recv(2**20)
