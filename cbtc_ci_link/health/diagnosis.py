@@ -14,6 +14,7 @@ from cbtc_ci_link.rssp.receiver import MOST_TICKS
 
 UNVERIFIED = (Reason.UNALIGNED, Reason.SAFETY_CODE, Reason.OLD)
 """The reasons that an alignment ends."""
+_LATEST_FIRST = tuple(reversed(Reason))
 
 
 class _Run(NamedTuple):
@@ -57,9 +58,9 @@ class Diagnosis:
 
     def finding(self, now: float) -> Finding | None:
         """The check that keeps failing. Of several the latest in order counts: the frames that got furthest."""
-        for reason in reversed(Reason):
-            run = self._runs.get(reason)
-            if run and now - run.last < self._timeout_s and run.last - run.first >= self._settings.period_ms / 2000:
+        for reason in sorted(self._runs, key=_LATEST_FIRST.index):
+            run = self._runs[reason]
+            if now - run.last < self._timeout_s and run.last - run.first >= self._settings.period_ms / 2000:
                 if reason is Reason.UNKNOWN_SENDER:
                     return self.stray(now)
                 return (self._constants() if reason in UNVERIFIED else None) or explain(self._settings, run.rejection)

@@ -37,6 +37,8 @@ def key_of(link: LinkSettings, key: str) -> str:
 
 
 def explain(link: LinkSettings, rejection: Rejection) -> Finding:
+    if rejection.reason in _FAULTS:
+        return found(_FAULTS[rejection.reason], check=rejection)
     fields = rejection_fields(rejection)
     ours, theirs = fields["expected"], fields["received"]
     if rejection.subject in _SETTINGS:
@@ -49,10 +51,8 @@ def explain(link: LinkSettings, rejection: Rejection) -> Finding:
             theirs = f"{theirs} ({name})"
         ours = f"{link.receive.profile.name} ({ours})"
         return found(Cause.PROFILE, setting=key_of(link, "profile"), ours=ours, theirs=theirs)
-    if rejection.reason is Reason.LAYOUT:
-        kind = fields["subject"]
-        return found(Cause.LAYOUT, setting=key_of(link, f"receive.{kind}"), kind=kind, ours=ours, theirs=theirs)
-    return found(_FAULTS[rejection.reason], check=rejection)
+    kind = fields["subject"]
+    return found(Cause.LAYOUT, setting=key_of(link, f"receive.{kind}"), kind=kind, ours=ours, theirs=theirs)
 
 
 def explain_constant(link: LinkSettings, cause: Cause, ours: Lanes, theirs: Lanes) -> Finding:
