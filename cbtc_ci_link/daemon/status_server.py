@@ -4,11 +4,13 @@ import asyncio
 import contextlib
 import json
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 _MOST_CLIENTS = 16
 _PATIENCE = 5.0
+"""For each piece, not for the whole: an overloaded daemon is slow to answer, and that is when it is asked."""
+_PIECE_SIZE = 2**15
 
 _dumps = json.JSONEncoder().encode
 
@@ -30,14 +32,20 @@ class StatusServer:
 
     async def _serve(self, connection: socket.socket) -> None:
         loop = asyncio.get_running_loop()
-        status = self._status()
-        neighbours = status.pop("neighbours")
         with contextlib.suppress(OSError):
-            async with asyncio.timeout(_PATIENCE):
-                text = _dumps(status)[:-1] + ', "neighbours": {'
-                for index, (name, link) in enumerate(neighbours.items()):
-                    text += f"{', ' if index else ''}{_dumps(name)}: {_dumps(link)}"
-                    await loop.sock_sendall(connection, text.encode())
-                    await asyncio.sleep(0)  # One neighbour at a time, so that a large station's cycle is not held up.
-                    text = ""
-                await loop.sock_sendall(connection, b"}}\n")
+            for piece in _pieces(self._status()):
+                async with asyncio.timeout(_PATIENCE):
+                    await loop.sock_sendall(connection, piece)
+                await asyncio.sleep(0)
+
+
+def _pieces(status: dict[str, Any]) -> Iterator[bytes]:
+    """A few neighbours at a time, so that a large station's cycle is not held up."""
+    neighbours = status.pop("neighbours")
+    text = _dumps(status)[:-1] + ', "neighbours": {'
+    for index, (name, link) in enumerate(neighbours.items()):
+        if len(text) >= _PIECE_SIZE:
+            yield text.encode()
+            text = ""
+        text += f"{', ' if index else ''}{_dumps(name)}: {_dumps(link)}"
+    yield text.encode() + b"}}\n"
