@@ -40,6 +40,8 @@ _STANDARD_OUTPUT = 1
 _LOG_DRAIN_S = 0.5
 _GIL_TURN_S = 0.0005
 """How long a provider's thread may keep the interpreter from the cycle at a stretch."""
+_NEW_OBJECTS_PER_LINK = 100
+"""Between two collections. Fewer than a cycle makes would pass for long-lived, and bring on full collections."""
 _RUN_DIR_TRIES = 3
 _RUN_DIR_LOST = "run_dir_lost"
 
@@ -141,6 +143,7 @@ class _Service:
         self._sockets.listen([*listeners, *([self._host.listener] if isinstance(self._host, SocketHost) else ())])
         self._core.begin(boottime())
         gc.freeze()  # All that exists by now lasts for good, and a full collection over it would hold up a cycle.
+        gc.set_threshold(max(gc.get_threshold()[0], _NEW_OBJECTS_PER_LINK * len(self._job.settings.links)))
         gc.enable()
         self._log.tell(
             DaemonEvent.STARTED,
