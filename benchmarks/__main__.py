@@ -11,7 +11,7 @@ MEASUREMENTS = {
     measure.__name__: measure
     for measure in (
         *(latency.cycle, latency.arrival, latency.safe_side, latency.busy, core.core),
-        *(resources.one, resources.many, resources.thousand, resources.start, resources.soak),
+        *(resources.one, resources.many, resources.thousand, resources.overload, resources.start, resources.soak),
         decode.decode,
     )
 }

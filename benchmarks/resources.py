@@ -1,6 +1,7 @@
 """What the daemon costs: processor, memory, files and the time to start."""
 
 import compileall
+import os
 import socket
 import subprocess
 import sys
@@ -16,6 +17,8 @@ import cbtc_ci_link
 from benchmarks.results import Result
 from benchmarks.rig import PERIOD, Rig, free_ports, running
 from benchmarks.stations import FULL, SMALL, Data, star, write
+
+_RECOVERY_S = 30
 
 
 class _Cost(NamedTuple):
@@ -67,6 +70,22 @@ def thousand(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
     yield Result(
         "1,000 neighbours of 30 devices, a change each cycle", str(cost), "", "none missed, 100%, 200 MiB", met
     )
+
+
+def overload(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
+    """Three processes spin on the daemon's core for a while. Its links must come back without help."""
+    rig = Rig(stack, directory, 1000, SMALL)
+    rig.start(change_every=1)
+    cores = os.sched_getaffinity(0)
+    with ExitStack() as load:
+        for process in (rig.daemon, *(load.enter_context(running("-c", "while True: pass")) for _ in range(3))):
+            os.sched_setaffinity(process.pid, {min(cores)})
+        rig.run(max(5, 20 * scale))
+    os.sched_setaffinity(rig.daemon.pid, cores)
+    rig.run(_RECOVERY_S)
+    after = rig.links_down()
+    what = f"1,000 neighbours, {_RECOVERY_S} s after a time on a quarter of a core"
+    yield Result(what, f"{after} links down", f"{rig.status()['missed_cycles']} cycles missed", "none down", not after)
 
 
 def start(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:

@@ -158,6 +158,8 @@ class Engine:
             # Taken after the read: a time from before it would make a late packet look early.
             core.receive(now := boottime(), local, source, datagram)
         self._flush(now)
+        if discarded := self._udp.shed_backlog(now):
+            self._journal.limited(now, DaemonEvent.OVERLOADED, {"discarded": discarded})
 
     def _flush(self, now: float) -> None:
         core, out = self._core, self._core.out

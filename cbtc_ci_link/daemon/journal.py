@@ -14,7 +14,7 @@ from cbtc_ci_link.link.system import System
 from cbtc_ci_link.messages.layout import State
 
 QUIET_FOR = 5.0
-"""After a line about a rejection or a failed send, more of its kind are only counted for this many seconds."""
+"""After a `limited` line, such as a rejection, more of its kind are only counted for this many seconds."""
 
 _Key = tuple[str, object, object]
 

@@ -31,6 +31,7 @@ class DaemonEvent(StrEnum):
     DEVICE_CHANGED = "device_changed"
     SEND_FAILED = "send_failed"
     STALLED = "stalled"
+    OVERLOADED = "overloaded"
     LOG_DROPPED = "log_dropped"
     INTERNAL_ERROR = "internal_error"
 
@@ -40,7 +41,7 @@ _LEVELS: dict[str, int] = {
     DaemonEvent.INTERNAL_ERROR: logging.ERROR,
     **dict.fromkeys((EventName.LINK_SAFE, EventName.CHANNEL_DOWN, EventName.REJECTED), logging.WARNING),
     **dict.fromkeys((DaemonEvent.SEND_FAILED, DaemonEvent.STALLED, DaemonEvent.LOG_DROPPED), logging.WARNING),
-    **dict.fromkeys((DaemonEvent.FILE_WARNING, DaemonEvent.RUN_DIR_RESTORED), logging.WARNING),
+    **dict.fromkeys((DaemonEvent.FILE_WARNING, DaemonEvent.RUN_DIR_RESTORED, DaemonEvent.OVERLOADED), logging.WARNING),
     DaemonEvent.RELOAD_REFUSED: logging.ERROR,
 }
 _SYSLOG_PREFIXES = {logging.ERROR: b"<3>", logging.WARNING: b"<4>", logging.INFO: b"<6>"}

@@ -13,6 +13,7 @@ import sys
 import termios
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from math import inf
 from struct import Struct
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from cbtc_ci_link.daemon import StartError
 from cbtc_ci_link.health.channel import Channel
 from cbtc_ci_link.language import labelled, tr
 from cbtc_ci_link.link.settings import Address, Route
+from cbtc_ci_link.rssp.receiver import TOLERANCE_S
 from cbtc_ci_link.text import os_reason
 
 NO_CARD = -1
@@ -35,6 +37,7 @@ _ROOM_PER_PATH = 8192
 """The kernel doubles this, and charges about 2,300 bytes for a full frame."""
 _LEAST_RECEIVE_BUFFER = 2**19
 _SILENT_S = 2.0
+_MOST_BEHIND_S = TOLERANCE_S / 2
 _TRIES = 4
 
 
@@ -90,6 +93,7 @@ class Udp:
         self._ready = select.epoll()
         self._by_descriptor: dict[int, Port] = {}
         self._remotes: set[tuple[Address, tuple[str, int]]] = set()
+        self._behind_since = inf
 
     def serve(self, routes: Iterable[Route], dscp: int) -> None:
         """Have just the sockets that these routes need. Raises `StartError`, and then nothing has changed."""
@@ -157,9 +161,19 @@ class Udp:
                 return 0
         return number
 
+    def shed_backlog(self, now: float) -> int:
+        """Call after each `read`. Returns how many datagrams were discarded.
+
+        In a queue that never empties each frame is older than the last, until no SSR comes in time. A link that cannot
+        align makes more traffic than one that is up, so the queue would outlast its cause.
+        """
+        self._behind_since = min(self._behind_since, now) if self._ready.poll(0, 1) else inf
+        return self.discard_waiting() if now - self._behind_since >= _MOST_BEHIND_S else 0
+
     def discard_waiting(self) -> int:
-        discarded = 0
-        for port in self.ports.values():
+        discarded, self._behind_since = 0, inf
+        for descriptor, _ in self._ready.poll(0, len(self.ports)):
+            port = self._by_descriptor[descriptor]
             self._read_refusals(port)
             try:
                 for _ in range(5000):

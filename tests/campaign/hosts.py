@@ -157,6 +157,10 @@ class Udp:
             self._node.reads(datagram)
             yield datagram.route.remote, datagram.route.local, datagram.data, 0
 
+    def shed_backlog(self, now):
+        """`read` leaves none."""
+        return 0
+
     def discard_waiting(self):
         count = len(self._waiting)
         self._waiting.clear()

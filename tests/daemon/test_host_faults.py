@@ -104,6 +104,26 @@ def test_a_flood_of_junk_on_one_port_harms_nothing(linked):
     )
 
 
+SLOW_ON_JUNK = """
+import time
+from cbtc_ci_link.core import Core
+receive = Core.receive
+Core.receive = lambda *given: time.sleep(0.02 if given[-1] == b"junk" else 0) or receive(*given)
+"""
+
+
+def test_a_backlog_that_would_last_for_seconds_is_discarded_and_told(start, files):
+    x = start(files[0], command=patched(SLOW_ON_JUNK))
+    x.logs("started")
+    with socket.socket(type=socket.SOCK_DGRAM) as sock:
+        for _ in range(200):
+            sock.sendto(b"junk", address(x.data["neighbours"]["Y"]["local"]["I"]["A"]))
+    told = eventually(lambda: x.events("overloaded") or x.events("stalled"))[0]  # A busy host may hold it first.
+    assert (told["level"], told["discarded"] > 0) == ("warning", True)
+    start(files[1]).provide()
+    assert x.provide().sees("green")
+
+
 def _chatter(daemon):
     """Many log lines: a snapshot and a bad line in turn raise and clear an alarm each time."""
     with connect(daemon.provider_socket) as sock:
