@@ -24,7 +24,9 @@ class Failure(Exception):
 def words(english: str, chinese: str) -> str:
     """The program's own catalogues are of no use here: it is not installed yet, and may be damaged."""
     locale = next(filter(None, map(os.environ.get, ("LC_ALL", "LC_MESSAGES", "LANG"))), "C")
-    return chinese if locale.startswith("zh") else english
+    wishes = [] if locale.partition(".")[0] in ("C", "POSIX") else [*os.environ.get("LANGUAGE", "").split(":"), locale]
+    known = {"en": english, "zh": chinese}
+    return next((known[code] for wish in wishes if (code := wish[:2].lower()) in known), english)
 
 
 class Places:

@@ -1,7 +1,10 @@
 """Chinese for all that people read."""
 
+import os
 import re
+import runpy
 import shutil
+from unittest.mock import patch
 
 import pytest
 from wcwidth import wcswidth
@@ -12,6 +15,7 @@ from cbtc_ci_link.cli.layout import columns
 from cbtc_ci_link.core import Core
 from cbtc_ci_link.language import clauses, reworded, say, speaking, tr, wording
 from tests.support.bench import Bench
+from tests.support.shared import ROOT
 from tools import catalogues
 
 CHINESE = load_language("zh")
@@ -45,8 +49,10 @@ def test_the_catalogue_check_finds_each_kind_of_fault(tmp_path):
         ({"LANG": "de_DE.UTF-8"}, "en"),
     ],
 )
-def test_the_locale_chooses_the_language(environment, code):
-    assert language_of_locale(environment) == code
+def test_the_locale_chooses_the_language_of_the_program_and_of_its_installer(environment, code):
+    words = runpy.run_path(str(ROOT / "installer/install.py"))["words"]
+    with patch.dict(os.environ, environment, clear=True):
+        assert (language_of_locale(environment), words("en", "zh")) == (code, code)
 
 
 @pytest.mark.parametrize(
