@@ -131,7 +131,7 @@ class LinkHealth:
         if rejection.reason is Reason.ILLEGAL_VALUE:
             self._illegal, self._illegal_at = [rejection.received], now
         self._tell(EventName.REJECTED, **where, **rejection_fields(rejection))
-        self.deadline = min(self.deadline, now + self._situation.period_s)
+        self.deadline = min(self.deadline, now + self._review_s)
 
     def why_safe(self, now: float) -> Finding:
         if self.agreement in _WITHHELD:
@@ -175,8 +175,12 @@ class LinkHealth:
         if holding or self.alarms.active:
             self.alarms.hold(now, holding)
         if holding or self.state is LinkState.SAFE:
-            deadline = min(deadline, now + self._situation.period_s)
+            deadline = min(deadline, now + self._review_s)
         self.deadline = deadline
+
+    @property
+    def _review_s(self) -> float:
+        return min(self._situation.review_s, self._timeout_s / 2)
 
     @property
     def _far_period_s(self) -> float:

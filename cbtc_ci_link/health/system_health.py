@@ -61,6 +61,7 @@ class SystemHealth:
         for given in settings.links:
             kept = old.pop(given.name) if given.name in old and old[given.name].settings == given else None
             self.links[given.name] = kept or LinkHealth(now, given, self.situation, self._notices)
+        self.situation.link_count = len(self.links)
         for link in old.values():
             link.alarms.hold(now, {})
         self.paths: dict[Route, tuple[LinkHealth | None, Channel]] = {

@@ -6,10 +6,15 @@ import pytest
 
 from cbtc_ci_link.core import Core
 from cbtc_ci_link.health.findings import Cause, found
+from cbtc_ci_link.health.link_health import LinkHealth
+from cbtc_ci_link.health.notices import Notices
+from cbtc_ci_link.health.system_health import SystemHealth
+from cbtc_ci_link.link.events import CycleBegan
+from cbtc_ci_link.rssp.frames import Role
 from tests.support.bench import Bench
 from tests.support.reference import sealed
 from tests.support.stage import Stage
-from tests.support.stations import DEVICES, changed, pair
+from tests.support.stations import DEVICES, changed, pair, settings_of
 
 X, Y = pair()
 OURS = X["neighbours"]["Y"]["local"]["I"]
@@ -210,3 +215,16 @@ def test_a_step_in_the_delay_is_no_other_period():
     stage = Stage([X, Y]).run(10)
     stage.delay = lambda datagram: 1 if datagram.sender is stage.YI.node else 0
     assert stage.run(20).XI.times("alarm_raised") == []
+
+
+def test_a_large_station_that_is_cut_off_has_every_alarm_on_time_without_reviewing_each_link_each_cycle(monkeypatch):
+    (settings,) = settings_of(X)
+    links = tuple(replace(settings.links[0], name=f"N{index}") for index in range(1000))
+    health = SystemHealth(0, replace(settings, links=links), Role.MAIN, Notices())
+    review, reviews = LinkHealth.review, []
+    monkeypatch.setattr(LinkHealth, "review", lambda link, now: reviews.append(now) or review(link, now))
+    for cycle in range(25):
+        health.observe(cycle / 4, CycleBegan(True, 0))
+    assert {at for link in health.links.values() for at in link.alarms.raised_at.values()} == {3}
+    assert {len(link.alarms.active) for link in health.links.values()} == {3}  # Two channels and the link.
+    assert 2000 <= sum(now > 3 for now in reviews) <= 3000
