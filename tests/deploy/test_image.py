@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -40,7 +41,9 @@ def podman(debian, bundle, tmp_path_factory):
         return subprocess.run(command, capture_output=True, text=True, timeout=120)
 
     yield podman
-    podman("rm", "--force", "--all")
+    podman("rm", "--force", "Y")  # It uses the network of X, which cannot go before it.
+    removed = podman("rm", "--force", "--all")
+    assert (removed.returncode, str(folder) in Path("/proc/mounts").read_text()) == (0, False), removed.stderr
     shutil.rmtree(folder, ignore_errors=True)
 
 
