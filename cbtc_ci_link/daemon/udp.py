@@ -91,6 +91,8 @@ class Udp:
         self.refusals: dict[tuple[Address, tuple[str, int]], Refusal] = {}
         """The newest for each local and remote address."""
         self._ready = select.epoll()
+        self._any_ready = select.poll()  # Asking `_ready` itself would send a socket to the back of its queue.
+        self._any_ready.register(self._ready, select.POLLIN)
         self._by_descriptor: dict[int, Port] = {}
         self._remotes: set[tuple[Address, tuple[str, int]]] = set()
         self._behind_since = inf
@@ -167,7 +169,7 @@ class Udp:
         In a queue that never empties each frame is older than the last, until no SSR comes in time. A link that cannot
         align makes more traffic than one that is up, so the queue would outlast its cause.
         """
-        self._behind_since = min(self._behind_since, now) if self._ready.poll(0, 1) else inf
+        self._behind_since = min(self._behind_since, now) if self._any_ready.poll(0) else inf
         return self.discard_waiting() if now - self._behind_since >= _MOST_BEHIND_S else 0
 
     def discard_waiting(self) -> int:
