@@ -32,8 +32,9 @@ class StatusServer:
 
     async def _serve(self, connection: socket.socket) -> None:
         loop = asyncio.get_running_loop()
+        status = self._status()
         with contextlib.suppress(OSError):
-            for piece in _pieces(self._status()):
+            for piece in _pieces(status):
                 async with asyncio.timeout(_PATIENCE):
                     await loop.sock_sendall(connection, piece)
                 await asyncio.sleep(0)
