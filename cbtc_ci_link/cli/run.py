@@ -4,7 +4,6 @@ import os
 import signal
 import sys
 from argparse import Namespace
-from collections.abc import Callable
 
 from cbtc_ci_link.cli.errors import Failure
 from cbtc_ci_link.config.problems import FileError, Problem
@@ -14,13 +13,13 @@ from cbtc_ci_link.language import say
 
 def main(arguments: Namespace) -> int:
     # Before the slow imports: a stop is clean at any moment, and a reload waits until there is something to reload.
-    _exit_when_stopped(lambda: None)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: os._exit(0))
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     from cbtc_ci_link.daemon.reading import FirstReading, Refused
 
     try:
         reading = FirstReading(arguments.file, arguments.system)
-        _exit_when_stopped(reading.child.kill)
         from cbtc_ci_link.daemon.run_dir import default_run_dir
         from cbtc_ci_link.daemon.service import serve
         from cbtc_ci_link.providers.loading import HOSTED, load
@@ -43,8 +42,3 @@ def main(arguments: Namespace) -> int:
     except StartError as error:
         raise Failure(error) from None
     os._exit(status)  # A normal exit would wait for any thread that a provider left hanging.
-
-
-def _exit_when_stopped(first: Callable[[], object]) -> None:
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: (first(), os._exit(0)))

@@ -2,6 +2,7 @@
 
 import contextlib
 import copyreg
+import ctypes
 import gc
 import io
 import os
@@ -16,6 +17,8 @@ from cbtc_ci_link.messages.tables import MessageType, Profile
 
 _TABLES = {id(table): table for profile in PROFILES.values() for table in (profile, *profile.types)}
 """They are compared by identity, and a forked child has them at the same addresses."""
+_PR_SET_PDEATHSIG = 1
+_prctl = ctypes.CDLL(None).prctl
 
 
 class ChildFailed(Exception):
@@ -26,9 +29,11 @@ class Child:
     def __init__(self, work: Callable[[int], Iterable[object]]) -> None:
         """`work` runs in the child, and is told the descriptor that it must leave open. Raises `OSError`."""
         self._reader, writer = os.pipe()
+        parent = os.getpid()
         try:
-            self._pid: int | None = os.fork()
+            self._pid = os.fork()
             if self._pid == 0:
+                end_with(parent, signal.SIGKILL)
                 os.close(self._reader)
                 _answer(work, writer)
         except OSError:
@@ -41,15 +46,16 @@ class Child:
         """Returns when the child has ended. Each part is unpacked only when asked for, or raises `ChildFailed`."""
         with open(self._reader, "rb") as pipe:
             data = pipe.read()
-        pid, self._pid = self._pid, None
         with contextlib.suppress(ChildProcessError):  # Whoever started us may have left SIGCHLD ignored.
-            os.waitpid(pid or 0, 0)
+            os.waitpid(self._pid, 0)
         return _parts(io.BytesIO(data))
 
-    def kill(self) -> None:
-        if self._pid:
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(self._pid, signal.SIGKILL)
+
+def end_with(parent: int, number: signal.Signals) -> None:
+    """For a process just forked from the parent's main thread: it gets this signal however the parent ends."""
+    _prctl(_PR_SET_PDEATHSIG, number)
+    if os.getppid() != parent:
+        os._exit(0)
 
 
 def _parts(stream: io.BytesIO) -> Iterator[Any]:

@@ -39,13 +39,13 @@ class FirstReading:
     def __init__(self, path: Path, system: str | None) -> None:
         self._path = path
         try:
-            self.child = Child(lambda _: answer(path, system, program_digest(), ()))
+            self._child = Child(lambda _: answer(path, system, program_digest(), ()))
         except OSError as error:
             raise StartError(no_child(path, error)) from None
 
     def wait(self) -> Job:
         """Raises `Refused` and `StartError`."""
-        parts = self.child.wait()
+        parts = self._child.wait()
         try:
             job, count, complaints = next(parts)
             if job is None:

@@ -44,10 +44,26 @@ def test_the_daemon_never_loads_the_parser_and_leaves_no_child(start, files):
     assert ("uvloop" in libraries, "pydantic" in libraries, children(x.process)) == (True, False, [])
 
 
-def test_a_stop_while_the_file_is_read_ends_the_child_too(waiting):
+ENDINGS = pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, 0), (signal.SIGKILL, -signal.SIGKILL)])
+
+
+@ENDINGS
+def test_a_stop_while_the_file_is_read_ends_the_child_too(waiting, number, status):
     daemon, child = waiting
-    daemon.terminate()
-    assert (daemon.wait(15), eventually(lambda: has_ended(child))) == (0, True)
+    daemon.send_signal(number)
+    assert (daemon.wait(15), eventually(lambda: has_ended(child))) == (status, True)
+
+
+@ENDINGS
+def test_a_stop_during_a_reload_ends_the_child_too(start, files, number, status):
+    x = start(files[0])
+    x.logs("started")
+    x.file.unlink()
+    os.mkfifo(x.file)
+    x.process.send_signal(signal.SIGHUP)
+    (child,) = eventually(lambda: children(x.process))
+    x.process.send_signal(number)
+    assert (x.process.wait(15), eventually(lambda: has_ended(child))) == (status, True)
 
 
 def test_a_child_that_is_killed_fails_the_start_with_a_reason(waiting):
