@@ -53,6 +53,7 @@ async def _run(directory: Path, seconds: float | None, monitor: bool) -> None:
             telling.result()
     finally:
         telling.cancel()
+        await asyncio.wait([telling])  # It may be in the middle of starting a process.
         await story.close()
 
 

@@ -2,15 +2,14 @@
 
 import asyncio
 import contextlib
-import ctypes
+import os
 import signal
 import sys
 from asyncio.subprocess import PIPE, Process
+from functools import partial
 
+from cbtc_ci_link.daemon.child import end_with
 from cbtc_ci_link.language import current_language
-
-_PR_SET_PDEATHSIG = 1
-_prctl = ctypes.CDLL(None).prctl
 
 
 class Children:
@@ -23,9 +22,9 @@ class Children:
             *(sys.executable, "-m", "cbtc_ci_link", *map(str, arguments), "--lang", current_language().code),
             stdout=PIPE,
             process_group=0,
-            preexec_fn=lambda: _prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
+            preexec_fn=partial(end_with, os.getpid(), signal.SIGTERM),
         )
-        self._all = [child for child in self._all if child.returncode is None] + [process]
+        self._all = [child for child in self._all if not _is_over(child)] + [process]
         return process
 
     async def stop(self) -> None:
@@ -33,4 +32,9 @@ class Children:
             with contextlib.suppress(ProcessLookupError):
                 process.terminate()
         for process in self._all:
-            await process.wait()
+            await process.communicate()
+
+
+def _is_over(process: Process) -> bool:
+    """Its output can end after it, and must be closed before the loop is."""
+    return process.returncode is not None and process.stdout is not None and process.stdout.at_eof()

@@ -1,5 +1,6 @@
 """The installed package and the systemd units."""
 
+import asyncio
 import os
 import re
 import subprocess
@@ -10,6 +11,7 @@ import pytest
 
 import cbtc_ci_link.client
 import cbtc_ci_link.providers
+from cbtc_ci_link.demo.processes import Children
 from tests.support.processes import COMMAND, cli, eventually
 from tests.support.shared import ROOT
 from tests.support.tools import missing, tool
@@ -66,9 +68,25 @@ def test_an_interrupted_demo_leaves_nothing_running(directory, how):
     eventually(lambda: not processes_naming(directory))
 
 
-def test_the_demo_stops_after_the_seconds_given():
-    result = cli("demo", "--seconds", "1")
+@pytest.mark.parametrize(
+    "seconds", [1, *(pytest.param(hundredths / 100, marks=pytest.mark.long) for hundredths in range(1, 100, 3))]
+)
+def test_the_demo_stops_after_the_seconds_given(directory, seconds):
+    result = cli("demo", "--seconds", seconds, env=os.environ | {"TMPDIR": str(directory)})
     assert (result.returncode, result.stderr, "Network A" in result.stdout) == (0, "", False)
+    assert (processes_naming(directory), list(directory.iterdir())) == ([], [])
+
+
+async def test_the_demo_waits_for_whatever_still_holds_the_output_of_a_child(directory, monkeypatch):
+    (program := directory / "program").write_text("#!/bin/sh\n(sleep 0.3; echo late) &\n")
+    program.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(program))
+    children, started = Children(), []
+    for _ in range(2):
+        started.append(await children.start())
+        await asyncio.to_thread(eventually, lambda: started[-1].returncode is not None)
+    await children.stop()
+    assert [process.stdout.at_eof() for process in started] == [True, True]
 
 
 @pytest.mark.parametrize("unit", sorted(path.name for path in (ROOT / "systemd").glob("*.service")))
