@@ -109,7 +109,7 @@ class Wire:
     def _send(self, tester: Tester, now: float) -> None:
         for route, datagram in tester.out:
             system = self._owners[route]
-            if error := system.udp.send(now, system.channels[route], datagram):
+            if error := system.networks.send(now, system.channels[route], datagram):
                 system.networks.send_errors[system.channels[route]] = error
         tester.out.clear()
 

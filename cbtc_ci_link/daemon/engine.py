@@ -179,7 +179,7 @@ class Engine:
         outdated = boottime() - now > self._period_s  # The process was held between making the frame and here.
         for route in routes:
             channel = self._core.health.paths[route][1]
-            if error := errno.ETIME if outdated else self._udp.send(now, channel, datagram):
+            if error := errno.ETIME if outdated else self._networks.send(now, channel, datagram):
                 channel.dropped += 1
                 channel.send_error, self._networks.send_errors[channel] = send_error_text(error), error
                 fields = {"reason": channel.send_error, "local": str(route.local), "remote": str(route.remote)}

@@ -20,6 +20,7 @@ from cbtc_ci_link.text import os_reason
 _REFUSAL_LASTS_S = 5.0
 """ARP gives up every 3 s, and other hosts limit their ICMP errors to about one a second."""
 _CROSSING_LASTS_S = 2.0
+_SILENT_S = 2.0
 _PORT_UNREACHABLE, _PROHIBITED = 3, (9, 10, 13)
 _SEND_ERRORS = {
     errno.EAGAIN: mark("the send buffer is full"),
@@ -44,6 +45,8 @@ class Networks:
         self._host = Cards()
         self._crossings: dict[Channel, tuple[float, int]] = {}
         self._obstructed: set[Channel] = set()
+        self._hops: dict[tuple[str | None, str], Finding | None] = {}
+        self._unanswered = cache(unanswered_arp)
 
     def serve(self, routes: Iterable[Route], interfaces: Mapping[Network, str]) -> None:
         """`interfaces` has a card's name or `ANY_CARD`; a network that it leaves out uses its addresses' cards."""
@@ -61,6 +64,18 @@ class Networks:
         self._shared: Finding | None = None
         self._follow_cards()
 
+    def send(self, now: float, channel: Channel, datagram: bytes) -> int:
+        """Send now or never. Returns 0, or the number of the error.
+
+        Frames to a dead host wait for ARP in the socket's buffer, so half of it is kept for the hosts that answer ARP.
+        Silence alone must not hold a frame back: a neighbour that returns is heard only after an exchange.
+        """
+        route = channel.route
+        silent = now - channel.heard_at > _SILENT_S
+        if silent and self._udp.ports[route.local].is_half_full() and self._unreachable(route):
+            return errno.EBUSY
+        return self._udp.send(route, datagram)
+
     def crossed(self, now: float, channel: Channel, card: int) -> None:
         """A datagram of this channel came by another card."""
         self._crossings[channel] = now, card
@@ -73,9 +88,9 @@ class Networks:
         for key in [key for key, refusal in refusals.items() if now - refusal.at >= _REFUSAL_LASTS_S]:
             del refusals[key]
         self._crossings = {c: seen for c, seen in self._crossings.items() if now - seen[0] < _CROSSING_LASTS_S}
+        self._hops.clear()
+        self._unanswered.cache_clear()
         if refusals or self.send_errors or self._crossings or self._obstructed or self.unsettled:
-            self._hops: dict[tuple[str | None, str], Finding | None] = {}
-            self._unanswered = cache(unanswered_arp)
             for channel in channels:
                 channel.obstacle = self._obstacle(channel)
             self._obstructed = {channel for channel in channels if channel.obstacle}
@@ -153,7 +168,7 @@ class Networks:
         refusal = self._udp.refusals.get((route.local, route.remote))
         if refusal and (finding := self._refused(route, refusal)):
             return finding
-        if (refusal or error in _WAITING) and (finding := self._unreachable(card and card.name, route.remote.host)):
+        if (refusal or error in _WAITING) and (finding := self._unreachable(route)):
             return finding
         return found(Cause.SEND_FAILS, local=route.local, error=send_error_text(error)) if error else None
 
@@ -167,7 +182,10 @@ class Networks:
             None if refusal.by in self._holders else found(Cause.ROUTER_REFUSES, by=refusal.by, host=route.remote.host)
         )
 
-    def _unreachable(self, card: str | None, host: str) -> Finding | None:
+    def _unreachable(self, route: Route) -> Finding | None:
+        """Why its datagrams wait for ARP, if they do. Looked up once from one survey to the next."""
+        held_to = self._cards.get((route.network, route.local.host))
+        card, host = held_to.name if isinstance(held_to, Card) else None, route.remote.host
         if (card, host) not in self._hops:
             hop = next_hop(card, host)
             if hop is None:  # Held to a card without a route, Linux tries the cable.

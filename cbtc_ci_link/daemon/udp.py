@@ -19,7 +19,6 @@ from typing import NamedTuple
 
 from cbtc_ci_link.clocks import boottime
 from cbtc_ci_link.daemon import StartError
-from cbtc_ci_link.health.channel import Channel
 from cbtc_ci_link.language import labelled, tr
 from cbtc_ci_link.link.settings import Address, Route
 from cbtc_ci_link.rssp.receiver import TOLERANCE_S
@@ -36,7 +35,6 @@ _EXTENDED_ERROR = Struct("=IBBB9x4x4s")
 _ROOM_PER_PATH = 8192
 """The kernel doubles this, and charges about 2,300 bytes for a full frame."""
 _LEAST_RECEIVE_BUFFER = 2**19
-_SILENT_S = 2.0
 _MOST_BEHIND_S = TOLERANCE_S / 2
 _TRIES = 4
 
@@ -56,7 +54,7 @@ class Port:
         self.address = address
         self.card = 0
         """The number of the card that its datagrams must leave and arrive by; 0 for any."""
-        self.share = 0
+        self._half_buffer = 0
         try:
             self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
             self.socket.setsockopt(socket.IPPROTO_IP, _IP_FREEBIND, 1)  # The address may not be up yet.
@@ -82,7 +80,11 @@ class Port:
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, users * _ROOM_PER_PATH)
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, max(users * _ROOM_PER_PATH, _LEAST_RECEIVE_BUFFER))
         self.socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, dscp << 2)
-        self.share = self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF) // 2
+        self._half_buffer = self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF) // 2
+
+    def is_half_full(self) -> bool:
+        """Of datagrams that have not left yet."""
+        return int.from_bytes(fcntl.ioctl(self.socket, termios.TIOCOUTQ, bytes(4)), sys.byteorder) > self._half_buffer
 
 
 class Udp:
@@ -143,15 +145,11 @@ class Udp:
                 continue
             yield port.address, source, datagram, 0 if card == port.card else card
 
-    def send(self, now: float, channel: Channel, datagram: bytes) -> int:
+    def send(self, route: Route, datagram: bytes) -> int:
         """Send now or never. Returns 0, or the number of the error."""
-        route = channel.route
         port = self.ports[route.local]
         if port.card == NO_CARD:
             return errno.ENODEV
-        # Frames to a dead host wait for ARP in the socket's buffer. Keep half of it for the hosts that answer.
-        if now - channel.heard_at > _SILENT_S and _queued(port.socket) > port.share:
-            return errno.EBUSY
         for _ in range(_TRIES):  # The error may be an earlier datagram's, which the kernel reports to whoever is next.
             try:
                 port.socket.sendto(datagram, route.remote)
@@ -198,7 +196,3 @@ class Udp:
                     if icmp_type == 3:  # Destination unreachable
                         self.refusals[port.address, remote] = Refusal(boottime(), code, socket.inet_ntoa(by))
         return True
-
-
-def _queued(sock: socket.socket) -> int:
-    return int.from_bytes(fcntl.ioctl(sock, termios.TIOCOUTQ, bytes(4)), sys.byteorder)

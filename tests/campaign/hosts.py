@@ -136,6 +136,10 @@ class Timer:
 
 
 class Udp:
+    """Also the networks, whose cards never fail."""
+
+    unsettled, send_errors = False, ()
+
     def __init__(self, rig, node):
         self._rig, self._node, self._waiting = rig, node, deque()
 
@@ -169,13 +173,14 @@ class Udp:
     def send(self, now, channel, data):
         self._rig.transmit(Datagram(self._node, channel.route, data))
 
+    def survey(self, now, channels):
+        return {}
+
 
 class Mute:
-    """The log, systemd and the host's cards."""
-
-    unsettled, send_errors = False, ()
+    """The log and systemd."""
 
     def tell(self, *arguments, **fields):
         pass
 
-    tell_all = send = survey = tell
+    tell_all = send = tell

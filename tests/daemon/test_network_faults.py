@@ -2,6 +2,7 @@
 
 import subprocess
 import time
+from itertools import product
 
 import pytest
 
@@ -33,16 +34,29 @@ FULL |= {"signals": ["S1"], "vendor_data": {"max_bytes": 8}}
 
 
 def test_a_far_system_gone_from_arp_does_not_starve_the_one_that_shares_its_socket(lab):
-    """Y's system II has no address, so ARP for it never ends. The kernel is told to hold frames for it for long."""
+    """No system II has an address, so ARP for it never ends. The kernel is told to hold frames for it for long.
+
+    Y starts when X's buffer is already half full, and later both are silent to each other with theirs half full.
+    """
     lab.cable("A")
-    for setting in ("mcast_solicit=100", "unres_qlen_bytes=10000000"):
-        lab.run("X", f"sysctl -qw net.ipv4.neigh.netA.{setting}")
-    x_file, y_file = pair((1, 2), hosts=host, timeout_ms=1000, send=FULL, receive=FULL)
-    x, y = lab.start(x_file), lab.start(y_file)
+    for station, setting in product("XY", ("mcast_solicit=100", "unres_qlen_bytes=10000000")):
+        lab.run(station, f"sysctl -qw net.ipv4.neigh.netA.{setting}")
+    x_file, y_file = pair((2, 2), hosts=host, timeout_ms=1000, send=FULL, receive=FULL)
+
+    def drops_for_system_ii(daemon, count):
+        wanted = daemon.link()["channels"][2]["dropped"] + count
+        eventually(lambda: daemon.link()["channels"][2]["dropped"] >= wanted)
+
+    drops_for_system_ii(x := lab.start(x_file), 1)
+    y = lab.start(y_file)
     since = max(x.provider.first()["at"], y.provider.first()["at"])
-    before = x.link()["channels"][0]["dropped"]
-    eventually(lambda: x.link()["channels"][2]["dropped"] > 20)
-    assert (x.link()["channels"][0]["dropped"], y.provider.states(since)) == (before, {"up"})
+    drops_for_system_ii(y, 8)
+    assert x.provider.states(since) == y.provider.states(since) == {"up"}
+    lab.drop("X", "meta l4proto udp"), lab.drop("Y", "meta l4proto udp")
+    drops_for_system_ii(x, 12)
+    lab.drop("X"), lab.drop("Y")
+    x.provider.sees("green"), y.provider.sees("green")
+    assert [daemon.link()["channels"][0]["dropped"] for daemon in (x, y)] == [0, 0]
 
 
 def test_a_full_send_buffer_drops_frames_and_none_leaves_later(lab):
