@@ -119,9 +119,7 @@ class Story:
         self._networks.close()
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
-        task = asyncio.create_task(work)
-        self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
+        self._tasks.add(asyncio.create_task(work))
 
     def _act(self, text: str) -> None:
         self._log.clear()
@@ -148,6 +146,9 @@ class Story:
     async def _until(self, what: str, holds: Callable[[], bool]) -> None:
         deadline = time.monotonic() + _PATIENCE
         while not holds():
+            for task in [task for task in self._tasks if task.done()]:
+                self._tasks.remove(task)
+                task.result()  # Its error is the story's.
             if time.monotonic() > deadline:
                 raise StoryFailed(
                     tr("the daemons' logs did not show {what} within {seconds:.0f} s", what=what, seconds=_PATIENCE)

@@ -62,10 +62,18 @@ def test_an_interrupted_demo_leaves_nothing_running(directory, how):
     ) as demo:
         assert any(b"Open http://127.0.0.1:" in line for line in demo.stdout)
         assert any(b"link_up" in line for line in demo.stdout)
-        assert len(processes_naming(directory)) == 5
+        eventually(lambda: len(processes_naming(directory)) == 5)  # A daemon that is still starting is two.
         getattr(demo, how)()
         assert demo.wait(10) == (0 if how == "terminate" else -9)
     eventually(lambda: not processes_naming(directory))
+
+
+def test_a_demo_whose_reader_has_left_ends_without_a_traceback(directory):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*COMMAND, "demo"], env=os.environ | {"TMPDIR": str(directory)}, **pipes) as demo:
+        assert any(b"Two stations start" in line for line in demo.stdout)
+        demo.stdout.close()
+        assert (demo.stderr.read(), demo.wait(), processes_naming(directory)) == (b"", 1, [])
 
 
 @pytest.mark.parametrize(
