@@ -16,6 +16,11 @@ def reload(daemon, data):
     return cli("reload", "--run-dir", daemon.run_dir)
 
 
+def reloaded(daemon):
+    """The file is read at a low priority, for which the daemon allows a minute."""
+    return eventually(lambda: daemon.events("reloaded"), 60)[0]
+
+
 def with_z(data, **more):
     local, remote = ({"I": {n: f"127.0.0.1:{free_ports(1)[0]}" for n in "AB"}} for _ in range(2))
     return changed(data, "neighbours.Z", data["neighbours"]["Y"] | {"id": 3, "local": local, "remote": remote} | more)
@@ -52,7 +57,7 @@ def test_a_changed_link_passes_through_the_safe_side_on_sighup(linked):
     write(x.file, changed(x.data, "neighbours.Y.receive.sections", ["G1", "G9"]))
     since = time.monotonic()
     x.process.send_signal(signal.SIGHUP)
-    assert x.logs("reloaded")["changed"] == ["Y"]
+    assert reloaded(x)["changed"] == ["Y"]
     safe = x.provider.first(since, "safe")
     assert list(safe["receive"]["sections"]) == list(safe["safe_side"]["receive"]["sections"]) == ["G1", "G9"]
     assert "G9" in x.provider.sees("green")["receive"]["sections"]
@@ -104,7 +109,7 @@ def test_a_sighup_while_the_daemon_starts_does_not_end_it(start, files):
 
     eventually(blocks_sighup)
     x.process.send_signal(signal.SIGHUP)
-    assert x.logs("reloaded")["changed"] == []
+    assert reloaded(x)["changed"] == []
 
 
 def test_reload_without_a_daemon_fails_plainly(directory):
