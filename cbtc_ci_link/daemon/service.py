@@ -74,6 +74,10 @@ def _prepare_process() -> None:
     sys.setswitchinterval(_GIL_TURN_S)
 
 
+def _space_collections(job: Job) -> None:
+    gc.set_threshold(max(gc.get_threshold()[0], _NEW_OBJECTS_PER_LINK * len(job.settings.links)))
+
+
 def _draw_cycle() -> int:
     return FIRST_CYCLES[int.from_bytes(os.urandom(8)) % len(FIRST_CYCLES)]
 
@@ -143,7 +147,7 @@ class _Service:
         self._sockets.listen([*listeners, *([self._host.listener] if isinstance(self._host, SocketHost) else ())])
         self._core.begin(boottime())
         gc.freeze()  # All that exists by now lasts for good, and a full collection over it would hold up a cycle.
-        gc.set_threshold(max(gc.get_threshold()[0], _NEW_OBJECTS_PER_LINK * len(self._job.settings.links)))
+        _space_collections(self._job)
         gc.enable()
         self._log.tell(
             DaemonEvent.STARTED,
@@ -164,6 +168,7 @@ class _Service:
         return self._engine.status() | {"provider_connected": connected}
 
     def _apply(self, job: Job) -> None:
+        _space_collections(job)
         self._udp.serve(job.routes, job.dscp)
         self._networks.serve(job.routes, job.interfaces)
         self._engine.reconfigure(job.settings)
