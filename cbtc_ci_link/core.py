@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cbtc_ci_link.health.notices import Notices
-from cbtc_ci_link.health.status import link_status, system_status
+from cbtc_ci_link.health.status import in_words, link_status, system_status
 from cbtc_ci_link.health.system_health import SystemHealth
 from cbtc_ci_link.link.events import Event, Sent, Transmit, Update
 from cbtc_ci_link.link.settings import Address, SystemSettings
@@ -78,6 +78,7 @@ class Core:
             self.health.review(now, now)
 
     def status(self, now: float) -> dict[str, Any]:
+        """All of it is as of `now`, but `alarms` and `neighbours` (as pairs) are iterators, worded one at a time."""
         cycle = self.kernel.clock.cycle(now)
         neighbours, twins = {}, self.health.twin.link_states(now) if self.health.twin else {}
         for link in self.kernel.links:
@@ -90,7 +91,8 @@ class Core:
                 "receive": received,
             }
         counter = {"cycle": cycle, "cycle_began": self.kernel.clock.began(cycle)}
-        return system_status(self.health, now) | counter | {"neighbours": neighbours}
+        worded = ((name, in_words(link)) for name, link in neighbours.items())
+        return system_status(self.health, now) | counter | {"neighbours": worded}
 
     def _take(self, now: float, events: Iterable[Event]) -> None:
         for event in events:

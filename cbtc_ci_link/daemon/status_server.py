@@ -17,6 +17,7 @@ _dumps = json.JSONEncoder().encode
 
 class StatusServer:
     def __init__(self, status: Callable[[], dict[str, Any]]) -> None:
+        """`status` has the shape of `Core.status`."""
         self._status = status
         self._clients: dict[asyncio.Task[None], None] = {}
 
@@ -41,12 +42,22 @@ class StatusServer:
 
 
 def _pieces(status: dict[str, Any]) -> Iterator[bytes]:
-    """A few neighbours at a time, so that a large station's cycle is not held up."""
-    neighbours = status.pop("neighbours")
-    text = _dumps(status)[:-1] + ', "neighbours": {'
-    for index, (name, link) in enumerate(neighbours.items()):
-        if len(text) >= _PIECE_SIZE:
-            yield text.encode()
-            text = ""
-        text += f"{', ' if index else ''}{_dumps(name)}: {_dumps(link)}"
-    yield text.encode() + b"}}\n"
+    """A few alarms or neighbours at a time, so that a large station's cycle is not held up."""
+    piece = ""
+    for text in _texts(status):
+        if len(piece) >= _PIECE_SIZE:
+            yield piece.encode()
+            piece = ""
+        piece += text
+    yield piece.encode()
+
+
+def _texts(status: dict[str, Any]) -> Iterator[str]:
+    alarms, neighbours = status.pop("alarms"), status.pop("neighbours")
+    yield _dumps(status)[:-1] + ', "alarms": ['
+    for index, alarm in enumerate(alarms):
+        yield f"{', ' if index else ''}{_dumps(alarm)}"
+    yield '], "neighbours": {'
+    for index, (name, link) in enumerate(neighbours):
+        yield f"{', ' if index else ''}{_dumps(name)}: {_dumps(link)}"
+    yield "}}\n"

@@ -1,9 +1,14 @@
-"""Health as plain data: its part of what `status --json` prints."""
+"""Health as plain data: its part of what `status --json` prints.
 
+The facts are taken at one moment. Putting them into words costs far more, so that is left until each is asked for.
+"""
+
+from itertools import starmap
 from typing import Any
 
-from cbtc_ci_link.health.alarms import Alarm, Alarms
+from cbtc_ci_link.health.alarms import Alarm
 from cbtc_ci_link.health.channel import Channel
+from cbtc_ci_link.health.findings import Finding
 from cbtc_ci_link.health.link_health import LinkHealth
 from cbtc_ci_link.health.system_health import SystemHealth
 from cbtc_ci_link.health.words import sentence
@@ -13,7 +18,8 @@ from cbtc_ci_link.link.events import LinkState
 
 def system_status(health: SystemHealth, now: float) -> dict[str, Any]:
     settings, twin = health.settings, health.twin
-    alarms = [health.alarms, *(link.alarms for link in health.links.values())]
+    owners = [health.alarms, *(link.alarms for link in health.links.values())]
+    alarms = [(alarm, why, now - owner.raised_at[alarm]) for owner in owners for alarm, why in owner.active.items()]
     status = {
         "station": settings.name,
         "system": settings.system,
@@ -24,7 +30,7 @@ def system_status(health: SystemHealth, now: float) -> dict[str, Any]:
         "missed_cycles": health.missed_cycles,
         "provider": "up" if health.has_snapshot else "lost",
         "rejected": dict(health.rejected),
-        "alarms": [_alarm(owner, alarm, now) for owner in alarms for alarm in owner.active],
+        "alarms": starmap(_alarm, alarms),
         "twin": None,
     }
     if twin:
@@ -34,17 +40,16 @@ def system_status(health: SystemHealth, now: float) -> dict[str, Any]:
     return status
 
 
-def _alarm(owner: Alarms, alarm: Alarm, now: float) -> dict[str, Any]:
-    fields = alarm.describe(owner.active[alarm])
-    return fields | {"detail_wording": wording(fields["detail"]), "for_s": round(now - owner.raised_at[alarm], 3)}
+def _alarm(alarm: Alarm, why: Finding, for_s: float) -> dict[str, Any]:
+    fields = alarm.describe(why)
+    return fields | {"detail_wording": wording(fields["detail"]), "for_s": round(for_s, 3)}
 
 
 def link_status(link: LinkHealth, now: float) -> dict[str, Any]:
-    diagnosis = sentence(link.why_safe(now)) if link.state is LinkState.SAFE else None
+    """For `in_words` to finish."""
     return {
         "state": link.state,
-        "diagnosis": diagnosis,
-        "diagnosis_wording": diagnosis and wording(diagnosis),
+        "diagnosis": link.why_safe(now) if link.state is LinkState.SAFE else None,
         "profile": link.settings.receive.profile.name,
         "timeout_ms": link.settings.timeout_ms,
         "overrides": link.overrides,
@@ -56,6 +61,11 @@ def link_status(link: LinkHealth, now: float) -> dict[str, Any]:
         "ssr_sent": link.ssr_sent,
         "channels": [{**_channel(c, c.up), "role": c.role if c.up else None} for c in link.channels],
     }
+
+
+def in_words(link: dict[str, Any]) -> dict[str, Any]:
+    diagnosis = link["diagnosis"] and sentence(link["diagnosis"])
+    return link | {"diagnosis": diagnosis, "diagnosis_wording": diagnosis and wording(diagnosis)}
 
 
 def _channel(channel: Channel, up: bool) -> dict[str, Any]:

@@ -228,3 +228,11 @@ def test_a_large_station_that_is_cut_off_has_every_alarm_on_time_without_reviewi
     assert {at for link in health.links.values() for at in link.alarms.raised_at.values()} == {3}
     assert {len(link.alarms.active) for link in health.links.values()} == {3}  # Two channels and the link.
     assert 2000 <= sum(now > 3 for now in reviews) <= 3000
+
+
+def test_a_status_that_is_put_into_words_later_still_tells_of_its_own_moment():
+    bench = Bench().run(30, main=None, standby=None)
+    then, kept = bench.status(), bench.core.status(bench.now)
+    assert ("link_safe" in bench.alarms(), "nothing arrives" in then["neighbours"]["Y"]["diagnosis"]) == (True, True)
+    assert (bench.run(10).state, "link_safe" in bench.alarms()) == ("up", False)
+    assert (list(kept["alarms"]), dict(kept["neighbours"])) == (then["alarms"], then["neighbours"])

@@ -66,7 +66,8 @@ class Observed:
         return self.latest.state
 
     def status(self):
-        return self.core.status(self.now)
+        status = self.core.status(self.now)
+        return status | {"alarms": list(status["alarms"]), "neighbours": dict(status["neighbours"])}
 
     def link(self):
         return next(iter(self.status()["neighbours"].values()))

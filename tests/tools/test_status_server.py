@@ -10,14 +10,19 @@ import pytest
 from cbtc_ci_link.daemon.status_server import StatusServer
 
 
-@pytest.mark.parametrize("count", [1, 1000])
-async def test_a_status_is_one_whole_line_and_takes_far_fewer_turns_of_the_loop_than_it_has_neighbours(count):
-    status = {"cycles": 7, "neighbours": {f"站{index}": {"receive": "x" * 1000} for index in range(count)}}
+@pytest.mark.parametrize(("alarms", "neighbours"), [(0, 1), (1, 1), (0, 1000), (1000, 1)])
+async def test_a_status_is_one_whole_line_and_takes_far_fewer_turns_of_the_loop_than_it_has_parts(alarms, neighbours):
+    status = {
+        "cycles": 7,
+        "alarms": [{"detail": "x" * 1000}] * alarms,
+        "neighbours": {f"站{index}": {"receive": "x" * 1000} for index in range(neighbours)},
+    }
+    lazy = status | {"alarms": iter(status["alarms"]), "neighbours": iter(status["neighbours"].items())}
     ours, theirs = socket.socketpair()
     with theirs:
         ours.setblocking(False)
         theirs.setblocking(False)
-        StatusServer(lambda: dict(status)).accept(ours, 0)
+        StatusServer(lambda: lazy).accept(ours, 0)
         text, turns = b"", 0
         while not text.endswith(b"\n") and turns < 100:
             await asyncio.sleep(0)
@@ -25,4 +30,4 @@ async def test_a_status_is_one_whole_line_and_takes_far_fewer_turns_of_the_loop_
             with contextlib.suppress(BlockingIOError):
                 text += theirs.recv(2**20)
     assert json.loads(text) == status
-    assert (turns > 10) == (count == 1000)
+    assert (turns > 10) == (alarms + neighbours >= 1000)
