@@ -25,6 +25,7 @@ METRICS = {
     "log_lines_dropped_total": "Log lines lost to a blocked output",
     "recorder_dropped_total": "Datagrams that the recorder lost",
     "link_up": "1 if the link is up, 0 if it is down and gives the safe side",
+    "twin_link_up": "1 if the other system says that it has this link up; absent where that is not known",
     "only_safe_side": "1 if every value from the neighbour is its safe side, whether or not the link is up",
     "delay_seconds": "The delay of the last packet, while the link is up",
     "accepted_total": "Packets accepted",
@@ -77,6 +78,8 @@ def _of_system(status: dict[str, Any]) -> Iterator[Sample]:
 
 def _of_link(link: dict[str, Any]) -> Iterator[Sample]:
     yield "link_up", {}, link["state"] == "up"
+    if link.get("twin_state"):
+        yield "twin_link_up", {}, link["twin_state"] == "up"
     yield "only_safe_side", {}, link["state"] != "up" or is_all_safe_side(link, "receive")
     if link["delay_ms"] is not None:
         yield "delay_seconds", {}, link["delay_ms"] / 1000

@@ -2,19 +2,17 @@
 
 import csv
 import http.client
-import json
 import re
 import signal
 import subprocess
 
 import pytest
-import yaml
 from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.support.alerts import RULES, firing
 from tests.support.processes import COMMAND, Daemon, cli, eventually, free_ports
-from tests.support.shared import ROOT
-from tests.support.stations import GREEN, changed, pair, write
+from tests.support.stations import GREEN, changed, pair
 from tests.support.tools import tool
 
 ODD = '<img src=x onerror="document.title=1">\\同'
@@ -92,7 +90,7 @@ def test_metrics_follow_the_link_and_vanish_with_the_daemon(monitor, station):
     far.provider.say(state={})
     eventually(lambda: monitor.value("only_safe_side") == monitor.value("link_up") == 2)
     subprocess.run([tool("promtool"), "check", "metrics"], input=monitor.request("/metrics")[1], text=True, check=True)
-    rules = (ROOT / "config/prometheus/alerts.yaml").read_text()
+    rules = RULES.read_text(encoding="utf-8")
     assert set(re.findall(r"cbtc_ci_link_\w+", rules)) <= {sample.name for sample in monitor.samples()}
     far.kill()
     eventually(lambda: monitor.value("alarms", alarm="link_safe") == 2)
@@ -100,12 +98,6 @@ def test_metrics_follow_the_link_and_vanish_with_the_daemon(monitor, station):
     main.process.send_signal(signal.SIGSTOP)
     eventually(lambda: monitor.value("daemon_up", system="I") == 0)
     assert (monitor.value("link_up", system="I"), monitor.value("daemon_up", system="II")) == (None, 1)
-
-
-def test_the_alert_rules_are_valid():
-    path = ROOT / "config/prometheus/alerts.yaml"
-    assert len(yaml.safe_load(path.read_text())["groups"][0]["rules"]) >= 4
-    subprocess.run([tool("promtool"), "check", "rules", path], check=True, capture_output=True)
 
 
 def test_the_page_is_live_and_says_when_it_is_not(monitor, station):
@@ -183,32 +175,19 @@ def test_no_alert_stands_on_a_host_that_runs_one_healthy_system_and_a_dead_daemo
     standby, monitor = start(x_file, "II"), Monitor(directory / "X")
     try:
         start(y_file).provide(), main.provide(), standby.provide(role="standby").sees("green")
-        eventually(lambda: monitor.value("twin_main") == 1 and not monitor.value("alarms"))
-        assert firing(monitor, directory) == set()
+        eventually(
+            lambda: monitor.value("twin_main") == monitor.value("twin_link_up") == 1 and not monitor.value("alarms")
+        )
+        assert alerts(monitor, directory) == set()
         main.provider.say(role="standby")
         eventually(lambda: monitor.value("twin_main") == 0)
-        assert "NoMain" in firing(monitor, directory)
+        assert "NoMain" in alerts(monitor, directory)
         standby.kill()
         eventually(lambda: monitor.value("daemon_up") == 0)
-        assert firing(monitor, directory) == {"DaemonDown"}
+        assert alerts(monitor, directory) == {"DaemonDown"}
     finally:
         main.kill(), monitor.process.kill()
 
 
-def firing(monitor, directory):
-    """If the metrics stayed as they are for five minutes. promtool is told to expect none, and names what it gets."""
-    series = [
-        {
-            "series": f"{s.name}{{{','.join(f'{k}={json.dumps(v)}' for k, v in s.labels.items())}}}",
-            "values": f"{s.value}x9",
-        }
-        for s in monitor.samples()
-    ]
-    test = {"interval": "1m", "input_series": series, "promql_expr_test": [{"expr": "ALERTS", "eval_time": "5m"}]}
-    path = write(
-        directory / "test.yaml", {"rule_files": [str(ROOT / "config/prometheus/alerts.yaml")], "tests": [test]}
-    )
-    result = subprocess.run([tool("promtool"), "test", "rules", path], capture_output=True, text=True)
-    names = set(re.findall(r'alertname="(\w+)"', result.stdout + result.stderr))
-    assert bool(result.returncode) == bool(names), result.stderr
-    return names
+def alerts(monitor, directory):
+    return firing({"now": monitor.samples()}, directory)["now"].keys()

@@ -1,0 +1,146 @@
+"""A station in simulated time with its monitors, and the faults that can strike it."""
+
+import json
+import re
+from datetime import UTC
+from html import unescape
+from pathlib import Path
+
+from cbtc_ci_link.core import Core
+from cbtc_ci_link.monitor import view
+from cbtc_ci_link.monitor.history_file import HistoryFile
+from cbtc_ci_link.monitor.source import Look
+from cbtc_ci_link.monitor.watch import Watch
+from tests.support.stage import Stage, is_heartbeat
+from tests.support.stations import pair, settings_of
+
+MIDNIGHT = 1_767_225_600  # 2026-01-01 UTC
+FILES = pair((2, 2), timeout_ms=1000)
+BOTH, MAIN, STANDBY = ("I", "II"), ("I",), ("II",)
+
+
+class Site(Stage):
+    """Station X, with a monitor for each choice of its systems."""
+
+    def __init__(self, files=FILES, seconds=2):
+        super().__init__(files)
+        self.watches = {systems: Watch(None, HistoryFile(Path("unused"))) for systems in (BOTH, MAIN, STANDBY)}
+        self.watch(seconds)
+
+    def watch(self, seconds):
+        for _ in range(seconds):
+            self.run(1)
+            readings = {system: self._reading(getattr(self, f"X{system}")) for system in BOTH}
+            for systems, watch in self.watches.items():
+                watch.history.observe(Look(MIDNIGHT + self.time, self.time, {s: readings[s] for s in systems}))
+        return self
+
+    def _reading(self, player):
+        if player.core is None:
+            return {"error": "gone", "error_wording": "gone"}
+        return {
+            "status": json.loads(json.dumps(player.status())) | {"events": [], "log_lines_dropped": 0, "recorder": None}
+        }
+
+    def lose(self, lost):
+        self.delay = lambda datagram: None if lost(datagram) else 0
+
+    def kill(self, *names):
+        for name in names:
+            self.stop(getattr(self, name).node)
+
+    def say(self, name, state):
+        """The provider gives this state from now on."""
+        player = getattr(self, name)
+        player.tell = lambda role: self.call(player.node, Core.provide, player.encoder.encode(role, state))
+
+    def reload(self, name, data):
+        player = getattr(self, name)
+        (settings,) = (each for each in settings_of(data) if each.system == player.node.settings.system)
+        player.use(settings)
+        self.call(player.node, Core.reconfigure, settings)
+
+    def page(self, systems=BOTH, **wishes):
+        watch = self.watches[systems]
+        return view.live(watch, watch.history.look, view.Wishes(zone=UTC, **wishes))["parts"]
+
+    def told(self, systems=BOTH):
+        page = self.page(systems)
+        return re.search(r'"banner (\w+)', page["verdict"])[1], *texts("h2", page["causes"])
+
+
+def texts(tag, markup):
+    return [unescape(text) for text in re.findall(rf"<{tag}(?: [^>]*)?>([^<]*)", markup)]
+
+
+def touches(datagram, name):
+    sender = datagram.sender.settings
+    far = sender.name if is_heartbeat(datagram) else "YX"[sender.name == "Y"]
+    return name in (sender.name + sender.system, far + datagram.route.system)
+
+
+def on_a(datagram):
+    return datagram.route.network == "A"
+
+
+def outbound(datagram):
+    return datagram.sender.settings.name == "X" and not is_heartbeat(datagram)
+
+
+SAFE_ONLY = ("warn", "All that arrives from Y is the safe side")
+FAULTS = {
+    "neighbour gone": (lambda site: site.kill("YI", "YII"), {...: ("bad", "Nothing valid arrives from Y")}),
+    "its standby gone": (lambda site: site.kill("YII"), {...: ("warn", "System II of Y is not heard")}),
+    "its main gone": (lambda site: site.kill("YI"), {...: ("bad", "Only the standby of Y gets through")}),
+    "its two mains": (lambda site: site.YII.tell("main"), {...: ("bad", "Both systems of Y claim to be main")}),
+    "its provider gone": (lambda site: site.YI.tell(None), {...: SAFE_ONLY}),
+    "network A": (lambda site: site.lose(on_a), {...: ("warn", "Network A is down")}),
+    "one way": (lambda site: site.lose(outbound), {...: ("bad", "This station is not heard by Y")}),
+    "its one cable": (
+        lambda site: site.lose(lambda d: on_a(d) and touches(d, "YII")),
+        {...: ("warn", "System II of Y is not heard on network A")},
+    ),
+    "our one cable": (
+        lambda site: site.lose(lambda d: on_a(d) and touches(d, "XII")),
+        {
+            BOTH: ("warn", "System II is cut off from network A"),
+            MAIN: ("warn", "The two systems do not hear each other on network A"),
+            STANDBY: ("warn", "Network A is down"),
+        },
+    ),
+    "standby's links": (
+        lambda site: site.lose(lambda d: touches(d, "XII") and not is_heartbeat(d)),
+        {...: ("warn", "The standby has no link to Y")},
+    ),
+    "main cannot hear": (
+        lambda site: site.lose(lambda d: touches(d, "XI") and d.sender.settings.name == "Y"),
+        {...: ("bad", "Nothing valid arrives from Y"), STANDBY: ("bad", "The main has lost the link to Y")},
+    ),
+    "standby cut off": (
+        lambda site: site.lose(lambda d: touches(d, "XII")),
+        {
+            BOTH: ("warn", "System II hears neither its twin nor any neighbour"),
+            MAIN: ("warn", "The two systems do not hear each other"),
+            STANDBY: ("bad", "System II hears neither its twin nor any neighbour"),
+        },
+    ),
+    "main gone": (
+        lambda site: site.kill("XI"),
+        {
+            BOTH: ("bad", "System I does not answer"),
+            MAIN: ("bad", "No daemon answers, so the state of every link is unknown"),
+            STANDBY: ("bad", "This system is standby, and hears no main"),
+        },
+    ),
+    "no main": (lambda site: site.XI.tell("standby"), {...: ("bad", "No system of this station is main")}),
+    "two mains": (lambda site: site.XII.tell("main"), {...: ("bad", "Both systems of this station are main")}),
+    "provider gone": (
+        lambda site: site.XI.tell(None),
+        {...: ("bad", "The interlocking gives the daemon no valid data"), STANDBY: ("plain",)},
+    ),
+    "provider says nothing": (
+        lambda site: site.say("XI", {}),
+        {...: ("warn", "All that is sent to Y is the safe side"), STANDBY: ("plain",)},
+    ),
+    "none": (lambda site: None, {...: ("good",), STANDBY: ("plain",)}),
+}
