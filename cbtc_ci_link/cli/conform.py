@@ -19,12 +19,12 @@ from cbtc_ci_link.cli.errors import Failure, WrongCall
 from cbtc_ci_link.cli.layout import columns
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station
 from cbtc_ci_link.clocks import boottime
-from cbtc_ci_link.commissioning.saving import replace_file
+from cbtc_ci_link.commissioning.saving import has_contents, move_file, replace_file, unused_name
 from cbtc_ci_link.config.resolve import system_settings
 from cbtc_ci_link.config.station import StationFile
 from cbtc_ci_link.conformance.case import BOTH, Case, Result, Verdict, tally
 from cbtc_ci_link.conformance.cases import CASES, LINK_UP, chosen
-from cbtc_ci_link.conformance.report import PAGE, Run, conclusion, described, files, junit
+from cbtc_ci_link.conformance.report import PAGE, Run, capture_name, conclusion, described, files, junit
 from cbtc_ci_link.conformance.tester import Tester
 from cbtc_ci_link.conformance.wire import Wire
 from cbtc_ci_link.daemon import StartError
@@ -53,6 +53,7 @@ def main(arguments: Namespace) -> int:
     if arguments.list:
         return _list(cases, [profile], arguments.json)
     _check_outputs(arguments)
+    _set_aside(arguments.report, arguments.junit)
     run = _run(arguments, file, systems, cases)
     try:
         _save(run, arguments.report, arguments.junit)
@@ -107,6 +108,24 @@ def _check_outputs(arguments: Namespace) -> None:
             raise WrongCall(tr("cannot write the results to {path}: {why}", path=path, why=os_reason(error))) from None
 
 
+def _set_aside(folder: Path | None, junit_file: Path | None) -> None:
+    """Move an earlier run's results away now, so that they cannot pass for this run's, however it ends."""
+    kept = []
+    if junit_file and has_contents(junit_file):
+        # Not *.xml, by which a CI server would collect it again.
+        kept.append(unused_name(lambda number: junit_file.with_name(f"{junit_file.name}.{number}")))
+        move_file(junit_file, kept[-1])
+    names = [PAGE, *(capture_name(case) for case in CASES)]
+    earlier = [folder / name for name in names if has_contents(folder / name)] if folder else []
+    if folder and earlier:
+        kept.append(unused_name(lambda number: folder / f"earlier.{number}"))
+        kept[-1].mkdir()
+        for path in earlier:
+            move_file(path, kept[-1] / path.name)
+    for path in kept:
+        print(printable(tr("The results of an earlier run are kept as {path}.", path=path)), file=sys.stderr)
+
+
 def _run(arguments: Namespace, file: StationFile, systems: Sequence[SystemSettings], cases: Sequence[Case]) -> Run:
     began, digest = datetime.now().astimezone(), sha256(arguments.file.read_bytes()).hexdigest()
     clock_lead_s = time.time() - boottime()
@@ -156,8 +175,6 @@ class _Progress:
 
 def _save(run: Run, folder: Path | None, junit_file: Path | None) -> None:
     if folder:
-        for case in CASES:  # An earlier run's frames must not pass for this one's.
-            (folder / f"{case.name}.pcapng").unlink(missing_ok=True)
         for name, data in files(run):
             replace_file(folder / name, data)
     if junit_file:

@@ -14,7 +14,6 @@ from cbtc_ci_link.cli.errors import Failure, WrongCall
 from cbtc_ci_link.cli.layout import columns
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station, require_sheets
 from cbtc_ci_link.cli.status import running_systems
-from cbtc_ci_link.commissioning.fingerprint import table_fingerprint
 from cbtc_ci_link.commissioning.points import Stopped, WrongInput
 from cbtc_ci_link.commissioning.points.dialogue import Dialogue
 from cbtc_ci_link.commissioning.points.far import Far
@@ -22,15 +21,17 @@ from cbtc_ci_link.commissioning.points.guards import status_of
 from cbtc_ci_link.commissioning.points.keyboard import Keyboard
 from cbtc_ci_link.commissioning.points.patterns import Pattern
 from cbtc_ci_link.commissioning.points.plan import points_of
-from cbtc_ci_link.commissioning.points.progress import Progress, Subject
+from cbtc_ci_link.commissioning.points.progress import Progress, set_record_aside, subject_of
 from cbtc_ci_link.commissioning.points.record import SUFFIXES, Record
-from cbtc_ci_link.commissioning.points.results import Run
+from cbtc_ci_link.commissioning.points.results import Doubt, Run
 from cbtc_ci_link.commissioning.points.seat import Seat
 from cbtc_ci_link.commissioning.points.unattended import Unattended
 from cbtc_ci_link.commissioning.points.words import tally_text
+from cbtc_ci_link.commissioning.saving import has_contents
 from cbtc_ci_link.config.resolve import system_settings
+from cbtc_ci_link.config.station import StationFile
 from cbtc_ci_link.language import listed, tr
-from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
+from cbtc_ci_link.link.settings import SystemSettings
 from cbtc_ci_link.rssp.frames import Role, SystemId
 from cbtc_ci_link.text import printable, quoted
 
@@ -43,12 +44,20 @@ def main(arguments: Namespace) -> int:
             tr("the test sends permissive values: make sure that neither end controls trains, and add --out-of-service")
         )
     _check_record(arguments.record)
+    file, name = _chosen_link(arguments)
+    earlier_record = None
     try:
-        return _test(arguments, *_chosen(arguments))
+        # Before anything else can fail: what is under the record's name must be this run's result, or nothing.
+        earlier_record = set_record_aside(arguments.record)
+        return _test(arguments, file, name, earlier_record)
     except WrongInput as error:
         raise WrongCall(error) from None
     except Stopped as error:
         raise Failure(error) from None
+    finally:
+        if earlier_record and earlier_record.exists():
+            with suppress(OSError):
+                _tell(tr("The results of an earlier run are kept as {path}.", path=earlier_record))
 
 
 def _check_record(path: Path) -> None:
@@ -60,17 +69,20 @@ def _check_record(path: Path) -> None:
         require_sheets()
 
 
-def _chosen(arguments: Namespace) -> tuple[SystemSettings, LinkSettings, Path]:
+def _chosen_link(arguments: Namespace) -> tuple[StationFile, str]:
     _, file = open_station(arguments.file)
     if arguments.record.exists() and arguments.record.samefile(arguments.file):
         raise WrongCall(tr("--record: that is the station file"))
     name = one_of(named_neighbours(file, arguments.neighbour))
     if arguments.system and arguments.system not in file.systems:
         raise WrongCall(tr("--system: this station has no system {system}", system=arguments.system))
+    return file, name
+
+
+def _chosen_system(arguments: Namespace, file: StationFile) -> tuple[Path, SystemSettings]:
     run_dir, running = running_systems(arguments)
     systems = [system for system in file.systems if system in running] or file.systems
-    station = system_settings(file, min(systems, key=lambda system: _rank(run_dir, system)))
-    return station, next(link for link in station.links if link.name == name), run_dir
+    return run_dir, system_settings(file, min(systems, key=lambda system: _rank(run_dir, system)))
 
 
 def _rank(run_dir: Path, system: SystemId) -> int:
@@ -81,34 +93,47 @@ def _rank(run_dir: Path, system: SystemId) -> int:
         return 2
 
 
-def _test(arguments: Namespace, station: SystemSettings, link: LinkSettings, run_dir: Path) -> int:
-    points, far = points_of(link), None if arguments.far is None else Far(arguments.far, station, link)
-    if not any(point.direction == "send" or not far for point in points):
+def _test(arguments: Namespace, file: StationFile, name: str, earlier_record: Path | None) -> int:
+    run_dir, station = _chosen_system(arguments, file)
+    link = next(link for link in station.links if link.name == name)
+    subject = subject_of([system_settings(file, system) for system in file.systems], name)
+    far = None if arguments.far is None else Far(arguments.far, station, link)
+    if not any(point.direction == "send" or not far for point in points_of(link)):
         raise WrongCall(tr("there is no point to test towards {name}", name=quoted(link.name)))
     if far:
         far.read()
-    subject = Subject(station.id, table_fingerprint(station, link))
-    with (
-        closing(Seat(station, link, run_dir)) as seat,
-        closing(Progress(arguments.record, subject, points)) as progress,
-    ):
-        progress.note(Run(station.system, seat.version))
-        with _endings_caught() as endings:
-            try:
-                _greet(seat, progress, subject, resumes=not far)
-                if far:
-                    Unattended(seat, far, progress, _tell).run(_counting)
-                else:
-                    Dialogue(seat, progress, Keyboard(sys.stdin.fileno() if sys.stdin else -1), _tell).run()
-            except KeyboardInterrupt:
-                raise Stopped(tr("the test was interrupted")) from None
-            finally:
-                endings.clear()
-                seat.close()
-                record = Record(station, link, progress, sending_only=bool(far))
-                record.write(arguments.record)
-                with suppress(OSError):  # The terminal may be gone.
-                    _sum_up(record, arguments.record, resumes=not far)
+    with closing(Seat(station, link, run_dir)) as seat:
+        run = Run(station.system, seat.version, far=far.place if far else None)
+        with closing(Progress(arguments.record, subject, link, run, earlier_record)) as progress:
+            if arguments.same_neighbour:
+                progress.confirm_far_end()
+            return _sit(seat, far, progress, arguments.record, earlier_record)
+
+
+def _sit(seat: Seat, far: Far | None, progress: Progress, path: Path, earlier_record: Path | None) -> int:
+    """One sitting. However it ends, the safe side is sent first, and then the record is written."""
+    cut_off = True
+    with _endings_caught() as endings:
+        try:
+            _greet(seat, progress, resumes=not far)
+            if far:
+                Unattended(seat, far, progress, _tell).run(_counting)
+            else:
+                Dialogue(seat, progress, Keyboard(sys.stdin.fileno() if sys.stdin else -1), _tell).run()
+            cut_off = False
+        except KeyboardInterrupt:
+            raise Stopped(tr("the test was interrupted")) from None
+        finally:
+            endings.clear()
+            seat.close()
+            record = Record(seat.station, seat.link, progress, cut_off)
+            record.write(path)
+            if earlier_record and not far and progress.is_draft(earlier_record):
+                earlier_record.unlink()  # The new record carries it on.
+            if not record.passed and has_contents(path):
+                progress.note_draft(path)
+            with suppress(OSError):  # The terminal may be gone.
+                _sum_up(record, path, resumes=not far)
     return int(not record.passed)
 
 
@@ -141,8 +166,8 @@ def _counting(patterns: Sequence[Pattern]) -> Iterable[Pattern]:
     return tqdm(patterns, bar_format=shape, disable=None, leave=False)
 
 
-def _greet(seat: Seat, progress: Progress, subject: Subject, resumes: bool) -> None:
-    station = seat.station
+def _greet(seat: Seat, progress: Progress, resumes: bool) -> None:
+    station, subject = seat.station, progress.subject
     _tell(
         tr(
             "Testing {ours} (system {system}) against {theirs}. The table's fingerprint is {fingerprint}.",
@@ -152,10 +177,18 @@ def _greet(seat: Seat, progress: Progress, subject: Subject, resumes: bool) -> N
             fingerprint=subject.fingerprint,
         )
     )
+    if subject.is_rehearsal:
+        _tell(tr("The far end is on this same computer, so the record is marked as a rehearsal."))
     if len(station.links) > 1:
         _tell(tr("The station's other neighbours get the safe side meanwhile."))
     if progress.set_aside:
-        _tell(tr("The record that was there is of another test. It is kept as {path}.", path=progress.set_aside))
+        _tell(
+            tr(
+                "The saved progress is of another table or another far end, so the test starts afresh. "
+                "To go on with that one, give --record {path}.",
+                path=progress.set_aside,
+            )
+        )
     if resumes and progress.outcomes:
         _tell(
             tr(
@@ -163,11 +196,20 @@ def _greet(seat: Seat, progress: Progress, subject: Subject, resumes: bool) -> N
                 tally=tally_text(progress.tally(progress.points)),
             )
         )
+    if Doubt.FAR_END_UNKNOWN in map(progress.doubt, progress.inherited):
+        _tell(
+            tr(
+                "Release 0.2.0 did not save which far end it tested, so what agreed then is kept but does not count. "
+                "If it was this very neighbour and no rehearsal, add --same-neighbour. Otherwise test it again."
+            )
+        )
 
 
 def _sum_up(record: Record, path: Path, resumes: bool) -> None:
     title, _, rows = record.differences
     for line in ("", *((title, *columns(rows)) if rows else ()), tally_text(record.tally), record.verdict):
+        _tell(line)
+    for line in record.cautions:
         _tell(line)
     _tell(tr("The daemon sends the safe side again. The record is {path}.", path=path))
     if resumes and not record.passed:

@@ -1,7 +1,9 @@
-"""Writes a file whole or not at all."""
+"""Writes a file whole or not at all, and moves the results of an earlier run out of the way."""
 
 import os
 import shutil
+from collections.abc import Callable
+from itertools import count
 from pathlib import Path
 
 
@@ -24,3 +26,18 @@ def replace_file(path: Path, data: bytes) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def has_contents(path: Path) -> bool:
+    """Whether there is anything at `path` to keep: a device or an empty file has nothing."""
+    return path.is_file() and path.stat().st_size > 0
+
+
+def unused_name(numbered: Callable[[int], Path]) -> Path:
+    """The first of the names numbered from 1 that nothing has."""
+    return next(name for name in map(numbered, count(1)) if not os.path.lexists(name))
+
+
+def move_file(path: Path, target: Path) -> None:
+    """A symbolic link stays and its file moves, since `replace_file` writes through the link. Raises `OSError`."""
+    shutil.move(path.resolve(), target)

@@ -8,7 +8,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from cbtc_ci_link.capture.pcapng import FILE_HEADER, packet_block
-from cbtc_ci_link.conformance.case import Result, Verdict, tally
+from cbtc_ci_link.conformance.case import Case, Result, Verdict, tally
 from cbtc_ci_link.conformance.cases import GROUPS, chosen
 from cbtc_ci_link.language import mark, tr
 from cbtc_ci_link.link.settings import SystemSettings
@@ -109,12 +109,12 @@ def files(run: Run) -> Iterator[tuple[str, bytes]]:
                 packet_block(each.time + run.clock_lead_s, each.source, each.target, each.data, each.outbound)
                 for each in result.datagrams
             )
-            yield _capture_name(result), FILE_HEADER + b"".join(blocks)
+            yield capture_name(result.case), FILE_HEADER + b"".join(blocks)
     yield PAGE, _page(run).encode()
 
 
-def _capture_name(result: Result) -> str:
-    return f"{result.case.name}.pcapng"
+def capture_name(case: Case) -> str:
+    return f"{case.name}.pcapng"
 
 
 def _page(run: Run) -> str:
@@ -151,7 +151,7 @@ def _evidence(result: Result) -> dict[str, Any]:
     altered = [(number, each.data) for number, each in enumerate(result.datagrams, 1) if each.altered]
     number, data = altered[0] if altered else (None, b"")
     return {
-        "capture": _capture_name(result) if result.datagrams else None,
+        "capture": capture_name(result.case) if result.datagrams else None,
         "frames": len(result.datagrams),
         "first_altered": number,
         "bytes": data[:_SHOWN_BYTES].hex(" ") + " …" * (len(data) > _SHOWN_BYTES),

@@ -17,3 +17,5 @@ def add(command: Command) -> None:
     locate(sub, tr("default: the one that is running, or the main of two"))
     text = tr("the other end's run directory or monitor: test the sending direction alone, unattended")
     sub.add_argument("--far", metavar="RUN_DIR|URL", help=text)
+    text = tr("you confirm that progress saved by release 0.2.0 was made against this very neighbour")
+    sub.add_argument("--same-neighbour", action="store_true", help=text)

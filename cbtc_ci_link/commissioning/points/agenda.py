@@ -8,14 +8,16 @@ from cbtc_ci_link.commissioning.points.progress import Progress
 from cbtc_ci_link.commissioning.points.results import Outcome, Result, Witness
 from cbtc_ci_link.text import folded
 
+_TURNS = {Result.UNTESTED: 0, Result.SKIPPED: 1, Result.DIFFERED: 1, Result.AGREED: 2}
+
 
 class Agenda:
-    """First what has not been tested, then what an earlier sitting skipped or found to differ."""
+    """First what has not been tested, then what was skipped or differed, then what agreed but does not count."""
 
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
-        open_points = [point for point in progress.points if progress.result(point) is not Result.AGREED]
-        self.todo = deque(sorted(open_points, key=lambda point: progress.result(point) is not Result.UNTESTED))
+        open_points = [point for point in progress.points if not progress.has_passed(point)]
+        self.todo = deque(sorted(open_points, key=lambda point: _TURNS[progress.result(point)]))
         tested = [point for point in progress.points if progress.result(point) is not Result.UNTESTED]
         self._done = sorted(tested, key=lambda point: progress.outcomes[point].time)
 
@@ -24,11 +26,12 @@ class Agenda:
         self._leave([point])
 
     def skip(self, whole_device: bool) -> None:
-        """A difference stays in the record until the point has been tested again."""
+        """A difference, or a result of release 0.2.0, stays in the record until the point has been tested again."""
         first = self.todo[0]
         points = [point for point in self.todo if _same_device(point, first)] if whole_device else [first]
-        kept = [point for point in points if self._progress.result(point) is not Result.DIFFERED]
-        self._progress.keep(dict.fromkeys(kept, Outcome(Result.SKIPPED, Witness.OPERATOR)))
+        stays = self._progress.inherited | {p for p in points if self._progress.result(p) is Result.DIFFERED}
+        skipped = [point for point in points if point not in stays]
+        self._progress.keep(dict.fromkeys(skipped, Outcome(Result.SKIPPED, Witness.OPERATOR)))
         self._leave(points)
 
     def back(self) -> bool:

@@ -7,10 +7,10 @@ from cbtc_ci_link.commissioning.points import Stopped
 from cbtc_ci_link.commissioning.points.agenda import Agenda
 from cbtc_ci_link.commissioning.points.arrivals import Arrivals
 from cbtc_ci_link.commissioning.points.keyboard import Answer, Keyboard, Verb
-from cbtc_ci_link.commissioning.points.plan import Point, safe_side
+from cbtc_ci_link.commissioning.points.plan import SUBSTITUTED, Point, safe_side
 from cbtc_ci_link.commissioning.points.progress import Progress
 from cbtc_ci_link.commissioning.points.results import Outcome, Result, Witness
-from cbtc_ci_link.commissioning.points.seat import PATIENCE_S, QUIET_S, Seat
+from cbtc_ci_link.commissioning.points.seat import IDLE_S, PATIENCE_S, QUIET_S, Seat
 from cbtc_ci_link.commissioning.points.words import Words, result_text
 from cbtc_ci_link.language import clauses, mark, tr
 from cbtc_ci_link.terms import term
@@ -46,6 +46,8 @@ class Dialogue:
         self._safe_side = safe_side(seat.link.send)
         self._arrivals = Arrivals(safe_side(seat.link.receive))
         self._ticked: tuple[Point, float] | None = None
+        self._is_withdrawn = False
+        """From when a value leaves the wire unanswered until the next question. No verdict counts meanwhile."""
 
     def run(self) -> None:
         """Until no point is left, or the operator quits. Raises `Stopped`."""
@@ -66,21 +68,58 @@ class Dialogue:
     def _send(self, point: Point) -> None:
         seat = self._seat
         self._ticked = None
+        if seat.is_idle and not self._pause():
+            return
         self._announce(point)
         if seat.sending.get(point.place, self._safe_side[point.place]) == point.value and not self._lead_in(point):
             return
         seat.send(point.setting)
         if not self._await(lambda: seat.heard):
             return
-        self._keyboard.forget()
+        self._begin_question()
+        is_scripted = not self._keyboard.is_terminal and self._peek() is not None
         self._tell(tr("  What does the other party see? (y, n, a value, or ? for help)"))
         while seat.heard:
-            if (answer := self._answer()) and (
-                self._judge(point, answer) if answer.verb in _VERDICTS else self._obey(answer)
-            ):
-                return
+            answer = self._answer()
+            if answer is None:
+                seat.tick()
+            elif answer.verb not in _VERDICTS:
+                if self._obey(answer):
+                    return
+            elif is_scripted or self._is_still_heard():
+                if self._judge(point, answer):
+                    return
+            else:
+                self._tell(tr("  Not counted: the value was no longer on the wire."))
+        self._is_withdrawn = True
+        if not seat.is_idle:
+            self._tell(tr("  The link was interrupted, so this point is asked again."))
+
+    def _is_still_heard(self) -> bool:
+        """The test may have been stopped, or its computer asleep, between the last tick and an answer."""
+        self._seat.tick()
+        return self._seat.heard
+
+    def _pause(self) -> bool:
+        """Stay on the safe side until somebody is back. Returns False if they go to another point."""
+        seat = self._seat
+        seat.send({})
+        self._is_withdrawn = True
+        self._tell(
+            tr(
+                "  No answer for {seconds:.0f} s, so the safe side is being sent. Press Enter to go on.",
+                seconds=IDLE_S,
+            )
+        )
+        while seat.is_idle:
             seat.tick()
-        self._tell(tr("  The link was interrupted, so this point is asked again."))
+            if self._peek() and self._take_early_answer():
+                return False
+        return True
+
+    def _begin_question(self) -> None:
+        self._keyboard.forget()
+        self._is_withdrawn = False
 
     def _lead_in(self, point: Point) -> bool:
         """A value that is on the wire already would be seen even if it came from another device, or from none."""
@@ -123,7 +162,7 @@ class Dialogue:
         else:
             self._tell(tr("  Ask the other party to set it. (n if it does not come, or ? for help)"))
         self._arrivals.expect(point, seat.received)
-        self._keyboard.forget()
+        self._begin_question()
         while seat.received is not None:
             if (answer := self._answer()) and (
                 self._deny(point, answer) if answer.verb in _VERDICTS else self._obey(answer)
@@ -152,7 +191,12 @@ class Dialogue:
             self._report(late)
         elif asked:
             self._tell(tr("  Moved instead: {others}", others=self._words.settings(new)))
-            self._tell(tr("  n if they changed the point that was asked for; t if they changed this one; r to repeat."))
+            if SUBSTITUTED in dict(new).values():
+                self._tell(tr("  Such a code passes no point, though it reads as the safe side. n records it."))
+            else:
+                self._tell(
+                    tr("  n if they changed the point that was asked for; t if they changed this one; r to repeat.")
+                )
         return False
 
     def _deny(self, point: Point, answer: Answer) -> bool:
@@ -171,26 +215,40 @@ class Dialogue:
         return True
 
     def _await(self, ready: Callable[[], bool]) -> bool:
-        """Returns False if the operator went to another point meanwhile. No verdict counts before it is ready."""
+        """Returns False if the operator went to another point, or away. No verdict counts before it is ready."""
         seat, began, explained = self._seat, self._seat.now, False
-        while not ready():
+        while not ready() or (self._is_withdrawn and self._peek()):
             seat.tick()
-            answer = self._keyboard.peek()
-            if answer and answer.verb not in _VERDICTS:
-                if self._obey(self._answer() or answer):
-                    return False
-            elif answer and self._keyboard.is_terminal:
-                self._keyboard.drop()
-                self._tell(tr("  Not counted: wait for the question."))
-            elif answer and seat.now - began >= PATIENCE_S:
+            if seat.is_idle and seat.sending:
+                return False
+            answer = self._peek()
+            is_piped_verdict = answer and answer.verb in _VERDICTS and not self._keyboard.is_terminal
+            if is_piped_verdict and seat.now - began >= PATIENCE_S:
                 raise Stopped(tr("gave up after {seconds:.0f} s: {why}", seconds=PATIENCE_S, why=seat.why_unheard()))
+            waits_for_its_question = is_piped_verdict and not self._is_withdrawn
+            if answer and not waits_for_its_question and self._take_early_answer():
+                return False
             if seat.now - began >= QUIET_S and not explained:
                 explained = True
                 self._tell("  " + tr("Waiting: {why}", why=seat.why_unheard()))
         return True
 
+    def _take_early_answer(self) -> bool:
+        """Take an answer that has come while no question stands. Returns whether it leads to another point."""
+        answer = self._answer()
+        if answer and answer.verb not in _VERDICTS:
+            return self._obey(answer)
+        self._tell(tr("  Not counted: wait for the question."))
+        return False
+
+    def _peek(self) -> Answer | None:
+        answer = self._keyboard.peek()
+        if self._keyboard.was_used():
+            self._seat.attend()
+        return answer
+
     def _answer(self) -> Answer | None:
-        if answer := self._keyboard.peek():
+        if answer := self._peek():
             self._keyboard.drop()
             if answer.line and not self._keyboard.is_terminal:
                 self._tell(f"> {answer.line}")
@@ -226,6 +284,12 @@ class Dialogue:
     def _help(self) -> None:
         for line in _HELP:
             self._tell(tr(line))
+        self._tell(
+            tr(
+                "After {seconds:.0f} s without an answer the safe side is sent. Enter alone gives you that time again.",
+                seconds=IDLE_S,
+            )
+        )
 
     def _announce(self, point: Point) -> None:
         points = self._progress.points

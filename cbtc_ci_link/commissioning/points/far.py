@@ -1,8 +1,13 @@
 """What the far end receives from us, read from its run directory or its monitor. Nothing is ever written there."""
 
+import errno
 import http.client
 import json
-from collections.abc import Mapping
+import os
+import socket
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +17,7 @@ from pydantic import BaseModel, ValidationError
 
 from cbtc_ci_link.clocks import boottime
 from cbtc_ci_link.commissioning.points import Stopped, WrongInput
-from cbtc_ci_link.commissioning.points.plan import Values, flat
+from cbtc_ci_link.commissioning.points.plan import Values, on_the_wire
 from cbtc_ci_link.commissioning.points.results import FarEnd
 from cbtc_ci_link.daemon.run_dir import status_socket
 from cbtc_ci_link.daemon.status_client import StatusError, read_status
@@ -21,10 +26,11 @@ from cbtc_ci_link.language import clauses, say, tr
 from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.rejection import Reason
 from cbtc_ci_link.rssp.frames import Role, SystemId
-from cbtc_ci_link.text import os_reason, quoted
+from cbtc_ci_link.text import os_reason, printable, quoted
 
 _ROUTE = "/api/status"
 _TIMEOUT_S = 5.0
+_WHOLE_ANSWER_S = 15.0
 _MOST_BYTES = 64 * 2**20
 
 
@@ -45,10 +51,14 @@ class _Link(BaseModel):
     rejected: dict[str, int]
     channels: list[_Channel]
     receive: dict[str, str | dict[str, dict[str, str]]]
+    substituted: dict[str, dict[str, list[str]]] | None = None
+    """None from release 0.2.0."""
+    settings_fingerprint: str | None = None
 
 
 class _Alarm(BaseModel):
     alarm: str
+    neighbour: str | None = None
 
 
 class _Status(BaseModel):
@@ -79,6 +89,10 @@ class Reading(NamedTuple):
     """How many packets it has rejected for their content."""
     diagnosis: str | None
     twins_differ: bool
+    settings: str | None = None
+    """The fingerprint of its settings for this link."""
+    hides_illegal: bool = False
+    """Whether it reads an illegal code somewhere in `view`, and cannot say where."""
 
 
 class Far:
@@ -92,6 +106,14 @@ class Far:
         if not self._is_monitor and not Path(where).is_dir():
             raise self._neither()
 
+    @property
+    def place(self) -> str:
+        """The run directory or the monitor, spelt the same however it was given."""
+        if not self._is_monitor:
+            return printable(str(Path(self._where).resolve()))
+        url = urlsplit(self._where)
+        return printable(f"{url.scheme}://{url.netloc.lower()}{url.path.rstrip('/').removesuffix(_ROUTE)}")
+
     def read(self) -> Reading:
         """From the far end's main, since only its data is used; from a standby where no main can be read."""
         asked_at = boottime()
@@ -100,17 +122,22 @@ class Far:
         if not statuses:
             raise self._unreadable(clauses([system.error for system in systems.values()] or [tr("none")]))
         status = min(statuses, key=lambda status: status.role != Role.MAIN)
-        link, made_after = self._our_link(status), self._made_after(status, asked_at)
+        name, made_after = self._our_name(status), self._made_after(status, asked_at)
+        link = status.neighbours[name]
+        names_substitutes = link.substituted is not None
+        reads_illegal = _Alarm(alarm=AlarmName.ILLEGAL_VALUE, neighbour=name) in status.alarms
         sent_after = -inf
         if link.valid_for_ms is not None:  # The promise: no older than TTimeOut plus two of the sender's cycles.
             sent_after = made_after - (link.timeout_ms - link.valid_for_ms + 2 * self._station.period_ms) / 1000
         return Reading(
-            FarEnd(status.station, status.system, status.role, status.version),
-            flat(link.receive),
+            FarEnd(status.station, status.system, status.role, status.version, names_substitutes),
+            on_the_wire(link.receive, link.substituted or {}),
             sent_after,
             sum(link.rejected.get(reason, 0) for reason in (Reason.ILLEGAL_VALUE, Reason.LAYOUT)),
             _diagnosis(link),
             any(each.alarm == AlarmName.TWIN_DIFFERS for each in status.alarms),
+            link.settings_fingerprint,
+            hides_illegal=reads_illegal and not names_substitutes,
         )
 
     def _made_after(self, status: _Status, asked_at: float) -> float:
@@ -123,7 +150,7 @@ class Far:
         self._last[status.system] = status.uptime_s, asked_at, made_after
         return made_after
 
-    def _our_link(self, status: _Status) -> _Link:
+    def _our_name(self, status: _Status) -> str:
         """Each end names its neighbours as it likes, so the addresses count first."""
         ours = {(str(route.local), str(route.remote)) for route in self._link.routes}
 
@@ -140,7 +167,7 @@ class Far:
                     neighbour=quoted(self._link.name),
                 )
             )
-        return status.neighbours[name]
+        return name
 
     def _from_run_dir(self) -> Mapping[str, _System]:
         paths = {system: status_socket(Path(self._where), system) for system in SystemId}
@@ -164,8 +191,9 @@ class Far:
             raise self._neither()
         try:
             connection.request("GET", url.path.rstrip("/").removesuffix(_ROUTE) + _ROUTE)
-            response = connection.getresponse()
-            body = response.read(_MOST_BYTES)
+            with _time_limit(connection.sock, _WHOLE_ANSWER_S):
+                response = connection.getresponse()
+                body = response.read(_MOST_BYTES)
         except OSError as error:
             raise self._unreadable(os_reason(error)) from None
         except (ValueError, http.client.HTTPException):
@@ -198,6 +226,27 @@ class Far:
                 where=quoted(self._where),
             )
         )
+
+
+@contextmanager
+def _time_limit(sock: socket.socket, seconds: float) -> Iterator[None]:
+    """Raises `TimeoutError`. A socket's own timeout starts anew with each byte, so a trickle would never end."""
+    expired = threading.Event()
+
+    def cut() -> None:
+        expired.set()
+        with suppress(OSError):
+            sock.shutdown(socket.SHUT_RDWR)
+
+    timer = threading.Timer(seconds, cut)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        if expired.is_set():
+            raise TimeoutError(errno.ETIMEDOUT, os.strerror(errno.ETIMEDOUT))
 
 
 def _diagnosis(link: _Link) -> str | None:

@@ -72,6 +72,9 @@ def check_link(station: SystemSettings, link: LinkSettings, status: Status, side
     running = status["neighbours"][link.name]
     if (running["timeout_ms"], running["settings_fingerprint"]) != (link.timeout_ms, fingerprint(station, link).hex()):
         raise _other_file(tr("its parameters for {name} differ", name=quoted(link.name)))
+    channels = {(channel["local"], channel["remote"]) for channel in running["channels"]}
+    if channels != {(str(route.local), str(route.remote)) for route in link.routes}:
+        raise _other_file(tr("its addresses for {name} differ", name=quoted(link.name)))
 
 
 def _device_differences(link: LinkSettings, sides: Mapping[str, State]) -> Iterator[str]:

@@ -51,6 +51,7 @@ class Keyboard:
         self._descriptor = descriptor
         self._typed = b""
         self._ended = False
+        self._is_used = False
 
     def peek(self) -> Answer | None:
         """The next answer, if there is one yet. The end of the input is `QUIT`."""
@@ -67,7 +68,13 @@ class Keyboard:
                 return None
 
     def drop(self) -> None:
+        self._is_used |= bool(self._typed)
         self._typed = self._typed.partition(b"\n")[2]
+
+    def was_used(self) -> bool:
+        """Whether a line has come in or been taken since the last call. An empty line counts."""
+        used, self._is_used = self._is_used, False
+        return used
 
     def forget(self) -> None:
         """What a person typed before a question was asked is no answer to it."""
@@ -84,6 +91,7 @@ class Keyboard:
         except (OSError, ValueError):  # The terminal is gone, or there never was an input.
             more = b""
         self._typed, self._ended = self._typed + more, not more
+        self._is_used |= bool(more)
         return True
 
 

@@ -1,6 +1,6 @@
 """The points of a link, in the order in which they are tested."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -28,6 +28,9 @@ class Place(NamedTuple):
 
 Values = Mapping[Place, str]
 
+SUBSTITUTED = "illegal_or_default"
+"""In place of a value that a daemon gives for a code that it cannot use. No point has it, so it passes none."""
+
 
 @dataclass(frozen=True, slots=True)
 class Point:
@@ -51,6 +54,21 @@ def flat(state: State) -> dict[Place, str]:
         else:
             values |= {Place(kind, name, key): value for name, each in devices.items() for key, value in each.items()}
     return values
+
+
+def on_the_wire(state: State, substituted: Mapping[str, Mapping[str, Iterable[str]]]) -> Values:
+    """What a daemon has received, without the values that it has put in itself."""
+    values = flat(state)
+    for kind, devices in substituted.items():
+        for name, fields in devices.items():
+            values |= {Place(kind, name, key): SUBSTITUTED for key in fields}
+    return values
+
+
+def may_be_substituted(point: Point, safe: Values) -> bool:
+    """Whether a daemon with this safe side also gives the point's value when another code arrives."""
+    fixed = (point.place.field, point.value) in (("aspect", "failed"), ("route_lock", "locked"))
+    return bool(point.place.field) and (fixed or point.value == safe[point.place])
 
 
 def nested(values: Values) -> State:

@@ -7,11 +7,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cbtc_ci_link import __version__
-from cbtc_ci_link.commissioning.fingerprint import table_fingerprint
 from cbtc_ci_link.commissioning.points.plan import Direction, Place, Point, layouts, unused_places
 from cbtc_ci_link.commissioning.points.progress import Progress
 from cbtc_ci_link.commissioning.points.results import Outcome, Result, Witness
-from cbtc_ci_link.commissioning.points.words import Words, result_text, tally_text, time_text, witness_text
+from cbtc_ci_link.commissioning.points.words import (
+    Words,
+    doubt_text,
+    result_text,
+    tally_text,
+    time_text,
+    witness_text,
+)
 from cbtc_ci_link.commissioning.saving import replace_file
 from cbtc_ci_link.language import clauses, listed, tr
 from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
@@ -31,14 +37,18 @@ class Table(NamedTuple):
 class Record:
     """It covers the sending direction alone where `--far` made it and no received point has been tried."""
 
-    def __init__(self, station: SystemSettings, link: LinkSettings, progress: Progress, sending_only: bool) -> None:
+    def __init__(self, station: SystemSettings, link: LinkSettings, progress: Progress, cut_off: bool = False) -> None:
+        """A sitting that was `cut_off` passes nothing, whatever earlier ones have found."""
         self.station, self.link = station, link
-        self.fingerprint = table_fingerprint(station, link)
-        sending_only &= all(point.direction == "send" for point in progress.outcomes)
+        self.fingerprint = progress.subject.fingerprint
+        self.is_rehearsal = progress.subject.is_rehearsal
+        has_received = any(point.direction == "receive" for point in progress.outcomes)
+        sending_only = bool(progress.runs[-1].far) and not has_received
         self.directions: list[Direction] = ["send"] if sending_only else ["send", "receive"]
         self.points = [point for point in progress.points if point.direction in self.directions]
         self.tally = progress.tally(self.points)
-        self.passed = self.tally[Result.AGREED] == len(self.points)
+        self.passed = not cut_off and all(map(progress.has_passed, self.points))
+        self._cut_off = cut_off
         self._progress = progress
         self._words = Words(link.send.profile)
 
@@ -56,15 +66,41 @@ class Record:
 
     @property
     def title(self) -> str:
+        if self.is_rehearsal:
+            return tr("Point-by-point REHEARSAL: {ours} and {theirs}", ours=self.station.name, theirs=self.link.name)
         return tr("Point-by-point record: {ours} and {theirs}", ours=self.station.name, theirs=self.link.name)
 
     @property
     def verdict(self) -> str:
         if self.passed:
             return tr("Every point agreed") if "receive" in self.directions else tr("Every point that is sent agreed")
-        return (
-            tr("NOT PASSED: points differ") if self.tally[Result.DIFFERED] else tr("NOT COMPLETE: points are untested")
-        )
+        if self.tally[Result.DIFFERED]:
+            return tr("NOT PASSED: points differ")
+        if self.tally[Result.AGREED] < len(self.points):
+            return tr("NOT COMPLETE: points are untested")
+        if self._cut_off:
+            return tr("NOT COMPLETE: the test was cut off")
+        return tr("NOT COMPLETE: points must be tested again")
+
+    @property
+    def cautions(self) -> list[str]:
+        """What whoever signs must know, beside the verdict."""
+        progress = self._progress
+        cautions: list[str] = []
+        if self.is_rehearsal:
+            cautions.append(
+                tr("REHEARSAL: the far end was on this same computer. This says nothing of the link on site.")
+            )
+        doubted = [point for point in self.points if progress.doubt(point)]
+        if doubted:
+            cautions.append(
+                tr("Points that agreed under release 0.2.0 and do not count: {number}", number=len(doubted))
+            )
+        if not all(end.names_substitutes for end in progress.far_ends):
+            cautions.append(
+                tr("The far end's release does not say which values it has put in place of an illegal or default code.")
+            )
+        return cautions
 
     @property
     def facts(self) -> list[tuple[str, str]]:
@@ -75,12 +111,15 @@ class Record:
             covers = clauses([covers, tr("the other direction is in the other end's record")])
         times = sorted(o.time for o in map(self._outcome, self.points) if o)
         far_ends = [_software(end.version, end.system, end.role) for end in progress.far_ends]
+        places_read = dict.fromkeys(run.far for run in progress.runs if run.far)
         return [
             (tr("Points"), tally_text(self.tally)),
             (tr("Directions tested"), covers),
             (tr("Time of the test"), f"{time_text(times[0])} – {time_text(times[-1])}" if times else ""),
             (tr("Interface table's fingerprint"), self.fingerprint),
             (tr("Interlocking ids"), listed(f"{end.name} {hex32(end.id)}" for end in (station, link))),
+            (tr("Addresses of {station}", station=link.name), listed(progress.subject.addresses)),
+            *((tr("Far end read at"), place) for place in places_read),
             (tr("Profile"), link.send.profile.name),
             (tr("Data version"), hex32(link.data_version)),
             (tr("Protocol version"), str(link.protocol_version)),
@@ -119,8 +158,10 @@ class Record:
         return Table(tr("Every point"), [*header, tr("Seen by"), tr("Remarks")], rows)
 
     @property
-    def results(self) -> list[Result]:
-        return [self._progress.result(point) for point in self.points]
+    def shades(self) -> list[Result]:
+        """For each point, the result whose colour it has. One that does not count looks untested."""
+        progress = self._progress
+        return [Result.UNTESTED if progress.doubt(point) else progress.result(point) for point in self.points]
 
     def _outcome(self, point: Point) -> Outcome | None:
         return None if self._progress.result(point) is Result.UNTESTED else self._progress.outcomes[point]
@@ -139,6 +180,10 @@ class Record:
         remarks = list(words.remarks(point, outcome)) if outcome else []
         if result is not Result.DIFFERED and (earlier := self._progress.differed_at.get(point)):
             remarks.append(tr("differed before, at {time}", time=time_text(earlier)))
+        if doubt := self._progress.doubt(point):
+            remarks.append(doubt_text(doubt))
+        elif point in self._progress.inherited:
+            remarks.append(tr("tested with release 0.2.0; the operator has confirmed that it was this far end"))
         return [
             *self._device(point.direction, point.place),
             words.field(point.place),
@@ -155,6 +200,10 @@ class Record:
             "neighbour": self.link.name,
             "profile": self.link.send.profile.name,
             "fingerprint": self.fingerprint,
+            "station_id": hex32(self.station.id),
+            "neighbour_id": hex32(self.link.id),
+            "addresses": self._progress.subject.addresses,
+            "rehearsal": self.is_rehearsal,
             "data_version": hex32(self.link.data_version),
             "protocol_version": self.link.protocol_version,
             "version": __version__,
@@ -162,6 +211,7 @@ class Record:
             "far": list(map(asdict, self._progress.far_ends)),
             "directions": self.directions,
             "passed": self.passed,
+            "cut_off": self._cut_off,
             "summary": self.tally,
             "points": list(map(self._point_data, self.points)),
             "unused": [{"direction": direction, **place._asdict()} for direction, place in self._unused()],
@@ -178,6 +228,10 @@ class Record:
                 found["moved"] = [{**place._asdict(), "value": value} for place, value in outcome.moved]
         if found["result"] is not Result.DIFFERED and point in self._progress.differed_at:
             found["differed_at"] = self._progress.differed_at[point]
+        if doubt := self._progress.doubt(point):
+            found["doubt"] = doubt
+        elif point in self._progress.inherited:
+            found["confirmed_at"] = self._progress.confirmed_at
         return data | found
 
 

@@ -18,6 +18,15 @@ class Result(StrEnum):
     UNTESTED = "untested"
 
 
+class Doubt(StrEnum):
+    """Why a point that agreed under release 0.2.0 does not count."""
+
+    FAR_END_UNKNOWN = "far_end_unknown"
+    """That release did not save which far end it tested."""
+    CODE_UNKNOWN = "code_unknown"
+    """It also ticked off a received value that stood in for an illegal or default code."""
+
+
 class Witness(StrEnum):
     OPERATOR = "operator"
     """Typed in, from what the other party said."""
@@ -51,6 +60,8 @@ class FarEnd:
     system: str
     role: str
     version: str
+    names_substitutes: bool = False
+    """Whether its status says which values stand in for an illegal or default code. That of release 0.2.0 does not."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,3 +71,5 @@ class Run:
     system: str
     version: str
     time: str = field(default_factory=timestamp)
+    far: str | None = None
+    """The run directory or the monitor that `--far` read."""

@@ -2,7 +2,8 @@
 
 Only `tick` writes a snapshot, and no thread or timer calls it. So a test that hangs or is stopped falls silent and the
 daemon sends the safe side after the provider's timeout; one that ends in any way closes the socket, which does so at
-once. It never connects again: whoever has taken its place may be the interlocking.
+once. It never connects again: whoever has taken its place may be the interlocking. And a test that runs on without
+`attend` being called writes the safe side in place of its values.
 """
 
 import json
@@ -29,6 +30,8 @@ PATIENCE_S = 30.0
 """For so long a test that nobody attends waits for the link."""
 QUIET_S = 3.0
 """A wait is explained once it has lasted so long."""
+IDLE_S = 60.0
+"""So long after the last sign that somebody attends the test, the safe side is on the wire."""
 
 _TICK_S = 0.025
 _GREETING_S = 5.0
@@ -50,6 +53,8 @@ class Seat:
         self._run_dir = run_dir
         self._state: State | None = None
         self._written_at, self._twin_seen_at = inf, self.now
+        self._safe_line = self._snapshot({})
+        self.attend()
         self.send({})
         status = guards.status_of(run_dir, station.system)
         self.version: str = status["version"]
@@ -61,7 +66,11 @@ class Seat:
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
         self._session = Session(self._socket, boottime, monotonic_lag)
         try:
-            guards.check_link(station, link, status, self._connect(path))
+            sides = self._connect(path)
+            # Read again, since only a reload that comes after the greeting shows on the socket.
+            status = guards.status_of(run_dir, station.system)
+            guards.check_station(station, link, status)
+            guards.check_link(station, link, status, sides)
         except BaseException:
             self.close()
             raise
@@ -78,7 +87,13 @@ class Seat:
     def send(self, values: Values) -> None:
         """From the next tick. All else, and every other neighbour, gets the safe side."""
         self.sending, self.since = values, inf
-        self._line = json.dumps({"role": "main", "send": {self.link.name: nested(values)}}).encode() + b"\n"
+        self._line = self._snapshot(values)
+
+    def attend(self) -> None:
+        """Somebody is there, so `sending` may stay on the wire for another `IDLE_S`."""
+        self.is_idle = False
+        """Whether the safe side goes out in place of `sending`."""
+        self._idle_at = boottime() + IDLE_S - 2 * self.station.period_ms / 1000  # It leaves with the next packet.
 
     def tick(self) -> None:
         time.sleep(_TICK_S)
@@ -86,9 +101,12 @@ class Seat:
             guards.check_twin(self._run_dir, guards.status_of(self._run_dir, self.station.system))
             self._twin_seen_at = boottime()
         was_up = self._read()
-        written = self._session.write(self._line) and not self._session.unwritten
+        self.is_idle = boottime() >= self._idle_at
+        line = self._safe_line if self.is_idle else self._line
+        written = self._session.write(line) and not self._session.unwritten
         self.now = boottime()
-        if not was_up or self.now - self._written_at >= self.station.provider_timeout_ms / 1000:
+        was_silent = self.now - self._written_at >= self.station.provider_timeout_ms / 1000
+        if self.is_idle or was_silent or not was_up:
             self.since = inf
         elif written:
             self.since = min(self.since, self.now)
@@ -120,6 +138,9 @@ class Seat:
         if why := status["neighbours"][self.link.name].get("diagnosis_wording"):
             return tr("the link is down: {why}", why=say(why))
         return tr("the neighbour does not hear us")
+
+    def _snapshot(self, values: Values) -> bytes:
+        return json.dumps({"role": "main", "send": {self.link.name: nested(values)}}).encode() + b"\n"
 
     def _connect(self, path: Path) -> dict[str, State]:
         """Returns the safe sides that the daemon greets a provider with."""

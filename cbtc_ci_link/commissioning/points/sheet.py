@@ -21,7 +21,8 @@ def write_workbook(record: "Record", path: Path) -> None:
     book, footer = new_workbook(), f"{record.fingerprint}  {record.title}"
     front = Sheet(book, tr("Record"), (10, 20, 14, 20, 34), footer=footer)
     front.title(record.title)
-    front.heading(record.verdict)
+    for line in (record.verdict, *record.cautions):
+        front.heading(line)
     for fact in record.facts:
         front.row(fact, spans=(2, 3))
     front.signatures([record.station.name, record.link.name], spans=(2, 2, 1))
@@ -36,7 +37,7 @@ def write_workbook(record: "Record", path: Path) -> None:
     title, header, rows = record.every_point
     points = Sheet(book, title, (6, 10, 18, 14, 17, 23, 18, 20, 15, 44), landscape=True, footer=footer)
     points.table(header, [[int(number), *rest] for number, *rest in rows], long=True)
-    for cells, result in zip(points.cells.iter_rows(min_row=2), record.results, strict=True):
+    for cells, result in zip(points.cells.iter_rows(min_row=2), record.shades, strict=True):
         for cell in cells if result in _FILLS else ():
             cell.fill = _FILLS[result]
     points.cells.freeze_panes, points.cells.auto_filter.ref = "A2", points.cells.dimensions

@@ -55,6 +55,7 @@ class Unattended:
     def _observe(self, setting: Values, may_be_refused: bool = True) -> Values | None:
         """The far end's view of a packet that carried this setting, or None if it rejects such packets."""
         seat, last = self._seat, self._last
+        seat.attend()  # Each pattern has a time limit of its own, below.
         seat.send(setting)
         began, explained = seat.now, False
         self._wait(seat.station.period_ms / 1000)
@@ -83,8 +84,16 @@ class Unattended:
         return of_the_far_end or tr("the far end shows only old data")
 
     def _accept(self, reading: Reading) -> Values:
-        if self._last and list(reading.view) != list(self._last.view):
-            raise Stopped(tr("the far end's devices changed during the test: run it again"))
+        if self._last and (list(reading.view), reading.settings) != (list(self._last.view), self._last.settings):
+            raise Stopped(tr("the far end's station file changed during the test: run it again"))
+        if reading.hides_illegal:
+            raise Stopped(
+                tr(
+                    "the far end reads an illegal code, and its release {version} does not tell the test where: "
+                    "see its alarm illegal_value",
+                    version=reading.end.version,
+                )
+            )
         self._last = reading
         self._progress.note(reading.end)
         return reading.view

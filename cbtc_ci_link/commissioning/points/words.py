@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from cbtc_ci_link.commissioning.points.plan import Place, Point
-from cbtc_ci_link.commissioning.points.results import Outcome, Result, Witness
+from cbtc_ci_link.commissioning.points.plan import SUBSTITUTED, Place, Point
+from cbtc_ci_link.commissioning.points.results import Doubt, Outcome, Result, Witness
 from cbtc_ci_link.language import listed, mark, tr
 from cbtc_ci_link.messages.tables import Profile
 from cbtc_ci_link.terms import field_term, kind_term, term
@@ -19,6 +19,10 @@ _WITNESSES = {
     Witness.LINK: mark("this end"),
     Witness.FAR: mark("far end"),
 }
+_DOUBTS = {
+    Doubt.FAR_END_UNKNOWN: mark("does not count: release 0.2.0 did not save which far end it tested"),
+    Doubt.CODE_UNKNOWN: mark("does not count: release 0.2.0 also took an illegal or default code for this value"),
+}
 _MOST_BYTES = 8
 _MOST_NAMED = 12
 
@@ -29,6 +33,10 @@ def result_text(result: Result) -> str:
 
 def witness_text(witness: Witness) -> str:
     return tr(_WITNESSES[witness])
+
+
+def doubt_text(doubt: Doubt) -> str:
+    return tr(_DOUBTS[doubt])
 
 
 def tally_text(tally: Mapping[Result, int]) -> str:
@@ -62,6 +70,8 @@ class Words:
         return self._fields.get((place.kind, place.field), place.field)
 
     def value(self, place: Place, value: str) -> str:
+        if value == SUBSTITUTED:
+            return tr("an illegal or default code")
         if place.field:
             return term("value", value)
         if not value:

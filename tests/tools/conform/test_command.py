@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import socket
+import subprocess
 import threading
 import time
 from xml.etree import ElementTree
@@ -15,7 +16,7 @@ import pytest
 from cbtc_ci_link.cli import main
 from cbtc_ci_link.language import ENGLISH, speak
 from tests.support import reference
-from tests.support.processes import address, free_ports, patched
+from tests.support.processes import COMMAND, address, free_ports, patched
 from tests.support.stations import DATA_VERSION, changed, write
 from tests.tools.conform import world
 
@@ -109,6 +110,55 @@ def test_an_interrupted_run_still_writes_its_reports_and_is_no_success(conform, 
     assert (status, err) == (1, "The run is incomplete: the run was interrupted\n")
     assert "the run was interrupted" in (directory / "index.html").read_text(encoding="utf-8")
     assert ElementTree.parse(directory / "j.xml").find("testsuite").get("errors") == "1"
+
+
+EARLIER = {
+    "report/index.html": "report/earlier.1/index.html",
+    "report/link.up.pcapng": "report/earlier.1/link.up.pcapng",
+    "j.xml": "j.xml.1",
+}
+"""Each output, and where it is kept."""
+OUTPUTS = "--out-of-service", "--report", "report", "--junit", "j.xml"
+
+
+@pytest.fixture
+def results(directory):
+    """Leaves an earlier run's results, and gives a function that reads all that are there now."""
+    (directory / "report").mkdir()
+    for name in (*EARLIER, "report/notes.txt"):
+        (directory / name).write_text(name)
+    return lambda: {
+        path.read_text(): str(path.relative_to(directory))
+        for path in directory.rglob("*")
+        if path.is_file() and path.suffix != ".yaml"
+    }
+
+
+def test_a_run_that_is_killed_leaves_no_earlier_result_in_its_place_and_loses_none(files, listener, directory, results):
+    file = write(directory / "ours.yaml", files[0])
+    with subprocess.Popen([*COMMAND, "conform", file, *OUTPUTS], cwd=directory) as process:
+        listener.settimeout(30)
+        listener.recv(1)
+        process.kill()
+    assert results() == EARLIER | {"report/notes.txt": "report/notes.txt"}
+
+
+def test_a_run_that_cannot_start_leaves_no_earlier_result_in_its_place(conform, files, listener, directory, results):
+    status, _, err = conform(files[1], *OUTPUTS)
+    assert status == 1
+    assert "kept as report/earlier.1" in err
+    for name in EARLIER:
+        (directory / name).write_text(f"second {name}")
+    conform(files[1], *OUTPUTS)
+    second = {f"second {name}": kept.replace(".1", ".2") for name, kept in EARLIER.items()}
+    assert results() == EARLIER | second | {"report/notes.txt": "report/notes.txt"}
+
+
+@pytest.mark.parametrize("more", [("--list",), ("--only", "nonsense")])
+def test_a_call_that_runs_nothing_moves_nothing(conform, files, results, more):
+    before = results()
+    conform(files[0], *OUTPUTS, *more)
+    assert results() == before
 
 
 @pytest.mark.parametrize(

@@ -13,10 +13,10 @@ from tests.support.shared import ROOT
 def spawn():
     started = []
 
-    def spawn(arguments):
+    def spawn(arguments, command=COMMAND):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "encoding": "utf-8"}
         started.append(
-            subprocess.Popen([*COMMAND, *map(str, arguments)], env=os.environ | {"PYTHONPATH": str(ROOT)}, **pipes)
+            subprocess.Popen([*command, *map(str, arguments)], env=os.environ | {"PYTHONPATH": str(ROOT)}, **pipes)
         )
         return started[-1]
 
@@ -24,6 +24,11 @@ def spawn():
     for process in started:
         with process:
             process.kill()
+
+
+@pytest.fixture
+def record(tmp_path):
+    return tmp_path / "record.json"
 
 
 @pytest.fixture

@@ -1,19 +1,26 @@
 """What the tests of `points` share: mostly a link in simulated time, with real codecs at both ends."""
 
 import contextlib
+import os
 from dataclasses import replace
 from math import inf
 
+from cbtc_ci_link.commissioning.points import Stopped
+from cbtc_ci_link.commissioning.points.dialogue import Dialogue
 from cbtc_ci_link.commissioning.points.far import Reading
-from cbtc_ci_link.commissioning.points.plan import flat, nested, points_of
-from cbtc_ci_link.commissioning.points.progress import Progress, Subject
-from cbtc_ci_link.commissioning.points.results import FarEnd
+from cbtc_ci_link.commissioning.points.keyboard import Keyboard
+from cbtc_ci_link.commissioning.points.plan import SUBSTITUTED, Place, flat, nested
+from cbtc_ci_link.commissioning.points.progress import Progress, subject_of
+from cbtc_ci_link.commissioning.points.record import Record
+from cbtc_ci_link.commissioning.points.results import FarEnd, Run
 from cbtc_ci_link.link.inspection import Inspector
 from cbtc_ci_link.messages.codec import Codec
 from cbtc_ci_link.rejection import Rejection
 from tests.support.stations import pair, settings_of
 
 CTCS2, CAMET = "ctcs2-cbtc", "camet-04011.5"
+TWO = {"misc": ["A", "B"]}
+A, B = Place("misc", "A", "value"), Place("misc", "B", "value")
 
 
 def ends(ours, theirs=None, profile=CTCS2):
@@ -23,8 +30,9 @@ def ends(ours, theirs=None, profile=CTCS2):
     return settings_of(x)[0], settings_of(y)[0]
 
 
-def progress_of(station, record):
-    return contextlib.closing(Progress(record, Subject(station.id, "1"), points_of(station.links[0])))
+def progress_of(station, record, far=None):
+    link = station.links[0]
+    return contextlib.closing(Progress(record, subject_of([station], link.name), link, Run("I", "1.2.3", far=far)))
 
 
 class FakeSeat:
@@ -35,9 +43,15 @@ class FakeSeat:
         self.now, self.since, self.sending, self.up = 0.0, inf, {}, True
         self.wire = []
         self.arrive({})
+        self.attend()
 
     def arrive(self, values):
-        self._received = flat(Codec(self.link.receive).encode(nested(values)).state)
+        coded = {place: value for place, value in values.items() if value != SUBSTITUTED}
+        self._received = flat(Codec(self.link.receive).encode(nested(coded)).state)
+        self._received |= dict.fromkeys(values.keys() - coded, SUBSTITUTED)
+
+    def attend(self):
+        self.is_idle, self._attended_at = False, self.now
 
     @property
     def received(self):
@@ -55,7 +69,8 @@ class FakeSeat:
         self.now += 0.125
         assert self.now < 1000
         self.each_tick(self)
-        self.since = min(self.since, self.now) if self.up else inf
+        self.is_idle = self.now - self._attended_at >= 60
+        self.since = min(self.since, self.now) if self.up and not self.is_idle else inf
 
     def during(self, work):
         self.tick()
@@ -79,7 +94,7 @@ class FakeFar:
     def load(self, station):
         self._inspector = Inspector(station.links[0], station.id)
         view = flat(self._inspector.safe_side)
-        self._safe = self._last = Reading(FarEnd("Y", "I", "main", "9.9"), view, -inf, 0, None, False)
+        self._safe = self._last = Reading(FarEnd("Y", "I", "main", "9.9", True), view, -inf, 0, None, False)
 
     def read(self):
         if not self.seat.up:
@@ -92,6 +107,50 @@ class FakeFar:
         else:
             self._last = self._last._replace(view=flat(content.state), sent_after=sent_at)
         return self._last
+
+
+class Sitting:
+    """`script` says what happens at each second: text is typed, values arrive, and the link goes up or down."""
+
+    def __init__(self, record, script, devices=TWO, terminal=False, each_tick=None, station=None):
+        self.station, self.stopped, self.told = station or ends(devices)[0], None, []
+        self._each_tick = each_tick
+        reading, self._typing = os.openpty()[::-1] if terminal else os.pipe()
+        self._script = dict(enumerate(script, 1))
+        self.seat = FakeSeat(self.station, self._act)
+        with progress_of(self.station, record) as self.progress:
+            try:
+                Dialogue(self.seat, self.progress, Keyboard(reading), self.told.append).run()
+            except Stopped as error:
+                self.stopped = str(error)
+        os.close(reading)
+        os.close(self._typing)
+
+    def _act(self, seat):
+        if self._each_tick:
+            self._each_tick(seat)
+        match self._script.get(seat.now):
+            case str(text):
+                os.write(self._typing, f"{text}\n".encode())
+            case bytes(data):
+                os.write(self._typing, data)
+            case bool(up):
+                seat.up = up
+            case dict(values):
+                seat.arrive(values)
+            case list([first, then]):
+                seat.arrive(first)
+                self._script[seat.now + 0.25] = then
+
+    def results(self, direction):
+        """A letter for each point: agreed, differed, skipped, untested."""
+        return "".join(self.progress.result(p)[0] for p in self.progress.points if p.direction == direction)
+
+    def outcome(self, direction, index):
+        return self.progress.outcomes[[p for p in self.progress.points if p.direction == direction][index]]
+
+    def record(self, cut_off=False):
+        return Record(self.station, self.station.links[0], self.progress, cut_off)
 
 
 def exchanged(station, kind, one, other):

@@ -1,72 +1,9 @@
-"""The questions and answers of `points`, its saved progress and its records, in simulated time."""
+"""The questions and answers of `points`, in simulated time."""
 
-import json
-import os
-
-import openpyxl
 import pytest
 
-from cbtc_ci_link.catalogues import load_language
-from cbtc_ci_link.commissioning.fingerprint import table_fingerprint
-from cbtc_ci_link.commissioning.points import Stopped, WrongInput
-from cbtc_ci_link.commissioning.points.dialogue import Dialogue
-from cbtc_ci_link.commissioning.points.keyboard import Keyboard
-from cbtc_ci_link.commissioning.points.plan import Place
-from cbtc_ci_link.commissioning.points.progress import Progress, Subject
-from cbtc_ci_link.commissioning.points.record import Record
-from cbtc_ci_link.commissioning.points.results import Run
-from cbtc_ci_link.language import speaking
-from tests.tools.points.rig import FakeSeat, ends, progress_of
-
-TWO = {"misc": ["A", "B"]}
-A, B = Place("misc", "A", "value"), Place("misc", "B", "value")
-
-
-class Sitting:
-    """`script` says what happens at each second: text is typed, values arrive, and the link goes up or down."""
-
-    def __init__(self, record, script, devices=TWO, terminal=False):
-        self.station, self.stopped, self.told = ends(devices)[0], None, []
-        reading, self._typing = os.openpty()[::-1] if terminal else os.pipe()
-        self._script = dict(enumerate(script, 1))
-        self.seat = FakeSeat(self.station, self._act)
-        with progress_of(self.station, record) as self.progress:
-            self.progress.note(Run("I", "1.2.3"))
-            try:
-                Dialogue(self.seat, self.progress, Keyboard(reading), self.told.append).run()
-            except Stopped as error:
-                self.stopped = str(error)
-        os.close(reading)
-        os.close(self._typing)
-
-    def _act(self, seat):
-        match self._script.get(seat.now):
-            case str(text):
-                os.write(self._typing, f"{text}\n".encode())
-            case bytes(data):
-                os.write(self._typing, data)
-            case bool(up):
-                seat.up = up
-            case dict(values):
-                seat.arrive(values)
-            case list([first, then]):
-                seat.arrive(first)
-                self._script[seat.now + 0.25] = then
-
-    def results(self, direction):
-        """A letter for each point: agreed, differed, skipped, untested."""
-        return "".join(self.progress.result(p)[0] for p in self.progress.points if p.direction == direction)
-
-    def outcome(self, direction, index):
-        return self.progress.outcomes[[p for p in self.progress.points if p.direction == direction][index]]
-
-    def record(self):
-        return Record(self.station, self.station.links[0], self.progress, sending_only=False)
-
-
-@pytest.fixture
-def record(tmp_path):
-    return tmp_path / "record.json"
+from cbtc_ci_link.commissioning.points.plan import SUBSTITUTED, Place
+from tests.tools.points.rig import A, B, Sitting
 
 
 def test_sending_steps_through_one_value_at_a_time_and_receiving_ticks_each_off(record):
@@ -105,9 +42,74 @@ def test_at_a_terminal_an_answer_before_its_question_does_not_count(record):
 
 
 def test_no_answer_counts_while_the_link_is_down(record):
-    sitting = Sitting(record, [False, "y"])
-    assert (sitting.results("send"), sitting.stopped) == ("uuuu", "gave up after 30 s: the link is down")
-    assert Sitting(record, [False, "y\nq", None, True]).results("send") == "auuu"
+    sitting = Sitting(record, ["y\ny"], each_tick=lambda seat: setattr(seat, "up", seat.now <= 1.25))
+    assert (sitting.results("send"), sitting.stopped) == ("auuu", "gave up after 30 s: the link is down")
+
+
+def test_a_script_waits_for_a_link_that_is_not_up_yet(record):
+    sitting = Sitting(record, ["y\ny\nq"], each_tick=lambda seat: setattr(seat, "up", not 1.25 < seat.now < 9))
+    assert sitting.results("send") == "aauu"
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_an_answer_to_a_question_that_the_link_has_cut_off_never_counts(record, terminal):
+    assert Sitting(record, [False, "y", None, True, *[None] * 9, "q"], terminal=terminal).results("send") == "uuuu"
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_an_answer_that_is_read_just_after_the_test_was_stopped_does_not_count(record, terminal):
+    def finds_the_gap(seat):
+        seat.up = seat.now != 1.125
+
+    sitting = Sitting(record, ["y", *[None] * 9, "q"], terminal=terminal, each_tick=finds_the_gap)
+    assert sitting.results("send") == "uuuu"
+    assert "  Not counted: the value was no longer on the wire." in sitting.told
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+@pytest.mark.parametrize("key", ["", "y", "y\ny\ny"])
+def test_left_alone_it_sends_the_safe_side_and_a_key_carries_on_with_the_same_point(record, terminal, key):
+    sitting = Sitting(record, [*[None] * 99, key, *[None] * 4, "y", "q"], terminal=terminal)
+    assert [(round(at), values) for at, values in sitting.seat.wire][:3] == [
+        (0, {A: "high"}),
+        (60, {}),
+        (100, {A: "high"}),
+    ]
+    assert sitting.results("send") == "auuu"
+
+
+def test_the_screen_states_the_idle_time_before_and_when_it_is_up(record):
+    told = Sitting(record, [*[None] * 70, "q"]).told
+    assert [line.split()[0] for line in told if "60 s" in line] == ["After", "No"]
+
+
+def test_enter_alone_keeps_the_value_on_the_wire(record):
+    sitting = Sitting(record, [*[None] * 49, "", *[None] * 49, "y\nq"])
+    assert sitting.results("send") == "auuu"
+
+
+def test_a_test_that_is_left_while_the_link_is_down_sends_nothing_when_it_comes_back(record):
+    sitting = Sitting(record, [False, *[None] * 99, True, *[None] * 9, "q"])
+    assert sitting.seat.wire[-1] == (60, {})
+
+
+def test_points_that_tick_themselves_off_do_not_lead_on_to_sending_with_nobody_there(record):
+    sitting = Sitting(record, ["o", *[None] * 70, {A: "high"}, {}, {B: "high"}, {}, *[None] * 5, "q"])
+    assert sitting.results("receive") == "aaaa"
+    assert [values for at, values in sitting.seat.wire if at > 1 and values] == []
+
+
+@pytest.mark.parametrize(("answer", "results"), [("s", "asuu"), ("n", "aduu"), ("t", "auuu")])
+def test_an_illegal_or_default_code_does_not_pass_for_the_safe_side(record, answer, results):
+    sitting = Sitting(record, ["o", {A: "high"}, None, {A: SUBSTITUTED}, answer, "q"], terminal=True)
+    assert sitting.results("receive") == results
+    assert "  Moved instead: misc A value = an illegal or default code" in sitting.told
+
+
+def test_a_field_that_rests_on_the_default_code_passes_the_codes_that_really_come(record):
+    default = {B: SUBSTITUTED}
+    script = [default, "o", default | {A: "high"}, default, {B: "high"}, {}]
+    assert Sitting(record, [*script, "q"]).results("receive") == "aaaa"
 
 
 def test_a_resumed_test_loses_nothing_and_shows_a_safe_value_as_a_change(record):
@@ -153,39 +155,3 @@ def test_other_opaque_bytes_need_the_operators_word(record):
     data = Place("vendor_data")
     sitting = Sitting(record, ["d", {data: "beef"}, "t", {}], {"vendor_data": {"max_bytes": 2}})
     assert (sitting.results("receive"), sitting.outcome("receive", 0).note) == ("aa", "beef")
-
-
-def test_the_record_of_another_table_is_set_aside_and_none_of_it_counts(record):
-    Sitting(record, ["y\nq"]).record().write(record)
-    progress = Progress(record, Subject(1, "another"), [])
-    with pytest.raises(Stopped, match="another test is writing"):
-        Progress(record, Subject(1, "another"), [])
-    progress.close()
-    assert (progress.outcomes, record.exists()) == ({}, False)
-    assert Sitting(progress.set_aside, ["q"]).results("send") == "auuu"
-    assert json.loads(progress.set_aside.read_text())["summary"]["agreed"] == 1
-
-
-def test_damaged_progress_is_refused_and_left_as_it_is(record):
-    record.with_suffix(".json.progress").write_text("{}\n")
-    with pytest.raises(WrongInput, match=r"progress:1: "):
-        Progress(record, Subject(1, "1"), [])
-    assert record.with_suffix(".json.progress").read_text() == "{}\n"
-
-
-def test_each_form_of_the_record_tells_the_same_and_keeps_names_as_text(record):
-    sitting = Sitting(record, ["n\nb\ny\ns\nn <b>=B\x1b\nq"], {"misc": ["=1+1", "<i>"]})
-    made, fingerprint = sitting.record(), table_fingerprint(sitting.station, sitting.station.links[0])
-    with speaking(load_language("zh")):
-        for suffix in (".json", ".html", ".xlsx"):
-            made.write(record.with_suffix(suffix))
-    data, page = json.loads(record.read_text()), record.with_suffix(".html").read_text()
-    assert [point["result"] for point in data["points"]] == ["agreed", "skipped", "differed", *["untested"] * 5]
-    assert (data["passed"], data["fingerprint"], "differed_at" in data["points"][0]) == (False, fingerprint, True)
-    front, points = openpyxl.load_workbook(record.with_suffix(".xlsx"))
-    assert [cell.value for cell in points["G"]][1:5] == ["一致", "跳过（未测试）", "不一致", "未测试"]
-    assert (points["D2"].value, points["D2"].data_type) == ("=1+1", "s")
-    assert points["H2"].value == data["points"][0]["time"][:19].replace("T", " ")
-    for text in (page, str(list(front.values))):
-        assert [w for w in (fingerprint, "0x20260101", "1.2.3", "签字", "未通过") if w not in text] == []
-    assert [markup for markup in ("<i>", "<b>", "\x1b") if markup in page] == []

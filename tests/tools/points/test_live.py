@@ -3,15 +3,17 @@
 import json
 import re
 import signal
+import time
 
 import pytest
 
 from benchmarks.stations import FULL
-from tests.support.processes import cli, connect, eventually, free_ports
+from tests.support.processes import COMMAND, cli, connect, eventually, free_ports, patched
 from tests.support.stations import changed, pair, write
 from tests.tools.points.rig import arguments
 
 SHUNT = {"shunt_signals": ["D1", "D2"]}
+IMPATIENT = patched("from cbtc_ci_link.commissioning.points import seat; seat.IDLE_S = 4")
 
 
 def shunting(**more):
@@ -24,8 +26,8 @@ def aspect(daemon):
     return link["state"] == "up" and link["receive"]["shunt_signals"]["D1"]["aspect"]
 
 
-def at_proceed(spawn, x, y, record, *more):
-    process = spawn(arguments(x, record, *more))
+def at_proceed(spawn, x, y, record, *more, command=COMMAND):
+    process = spawn(arguments(x, record, *more), command)
     print("y", file=process.stdin, flush=True)
     eventually(lambda: aspect(y) == "proceed", 40)
     return process
@@ -54,6 +56,7 @@ def test_it_refuses_a_daemon_in_service_or_with_another_file(start, directory, h
     assert re.match("2 .*is not the other end", refusal(arguments(x, record, "--far", x.run_dir)))
     assert re.match("2 .*D2.*D1", with_file("neighbours.Y.send.shunt_signals", ["D2", "D1"]))
     assert re.match("2 .*parameters for 'Y' differ", with_file("neighbours.Y.data_version", 7))
+    assert re.match("2 .*addresses for 'Y' differ", with_file("neighbours.Y.remote.I.B", "127.0.0.1:9999"))
     eventually(lambda: not x.status()["provider_connected"])
     with connect(x.provider_socket):
         x.keeps_cycling(5)  # Silent for longer than the provider's timeout, so the daemon would let another in.
@@ -61,16 +64,78 @@ def test_it_refuses_a_daemon_in_service_or_with_another_file(start, directory, h
     assert not x.events("provider_up")
 
 
+def test_a_rehearsal_does_not_pass_for_the_site_and_no_run_leaves_an_earlier_record_in_its_place(start, directory):
+    (ours, mirror), record = shunting(send={"misc": ["A"]}, receive={}), directory / "record.json"
+    mirror["neighbours"]["X"] |= {"send": {}, "receive": {"misc": ["A"]}}
+    x, y = start(ours), start(mirror)
+    y.status(), x.status()
+
+    def points(daemon, answers):
+        return cli(*arguments(daemon, record), input=answers).returncode
+
+    def names():
+        return sorted(path.name for path in directory.glob("record*.json"))
+
+    assert points(x, "y\n") == 1
+    assert points(x, "y\n") == 0
+    assert names() == ["record.json"]
+    rehearsal = record.read_bytes()
+
+    x.kill()
+    assert points(x, "") == 1
+    assert names() == ["record.1.json"]
+
+    site = start(changed(ours, "neighbours.Y.remote.I.A", f"127.0.0.8:{free_ports(1)[0]}"))
+    site.status()
+    assert points(site, "") == 1
+    assert results(record) == ["untested"] * 2
+
+    edited = record.read_bytes() + b"\n"
+    record.write_bytes(edited)
+    assert points(site, "") == 1
+    assert [(directory / name).read_bytes() for name in names()[:-1]] == [rehearsal, edited]
+
+
+def test_left_alone_it_sends_the_safe_side_and_counts_no_late_answer(start, spawn, directory):
+    (x, y), record = map(start, shunting()), directory / "record.json"
+    eventually(lambda: y.link()["state"] == x.link()["state"] == "up", 40)
+    process = at_proceed(spawn, x, y, record, command=IMPATIENT)
+    eventually(lambda: aspect(y) == "failed")
+    print("y", file=process.stdin, flush=True)
+    eventually(lambda: aspect(y) == "proceed")
+    assert "so the safe side is being sent" in process.communicate(timeout=30)[0]
+    assert results(record)[:2] == ["agreed", "untested"]
+
+
 @pytest.mark.long
-@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGKILL])
+def test_the_safe_side_is_on_the_wire_a_minute_after_the_last_key(start, spawn, directory):
+    x, y = map(start, shunting())
+    y.status(), x.status()
+    at_proceed(spawn, x, y, directory / "record.json")
+    time.sleep(55)
+    assert aspect(y) == "proceed"
+    eventually(lambda: aspect(y) == "failed", 5)
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        signal.SIGTERM,
+        signal.SIGKILL,
+        *(pytest.param(n, marks=pytest.mark.long) for n in (signal.SIGINT, signal.SIGHUP)),
+    ],
+)
 def test_however_it_ends_the_safe_side_remains_and_no_answer_is_lost(start, spawn, directory, ending):
     (x, y), record = map(start, shunting()), directory / "record.json"
     y.status(), x.status()
+    record.write_text("an earlier record")
     process = at_proceed(spawn, x, y, record)
     process.send_signal(ending)
     assert process.wait(30) == (-ending if ending == signal.SIGKILL else 1)
     eventually(lambda: aspect(y) == "failed")
+    assert (directory / "record.1.json").read_text() == "an earlier record"
     if ending == signal.SIGKILL:
+        assert not record.exists()
         assert cli(*arguments(x, record), input="").returncode == 1
     assert results(record) == ["agreed", *["untested"] * 11]
 

@@ -1,7 +1,9 @@
 """`points --far`, in simulated time."""
 
+import contextlib
 import json
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import combinations, count
 from math import inf
@@ -11,7 +13,7 @@ import pytest
 from benchmarks.stations import FULL
 from cbtc_ci_link.commissioning.points import Stopped, WrongInput, far
 from cbtc_ci_link.commissioning.points.patterns import patterns_for
-from cbtc_ci_link.commissioning.points.plan import Place, flat, nested, points_of, safe_side
+from cbtc_ci_link.commissioning.points.plan import SUBSTITUTED, Place, flat, nested, points_of, safe_side
 from cbtc_ci_link.commissioning.points.unattended import Unattended
 from cbtc_ci_link.messages.codec import Codec
 from cbtc_ci_link.messages.profiles import PROFILES
@@ -169,13 +171,50 @@ def test_a_far_end_that_is_reloaded_half_way_passes_nothing(run):
     assert (run.results, "changed during the test" in run.stopped) == ({"untested"}, True)
 
 
+def altering(change):
+    """For `run`: the far end's readings go through `change`."""
+
+    def each_tick(seat, end):
+        end.read = lambda: change(seat, FakeFar.read(end))
+
+    return each_tick
+
+
+def test_a_safe_side_that_the_far_end_has_put_in_place_of_a_code_does_not_pass(run):
+    place = Place("signals", "S2", "lamp")
+
+    def as_default(_, reading):
+        return reading._replace(view=reading.view | ({place: SUBSTITUTED} if reading.view[place] == "lit" else {}))
+
+    differed = run(*ends(SIGNALS), altering(as_default))
+    assert {place: outcome.seen for place, outcome in differed.items()} == {place: ("lit", SUBSTITUTED)}
+
+
+@pytest.mark.parametrize(
+    ("change", "why"), [({"hides_illegal": True}, "reads an illegal code"), ({"settings": "new"}, "file changed")]
+)
+def test_a_far_end_whose_readings_can_no_longer_be_trusted_passes_nothing(run, change, why):
+    run(*ends(SIGNALS), altering(lambda seat, reading: reading._replace(**change) if seat.now > 8 else reading))
+    assert run.results == {"untested"}
+    assert why in run.stopped
+
+
+def test_a_run_that_takes_longer_than_the_idle_time_goes_on_while_it_gets_somewhere(run):
+    run(*ends(SIGNALS), lag=10)
+    assert run.results == {"agreed"}
+
+
 @pytest.fixture
 def monitor():
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             self.send_response(200 if self.path == "/api/status" else 404)
             self.end_headers()
-            self.wfile.write(json.dumps(server.answer).encode())
+            with contextlib.suppress(OSError):
+                while server.answer == "a trickle":
+                    self.wfile.write(b" ")
+                    time.sleep(0.01)
+                self.wfile.write(json.dumps(server.answer).encode())
 
         def log_message(self, *_):
             pass
@@ -203,6 +242,35 @@ def test_a_monitors_data_is_dated_by_its_age_and_by_the_monitors_cache(monitor, 
         monitor.answer = {"systems": systems}
         dates.append(end.read().sent_after)
     assert dates == [-inf, -inf, 101 - 1 - 0.5, 101 - 1 - 0.5, 103 - 0.5, -inf]
+
+
+def test_a_monitor_that_never_finishes_its_answer_is_not_waited_for(monitor, monkeypatch):
+    x, _ = ends(SIGNALS)
+    monkeypatch.setattr(far, "_WHOLE_ANSWER_S", 0.1)
+    monitor.answer = "a trickle"
+    with pytest.raises(far.Unreadable, match="timed out"):
+        far.Far(monitor.url, x, x.links[0]).read()
+
+
+@pytest.mark.parametrize(
+    ("more", "alarm_for", "value", "hides_illegal"),
+    [
+        ({"substituted": {"misc": {"A": ["value"]}}}, "name", SUBSTITUTED, False),
+        ({"substituted": {}}, "another", "low", False),
+        ({}, "name", "low", True),
+        ({}, "another", "low", False),
+    ],
+)
+def test_a_far_end_names_its_substitutes_or_is_judged_by_its_alarm(monitor, more, alarm_for, value, hides_illegal):
+    x, y = ends(SIGNALS)
+    monitor.answer = {"systems": status_of(y)}
+    status = monitor.answer["systems"]["I"]["status"]
+    status["neighbours"]["name"] |= {"receive": {"misc": {"A": {"value": "low"}}}, **more}
+    status["alarms"] = [{"alarm": "illegal_value", "neighbour": alarm_for, "detail": "any"}]
+    reading = far.Far(monitor.url, x, x.links[0]).read()
+    assert reading.view == {Place("misc", "A", "value"): value}
+    assert reading.hides_illegal == hides_illegal
+    assert reading.end.names_substitutes == bool(more)
 
 
 def test_what_is_not_the_other_end_is_refused(monitor):
