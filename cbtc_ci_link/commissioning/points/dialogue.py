@@ -157,6 +157,8 @@ class Dialogue:
         self._agenda.prefer(lambda p: (p.direction, p.place) == ("receive", point.place) and p.value != there)
         point = self._agenda.todo[0]
         self._announce(point)
+        if there == SUBSTITUTED:
+            self._tell(tr("  An illegal or default code is arriving in this field, which passes no point."))
         if there == point.value:
             self._tell(tr("  It has this value already. Ask the other party to change it, and then to change it back."))
         else:
@@ -201,8 +203,15 @@ class Dialogue:
 
     def _deny(self, point: Point, answer: Answer) -> bool:
         if answer.verb is Verb.NO:
-            moved = tuple(self._arrivals.strays.items())
-            self._settle(point, Outcome(Result.DIFFERED, Witness.OPERATOR, moved=moved, note=answer.rest))
+            moved = dict(self._arrivals.strays)
+            seen = None
+            if self._seat.received and self._seat.received[point.place] == SUBSTITUTED:
+                seen = point.value, SUBSTITUTED
+                moved.pop(point.place, None)
+            outcome = Outcome(
+                Result.DIFFERED, Witness.OPERATOR, seen=seen, moved=tuple(moved.items()), note=answer.rest
+            )
+            self._settle(point, outcome)
             return True
         if answer.verb is not Verb.TICK:
             return self._refuse(tr("a received point is ticked off when it arrives"))

@@ -93,6 +93,8 @@ class Words:
             yield tr("the far end shows {ours} as {theirs}", ours=point.place.device, theirs=outcome.arrives_as)
         elif outcome.absent:
             yield tr("the far end does not receive {what}", what=self.place(point.place))
+        elif outcome.seen and outcome.seen[1] == SUBSTITUTED:
+            yield tr("{field} arrived as an illegal or default code", field=self.field(point.place))
         elif outcome.seen:
             sent, seen = (self.value(point.place, value) for value in outcome.seen)
             yield tr(

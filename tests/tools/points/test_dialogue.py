@@ -106,6 +106,12 @@ def test_an_illegal_or_default_code_does_not_pass_for_the_safe_side(record, answ
     assert "  Moved instead: misc A value = an illegal or default code" in sitting.told
 
 
+def test_a_field_that_never_leaves_the_default_code_is_named_on_the_screen_and_in_the_record(record):
+    sitting = Sitting(record, [{A: SUBSTITUTED}, "o", "n", "q"])
+    assert "  An illegal or default code is arriving in this field, which passes no point." in sitting.told
+    assert "value arrived as an illegal or default code" in sitting.record().differences.rows[0][-1]
+
+
 def test_a_field_that_rests_on_the_default_code_passes_the_codes_that_really_come(record):
     default = {B: SUBSTITUTED}
     script = [default, "o", default | {A: "high"}, default, {B: "high"}, {}]
