@@ -14,9 +14,9 @@ from cbtc_ci_link.clocks import boottime, monotonic_lag
 from cbtc_ci_link.config.resolve import load_station, system_settings
 from cbtc_ci_link.language import tr
 from cbtc_ci_link.link.events import LinkState
-from cbtc_ci_link.providers.lines import SnapshotReader, safe_sides
+from cbtc_ci_link.providers.lines import LineParser, safe_sides
 from cbtc_ci_link.providers.session import Session
-from cbtc_ci_link.providers.snapshot import StateError
+from cbtc_ci_link.providers.snapshot import SnapshotEncoder, StateError
 from cbtc_ci_link.providers.update import Update, handed_on
 from cbtc_ci_link.text import os_reason
 
@@ -39,7 +39,8 @@ class Client:
         file = load_station(Path(station_file))
         settings = system_settings(file, file.systems[0])
         self._safe = {link.name: safe_sides(link) for link in settings.links}
-        self._checker: SnapshotReader | None = SnapshotReader(settings)
+        self._parser = LineParser(settings)
+        self._checker: SnapshotEncoder | None = SnapshotEncoder(settings)
         self._path = os.fspath(socket_path)
         self._socket: socket.socket | None = None
         self._session: Session | None = None
@@ -110,7 +111,8 @@ class Client:
     def _check(self, line: bytes) -> bool:
         try:
             if self._checker:
-                self._checker.read(line)
+                written = self._parser.parse(line)
+                self._checker.encode(written.role, written.send)
         except StateError as error:
             self.error, self._misnamed = str(error), True
             return False

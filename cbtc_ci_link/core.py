@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cbtc_ci_link.health.notices import Notices
-from cbtc_ci_link.health.status import in_words, link_status, system_status
+from cbtc_ci_link.health.status import link_status, system_status
 from cbtc_ci_link.health.system_health import SystemHealth
 from cbtc_ci_link.link.events import Event, Sent, Transmit, Update
 from cbtc_ci_link.link.settings import Address, SystemSettings
@@ -34,16 +34,10 @@ class Core:
     def __init__(self, settings: SystemSettings, draw_cycle: Callable[[], int]) -> None:
         self.kernel = System(settings, draw_cycle)
         self.out = Outputs()
-        self._outlets: dict[type, list[Any]] = {
-            Transmit: self.out.datagrams,
-            Update: self.out.updates,
-            Sent: self.out.sent,
-        }
 
     @property
     def deadline(self) -> float:
-        kernel, health = self.kernel.deadline, self.health.deadline
-        return kernel if kernel < health else health
+        return min(self.kernel.deadline, self.health.deadline)
 
     def begin(self, now: float) -> None:
         self.health = SystemHealth(now, self.kernel.settings, self.kernel.role, self.out.events)
@@ -61,7 +55,7 @@ class Core:
         self._take(now, self.kernel.provide(now, snapshot, now if written_at is None else written_at))
 
     def withdraw(self, now: float, why: str) -> None:
-        events = self.kernel.withdraw()
+        events = self.kernel.withdraw(now)
         self.health.provider_withdrew(now, why)
         self._take(now, events)
 
@@ -78,25 +72,30 @@ class Core:
             self.health.review(now, now)
 
     def status(self, now: float) -> dict[str, Any]:
-        """All of it is as of `now`, but `alarms` and `neighbours` (as pairs) are iterators, worded one at a time."""
         cycle = self.kernel.clock.cycle(now)
-        neighbours, twins = {}, self.health.twin.link_states(now) if self.health.twin else {}
+        twin_states = self.health.twin.link_states(now) if self.health.twin else {}
+        neighbours = {}
         for link in self.kernel.links:
-            name, _, _, valid_until, received, _ = link.reception.update(cycle)
+            update = link.reception.update(cycle)
+            name, valid_until = update.neighbour, update.valid_until
             neighbours[name] = link_status(self.health.links[name], now) | {
                 "valid_for_ms": None if valid_until is None else round((valid_until - now) * 1000),
-                "twin_state": twins.get(name),
+                "twin_state": twin_states.get(name),
                 "settings_fingerprint": link.fingerprint.hex(),
                 "send": link.sent.state,
-                "receive": received,
+                "receive": update.receive,
+                "substituted": update.substituted,
             }
         counter = {"cycle": cycle, "cycle_began": self.kernel.clock.began(cycle)}
-        worded = ((name, in_words(link)) for name, link in neighbours.items())
-        return system_status(self.health, now) | counter | {"neighbours": worded}
+        return system_status(self.health, now) | counter | {"neighbours": neighbours}
 
     def _take(self, now: float, events: Iterable[Event]) -> None:
         for event in events:
-            if type(event) in self._outlets:
-                self._outlets[type(event)].append(event)
+            if isinstance(event, Transmit):
+                self.out.datagrams.append(event)
+            elif isinstance(event, Update):
+                self.out.updates.append(event)
+            elif isinstance(event, Sent):
+                self.out.sent.append(event)
             else:
-                self.health.observe(now, event)  # type: ignore[arg-type]  # what has no outlet is an observation
+                self.health.observe(now, event)

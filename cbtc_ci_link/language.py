@@ -28,6 +28,10 @@ class _Joined(Text):
     parts: list[object]
 
 
+class _InEachLanguage(Text):
+    texts: Mapping[str, str]
+
+
 def speak(language: Language) -> None:
     """From now on, on every thread."""
     global _of_the_process
@@ -77,6 +81,13 @@ def listed(items: Iterable[object]) -> str:
     return joined(mark(", "), items)
 
 
+def in_each_language(texts: Mapping[str, str]) -> str:
+    """Words that another process has already put into each language, by its code."""
+    text = _InEachLanguage(texts[current_language().code])
+    text.texts = texts
+    return text
+
+
 def cause_of(error: BaseException) -> str:
     """Unlike `str`, it keeps what the words were made from."""
     return error.args[0] if error.args and isinstance(error.args[0], Text) else str(error)
@@ -88,6 +99,8 @@ def labelled(label: object, text: object) -> str:
 
 def wording(text: object) -> Any:
     """Text as JSON data, from which `say` makes it again."""
+    if isinstance(text, _InEachLanguage):
+        return dict(text.texts)
     if isinstance(text, _Joined):
         return {"template": text.template, "parts": list(map(wording, text.parts))}
     if isinstance(text, Text):
@@ -100,7 +113,7 @@ def say(data: Any) -> Any:
     if not isinstance(data, Mapping):
         return data
     if "template" not in data:
-        return data[current_language().code]
+        return in_each_language(data)
     if "parts" in data:
         return joined(data["template"], map(say, data["parts"]))
     return tr(data["template"], **{name: say(fact) for name, fact in data["facts"].items()})

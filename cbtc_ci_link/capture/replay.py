@@ -8,7 +8,7 @@ from typing import Any
 from cbtc_ci_link.capture.layers import Udp
 from cbtc_ci_link.health.alarms import AlarmName
 from cbtc_ci_link.health.notices import EventName, Notices
-from cbtc_ci_link.health.status import in_words, link_status
+from cbtc_ci_link.health.status import link_status
 from cbtc_ci_link.health.system_health import SystemHealth
 from cbtc_ci_link.language import tr
 from cbtc_ci_link.link import NEVER, OVERDUE_PERIODS
@@ -93,7 +93,7 @@ class Replay:
         self._cut_at = now
 
     def ending(self, now: float) -> dict[str, Any]:
-        status = in_words(link_status(self.health, now))
+        status = link_status(self.health, now)
         ending = {key: status[key] for key in ("state", "diagnosis", "accepted", "rejected")}
         if self._cannot_tell(now):
             return ending | {"state": "unknown", "diagnosis": _why_unknown(), "channels_down": []}

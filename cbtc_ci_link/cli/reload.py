@@ -15,10 +15,11 @@ _CHANGES = {"added": mark("added {names}"), "changed": mark("changed {names}"), 
 
 def main(arguments: Namespace) -> int:
     run_dir, systems = running_systems(arguments)
+    request = {"same_version": arguments.same_version}
     status = 0
     for system in systems:
         try:
-            answer = read_status(control_socket(run_dir, system), _PATIENCE_S, tr("the daemon's group"))
+            answer = read_status(control_socket(run_dir, system), _PATIENCE_S, tr("the daemon's group"), request)
         except StatusError as error:
             print(f"cbtc-ci-link: {printable(str(error))}", file=sys.stderr)
             status = max(status, 1)

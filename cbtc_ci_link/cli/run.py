@@ -2,13 +2,11 @@
 
 import os
 import signal
-import sys
 from argparse import Namespace
 
 from cbtc_ci_link.cli.errors import Failure
 from cbtc_ci_link.config.problems import FileError, Problem
 from cbtc_ci_link.daemon import StartError
-from cbtc_ci_link.language import say
 
 
 def main(arguments: Namespace) -> int:
@@ -16,29 +14,31 @@ def main(arguments: Namespace) -> int:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: os._exit(0))
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
-    from cbtc_ci_link.daemon.reading import FirstReading, Refused
-
     try:
-        reading = FirstReading(arguments.file, arguments.system)
-        from cbtc_ci_link.daemon.run_dir import default_run_dir
-        from cbtc_ci_link.daemon.service import serve
-        from cbtc_ci_link.providers.loading import HOSTED, load
-
-        job = reading.wait()
-        try:
-            provider = None if job.provider_kind in HOSTED else load(job.provider_kind)
-        except ValueError as error:
-            raise FileError(arguments.file, [Problem(job.provider_kind_line, "provider.kind", str(error))]) from None
-        recorder = None
-        if job.recorder:
-            from cbtc_ci_link.capture.recorder import RotatingRecorder
-
-            directory, most_bytes = job.recorder
-            recorder = RotatingRecorder(directory, f"{job.settings.id:08X}-{job.settings.system}", most_bytes)
-        status = serve(job, arguments.run_dir or default_run_dir(), provider, recorder)
-    except Refused as refusal:
-        print(say(refusal.args[0]), file=sys.stderr)
-        return 2
+        status = _run(arguments)
     except StartError as error:
         raise Failure(error) from None
     os._exit(status)  # A normal exit would wait for any thread that a provider left hanging.
+
+
+def _run(arguments: Namespace) -> int:
+    from cbtc_ci_link.daemon.reading import read_first_job
+    from cbtc_ci_link.daemon.run_dir import default_run_dir
+    from cbtc_ci_link.daemon.service import prepare_process, serve
+    from cbtc_ci_link.providers.finished_file import FinishedFile
+    from cbtc_ci_link.providers.loading import HOSTED, load
+
+    prepare_process()
+    file = FinishedFile(arguments.file)
+    job = read_first_job(file, arguments.system)
+    try:
+        provider = None if job.provider_kind in HOSTED else load(job.provider_kind)
+    except ValueError as error:
+        raise FileError(arguments.file, [Problem(job.provider_kind_line, "provider.kind", str(error))]) from None
+    recorder = None
+    if job.recorder:
+        from cbtc_ci_link.capture.recorder import RotatingRecorder
+
+        directory, most_bytes = job.recorder
+        recorder = RotatingRecorder(directory, f"{job.settings.id:08X}-{job.settings.system}", most_bytes)
+    return serve(job, file, arguments.run_dir or default_run_dir(), provider, recorder)

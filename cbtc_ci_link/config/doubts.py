@@ -1,4 +1,4 @@
-"""Warnings: what is probably a mistake, in a file that must open all the same because earlier releases took it."""
+"""Warnings: what is probably a mistake, or unfit for service, in a file that must open all the same."""
 
 from collections.abc import Container, Iterator
 from typing import Any
@@ -10,14 +10,29 @@ from cbtc_ci_link.config.overrides import unreasoned
 from cbtc_ci_link.config.ranges import RSSP_ADDRESS, WORD
 from cbtc_ci_link.config.typos import half_width, has_wide_letters, looks_like_several
 from cbtc_ci_link.config.validation import Remark, under
-from cbtc_ci_link.language import tr
+from cbtc_ci_link.language import mark, tr
 from cbtc_ci_link.messages.layout import Block, Device
 from cbtc_ci_link.messages.profiles import CTCS2
 from cbtc_ci_link.messages.tables import MessageType
 from cbtc_ci_link.text import hex16, hex32, quoted
 
+TEST_PROVIDERS = {
+    "file": mark(
+        "a provider of kind file is for tests, and outside the promise: what the file says is sent for as long as it "
+        "is there, even if the program that wrote it has died"
+    ),
+    "simulator": mark(
+        "a provider of kind simulator is for tests, and outside the promise: what is sent comes from a model, and not "
+        "from the track"
+    ),
+}
+"""The kinds of provider that are no interlocking, each with its warning."""
+
 
 def doubts(document: Document) -> Iterator[Remark]:
+    kind = part(document.data, "provider").get("kind")
+    if isinstance(kind, str) and kind in TEST_PROVIDERS:
+        yield ("provider", "kind"), tr(TEST_PROVIDERS[kind])
     for keys, end in ends(document.data):
         yield from under(keys, _identity(end))
     our_sid = _sid(part(document.data, "station"))

@@ -28,7 +28,11 @@ def read_bytes(path: Path, most: int) -> bytes:
         with path.open("rb") as file:
             return file.read(most + 1)
     except OSError as error:
-        raise FileError.single(path, tr("cannot be read: {reason}", reason=os_reason(error))) from None
+        raise unreadable(path, error) from None
+
+
+def unreadable(path: Path, error: OSError) -> FileError:
+    return FileError.single(path, tr("cannot be read: {reason}", reason=os_reason(error)))
 
 
 def read_text(path: Path) -> str:

@@ -1,68 +1,80 @@
-"""Reloads: by SIGHUP, or by connecting to the control socket, which answers with one line of JSON."""
+"""Takes requests for a reload, one at a time: SIGHUP, or a connection to the control socket.
+
+A client may write one line of JSON with its options, and is sent one line with the outcome. One of release 0.2.0 writes
+nothing.
+"""
 
 import asyncio
 import contextlib
 import json
 import socket
-from collections.abc import Callable
+from collections import deque
 
-from cbtc_ci_link.daemon import StartError
-from cbtc_ci_link.daemon.job import Job
-from cbtc_ci_link.daemon.log import DaemonEvent, Log
-from cbtc_ci_link.daemon.reading import Refused
-from cbtc_ci_link.daemon.rereading import reread
-from cbtc_ci_link.language import cause_of, say, wording
+from cbtc_ci_link.daemon.reloads import Answer, Refused, Reloads
+from cbtc_ci_link.daemon.rereading import TIMEOUT_S, Rereader, reading_failed
+from cbtc_ci_link.providers.finished_file import FinishedFile
 
 _MOST_WAITING = 16
+_CLIENT_TIMEOUT_S = 1.0
+_REQUEST_SIZE = 1024
 
 
 class Control:
-    def __init__(self, job: Job, apply: Callable[[Job], None], log: Log) -> None:
-        """`apply` raises `StartError`, or puts the whole job in force."""
-        self._job = job
-        self._apply = apply
-        self._log = log
-        self._asked = False
-        self._waiting: list[socket.socket] = []
+    def __init__(self, file: FinishedFile, system: str, reloads: Reloads) -> None:
+        self._file = file
+        self._reader = Rereader(file, system)
+        self._reloads = reloads
+        self._requests: deque[socket.socket | None] = deque()
+        """None is a SIGHUP."""
         self._task: asyncio.Task[None] | None = None
 
     def accept(self, connection: socket.socket, _not_before: float) -> None:
-        if len(self._waiting) >= _MOST_WAITING:
-            self._waiting.pop(0).close()
-        self._waiting.append(connection)
-        self.reload()
+        if len(self._requests) >= _MOST_WAITING:
+            connection.close()
+        else:
+            self._enqueue(connection)
 
-    def reload(self) -> None:
-        self._asked = True
+    def on_sighup(self) -> None:
+        if None not in self._requests:
+            self._enqueue(None)
+
+    def follow_writers(self) -> None:
+        """Call each second, so that the kernel's queue of changes to the file's folder never overflows."""
+        if self._task is None or self._task.done():
+            self._file.note_changes()
+
+    def _enqueue(self, request: socket.socket | None) -> None:
+        self._requests.append(request)
         if self._task is None or self._task.done():
             self._task = asyncio.create_task(self._work())
             self._task.add_done_callback(lambda task: task.cancelled() or task.result())  # A bug ends the daemon.
 
     async def _work(self) -> None:
-        while self._asked:  # Whoever asks meanwhile may have changed the file since it was read.
-            waiting, self._waiting, self._asked = self._waiting, [], False
-            answer = json.dumps(await self._reload_once()).encode() + b"\n"
-            for connection in waiting:
-                with connection, contextlib.suppress(OSError):
-                    async with asyncio.timeout(1):
-                        await asyncio.get_running_loop().sock_sendall(connection, answer)
+        while self._requests:
+            connection = self._requests.popleft()
+            if connection is None:
+                await self._reload(same_version=False)
+                continue
+            with connection:
+                answer = await self._reload(await _asks_for_same_version(connection))
+                with contextlib.suppress(OSError):
+                    async with asyncio.timeout(_CLIENT_TIMEOUT_S):
+                        await asyncio.get_running_loop().sock_sendall(connection, json.dumps(answer).encode() + b"\n")
 
-    async def _reload_once(self) -> dict[str, object]:
+    async def _reload(self, same_version: bool) -> Answer:
         try:
-            job, warnings = await reread(self._job)
-            self._apply(job)
-        except (Refused, StartError) as refusal:
-            reasons = refusal.args[0] if isinstance(refusal, Refused) else wording(cause_of(refusal))
-            self._log.tell(DaemonEvent.RELOAD_REFUSED, detail=say(reasons).replace("\n", "; "))
-            return {"errors": say(reasons).split("\n"), "wording": reasons}
-        old, new = ({link.name: link for link in each.settings.links} for each in (self._job, job))
-        links = {
-            "added": [name for name in new if name not in old],
-            "changed": [name for name in new if name in old and new[name] is not old[name]],
-            "removed": [name for name in old if name not in new],
-        }
-        self._job = job
-        self._log.tell(DaemonEvent.RELOADED, **links)
-        for warning in job.warnings:
-            self._log.tell(DaemonEvent.FILE_WARNING, detail=warning)
-        return {"errors": [], "warnings": job.warnings, "wording": warnings, **links}
+            job = await asyncio.wait_for(asyncio.to_thread(self._reader.read), TIMEOUT_S)
+            return self._reloads.put_in_force(job, same_version)
+        except TimeoutError:  # The disk hangs.
+            return self._reloads.refuse(reading_failed(self._file.path))
+        except Refused as refusal:
+            return self._reloads.refuse(refusal)
+
+
+async def _asks_for_same_version(connection: socket.socket) -> bool:
+    try:
+        async with asyncio.timeout(_CLIENT_TIMEOUT_S):
+            request = json.loads(await asyncio.get_running_loop().sock_recv(connection, _REQUEST_SIZE))
+    except (OSError, ValueError, RecursionError):
+        return False
+    return isinstance(request, dict) and request.get("same_version") is True

@@ -1,4 +1,9 @@
-"""Drives the core with real time and real sockets."""
+"""Drives the core with real time and real sockets.
+
+The timer, a datagram and the provider call into the core. After each, `_flush` sends what came out, tells the provider,
+and sets the timer again. Two rules keep old data out. A cycle is never sent unless the provider has been asked for its
+newest snapshot since that cycle began. And after a stall, what waited in the sockets is discarded.
+"""
 
 import errno
 from collections.abc import Callable
@@ -16,10 +21,11 @@ from cbtc_ci_link.daemon.timer import Timer
 from cbtc_ci_link.daemon.udp import Udp
 from cbtc_ci_link.health.alarms import Alarm, AlarmName
 from cbtc_ci_link.health.findings import Cause, Finding, found
-from cbtc_ci_link.link.events import Transmit
+from cbtc_ci_link.language import cause_of, tr
+from cbtc_ci_link.link.events import LinkState, Transmit
 from cbtc_ci_link.link.settings import SystemSettings, by_source
 from cbtc_ci_link.providers.host import Host
-from cbtc_ci_link.providers.snapshot import Snapshot
+from cbtc_ci_link.providers.snapshot import Snapshot, SnapshotEncoder, StateError
 from cbtc_ci_link.text import printable
 
 _STALL_PERIODS = 2
@@ -44,6 +50,7 @@ class Engine:
     def __init__(
         self, core: Core, udp: Udp, networks: Networks, log: Log, notifier: Notifier, recorder: Recorder | None
     ) -> None:
+        self.encoder = SnapshotEncoder(core.kernel.settings)
         self._core = core
         self._udp = udp
         self._networks = networks
@@ -54,7 +61,8 @@ class Engine:
         self._period_s = core.kernel.settings.period_ms / 1000
         self._armed_for = inf
         self._surveyed_at = -inf
-        self._faults: dict[AlarmName, dict[Alarm, Finding]] = {}
+        self._newest: tuple[Snapshot, float] | None = None
+        """The last snapshot, and when it was written."""
         self._running = False
 
     def start(self, host: Host, each_second: Callable[[], object]) -> None:
@@ -76,24 +84,51 @@ class Engine:
         self._journal.sum_up(inf)
 
     def reconfigure(self, settings: SystemSettings) -> None:
-        self._host.reconfigure(settings)
-        self._core.reconfigure(now := boottime(), settings)
+        """Put other links in force. The snapshot in hand is encoded for them, and keeps its age."""
+        self.encoder = SnapshotEncoder(settings, self.encoder)
+        self._host.reconfigure(self.encoder)
+        now = boottime()
+        self._core.reconfigure(now, settings)
         self._journal.follow(self._core.kernel)
         self._flush(now)
+        if self._newest and self._core.kernel.has_snapshot:
+            snapshot, written_at = self._newest
+            try:
+                self.provide(self.encoder.encode(snapshot.role, snapshot.given), written_at)
+            except StateError as error:
+                self.withdraw(tr("bad snapshot: {why}", why=cause_of(error)))
+
+    def is_up(self, neighbour: str) -> bool:
+        link = self._core.health.links.get(neighbour)
+        return link is not None and link.state is LinkState.UP
 
     def provide(self, snapshot: Snapshot, written_at: float) -> None:
-        if self._running:
-            set_aside = {
-                Alarm(AlarmName.PROVIDER_LOST, name): found(Cause.SNAPSHOT_OUTDATED, why=printable(why))
-                for name, why in snapshot.set_aside.items()
-            }
-            self._hold(AlarmName.PROVIDER_LOST, set_aside)
-            self._core.provide(now := boottime(), snapshot, written_at)
-            self._flush(now)
+        if not self._running:
+            return
+        now = boottime()
+        self._newest = snapshot, written_at
+        self._core.provide(now, snapshot, written_at)
+        set_aside = {
+            Alarm(AlarmName.PROVIDER_LOST, name): found(Cause.SNAPSHOT_OUTDATED, why=printable(why))
+            for name, why in snapshot.set_aside.items()
+        }
+        self._core.health.hold(now, AlarmName.PROVIDER_LOST, set_aside)
+        self._flush(now)
 
     def withdraw(self, why: str) -> None:
         if self._running:
-            self._core.withdraw(now := boottime(), printable(why))
+            now = boottime()
+            self._core.withdraw(now, printable(why))
+            self._flush(now)
+
+    def test_tool_connected(self, connected: bool) -> None:
+        self.set_alarm(AlarmName.UNDER_TEST, found(Cause.TEST_TOOL) if connected else None)
+
+    def set_alarm(self, name: AlarmName, why: Finding | None) -> None:
+        """Raise an alarm of the whole system that the core cannot know of, or clear it."""
+        if self._running:
+            now = boottime()
+            self._core.health.hold(now, name, {Alarm(name): why} if why else {})
             self._flush(now)
 
     def status(self) -> dict[str, Any]:
@@ -103,20 +138,26 @@ class Engine:
         status["cycle_began"] -= monotonic_lag()
         return status | {
             "version": __version__,
+            "under_test": Alarm(AlarmName.UNDER_TEST) in self._core.health.alarms.active,
             "log_lines_dropped": self._log.dropped,
             "recorder": self._recorder.status() if self._recorder else None,
             "events": list(self._log.recent),
         }
 
     def _on_timer(self) -> None:
-        core, late_s = self._core, boottime() - self._core.kernel.deadline
-        if stalled := late_s > _STALL_PERIODS * self._period_s:  # All that waited in the sockets is outdated.
+        core = self._core
+        woke_at = boottime()
+        late_s = woke_at - core.kernel.deadline
+        stalled = late_s > _STALL_PERIODS * self._period_s
+        if stalled:  # All that waited in the sockets is outdated.
             self._log.tell(DaemonEvent.STALLED, ms=round(late_s * 1000), discarded=self._udp.discard_waiting())
         cycles = core.health.cycles
-        if late_s >= 0:
+        collected = late_s >= 0
+        if collected:
             self._host.collect(stalled)
         now = boottime()
-        if late_s >= 0 or now < core.kernel.deadline:  # Never a cycle without `collect` just before it.
+        same_cycle = core.kernel.clock.cycle(now) == core.kernel.clock.cycle(woke_at)
+        if now < core.kernel.deadline or (collected and same_cycle):  # Otherwise the timer is due again at once.
             core.advance(now)
         self._armed_for = inf
         self._flush(now)
@@ -128,26 +169,21 @@ class Engine:
         self._journal.sum_up(now)
         if self._recorder:
             why = self._recorder.flush()
-            failed = {Alarm(AlarmName.RECORDER_FAILED): found(Cause.RECORDER_FAILED, why=why)} if why else {}
-            self._hold(AlarmName.RECORDER_FAILED, failed)
+            self.set_alarm(AlarmName.RECORDER_FAILED, found(Cause.RECORDER_FAILED, why=why) if why else None)
         a_second_on = now - self._surveyed_at >= 1 - self._period_s / 2
         if a_second_on or self._networks.unsettled or self._networks.send_errors:
-            self._hold(AlarmName.NETWORKS_NOT_SEPARATE, self._networks.survey(now, self._core.health.channels))
+            self.set_alarm(AlarmName.NETWORKS_NOT_SEPARATE, self._networks.survey(now, self._core.health.channels))
         if a_second_on:
             self._surveyed_at = now
             self._each_second()
 
-    def _hold(self, name: AlarmName, alarms: dict[Alarm, Finding]) -> None:
-        """These are all the alarms of that name that only the driver can know of."""
-        if alarms or self._faults.get(name):
-            self._faults[name] = alarms
-            self._core.health.faults = {alarm: why for each in self._faults.values() for alarm, why in each.items()}
-
     def _on_readable(self) -> None:
         core, recorder = self._core, self._recorder
-        if (now := boottime()) >= core.kernel.deadline:
+        now = boottime()
+        if now >= core.kernel.deadline:
             self._on_timer()
         for local, source, datagram, wrong_card in self._udp.read():
+            now = boottime()  # Taken after the read: a time from before it would make a late packet look early.
             if recorder:
                 recorder.record(source, local, datagram, False)
             if channel := by_source(core.health.sources, local, source):
@@ -155,8 +191,7 @@ class Engine:
                     self._networks.crossed(now, channel, wrong_card)
                     continue
                 channel.received += 1
-            # Taken after the read: a time from before it would make a late packet look early.
-            core.receive(now := boottime(), local, source, datagram)
+            core.receive(now, local, source, datagram)
         self._flush(now)
         if discarded := self._udp.shed_backlog(now):
             self._journal.limited(now, DaemonEvent.OVERLOADED, {"discarded": discarded})
@@ -170,16 +205,17 @@ class Engine:
         if out.events or out.updates:
             self._journal.record(now, out)
         out.clear()
-        if (deadline := core.deadline) < self._armed_for:
-            self._armed_for = deadline
-            self._timer.set(deadline - boottime())
+        if core.deadline < self._armed_for:
+            self._armed_for = core.deadline
+            self._timer.set(core.deadline - boottime())
 
     def _send(self, now: float, transmit: Transmit) -> None:
         routes, datagram = transmit
         outdated = boottime() - now > self._period_s  # The process was held between making the frame and here.
         for route in routes:
             channel = self._core.health.paths[route][1]
-            if error := errno.ETIME if outdated else self._networks.send(now, channel, datagram):
+            error = errno.ETIME if outdated else self._networks.send(now, channel, datagram)
+            if error:
                 channel.dropped += 1
                 channel.send_error, self._networks.send_errors[channel] = send_error_text(error), error
                 fields = {"reason": channel.send_error, "local": str(route.local), "remote": str(route.remote)}

@@ -21,8 +21,6 @@ class Job:
     recorder: tuple[Path, int] | None
     """Its directory, and its cap in bytes."""
     warnings: Sequence[str]
-    program_digest: int
-    """Of the program that read the file."""
 
     @property
     def routes(self) -> list[Route]:

@@ -10,7 +10,6 @@ from itertools import product
 from cbtc_ci_link.config import ANY_CARD
 from cbtc_ci_link.daemon.cards import Card, Cards, next_hop, ports_under, unanswered_arp
 from cbtc_ci_link.daemon.udp import NO_CARD, Refusal, Udp
-from cbtc_ci_link.health.alarms import Alarm, AlarmName
 from cbtc_ci_link.health.channel import Channel
 from cbtc_ci_link.health.findings import Cause, Finding, found
 from cbtc_ci_link.language import mark, tr
@@ -80,8 +79,8 @@ class Networks:
         """A datagram of this channel came by another card."""
         self._crossings[channel] = now, card
 
-    def survey(self, now: float, channels: Sequence[Channel]) -> dict[Alarm, Finding]:
-        """Follow the cards, and tell each channel its obstacle. Returns the alarms that hold."""
+    def survey(self, now: float, channels: Sequence[Channel]) -> Finding | None:
+        """Follow the cards, and tell each channel its obstacle. Returns why the networks are not separate, if so."""
         if not self._all_loopback:
             self._follow_cards()
         refusals = self._udp.refusals
@@ -96,8 +95,23 @@ class Networks:
             self._obstructed = {channel for channel in channels if channel.obstacle}
         self.send_errors = {}
         crossings = (self._crossing(channel) for channel in self._crossings)
-        finding = self._shared or next(crossings, None)
-        return {Alarm(AlarmName.NETWORKS_NOT_SEPARATE): finding} if finding else {}
+        return self._shared or next(crossings, None)
+
+    def foresee(self, routes: Iterable[Route], interfaces: Mapping[Network, str]) -> dict[Route, Finding]:
+        """What this host lacks for routes that are not in use yet: a card, an address or a route. It sends nothing."""
+        holders = self._host.holders()
+
+        @cache
+        def lacking(network: Network, local: str, remote: str) -> Finding | None:
+            card = interfaces.get(network, ANY_CARD)
+            if card != ANY_CARD and self._host.named(card) is None:
+                return found(Cause.NO_CARD, card=card)
+            if local not in holders and not _is_local(local):
+                return found(Cause.NO_ADDRESS, host=local)
+            return None if _has_route(local, remote) else found(Cause.NO_ROUTE, host=remote)
+
+        findings = {route: lacking(route.network, route.local.host, route.remote.host) for route in routes}
+        return {route: finding for route, finding in findings.items() if finding}
 
     def _follow_cards(self) -> None:
         self._holders = self._host.holders()
@@ -199,10 +213,14 @@ class Networks:
 
 def _is_local(host: str) -> bool:
     """An address can be the host's by a local route, without a card that holds it."""
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        try:
-            probe.bind((host, 0))
-            probe.connect((host, 9))  # Only looks the route up.
-        except OSError:
-            return False
+    return _has_route(host, host)
+
+
+def _has_route(local: str, remote: str) -> bool:
+    try:
+        with socket.socket(type=socket.SOCK_DGRAM) as probe:
+            probe.bind((local, 0))
+            probe.connect((remote, 9))  # Only looks the route up.
+    except OSError:
+        return False
     return True

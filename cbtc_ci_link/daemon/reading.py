@@ -1,91 +1,67 @@
-"""Reads the station file in a child process.
+"""From the station file on disk to a job. A file that somebody is still writing is never read."""
 
-So the daemon never holds the parser, its schemas and their garbage, which would be a quarter of its memory. It loads
-its own modules meanwhile, and at a reload a large file does not hold up the cycle, as it would on a thread.
-"""
-
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import islice
+import os
+import time
 from pathlib import Path
-from typing import NamedTuple
 
-from cbtc_ci_link.catalogues import load_language
+from cbtc_ci_link.config.document import parse_document
+from cbtc_ci_link.config.encoding import MAX_BYTES, decode_text, read_bytes, unreadable
 from cbtc_ci_link.config.problems import FileError
+from cbtc_ci_link.config.resolve import system_settings
+from cbtc_ci_link.config.station import beside, station_from
 from cbtc_ci_link.daemon import StartError
-from cbtc_ci_link.daemon.child import Child, ChildFailed
 from cbtc_ci_link.daemon.job import Job
-from cbtc_ci_link.language import current_language, speaking, tr
-from cbtc_ci_link.link.settings import LinkSettings
-from cbtc_ci_link.text import os_reason
+from cbtc_ci_link.language import tr
+from cbtc_ci_link.providers.finished_file import FinishedFile, StillWritten
+
+_WRITER_TIMEOUT_S = 2.0
+_RETRY_S = 0.05
 
 
-class Refused(Exception):
-    """Its argument is the wording of the reasons, a line each."""
+def read_first_job(file: FinishedFile, system: str | None) -> Job:
+    """At the start, when the file may also be a pipe. Raises `FileError` and `StartError`."""
+    data = read_finished(file) if os.path.isfile(file.path) else read_bytes(file.path, MAX_BYTES)
+    return parse_job(file.path, data, system)
 
 
-class Outcome(NamedTuple):
-    """The first part of a child's answer. Each of the job's links follows as a part of its own."""
-
-    job: Job | None
-    links: int
-    complaints: object
-    """The wording of the file's errors, or else of its warnings."""
-
-
-class FirstReading:
-    """Begins at once. Raises `StartError`."""
-
-    def __init__(self, path: Path, system: str | None) -> None:
-        self._path = path
+def read_finished(file: FinishedFile) -> bytes:
+    """Waits a moment for whoever is writing it. Raises `FileError`, or `StartError` if they do not finish."""
+    for _ in range(round(_WRITER_TIMEOUT_S / _RETRY_S)):
         try:
-            self._child = Child(lambda _: answer(path, system, program_digest(), ()))
+            return file.read()
+        except StillWritten:
+            time.sleep(_RETRY_S)
         except OSError as error:
-            raise StartError(no_child(path, error)) from None
-
-    def wait(self) -> Job:
-        """Raises `Refused` and `StartError`."""
-        parts = self._child.wait()
-        try:
-            job, count, complaints = next(parts)
-            if job is None:
-                raise Refused(complaints)
-            return with_links(job, list(islice(parts, count)))
-        except ChildFailed:
-            raise StartError(tr("{path}: the process that read it has failed", path=self._path)) from None
+            raise unreadable(file.path, error) from None
+    raise StartError(tr("{path} is still open for writing: save and close it", path=file.path))
 
 
-def no_child(path: Path, error: OSError) -> str:
-    return tr("{path}: cannot start a process to read it: {reason}", path=path, reason=os_reason(error))
-
-
-def with_links(job: Job, links: Sequence[LinkSettings]) -> Job:
-    return replace(job, settings=replace(job.settings, links=tuple(links)))
-
-
-def program_digest() -> int:
-    """Of the program as it is on disk now. It means the same only within one process and its children."""
-    return hash(tuple(path.read_bytes() for path in sorted(Path(__file__).parent.parent.rglob("*.py"))))
-
-
-def answer(path: Path, system: str | None, digest: int, more_languages: Sequence[str]) -> Iterator[object]:
-    """Runs in the child."""
-    job, complaint = _read(path, system, digest)
-    complaints = dict.fromkeys((current_language().code, *more_languages), complaint)
-    for code in more_languages:
-        if complaint and code != current_language().code:
-            with speaking(load_language(code)):
-                complaints[code] = _read(path, system, digest)[1]
-    links = job.settings.links if job else ()
-    yield Outcome(job and with_links(job, ()), len(links), complaints)
-    yield from links
-
-
-def _read(path: Path, system: str | None, digest: int) -> tuple[Job | None, str]:
-    from cbtc_ci_link.daemon.job_file import read_job
-
-    try:
-        job = read_job(path, system, digest)
-    except FileError as error:
-        return None, str(error)
-    return job, "\n".join(job.warnings)
+def parse_job(path: Path, data: bytes, system: str | None) -> Job:
+    """Raises `FileError`."""
+    document = parse_document(path, decode_text(path, data))
+    file = station_from(document)
+    if system is None and len(file.systems) > 1:
+        raise FileError.single(path, tr("it has two systems: say which this is, with --system I or --system II"))
+    chosen = next((known for known in file.systems if system in (None, known)), None)
+    if chosen is None:
+        raise FileError.single(path, tr("it has no system {system}, only {only}", system=system, only=file.systems[0]))
+    recorder = None
+    if file.recorder:
+        directory = beside(document, file.recorder.directory)
+        # Under systemd the station file's folder is read-only, and the unit names one that is not.
+        state = os.environ.get("STATE_DIRECTORY")
+        if state and not os.access(directory, os.W_OK):
+            directory = Path(state.split(":")[0], file.recorder.directory)
+        recorder = directory, file.recorder.max_mb * 2**20
+    return Job(
+        file=path.absolute(),
+        settings=system_settings(file, chosen),
+        interfaces=file.station.cards_of(chosen),
+        dscp=file.station.dscp,
+        provider_kind=file.provider.kind,
+        provider_kind_line=document.at(("provider", "kind"))[1],
+        provider_path=beside(document, file.provider.path) if file.provider.path else None,
+        provider_options=file.provider.options,
+        recorder=recorder,
+        warnings=[warning.text(path) for warning in document.warnings],
+    )

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import gc
 import os
 import resource
 import signal
@@ -15,6 +14,7 @@ import uvloop
 
 from cbtc_ci_link import __version__
 from cbtc_ci_link.clocks import boottime
+from cbtc_ci_link.config.doubts import TEST_PROVIDERS
 from cbtc_ci_link.core import Core
 from cbtc_ci_link.daemon import StartError
 from cbtc_ci_link.daemon.control import Control
@@ -23,13 +23,18 @@ from cbtc_ci_link.daemon.job import Job
 from cbtc_ci_link.daemon.log import DaemonEvent, Log
 from cbtc_ci_link.daemon.networks import Networks
 from cbtc_ci_link.daemon.notify import Notifier
+from cbtc_ci_link.daemon.reloads import Reloads
 from cbtc_ci_link.daemon.run_dir import control_socket, provider_socket, status_socket
 from cbtc_ci_link.daemon.sockets import Sockets
 from cbtc_ci_link.daemon.status_server import StatusServer
 from cbtc_ci_link.daemon.udp import Udp
+from cbtc_ci_link.health.alarms import AlarmName
+from cbtc_ci_link.health.findings import Cause, found
 from cbtc_ci_link.language import tr
 from cbtc_ci_link.link.clock import FIRST_CYCLES
 from cbtc_ci_link.providers.base import Provider
+from cbtc_ci_link.providers.file import FileHost
+from cbtc_ci_link.providers.finished_file import FinishedFile
 from cbtc_ci_link.providers.host import Host
 from cbtc_ci_link.providers.socket import SocketHost
 from cbtc_ci_link.providers.threaded import ThreadedHost
@@ -40,28 +45,28 @@ _STANDARD_OUTPUT = 1
 _LOG_DRAIN_S = 0.5
 _GIL_TURN_S = 0.0005
 """How long a provider's thread may keep the interpreter from the cycle at a stretch."""
-_NEW_OBJECTS_PER_LINK = 100
-"""Between two collections. Fewer than a cycle makes would pass for long-lived, and bring on full collections."""
 _RUN_DIR_TRIES = 3
 _RUN_DIR_LOST = "run_dir_lost"
 
 
-def serve(job: Job, run_dir: Path, provider: type[Provider] | None, recorder: Recorder | None) -> int:
+def serve(
+    job: Job, file: FinishedFile, run_dir: Path, provider: type[Provider] | None, recorder: Recorder | None
+) -> int:
     """Run until SIGTERM or SIGINT, and return the exit status. Raises `StartError`.
 
     `provider` is None for the socket and the file.
     """
-    _prepare_process()
     sockets, udp = Sockets(run_dir, job.settings.system), Udp()
     udp.serve(job.routes, job.dscp)
 
     async def run() -> int:
-        return await _Service(job, run_dir, sockets, udp, provider, recorder).run()
+        return await _Service(job, file, run_dir, sockets, udp, provider, recorder).run()
 
     return uvloop.new_event_loop().run_until_complete(run())
 
 
-def _prepare_process() -> None:
+def prepare_process() -> None:
+    """Call this before any file is opened."""
     for descriptor in range(3):
         try:
             os.fstat(descriptor)
@@ -70,12 +75,7 @@ def _prepare_process() -> None:
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     with contextlib.suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 16384), hard))
-    gc.disable()  # Until all is built: a large station's start makes many objects, and no garbage.
     sys.setswitchinterval(_GIL_TURN_S)
-
-
-def _space_collections(job: Job) -> None:
-    gc.set_threshold(max(gc.get_threshold()[0], _NEW_OBJECTS_PER_LINK * len(job.settings.links)))
 
 
 def _draw_cycle() -> int:
@@ -86,6 +86,7 @@ class _Service:
     def __init__(
         self,
         job: Job,
+        file: FinishedFile,
         run_dir: Path,
         sockets: Sockets,
         udp: Udp,
@@ -104,7 +105,7 @@ class _Service:
         self._networks.serve(job.routes, job.interfaces)
         self._core = Core(job.settings, _draw_cycle)
         self._engine = Engine(self._core, udp, self._networks, self._log, self._notifier, recorder)
-        self._control = Control(job, self._apply, self._log)
+        self._control = Control(file, job.settings.system, Reloads(job, self._engine, udp, self._networks, self._log))
         self._listeners = {
             status_socket(run_dir, job.settings.system): StatusServer(self._status).accept,
             control_socket(run_dir, job.settings.system): self._control.accept,
@@ -126,29 +127,24 @@ class _Service:
         return 0 if cause.startswith("SIG") else 1
 
     def _make_host(self, provider: type[Provider] | None) -> Host:
-        job = self._job
+        job, encoder = self._job, self._engine.encoder
         if provider:
-            return ThreadedHost(provider, job.settings, self._engine, job.provider_path, job.provider_options)
+            return ThreadedHost(provider, encoder, self._engine, job.provider_path, job.provider_options)
         if job.provider_kind == "file" and job.provider_path:
-            from cbtc_ci_link.providers.file import FileHost
-
-            return FileHost(job.provider_path, job.settings, self._engine)
-        return SocketHost(provider_socket(self._run_dir, job.settings.system), job.settings, self._engine)
+            return FileHost(job.provider_path, encoder, self._engine)
+        return SocketHost(provider_socket(self._run_dir, job.settings.system), encoder, self._engine)
 
     def _start(self) -> None:
         loop = asyncio.get_running_loop()
         loop.set_exception_handler(self._on_error)
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._end, number.name)
-        loop.add_signal_handler(signal.SIGHUP, self._control.reload)
+        loop.add_signal_handler(signal.SIGHUP, self._control.on_sighup)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
         listeners = [Listener(path, accept) for path, accept in self._listeners.items()]
         self._host.start()
         self._sockets.listen([*listeners, *([self._host.listener] if isinstance(self._host, SocketHost) else ())])
         self._core.begin(boottime())
-        gc.freeze()  # All that exists by now lasts for good, and a full collection over it would hold up a cycle.
-        _space_collections(self._job)
-        gc.enable()
         self._log.tell(
             DaemonEvent.STARTED,
             version=__version__,
@@ -160,18 +156,18 @@ class _Service:
         )
         for warning in filter(None, (*self._job.warnings, self._sockets.warning)):
             self._log.tell(DaemonEvent.FILE_WARNING, detail=warning)
-        self._engine.start(self._host, self._mend_run_dir)
+        self._engine.start(self._host, self._each_second)
+        if self._job.provider_kind in TEST_PROVIDERS:
+            self._engine.set_alarm(AlarmName.UNDER_TEST, found(Cause.TEST_PROVIDER, kind=self._job.provider_kind))
         self._notifier.send(b"READY=1")
 
     def _status(self) -> dict[str, Any]:
         connected = isinstance(self._host, SocketHost) and self._host.has_client
         return self._engine.status() | {"provider_connected": connected}
 
-    def _apply(self, job: Job) -> None:
-        _space_collections(job)
-        self._udp.serve(job.routes, job.dscp)
-        self._networks.serve(job.routes, job.interfaces)
-        self._engine.reconfigure(job.settings)
+    def _each_second(self) -> None:
+        self._control.follow_writers()
+        self._mend_run_dir()
 
     def _mend_run_dir(self) -> None:
         try:

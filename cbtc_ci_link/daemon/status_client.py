@@ -14,12 +14,14 @@ class StatusError(Exception):
     pass
 
 
-def read_status(path: Path, timeout: float = 2.0, group: str | None = None) -> dict[str, Any]:
-    """Raises `StatusError`."""
+def read_status(path: Path, timeout: float = 2.0, group: str | None = None, request: object = None) -> dict[str, Any]:
+    """Only the control socket takes a `request`. Raises `StatusError`."""
     try:
         with socket.socket(socket.AF_UNIX) as connection:
             connection.settimeout(timeout)
             connection.connect(os.fspath(path))
+            if request is not None:
+                connection.sendall(json.dumps(request).encode() + b"\n")
             with connection.makefile("rb") as stream:
                 status: dict[str, Any] = json.loads(stream.readline())
     except (FileNotFoundError, ConnectionRefusedError):

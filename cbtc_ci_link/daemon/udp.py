@@ -27,7 +27,7 @@ from cbtc_ci_link.text import os_reason
 NO_CARD = -1
 """As a socket's card: the one that it must use is not there."""
 
-_MAX_DATAGRAM = 2**14
+_MAX_DATAGRAM = 2**15
 """Enough for the heartbeat of the largest station. Longer ones are cut, and then fail their checks."""
 _MOST_AT_ONCE = 64
 _IP_PKTINFO, _IP_RECVERR, _IP_FREEBIND, _IP_UNICAST_IF = 8, 11, 15, 50

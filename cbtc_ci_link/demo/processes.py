@@ -2,14 +2,17 @@
 
 import asyncio
 import contextlib
+import ctypes
 import os
 import signal
 import sys
 from asyncio.subprocess import PIPE, Process
 from functools import partial
 
-from cbtc_ci_link.daemon.child import end_with
 from cbtc_ci_link.language import current_language
+
+_PR_SET_PDEATHSIG = 1
+_prctl = ctypes.CDLL(None).prctl
 
 
 class Children:
@@ -22,7 +25,7 @@ class Children:
             *(sys.executable, "-m", "cbtc_ci_link", *map(str, arguments), "--lang", current_language().code),
             stdout=PIPE,
             process_group=0,
-            preexec_fn=partial(end_with, os.getpid(), signal.SIGTERM),
+            preexec_fn=partial(_end_with, os.getpid()),
         )
         self._all = [child for child in self._all if not _is_over(child)] + [process]
         return process
@@ -33,6 +36,13 @@ class Children:
                 process.terminate()
         for process in self._all:
             await process.communicate()
+
+
+def _end_with(parent: int) -> None:
+    """For a process just forked from the parent's main thread: it gets SIGTERM however the parent ends."""
+    _prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+    if os.getppid() != parent:
+        os._exit(0)
 
 
 def _is_over(process: Process) -> bool:

@@ -26,6 +26,8 @@ class AlarmName(StrEnum):
     NETWORKS_NOT_SEPARATE = "networks_not_separate"
     CYCLE_OVERRUN = "cycle_overrun"
     RECORDER_FAILED = "recorder_failed"
+    UNDER_TEST = "under_test"
+    RELOAD_REFUSED = "reload_refused"
 
 
 class Alarm(NamedTuple):

@@ -89,6 +89,9 @@ class Cause(Enum):
     SNAPSHOT_OUTDATED = auto()
     CYCLE_OVERRUN = auto()
     RECORDER_FAILED = auto()
+    TEST_TOOL = auto()
+    TEST_PROVIDER = auto()
+    RELOAD_REFUSED = auto()
     TOLD_BY_PROVIDER = auto()
     TWIN_IS_MAIN = auto()
 

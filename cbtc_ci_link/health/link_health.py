@@ -19,7 +19,7 @@ from cbtc_ci_link.link.settings import LinkSettings
 from cbtc_ci_link.messages.layout import Layout, State
 from cbtc_ci_link.rejection import Reason, Rejection
 from cbtc_ci_link.rssp.codes import ahead
-from cbtc_ci_link.rssp.frames import MAIN, STANDBY, Rsd, SystemId
+from cbtc_ci_link.rssp.frames import Role, Rsd, SystemId
 
 _DRAFT_LIMIT = 480
 """The most user data in the RSSP-I draft, and so in some stacks."""
@@ -72,19 +72,19 @@ class LinkHealth:
         self._accepted_at = self._illegal_at = channel.heard_at = now
         self._accepted_counters.appendleft(counter)
         self._pace.arrivals.append((now, header.sequence))
-        channel.role, channel.counter = MAIN, counter
+        channel.role, channel.counter = Role.MAIN, counter
         if self._illegal or self.alarms.active or not channel.up or header.period_ms != self._pace.header_ms:
             self._pace.header_ms, self.deadline = header.period_ms, now
 
     def on_copied(self, now: float, channel: Channel, event: events.Copied) -> None:
         counter = event.counter
         if counter in self._accepted_counters and (channel.counter is None or ahead(counter, channel.counter) > 0):
-            channel.role, channel.counter, channel.heard_at = MAIN, counter, now
+            channel.role, channel.counter, channel.heard_at = Role.MAIN, counter, now
             if not channel.up:
                 self.deadline = now
 
     def on_standby_heard(self, now: float, channel: Channel, _: events.StandbyHeard) -> None:
-        channel.role, channel.heard_at = STANDBY, now
+        channel.role, channel.heard_at = Role.STANDBY, now
         if not channel.up:
             self.deadline = now
 
@@ -142,10 +142,10 @@ class LinkHealth:
             if finding.cause is Cause.UNANSWERED:
                 return finding.adding(*self._obstacles())
             undated = finding.cause in (Cause.SEQUENCE, Cause.LATE) and self._situation.needs_twins_counter
-            return found(Cause.OUT_OF_STEP) if undated and self._situation.role is STANDBY else finding
+            return found(Cause.OUT_OF_STEP) if undated and self._situation.role is Role.STANDBY else finding
         if now - self._accepted_at < self._timeout_s - self._far_period_s:
             return found(Cause.USED_UP) if self._blind_since is None else self._not_heard(now)
-        if any(c.role is STANDBY and now - c.heard_at < self._timeout_s / 2 for c in self.channels):
+        if any(c.role is Role.STANDBY and now - c.heard_at < self._timeout_s / 2 for c in self.channels):
             return found(Cause.ONLY_STANDBY)
         cause = Cause.SILENCE_EXPLAINED if all(channel.obstacle for channel in self.channels) else Cause.SILENCE
         return found(cause, remotes=[channel.route.source for channel in self.channels]).adding(*self._obstacles())
@@ -213,7 +213,7 @@ class LinkHealth:
         return not any(c.route.network is network and now < c.heard_at + self._timeout_s for c in self.channels)
 
     def _not_heard(self, now: float) -> Finding:
-        if self._situation.role is STANDBY:
+        if self._situation.role is Role.STANDBY:
             return found(Cause.NOT_HEARD_AS_STANDBY)
         send = self.settings.send
         return found(

@@ -174,6 +174,18 @@ SENTENCES = {
     ),
     Cause.CYCLE_OVERRUN: mark("{missed} cycles skipped since start: the host is overloaded, or the daemon was held"),
     Cause.RECORDER_FAILED: "{why}",
+    Cause.TEST_TOOL: mark(
+        "a test tool, not the interlocking, decides what is sent: end the test, or connect the interlocking, which "
+        "takes its place"
+    ),
+    Cause.TEST_PROVIDER: mark(
+        "a provider of kind {kind}, not the interlocking, decides what is sent: before service, change provider.kind "
+        "and restart the daemon"
+    ),
+    Cause.RELOAD_REFUSED: mark(
+        "the station file on disk is not in force ({why}), and the next start would read it: correct it or put the "
+        "old one back, and reload"
+    ),
     Cause.TOLD_BY_PROVIDER: mark("the provider said so"),
     Cause.TWIN_IS_MAIN: mark("there is no snapshot and the twin is main"),
 }

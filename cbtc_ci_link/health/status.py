@@ -1,9 +1,5 @@
-"""Health as plain data: its part of what `status --json` prints.
+"""Health as plain data: its part of what `status --json` prints."""
 
-The facts are taken at one moment. Putting them into words costs far more, so that is left until each is asked for.
-"""
-
-from itertools import starmap
 from typing import Any
 
 from cbtc_ci_link.health.alarms import Alarm
@@ -19,7 +15,9 @@ from cbtc_ci_link.link.events import LinkState
 def system_status(health: SystemHealth, now: float) -> dict[str, Any]:
     settings, twin = health.settings, health.twin
     owners = [health.alarms, *(link.alarms for link in health.links.values())]
-    alarms = [(alarm, why, now - owner.raised_at[alarm]) for owner in owners for alarm, why in owner.active.items()]
+    alarms = [
+        _alarm(alarm, why, now - owner.raised_at[alarm]) for owner in owners for alarm, why in owner.active.items()
+    ]
     status = {
         "station": settings.name,
         "system": settings.system,
@@ -30,7 +28,7 @@ def system_status(health: SystemHealth, now: float) -> dict[str, Any]:
         "missed_cycles": health.missed_cycles,
         "provider": "up" if health.has_snapshot else "lost",
         "rejected": dict(health.rejected),
-        "alarms": starmap(_alarm, alarms),
+        "alarms": alarms,
         "twin": None,
     }
     if twin:
@@ -46,10 +44,11 @@ def _alarm(alarm: Alarm, why: Finding, for_s: float) -> dict[str, Any]:
 
 
 def link_status(link: LinkHealth, now: float) -> dict[str, Any]:
-    """For `in_words` to finish."""
+    diagnosis = sentence(link.why_safe(now)) if link.state is LinkState.SAFE else None
     return {
         "state": link.state,
-        "diagnosis": link.why_safe(now) if link.state is LinkState.SAFE else None,
+        "diagnosis": diagnosis,
+        "diagnosis_wording": wording(diagnosis) if diagnosis else None,
         "profile": link.settings.receive.profile.name,
         "timeout_ms": link.settings.timeout_ms,
         "overrides": link.overrides,
@@ -61,11 +60,6 @@ def link_status(link: LinkHealth, now: float) -> dict[str, Any]:
         "ssr_sent": link.ssr_sent,
         "channels": [{**_channel(c, c.up), "role": c.role if c.up else None} for c in link.channels],
     }
-
-
-def in_words(link: dict[str, Any]) -> dict[str, Any]:
-    diagnosis = link["diagnosis"] and sentence(link["diagnosis"])
-    return link | {"diagnosis": diagnosis, "diagnosis_wording": diagnosis and wording(diagnosis)}
 
 
 def _channel(channel: Channel, up: bool) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Watches one system for people, and hands each of the kernel's observations to whatever it concerns."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -48,8 +48,7 @@ class SystemHealth:
         self.has_snapshot = False
         self.rejected: Counter[Reason] = Counter()
         """Of datagrams that belong to no link."""
-        self.faults: dict[Alarm, Finding] = {}
-        """Alarms that only the driver can know of."""
+        self._driver_alarms: dict[AlarmName, Mapping[Alarm, Finding]] = {}
         self._notices = notices
         self._missed_at = NEVER
         self._provider_fault: Finding | None = None
@@ -87,8 +86,7 @@ class SystemHealth:
             link, channel = self.paths[event.route]  # type: ignore[union-attr]  # each of these has a route
             if link:
                 handle(link, now, channel, event)
-                if link.deadline < self.deadline:
-                    self.deadline = link.deadline
+                self.deadline = min(self.deadline, link.deadline)
                 return
         _OF_THE_SYSTEM[type(event)](self, now, event)
 
@@ -111,14 +109,19 @@ class SystemHealth:
         self.has_snapshot, self._provider_fault = False, found(Cause.PROVIDER_WITHDREW, why=why)
         self._review_own(now)
 
+    def hold(self, now: float, name: AlarmName, alarms: Mapping[Alarm, Finding]) -> None:
+        """Take all the alarms of that name that only the driver can know of, in place of those given before."""
+        if alarms != self._driver_alarms.get(name, {}):
+            self._driver_alarms[name] = alarms
+            self._review_own(now)
+
     def review(self, now: float, horizon: float) -> None:
         """Review the links that need it by `horizon`."""
         deadline = float("inf")
         for link in self.links.values():
             if link.deadline <= horizon:
                 link.review(now)
-            if link.deadline < deadline:
-                deadline = link.deadline
+            deadline = min(deadline, link.deadline)
         self.deadline = deadline
 
     def _on_twin_heard(self, now: float, event: events.TwinHeard) -> None:
@@ -175,8 +178,9 @@ class SystemHealth:
                 holding[Alarm(AlarmName.PROVIDER_LOST)] = self._provider_fault or silent
         if now - self._missed_at < _OVERRUN_SHOWN_S:
             holding[Alarm(AlarmName.CYCLE_OVERRUN)] = found(Cause.CYCLE_OVERRUN, missed=self.missed_cycles)
-        if holding or self.faults or self.alarms.active:
-            self.alarms.hold(now, holding | self.faults)
+        for alarms in self._driver_alarms.values():
+            holding |= alarms
+        self.alarms.hold(now, holding)
 
     def _reject(self, rejection: Rejection) -> None:
         self.rejected[rejection.reason] += 1

@@ -1,4 +1,4 @@
-"""Whether the twins' station files give a link's bytes the same meaning, and which system may use it if not."""
+"""Whether the twins' station files give a link the same meaning and lifetimes, and which system may use it if not."""
 
 from enum import Enum, auto
 from hashlib import blake2b
@@ -27,6 +27,8 @@ class Comparison(Enum):
     DIFFERS_AS_STANDBY = auto()
     DIFFERS_FROM_WORKING_MAIN = auto()
     """As standby, beside a main that withholds nothing."""
+    LIFETIMES_DIFFER_AND_TWIN_YIELDS = auto()
+    """As main, beside a standby that withholds. Either file reads every device rightly, so one may be used."""
 
 
 WITHHOLDING = (Agreement.UNCHECKED, Agreement.SUSPECT)
@@ -38,22 +40,36 @@ TRANSITIONS = {
     (Agreement.UNCHECKED, Comparison.DIFFERS_AS_MAIN): Agreement.SUSPECT,
     (Agreement.UNCHECKED, Comparison.DIFFERS_AS_STANDBY): Agreement.SUSPECT,
     (Agreement.UNCHECKED, Comparison.DIFFERS_FROM_WORKING_MAIN): Agreement.SUSPECT,
+    (Agreement.UNCHECKED, Comparison.LIFETIMES_DIFFER_AND_TWIN_YIELDS): Agreement.CARRIES_ON,
     (Agreement.AGREED, Comparison.DIFFERS_AS_MAIN): Agreement.CARRIES_ON,
     (Agreement.AGREED, Comparison.DIFFERS_AS_STANDBY): Agreement.SUSPECT,
     (Agreement.AGREED, Comparison.DIFFERS_FROM_WORKING_MAIN): Agreement.SUSPECT,
+    (Agreement.AGREED, Comparison.LIFETIMES_DIFFER_AND_TWIN_YIELDS): Agreement.CARRIES_ON,
     (Agreement.CARRIES_ON, Comparison.SAME): Agreement.AGREED,
     (Agreement.CARRIES_ON, Comparison.DIFFERS_FROM_WORKING_MAIN): Agreement.SUSPECT,
     (Agreement.SUSPECT, Comparison.SAME): Agreement.AGREED,
+    (Agreement.SUSPECT, Comparison.LIFETIMES_DIFFER_AND_TWIN_YIELDS): Agreement.CARRIES_ON,
 }
 """Any other pair leaves the state as it is."""
 
 
+def lifetime_fingerprint(station: SystemSettings, link: LinkSettings) -> bytes:
+    """Of all that sets for how long a link's values last. Like `fingerprint`, it must never change."""
+    return _digest((link.name, link.timeout_ms, link.period_ms, station.provider_timeout_ms, link.on_illegal.value))
+
+
 def fingerprint(station: SystemSettings, link: LinkSettings) -> bytes:
-    """Twins of different releases compare these, so what goes in and how it is written must not change."""
+    """Of all that gives a link's bytes their meaning.
+
+    Twins of different releases compare these, so what goes in and how it is written must not change.
+    """
     ends = [(end.id, end.rssp.address, end.rssp.sid, end.rssp.dataver) for end in (station, link)]
     versions = link.send.profile.interface_type, link.data_version, link.protocol_version
-    meaning = link.name, station.period_ms, ends, versions, _meaning(link.send), _meaning(link.receive)
-    return blake2b(ascii(meaning).encode(), digest_size=FINGERPRINT_SIZE).digest()
+    return _digest((link.name, station.period_ms, ends, versions, _meaning(link.send), _meaning(link.receive)))
+
+
+def _digest(plain_data: object) -> bytes:
+    return blake2b(ascii(plain_data).encode(), digest_size=FINGERPRINT_SIZE).digest()
 
 
 def _meaning(layout: Layout) -> list[object]:

@@ -18,12 +18,14 @@ def check_sequence(header: Header) -> None:
 def read_echo(now: float, clock: CycleClock, header: Header) -> Echo:
     """Raises `Rejection` (sequence)."""
     cycle = clock.cycle(now)
-    if not 0 < (echoed := header.peer_sequence) <= MAX_SEQUENCE:
+    echoed = header.peer_sequence
+    if not 0 < echoed <= MAX_SEQUENCE:
         raise Rejection(Reason.SEQUENCE, Subject.ECHO, _SEQUENCES, echoed)
     cycles_ago = cycles_between(echoed, cycle)
     if cycles_ago < -1:  # The twin may be one cycle ahead.
         raise Rejection(Reason.SEQUENCE, Subject.ECHO, Span(None, fold(cycle + 1)), echoed)
-    return tuple.__new__(Echo, (cycle - cycles_ago, clock.began(cycle - cycles_ago) - clock.twin_lead_s(now)))
+    echoed_cycle = cycle - cycles_ago
+    return Echo(echoed_cycle, clock.began(echoed_cycle) - clock.twin_lead_s(now))
 
 
 def delay_s(now: float, echo: Echo, header: Header, far_period_s: float, timeout_s: float) -> float:

@@ -9,7 +9,7 @@ from cbtc_ci_link.link.agreement import Agreement
 from cbtc_ci_link.link.heartbeat import Heartbeat
 from cbtc_ci_link.link.settings import Address, Route
 from cbtc_ci_link.messages.block import Illegal
-from cbtc_ci_link.messages.layout import State
+from cbtc_ci_link.messages.layout import State, Substituted
 from cbtc_ci_link.messages.packet import Header
 from cbtc_ci_link.rejection import Rejection
 from cbtc_ci_link.rssp.frames import Role, Rsd, Sse, Ssr
@@ -38,8 +38,9 @@ class Update(NamedTuple):
     """None when `state` is safe."""
     receive: State
     """Always complete."""
-    echo: Echo | None = None
-    """Of the packet that brought `receive`; None when safe, and if the neighbour could not use what it echoes."""
+    echo: Echo | None
+    """Of the packet that brought `receive`. None unless that proves that the neighbour has had our snapshot."""
+    substituted: Substituted
 
 
 class Transmit(NamedTuple):

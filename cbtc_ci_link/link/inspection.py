@@ -19,16 +19,17 @@ class Inspector:
         self._profile = settings.receive.profile
         self._codec = Codec(settings.receive)
         self._body: bytes | None = None
-        self.safe_side = self._codec.safe.state
-        self._content: Decoded | Rejection = Decoded(self.safe_side, ())
+        self.safe_side = Decoded(self._codec.safe.state, (), {})
+        self._content: Decoded | Rejection = self.safe_side
         self.addressing = pack(">HII", self._profile.interface_type, settings.id, station_id)
         """How every packet of this link starts. Other links may have the same RSSP-I constants, but never this."""
 
     def header(self, packet: bytes) -> Header:
         """Raises `Rejection` unless the packet is of this link."""
         header = read_header(packet)
-        if header.interface_type != (expected := self._profile.interface_type):
-            raise Rejection(Reason.INTERFACE_TYPE, Subject.INTERFACE_TYPE, expected, header.interface_type)
+        interface_type = self._profile.interface_type
+        if header.interface_type != interface_type:
+            raise Rejection(Reason.INTERFACE_TYPE, Subject.INTERFACE_TYPE, interface_type, header.interface_type)
         if header.source != self._settings.id:
             raise Rejection(Reason.STATION_ID, Subject.SOURCE_ID, self._settings.id, header.source)
         if header.target != self._station_id:
@@ -37,11 +38,15 @@ class Inspector:
 
     def content(self, header: Header, packet: bytes) -> Decoded | Rejection:
         """Raises for a wrong version or length. A wrong layout or value is returned: the packet's age comes first."""
-        if header.data_version != (expected := self._settings.data_version):
-            raise Rejection(Reason.DATA_VERSION, Subject.DATA_VERSION, expected, header.data_version)
-        if header.protocol_version != (expected := self._settings.protocol_version):
-            raise Rejection(Reason.PROTOCOL_VERSION, Subject.PROTOCOL_VERSION, expected, header.protocol_version)
-        if (body := read_body(packet)) != self._body:
+        ours = self._settings
+        if header.data_version != ours.data_version:
+            raise Rejection(Reason.DATA_VERSION, Subject.DATA_VERSION, ours.data_version, header.data_version)
+        if header.protocol_version != ours.protocol_version:
+            raise Rejection(
+                Reason.PROTOCOL_VERSION, Subject.PROTOCOL_VERSION, ours.protocol_version, header.protocol_version
+            )
+        body = read_body(packet)
+        if body != self._body:
             self._body, self._content = body, self._decode(body)
         return self._content
 

@@ -6,11 +6,11 @@ from cbtc_ci_link.link import NEVER
 from cbtc_ci_link.link.alignment import Aligner
 from cbtc_ci_link.link.clock import CycleClock
 from cbtc_ci_link.link.delay import check_sequence, delay_s, read_echo
+from cbtc_ci_link.link.echo import EchoProof
 from cbtc_ci_link.link.events import (
     Accepted,
     Aligned,
     Copied,
-    Echo,
     Event,
     FarMainChanged,
     LinkChanged,
@@ -24,13 +24,11 @@ from cbtc_ci_link.link.inspection import Inspector
 from cbtc_ci_link.link.settings import LinkSettings, Route, SystemSettings
 from cbtc_ci_link.messages.packet import NO_ECHO, Header, cycles_between, fold, peek_sequence
 from cbtc_ci_link.rejection import Rejection
-from cbtc_ci_link.rssp.frames import STANDBY, Role, Rsd, Sse, SystemId, check_addresses, parse
-from cbtc_ci_link.rssp.receiver import ALIGNED, MOST_TICKS, UNUSED, Receiver
-from cbtc_ci_link.rssp.running_crc import RunningCrc16
+from cbtc_ci_link.rssp.frames import Role, Rsd, Sse, check_addresses, parse
+from cbtc_ci_link.rssp.receiver import MOST_TICKS, Receiver, Verdict
 from cbtc_ci_link.rssp.sender import Sender
 
 _SLOWEST_PERIOD_MS = 1000
-_UP, _SAFE = LinkState.UP, LinkState.SAFE
 
 
 class Reception:
@@ -41,28 +39,34 @@ class Reception:
         """Nothing needs `advance` before this time."""
         self.withheld = False
         """Whether no data may be used, however good."""
-        self.usable_since = NEVER
-        """Our packets before then were withheld, or had no echo: their echo says nothing of our snapshots."""
+        self.echo_proof = EchoProof()
         self._settings = settings
         self._own_address = station.rssp.address
         self._timeout_s = settings.timeout_ms / 1000
         self._aligner = Aligner(settings, sender, self.receiver)
         self._far_main = FarMain(settings.period_ms / 1000, self._timeout_s)
         self._inspector = Inspector(settings, station.id)
-        self._state = self._inspector.safe_side
-        self._heard: Echo | None = None
+        self._content = self._inspector.safe_side
         self._sequence, self._accepted_at = 0, NEVER
-        self._crc16 = {system: RunningCrc16() for system in SystemId}
         self._last: tuple[bytes | None, int | None] = None, None
         """A standby's RSD, or a good one and its counter: the other network is about to bring the same bytes."""
 
     def update(self, cycle: int) -> Update:
-        state = _SAFE if self.valid_until is None else _UP
-        return tuple.__new__(Update, (self._settings.name, state, cycle, self.valid_until, self._state, self._heard))
+        return Update(
+            neighbour=self._settings.name,
+            state=LinkState.SAFE if self.valid_until is None else LinkState.UP,
+            cycle=cycle,
+            valid_until=self.valid_until,
+            receive=self._content.state,
+            echo=self.echo_proof.echo,
+            substituted=self._content.substituted,
+        )
 
     def echo(self, now: float, clock: CycleClock) -> tuple[int, int]:
         """The last accepted packet's sequence, and ours when it came (7.2.3)."""
-        if self._has_no_echo(now):
+        timed_out = now - self._accepted_at >= self._timeout_s
+        # Two mains share one counter. The one that we do not follow would take our echo for a sign that it is heard.
+        if timed_out or self._far_main.has_lasting_rival(now):
             return NO_ECHO, NO_ECHO
         return self._sequence, fold(clock.cycle(self._accepted_at))
 
@@ -71,7 +75,7 @@ class Reception:
         if datagram == last:
             return [StandbyHeard(route) if counter is None else Copied(route, counter)]
         try:
-            frames = parse(datagram, self._crc16[route.system].of)
+            frames = parse(datagram)
             for frame in frames:
                 check_addresses(frame, self._settings.rssp.address, self._own_address)
         except Rejection as rejection:
@@ -85,7 +89,7 @@ class Reception:
             else:
                 events += self._aligner.take_answer(now, route, frame)
         if len(frames) == 1 and isinstance(frame, Rsd):
-            if frame.role is STANDBY:
+            if frame.role is Role.STANDBY:
                 self._last = datagram, None
             elif self.receiver.has_had(frame):
                 self._last = datagram, frame.counter
@@ -100,23 +104,22 @@ class Reception:
             for route, frame in waiting.items():
                 events += self._from_main(now, clock, route, frame)
         if self.valid_until is not None and (now >= self.valid_until or self._barred(now)):  # 7.2.5, 8.7
-            events += [self.give_up(clock.cycle(now)), LinkChanged(self._settings.name, _SAFE)]
+            events += [self.give_up(clock.cycle(now)), LinkChanged(self._settings.name, LinkState.SAFE)]
         self.deadline = min(self._far_main.takes_over_at, inf if self.valid_until is None else self.valid_until)
         return events
 
     def give_up(self, cycle: int) -> Update:
-        self.valid_until, self._state, self._heard = None, self._inspector.safe_side, None
+        self.valid_until = None
+        self._content = self._inspector.safe_side
+        self.echo_proof.echo = None
         return self.update(cycle)
-
-    def _has_no_echo(self, now: float) -> bool:
-        return now - self._accepted_at >= self._timeout_s
 
     def _barred(self, now: float) -> bool:
         return self.withheld or self._far_main.has_lasting_rival(now)
 
     def _take_data(self, now: float, clock: CycleClock, route: Route, frame: Rsd) -> list[Event]:
         far_main, of_this_link = self._far_main, frame.data.startswith(self._inspector.addressing)
-        if frame.role is STANDBY:  # 6.3.2
+        if frame.role is Role.STANDBY:  # 6.3.2
             events = far_main.stands_by(now, route, frame) if of_this_link else []
             events.append(StandbyHeard(route))
         else:
@@ -135,13 +138,13 @@ class Reception:
             verdict, timestamp = self.receiver.judge(now, frame, MOST_TICKS if in_time else cycles)
         except Rejection as rejection:
             return [Rejected(route, rejection, frame), *self._aligner.ask(now, clock, route)]
-        if verdict is UNUSED:
+        if verdict is Verdict.UNUSED:
             return []
         events: list[Event] = []
         try:
             header = self._inspector.header(frame.data)
             self.receiver.follow(now, frame, verdict, timestamp)
-            if verdict is ALIGNED:
+            if verdict is Verdict.ALIGNED:
                 events.append(Aligned(route, frame.counter))
             events += self._accept(now, clock, route, frame, header)
         except Rejection as rejection:
@@ -152,8 +155,7 @@ class Reception:
         """Raises `Rejection` if any check fails, and then no part of the packet is used (8.3)."""
         content = self._inspector.content(header, frame.data)
         check_sequence(header)
-        period_ms, file_ms = header.period_ms, self._settings.period_ms
-        period_s = (period_ms if period_ms < file_ms else file_ms) / 1000  # A wrong one can only shorten validity.
+        period_s = min(header.period_ms, self._settings.period_ms) / 1000  # A wrong one can only shorten validity.
         try:
             echo = None if header.is_blind else read_echo(now, clock, header)
             delay = None if echo is None else delay_s(now, echo, header, period_s, self._timeout_s)
@@ -163,17 +165,18 @@ class Reception:
             raise
         if isinstance(content, Rejection):
             raise content.with_traceback(None)
-        if self._has_no_echo(now):
-            self.usable_since = now
         self._sequence, self._accepted_at = header.sequence, now
-        if file_ms <= period_ms <= _SLOWEST_PERIOD_MS:
-            self._far_main.period_s = period_ms / 1000
+        if self._settings.period_ms <= header.period_ms <= _SLOWEST_PERIOD_MS:
+            self._far_main.period_s = header.period_ms / 1000
         if delay is None or self._barred(now):  # 7.2.4
             return [Accepted(route, frame.counter, header, content.illegal, None), *self.advance(now, clock)]
         was_safe = self.valid_until is None
-        self.deadline = self.valid_until = now + self._timeout_s - (delay - period_s if delay > period_s else 0.0)
-        self._state = content.state
-        self._heard = echo if echo and echo.began > self.usable_since else None
+        self.valid_until = now + self._timeout_s - max(0.0, delay - period_s)
+        self.deadline = self.valid_until
+        self._content = content
+        self.echo_proof.received(echo)
         accepted = Accepted(route, frame.counter, header, content.illegal, delay - clock.twin_lead_s(now))
         events: list[Event] = [self.update(clock.cycle(now)), accepted]
-        return [*events, LinkChanged(self._settings.name, _UP)] if was_safe else events
+        if was_safe:
+            events.append(LinkChanged(self._settings.name, LinkState.UP))
+        return events

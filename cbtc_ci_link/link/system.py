@@ -23,7 +23,10 @@ _APART_S = 60.0
 
 
 class Snapshot(Protocol):
-    """The interlocking's word: this system's role, and what to send. A neighbour left out gets the safe side."""
+    """The interlocking's word: this system's role, and what to send.
+
+    A neighbour that is missing from `send` gets the safe side in the snapshot's place, and so gives no echo.
+    """
 
     @property
     def role(self) -> Role: ...
@@ -53,22 +56,32 @@ class System:
 
     def reconfigure(self, now: float, settings: SystemSettings) -> list[Event]:
         """Take other links and another provider's timeout. A link whose settings are the same runs on untouched."""
+        before = self.settings
         old = {link.settings.name: link for link in self.links}
-        kept = {g.name: old[g.name] for g in settings.links if g.name in old and old[g.name].settings == g}
+        kept = {}
+        for given in settings.links:
+            if given.name in old and old[given.name].settings == given:
+                kept[given.name] = old[given.name]
+        links = [kept.get(given.name) or Link(given, settings, self._sender) for given in settings.links]
+        self._connect(settings, links)
+        old_and_new = old | {link.settings.name: link for link in links}
         cycle = self.clock.cycle(now)
-        self._connect(settings, [kept.get(g.name) or Link(g, settings, self._sender) for g in settings.links])
-        every = old | {link.settings.name: link for link in self.links}
-        events: list[Event] = [link.reception.give_up(cycle) for name, link in every.items() if name not in kept]
+        events: list[Event] = [link.reception.give_up(cycle) for name, link in old_and_new.items() if name not in kept]
         if self._send is not None:  # What was encoded for a link that has changed means something else now.
             self._send = {name: content for name, content in self._send.items() if name in kept}
-        if self._twin:
-            self._twin.serve(settings, self.links)
-            # A working main carries on with its new file. Otherwise a reload is a start, as far as trust goes.
-            suspect = {name for name, link in old.items() if link.reception.withheld}
-            trusted = kept.keys() if self.role is Role.STANDBY else {given.name for given in settings.links}
-            doubted = [link for link in self.links if link.settings.name not in trusted - suspect]
-            events += self._twin.check_anew(now, self.clock, doubted)
-        return events
+        if self._twin is None:
+            return events
+        # A working main carries on with its new file. Otherwise a change is a start, as far as trust goes.
+        same_timeout = settings.provider_timeout_ms == before.provider_timeout_ms
+        doubted = []
+        for link in links:
+            name = link.settings.name
+            was_withheld = name in old and old[name].reception.withheld
+            is_unchanged = name in kept and same_timeout
+            if was_withheld or (self.role is Role.STANDBY and not is_unchanged):
+                doubted.append(link)
+        self._twin.serve(settings, links)
+        return events + self._twin.check_anew(now, self.clock, doubted)
 
     def end(self, now: float) -> list[Update]:
         """Nothing will watch the links any more."""
@@ -77,7 +90,7 @@ class System:
     def provide(self, now: float, snapshot: Snapshot, written_at: float) -> list[Event]:
         """`written_at` is the earliest moment at which the interlocking can have written it."""
         if self._is_stale(now, written_at):
-            return self.withdraw()
+            return self.withdraw(now)
         events = self._leave_shared_counter(now)
         if self._send is None:
             events.append(SnapshotChanged(valid=True))
@@ -85,25 +98,32 @@ class System:
         if snapshot.role is not self.role:
             self.role, self._counter_is_shared = snapshot.role, True
             events.append(RoleTaken(self.role, RoleCause.PROVIDER))
+            if self.role is Role.STANDBY:
+                self._distrust_echoes(now)
+            elif self._twin:  # It must hear of this before the neighbour can echo a packet of ours.
+                events.append(self._twin.heartbeat(now, self.clock, self.role))
         return events
 
-    def withdraw(self) -> list[Event]:
+    @property
+    def has_snapshot(self) -> bool:
+        return self._send is not None
+
+    def withdraw(self, now: float) -> list[Event]:
         """There is no valid snapshot any more: send the safe side."""
+        self._distrust_echoes(now)
         had_one, self._send = self._send is not None, None
         return [SnapshotChanged(valid=False)] if had_one else []
 
     def receive(self, now: float, local: Address, source: tuple[str, int], datagram: bytes) -> list[Event]:
-        if self._twin and (events := self._leave_shared_counter(now)):
-            return events + self.receive(now, local, source, datagram)
+        events = self._leave_shared_counter(now)
         found = by_source(self._routes, local, source)
         if found is None:
-            return [Stray(local, Address(*source), datagram)]
+            return [*events, Stray(local, Address(*source), datagram)]
         route, reception = found
         if reception is None:
-            return self._hear_twin(now, route, datagram)
-        events = reception.receive(now, self.clock, self.role, route, datagram)
-        if reception.deadline < self.deadline:
-            self.deadline = reception.deadline
+            return events + self._hear_twin(now, route, datagram)
+        events += reception.receive(now, self.clock, self.role, route, datagram)
+        self.deadline = min(self.deadline, reception.deadline)
         return events
 
     def advance(self, now: float) -> list[Event]:
@@ -116,9 +136,9 @@ class System:
         for link in self.links:
             if now >= link.reception.deadline:
                 events += link.reception.advance(now, self.clock)
-            if link.reception.deadline < deadline:
-                deadline = link.reception.deadline
-        if (cycle := self.clock.cycle(now)) >= self._next_cycle:
+            deadline = min(deadline, link.reception.deadline)
+        cycle = self.clock.cycle(now)
+        if cycle >= self._next_cycle:
             events += self._cycle(now, cycle)
         self.deadline = min(deadline, self.clock.began(self._next_cycle))
         return events
@@ -134,21 +154,35 @@ class System:
         return now - written_at >= self.settings.provider_timeout_ms / 1000
 
     def _cycle(self, now: float, cycle: int) -> list[Event]:
-        clock = self.clock
         # 7.2.2: a sequence stands for a time, so a cycle that is half gone is skipped like those before it.
-        in_time = now - clock.began(cycle) <= clock.period_s / 2
-        began = CycleBegan(in_time, cycle - self._next_cycle + (not in_time))
+        in_time = now - self.clock.began(cycle) <= self.clock.period_s / 2
+        missed = cycle - self._next_cycle + (0 if in_time else 1)
         self._next_cycle = cycle + 1
-        events = self.withdraw() if self._is_stale(now, self._written_at) else []
-        if self._send is None and self.role is Role.MAIN and self._twin and now < self._twin.main_until:
+        events = self.withdraw(now) if self._is_stale(now, self._written_at) else []
+        twin_is_main = self._twin is not None and now < self._twin.main_until
+        if self._send is None and self.role is Role.MAIN and twin_is_main:
             self.role = Role.STANDBY
             events.append(RoleTaken(self.role, RoleCause.TWIN_IS_MAIN))
+        if missed or self._send is None or self.role is Role.STANDBY:
+            self._distrust_echoes(now)
         if in_time:
-            send = self._send or {}
             for link in self.links:
-                events += link.send(now, clock, cycle, self.role, send.get(link.settings.name))
-        events.append(began)
+                content = self._send.get(link.settings.name) if self._send else None
+                events += link.send(now, self.clock, cycle, self.role, content, self._is_only_main(cycle, link))
+        events.append(CycleBegan(in_time, missed))
         return events
+
+    def _is_only_main(self, cycle: int, link: Link) -> bool:
+        if self.role is Role.STANDBY:
+            return False
+        return self._twin is None or self._twin.sends_no_data(self.clock, cycle, link.settings)
+
+    def _distrust_echoes(self, now: float) -> None:
+        """This system is not at work as the main, or not alone. The neighbour may have other data than ours."""
+        if self._twin:
+            self._twin.may_be_main(now)
+        for link in self.links:
+            link.reception.echo_proof.reset()
 
     def _hear_twin(self, now: float, route: Route, datagram: bytes) -> list[Event]:
         assert self._twin is not None

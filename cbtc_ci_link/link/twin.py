@@ -1,16 +1,28 @@
-"""The station's other system: which of its heartbeats are believed, and what follows for the counter and the links."""
+"""The station's other system: which of its heartbeats are believed, and what follows from them.
+
+Each system sends a heartbeat in the middle of each cycle. The twin returns the stamp of our last one and says how long
+it kept it. That gives the round trip on our own clock, so a late or replayed heartbeat cannot pass for a new one. Only
+one whose round trip is under a period is believed. Three things follow from the heartbeats:
+
+- the counter, which a standby takes from the main;
+- the agreement of the two station files, link by link;
+- whether the twin may be sending as main, in which case the neighbour's echo may be of its packet and not of ours.
+
+A heartbeat that is not believed can only make us more careful: it can raise a suspicion, but never end one.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import inf
 from zlib import crc32
 
 from cbtc_ci_link.link import NEVER, OVERDUE_PERIODS
-from cbtc_ci_link.link.agreement import TRANSITIONS, Agreement, Comparison
+from cbtc_ci_link.link.agreement import TRANSITIONS, Agreement, Comparison, lifetime_fingerprint
 from cbtc_ci_link.link.clock import IN_STEP_S, CycleClock
 from cbtc_ci_link.link.events import Event, Rejected, Transmit, TwinHeard
-from cbtc_ci_link.link.heartbeat import Heartbeat, build_heartbeat, parse_heartbeat
+from cbtc_ci_link.link.heartbeat import COMPARES_LIFETIMES, Heartbeat, Release, build_heartbeat, parse_heartbeat
 from cbtc_ci_link.link.link import Link
-from cbtc_ci_link.link.settings import Route, SystemSettings
+from cbtc_ci_link.link.settings import LinkSettings, Route, SystemSettings
 from cbtc_ci_link.rejection import Reason, Rejection, Subject
 from cbtc_ci_link.rssp.frames import Role
 
@@ -20,12 +32,11 @@ _OFF_S = IN_STEP_S - _PROMPT_S
 """A standby adopts the main's counter once it is certainly off by this much."""
 _MISSED_AFTER_BEATS = 4
 """A twin that is unheard so long after a start or reload is gone. Counted in beats: a stall is no listening."""
+_DUAL_MAIN_NOTICED_PERIODS = 3
+"""Our first packet as main, the twin's next one, and the neighbour's answer each take up to a period."""
 
 
 class Twin:
-    """A heartbeat is believed only if its echo shows a round trip within one period, so a late or replayed one cannot
-    move the counter or change a role."""
-
     def __init__(self, settings: SystemSettings, links: Sequence[Link], now: float, clock: CycleClock) -> None:
         self.serve(settings, links)
         self.beats_at = now
@@ -36,11 +47,29 @@ class Twin:
         self._stamp_offset = clock.base_cycle * clock.period_s - now
         self._echo, self._echo_at = 0.0, NEVER
         self._believed_sent_at = NEVER
+        self._release = Release.V0_2
+        """Of the twin. Until it is heard, we send what 0.2.0 and all later releases can compare."""
+        self.may_be_main(now)
 
     def serve(self, settings: SystemSettings, links: Sequence[Link]) -> None:
         self._settings, self._links = settings, links
         self._outline = crc32(repr((settings.period_ms, [link.settings.name for link in links])).encode())
         self._fingerprints = tuple(link.fingerprint for link in links)
+        self._lifetimes = tuple(lifetime_fingerprint(settings, link.settings) for link in links)
+
+    def may_be_main(self, now: float) -> None:
+        """Note that the twin is main, or may have taken over unnoticed."""
+        self._may_be_main_at = now
+        self._stood_by_at = inf
+
+    def sends_no_data(self, clock: CycleClock, cycle: int, link: LinkSettings) -> bool:
+        """Whether the neighbour's echo of this cycle can only be of our packet."""
+        began = clock.began(cycle)
+        if self._stood_by_at < began - clock.twin_lead_s(began):
+            return True
+        # A silent twin has stopped or is cut off. If it is still main, the neighbour stops echoing after TTimeOut.
+        period_s = max(clock.period_s, link.period_ms / 1000)
+        return began - self._may_be_main_at >= link.timeout_ms / 1000 + _DUAL_MAIN_NOTICED_PERIODS * period_s
 
     def check_anew(self, now: float, clock: CycleClock, links: Sequence[Link]) -> list[Event]:
         """Withhold these links until the twin is heard to agree, or is missed."""
@@ -55,7 +84,10 @@ class Twin:
         self._beats_since_check += 1
         missed = self._links if self._beats_since_check == _MISSED_AFTER_BEATS else ()
         events = [event for link in missed for event in _compared(now, clock, link, Comparison.NO_TWIN)]
-        return [*events, Transmit(self._settings.twin, build_heartbeat(self._beat(now, clock, role)))]
+        return [*events, self.heartbeat(now, clock, role)]
+
+    def heartbeat(self, now: float, clock: CycleClock, role: Role) -> Transmit:
+        return Transmit(self._settings.twin, build_heartbeat(self._beat(now, clock, role)))
 
     def receive(
         self, now: float, clock: CycleClock, role: Role, route: Route, datagram: bytes
@@ -69,7 +101,18 @@ class Twin:
         if beat.stamp > self._echo or now - self._echo_at >= OVERDUE_PERIODS * clock.period_s:
             self._echo, self._echo_at = beat.stamp, now
         sent_at = beat.echo - self._stamp_offset + beat.held_s
-        if beat.held_s < 0 or not -_OFF_S < now - sent_at < clock.period_s:
+        round_trip_s = now - sent_at
+        twin_hears_us = beat.held_s >= 0
+        is_fresh = twin_hears_us and -_OFF_S < round_trip_s < clock.period_s
+        if beat.role is Role.MAIN:
+            self.may_be_main(now)
+            for link in self._links:
+                link.reception.echo_proof.reset()
+        # A replayed heartbeat from before an upgrade must not stop the comparison of lifetimes.
+        is_missed = now - self._believed_sent_at >= _MISSED_AFTER_BEATS * clock.period_s
+        if is_fresh or is_missed or beat.release is Release.CURRENT:
+            self._release = beat.release
+        if not is_fresh:
             # It shows that there is a twin, even one that cannot hear us, and that is reason enough for suspicion.
             unheard = self._believed_sent_at == NEVER or self._beats_since_check < _MISSED_AFTER_BEATS
             return clock, self._compare(now, clock, role, beat, believed=False) if unheard else []
@@ -77,16 +120,18 @@ class Twin:
             return clock, [TwinHeard(route, None)]
         self._believed_sent_at = sent_at
         self.main_until = now + OVERDUE_PERIODS * clock.period_s if beat.role is Role.MAIN else NEVER
+        if beat.role is Role.STANDBY and sent_at > self._may_be_main_at:
+            self._stood_by_at = min(self._stood_by_at, now)
         events = [TwinHeard(route, beat), *self._compare(now, clock, role, beat, believed=True)]
-        if now - sent_at < _PROMPT_S and beat.period_ms == self._settings.period_ms:
-            clock = _in_step(now, clock, role, beat, round_trip_s=max(now - sent_at, 0.0))
+        if round_trip_s < _PROMPT_S and beat.period_ms == self._settings.period_ms:
+            clock = _in_step(now, clock, role, beat, max(round_trip_s, 0.0))
         return clock, events
 
     def _beat(self, now: float, clock: CycleClock, role: Role) -> Heartbeat:
         cycle = clock.cycle(now)
         return Heartbeat(
             station=self._settings.id,
-            outline=self._outline,
+            outline=self._outline if self._release is Release.V0_1 else COMPARES_LIFETIMES,
             role=role,
             cycle=cycle,
             phase_s=now - clock.began(cycle),
@@ -98,13 +143,14 @@ class Twin:
             period_ms=self._settings.period_ms,
             withholding=any(link.reception.withheld for link in self._links),
             fingerprints=self._fingerprints,
+            lifetimes=self._lifetimes if self._release is Release.CURRENT else (),
         )
 
     def _read(self, datagram: bytes) -> Heartbeat:
         beat = parse_heartbeat(datagram)
         if beat.system is self._settings.system:
             raise Rejection(Reason.ADDRESS, Subject.HEARTBEAT_SYSTEM, None, beat.system)
-        if beat.system is None and (beat.station, beat.outline) == (self._settings.id, self._outline):
+        if beat.release is Release.V0_1 and (beat.station, beat.outline) == (self._settings.id, self._outline):
             return beat._replace(period_ms=self._settings.period_ms, fingerprints=self._fingerprints)
         return beat
 
@@ -115,12 +161,19 @@ class Twin:
             differs = Comparison.DIFFERS_FROM_WORKING_MAIN
         else:
             differs = Comparison.DIFFERS_AS_STANDBY
-        theirs, events = set(beat.fingerprints), []
-        for link in self._links:
-            if link.fingerprint not in theirs:
-                events += _compared(now, clock, link, differs)
-            elif believed:
-                events += _compared(now, clock, link, Comparison.SAME)
+        twin_yields = believed and role is Role.MAIN and beat.role is Role.STANDBY and beat.withholding
+        their_fingerprints, their_lifetimes = set(beat.fingerprints), set(beat.lifetimes)
+        events = []
+        for link, lifetime in zip(self._links, self._lifetimes, strict=True):
+            if link.fingerprint not in their_fingerprints:
+                comparison = differs
+            elif their_lifetimes and lifetime not in their_lifetimes:
+                comparison = Comparison.LIFETIMES_DIFFER_AND_TWIN_YIELDS if twin_yields else differs
+            elif believed and (their_lifetimes or beat.release is not Release.CURRENT):
+                comparison = Comparison.SAME
+            else:
+                continue
+            events += _compared(now, clock, link, comparison)
         return events
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from cbtc_ci_link.messages.block import BlockCodec, Illegal
-from cbtc_ci_link.messages.layout import Block, Layout, State
+from cbtc_ci_link.messages.layout import Block, Layout, State, Substituted
 from cbtc_ci_link.messages.misfit import Flaw, Misfit, with_known_keys
 from cbtc_ci_link.messages.packet import Message, build_message, read_messages
 from cbtc_ci_link.rejection import Reason, Rejection, Span, Subject
@@ -23,6 +23,7 @@ class Decoded(NamedTuple):
     state: State
     """Complete. An illegal device is on its safe side."""
     illegal: Sequence[Illegal]
+    substituted: Substituted
 
 
 class Codec:
@@ -54,25 +55,35 @@ class Codec:
         contents = {message.code: _content(self._by_code[message.code], message) for message in messages}
         state: dict[str, Any] = {}
         illegal: list[Illegal] = []
+        substituted: dict[str, dict[str, Sequence[str]]] = {}
         for kind, block in self._by_kind.items():
+            content = contents[block.type.code]
             if block.type.opaque:
-                state[kind] = contents[block.type.code].hex()
-            else:
-                state[kind], found = self._codecs[kind].read(contents[block.type.code], state)
-                illegal += found
-        return Decoded(state, illegal)
+                state[kind] = content.hex()
+                continue
+            state[kind] = {}
+            for name, reading in self._codecs[kind].read(content, state).items():
+                state[kind][name] = reading.values
+                if reading.faults:
+                    illegal.append(Illegal(kind, name, reading.faults))
+                if reading.substituted:
+                    substituted.setdefault(kind, {})[name] = reading.substituted
+        return Decoded(state, illegal, substituted)
 
     def _check_sizes(self, messages: list[Message]) -> None:
         for code, _, content in messages:
-            if code in self._by_code and not (message := self._by_code[code].type).opaque:
-                size = message.content_size(content[0] if content else 0)
+            block = self._by_code.get(code)
+            if block and not block.type.opaque:
+                size = block.type.content_size(content[0] if content else 0)
                 if len(content) != size:
                     raise Rejection(Reason.LENGTH, Subject.CONTENT_SIZE, size, len(content), code)
 
     def _check_types(self, messages: list[Message]) -> None:
         codes = [message.code for message in messages]
         for code in (*codes, *self._by_code):
-            if (count := codes.count(code)) != (expected := int(code in self._by_code)):
+            count = codes.count(code)
+            expected = 1 if code in self._by_code else 0
+            if count != expected:
                 raise Rejection(Reason.LAYOUT, Subject.MESSAGE_COUNT, expected, count, code)
 
 
@@ -91,6 +102,7 @@ def _content(block: Block, message: Message) -> bytes:
 def _opaque(block: Block, given: object) -> bytes:
     if not isinstance(given, str) or len(given) % 2 or not _HEX.fullmatch(given):
         raise Misfit(Flaw.NO_HEX, (block.type.kind,), given)
-    if len(content := bytes.fromhex(given)) > block.max_bytes:
+    content = bytes.fromhex(given)
+    if len(content) > block.max_bytes:
         raise Misfit(Flaw.TOO_LONG, (block.type.kind,), len(content), block.max_bytes)
     return content

@@ -1,22 +1,19 @@
-"""One device's values, to and from its bits."""
+"""One device's values, to and from its bits.
 
-from collections.abc import Callable, Mapping
+A device's bytes are taken as one little-endian number, in which each field has its place. Writing starts from the safe
+side and puts in the fields that are given. Reading starts from the safe side too, and takes a field only if its code
+is one of the standard's. One illegal code, or a broken rule across fields, puts the whole device on its safe side.
+"""
+
 from functools import lru_cache
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from cbtc_ci_link.messages import rules
 from cbtc_ci_link.messages.layout import Values
 from cbtc_ci_link.messages.misfit import Flaw, Misfit, with_known_keys
 from cbtc_ci_link.messages.tables import Field, MessageType, Rule
 
-Bits = str
-"""Binary digits, the most significant first. As text, devices of any width are joined alike."""
-
-Writings = Mapping[tuple[str, ...], tuple[Bits, Values]]
-
-_REMEMBERED = 1024
-_Key = TypeVar("_Key")
-_Value = TypeVar("_Value")
+_CACHE_SIZE = 1024
 
 
 class BadCode(NamedTuple):
@@ -28,70 +25,85 @@ Faults = tuple[BadCode | Rule, ...]
 """What makes a device illegal."""
 
 
-class _Memo(dict[_Key, _Value]):
-    def __init__(self, work_out: Callable[[_Key], _Value]) -> None:
-        self._work_out = work_out
+class Written(NamedTuple):
+    bits: int
+    values: Values
+    """What the bits really carry, which a rule across fields may have made more restrictive than what was given."""
 
-    def __missing__(self, key: _Key) -> _Value:
-        if len(self) >= _REMEMBERED:
-            self.clear()
-        return self.setdefault(key, self._work_out(key))
+
+class Reading(NamedTuple):
+    values: Values
+    faults: Faults
+    substituted: tuple[str, ...]
+    """The fields whose value is ours, and not the code on the wire."""
 
 
 class DeviceCodec:
-    """Serves every device with the same type, unused fields and safe side, and remembers what it has worked out."""
+    """Serves every device with the same type, unused fields and safe side. Its results are shared: never change one."""
 
     def __init__(self, message: MessageType, reserved_ones: bool, safe_side: Values) -> None:
-        self.safe_side = safe_side
-        self._message = message
+        self._safe_side = safe_side
+        self._rule = message.rule
         self._fields = {field.name: field for field in message.fields}
         self._used = [field for field in message.fields if field.name in safe_side]
-        everything = (1 << message.bits) - 1
-        occupied = sum(field.default_code << field.shift for field in message.fields)
-        used = sum(field.default_code << field.shift for field in self._used)
-        self._blank = (everything if reserved_ones else occupied) & ~used
-        self.readings = _Memo(self._read)
-        """By the device's bits."""
-        self.writings = _Memo(self._writings_of)
-        """By the names of the fields that are given, and then by their values."""
+        all_bits = (1 << message.bits) - 1
+        field_bits = sum(field.default_code << field.shift for field in message.fields)
+        used_bits = sum(field.default_code << field.shift for field in self._used)
+        # An unused field is sent as its default code, which is all ones.
+        self._blank = (all_bits if reserved_ones else field_bits) & ~used_bits
+        # A packet has hundreds of devices, but they take few different values.
+        self.read = lru_cache(_CACHE_SIZE)(self._read)
+        self._cached_write = lru_cache(_CACHE_SIZE)(self._write)
 
-    def write(self, given: object) -> tuple[Bits, Values]:
-        """The bits for some fields' values, and the values that those bits really carry. Raises `Misfit`."""
+    def write(self, given: object) -> Written:
+        """Encode some fields' values, with the safe side for the rest. Raises `Misfit`."""
         wanted = with_known_keys(given, self._fields, ())
-        for name, word in wanted.items():
-            if not isinstance(word, str) or word not in self._fields[name].codes:
-                raise Misfit(Flaw.UNKNOWN_VALUE, (name,), word, self._fields[name].codes)
-        chosen = {name: wanted.get(name, safe) for name, safe in self.safe_side.items()}
-        values = rules.mended(self._message.rule, chosen, self.safe_side)
-        number = self._blank | sum(field.codes[values[field.name]] << field.shift for field in self._used)
-        return f"{number:0{self._message.bits}b}", values
+        for name, value in wanted.items():
+            codes = self._fields[name].codes
+            if not isinstance(value, str) or value not in codes:
+                raise Misfit(Flaw.UNKNOWN_VALUE, (name,), value, codes)
+        return self._cached_write(tuple(wanted.items()))
 
-    def _writings_of(self, names: tuple[str, ...]) -> Writings:
-        return _Memo(lambda words: self.write(dict(zip(names, words))))
+    def illegal(self, faults: Faults) -> Reading:
+        """What a device with these faults reads as."""
+        values = dict(self._safe_side)
+        for fault in faults:
+            if isinstance(fault, BadCode) and fault.field.name == "aspect":
+                values["aspect"] = "failed"  # 7.4.3.3, whatever safe side the station file chose
+        return Reading(values, faults, tuple(values))
 
-    def _read(self, number: int) -> tuple[Values, Faults]:
-        """An illegal device reads as its safe side."""
-        rule = self._message.rule
-        sent: dict[str, str] = {}
-        bad_codes: dict[str, BadCode] = {}
+    def _write(self, items: tuple[tuple[str, str], ...]) -> Written:
+        wanted = dict(items)
+        chosen = {name: wanted.get(name, safe) for name, safe in self._safe_side.items()}
+        values = rules.mended(self._rule, chosen, self._safe_side)
+        bits = self._blank
         for field in self._used:
-            code = number >> field.shift & field.default_code
-            word = next((word for word, known in field.codes.items() if known == code), None)
-            if word is not None:
-                sent[field.name] = word
+            bits |= field.codes[values[field.name]] << field.shift
+        return Written(bits, values)
+
+    def _read(self, bits: int) -> Reading:
+        on_wire: dict[str, str] = {}
+        faults: list[BadCode | Rule] = []
+        for field in self._used:
+            code = bits >> field.shift & field.default_code
+            values_by_code = {known: value for value, known in field.codes.items()}
+            if code in values_by_code:
+                on_wire[field.name] = values_by_code[code]
             elif code != field.default_code:
-                bad_codes[field.name] = BadCode(field, code)
-        faults: Faults = tuple(bad_codes.values())
-        if rule and rules.is_broken(rule, sent):
-            if rule is Rule.FAULT_LOCK_IMPLIES_ROUTE_LOCK:
-                sent["route_lock"] = "locked"
+                faults.append(BadCode(field, code))
+        values = {**self._safe_side, **on_wire}
+        if self._rule and rules.is_broken(self._rule, on_wire):
+            if self._rule is Rule.FAULT_LOCK_IMPLIES_ROUTE_LOCK:
+                values["route_lock"] = "locked"
             else:
-                faults += (rule,)
-        if "aspect" in bad_codes:  # 7.4.3.3, whatever safe side the station file chose
-            return {**self.safe_side, "aspect": "failed"}, faults
-        return self.safe_side if faults else {**self.safe_side, **sent}, faults
+                faults.append(self._rule)
+        if faults:
+            return self.illegal(tuple(faults))
+        substituted = tuple(name for name, value in values.items() if on_wire.get(name) != value)
+        return Reading(values, (), substituted)
 
 
-@lru_cache(_REMEMBERED)
+@lru_cache(_CACHE_SIZE)
 def device_codec(message: MessageType, reserved_ones: bool, safe_side: tuple[tuple[str, str], ...]) -> DeviceCodec:
+    """The codec that all such devices share."""
     return DeviceCodec(message, reserved_ones, dict(safe_side))

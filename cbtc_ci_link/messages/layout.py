@@ -1,6 +1,6 @@
 """What one direction of a link carries, and the state that it stands for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +12,9 @@ Values = Mapping[str, str]
 
 State = Mapping[str, Any]
 """Kind to device name to `Values`; for the opaque kinds, kind to lower-case hex. Shared, so never changed in place."""
+
+Substituted = Mapping[str, Mapping[str, Sequence[str]]]
+"""Kind to device to the fields whose value is ours, and not the code on the wire. It lists no others."""
 
 
 @dataclass(frozen=True, slots=True)

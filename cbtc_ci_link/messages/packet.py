@@ -12,8 +12,6 @@ _HALF = MAX_SEQUENCE // 2
 NO_ECHO = 0xFFFF_FFFF
 
 HEADER = Struct(">HIIIIHIIBH")
-_HEADER_SIZE = HEADER.size
-_FIELDS = Struct(HEADER.format[:-1])
 MESSAGE_HEADER = Struct(">HHH")
 
 
@@ -42,15 +40,15 @@ class Message(NamedTuple):
     content: bytes
 
 
-def build_packet(header: tuple[int, ...], body: bytes) -> bytes:
-    """`header` has the fields of a `Header`."""
+def build_packet(header: Header, body: bytes) -> bytes:
     return HEADER.pack(*header, len(body)) + body
 
 
 def read_header(packet: bytes) -> Header:
-    if len(packet) < _HEADER_SIZE:
-        raise Rejection(Reason.LENGTH, Subject.PACKET_SIZE, Span(_HEADER_SIZE, None), len(packet))
-    return tuple.__new__(Header, _FIELDS.unpack_from(packet))
+    if len(packet) < HEADER.size:
+        raise Rejection(Reason.LENGTH, Subject.PACKET_SIZE, Span(HEADER.size, None), len(packet))
+    *fields, _length = HEADER.unpack_from(packet)
+    return Header(*fields)
 
 
 def peek_sequence(packet: bytes) -> int:
@@ -60,13 +58,13 @@ def peek_sequence(packet: bytes) -> int:
 
 def read_body(packet: bytes) -> bytes:
     """What follows the header of a packet that `read_header` has passed."""
-    size = _HEADER_SIZE
     if len(packet) > MAX_PACKET:
         raise Rejection(Reason.LENGTH, Subject.PACKET_SIZE, Span(None, MAX_PACKET), len(packet))
-    declared = packet[size - 2] << 8 | packet[size - 1]
-    if declared != len(packet) - size:
-        raise Rejection(Reason.LENGTH, Subject.PACKET_LENGTH, len(packet) - size, declared)
-    return packet[size:]
+    body = packet[HEADER.size :]
+    declared = HEADER.unpack_from(packet)[-1]
+    if declared != len(body):
+        raise Rejection(Reason.LENGTH, Subject.PACKET_LENGTH, len(body), declared)
+    return body
 
 
 def build_message(code: int, content: bytes) -> bytes:

@@ -1,4 +1,7 @@
-"""Provider kind `file`: a YAML snapshot, read before each cycle. For testing point by point."""
+"""Provider kind `file`: a YAML snapshot, read before each cycle. For tests without an interlocking.
+
+It is outside the promise: the file counts as new at each reading, however long ago it was written.
+"""
 
 import contextlib
 from collections.abc import Sequence
@@ -15,7 +18,6 @@ from cbtc_ci_link.config.problems import FileError
 from cbtc_ci_link.config.validation import Model, OrEmpty, validate
 from cbtc_ci_link.language import cause_of, labelled, tr
 from cbtc_ci_link.link.events import Update
-from cbtc_ci_link.link.settings import SystemSettings
 from cbtc_ci_link.providers.finished_file import FinishedFile, StillWritten
 from cbtc_ci_link.providers.host import Sink
 from cbtc_ci_link.providers.snapshot import Snapshot, SnapshotEncoder, StateError
@@ -33,10 +35,10 @@ class _SnapshotFile(Model):
 
 
 class _Reader:
-    def __init__(self, path: Path, settings: SystemSettings, before: SnapshotEncoder | None = None) -> None:
+    def __init__(self, path: Path, encoder: SnapshotEncoder) -> None:
         self._path = path
-        self._system = settings.system
-        self.encoder = SnapshotEncoder(settings, before)
+        self._system = encoder.settings.system
+        self._encoder = encoder
         self._last: tuple[bytes, Snapshot | str] | None = None
 
     def word(self, file: FinishedFile) -> Snapshot | str | None:
@@ -54,7 +56,7 @@ class _Reader:
     def _parse(self, data: bytes) -> Snapshot | str:
         try:
             given = validate(_SnapshotFile, parse_document(self._path, decode_text(self._path, data)))
-            return self.encoder.encode(self._role(given), given.send)
+            return self._encoder.encode(self._role(given), given.send)
         except FileError as error:
             return str(error).replace("\n", "; ")[:500]
         except StateError as error:
@@ -72,15 +74,14 @@ class _Reader:
 class FileHost:
     """The disk is touched by a thread alone. While the file is being written, the one before it runs on and out."""
 
-    def __init__(self, path: Path, settings: SystemSettings, sink: Sink) -> None:
+    def __init__(self, path: Path, encoder: SnapshotEncoder, sink: Sink) -> None:
         self._path = path
         self._sink = sink
         self._file = FinishedFile(path)
         self._thread = ThreadPoolExecutor(1, "provider")
         self._reading: Future[Snapshot | str | None] | None = None
         self._finished_at = 0.0
-        self._reader = _Reader(path, settings)
-        self._timeout_s = settings.provider_timeout_ms / 1000
+        self.reconfigure(encoder)
 
     def start(self) -> None:
         """The first reading loads the parser, which would outlast a cycle's patience."""
@@ -99,9 +100,9 @@ class FileHost:
     def deliver(self, updates: Sequence[Update]) -> None:
         """Nobody listens: `status` and the log show what is received."""
 
-    def reconfigure(self, settings: SystemSettings) -> None:
-        self._reader = _Reader(self._path, settings, self._reader.encoder)
-        self._timeout_s = settings.provider_timeout_ms / 1000
+    def reconfigure(self, encoder: SnapshotEncoder) -> None:
+        self._reader = _Reader(self._path, encoder)
+        self._timeout_s = encoder.settings.provider_timeout_ms / 1000
 
     def stop(self) -> None:
         self._thread.shutdown(wait=False)

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from cbtc_ci_link.link.events import Update
-from cbtc_ci_link.link.settings import SystemSettings
-from cbtc_ci_link.providers.snapshot import Snapshot
+from cbtc_ci_link.providers.snapshot import Snapshot, SnapshotEncoder
 
 FAREWELL_S = 2.0
 """For so long a daemon that stops waits for its provider to take the safe side."""
@@ -19,6 +18,8 @@ class Sink(Protocol):
 
     def withdraw(self, why: str) -> None: ...
 
+    def test_tool_connected(self, connected: bool) -> None: ...
+
 
 class Host(Protocol):
     """Only `stop` waits for the provider."""
@@ -30,8 +31,8 @@ class Host(Protocol):
 
     def deliver(self, updates: Sequence[Update]) -> None: ...
 
-    def reconfigure(self, settings: SystemSettings) -> None:
-        """From now on the sink gets nothing that was encoded by the earlier settings."""
+    def reconfigure(self, encoder: SnapshotEncoder) -> None:
+        """Hand over what waits. After that the sink gets nothing that an earlier encoder made."""
 
     def stop(self) -> None:
         """Returns when the provider has what was delivered, or after `FAREWELL_S`."""

@@ -1,53 +1,89 @@
-"""The snapshots of one client of the provider socket."""
+"""What one client of the provider socket has written.
+
+Only the newest snapshot counts, and it is handed on at once. The lines before it are read when there is time, for their
+errors. Any line may also give the client's clock, or say that the client is a test tool.
+"""
 
 from collections import deque
-from collections.abc import Callable
+from math import inf
 
 from cbtc_ci_link.language import cause_of, tr
 from cbtc_ci_link.providers.host import Sink
-from cbtc_ci_link.providers.lines import SnapshotReader
-from cbtc_ci_link.providers.snapshot import Snapshot, StateError
+from cbtc_ci_link.providers.lines import ClientLine, LineParser
+from cbtc_ci_link.providers.outbox import Outbox
+from cbtc_ci_link.providers.snapshot import Snapshot, SnapshotEncoder, StateError
 from cbtc_ci_link.providers.stream import MAX_LINE, Line, LineStream
 
-_MOST_UNANSWERED = 1000
+_MOST_LINES = 1000
 
 
 class Inbox:
-    """Only the newest line is a snapshot. Those before it are read when there is time, for their errors."""
-
-    def __init__(
-        self, stream: LineStream, reader: SnapshotReader, sink: Sink, answer: Callable[[str | None], object]
-    ) -> None:
-        """`answer` is told what is wrong with a line, or None if the newest was taken."""
+    def __init__(self, stream: LineStream, encoder: SnapshotEncoder, sink: Sink, outbox: Outbox) -> None:
         self.stream = stream
-        self.reader = reader
-        self.superseded: deque[Line] = deque(maxlen=_MOST_UNANSWERED)
+        self.superseded: deque[Line] = deque(maxlen=_MOST_LINES)
+        self.under_test = False
         self._sink = sink
-        self._answer = answer
+        self._outbox = outbox
+        self._clock_read_at = -inf
+        self.reconfigure(encoder)
+
+    def reconfigure(self, encoder: SnapshotEncoder) -> None:
+        self._encoder = encoder
+        self._parser = LineParser(encoder.settings)
 
     def collect(self) -> bool:
-        """Hand on the newest word. Returns whether there was a line."""
-        lines = self.stream.read(_MOST_UNANSWERED)
+        """Hand on the newest snapshot, or end the last one if that is bad. Returns whether there was one."""
+        lines = self.stream.read(_MOST_LINES)
         if self.stream.ended:
             self._sink.withdraw(tr("the provider disconnected"))
-        elif lines:
-            self.superseded += lines[:-1]
-            if isinstance(word := self._read(lines[-1]), str):
-                self._sink.withdraw(tr("bad snapshot: {why}", why=word))
-                self._answer(word)
-            else:
-                self._sink.provide(word, lines[-1].written_at)
-                self._answer(None)
-        return bool(lines)
+            return False
+        some_were_dropped = len(lines) == _MOST_LINES
+        while lines:
+            if self._take(lines.pop()):
+                self.superseded += lines
+                return True
+        if some_were_dropped:  # The newest snapshot may have been among them.
+            self._refuse(tr("{count} lines in a row hold nothing but the clock", count=_MOST_LINES))
+        return False
 
-    def answer_one(self) -> None:
-        if isinstance(word := self._read(self.superseded.popleft()), str):
-            self._answer(word)
-
-    def _read(self, line: Line) -> Snapshot | str:
-        if line.text is None:
-            return tr("the line exceeds the limit of {limit} MiB", limit=MAX_LINE // 2**20)
+    def answer_superseded(self) -> None:
+        """Tell the client what is wrong with the oldest line that a newer one has replaced, if anything is."""
         try:
-            return self.reader.read(line.text)
+            self._read(self.superseded.popleft())
         except StateError as error:
-            return cause_of(error)
+            self._outbox.error(cause_of(error))
+
+    def _take(self, line: Line) -> bool:
+        """Returns whether the line was a snapshot, good or bad."""
+        try:
+            snapshot = self._read(line)
+        except StateError as error:
+            self._refuse(cause_of(error))
+            return True
+        if snapshot is None:
+            return False
+        self._outbox.taken_for = snapshot.send.keys()
+        self._sink.provide(snapshot, line.written_at)
+        return True
+
+    def _refuse(self, why: str) -> None:
+        self._outbox.taken_for = ()
+        self._sink.withdraw(tr("bad snapshot: {why}", why=why))
+        self._outbox.error(why)
+
+    def _read(self, line: Line) -> Snapshot | None:
+        """None for a line that only gives the clock. Raises `StateError`."""
+        if line.text is None:
+            raise StateError(tr("the line exceeds the limit of {limit} MiB", limit=MAX_LINE // 2**20))
+        parsed = self._parser.parse(line.text)
+        self._note(parsed, line.read_at)
+        return self._encoder.encode(parsed.role, parsed.send) if parsed.is_snapshot else None
+
+    def _note(self, line: ClientLine, read_at: float) -> None:
+        if line.clock is not None and read_at > self._clock_read_at:
+            self._clock_read_at = read_at
+            # The client read its clock before it wrote, and we read ours after that. So this errs on the early side.
+            self._outbox.set_client_lead(line.clock - read_at)
+        if line.under_test and not self.under_test:
+            self.under_test = True
+            self._sink.test_tool_connected(True)

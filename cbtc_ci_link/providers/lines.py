@@ -1,120 +1,144 @@
-"""The JSON lines of the provider socket."""
+"""The JSON lines of the provider socket: what a client may write, and what it is told."""
 
 import json
-from collections.abc import Mapping
-from json.encoder import encode_basestring
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from cbtc_ci_link.language import tr
 from cbtc_ci_link.link.events import Update
 from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.messages.codec import Codec
-from cbtc_ci_link.messages.layout import State, Values
-from cbtc_ci_link.providers.parser import SnapshotParser
-from cbtc_ci_link.providers.snapshot import Snapshot, SnapshotEncoder, StateError
+from cbtc_ci_link.messages.layout import State
+from cbtc_ci_link.providers.snapshot import StateError
 from cbtc_ci_link.text import choices, quoted
 
-_KEYS = ("role", "send")
-_LINE = (
-    b'{"neighbour": %b, "state": "%b", "cycle": %d, "valid_until": %b, "written_at": %.6f, "snapshot_taken": %b, '
-    b'"receive": %b}\n'
-)
-_VALID, _NOT_VALID = b'%.6f, "valid_for": %.6f', b'null, "valid_for": null'
-_ECHO = b', "echo": %d, "echo_at": %.6f, "echo_age": %.6f'
-_NO_ECHO = b', "echo": null, "echo_at": null, "echo_age": null'
-_MOST_TEXTS = 4096
-_texts: dict[int, tuple[str, Values]] = {}
-"""By the identity of a device's values, which the codec shares. Each is kept alive, so that no other gets its id."""
-_dumps = json.JSONEncoder(ensure_ascii=False).encode
+_KEYS = ("role", "send", "clock", "under_test")
+_MAX_CLOCK_S = 1e12
+"""Beyond this a float is too coarse to keep a millisecond."""
+_SHORT_LINE = 2**16
 
 
-class SnapshotReader:
-    def __init__(self, settings: SystemSettings, before: SnapshotEncoder | None = None) -> None:
-        self.encoder = SnapshotEncoder(settings, before)
-        self._parser = SnapshotParser()
-        self._last: tuple[bytes, Snapshot] | None = None
+class ClientLine(NamedTuple):
+    """A client's line, with its role and states not yet checked."""
+
+    is_snapshot: bool
+    """False for a line that only gives the client's clock."""
+    role: object
+    send: object
+    clock: float | None
+    under_test: bool
+
+
+class LineParser:
+    """Parses a client's lines. A snapshot that is the same as the last one is not parsed again."""
+
+    def __init__(self, settings: SystemSettings) -> None:
+        self._last: tuple[bytes, ClientLine] | None = None
         devices = sum(len(block.devices) + 1 for link in settings.links for block in link.send.blocks)
-        self._most_keys = 8 * devices + len(settings.links) + 1000
+        most_keys = 8 * devices + len(settings.links) + 1000
+        self._most_values = 2 * most_keys + 2**14
 
-    def read(self, line: bytes) -> Snapshot:
+    def parse(self, line: bytes) -> ClientLine:
         """Raises `StateError`, and nothing else."""
-        if self._last is None or line != self._last[0]:
-            self._last = line, self._parse(line)
-        return self._last[1]
-
-    def _parse(self, line: bytes) -> Snapshot:
+        if self._last and self._last[0] == line:
+            return self._last[1]
         # Parsing cannot be interrupted, so a line with far more values than the station has must not get that far.
-        if len(line) > 2**16 and max(map(line.count, b",[{")) > 2 * self._most_keys + 2**14:
+        if len(line) > _SHORT_LINE and any(line.count(mark) > self._most_values for mark in b",[{"):
             raise StateError(tr("the line holds far more values than this station has devices"))
-        try:
-            data = self._parser.parse(line.decode("utf-8-sig"))
-        except UnicodeDecodeError as error:
-            raise StateError(tr("the line is not UTF-8: byte {at}", at=error.start)) from None
-        except RecursionError:
-            raise StateError(tr("the line is not valid JSON for a snapshot: it is nested too deeply")) from None
-        except StateError:
-            raise
-        except ValueError as error:
-            raise StateError(tr("the line is not valid JSON: {error}", error=str(error))) from None
-        if not isinstance(data, dict):
-            raise StateError(tr('expected a JSON object such as {{"role": "main", "send": {{}}}}'))
-        for key in data:
-            if key not in _KEYS:
-                raise StateError(tr("unknown key {given}: {choices}", given=quoted(key), choices=choices(key, _KEYS)))
-        if "role" not in data:
-            raise StateError(tr("role is missing: every snapshot says 'main' or 'standby'"))
-        return self.encoder.encode(data["role"], data.get("send", {}))
+        parsed = _client_line(_load(line))
+        if parsed.is_snapshot:
+            self._last = line, parsed
+        return parsed
+
+
+def _load(line: bytes) -> object:
+    try:
+        return json.loads(line.decode("utf-8-sig"), object_pairs_hook=_without_repeats)
+    except UnicodeDecodeError as error:
+        raise StateError(tr("the line is not UTF-8: byte {at}", at=error.start)) from None
+    except RecursionError:
+        raise StateError(tr("the line is not valid JSON for a snapshot: it is nested too deeply")) from None
+    except StateError:
+        raise
+    except ValueError as error:
+        raise StateError(tr("the line is not valid JSON: {error}", error=str(error))) from None
+
+
+def _without_repeats(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
+    """Of a repeated key JSON parsers keep the last, which may be the permissive one."""
+    result = dict(pairs)
+    if len(result) < len(pairs):
+        seen = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise StateError(tr("the key {key} is repeated", key=quoted(key)))
+            seen.add(key)
+    return result
+
+
+def _client_line(data: object) -> ClientLine:
+    if not isinstance(data, dict):
+        raise StateError(tr('expected a JSON object such as {{"role": "main", "send": {{}}}}'))
+    for key in data:
+        if key not in _KEYS:
+            raise StateError(tr("unknown key {given}: {choices}", given=quoted(key), choices=choices(key, _KEYS)))
+    is_snapshot = list(data) != ["clock"]
+    if is_snapshot and "role" not in data:
+        raise StateError(tr("role is missing: every snapshot says 'main' or 'standby'"))
+    clock = _clock(data["clock"]) if "clock" in data else None
+    under_test = data.get("under_test", False)
+    if not isinstance(under_test, bool):
+        raise StateError(tr("under_test must be true or false, not {given}", given=quoted(under_test)))
+    return ClientLine(is_snapshot, data.get("role"), data.get("send", {}), clock, under_test)
+
+
+def _clock(given: Any) -> float:
+    is_number = type(given) in (int, float)  # To `isinstance`, true is a number.
+    if not (is_number and abs(given) < _MAX_CLOCK_S):
+        raise StateError(tr("clock must be a number of seconds under 10^12, not {given}", given=quoted(given)))
+    return float(given)
+
+
+class Clocks(NamedTuple):
+    """What turns a time on the daemon's clock into those of a line."""
+
+    written_at: float
+    monotonic_lag: float
+    client_lead: float | None
+    """By at least so much the client's clock is ahead; None if it has not given its clock."""
+
+
+def update_line(update: Update, clocks: Clocks, snapshot_taken: bool, link: LinkSettings | None) -> bytes:
+    """The line for one neighbour. With `link` it also lists every device's safe side."""
+    line: dict[str, object] = {"neighbour": update.neighbour, "state": update.state, "cycle": update.cycle}
+    line |= dict.fromkeys(("good_until", "valid_until", "valid_for", "echo", "echo_clock", "echo_at", "echo_age"))
+    if update.valid_until is not None:
+        line["valid_until"] = _seconds(update.valid_until - clocks.monotonic_lag)
+        line["valid_for"] = _seconds(update.valid_until - clocks.written_at)
+        if clocks.client_lead is not None:
+            line["good_until"] = _seconds(update.valid_until + clocks.client_lead)
+    if update.echo is not None:
+        line["echo"] = update.echo.cycle
+        line["echo_at"] = _seconds(update.echo.began - clocks.monotonic_lag)
+        line["echo_age"] = _seconds(clocks.written_at - update.echo.began)
+        if clocks.client_lead is not None:
+            line["echo_clock"] = _seconds(update.echo.began + clocks.client_lead)
+    line["written_at"] = _seconds(clocks.written_at)
+    line["snapshot_taken"] = snapshot_taken
+    if link:
+        line["safe_side"] = safe_sides(link)
+    line["substituted"] = update.substituted
+    line["receive"] = update.receive
+    return json.dumps(line, ensure_ascii=False, check_circular=False).encode() + b"\n"
+
+
+def _seconds(time: float) -> float:
+    return round(time, 6)
 
 
 def safe_sides(link: LinkSettings) -> dict[str, State]:
     """Every device of a link, with its safe side."""
     return {"send": Codec(link.send).safe.state, "receive": Codec(link.receive).safe.state}
-
-
-class UpdateWriter:
-    """Makes one client's lines. Most of a line is `receive`, which seldom changes, so its text is kept."""
-
-    def __init__(self, settings: SystemSettings) -> None:
-        self._texts: dict[str, tuple[object, bytes, bytes]] = {}
-        self._links: dict[str, LinkSettings] = {}
-        self._untold: dict[str, LinkSettings] = {}
-        self.reconfigure(settings)
-
-    def reconfigure(self, settings: SystemSettings) -> None:
-        told, self._links = self._links, {link.name: link for link in settings.links}
-        self._untold = {n: link for n, link in self._links.items() if n in self._untold or told.get(n) != link}
-
-    def line(self, update: Update, now: float, monotonic_lag: float, snapshot_taken: bool) -> bytes:
-        name, state, cycle, valid_until, receive, echo = update
-        kept = self._texts.get(name)
-        if kept is None or kept[0] is not receive:
-            kept = self._texts[name] = receive, _dumps(name).encode(), _state_text(receive).encode()
-        times = _NOT_VALID if valid_until is None else _VALID % (valid_until - monotonic_lag, valid_until - now)
-        times += _NO_ECHO if echo is None else _ECHO % (echo.cycle, echo.began - monotonic_lag, now - echo.began)
-        more = b"true" if snapshot_taken else b"false"
-        if self._untold and (link := self._untold.pop(name, None)):
-            sides = (f'"{direction}": {_state_text(side)}' for direction, side in safe_sides(link).items())
-            more += f', "safe_side": {{{", ".join(sides)}}}'.encode()
-        return _LINE % (kept[1], state.encode(), cycle, times, now, more, kept[2])
-
-
-def _state_text(state: State) -> str:
-    """The same as `_dumps`, but sooner: devices take few different values, and the text of each is kept."""
-    kinds = [
-        f'"{kind}": "{devices}"' if isinstance(devices, str) else f'"{kind}": {{{_devices_text(devices)}}}'
-        for kind, devices in state.items()
-    ]
-    return f"{{{', '.join(kinds)}}}"
-
-
-def _devices_text(devices: Mapping[str, Values]) -> str:
-    known = _texts.get
-    return ", ".join([encode_basestring(name) + (known(id(v)) or _learn(v))[0] for name, v in devices.items()])
-
-
-def _learn(values: Values) -> tuple[str, Values]:
-    if len(_texts) >= _MOST_TEXTS:
-        _texts.clear()
-    return _texts.setdefault(id(values), (f": {_dumps(values)}", values))
 
 
 def error_line(message: str) -> bytes:

@@ -1,4 +1,9 @@
-"""The lines on their way to the provider socket's client."""
+"""The lines on their way to the provider socket's client.
+
+Nothing is written until the client has read all that came before. Until then a newer line for a neighbour replaces the
+one that waits, so a slow client gets no backlog. A client that keeps the rule of `written_at` depends on more: a new
+`written_at` tells it that its previous read came before that time.
+"""
 
 import asyncio
 import contextlib
@@ -6,85 +11,103 @@ import fcntl
 import socket
 import termios
 from collections import deque
-from collections.abc import Iterable
-from math import inf
+from collections.abc import Container, Iterable
 
 from cbtc_ci_link.clocks import boottime, monotonic_lag
 from cbtc_ci_link.link.events import Update
-from cbtc_ci_link.providers.lines import UpdateWriter, error_line
+from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
+from cbtc_ci_link.providers.lines import Clocks, error_line, update_line
 
-_UNREAD_RETRY_S = 0.002
-_UNREAD_RETRY_MOST_S = 0.02
-_SLICE_S = 0.02
-"""A large station's first lines, which list every safe side, take longer to make than the cycle can wait."""
-_NOTHING = bytes(4)
+_FIRST_RETRY_S = 0.002
+_LONGEST_RETRY_S = 0.02
+_MOST_ERRORS = 100
 
 
 class Outbox:
-    """Writes only when the client has read all that came before. Until then a newer line replaces a waiting one."""
-
-    def __init__(self, connection: socket.socket, writer: UpdateWriter) -> None:
-        self.writer = writer
-        self.snapshot_taken = False
+    def __init__(self, connection: socket.socket, settings: SystemSettings) -> None:
+        self.taken_for: Container[str] = ()
+        """The neighbours for which the client's last snapshot was taken."""
         self._connection = connection
         self._loop = asyncio.get_running_loop()
-        self._updates: dict[str, Update] = {}
-        self._errors: deque[str] = deque(maxlen=100)
-        self._rest = memoryview(b"")
+        self._newest: dict[str, Update] = {}
+        self._waiting: dict[str, Update] = {}
+        self._errors: deque[str] = deque(maxlen=_MOST_ERRORS)
+        self._unwritten = memoryview(b"")
+        self._written_at = boottime()
+        self._client_lead: float | None = None
+        self._told: dict[str, LinkSettings] = {}
+        """The settings by which the client was last told each neighbour's safe sides."""
         self._retry: asyncio.TimerHandle | None = None
-        self._wait_s = _UNREAD_RETRY_S
+        self._retry_s = _FIRST_RETRY_S
+        self.reconfigure(settings)
+
+    def reconfigure(self, settings: SystemSettings) -> None:
+        self._links = {link.name: link for link in settings.links}
+        self._told = {name: link for name, link in self._told.items() if self._links.get(name) == link}
 
     def send(self, updates: Iterable[Update]) -> None:
         for update in updates:
-            self._updates[update.neighbour] = update
+            self._newest[update.neighbour] = self._waiting[update.neighbour] = update
         self._flush()
 
-    def answer(self, error: str | None) -> None:
-        """To a snapshot."""
-        self.snapshot_taken = error is None
-        if error is not None:
-            self.error(error)
+    def set_client_lead(self, lead: float) -> None:
+        """Take how far the client's clock is ahead of ours. The lines before its first clock were of no use to it."""
+        is_first = self._client_lead is None
+        self._client_lead = lead
+        if is_first:
+            self.send([update for update in self._newest.values() if update.valid_until is not None])
 
     def error(self, message: str) -> None:
         self._errors.append(message)
         self._flush()
 
-    def finish(self, patience_s: float) -> None:
-        """Write all that waits, whatever is unread."""
+    def dismiss(self, message: str) -> None:
+        """End with this error. The client's links may be up, but nobody will tell it when that is over."""
+        self._waiting.clear()
+        self._errors.append(message)
+        self.finish(0)
+
+    def finish(self, timeout_s: float) -> None:
+        """Write all that waits, whatever is unread. So `written_at` stays as it was."""
         self.close()
-        self._connection.settimeout(patience_s)
+        self._connection.settimeout(timeout_s)
         with contextlib.suppress(OSError):
-            self._connection.sendall(bytes(self._rest) + self._lines(inf))
+            self._connection.sendall(bytes(self._unwritten) + self._take_lines())
 
     def close(self) -> None:
         if self._retry:
             self._retry.cancel()
             self._retry = None
 
-    def _lines(self, most_s: float) -> bytes:
-        now, lag, lines = boottime(), monotonic_lag(), []
-        for name in list(self._updates):
-            lines.append(self.writer.line(self._updates.pop(name), now, lag, self.snapshot_taken))
-            if self._updates and boottime() - now > most_s:
-                break
-        if self._errors:
-            lines[:0] = map(error_line, self._errors)
-            self._errors.clear()
+    def _take_lines(self) -> bytes:
+        clocks = Clocks(self._written_at, monotonic_lag(), self._client_lead)
+        lines = [error_line(message) for message in self._errors]
+        for name, update in self._waiting.items():
+            untold = None if name in self._told else self._links.get(name)
+            lines.append(update_line(update, clocks, name in self.taken_for, untold))
+            if untold:
+                self._told[name] = untold
+        self._errors.clear()
+        self._waiting.clear()
         return b"".join(lines)
 
+    def _client_has_read_all(self) -> bool:
+        unread = fcntl.ioctl(self._connection, termios.TIOCOUTQ, bytes(4))
+        return not self._unwritten and not any(unread)
+
     def _flush(self) -> None:
-        try:
-            # The kernel wakes nobody when a Unix stream has drained, so this is asked again from a timer.
-            if not self._rest and fcntl.ioctl(self._connection, termios.TIOCOUTQ, _NOTHING) == _NOTHING:
-                self._rest = memoryview(self._lines(_SLICE_S))
-            if self._rest:
-                self._rest = self._rest[self._connection.send(self._rest) :]
-                self._wait_s = _UNREAD_RETRY_S
-        except (BlockingIOError, ConnectionError):  # Reading finds out that the client has left.
-            pass
-        if not self._retry and (self._rest or self._errors or self._updates):
-            self._retry = self._loop.call_later(self._wait_s, self._try_again)
-            self._wait_s = min(2 * self._wait_s, _UNREAD_RETRY_MOST_S)
+        with contextlib.suppress(BlockingIOError, ConnectionError):  # Reading finds out that the client has left.
+            if self._client_has_read_all():
+                self._written_at = boottime()
+                self._unwritten = memoryview(self._take_lines())
+            if self._unwritten:
+                sent = self._connection.send(self._unwritten)
+                self._unwritten = self._unwritten[sent:]
+                self._retry_s = _FIRST_RETRY_S
+        # The kernel wakes nobody when a Unix stream has drained, so that is asked again from a timer.
+        if not self._retry and (self._unwritten or self._errors or self._waiting):
+            self._retry = self._loop.call_later(self._retry_s, self._try_again)
+            self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
 
     def _try_again(self) -> None:
         self._retry = None

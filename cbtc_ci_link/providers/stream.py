@@ -21,6 +21,9 @@ class Line(NamedTuple):
     text: bytes | None
     """None for one over `MAX_LINE`."""
     written_at: float
+    """The earliest moment at which its first byte can have been written."""
+    read_at: float
+    """A moment by which its last byte had been."""
 
 
 class LineStream:
@@ -69,18 +72,19 @@ class LineStream:
         return data
 
     def _cut(self, chunk: bytes, most: int) -> list[Line]:
+        read_at = self._clock()
         first, newline, rest = chunk.partition(b"\n")
-        lines = self._extend(first)
+        lines = self._extend(first, read_at)
         if newline:
             if self._partial is not None:
-                lines.append(Line(b"".join(self._partial), self._begun_at))
+                lines.append(Line(b"".join(self._partial), self._begun_at, read_at))
             *whole, last = rest.rsplit(b"\n", most + 1)
-            lines += [Line(text, self._empty_at) for text in whole[-most:]]
+            lines += [Line(text, self._empty_at, read_at) for text in whole[-most:]]
             self._partial, self._partial_size = [], 0
-            self._extend(last)
+            self._extend(last, read_at)
         return lines
 
-    def _extend(self, part: bytes) -> list[Line]:
+    def _extend(self, part: bytes, read_at: float) -> list[Line]:
         if not self._partial_size:
             self._begun_at = self._empty_at
         self._partial_size += len(part)
@@ -88,6 +92,6 @@ class LineStream:
             return []
         if self._partial_size > MAX_LINE:
             self._partial = None
-            return [Line(None, self._begun_at)]
+            return [Line(None, self._begun_at, read_at)]
         self._partial.append(part)
         return []

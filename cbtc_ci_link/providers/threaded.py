@@ -10,7 +10,6 @@ from typing import Any
 from cbtc_ci_link.clocks import boottime, monotonic_lag
 from cbtc_ci_link.language import Text, cause_of, tr
 from cbtc_ci_link.link.events import Update
-from cbtc_ci_link.link.settings import SystemSettings
 from cbtc_ci_link.providers.base import Provider
 from cbtc_ci_link.providers.host import FAREWELL_S, Sink
 from cbtc_ci_link.providers.snapshot import Snapshot, SnapshotEncoder, StateError
@@ -29,23 +28,18 @@ def _copied(value: Any) -> Any:
 class _Mailbox:
     """The provider's newest word, on its way to the daemon's loop."""
 
-    def __init__(self, settings: SystemSettings, sink: Sink) -> None:
-        self.settings = settings
+    def __init__(self, encoder: SnapshotEncoder, sink: Sink) -> None:
+        self.encoder = encoder
         self.lock = threading.RLock()
-        self._encoder = SnapshotEncoder(settings)
         self._sink = sink
         self._loop = asyncio.get_running_loop()
         self._word: Snapshot | str | None = None
         self._written_at = 0.0
 
-    def encode(self, role: str, send: Mapping[str, Any]) -> tuple[Snapshot, SnapshotEncoder]:
-        encoder = self._encoder
-        return encoder.encode(role, _copied(send)), encoder
-
-    def put(self, word: Snapshot | str, written_at: float, encoder: SnapshotEncoder | None = None) -> None:
+    def put(self, word: Snapshot | str, written_at: float) -> None:
         with self.lock:
             # Of two threads the one that began later has the newer word, whichever finishes first.
-            if written_at < self._written_at or encoder not in (None, self._encoder):
+            if written_at < self._written_at:
                 return
             idle, self._word, self._written_at = self._word is None, word, written_at
         if idle:
@@ -60,19 +54,18 @@ class _Mailbox:
         elif word:
             self._sink.provide(word, written_at)
 
-    def reconfigure(self, settings: SystemSettings) -> None:
-        encoder = SnapshotEncoder(settings, self._encoder)
+    def reconfigure(self, encoder: SnapshotEncoder) -> None:
         with self.lock:
             self.hand_over()
-            self.settings, self._encoder = settings, encoder
+            self.encoder = encoder
 
 
 class _Port:
     """Each instance of a provider gets its own, which ends with it: a task or thread that it left behind is mute."""
 
     def __init__(self, mailbox: _Mailbox, path: Path | None, options: Mapping[str, Any]) -> None:
-        self.station = mailbox.settings.name
-        self.system = str(mailbox.settings.system)
+        self.station = mailbox.encoder.settings.name
+        self.system = str(mailbox.encoder.settings.system)
         self.path = path
         self.options = options
         self._mailbox = mailbox
@@ -80,19 +73,24 @@ class _Port:
 
     @property
     def timeout(self) -> float:
-        return self._mailbox.settings.provider_timeout_ms / 1000
+        return self._mailbox.encoder.settings.provider_timeout_ms / 1000
 
     def publish(self, role: str, send: Mapping[str, Any]) -> None:
         written_at = boottime()
-        try:
-            snapshot, encoder = self._mailbox.encode(role, send)
-        except StateError as error:
-            self.withdraw(tr("bad snapshot: {why}", why=cause_of(error)))
-            raise
-        with self._mailbox.lock:
-            if self._ended:
-                raise StateError(tr("this provider has ended, and can publish nothing more"))
-            self._mailbox.put(snapshot, written_at, encoder)
+        given = _copied(send)
+        while True:  # A reload may come while the snapshot is being encoded. It is then encoded by the new file.
+            encoder = self._mailbox.encoder
+            try:
+                snapshot = encoder.encode(role, given)
+            except StateError as error:
+                self.withdraw(tr("bad snapshot: {why}", why=cause_of(error)))
+                raise
+            with self._mailbox.lock:
+                if self._ended:
+                    raise StateError(tr("this provider has ended, and can publish nothing more"))
+                if encoder is self._mailbox.encoder:
+                    self._mailbox.put(snapshot, written_at)
+                    return
 
     def withdraw(self, reason: str) -> None:
         text = reason if isinstance(reason, Text) else str(reason)[:500]
@@ -110,12 +108,12 @@ class ThreadedHost:
     """In each direction only the newest word waits, so neither side builds a backlog."""
 
     def __init__(
-        self, kind: type[Provider], settings: SystemSettings, sink: Sink, path: Path | None, options: Mapping[str, Any]
+        self, kind: type[Provider], encoder: SnapshotEncoder, sink: Sink, path: Path | None, options: Mapping[str, Any]
     ) -> None:
         self._kind = kind
         self._path = path
         self._options = options
-        self._mailbox = _Mailbox(settings, sink)
+        self._mailbox = _Mailbox(encoder, sink)
         self._lock = threading.Lock()
         self._updates: dict[str, Update] = {}
         self._loop = asyncio.new_event_loop()
@@ -139,8 +137,8 @@ class ThreadedHost:
         if idle:
             self._loop.call_soon_threadsafe(self._updated.set)
 
-    def reconfigure(self, settings: SystemSettings) -> None:
-        self._mailbox.reconfigure(settings)
+    def reconfigure(self, encoder: SnapshotEncoder) -> None:
+        self._mailbox.reconfigure(encoder)
 
     def stop(self) -> None:
         self._loop.call_soon_threadsafe(self._stopping.set)

@@ -21,14 +21,16 @@ class Update(_Members):
     """One neighbour's state. Programs unpack it into five, so the echo is no member of the tuple."""
 
     echo: int | None = None
-    """The last of our cycles that the neighbour had heard when it sent `receive`; None if that is not known."""
+    """The last of our cycles that the neighbour had heard when it sent `receive`; None unless it had our snapshot."""
     echo_at: float | None = None
     """When that cycle began at the earliest, in seconds of the monotonic clock."""
 
 
 def handed_on(update: events.Update, monotonic_lag: float) -> Update:
-    neighbour, state, cycle, valid_until, receive, echo = update
-    handed = Update(neighbour, state, cycle, None if valid_until is None else valid_until - monotonic_lag, receive)
-    if echo:
-        handed.echo, handed.echo_at = echo.cycle, echo.began - monotonic_lag
+    """The kernel's update, with its times on the monotonic clock."""
+    valid_until = None if update.valid_until is None else update.valid_until - monotonic_lag
+    handed = Update(update.neighbour, update.state, update.cycle, valid_until, update.receive)
+    if update.echo:
+        handed.echo = update.echo.cycle
+        handed.echo_at = update.echo.began - monotonic_lag
     return handed

@@ -21,7 +21,6 @@ CRC_IN_C = "crcmod._crcfunext" in sys.modules
 """Without a compiler crcmod installs as pure Python, silently, and is some 40 times slower."""
 
 _SHORT_ADVANCE = 256
-_BIT_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 def _crc(polynomial: int, *, reflected: bool = False) -> Callable[..., int]:
@@ -30,9 +29,11 @@ def _crc(polynomial: int, *, reflected: bool = False) -> Callable[..., int]:
 
 
 crc16 = _crc(0x1_0811, reflected=True)
-crc32_register_1, crc32_register_2 = _crc(0x1_100D4E63), _crc(0x1_8CE56011)
+_crc32_1 = _crc(0x1_100D4E63)
+_crc32_2 = _crc(0x1_8CE56011)
 # A CRC register that is fed four zero bytes is multiplied by x^32: exactly one step of a timestamp.
-_shift_1, _shift_2 = map(_crc, TIMESTAMP_POLYNOMIALS)
+_shift_1 = _crc(TIMESTAMP_POLYNOMIALS[0])
+_shift_2 = _crc(TIMESTAMP_POLYNOMIALS[1])
 
 
 def join(first: int, second: int) -> Lanes:
@@ -43,26 +44,31 @@ def split(lanes: Lanes) -> tuple[int, int]:
     return lanes & MASK, lanes >> 32
 
 
-def crc32(data: bytes, before: int = 0) -> Lanes:
-    """`before` is both lanes' registers, lane 1 in the high half.
+def crc32(data: bytes) -> Lanes:
+    """The CRC-32 of each lane. RSSP-I reverses the bits of the result alone, which no mode of crcmod does."""
+    return join(_bit_reversed(_crc32_1(data)), _bit_reversed(_crc32_2(data)))
 
-    Each lane's CRC-32 is its register bit-reversed. Reversing all 64 bits also puts the lanes in their order.
-    """
-    registers = crc32_register_1(data, before >> 32) << 32 | crc32_register_2(data, before & MASK)
-    return int.from_bytes(registers.to_bytes(8, "little").translate(_BIT_REVERSED))
+
+def _bit_reversed(word: int) -> int:
+    return int(f"{word:032b}"[::-1], 2)
 
 
 def advance(timestamp: Lanes, cycles: int) -> Lanes:
     """T(n + cycles) from T(n), for any number of cycles, negative too."""
     if 0 <= cycles <= _SHORT_ADVANCE:
         zeros = b"\0\0\0\0" * cycles
-        return _shift_1(zeros, timestamp & MASK) | _shift_2(zeros, timestamp >> 32) << 32
+        first, second = split(timestamp)
+        return join(_shift_1(zeros, first), _shift_2(zeros, second))
     return multiply(timestamp, power(advance(join(1, 1), 1), cycles % TIMESTAMP_PERIOD))
 
 
 def multiply(left: Lanes, right: Lanes) -> Lanes:
     """The product in each lane, modulo that lane's timestamp polynomial."""
-    return join(*map(_multiply, split(left), split(right), TIMESTAMP_POLYNOMIALS))
+    left_1, left_2 = split(left)
+    right_1, right_2 = split(right)
+    first = _multiply(left_1, right_1, TIMESTAMP_POLYNOMIALS[0])
+    second = _multiply(left_2, right_2, TIMESTAMP_POLYNOMIALS[1])
+    return join(first, second)
 
 
 def power(base: Lanes, exponent: int) -> Lanes:
@@ -95,7 +101,7 @@ def _multiply(left: int, right: int, polynomial: int) -> int:
 
 def has_zero(timestamp: Lanes) -> bool:
     """Zero never advances, so it proves nothing about time. Failing hardware sends it."""
-    return not (timestamp & MASK and timestamp >> 32)
+    return 0 in split(timestamp)
 
 
 def ahead(counter: int, other: int) -> int:

@@ -1,6 +1,5 @@
 """The three RSSP-I frames, to and from bytes. All fields are little-endian."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from struct import Struct
@@ -13,10 +12,6 @@ from cbtc_ci_link.rssp.codes import CHECK_WORD, Lanes, crc16, crc32
 class Role(StrEnum):
     MAIN = "main"
     STANDBY = "standby"
-
-
-MAIN, STANDBY = Role.MAIN, Role.STANDBY
-"""For what runs with each frame: in Python 3.11 a member of an enum takes as long to look up as three calls."""
 
 
 class SystemId(StrEnum):
@@ -44,9 +39,9 @@ class Rsd(NamedTuple):
     code: Lanes
     data: bytes
 
-    def signature(self, crc: Callable[[bytes], Lanes] = crc32) -> Lanes:
+    def signature(self) -> Lanes:
         """What is left of the code without the data's part: SID ^ T(n), if the frame is sound."""
-        return self.code ^ crc(self.data) ^ CHECK_WORD
+        return self.code ^ crc32(self.data) ^ CHECK_WORD
 
 
 class Sse(NamedTuple):
@@ -83,12 +78,12 @@ _MAIN_CODE = ROLE_CODES[Role.MAIN]
 _RSD = Struct("<BBHHIHQ")
 _SSE = Struct("<BBHHIQ")
 _SSR = Struct("<BBHHIIQB")
-_RSD_SIZE = _RSD.size
-_SMALLEST = _SSE.size + 2
+_CRC_SIZE = 2
+_SMALLEST = _SSE.size + _CRC_SIZE
 _CODES_SIZE = 8
 
 
-def build(frame: Frame, crc: Callable[[bytes], int] = crc16) -> bytes:
+def build(frame: Frame) -> bytes:
     if isinstance(frame, Rsd):
         source, target, counter, role, system, code, data = frame
         length = len(data) + _CODES_SIZE
@@ -97,47 +92,49 @@ def build(frame: Frame, crc: Callable[[bytes], int] = crc16) -> bytes:
         body = _SSE.pack(_MAIN_CODE, SSE_TYPE, *frame)
     else:
         body = _SSR.pack(_MAIN_CODE, SSR_TYPE, *frame, 0x01)
-    return body + crc(body).to_bytes(2, "little")
+    return body + crc16(body).to_bytes(_CRC_SIZE, "little")
 
 
-def parse(datagram: bytes, crc: Callable[[bytes], int] = crc16) -> list[Frame]:
+def parse(datagram: bytes) -> list[Frame]:
     """The frames of a datagram. Raises `Rejection` (malformed or crc16), and nothing else, unless all are whole."""
-    frame, size = _first(datagram, crc)
-    frames = [frame]
-    while size < len(datagram):
+    frames: list[Frame] = []
+    rest = datagram
+    while rest or not frames:
         if len(frames) == MAX_FRAMES:
             raise Rejection(Reason.MALFORMED, Subject.FRAME_COUNT, Span(None, MAX_FRAMES), MAX_FRAMES + 1)
-        frame, size = _first(datagram := datagram[size:], crc)
+        frame, size = _first_frame(rest)
         frames.append(frame)
+        rest = rest[size:]
     return frames
 
 
-def _first(data: bytes, crc: Callable[[bytes], int]) -> tuple[Frame, int]:
+def _first_frame(data: bytes) -> tuple[Frame, int]:
+    """The frame at the start of `data`, and its size."""
     if len(data) < _SMALLEST:
         raise Rejection(Reason.MALFORMED, Subject.FRAME_SIZE, Span(_SMALLEST, None), len(data))
     role, kind, source, target, counter, length, code = _RSD.unpack_from(data)
     if kind in _SYSTEMS and role in _ROLES:
         if length < _CODES_SIZE:
             raise Rejection(Reason.MALFORMED, Subject.RSD_LENGTH, Span(_CODES_SIZE, None), length)
-        end = _RSD_SIZE + length - _CODES_SIZE
-        size = _checked(data, end, crc)
-        fields = source, target, counter, _ROLES[role], _SYSTEMS[kind], code, data[_RSD_SIZE:end]
-        return tuple.__new__(Rsd, fields), size
+        end = _RSD.size + length - _CODES_SIZE
+        size = _checked_size(data, end)
+        return Rsd(source, target, counter, _ROLES[role], _SYSTEMS[kind], code, data[_RSD.size : end]), size
     if kind == SSE_TYPE and role in _ROLES:
-        size = _checked(data, _SSE.size, crc)
+        size = _checked_size(data, _SSE.size)
         return Sse(*_SSE.unpack_from(data)[2:]), size
     if kind == SSR_TYPE and role == _MAIN_CODE:
-        size = _checked(data, _SSR.size, crc)
+        size = _checked_size(data, _SSR.size)
         return Ssr(*_SSR.unpack_from(data)[2:-1]), size
     raise Rejection(Reason.MALFORMED, Subject.FRAME_TYPE, None, role << 8 | kind)
 
 
-def _checked(data: bytes, end: int, crc: Callable[[bytes], int]) -> int:
+def _checked_size(data: bytes, end: int) -> int:
     """The size of the frame whose CRC-16 stands at `end`."""
-    size = end + 2
+    size = end + _CRC_SIZE
     if len(data) < size:
         raise Rejection(Reason.MALFORMED, Subject.FRAME_SIZE, size, len(data))
-    computed, sent = crc(data[:end]), data[end] | data[end + 1] << 8
+    computed = crc16(data[:end])
+    sent = int.from_bytes(data[end:size], "little")
     if computed != sent:
         raise Rejection(Reason.CRC16, Subject.CRC16, computed, sent)
     return size

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from cbtc_ci_link.rejection import Reason, Rejection, Span, Subject
 from cbtc_ci_link.rssp.codes import MASK, Lanes, advance, ahead, has_zero
 from cbtc_ci_link.rssp.frames import Identity, Rsd, Sse, Ssr
-from cbtc_ci_link.rssp.running_crc import RunningCrc32
 
 TOLERANCE_S = 2.0
 """How far a sender may run ahead of the alignment, and for how long an SSE and an SSR count."""
@@ -23,9 +22,6 @@ class Verdict(Enum):
     """New, and the first frame of a new alignment."""
     UNUSED = auto()
     """Neither proof of anything nor a fault."""
-
-
-NEW, ALIGNED, UNUSED = Verdict.NEW, Verdict.ALIGNED, Verdict.UNUSED
 
 
 @dataclass(slots=True)
@@ -54,7 +50,6 @@ class Receiver:
     def __init__(self, sender: Identity, period_ms: int) -> None:
         self.tolerance_cycles = int(1000 * TOLERANCE_S) // period_ms
         self._sender = sender
-        self._crc = RunningCrc32()
         self._alignment: Alignment | None = None
         self._moved_at = -inf
         self._recent: deque[Rsd] = deque(maxlen=self.tolerance_cycles + 1)
@@ -81,27 +76,27 @@ class Receiver:
     def judge(self, now: float, frame: Rsd, most_ticks: int) -> tuple[Verdict, Lanes]:
         """What a main's RSD that is no copy is, and its timestamp. Raises `Rejection` for one that is at fault."""
         known, counter = self._alignment, frame.counter
-        timestamp = frame.signature(self._crc.lanes) ^ self._sender.sid
+        timestamp = frame.signature() ^ self._sender.sid
         if has_zero(timestamp):
             raise Rejection(Reason.SAFETY_CODE, Subject.ZERO_TIMESTAMP, None, timestamp)
         if known and known.leads_to(counter, timestamp, most_ticks):
-            return NEW, timestamp
+            return Verdict.NEW, timestamp
         # At a switch-over both systems may send one cycle as main. That is no restart and needs no SSE.
         if known == Alignment(counter, timestamp) and frame.system is not self._recent[0].system:
-            return UNUSED, timestamp
+            return Verdict.UNUSED, timestamp
         # An answer may be slow. It overturns the alignment only for a frame that was sent after the last good one.
         further_on = known is not None and known.leads_to(counter, timestamp, MOST_TICKS)
         for alignment, received_at, not_before in self._candidates:
             if now - received_at <= TOLERANCE_S and (further_on or not_before >= self._moved_at):
                 if alignment.leads_to(counter, timestamp, MOST_TICKS):
-                    return ALIGNED, timestamp
+                    return Verdict.ALIGNED, timestamp
                 if alignment == Alignment(counter, timestamp):  # In the SSR's own cycle the SID cancels out.
-                    return UNUSED, timestamp
+                    return Verdict.UNUSED, timestamp
         raise _refusal(known, counter, timestamp, most_ticks)
 
     def follow(self, now: float, frame: Rsd, verdict: Verdict, timestamp: Lanes) -> None:
         """Move the alignment on to a frame that was judged new or aligned."""
-        if verdict is ALIGNED:
+        if verdict is Verdict.ALIGNED:
             self._recent.clear()
             self._requests.clear()
             self._candidates.clear()

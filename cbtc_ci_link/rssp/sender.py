@@ -1,7 +1,5 @@
 """The sending half of an RSSP-I connection."""
 
-from collections.abc import Callable
-
 from cbtc_ci_link.rssp.codes import CHECK_WORD, MASK, Lanes, advance, crc32
 from cbtc_ci_link.rssp.frames import Identity, Role, Rsd, Sse, Ssr, SystemId
 
@@ -15,9 +13,9 @@ class Sender:
         self._cycle = 0
         self._timestamp = identity.sid if timestamp_0 is None else timestamp_0
 
-    def rsd(self, target: int, cycle: int, role: Role, data: bytes, crc: Callable[[bytes], Lanes] = crc32) -> Rsd:
-        code = crc(data) ^ self._signature(cycle) ^ CHECK_WORD
-        return tuple.__new__(Rsd, (self._identity.address, target, cycle & MASK, role, self._system, code, data))
+    def rsd(self, target: int, cycle: int, role: Role, data: bytes) -> Rsd:
+        code = crc32(data) ^ self._signature(cycle) ^ CHECK_WORD
+        return Rsd(self._identity.address, target, cycle & MASK, role, self._system, code, data)
 
     def sse(self, target: int, cycle: int) -> Sse:
         return Sse(self._identity.address, target, cycle & MASK, self._signature(cycle))

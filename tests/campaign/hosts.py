@@ -174,7 +174,7 @@ class Udp:
         self._rig.transmit(Datagram(self._node, channel.route, data))
 
     def survey(self, now, channels):
-        return {}
+        return None
 
 
 class Mute:

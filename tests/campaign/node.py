@@ -41,7 +41,7 @@ class Node:
     def _start(self, settings):
         self.core = Core(settings, lambda: self.rig.draw_cycle_for(self))
         self._engine = Engine(self.core, self.udp, self.udp, Mute(), Mute(), None)
-        self._host = SocketHost(self._path, settings, self._engine)
+        self._host = SocketHost(self._path, self._engine.encoder, self._engine)
         self._host.listener.open()
         self.core.begin(self.daemon.boottime())
         self._engine.start(self._host, lambda: None)

@@ -13,8 +13,8 @@ from cbtc_ci_link.messages.codec import Codec
 from cbtc_ci_link.messages.layout import Block, Device, Layout
 from cbtc_ci_link.messages.packet import read_body, read_header
 from cbtc_ci_link.messages.profiles import PROFILES
-from cbtc_ci_link.providers.lines import SnapshotReader
-from cbtc_ci_link.providers.snapshot import StateError
+from cbtc_ci_link.providers.lines import LineParser
+from cbtc_ci_link.providers.snapshot import SnapshotEncoder, StateError
 from cbtc_ci_link.rejection import Rejection
 from cbtc_ci_link.rssp.frames import build, parse
 from tests.support.bench import Bench, body
@@ -58,7 +58,7 @@ def test_messages_of_every_type(profile, data):
     devices = tuple(Device(name) for name in "abc")
     codec = Codec(Layout(profile, tuple(Block(t, () if t.opaque else devices, 4) for t in profile.types)))
     with suppress(Rejection):
-        state, illegal = codec.decode(data.draw(mutated([codec.safe.body])))
+        state, illegal, _ = codec.decode(data.draw(mutated([codec.safe.body])))
         assert all(state[kind][name] == codec.safe.state[kind][name] for kind, name, *_ in illegal)
 
 
@@ -79,6 +79,8 @@ JSON = st.recursive(
 NESTS = (
     lambda v: v,
     lambda v: {"role": v},
+    lambda v: {"role": "main", "clock": v},
+    lambda v: {"role": "main", "under_test": v},
     lambda v: {"role": "main", "send": v},
     lambda v: {"role": "main", "send": {"Y": v}},
     lambda v: {"role": "main", "send": {"Y": {"signals": {"S1": {"aspect": v}}, "vendor_data": v}}},
@@ -90,9 +92,10 @@ LINES = [json.dumps({"role": "main", "send": {"Y": GREEN}}).encode(), b"[" * 10*
     st.binary() | mutated(LINES) | st.builds(lambda nest, v: json.dumps(nest(v)).encode(), st.sampled_from(NESTS), JSON)
 )
 def test_provider_lines(line):
-    reader = SnapshotReader(SETTINGS)
     with suppress(StateError):
-        assert reader.read(line).role == reader.read(line + b" ").role == json.loads(line.decode("utf-8-sig"))["role"]
+        parsed = LineParser(SETTINGS).parse(line)
+        snapshot = SnapshotEncoder(SETTINGS).encode(parsed.role, parsed.send)
+        assert snapshot.role == json.loads(line.decode("utf-8-sig"))["role"]
 
 
 @given(

@@ -17,6 +17,7 @@ from tests.support.stations import CONSTANTS, DATA_VERSION, IDS, changed, pair
 X = changed(pair(systems=(2, 2))[0], "neighbours.Y.receive", {"misc": ["同意"], "city_data": {"max_bytes": 2}})
 X = changed(X, "neighbours.Y.send", {})
 FIXED = struct.Struct(">4sII?qdddd")
+COMPARES_LIFETIMES = 0x43495433
 
 
 def fingerprint(name="Y", far_id=IDS["Y"]):
@@ -97,13 +98,71 @@ def test_the_bytes_of_a_heartbeat(count, links_up):
     bench.routes = {str(route): route for route in bench.settings.links[-1].routes}
     bench.provide({}, "main")
     bench.run(6).hear(1.5, main=False, stamp=77.0, tail=tail_of(fingerprints)).wait(0.125)
-    outline = zlib.crc32(f"(250, {list(data['neighbours'])})".encode())
-    fixed = FIXED.pack(b"CIT1", IDS["X"], outline, True, 1006, 0.125, 251.625, 77.0, 0.125)
+    fixed = FIXED.pack(b"CIT1", IDS["X"], COMPARES_LIFETIMES, True, 1006, 0.125, 251.625, 77.0, 0.125)
     assert bench.beats()[-1] == (
         1.625,
         sealed(fixed + links_up + b"".join(fingerprints) + struct.pack(">HH??4s", count, 250, 0, 0, b"CIT2")),
     )
-    assert [now for now, _ in bench.beats()[:3]] == [0, 0.125, 0.375]
+    assert [now for now, _ in bench.beats()[:4]] == [0, 0, 0.125, 0.375]  # The second says that it is now main.
+
+
+def lifetime(timeout_ms=3000):
+    return blake2b(f"('Y', {timeout_ms}, 250, 1000, 'safe')".encode(), digest_size=8).digest()
+
+
+def with_lifetime(*given, withholds=False):
+    """The tail that a current twin sends once it has heard us."""
+    return b"\0" + fingerprint() + lifetime(*given) + struct.pack(">HH??4s", 1, 250, withholds, True, b"CIT3")
+
+
+def as_sent(bench):
+    """The outline of our next heartbeat, and what follows its one byte of links."""
+    bench.wait(0.25)
+    beat = bench.beats()[-1][1]
+    return FIXED.unpack_from(beat)[2], beat[FIXED.size + 1 : -4]
+
+
+FOR_0_2_0 = fingerprint() + struct.pack(">HH??4s", 1, 250, 0, 0, b"CIT2")
+FOR_CURRENT = fingerprint() + lifetime() + struct.pack(">HH??4s", 1, 250, 0, 0, b"CIT3")
+OUTLINE = zlib.crc32(b"(250, ['Y'])")
+
+
+def test_each_release_of_twin_is_sent_what_it_can_read():
+    bench = Scripted()
+    assert as_sent(bench.hear(0.0, outline=OUTLINE, tail=b"")) == (OUTLINE, FOR_0_2_0)
+    assert as_sent(bench.hear(0.25, outline=OUTLINE)) == (COMPARES_LIFETIMES, FOR_0_2_0)
+    assert as_sent(bench.hear(0.5, outline=COMPARES_LIFETIMES, held=-1)) == (COMPARES_LIFETIMES, FOR_CURRENT)
+    assert as_sent(bench.hear(0.75, outline=OUTLINE)) == (COMPARES_LIFETIMES, FOR_0_2_0)
+
+
+def test_an_old_heartbeat_of_an_older_release_counts_only_once_the_twin_is_missed():
+    bench = Scripted().hear(0.0, outline=COMPARES_LIFETIMES, tail=with_lifetime())
+    assert as_sent(bench.hear(0.75, outline=OUTLINE, tail=b"", held=-1)) == (COMPARES_LIFETIMES, FOR_CURRENT)
+    assert as_sent(bench.hear(1.0, outline=OUTLINE, tail=b"", held=-1)) == (OUTLINE, FOR_0_2_0)
+
+
+def test_a_current_twin_agrees_only_once_it_has_sent_its_lifetimes():
+    bench = Scripted().hear(0.0, outline=COMPARES_LIFETIMES)
+    assert bench.withholds()
+    assert "twin_differs" not in bench.alarms()
+    assert not bench.hear(0.25, outline=COMPARES_LIFETIMES, tail=with_lifetime()).withholds()
+
+
+@pytest.mark.parametrize(
+    ("role", "twin", "withholds"),
+    [
+        ("main", {"main": False, "tail": with_lifetime(6000, withholds=True)}, False),
+        ("main", {"main": False, "tail": with_lifetime(6000, withholds=True), "held": -1}, True),
+        ("main", {"main": False, "tail": with_lifetime(6000)}, True),
+        ("main", {"main": True, "tail": with_lifetime(6000, withholds=True)}, True),
+        ("standby", {"main": False, "tail": with_lifetime(6000, withholds=True)}, True),
+    ],
+)
+def test_with_other_lifetimes_a_start_carries_on_only_as_main_beside_a_standby_that_withholds(role, twin, withholds):
+    bench = Scripted()
+    bench.provide({}, role)
+    assert bench.hear(0.0, outline=COMPARES_LIFETIMES, **twin).withholds() == withholds
+    assert "twin_differs" in bench.alarms()
 
 
 def tail_of(fingerprints, links_up=0):

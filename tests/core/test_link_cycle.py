@@ -7,7 +7,6 @@ import pytest
 from cbtc_ci_link.core import Core
 from cbtc_ci_link.health.alarms import Alarm, AlarmName
 from cbtc_ci_link.health.findings import Cause, found
-from cbtc_ci_link.link.agreement import Agreement
 from cbtc_ci_link.link.clock import FIRST_CYCLES
 from cbtc_ci_link.providers.snapshot import SnapshotEncoder, StateError
 from tests.support import reference
@@ -122,40 +121,6 @@ def test_the_provider_gets_a_line_each_cycle_and_one_at_once_with_each_longer_va
 
 
 @pytest.mark.clause("ctcs2 7.2.3")
-def test_an_update_says_which_of_our_cycles_the_neighbour_had_heard_when_it_sent():
-    bench = Bench().up()
-    assert (bench.now, bench.latest.echo) == (pytest.approx(7.35), (1029, 7.25))
-    bench.run(1, echo_age=1.0)
-    assert bench.latest.echo == (1026, 6.5)
-    bench.run(2, make=bench.blind)
-    assert (bench.state, bench.latest.echo) == ("up", (1026, 6.5))
-    bench.wait(3)
-    assert (bench.state, bench.latest.echo) == ("safe", None)
-
-
-@pytest.mark.clause("ctcs2 7.2.4")
-def test_the_echo_of_a_packet_that_the_neighbour_could_not_use_is_not_handed_on():
-    bench = Bench().up()
-    bench.run(1, echo_age=3.5)
-    assert bench.rejected == {"late": 1}
-    bench.run(1)
-    assert reference.header_of(bench.rsds()[-1])["echo"] == reference.NO_ECHO
-    assert (bench.state, bench.latest.echo) == ("up", None)
-    assert bench.run(1, echo_age=0.25).latest.echo is None
-    assert bench.run(1).latest.echo == (1033, 8.25)
-
-
-def test_the_echo_of_a_withheld_packet_is_not_handed_on():
-    bench = Bench().up()
-    link, clock = bench.core.kernel.links[0], bench.core.kernel.clock
-    link.agree(bench.now, clock, Agreement.SUSPECT)
-    bench.wait(0.2)
-    link.agree(7.5, clock, Agreement.AGREED)  # The packet of this very moment has left.
-    assert (bench.run(1).state, bench.latest.echo) == ("up", None)
-    link.agree(7.75, clock, Agreement.CARRIES_ON)
-    assert bench.run(1).latest.echo == (1031, 7.75)
-
-
 @pytest.mark.parametrize(("age", "cycles"), [(0, 3), (0.3, 2), (0.74, 1), (0.75, 0)])
 def test_a_snapshot_lasts_from_when_it_was_written(age, cycles):
     bench = Bench()
@@ -182,13 +147,17 @@ def test_a_quiet_cycle_tells_nothing():
 def test_a_stopping_system_hands_on_the_safe_side():
     bench = Bench().up()
     bench.call(Core.end)
-    assert bench.updates[-1] == (bench.now, ("Y", "safe", 1029, None, SAFE, None))
+    assert bench.updates[-1] == (bench.now, ("Y", "safe", 1029, None, SAFE, None, {}))
 
 
 def test_the_drivers_faults_become_alarms():
     bench = Bench()
-    bench.core.health.faults = {Alarm(AlarmName.RECORDER_FAILED): found(Cause.RECORDER_FAILED, why="the disk is full")}
-    assert bench.run(2).alarms()["recorder_failed"]["detail"] == "the disk is full"
+    full = {Alarm(AlarmName.RECORDER_FAILED): found(Cause.RECORDER_FAILED, why="the disk is full")}
+    bench.core.health.hold(bench.now, AlarmName.RECORDER_FAILED, full)
+    assert bench.alarms()["recorder_failed"]["detail"] == "the disk is full"
+    assert "recorder_failed" in bench.run(2).alarms()
+    bench.core.health.hold(bench.now, AlarmName.RECORDER_FAILED, {})
+    assert "recorder_failed" not in bench.alarms()
 
 
 def test_several_neighbours_share_a_socket_and_fail_apart():

@@ -188,7 +188,7 @@ def test_the_same_sse_is_a_copy_for_four_fifths_of_a_period(after, answers):
 def test_a_snapshot_counts_until_exactly_the_providers_timeout_and_its_loss_is_told_once():
     bench = Bench()
     bench.provide({}, age=bench.settings.provider_timeout_ms / 1000 - 0.0001)
-    assert [bench.core.kernel.withdraw() for _ in range(2)] == [[events.SnapshotChanged(valid=False)], []]
+    assert [bench.core.kernel.withdraw(0) for _ in range(2)] == [[events.SnapshotChanged(valid=False)], []]
 
 
 def test_station_ids_use_all_32_bits():

@@ -261,12 +261,12 @@ def test_the_safe_side_comes_at_ttimeout_on_a_timer_of_its_own(timeout):
     bench.wait(0.002)
     assert bench.updates[-1] == (
         pytest.approx(last + timeout / 1000),
-        ("Y", "safe", bench.latest.cycle, None, SAFE, None),
+        ("Y", "safe", bench.latest.cycle, None, SAFE, None, {}),
     )
 
 
 def test_a_link_starts_safe():
-    assert Bench().latest == ("Y", "safe", 1000, None, SAFE, None)
+    assert Bench().latest == ("Y", "safe", 1000, None, SAFE, None, {})
 
 
 @pytest.mark.clause("ctcs2 6.3.2", "ctcs2 8.7")

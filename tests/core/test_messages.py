@@ -6,7 +6,6 @@ from cbtc_ci_link.health.changes import Change, changes
 from cbtc_ci_link.health.findings import Cause, found
 from cbtc_ci_link.health.words import misfit_text, sentence
 from cbtc_ci_link.messages.codec import Codec
-from cbtc_ci_link.messages.device import device_codec
 from cbtc_ci_link.messages.layout import Block, Device, Layout
 from cbtc_ci_link.messages.misfit import Flaw, Misfit
 from cbtc_ci_link.messages.packet import MAX_DEVICES, Header, build_packet, cycles_between, fold, read_body, read_header
@@ -14,6 +13,7 @@ from cbtc_ci_link.messages.profiles import CAMET, CTCS2, PROFILES
 from tests.campaign.tables import TABLES
 from tests.support.reference import message
 from tests.support.shared import vectors
+from tests.support.stations import SAFE_SECTION
 
 
 def codec(profile, **kinds):
@@ -47,7 +47,7 @@ def test_every_vector_encodes_and_decodes_exactly(index):
     assert len(state) == len(profile.types)
     assert build_packet(header, ours.encode(state).body) == packet
     assert read_header(packet) == header
-    assert ours.decode(read_body(packet)) == (state, [])
+    assert ours.decode(read_body(packet)) == (state, [], {})
 
 
 def case(profile, kind, code, safe, permissive, values, *clauses):
@@ -96,8 +96,11 @@ def test_each_table_with_its_safe_side_and_default_code(profile, kind, code, saf
     ours, state = codec(profile, **{kind: ["D"]}), {kind: {"D": values}}
     assert ours.safe.body == hex_message(code, "01" + safe)
     assert ours.encode(state).body == hex_message(code, "01" + permissive)
-    assert ours.decode(hex_message(code, "01" + permissive)) == (state, [])
-    assert ours.decode(hex_message(code, "01" + "f" * len(safe))) == (ours.safe.state, [])
+    assert ours.decode(hex_message(code, "01" + permissive)) == (state, [], {})
+    by_default = ours.decode(hex_message(code, "01" + "f" * len(safe)))
+    assert by_default.state == ours.safe.state
+    assert by_default.illegal == []
+    assert set(by_default.substituted[kind]["D"]) == set(state[kind]["D"])
 
 
 @pytest.mark.clause("ctcs2 7.4.3.2")
@@ -112,7 +115,7 @@ def test_every_aspect_of_table_7():
 @pytest.mark.clause("ctcs2 7.4.3.3")
 def test_an_illegal_aspect_reads_as_failed_whatever_the_safe_side():
     ours = codec(CTCS2, signals=[Device("S", safe={"aspect": "red"})])
-    state, illegal = ours.decode(hex_message(0x0204, "0115aa"))
+    state, illegal, _ = ours.decode(hex_message(0x0204, "0115aa"))
     assert state["signals"]["S"] == ours.safe.state["signals"]["S"] | {"aspect": "failed"}
     assert list(map(said, illegal)) == ["signals.S has aspect code 00010101b"]
 
@@ -141,12 +144,12 @@ def test_small_devices_fill_a_byte_from_bit_0_and_are_padded_with_ones():
 def test_an_unused_field_is_sent_as_the_default_and_not_received():
     ours = codec(CTCS2, signals=[Device("S", unused=frozenset({"lamp"}))])
     assert ours.encode({"signals": {"S": {"lamp": "dark"}}}).body == hex_message(0x0204, "010057")
-    state, illegal = ours.decode(hex_message(0x0204, "011454"))
+    state, illegal, _ = ours.decode(hex_message(0x0204, "011454"))
     assert ("lamp" in state["signals"]["S"], illegal) == (False, [])
 
 
 def test_reserved_bits_are_not_checked():
-    assert codec(CTCS2, yard_links=["Y"]).decode(hex_message(0x0304, "0126")) == ({"yard_links": {"Y": RELAYS}}, [])
+    assert codec(CTCS2, yard_links=["Y"]).decode(hex_message(0x0304, "0126")) == ({"yard_links": {"Y": RELAYS}}, [], {})
 
 
 def test_a_station_file_may_choose_another_safe_side():
@@ -161,7 +164,7 @@ def test_a_fault_lock_implies_a_route_lock(profile, mended, broken):
     ours = codec(profile, sections=["G"])
     given = {"fault_lock": "locked", "route_lock": "unlocked", "occupancy": "clear"}
     assert ours.encode({"sections": {"G": given}}).body == hex_message(0x0202, "01" + mended)
-    state, illegal = ours.decode(hex_message(0x0202, "01" + broken))
+    state, illegal, _ = ours.decode(hex_message(0x0202, "01" + broken))
     if profile is CTCS2:
         assert (state, list(map(said, illegal))) == (
             ours.safe.state,
@@ -182,7 +185,7 @@ def test_a_valid_overlap_needs_all_its_sections_locked(profile, kind):
     assert strict.decode(strict.encode(whole).body).state["signals"]["S"]["overlap"] == "valid"
     sent = careless.decode(strict.encode(half).body).state["signals"]["S"]
     assert (sent["overlap"], sent["aspect"]) == ("invalid", "green")
-    state, illegal = strict.decode(careless.encode(half).body)
+    state, illegal, _ = strict.decode(careless.encode(half).body)
     assert (state["signals"], [fault.device for fault in illegal]) == (strict.safe.state["signals"], ["S"])
 
 
@@ -296,10 +299,19 @@ def test_the_same_words_under_other_fields_mean_something_else():
         assert ours.encode({"yard_links": given}).body == hex_message(0x0304, content)
 
 
-def test_what_is_remembered_is_bounded_and_forgetting_changes_nothing():
-    readings = device_codec(CTCS2.kinds["sections"], True, (("occupancy", "occupied"),)).readings
-    assert {readings[bits << 2 | 0b10][0]["occupancy"] for bits in range(3000)} == {"clear"}
-    assert len(readings) == 3000 % 1024
+@pytest.mark.parametrize(
+    ("profile", "content", "substituted"),
+    [
+        (CTCS2, "029af1" + "9bf1", {"H": ("occupancy",)}),
+        (CTCS2, "02daf1" + "9afd", {"G": ("fault_lock",), "H": ("direction",)}),
+        (CTCS2, "029af1" + "98f1", {"H": tuple(SAFE_SECTION)}),
+        (CAMET, "029606" + "9a06", {"G": ("route_lock",)}),
+    ],
+    ids=["a default code", "in two devices", "an illegal code", "an implied route lock"],
+)
+def test_a_value_that_was_not_on_the_wire_is_marked_as_ours(profile, content, substituted):
+    decoded = codec(profile, sections=["G", "H"]).decode(hex_message(0x0202, content))
+    assert decoded.substituted == {"sections": substituted}
 
 
 @pytest.mark.parametrize(("profile", "size"), [(CTCS2, 31 + 6 + 7 + 6 + 5), (CAMET, 31 + 6 + 10 + 6 + 5)])

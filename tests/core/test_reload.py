@@ -41,7 +41,7 @@ def test_a_link_that_has_changed_passes_through_the_safe_side_and_sends_nothing_
     bench.provide(GREEN)
     bench.wait(0.2)
     bench.call(Core.reconfigure, settings_of(changed(ONE, "neighbours.Y.send.sections", ["G2", "G1"]))[0])
-    assert bench.updates[-1] == (bench.now, ("Y", "safe", 1030, None, SAFE, None))
+    assert bench.updates[-1] == (bench.now, ("Y", "safe", 1030, None, SAFE, None, {}))
     assert [reference.body_of(frame) for frame in bench.run(3).rsds()[-3:]] == [body(), SAFE_BODY, SAFE_BODY]
     assert bench.state == "up"
 
@@ -76,6 +76,15 @@ def test_a_reload_of_the_same_file_disturbs_neither_twin():
     for player in (stage.XI, stage.XII):
         reload(stage, player, X)
         assert {update.state for now, update in player.updates if now > 3} == {"up"}
+
+
+@pytest.mark.parametrize(("player", "state"), [("XI", "up"), ("XII", "safe")])
+def test_another_providers_timeout_withholds_a_standbys_links_at_once_but_not_a_mains(player, state):
+    stage = Stage([X, Y]).run(3)
+    player = getattr(stage, player)
+    player.use(settings_of(changed(X, "provider", {"timeout_ms": 2000}))[player.name == "XII"])
+    stage.call(player.node, Core.reconfigure, player.node.settings)
+    assert player.state == state
 
 
 @pytest.mark.parametrize("data", [OTHER_ORDER, changed(OTHER_ORDER, "neighbours.Y.timeout_ms", 4000)])

@@ -1,7 +1,6 @@
 """The arithmetic and the frames, against published check values, the vendor's stack and the reference."""
 
 from importlib.util import find_spec
-from random import Random
 
 import pytest
 
@@ -9,7 +8,6 @@ from cbtc_ci_link.rejection import Rejection
 from cbtc_ci_link.rssp.codes import CRC_IN_C, advance, ahead, crc16, crc32, join, split
 from cbtc_ci_link.rssp.frames import Identity, Role, Rsd, Sse, Ssr, SystemId, build, parse
 from cbtc_ci_link.rssp.receiver import Receiver, Verdict
-from cbtc_ci_link.rssp.running_crc import RunningCrc16, RunningCrc32
 from cbtc_ci_link.rssp.sender import Sender
 from tests.support import reference
 from tests.support.shared import vectors
@@ -42,16 +40,6 @@ def test_timestamp_advances_any_number_of_cycles():
 def test_counters_compare_across_their_wrap():
     assert (ahead(1, 2**32 - 1), ahead(2**32 - 1, 1), ahead(7, 7)) == (2, -2, 0)
     assert (ahead(2**31 - 1, 0), ahead(2**31, 0)) == (2**31 - 1, -(2**31))
-
-
-@pytest.mark.parametrize("size", [0, 60, 299, 300, 1000])
-def test_a_running_crc_is_the_plain_crc_whichever_byte_changes(size):
-    short, long, data = RunningCrc16(), RunningCrc32(), bytearray(Random(size).randbytes(size))
-    for place in (*range(min(size, 60)), size - 2, size - 1, size, size + 1, size + 1):
-        data[place : place + 1] = [(sum(data[place : place + 1]) + 77) % 256]
-        expected = reference.crc16(data), (reference.crc32(data, 0), reference.crc32(data, 1))
-        for _ in range(3):
-            assert (short.of(bytes(data)), split(long.lanes(bytes(data)))) == expected
 
 
 @pytest.mark.clause("ctcs2 6.2", "ctcs2 5.2", "camet 5.2.3")

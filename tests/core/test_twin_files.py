@@ -67,10 +67,41 @@ def test_whatever_gives_bytes_their_meaning_raises_the_alarm_on_both_and_the_mai
     assert len(stage.XII.times("counter_adopted")) == 1 + (key != "station.period_ms")
 
 
-@pytest.mark.parametrize(
-    ("key", "value"),
-    [("neighbours.Y.timeout_ms", 4000), ("provider", {"timeout_ms": 2000}), ("neighbours.Y.on_illegal", "discard")],
+LIFETIMES = pytest.mark.parametrize(
+    "other",
+    [
+        changed(X, "neighbours.Y.timeout_ms", 6000),
+        changed(X, "neighbours.Y.period_ms", 500),
+        changed(X, "neighbours.Y.on_illegal", "discard"),
+        changed(X, "provider", {"timeout_ms": 2000}),
+    ],
+    ids=["TTimeOut", "its period", "on_illegal", "the provider's timeout"],
 )
+
+
+@LIFETIMES
+def test_whatever_sets_a_lifetime_raises_the_alarm_on_both_and_only_the_main_carries_on(other):
+    stage = differing(other)
+    assert "twin_differs" in stage.XI.alarms()
+    assert "twin_differs" in stage.XII.alarms()
+    assert stage.XI.state == "up"
+    assert not reads_safe_side(stage)
+    assert reads_safe_side(switch_over(stage))
+    assert stage.XII.state == "safe"
+
+
+@LIFETIMES
+@pytest.mark.parametrize("odd_one", ["XI", "XII"])
+def test_of_twins_that_start_together_with_other_lifetimes_the_main_works(other, odd_one):
+    stage = Stage([X, Y])
+    getattr(stage, odd_one).use(settings_of(other)[odd_one == "XII"])
+    stage.run(3)
+    assert stage.XI.state == "up"
+    assert "twin_differs" in stage.XI.alarms()
+    assert {update.state for _, update in stage.XII.updates} == {"safe"}
+
+
+@pytest.mark.parametrize(("key", "value"), [("station.dscp", 46), ("neighbours.Y.standby", "silent")])
 def test_other_settings_may_differ(key, value):
     stage = differing(changed(X, key, value))
     assert (stage.XI.alarms(), stage.XII.alarms(), stage.XII.state) == ({}, {}, "up")
@@ -174,7 +205,8 @@ def as_released(stage, player):
     arrive = stage.arrive
 
     def shortened(datagram):
-        body = datagram.data[:53] + datagram.data[53:54].strip(b"\0")
+        outline = zlib.crc32(b"(250, ['Y'])").to_bytes(4)
+        body = datagram.data[:8] + outline + datagram.data[12:53] + datagram.data[53:54].strip(b"\0")
         old = datagram.sender is player.node and is_heartbeat(datagram)
         arrive(datagram._replace(data=body + zlib.crc32(body).to_bytes(4)) if old else datagram)
 

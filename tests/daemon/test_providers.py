@@ -107,6 +107,11 @@ def test_the_file_provider_follows_its_file_and_a_bad_one_gives_the_safe_side(st
         x.provider.sees(aspect)
     eventually(lambda: "点.yaml:" in y.alarms().get("provider_lost", ""))
     assert x.provider.first(token="0012")
+    assert "outside the promise" in y.logs("file_warning")["detail"]
+    assert "outside the promise" in cli("check", y.file).stderr
+    assert "a provider of kind file, not the interlocking" in y.alarms()["under_test"]
+    assert y.status()["under_test"]
+    assert not x.status()["under_test"]
 
 
 OWN = """

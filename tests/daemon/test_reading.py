@@ -1,4 +1,4 @@
-"""The child process that reads the station file."""
+"""Reading the station file: at the start in the daemon, and at a reload in a subprocess."""
 
 import json
 import os
@@ -9,13 +9,17 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.processes import COMMAND, cli, eventually
+from tests.support.processes import COMMAND, cli, eventually, patched
 from tests.support.shared import ROOT
 from tests.support.stations import changed, write
 
 
 def children(process):
-    return [int(pid) for pid in Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()]
+    return [
+        int(pid)
+        for task in Path(f"/proc/{process.pid}/task").iterdir()
+        for pid in (task / "children").read_text().split()
+    ]
 
 
 def has_ended(pid):
@@ -25,51 +29,67 @@ def has_ended(pid):
         return True
 
 
-@pytest.fixture
-def waiting(directory):
-    """A daemon whose child waits for the file for ever, and that child."""
-    os.mkfifo(file := directory / "station.yaml")
-    with subprocess.Popen([*COMMAND, "run", file, "--run-dir", directory], stderr=subprocess.PIPE, text=True) as daemon:
-        (child,) = eventually(lambda: children(daemon))
-        eventually(lambda: "uvloop" in Path(f"/proc/{daemon.pid}/maps").read_text())
-        yield daemon, child
-        daemon.kill()
+NO_LEASE = patched("import cbtc_ci_link.providers.finished_file as f; f._has_writer = lambda descriptor: None")
+BY_LEASE_OR_INOTIFY = pytest.mark.parametrize("command", [COMMAND, NO_LEASE], ids=["by a lease", "by inotify"])
 
 
-def test_the_daemon_never_loads_the_parser_and_leaves_no_child(start, files):
-    x = start(changed(files[0], "recorder", {"directory": "recordings"}))
-    x.logs("started")
-    assert cli("reload", "--run-dir", x.run_dir).returncode == 0
-    libraries = Path(f"/proc/{x.process.pid}/maps").read_text()
-    assert ("uvloop" in libraries, "pydantic" in libraries, children(x.process)) == (True, False, [])
+def held_parser(daemon):
+    """Stops the subprocess of a reload as soon as it runs."""
+    daemon.logs("started")
+    daemon.process.send_signal(signal.SIGHUP)
+    (child,) = eventually(lambda: children(daemon.process))
+    eventually(lambda: b"rereading" in Path(f"/proc/{child}/cmdline").read_bytes())
+    os.kill(child, signal.SIGSTOP)
+    return child
 
 
-ENDINGS = pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, 0), (signal.SIGKILL, -signal.SIGKILL)])
-
-
-@ENDINGS
-def test_a_stop_while_the_file_is_read_ends_the_child_too(waiting, number, status):
-    daemon, child = waiting
-    daemon.send_signal(number)
-    assert (daemon.wait(15), eventually(lambda: has_ended(child))) == (status, True)
-
-
-@ENDINGS
-def test_a_stop_during_a_reload_ends_the_child_too(start, files, number, status):
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, 0), (signal.SIGKILL, -signal.SIGKILL)])
+def test_a_reload_holds_up_neither_the_cycle_nor_a_stop_and_leaves_no_process(start, files, number, status):
     x = start(files[0])
-    x.logs("started")
-    x.file.unlink()
-    os.mkfifo(x.file)
-    x.process.send_signal(signal.SIGHUP)
-    (child,) = eventually(lambda: children(x.process))
+    child = held_parser(x)
+    assert x.keeps_cycling(3)
     x.process.send_signal(number)
-    assert (x.process.wait(15), eventually(lambda: has_ended(child))) == (status, True)
+    assert x.process.wait(15) == status
+    os.kill(child, signal.SIGCONT)
+    assert eventually(lambda: has_ended(child))
 
 
-def test_a_child_that_is_killed_fails_the_start_with_a_reason(waiting):
-    daemon, child = waiting
-    os.kill(child, signal.SIGKILL)
-    assert (daemon.wait(15), "station.yaml: the process that read it has failed" in daemon.stderr.read()) == (1, True)
+def test_a_parser_that_is_killed_refuses_the_reload(start, files):
+    x = start(files[0])
+    os.kill(held_parser(x), signal.SIGKILL)
+    assert "reading it failed" in x.logs("reload_refused")["detail"]
+
+
+def test_a_file_that_changes_while_it_is_parsed_is_not_put_in_force(start, files):
+    x = start(files[0])
+    child = held_parser(x)
+    write(x.file, changed(x.data, "neighbours.Y.timeout_ms", 2000))
+    os.kill(child, signal.SIGCONT)
+    assert "was changed while it was being read" in x.logs("reload_refused")["detail"]
+
+
+@BY_LEASE_OR_INOTIFY
+@pytest.mark.parametrize("renamed", [False, True], ids=["in place", "renamed too early"])
+def test_a_file_that_is_still_being_written_is_not_put_in_force(start, files, command, renamed):
+    x = start(files[0], command=command)
+    x.logs("started")
+    with (x.file.with_suffix(".new") if renamed else x.file).open("w") as file:
+        print(json.dumps(changed(x.data, "neighbours.Y.timeout_ms", 2000)), file=file, flush=True)
+        os.rename(file.name, x.file)
+        result = cli("reload", "--run-dir", x.run_dir)
+    assert result.returncode == 2
+    assert "still open for writing" in result.stderr
+    assert x.link()["timeout_ms"] == 1000
+    assert cli("reload", "--run-dir", x.run_dir).returncode == 0
+    assert x.link()["timeout_ms"] == 2000
+
+
+def test_a_start_on_a_file_that_is_still_being_written_fails_so_that_systemd_tries_again(files, directory):
+    with (directory / "x.yaml").open("w") as file:
+        print(json.dumps(files[0]), file=file, flush=True)
+        result = cli("run", file.name, "--run-dir", directory)
+    assert result.returncode == 1
+    assert "still open for writing" in result.stderr
 
 
 def test_the_file_may_be_a_pipe_and_sigchld_may_be_ignored(files, directory):

@@ -7,13 +7,13 @@ import time
 
 import pytest
 
-from tests.support.processes import address, cli, eventually, free_ports
+from tests.support.processes import Wire, address, cli, connect, eventually, free_ports
 from tests.support.stations import GREEN, changed, write
 
 
-def reload(daemon, data):
+def reload(daemon, data, *options):
     write(daemon.file, data)
-    return cli("reload", "--run-dir", daemon.run_dir)
+    return cli("reload", "--run-dir", daemon.run_dir, *options)
 
 
 def reloaded(daemon):
@@ -54,13 +54,76 @@ def test_a_neighbour_is_added_changed_and_removed_and_the_other_link_loses_no_cy
 
 def test_a_changed_link_passes_through_the_safe_side_on_sighup(linked):
     x, _ = linked
-    write(x.file, changed(x.data, "neighbours.Y.receive.sections", ["G1", "G9"]))
+    write(x.file, changed(x.data, "neighbours.Y.receive.signals", [{"name": "S1", "unused": ["lamp"]}]))
     since = time.monotonic()
     x.process.send_signal(signal.SIGHUP)
     assert reloaded(x)["changed"] == ["Y"]
     safe = x.provider.first(since, "safe")
-    assert list(safe["receive"]["sections"]) == list(safe["safe_side"]["receive"]["sections"]) == ["G1", "G9"]
-    assert "G9" in x.provider.sees("green")["receive"]["sections"]
+    assert "lamp" not in safe["receive"]["signals"]["S1"]
+    assert safe["safe_side"]["receive"] == safe["receive"]
+    assert "lamp" not in x.provider.sees("green")["receive"]["signals"]["S1"]
+
+
+def test_another_order_is_refused_with_an_alarm_until_a_person_asks_for_it(linked):
+    x, y = linked
+    since, swapped = time.monotonic(), changed(x.data, "neighbours.Y.send.sections", ["G2", "G1"])
+    refused = reload(x, swapped, "--lang", "zh")
+    assert refused.returncode == 2
+    assert "neighbours.Y.send.sections：第 1 个设备原为 'G1'，现为 'G2'" in refused.stderr
+    assert "--same-version" in refused.stderr
+    assert "device 1 was 'G1'" in x.alarms()["reload_refused"]
+    assert cli("status", "--check", "--run-dir", x.run_dir).returncode == 1
+    x.process.send_signal(signal.SIGHUP)
+    eventually(lambda: len(x.events("reload_refused")) == 2, 60)
+    assert undisturbed(x, y, since)
+
+    accepted = reload(x, swapped, "--same-version")
+    assert accepted.returncode == 0
+    assert "device 2 was 'G2', and is now 'G1'" in accepted.stderr
+    assert "reload_refused" not in x.alarms()
+    eventually(lambda: y.provider.sees("green")["receive"]["sections"]["G2"]["occupancy"] == "clear")
+    assert reload(x, swapped).returncode == 0
+
+
+def test_a_client_of_the_control_socket_that_writes_nothing_is_answered(start, files):
+    x = start(files[0])
+    with connect(x.run_dir / "I.control.sock") as sock, sock.makefile("rb") as stream:
+        sock.settimeout(60)
+        answer = json.load(stream)
+    assert answer["errors"] == []
+    assert answer["changed"] == []
+
+
+def test_the_snapshot_in_hand_outlives_a_reload_that_changes_its_link(start, files):
+    with Wire(files[0]) as wire:
+        x = start(changed(files[0], "provider", {"timeout_ms": 60000}))
+        with connect(x.provider_socket) as sock:
+            sock.sendall(json.dumps({"role": "main", "send": {"Y": GREEN}}).encode() + b"\n")
+            since = wire.carries("green")
+            assert "changed Y" in reload(x, changed(x.data, "neighbours.Y.timeout_ms", 2000)).stdout
+            wire.carries("green")
+            assert wire.aspects(since) == {"green"}
+
+
+def test_a_reload_that_leaves_a_working_link_no_channel_is_refused_and_less_is_warned_of(lab):
+    x, y, since = lab.linked()
+    elsewhere = changed(x.data, "neighbours.Y.local.I.A", "192.0.2.99:21000")
+    no_cards = changed(x.data, "station.interfaces", {"A": "eth8", "B": "eth9"})
+    for data, says in (
+        (changed(elsewhere, "neighbours.Y.local.I.B", "198.51.100.99:21001"), "has the address 198.51.100.99"),
+        (no_cards, "this host has no card eth9"),
+    ):
+        result = reload(x, data)
+        assert result.returncode == 2
+        assert says in result.stderr
+    assert x.provider.states(since) == y.provider.states(since) == {"up"}
+    for data, says in (
+        (elsewhere, "no card of this host has the address 192.0.2.99"),
+        (changed(x.data, "neighbours.Y.remote.I.B", "203.0.113.1:21003"), "no route to 203.0.113.1"),
+    ):
+        result = reload(x, data)
+        assert result.returncode == 0
+        assert says in result.stderr
 
 
 @pytest.mark.parametrize("kind", ["file", "own:Own"])
@@ -72,7 +135,7 @@ def test_other_providers_follow_a_reload(start, files, directory, kind):
     )
     x, y = start(changed(files[0], "provider", {"kind": kind, "path": "state"}), cwd=directory), start(files[1])
     assert y.provide().sees("green")["receive"]["sections"]["G1"]["occupancy"] == "clear"
-    assert reload(x, changed(x.data, "neighbours.Y.send.sections", ["G2", "G1"])).returncode == 0
+    assert reload(x, changed(x.data, "neighbours.Y.send.sections", ["G2", "G1"]), "--same-version").returncode == 0
     eventually(lambda: y.provider.sees("green")["receive"]["sections"]["G2"]["occupancy"] == "clear")
 
 

@@ -10,7 +10,6 @@ from hashlib import blake2b
 from cbtc_ci_link.link.agreement import Agreement
 from cbtc_ci_link.link.events import Transmit, Update
 from cbtc_ci_link.link.inspection import Inspector
-from cbtc_ci_link.link.reception import Reception
 from cbtc_ci_link.link.settings import LinkSettings, Route, SystemSettings
 from cbtc_ci_link.link.system import System
 from cbtc_ci_link.link.twin import Twin
@@ -18,7 +17,6 @@ from cbtc_ci_link.messages.codec import Codec
 from cbtc_ci_link.messages.tables import Profile
 from cbtc_ci_link.providers.snapshot import SnapshotEncoder
 from cbtc_ci_link.rssp.frames import Identity, Role, SystemId
-from cbtc_ci_link.rssp.running_crc import RunningCrc16, RunningCrc32
 from cbtc_ci_link.rssp.sender import Sender
 
 _constants, _numbers = [], {}
@@ -44,7 +42,6 @@ _REDUCERS = copyreg.dispatch_table | {
     SystemSettings: _by_reference(id),
     LinkSettings: _by_reference(id),
     Route: _by_reference(lambda route: route),
-    **dict.fromkeys((RunningCrc16, RunningCrc32), lambda crc: (type(crc), ())),
     Profile: _by_reference(id),
     Codec: _by_reference(lambda codec: codec.safe.body),
     Identity: _by_reference(lambda identity: identity),
@@ -52,11 +49,7 @@ _REDUCERS = copyreg.dispatch_table | {
 }
 # These only remember a calculation, so states that differ in nothing else behave alike.
 _WITHOUT_CACHES = _REDUCERS | {
-    **dict.fromkeys((Inspector, Sender, RunningCrc16, RunningCrc32), lambda _: (tuple, ())),
-    Reception: lambda reception: (
-        tuple,
-        ([v for k, v in vars(reception).items() if k not in ("_crc16",)],),
-    ),
+    **dict.fromkeys((Inspector, Sender), lambda _: (tuple, ())),
     Twin: lambda twin: (tuple, ([value for key, value in vars(twin).items() if key != "_links"],)),
     System: lambda system: (tuple, ([v for k, v in vars(system).items() if k not in ("_routes",)],)),
 }

@@ -66,8 +66,7 @@ class Observed:
         return self.latest.state
 
     def status(self):
-        status = self.core.status(self.now)
-        return status | {"alarms": list(status["alarms"]), "neighbours": dict(status["neighbours"])}
+        return self.core.status(self.now)
 
     def link(self):
         return next(iter(self.status()["neighbours"].values()))

@@ -10,8 +10,9 @@ SHARED = ROOT.parent / "shared"
 
 
 def shared(name):
-    if not (SHARED / name).exists():
-        pytest.skip(f"the reference material ../shared/{name} is absent")
+    if not SHARED.is_dir():
+        pytest.skip("the reference material ../shared is absent")
+    assert (SHARED / name).exists(), f"../shared lacks {name}"
     return SHARED / name
 
 

@@ -50,4 +50,4 @@ def test_one_read_takes_little_more_than_the_socket_holds_however_fast_the_write
 def test_one_read_reaches_the_newest_line_behind_a_backlog(ends):
     ours, theirs = ends
     theirs.sendall(b"old\n" * 40_000 + b"new\n")
-    assert LineStream(ours, lambda: 7.0, 5.0).read(1) == [(b"new", 5.0)]
+    assert LineStream(ours, lambda: 7.0, 5.0).read(1) == [(b"new", 5.0, 7.0)]

@@ -20,6 +20,11 @@ def add(command: Command) -> None:
 
     sub = command("reload", tr("have a running daemon read its station file again, and wait until it is in force"))
     locate(sub, tr("default: each that is running"))
+    sub.add_argument(
+        "--same-version",
+        action="store_true",
+        help=tr("also accept devices in another order under the same data_version, to mend a wrong one"),
+    )
 
     sub = command("demo", tr("run two stations on loopback, and put their link through its faults"))
     sub.add_argument(
