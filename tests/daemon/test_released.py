@@ -1,5 +1,6 @@
-"""What users had with release 0.1.0 keeps working."""
+"""What users had with an earlier release keeps working."""
 
+import asyncio
 import json
 import shutil
 import subprocess
@@ -8,6 +9,7 @@ import time
 
 import pytest
 
+from cbtc_ci_link.client import Client
 from cbtc_ci_link.config.document import read_document
 from tests.support.processes import PERIOD, cli, eventually, free_ports
 from tests.support.shared import ROOT
@@ -15,7 +17,7 @@ from tests.support.stations import GREEN, changed, pair
 from tests.support.tools import missing, tool
 
 RELEASED = ROOT / "tests" / "released"
-RELEASE = "f03e0e2"
+RELEASES = {"0.1.0": "f03e0e2", "0.2.0": "750cdc9"}
 
 
 def holds(new, old):
@@ -71,27 +73,47 @@ def test_a_provider_and_a_socket_client_get_a_signal_across(start, directory, pr
     assert (result.stdout, result.stderr) == ("LS1 is green\n", "")
 
 
-def test_twins_are_upgraded_one_at_a_time_and_the_neighbour_notices_nothing(start, directory):
-    archive = subprocess.run([tool("git"), "archive", RELEASE, "cbtc_ci_link"], cwd=ROOT, capture_output=True)
+@pytest.fixture(params=RELEASES)
+def old(request, directory):
+    """A folder in which `python -m cbtc_ci_link` runs an earlier release."""
+    commit = RELEASES[request.param]
+    archive = subprocess.run([tool("git"), "archive", commit, "cbtc_ci_link"], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        missing(f"the commit {RELEASE}")
-    (old := directory / "old").mkdir()
-    subprocess.run(["tar", "x"], cwd=old, input=archive.stdout, check=True)
+        missing(f"the commit {commit}")
+    (folder := directory / "old").mkdir()
+    subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
+    return folder
+
+
+async def test_the_client_works_with_a_daemon_of_an_earlier_release(start, files, old):
+    x, y = start(files[0], cwd=old), start(files[1])
+    y.provide().first()
+    async with asyncio.timeout(15), Client(x.provider_socket, x.file) as client:
+        while client.latest("Y").state != "up" or y.link()["receive"]["vendor_data"] != "01":
+            assert client.publish("main", {"Y": {"vendor_data": "01"}})
+            await asyncio.sleep(0.05)
+        assert client.error is None
+        assert 0 < client.latest("Y").valid_until - time.monotonic() <= 1
+
+
+def test_twins_are_upgraded_one_at_a_time_and_the_neighbour_notices_nothing(start, old):
     x_file, y_file = pair(systems=(2, 1), ports=free_ports())
     y, first, second = (start(*given, cwd=old) for given in ([y_file], [x_file, "I"], [x_file, "II"]))
     y.provide(), first.provide(), second.provide(role="standby")
     since = y.provider.sees("green")["at"]
-    assert "valid_for" not in second.provider.sees("green")
+    assert "good_until" not in second.provider.sees("green")
     asked = y.link()["sse_sent"]
 
     for token in ("01", "02"):
         second.stop()
         second = start(x_file, second.system)
-        assert "valid_for" in second.provide(GREEN | {"vendor_data": token}, "standby").sees("green")
+        assert "good_until" in second.provide(GREEN | {"vendor_data": token}, "standby").sees("green")
         time.sleep(4 * PERIOD)
         eventually(lambda twins=(first, second): [twin.alarms() for twin in twins] == [{}, {}])
         second.provider.say(role="main"), first.provider.say(role="standby")
         y.provider.first(token=token)
+        assert first.events("alarm_raised", alarm="twin_differs") == []
+        assert second.events("alarm_raised", alarm="twin_differs") == []
         first, second = second, first
     aspects = {line["receive"]["signals"]["S1"]["aspect"] for line in y.provider.lines if line["at"] >= since}
     assert (aspects, y.link()["sse_sent"]) == ({"green"}, asked)
