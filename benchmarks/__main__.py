@@ -1,5 +1,4 @@
 import argparse
-import resource
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,7 +10,7 @@ MEASUREMENTS = {
     measure.__name__: measure
     for measure in (
         *(latency.cycle, latency.arrival, latency.safe_side, latency.busy, core.core),
-        *(resources.one, resources.many, resources.thousand, resources.overload, resources.start, resources.soak),
+        *(resources.one, resources.typical, resources.large, resources.start, resources.soak),
         decode.decode,
     )
 }
@@ -24,8 +23,6 @@ def main() -> int:
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - MEASUREMENTS.keys():
         parser.error(f"no measurement {', '.join(unknown)}")
-    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 16384), most))
     print("| what | figure | beside | target | met |\n| --- | --- | --- | --- | --- |", flush=True)
     all_met = True
     for name in arguments.names or MEASUREMENTS:

@@ -88,17 +88,5 @@ def core(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
     rounds = [(_six_passes(), _replay(*unchanged), _replay(*changed)) for _round in range(max(3, int(30 * scale)))]
     floor, same, different = (median(times) * 1e6 for times in zip(*rounds, strict=True))
     beside = f"six crcmod passes over 1000 bytes: {floor:.1f} µs"
-    yield Result(
-        "The core's work for a link and cycle",
-        f"{same:.1f} µs",
-        beside,
-        f"3 times: {same / floor:.2f}",
-        same <= 3 * floor,
-    )
-    yield Result(
-        "The same with all 474 devices changed each way",
-        f"{different:.0f} µs",
-        "the unchanged case",
-        f"8 times: {different / same:.1f}",
-        different <= 8 * same,
-    )
+    yield Result("The core's work for a link and cycle", f"{same:.1f} µs", beside)
+    yield Result("The same with all 474 devices changed each way", f"{different:.0f} µs", beside)

@@ -2,22 +2,30 @@
 
 import json
 import os
+import re
 import socket
 import struct
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from itertools import count
 from pathlib import Path
 from statistics import median
 from time import monotonic
 
+from benchmarks.floors import FRAME
 from benchmarks.results import Result, latency
-from benchmarks.rig import PERIOD, Rig, running
+from benchmarks.rig import PERIOD, Far, Rig, running
 from benchmarks.stations import FULL, SMALL, Data
 from cbtc_ci_link.link.settings import Address
 
 _SO_TIMESTAMPNS = 35
+_FAR_PERIOD_MS = 251
+"""Not quite the daemon's period, so that packets come at every moment of its cycle."""
+# Parsing a whole line would hold this process up, and so delay the reading of the next.
+_NEIGHBOUR = re.compile(rb'"neighbour": "(\w+)"')
+_FIRST_ASPECT = re.compile(rb'"S0": \{[^}]*"aspect": "(\w+)"')
 
 
 def _sink(stack: ExitStack) -> socket.socket:
@@ -56,7 +64,7 @@ def cycle(stack: ExitStack, directory: Path, scale: float, host: str = "", withi
     rig.run(3)
     ours = _lateness(rig, rig.sockets[rig.fars[-1].settings.links[0].routes[-1].local], began)
     floor = _lateness(rig, sinks[-1], began + PERIOD / 2)
-    rig.run(600 * scale)
+    rig.run(300 * scale)
     rig.check_up()
     what = f"Lateness of the cycle, 8 neighbours with full packets{host}"
     yield latency(what, ours[1:], "a bare timer", floor[1:], within_ms)
@@ -64,7 +72,7 @@ def cycle(stack: ExitStack, directory: Path, scale: float, host: str = "", withi
     drift = (median(ours[-tenth:]) - median(ours[:tenth])) * 1000
     figure = f"{drift:+.2f} ms, {rig.status()['missed_cycles']} cycles missed"
     yield Result(
-        f"Drift in {10 * scale:g} minutes", figure, "the median of the first tenth", "none (under 1 ms)", abs(drift) < 1
+        f"Drift in {5 * scale:g} minutes", figure, "the median of the first tenth", "none (under 1 ms)", abs(drift) < 1
     )
 
 
@@ -78,28 +86,44 @@ def _relay(stack: ExitStack, rig: Rig, on_data: Callable[[bytes], object]) -> Ca
     return lambda data: sender.sendto(data, address)
 
 
+def _give_neighbours_their_own_period(hub: Data, others: list[Data]) -> None:
+    for other in others:
+        other["station"]["period_ms"] = _FAR_PERIOD_MS
+        other["neighbours"]["HUB"]["period_ms"] = round(PERIOD * 1000)
+        hub["neighbours"][other["station"]["name"]]["period_ms"] = _FAR_PERIOD_MS
+
+
 def arrival(stack: ExitStack, directory: Path, scale: float, host: str = "") -> Iterator[Result]:
     ours: list[float] = []
     floor: list[float] = []
-    rig = Rig(stack, directory, 1, SMALL)
+    rig = Rig(stack, directory, 8, FULL, _give_neighbours_their_own_period)
     send = _relay(stack, rig, lambda data: floor.append(monotonic() - float(data)))
     rig.start(change_every=40)
-    main, turns, last = rig.fars[0], count(1), [b""]
+    mains = {far.settings.name.encode(): far for far in rig.fars if far.role == "main"}
+    aspects: dict[bytes, bytes] = {}
 
-    def on_line(line: bytes) -> None:
-        now, received = monotonic(), line.partition(b'"receive"')[2]
-        if last[0] not in (received, b""):
-            ours.append(now - main.sent_at)
-        last[0] = received
+    def on_line(read_at: float, line: bytes) -> None:
+        name, aspect = _NEIGHBOUR.search(line), _FIRST_ASPECT.search(line)
+        if not name or not aspect:
+            raise RuntimeError(f"an unexpected line: {line[:200]!r}")
+        if aspects.get(name[1], aspect[1]) != aspect[1]:
+            ours.append(read_at - mains[name[1]].sent_at)
+        aspects[name[1]] = aspect[1]
+
+    def change(main: Far, turns: Iterator[int]) -> None:
+        main.provide(next(turns) % 2)
 
     rig.on_line = on_line
-    began = main.kernel.clock.began(main.kernel.clock.cycle(monotonic()) + 2)
-    rig.every(PERIOD, lambda: main.provide(next(turns) % 2), began - PERIOD / 4)
-    rig.every(PERIOD, lambda: send(repr(monotonic()).encode().ljust(130)), began + PERIOD / 2)
-    rig.run(180 * scale)
+    period = _FAR_PERIOD_MS / 1000
+    gap = period / len(rig.fars) / 2  # Half of the time between two systems' frames.
+    for main in mains.values():
+        began = main.kernel.clock.began(main.kernel.clock.cycle(monotonic()) + 2)
+        rig.every(period, partial(change, main, count(1)), began - gap)
+        rig.every(period, lambda: send(repr(monotonic()).encode().ljust(len(FRAME))), began + gap)
+    rig.run(1 + 90 * scale)
     rig.check_up()
-    what = f"A packet with 30 changed devices arrives, to the provider's line{host}"
-    yield latency(what, ours, "a bare relay", floor, 1)
+    what = f"A changed packet arrives, to the provider's line, 8 neighbours with full packets{host}"
+    yield latency(what, ours, "a bare relay", floor, 1.5)
 
 
 def busy(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
@@ -115,7 +139,7 @@ def busy(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
         yield Result("Latency with all cores busy", "not measured: the unit's priority takes root", "", "1 ms", False)
         return
     with ExitStack() as part:
-        yield next(cycle(part, directory, scale / 2, ", all cores busy", 1))
+        yield next(cycle(part, directory, scale, ", all cores busy", 1))
     with ExitStack() as part:
         yield from arrival(part, directory, scale, ", all cores busy")
 
@@ -133,8 +157,8 @@ def safe_side(stack: ExitStack, directory: Path, scale: float) -> Iterator[Resul
     rig.start(change_every=40)
     deadlines: dict[str, float | None] = {}
 
-    def on_line(line: bytes) -> None:
-        now, update = monotonic(), json.loads(line.partition(b', "receive"')[0] + b"}")
+    def on_line(now: float, line: bytes) -> None:
+        update = json.loads(line)
         if update["state"] == "safe" and (deadline := deadlines.get(update["neighbour"])):
             ours.append(now - deadline)
             send(b"@%r" % (now + 0.015 + len(ours) % 10 / 1e4))

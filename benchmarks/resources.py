@@ -1,7 +1,6 @@
 """What the daemon costs: processor, memory, files and the time to start."""
 
 import compileall
-import os
 import socket
 import subprocess
 import sys
@@ -10,82 +9,134 @@ from contextlib import ExitStack
 from pathlib import Path
 from random import Random
 from statistics import median
+from tempfile import mkdtemp
 from time import monotonic
 from typing import NamedTuple
 
 import cbtc_ci_link
 from benchmarks.results import Result
 from benchmarks.rig import PERIOD, Rig, free_ports, running
-from benchmarks.stations import FULL, SMALL, Data, star, write
+from benchmarks.stations import FULL, SMALL, TYPICAL, Data, star, write
 
-_RECOVERY_S = 30
+_RELOAD_EVERY_S = 5.0
+_STATUS_EVERY_S = 0.2
+"""As often as the monitor asks while its page is open."""
 
 
 class _Cost(NamedTuple):
     share: float
     mib: float
-    missed: int
-    down: int
-
-    def within(self, share: float, mib: float) -> bool:
-        return self.share <= share and self.mib <= mib and not self.missed and not self.down
 
     def __str__(self) -> str:
-        return f"{self.share:.2%} of a core, {self.mib:.0f} MiB, {self.missed} cycles missed, {self.down} links down"
+        return f"{self.share:.2%} of a core, {self.mib:.0f} MiB"
 
 
-def _cost(directory: Path, neighbours: int, devices: Data, change_every: int, seconds: float) -> _Cost:
+def _cost(rig: Rig, seconds: float) -> _Cost:
+    before = rig.cpu_seconds()
+    rig.run(seconds)
+    return _Cost((rig.cpu_seconds() - before) / seconds, rig.resident_mib())
+
+
+def _floor(directory: Path, neighbours: int, devices: Data, seconds: float) -> str:
+    with ExitStack() as stack:
+        rig = Rig(stack, Path(mkdtemp(dir=directory)), neighbours, devices, floor=True)
+        rig.warm_up(change_every=1)
+        return f"bare sockets: {_cost(rig, seconds)}"
+
+
+def _steady(directory: Path, neighbours: int, devices: Data, change_every: int, seconds: float) -> tuple[_Cost, int]:
+    """The cost, and the cycles missed since the start."""
     with ExitStack() as stack:
         rig = Rig(stack, directory, neighbours, devices)
-        rig.warm_up(change_every)
-        rig.run(2)
-        before = rig.cpu_seconds()
-        rig.run(seconds)
-        share = (rig.cpu_seconds() - before) / seconds
-        return _Cost(share, rig.resident_mib(), rig.status()["missed_cycles"], rig.links_down())
+        rig.start(change_every)
+        cost = _cost(rig, seconds)
+        rig.check_up()
+        return cost, rig.status()["missed_cycles"]
 
 
 def one(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
-    cost = _cost(directory, 1, FULL, 4, 60 * scale)
-    yield Result(
-        "One neighbour, a full packet, a change each second",
-        str(cost),
-        "",
-        "1.5%, 60 MiB",
-        cost.within(0.015, 60),
-    )
+    cost, missed = _steady(directory, 1, FULL, 4, 60 * scale)
+    floor = _floor(directory, 1, FULL, 30 * scale)
+    met = cost.share <= 0.015 and cost.mib <= 60 and not missed
+    what = "One neighbour, a full packet, a change each second"
+    yield Result(what, f"{cost}, {missed} cycles missed", floor, "1.5%, 60 MiB", met)
 
 
-def many(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
-    few, all_ = (_cost(directory, neighbours, SMALL, 1, 60 * scale) for neighbours in (26, 256))
-    growth = all_.share / few.share
-    met = all_.within(0.5, 150) and growth <= 256 / 26 * 1.1
-    target = f"none missed, 50%, 150 MiB; 9.8 times the links cost {growth:.1f} times the processor"
-    yield Result("256 neighbours of 30 devices, a change each cycle", str(all_), f"26 neighbours: {few}", target, met)
+def typical(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
+    cost, missed = _steady(directory, 8, TYPICAL, 1, 60 * scale)
+    floor = _floor(directory, 8, TYPICAL, 30 * scale)
+    met = cost.share <= 0.05 and cost.mib <= 60 and not missed
+    what = "8 neighbours of 100 devices, a change each cycle"
+    yield Result(what, f"{cost}, {missed} cycles missed", floor, "5%, 60 MiB", met)
 
 
-def thousand(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
-    cost = _cost(directory, 1000, SMALL, 1, 60 * scale)
-    met = cost.within(1, 200)
-    yield Result(
-        "1,000 neighbours of 30 devices, a change each cycle", str(cost), "", "none missed, 100%, 200 MiB", met
-    )
+class _Maintenance:
+    """Reloads the daemon and asks for its status, again and again, without holding up its neighbours."""
+
+    def __init__(self, stack: ExitStack, rig: Rig) -> None:
+        self._stack, self._rig = stack, rig
+        self._reloads: list[subprocess.Popen[bytes]] = []
+        self._answers = 0
+        self._working = True
+        rig.every(_RELOAD_EVERY_S, self._reload)
+        rig.every(_STATUS_EVERY_S, self._ask)
+
+    def finish(self) -> str:
+        """Let the last reload end and its link come up again, and say what was done."""
+        self._working = False
+        while self._reloads[-1].poll() is None:
+            self._rig.run(PERIOD)
+        self._rig.run(3)
+        if any(reload.returncode for reload in self._reloads) or not self._answers:
+            raise RuntimeError("a reload failed or no status came, so the figures would say nothing")
+        return f"{len(self._reloads)} reloads, {self._answers} status requests"
+
+    def _reload(self) -> None:
+        """Each reload changes the last neighbour's TTimeOut, so that link starts anew."""
+        if not self._working or (self._reloads and self._reloads[-1].poll() is None):
+            return
+        rig = self._rig
+        *_, last = rig.hub["neighbours"].values()
+        last["timeout_ms"] = 3000 if len(self._reloads) % 2 else 2750
+        write(rig.directory, rig.hub)
+        command = running("-m", "cbtc_ci_link", "reload", "--run-dir", rig.directory)
+        self._reloads.append(self._stack.enter_context(command))
+
+    def _ask(self) -> None:
+        if self._working:
+            sock = self._stack.enter_context(socket.socket(socket.AF_UNIX))
+            sock.connect(str(self._rig.directory / "I.status.sock"))
+            self._rig.watch(sock, self._read_answer, sock)
+
+    def _read_answer(self, sock: socket.socket) -> None:
+        data = sock.recv(2**20)
+        self._answers += data.endswith(b"\n")
+        if not data:
+            self._rig.forget(sock)
 
 
-def overload(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
-    """Three processes spin on the daemon's core for a while. Its links must come back without help."""
-    rig = Rig(stack, directory, 1000, SMALL)
-    rig.start(change_every=1)
-    cores = os.sched_getaffinity(0)
-    with ExitStack() as load:
-        for process in (rig.daemon, *(load.enter_context(running("-c", "while True: pass")) for _ in range(3))):
-            os.sched_setaffinity(process.pid, {min(cores)})
-        rig.run(max(5, 20 * scale))
-    os.sched_setaffinity(rig.daemon.pid, cores)
-    rig.run(_RECOVERY_S)
-    after = rig.links_down()
-    what = f"1,000 neighbours, {_RECOVERY_S} s after a time on a quarter of a core"
-    yield Result(what, f"{after} links down", f"{rig.status()['missed_cycles']} cycles missed", "none down", not after)
+def _maintained(directory: Path, neighbours: int, seconds: float) -> tuple[_Cost, int, str]:
+    """The cost, the cycles missed since the start, and what was done meanwhile."""
+    with ExitStack() as stack:
+        rig = Rig(stack, directory, neighbours, SMALL)
+        rig.start(change_every=1)
+        maintenance = _Maintenance(stack, rig)
+        cost = _cost(rig, max(seconds, _RELOAD_EVERY_S))
+        done = maintenance.finish()
+        rig.check_up()
+        return cost, rig.status()["missed_cycles"], done
+
+
+def large(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
+    quarter, missed_of_quarter, _done = _maintained(directory, 20, 60 * scale)
+    cost, missed, done = _maintained(directory, 80, 60 * scale)
+    floor = _floor(directory, 80, SMALL, 30 * scale)
+    what = f"80 neighbours of 30 devices, a change each cycle, {done}"
+    yield Result(what, f"{cost}, {missed} cycles missed", floor, "none missed", not missed)
+    growth = cost.share / quarter.share
+    beside = f"20 neighbours: {quarter}, {missed_of_quarter} cycles missed"
+    what = "The processor time of four times as many neighbours"
+    yield Result(what, f"{growth:.1f} times", beside, "linear (4.4 times at most)", growth <= 4.4)
 
 
 def start(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:

@@ -21,6 +21,7 @@ from time import monotonic
 from typing import Any
 
 from benchmarks.stations import Data, star, state, write
+from cbtc_ci_link.clocks import boottime
 from cbtc_ci_link.config.resolve import load_station, system_settings
 from cbtc_ci_link.daemon.status_client import read_status
 from cbtc_ci_link.link.events import Event, Transmit
@@ -29,6 +30,10 @@ from cbtc_ci_link.link.system import System
 from cbtc_ci_link.providers.snapshot import SnapshotEncoder
 
 PERIOD = 0.25
+_SNAPSHOT_PERIOD = 0.247
+"""Not quite the daemon's period, so that snapshots come at every moment of its cycle, and not at one lucky one."""
+_FAR_CHANGING = 12
+"""So many devices of each kind differ between a neighbour's two states. That is all of a small link's."""
 _FIRST_CYCLE = 100_000_000
 _WRITE_AGAIN_S = 0.0005
 
@@ -52,13 +57,13 @@ def running(*arguments: object, **popen: Any) -> Iterator["subprocess.Popen[byte
 
 
 class Far:
-    """One system of a neighbour: the kernel alone, so that one process can play two thousand."""
+    """One system of a neighbour: the kernel alone, so that one process can play them all."""
 
     def __init__(self, settings: SystemSettings, devices: Data) -> None:
         self.settings = replace(settings, twin=(), provider_timeout_ms=10**9)
         self.role = "main" if settings.system == "I" else "standby"
         encoder = SnapshotEncoder(settings)
-        self.snapshots = [encoder.encode(self.role, {"HUB": state(devices, phase)}) for phase in (0, 1)]
+        self.snapshots = [encoder.encode(self.role, {"HUB": state(devices, phase, _FAR_CHANGING)}) for phase in (0, 1)]
         self.cut = ""
         """The networks on which it neither sends nor hears."""
         self.wake = inf
@@ -81,20 +86,24 @@ class Rig:
         neighbours: int,
         devices: Data,
         edit: Callable[[Data, list[Data]], object] | None = None,
+        floor: bool = False,
     ) -> None:
-        self.on_line: Callable[[bytes], object] | None = None
+        """`edit` may alter the station files. With `floor`, the floor takes the daemon's place."""
+        self.on_line: Callable[[float, bytes], object] | None = None
+        """Is given the time at which a line was read, and the line."""
         self.sockets: dict[Address, socket.socket] = {}
         self.fars: list[Far] = []
         self._selector = stack.enter_context(selectors.DefaultSelector())
         self._agenda: list[tuple[float, int, Callable[[], object]]] = []
         self._order = count()
-        self._directory = directory
+        self.directory = directory
         self._partial = b""
         self._unsent: deque[memoryview] = deque()
         self._provider: socket.socket | None = None
         hub, others = star(neighbours, devices, free_ports())
         if edit:
             edit(hub, others)
+        self.hub = hub
         self._names, self._devices = list(hub["neighbours"]), devices
         for other in others:
             file = load_station(write(directory, other))
@@ -104,9 +113,11 @@ class Rig:
                 sock = self.sockets[route.local] = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
                 sock.bind(route.local)
                 self.watch(sock, self._receive, far, sock, route.local, route.network)
-        self.daemon = stack.enter_context(
-            running("-m", "cbtc_ci_link", "run", write(directory, hub), "--run-dir", directory)
-        )
+        path = write(directory, hub)
+        if floor:
+            self.daemon = stack.enter_context(running("-m", "benchmarks.floors", "station", path, directory))
+        else:
+            self.daemon = stack.enter_context(running("-m", "cbtc_ci_link", "run", path, "--run-dir", directory))
 
     def start(self, change_every: int) -> None:
         self.warm_up(change_every)
@@ -116,30 +127,30 @@ class Rig:
         """Start the neighbours. The hub's snapshot comes each period, and now and then three devices in it change."""
         self.connect()
         quiet = state(self._devices, 0)
-        sends = (
-            {**dict.fromkeys(self._names, quiet), self._names[0]: state(self._devices, phase, 1)} for phase in (0, 1)
-        )
-        lines, turns = [json.dumps({"role": "main", "send": send}).encode() + b"\n" for send in sends], count()
-        self.every(PERIOD, lambda: self._provide(lines[next(turns) // change_every % 2]))
+        sends = []
+        for phase in (0, 1):
+            send = dict.fromkeys(self._names, quiet) | {self._names[0]: state(self._devices, phase, 1)}
+            sends.append(json.dumps(send).encode())
+        turns = count()
+        self.every(_SNAPSHOT_PERIOD, lambda: self._provide(sends[next(turns) // change_every % 2]))
         now = monotonic()
         for index, far in enumerate(self.fars):  # Spread over the cycle, as unrelated hosts are.
             self.at(now + PERIOD * (index + 0.3) / (len(self.fars) + 1), partial(self.begin, far, _FIRST_CYCLE))
-        self.run(8 + len(self._names) / 50)
-
-    def links_down(self) -> int:
-        return sum(link["state"] != "up" for link in self.status()["neighbours"].values())
+        self.run(8)
 
     def check_up(self) -> None:
-        if self.links_down():
-            raise RuntimeError("a link is not up, so the figures would say nothing")
+        """Also that the daemon takes the snapshots, since it has less to do if it does not."""
+        status = self.status()
+        links_are_up = all(link["state"] == "up" for link in status["neighbours"].values())
+        if not links_are_up or status["provider"] != "up":
+            raise RuntimeError("a link or the provider is not up, so the figures would say nothing")
 
     def connect(self) -> None:
         if self._provider:
-            self._selector.unregister(self._provider)
-            self._provider.close()
+            self.forget(self._provider)
             self._unsent.clear()
         self._provider, self._partial = socket.socket(socket.AF_UNIX), b""
-        while self._provider.connect_ex(str(self._directory / "I.provider.sock")):
+        while self._provider.connect_ex(str(self.directory / "I.provider.sock")):
             if self.daemon.poll() is not None:
                 raise RuntimeError("the daemon did not start")
             time.sleep(0.05)
@@ -153,6 +164,10 @@ class Rig:
         with contextlib.suppress(KeyError):
             self._selector.unregister(sock)
         self._selector.register(sock, selectors.EVENT_READ, lambda: action(*arguments))
+
+    def forget(self, sock: socket.socket) -> None:
+        self._selector.unregister(sock)
+        sock.close()
 
     def at(self, when: float, action: Callable[[], object]) -> None:
         heapq.heappush(self._agenda, (when, next(self._order), action))
@@ -175,7 +190,7 @@ class Rig:
                 key.data()
 
     def status(self) -> dict[str, Any]:
-        return read_status(self._directory / "I.status.sock", 10)
+        return read_status(self.directory / "I.status.sock", 10)
 
     def cpu_seconds(self) -> float:
         return (
@@ -189,7 +204,8 @@ class Rig:
     def open_files(self) -> int:
         return len(os.listdir(f"/proc/{self.daemon.pid}/fd"))
 
-    def _provide(self, line: bytes) -> None:
+    def _provide(self, send: bytes) -> None:
+        line = b'{"role": "main", "clock": %.6f, "send": %b}\n' % (boottime(), send)
         self._unsent.append(memoryview(line))
         if len(self._unsent) == 1:
             self._write_on()
@@ -207,12 +223,13 @@ class Rig:
 
     def _read_lines(self, provider: socket.socket) -> None:
         data = provider.recv(2**20)
+        read_at = monotonic()
         if not data:
             raise RuntimeError("the daemon closed the provider socket")
+        *lines, self._partial = (self._partial + data).split(b"\n")
         if self.on_line:
-            *lines, self._partial = (self._partial + data).split(b"\n")
             for line in lines:
-                self.on_line(line)
+                self.on_line(read_at, line)
 
     def _receive(self, far: Far, sock: socket.socket, address: Address, network: str) -> None:
         datagram, source = sock.recvfrom(4096)

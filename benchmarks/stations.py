@@ -15,6 +15,8 @@ def _names(prefix: str, number: int) -> list[str]:
 
 FULL: Data = {"switches": _names("P", 100), "sections": _names("G", 224), "signals": _names("S", 150)}
 """474 devices, which make a packet of exactly 1000 bytes."""
+TYPICAL: Data = {"switches": _names("P", 25), "sections": _names("G", 45), "signals": _names("S", 30)}
+"""100 devices."""
 SMALL: Data = {"switches": _names("P", 8), "sections": _names("G", 12), "signals": _names("S", 10)}
 """30 devices."""
 
@@ -71,5 +73,6 @@ def star(neighbours: int, devices: Data, ports: Iterator[int]) -> tuple[Data, li
 
 def write(directory: Path, station: Data) -> Path:
     path = directory / f"{station['station']['name']}.yaml"
-    path.write_text(json.dumps(station), encoding="utf-8")
-    return path
+    draft = path.with_suffix(".new")
+    draft.write_text(json.dumps(station), encoding="utf-8")
+    return draft.replace(path)
