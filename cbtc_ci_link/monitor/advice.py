@@ -10,6 +10,13 @@ class Kind(Enum):
         mark("No daemon answers, so the state of every link is unknown"),
         mark("On this host, run systemctl status 'cbtc-ci-link@*'. Start the daemon, or read in its log why it ended."),
     )
+    UNDER_TEST = (
+        mark("A test tool, not the interlocking, gives the data"),
+        mark(
+            "Ask who is testing, and whether every neighbour knows. If no test is agreed, end it as the finding says. "
+            "Do not put the links into service while this stands."
+        ),
+    )
     NO_ANSWER = (
         mark("System {system} does not answer"),
         mark(
@@ -130,6 +137,10 @@ class Kind(Enum):
     PERIOD_DIFFERS = (
         mark("The period of {neighbours} differs from the station file"),
         mark("Report it, so that both parties agree on one period."),
+    )
+    RELOAD_REFUSED = (
+        mark("The last reload of the station file was refused"),
+        mark("Do not restart the daemon or its host until a reload has succeeded. Each reload lists what is wrong."),
     )
     CYCLE_OVERRUN = (
         mark("The daemon has skipped cycles"),

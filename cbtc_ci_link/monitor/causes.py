@@ -33,7 +33,7 @@ class Cause:
     symptoms: list[Symptom]
     """The most telling first."""
     grave: list[Symptom]
-    """Those that stop data now. The others only take a spare away."""
+    """Those that stop real data now. The others only take a spare away."""
     since: Entry | None
 
     @property
@@ -120,7 +120,7 @@ class _Site:
     def _is_grave(self, symptom: Symptom) -> bool:
         if symptom.name in _LINK_IS_DOWN:
             return symptom.system is None or self._serves(symptom.system, symptom.neighbour)
-        if symptom.name == AlarmName.PROVIDER_LOST:
+        if symptom.name in (AlarmName.PROVIDER_LOST, AlarmName.UNDER_TEST):
             return self._is_main(str(symptom.system))
         return symptom.name in _ALWAYS_GRAVE or self._lead is None
 

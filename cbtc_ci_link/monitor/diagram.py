@@ -89,8 +89,9 @@ class Diagram:
     def _our_box(self, system: str) -> list[str]:
         if system in self._links:
             tone, text = self._state(self._links[system]["state"])
-            if Symptom(AlarmName.PROVIDER_LOST, system) in self._seen:
-                tone, text = "bad", name_of("alarm", AlarmName.PROVIDER_LOST)
+            for alarm in (AlarmName.PROVIDER_LOST, AlarmName.UNDER_TEST):
+                if Symptom(alarm, system) in self._seen:
+                    tone, text = "bad", name_of("alarm", alarm)
             return [tone, term("role", self._look.statuses[system]["role"]), text]
         if system in self._look.silent:
             return ["bad", tr("does not answer")]

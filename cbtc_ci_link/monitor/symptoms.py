@@ -26,6 +26,7 @@ class Noticed(StrEnum):
 
 _TELLING_FIRST = (
     Noticed.NO_ANSWER,
+    AlarmName.UNDER_TEST,
     AlarmName.PROVIDER_LOST,
     AlarmName.TWIN_DIFFERS,
     AlarmName.LOCAL_DUAL_MAIN,
@@ -101,5 +102,6 @@ def _of_the_station(look: Look, lead: dict[str, Any], found: Mapping[Symptom, Si
         if is_all_safe_side(link, "receive"):
             yield Symptom(Noticed.SAFE_SIDE_RECEIVED, neighbour=name)
         explained = any(Symptom(AlarmName.PROVIDER_LOST, lead["system"], each) in found for each in (None, name))
+        explained |= Symptom(AlarmName.UNDER_TEST, lead["system"]) in found
         if lead["role"] == "main" and not explained and is_all_safe_side(link, "send"):
             yield Symptom(Noticed.SAFE_SIDE_SENT, neighbour=name)

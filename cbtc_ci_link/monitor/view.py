@@ -84,6 +84,18 @@ def live(watch: Watch, look: Look, wishes: Wishes) -> dict[str, Any]:
 
 
 def _verdict(look: Look, causes: list[Cause]) -> tuple[str, str]:
+    """The band's tone and text. A test is named whatever else is wrong."""
+    test = next((cause for cause in causes if cause.blame.kind is Kind.UNDER_TEST), None)
+    tone, text = _verdict_on_faults(look, [cause for cause in causes if cause is not test])
+    if test is None:
+        return tone, text
+    under_test = tr("Under test: the data sent is not the interlocking's") if test.grave else tr("Standby under test")
+    if tone == "bad":
+        return tone, f"{under_test} · {text}"
+    return "bad" if test.grave else "warn", under_test
+
+
+def _verdict_on_faults(look: Look, causes: list[Cause]) -> tuple[str, str]:
     if not look.lead:
         return "bad", tr("No live data")
     if lost := {name for cause in causes for name in cause.lost}:
@@ -134,9 +146,13 @@ def _effects(cause: Cause, look: Look) -> Iterator[str]:
             yield tr("The standby still has its link to {neighbours}.", neighbours=some(kept))
     elif cause.neighbours and "{neighbours}" not in cause.blame.kind.headline:
         yield tr("This concerns {neighbours}.", neighbours=some(cause.neighbours))
+    only_standby = tr("Only the standby is affected. Do not switch over.")
     if cause.blame.kind is Kind.PROVIDER_LOST:
-        only_standby = tr("Only the standby is affected. Do not switch over.")
         yield tr("The neighbours get the safe side in place of this station's state.") if cause.grave else only_standby
+    if cause.blame.kind is Kind.UNDER_TEST:
+        yield tr("The neighbours get test values, which may be permissive.") if cause.grave else only_standby
+    if cause.blame.kind is Kind.RELOAD_REFUSED:
+        yield tr("The old settings stay in force. The next start may fail, or put the refused file in force.")
 
 
 def _tile(name: str, link: dict[str, Any], causes: list[Cause]) -> tuple[str, str]:
@@ -166,6 +182,8 @@ def _of_received(name: str, link: dict[str, Any], history: History) -> Iterator[
 def _of_sent(name: str, lead: dict[str, Any], history: History) -> Iterator[tuple[str, str]]:
     if lead["provider"] != "up" or Symptom(AlarmName.PROVIDER_LOST, lead["system"], name) in history.seen:
         yield "bad", tr("The interlocking gives no valid data, so the safe side is sent.")
+    elif Symptom(AlarmName.UNDER_TEST, lead["system"]) in history.seen:
+        yield "bad", tr("A test tool gives these values. They are not this station's state.")
     if lead["role"] != "main":
         yield "plain", tr("This system is standby. The neighbour uses only what the main sends.")
     elif lead["neighbours"][name]["state"] != "up":

@@ -9,7 +9,7 @@ import time
 import pytest
 
 from benchmarks.stations import FULL, star, state
-from tests.support.c_client import DRIVER, EXAMPLE, STRICT, Driver, build, now
+from tests.support.c_client import DRIVER, EXAMPLE, STRICT, Driver, build, now, setting_calls
 from tests.support.processes import PERIOD, eventually, free_ports
 from tests.support.shared import ROOT
 from tests.support.stations import GREEN, changed, pair
@@ -117,13 +117,18 @@ def test_a_client_that_was_paused_and_displaced_reads_no_old_green(start, files,
 def test_a_snapshot_of_eight_full_links_is_sent_whole(start, driver):
     hub, _ = star(8, FULL, iter(free_ports(100)))
     x = start(hub | {"provider": {"timeout_ms": 60000}})
-    send = {name: state(FULL, 0, changing=0) for name in hub["neighbours"]}
+    send = {name: state(FULL, 0) for name in hub["neighbours"]}
     send["N8"] = state(FULL, 1)
+
+    def sent():
+        return {name: link["send"] for name, link in x.status()["neighbours"].items()}
+
     with Driver(driver, x.provider_socket) as client:
         eventually(lambda: client.aspect("N8", "S149") == "failed")
         assert client.publish(send)
         eventually(lambda: client("wait", "100") or x.status()["provider"] == "up")
-        eventually(lambda: {name: link["send"] for name, link in x.status()["neighbours"].items()} == send)
+        wanted = set(setting_calls(send))
+        eventually(lambda: wanted <= set(setting_calls(sent())))
 
 
 def test_the_manuals_program_compiles(directory):

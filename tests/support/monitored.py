@@ -7,6 +7,8 @@ from html import unescape
 from pathlib import Path
 
 from cbtc_ci_link.core import Core
+from cbtc_ci_link.health.alarms import Alarm, AlarmName
+from cbtc_ci_link.health.findings import Cause, found
 from cbtc_ci_link.monitor import view
 from cbtc_ci_link.monitor.history_file import HistoryFile
 from cbtc_ci_link.monitor.source import Look
@@ -60,6 +62,13 @@ class Site(Stage):
         player.use(settings)
         self.call(player.node, Core.reconfigure, settings)
 
+    def raise_alarm(self, name, alarm, finding):
+        """One that only the daemon around a core can know of."""
+        getattr(self, name).core.health.hold(self.time, alarm, {Alarm(alarm): finding})
+
+    def put_under_test(self, name):
+        self.raise_alarm(name, AlarmName.UNDER_TEST, found(Cause.TEST_TOOL))
+
     def page(self, systems=BOTH, **wishes):
         watch = self.watches[systems]
         return view.live(watch, watch.history.look, view.Wishes(zone=UTC, **wishes))["parts"]
@@ -88,6 +97,7 @@ def outbound(datagram):
 
 
 SAFE_ONLY = ("warn", "All that arrives from Y is the safe side")
+UNDER_TEST = "A test tool, not the interlocking, gives the data"
 FAULTS = {
     "neighbour gone": (lambda site: site.kill("YI", "YII"), {...: ("bad", "Nothing valid arrives from Y")}),
     "its standby gone": (lambda site: site.kill("YII"), {...: ("warn", "System II of Y is not heard")}),
@@ -141,6 +151,11 @@ FAULTS = {
     "provider says nothing": (
         lambda site: site.say("XI", {}),
         {...: ("warn", "All that is sent to Y is the safe side"), STANDBY: ("plain",)},
+    ),
+    "main under test": (lambda site: site.put_under_test("XI"), {...: ("bad", UNDER_TEST), STANDBY: ("plain",)}),
+    "reload refused": (
+        lambda site: site.raise_alarm("XI", AlarmName.RELOAD_REFUSED, found(Cause.RELOAD_REFUSED, why="x:1")),
+        {...: ("warn", "The last reload of the station file was refused"), STANDBY: ("plain",)},
     ),
     "none": (lambda site: None, {...: ("good",), STANDBY: ("plain",)}),
 }

@@ -2,6 +2,7 @@
 
 import csv
 import http.client
+import json
 import re
 import signal
 import subprocess
@@ -12,7 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.alerts import RULES, firing
 from tests.support.processes import COMMAND, Daemon, cli, eventually, free_ports
-from tests.support.stations import GREEN, changed, pair
+from tests.support.stations import GREEN, changed, pair, write
 from tests.support.tools import tool
 
 ODD = '<img src=x onerror="document.title=1">\\同'
@@ -98,6 +99,21 @@ def test_metrics_follow_the_link_and_vanish_with_the_daemon(monitor, station):
     main.process.send_signal(signal.SIGSTOP)
     eventually(lambda: monitor.value("daemon_up", system="I") == 0)
     assert (monitor.value("link_up", system="I"), monitor.value("daemon_up", system="II")) == (None, 1)
+
+
+def test_a_test_provider_and_a_refused_reload_reach_the_page_and_the_alerts(monitor, start, files, directory):
+    write(directory / "state.yaml", {"role": "main", "send": {"Y": GREEN}})
+    x = start(changed(files[0], "provider", {"kind": "file", "path": "state.yaml"}))
+    start(files[1]).provide().sees("green")
+    x.file.write_text("version: [")
+    x.process.send_signal(signal.SIGHUP)
+    eventually(lambda: monitor.value("alarms", alarm="reload_refused") == monitor.value("link_up") == 1)
+    assert alerts(monitor, directory) >= {"UnderTest", "ReloadRefused"}
+    page = json.loads(monitor.request("/live?lang=zh")[1])
+    assert page["title"] == "测试中：发送的不是联锁的数据 · X"
+    assert "上次重载车站文件被拒绝" in page["parts"]["causes"]
+    status = json.loads(monitor.request("/api/status")[1])["systems"]["I"]["status"]
+    assert status["neighbours"]["Y"]["substituted"] == {}
 
 
 def test_the_page_is_live_and_says_when_it_is_not(monitor, station):

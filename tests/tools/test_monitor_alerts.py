@@ -21,6 +21,8 @@ SEVERITIES = {
     "far_dual_main": "critical",
     "local_dual_main": "critical",
     "twin_differs": "critical",
+    "under_test": "critical",
+    "reload_refused": "warning",
     "channel_down": "warning",
     "standby_link_down": "warning",
     "twin_down": "warning",

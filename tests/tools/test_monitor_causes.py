@@ -9,7 +9,7 @@ from cbtc_ci_link.catalogues import load_language
 from cbtc_ci_link.health.alarms import AlarmName
 from cbtc_ci_link.language import speaking
 from cbtc_ci_link.monitor.advice import Kind
-from tests.support.monitored import FAULTS, FILES, MAIN, SAFE_ONLY, Site, on_a, texts
+from tests.support.monitored import BOTH, FAULTS, FILES, MAIN, SAFE_ONLY, STANDBY, UNDER_TEST, Site, on_a, texts
 from tests.support.stations import changed, pair
 
 
@@ -38,6 +38,31 @@ def test_a_mismatch_is_the_cause_of_all_that_follows_it(key, value):
 def test_a_link_that_is_still_starting_is_not_shown_as_healthy():
     site = Site(pair((2, 1), timeout_ms=3000)[:1], seconds=1)
     assert site.told() == ("bad", "The link to Y is not up yet")
+
+
+def test_nothing_is_green_under_test_and_the_band_names_the_test_before_any_fault():
+    site = Site()
+    site.put_under_test("XI")
+    site.say("XI", {})
+    page = site.watch(2).page()
+    assert site.told() == ("bad", UNDER_TEST)
+    assert texts("strong", page["verdict"]) == ["Under test: the data sent is not the interlocking's"]
+    assert "good" not in page["neighbours"] + page["diagram"].partition("<svg")[0]
+    assert "under test" in texts("text", page["diagram"])
+    assert "A test tool gives these values" in page["sent"]
+    site.kill("YI", "YII")
+    (band,) = texts("strong", site.watch(3).page()["verdict"])
+    assert band == "Under test: the data sent is not the interlocking's · Fault: the link is down"
+
+
+def test_a_standby_under_test_is_a_warning_not_to_switch_over():
+    site = Site()
+    site.put_under_test("XII")
+    site.watch(1)
+    for systems in (BOTH, STANDBY):
+        assert site.told(systems) == ("warn", UNDER_TEST)
+        assert texts("strong", site.page(systems)["verdict"]) == ["Standby under test"]
+        assert "Do not switch over" in site.page(systems)["causes"]
 
 
 def test_each_alarm_has_advice_of_its_own():
