@@ -14,7 +14,7 @@ from cbtc_ci_link.cli.errors import Failure, WrongCall
 from cbtc_ci_link.cli.layout import columns
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station, require_sheets
 from cbtc_ci_link.cli.status import running_systems
-from cbtc_ci_link.commissioning.points import Stopped, WrongInput
+from cbtc_ci_link.commissioning.points import GaveWay, Stopped, WrongInput
 from cbtc_ci_link.commissioning.points.dialogue import Dialogue
 from cbtc_ci_link.commissioning.points.far import Far
 from cbtc_ci_link.commissioning.points.guards import status_of
@@ -112,7 +112,7 @@ def _test(arguments: Namespace, file: StationFile, name: str, earlier_record: Pa
 
 def _sit(seat: Seat, far: Far | None, progress: Progress, path: Path, earlier_record: Path | None) -> int:
     """One sitting. However it ends, the safe side is sent first, and then the record is written."""
-    cut_off = True
+    cut_off, gave_way = True, False
     with _endings_caught() as endings:
         try:
             _greet(seat, progress, resumes=not far)
@@ -121,6 +121,9 @@ def _sit(seat: Seat, far: Far | None, progress: Progress, path: Path, earlier_re
             else:
                 Dialogue(seat, progress, Keyboard(sys.stdin.fileno() if sys.stdin else -1), _tell).run()
             cut_off = False
+        except GaveWay:
+            gave_way = True
+            raise
         except KeyboardInterrupt:
             raise Stopped(tr("the test was interrupted")) from None
         finally:
@@ -133,7 +136,7 @@ def _sit(seat: Seat, far: Far | None, progress: Progress, path: Path, earlier_re
             if not record.passed and has_contents(path):
                 progress.note_draft(path)
             with suppress(OSError):  # The terminal may be gone.
-                _sum_up(record, path, resumes=not far)
+                _sum_up(record, path, resumes=not far, gave_way=gave_way)
     return int(not record.passed)
 
 
@@ -205,12 +208,14 @@ def _greet(seat: Seat, progress: Progress, resumes: bool) -> None:
         )
 
 
-def _sum_up(record: Record, path: Path, resumes: bool) -> None:
+def _sum_up(record: Record, path: Path, resumes: bool, gave_way: bool) -> None:
     title, _, rows = record.differences
     for line in ("", *((title, *columns(rows)) if rows else ()), tally_text(record.tally), record.verdict):
         _tell(line)
     for line in record.cautions:
         _tell(line)
-    _tell(tr("The daemon sends the safe side again. The record is {path}.", path=path))
+    if not gave_way:
+        _tell(tr("The daemon sends the safe side again."))
+    _tell(tr("The record is {path}.", path=path))
     if resumes and not record.passed:
         _tell(tr("The same command goes on with the points that have not agreed."))

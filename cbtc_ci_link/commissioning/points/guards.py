@@ -57,7 +57,7 @@ def check_twin(run_dir: Path, status: Status) -> None:
 
 
 def check_station(station: SystemSettings, link: LinkSettings, status: Status) -> None:
-    if "provider_connected" not in status:
+    if "under_test" not in status:
         raise Stopped(tr("the daemon is of the older release {version}: start it again", version=status["version"]))
     if status["station"] != station.name:
         raise _other_file(tr("it is station {name}", name=quoted(status["station"])))

@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from cbtc_ci_link.clocks import boottime, monotonic_lag
-from cbtc_ci_link.commissioning.points import Stopped, guards
-from cbtc_ci_link.commissioning.points.plan import Values, flat, nested
+from cbtc_ci_link.commissioning.points import GaveWay, Stopped, guards
+from cbtc_ci_link.commissioning.points.plan import Values, nested, on_the_wire
 from cbtc_ci_link.daemon.run_dir import provider_socket
 from cbtc_ci_link.language import say, tr
 from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
@@ -36,6 +36,8 @@ IDLE_S = 60.0
 _TICK_S = 0.025
 _GREETING_S = 5.0
 _TWIN_LOOKS_S = 0.5
+_DISMISSAL_S = 0.2
+_LINK_MISSED_S = 1.0
 _Answer = TypeVar("_Answer")
 
 
@@ -51,8 +53,9 @@ class Seat:
         self.received: Values | None = None
         """None while the link is down: its safe side is no observation."""
         self._run_dir = run_dir
-        self._state: State | None = None
-        self._written_at, self._twin_seen_at = inf, self.now
+        self._state: tuple[State, object] | None = None
+        self._written_at = inf
+        self._twin_seen_at = self._link_seen_at = self.now
         self._safe_line = self._snapshot({})
         self.attend()
         self.send({})
@@ -140,7 +143,9 @@ class Seat:
         return tr("the neighbour does not hear us")
 
     def _snapshot(self, values: Values) -> bytes:
-        return json.dumps({"role": "main", "send": {self.link.name: nested(values)}}).encode() + b"\n"
+        """With `under_test` the daemon raises its alarm, and gives our place to the next client that connects."""
+        snapshot = {"role": "main", "under_test": True, "send": {self.link.name: nested(values)}}
+        return json.dumps(snapshot).encode() + b"\n"
 
     def _connect(self, path: Path) -> dict[str, State]:
         """Returns the safe sides that the daemon greets a provider with."""
@@ -165,15 +170,39 @@ class Seat:
         fell = any(line["neighbour"] == self.link.name and line["state"] != "up" for line in lines)
         if fell or update.valid_until is None or boottime() >= update.valid_until:
             self.received = self._state = None
-        elif update.receive is not self._state and update.receive != self._state:
-            self.received, self._state = flat(update.receive), update.receive
+        elif (update.receive, update.substituted) != self._state:
+            self._state = update.receive, update.substituted
+            self.received = on_the_wire(update.receive, update.substituted)
         return self.received is not None
 
     def _check(self, lines: list[dict[str, Any]]) -> None:
+        errors = [line["error"] for line in lines if "error" in line]
+        if errors:
+            raise self._ending_for(errors[0])
         if self._session.ended:
-            raise Stopped(tr("the daemon has stopped, or has given the provider's place to another"))
-        for line in lines:
-            if "error" in line:
-                raise Stopped(tr("the daemon refused the test's data: {why}", why=line["error"]))
-            if line["neighbour"] == self.link.name and "safe_side" in line:
-                raise Stopped(tr("the daemon has reloaded its station file, and this link has changed"))
+            raise Stopped(tr("the daemon has stopped"))
+        ours = [line for line in lines if line["neighbour"] == self.link.name]
+        if ours:
+            self._link_seen_at = boottime()
+        is_changed = any("safe_side" in line for line in ours)
+        if is_changed or (lines and self._link_is_gone()):
+            raise Stopped(tr("the daemon has reloaded its station file, and this link has changed"))
+
+    def _ending_for(self, error: str) -> Stopped:
+        """The daemon closes the connection right after an error only when it gives our place to another client."""
+        time.sleep(_DISMISSAL_S)
+        self._session.read()
+        if not self._session.ended:
+            return Stopped(tr("the daemon refused the test's data: {why}", why=error))
+        return GaveWay(
+            tr(
+                "the test has given way: the daemon has given the provider's place to another program, "
+                "which may be the interlocking"
+            )
+        )
+
+    def _link_is_gone(self) -> bool:
+        """A reload that removes or renames the neighbour only ends its lines, while those of the others go on."""
+        if boottime() - self._link_seen_at < _LINK_MISSED_S:
+            return False
+        return self.link.name not in guards.status_of(self._run_dir, self.station.system)["neighbours"]

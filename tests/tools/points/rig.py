@@ -9,7 +9,7 @@ from cbtc_ci_link.commissioning.points import Stopped
 from cbtc_ci_link.commissioning.points.dialogue import Dialogue
 from cbtc_ci_link.commissioning.points.far import Reading
 from cbtc_ci_link.commissioning.points.keyboard import Keyboard
-from cbtc_ci_link.commissioning.points.plan import SUBSTITUTED, Place, flat, nested
+from cbtc_ci_link.commissioning.points.plan import SUBSTITUTED, Place, flat, nested, on_the_wire
 from cbtc_ci_link.commissioning.points.progress import Progress, subject_of
 from cbtc_ci_link.commissioning.points.record import Record
 from cbtc_ci_link.commissioning.points.results import FarEnd, Run
@@ -93,7 +93,7 @@ class FakeFar:
 
     def load(self, station):
         self._inspector = Inspector(station.links[0], station.id)
-        view = flat(self._inspector.safe_side)
+        view = flat(self._inspector.safe_side.state)
         self._safe = self._last = Reading(FarEnd("Y", "I", "main", "9.9", True), view, -inf, 0, None, False)
 
     def read(self):
@@ -105,7 +105,7 @@ class FakeFar:
         if isinstance(content, Rejection):
             self._last = self._last._replace(refusals=self._last.refusals + 1)
         else:
-            self._last = self._last._replace(view=flat(content.state), sent_after=sent_at)
+            self._last = self._last._replace(view=on_the_wire(content.state, content.substituted), sent_after=sent_at)
         return self._last
 
 

@@ -8,9 +8,11 @@ import time
 import pytest
 
 from benchmarks.stations import FULL
+from cbtc_ci_link.commissioning.points import Stopped
+from cbtc_ci_link.commissioning.points.guards import check_station
 from tests.support.processes import COMMAND, cli, connect, eventually, free_ports, patched
 from tests.support.stations import changed, pair, write
-from tests.tools.points.rig import arguments
+from tests.tools.points.rig import arguments, ends
 
 SHUNT = {"shunt_signals": ["D1", "D2"]}
 IMPATIENT = patched("from cbtc_ci_link.commissioning.points import seat; seat.IDLE_S = 4")
@@ -96,6 +98,52 @@ def test_a_rehearsal_does_not_pass_for_the_site_and_no_run_leaves_an_earlier_rec
     assert [(directory / name).read_bytes() for name in names()[:-1]] == [rehearsal, edited]
 
 
+def test_it_raises_an_alarm_and_gives_way_to_the_interlocking(start, spawn, directory):
+    x, y = map(start, shunting())
+    y.status(), x.status()
+    process = at_proceed(spawn, x, y, directory / "record.json")
+    eventually(lambda: "under_test" in x.alarms())
+    x.provide({"shunt_signals": {"D1": {"aspect": "stop"}}})
+    eventually(lambda: aspect(y) == "stop")
+    assert process.wait(30) == 1
+    said = process.stdout.read()
+    assert "the test has given way" in said
+    assert "sends the safe side again" not in said
+    eventually(lambda: "under_test" not in x.alarms())
+
+
+def test_a_daemon_that_would_not_give_way_is_refused():
+    station = ends(SHUNT)[0]
+    status = {"version": "0.2.0", "station": "X", "provider_connected": False, "neighbours": {"Y": {}}}
+    with pytest.raises(Stopped, match=r"older release 0\.2\.0"):
+        check_station(station, station.links[0], status)
+
+
+def test_an_illegal_device_that_reads_as_the_safe_side_passes_no_point(start, spawn, directory):
+    """Only our file knows that a valid overlap needs G1 locked, so the neighbour can send one without it."""
+    (ours, theirs), record = pair(ports=free_ports(), send={}, receive={}), directory / "record.json"
+    signal = {"name": "S1", "unused": ["aspect", "approach_lock", "blocking", "lamp"]}
+    ours["neighbours"]["Y"]["receive"] = {"sections": ["G1"], "signals": [signal | {"overlap_sections": ["G1"]}]}
+    theirs["neighbours"]["X"]["send"] = {"sections": ["G1"], "signals": [signal]}
+    x, y = start(ours), start(theirs)
+    provider, valid = y.provide({}), {"signals": {"S1": {"overlap": "valid"}}}
+    x.status()
+    process = spawn(arguments(x, record))
+
+    def reads(*texts):
+        for text in texts:
+            assert any(text in line for line in process.stdout), text
+
+    print("g S1", file=process.stdin, flush=True)
+    reads("S1 overlap = valid", "Ask the other party")
+    provider.say(state=valid | {"sections": {"G1": {"overlap_lock": "locked"}}})
+    reads("S1 overlap = invalid", "Ask the other party")
+    provider.say(state=valid)
+    assert "illegal or default code" in process.stdout.readline()
+    process.communicate(timeout=30)
+    assert results(record)[-1] == "untested"
+
+
 def test_left_alone_it_sends_the_safe_side_and_counts_no_late_answer(start, spawn, directory):
     (x, y), record = map(start, shunting()), directory / "record.json"
     eventually(lambda: y.link()["state"] == x.link()["state"] == "up", 40)
@@ -154,13 +202,26 @@ def test_a_stopped_test_leaves_the_safe_side_and_never_takes_the_place_back(star
     assert "given the provider's place to another" in process.stdout.read()
 
 
-@pytest.mark.long
-def test_a_reload_that_changes_the_link_ends_the_test(start, spawn, directory):
+@pytest.mark.parametrize(
+    "change",
+    [
+        pytest.param(
+            lambda data: changed(data, "neighbours.Y.remote.I.B", f"127.0.0.8:{free_ports(1)[0]}"),
+            marks=pytest.mark.long,
+        ),
+        lambda data: data | {"neighbours": {"Z": data["neighbours"]["Y"]}},
+        pytest.param(
+            lambda data: changed(data, "neighbours.Y.send.shunt_signals", ["D2", "D1"]), marks=pytest.mark.long
+        ),
+    ],
+    ids=["address", "name", "order"],
+)
+def test_a_reload_that_changes_the_link_ends_the_test(start, spawn, directory, change):
     x, y = map(start, shunting())
     y.status(), x.status()
     process = at_proceed(spawn, x, y, directory / "record.json")
-    write(x.file, changed(x.data, "neighbours.Y.send.shunt_signals", ["D2", "D1"]))
-    x.process.send_signal(signal.SIGHUP)
+    write(x.file, change(x.data))
+    assert cli("reload", "--same-version", "--run-dir", x.run_dir).returncode == 0
     assert process.wait(30) == 1
     assert "reloaded" in process.stdout.read()
 
