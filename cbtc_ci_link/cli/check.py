@@ -7,16 +7,19 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from cbtc_ci_link.cli.errors import WrongCall
-from cbtc_ci_link.cli.sheets import agreed_links, open_sheet
+from cbtc_ci_link.cli.sheets import account_of, agreed_links, open_sheet
 from cbtc_ci_link.cli.stations import validated
 from cbtc_ci_link.commissioning.fingerprint import table_fingerprint
+from cbtc_ci_link.commissioning.table.account import link_account
+from cbtc_ci_link.commissioning.table.cells import Findings
 from cbtc_ci_link.commissioning.table.comparing import agrees_in_reverse, device_differences, parameter_differences
+from cbtc_ci_link.commissioning.table.links import Agreed
 from cbtc_ci_link.config.compare import End, disagreements
 from cbtc_ci_link.config.consistency import is_provider_kind
 from cbtc_ci_link.config.document import read_document
 from cbtc_ci_link.config.problems import FileError
 from cbtc_ci_link.config.resolve import system_settings
-from cbtc_ci_link.language import Text, listed, tr
+from cbtc_ci_link.language import listed, tr
 from cbtc_ci_link.messages.layout import Layout
 from cbtc_ci_link.providers.loading import HOSTED, locate
 from cbtc_ci_link.terms import field_term, kind_term, term
@@ -27,7 +30,8 @@ def main(arguments: Namespace) -> int:
     if not arguments.table and (arguments.neighbour or arguments.station or arguments.reverse):
         raise WrongCall(tr("--neighbour, --station and --reverse are about a sheet: add --table SHEET"))
     ends: dict[Path, End] = {}
-    errors, verdicts = [], []
+    errors: list[str] = []
+    verdicts: list[str] = []
     paths = list(filter(None, (arguments.file, arguments.other)))
     for path in paths:
         try:
@@ -55,7 +59,7 @@ def main(arguments: Namespace) -> int:
     return 0
 
 
-def _against_the_sheet(end: End | None, arguments: Namespace) -> list[Text]:
+def _against_the_sheet(end: End | None, arguments: Namespace) -> list[str]:
     """Raises `FileError` with each difference. If the file has errors there is no `end`, and the sheet is only read."""
     with open_sheet(arguments.table) as (contents, findings):
         if not end:
@@ -70,20 +74,23 @@ def _against_the_sheet(end: End | None, arguments: Namespace) -> list[Text]:
             findings.errors += differences
         if findings.errors:
             raise FileError(arguments.table, findings.errors, most_shown=len(findings.errors))
-    return [
-        tr(
-            "{sheet} agrees with the file for {neighbour}, in the parameters and in every row.",
-            sheet=arguments.table,
-            neighbour=agreed.neighbour,
+    for agreed in links:
+        findings.taken += link_account(agreed.neighbour, agreed.table, agreed.signed.block if agreed.signed else None)
+    return [*account_of(findings), *(_verdict(agreed, findings) for agreed in links)]
+
+
+def _verdict(agreed: Agreed, findings: Findings) -> str:
+    facts = {"sheet": findings.path, "neighbour": agreed.neighbour}
+    if findings.doubts:
+        return tr(
+            "{sheet} was not read whole, so check the places in the warnings by eye ({count}). "
+            "What was read does not differ from the file for {neighbour}.",
+            count=len(findings.doubts),
+            **facts,
         )
-        if agreed.signed
-        else tr(
-            "{sheet} agrees with the file for {neighbour}, in every row. It has no parameters.",
-            sheet=arguments.table,
-            neighbour=agreed.neighbour,
-        )
-        for agreed in links
-    ]
+    if agreed.signed:
+        return tr("{sheet} agrees with the file for {neighbour}, in the parameters and in every row.", **facts)
+    return tr("{sheet} agrees with the file for {neighbour}, in every row. It has no parameters.", **facts)
 
 
 def _read(path: Path) -> End:

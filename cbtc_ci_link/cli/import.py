@@ -1,11 +1,12 @@
 """`import`: a station file from a spreadsheet."""
 
+import sys
 from argparse import Namespace
 from collections.abc import Sequence
 
 from cbtc_ci_link.cli.errors import WrongCall
 from cbtc_ci_link.cli.output import deliver, spare
-from cbtc_ci_link.cli.sheets import agreed_links, open_sheet
+from cbtc_ci_link.cli.sheets import account_of, agreed_links, open_sheet
 from cbtc_ci_link.commissioning.table.directions import Viewpoint
 from cbtc_ci_link.commissioning.table.importing import from_list, from_workbook, onto_base
 from cbtc_ci_link.commissioning.table.reading import Signed
@@ -14,7 +15,7 @@ from cbtc_ci_link.config.document import parse_document
 from cbtc_ci_link.config.encoding import read_text
 from cbtc_ci_link.config.station import station_from
 from cbtc_ci_link.language import tr
-from cbtc_ci_link.text import choices, quoted
+from cbtc_ci_link.text import choices, printable, quoted
 
 
 def main(arguments: Namespace) -> int:
@@ -30,6 +31,8 @@ def main(arguments: Namespace) -> int:
             names = arguments.station or "", arguments.neighbour or ""
             text = from_list(contents.lines, Viewpoint(*names, (), arguments.reverse, one_name_will_do=True), findings)
     deliver(text, arguments.output)
+    for line in account_of(findings):
+        print(printable(line), file=sys.stderr)
     return 0
 
 

@@ -8,10 +8,14 @@ from pathlib import Path
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, require_sheets, warn
 from cbtc_ci_link.commissioning.table.cells import Findings
 from cbtc_ci_link.commissioning.table.formats import MAX_BYTES, grids_of, is_workbook
-from cbtc_ci_link.commissioning.table.links import Agreed, listed_link, signed_links
+from cbtc_ci_link.commissioning.table.links import Agreed, listed_link, listed_links, signed_links
 from cbtc_ci_link.commissioning.table.reading import Contents, contents_of
 from cbtc_ci_link.config.encoding import read_bytes
+from cbtc_ci_link.config.problems import Problem
 from cbtc_ci_link.config.station import StationFile
+from cbtc_ci_link.language import tr
+
+_MOST_WARNINGS = 100
 
 
 @contextmanager
@@ -24,11 +28,23 @@ def open_sheet(path: Path) -> Iterator[tuple[Contents, Findings]]:
         yield contents_of(grids_of(path, data), findings), findings
         findings.stop_at_errors()
     finally:
-        warn(path, findings.warnings)
+        warnings = list(dict.fromkeys(findings.warnings))
+        if len(warnings) > _MOST_WARNINGS:
+            more = tr("… and {count} more", count=len(warnings) - _MOST_WARNINGS)
+            warnings[_MOST_WARNINGS:] = [Problem(None, "", more)]
+        warn(path, warnings)
+
+
+def account_of(findings: Findings) -> list[str]:
+    """What was taken from where, and what was passed over."""
+    lines = [*findings.taken, *dict.fromkeys(findings.passed_over)]
+    return [tr("{sheet} was read as follows:", sheet=findings.path), *(f"  {line}" for line in lines)]
 
 
 def agreed_links(contents: Contents, file: StationFile, arguments: Namespace, findings: Findings) -> list[Agreed]:
     wanted = named_neighbours(file, arguments.neighbour)
     if contents.signed:
         return signed_links(contents, file, wanted, arguments.station, findings)
+    if not arguments.reverse and (links := listed_links(contents.lines, file, wanted, arguments.station, findings)):
+        return links
     return [listed_link(contents.lines, file, one_of(wanted), arguments.station, arguments.reverse, findings)]

@@ -6,8 +6,10 @@ from pathlib import Path
 
 from cbtc_ci_link.cli.errors import WrongCall
 from cbtc_ci_link.cli.output import deliver, spare, writing
-from cbtc_ci_link.cli.stations import named_neighbours, open_station, require_sheets
+from cbtc_ci_link.cli.stations import named_neighbours, open_station, require_sheets, warn
+from cbtc_ci_link.commissioning.table.formats import fits_the_limits
 from cbtc_ci_link.commissioning.table.text import as_csv, as_markdown
+from cbtc_ci_link.config.problems import Problem
 from cbtc_ci_link.config.resolve import system_settings
 from cbtc_ci_link.config.station import StationFile
 from cbtc_ci_link.language import tr
@@ -25,7 +27,11 @@ def main(arguments: Namespace) -> int:
         _workbook(file, names, output)
     else:
         station, render = system_settings(file, file.systems[0]), as_csv if form == "csv" else as_markdown
-        deliver(render(station, [link for link in station.links if link.name in names]), output)
+        text = render(station, [link for link in station.links if link.name in names])
+        deliver(text, output)
+        if form == "csv" and not fits_the_limits(text):
+            advice = tr("this table is too large for `import` to read back: write one for each --neighbour")
+            warn(output or arguments.file, [Problem(None, "", advice)])
     return 0
 
 

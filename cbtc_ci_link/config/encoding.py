@@ -40,10 +40,10 @@ def read_text(path: Path) -> str:
     return decode_text(path, read_bytes(path, MAX_BYTES))
 
 
-def decode_text(path: Path, data: bytes) -> str:
+def decode_text(path: Path, data: bytes, most: int = MAX_BYTES) -> str:
     """UTF-8, UTF-16, UTF-32 or GB18030, with any line ends. Raises `FileError`."""
-    if len(data) > MAX_BYTES:
-        raise FileError.single(path, tr("is larger than the limit of {size} MiB", size=MAX_BYTES // 2**20))
+    if len(data) > most:
+        raise FileError.single(path, tr("is larger than the limit of {size} MiB", size=most // 2**20))
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import zipfile
 from typing import NamedTuple
 
 import openpyxl
@@ -10,6 +11,7 @@ import xlwt
 
 from cbtc_ci_link.cli import main
 from cbtc_ci_link.language import ENGLISH, speak
+from tests.support.stations import pair
 
 HEADER = ["方向", "类型", "序号", "名称"]
 ROWS = [
@@ -56,6 +58,20 @@ class Desk:
         assert (result.status, result.out) == (2, ""), result.err
         return result.err
 
+    def doubted(self, sheet, file="x.yaml"):
+        """The warnings of a check that finds no difference, and yet must not say that every row agrees."""
+        result = self.ok("check", file, "--table", sheet)
+        assert "every row" not in result.out, result.out
+        assert "was not read whole" in result.out
+        return result.err
+
+    def agrees(self, sheet, file="x.yaml"):
+        """What a check prints that has nothing to warn of."""
+        result = self.ok("check", file, "--table", sheet)
+        assert result.err == "", result.err
+        assert "in every row" in result.out
+        return result.out
+
     def settings(self, file):
         return json.loads(self.ok("check", file, "--json").out)
 
@@ -75,6 +91,35 @@ class Desk:
         path = self.folder / f"t.{form if form in ('xlsx', 'xls') else 'csv'}"
         {"xlsx": _xlsx, "xls": _xls}.get(form, lambda *given: _csv(*given, form))(path, sheets, merges)
         return path.name
+
+
+def edited(path, change):
+    """Lets `change` do to the first sheet of an xlsx file what a person might."""
+    book = openpyxl.load_workbook(path, rich_text=True)
+    change(book.worksheets[0])
+    book.save(path)
+    return path
+
+
+def patched(path, *replacements):
+    """Replaces each pair of texts in the XML of an xlsx file, as another program might have written it."""
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    for old, new in replacements:
+        assert any(old in xml for xml in parts.values()), old
+        parts = {name: xml.replace(old, new) for name, xml in parts.items()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, xml in parts.items():
+            archive.writestr(name, xml)
+    return path
+
+
+def list_desk(folder, capsys, monkeypatch):
+    """With `x.yaml`, in which X has `DEVICES` with its neighbour Y, and `base.yaml`, in which it has none."""
+    desk = Desk(folder, capsys, monkeypatch)
+    desk.write("x.yaml", pair(**DEVICES)[0])
+    desk.write("base.yaml", pair(send={}, receive={})[0])
+    return desk
 
 
 def names(settings):

@@ -11,7 +11,7 @@ import pytest
 from openpyxl.styles import Font
 
 from tests.support.stations import changed, pair
-from tests.tools.sheets import DEVICES, HEADER, ROWS, Desk, names
+from tests.tools.sheets import DEVICES, HEADER, ROWS, list_desk, names
 
 FORMS = ["xlsx", "xls", "utf-8-sig", "gb18030"]
 X = pair(**DEVICES)[0]
@@ -19,10 +19,7 @@ X = pair(**DEVICES)[0]
 
 @pytest.fixture
 def desk(tmp_path, capsys, monkeypatch):
-    desk = Desk(tmp_path, capsys, monkeypatch)
-    desk.write("x.yaml", X)
-    desk.write("base.yaml", pair(send={}, receive={})[0])
-    return desk
+    return list_desk(tmp_path, capsys, monkeypatch)
 
 
 def with_cell(row, column, value):
@@ -195,8 +192,9 @@ def test_input_past_a_limit_is_refused(desk):
     with zipfile.ZipFile("packed.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed:
         packed.writestr("xl/sharedStrings.xml", bytes(32 * 2**20 + 1))
     assert "unpacks to more than the limit of 32 MiB" in desk.refused("import", "packed.xlsx")
-    assert "limit of 4 MiB" in desk.refused("import", desk.write("big.csv", "a" * (4 * 2**20 + 1)))
-    assert "limit of 200,000 cells" in desk.refused("import", desk.write("wide.csv", "," * 200_001))
+    assert "limit of 48 MiB" in desk.refused("import", desk.write("big.csv", "a" * (48 * 2**20 + 1)))
+    assert "limit of 1,000,000 cells" in desk.refused("import", desk.write("wide.csv", "a," * 1_000_001))
+    assert "limit of 2,097,152 lines" in desk.refused("import", desk.write("long.csv", "\n" * (2**21 + 1)))
     rows = [HEADER, *(["发送", "零散状态", n + 1, f"M{n}"] for n in range(256))]
     assert "C257: 256 devices, but a message holds at most 255" in desk.refused("import", desk.sheet("utf-8", rows))
 

@@ -6,12 +6,14 @@ import subprocess
 
 import openpyxl
 import pytest
+from openpyxl.styles import Font
 
 from cbtc_ci_link.commissioning.fingerprint import table_fingerprint
+from cbtc_ci_link.commissioning.table import formats
 from tests.support.shared import ROOT
 from tests.support.stations import changed, pair, settings_of
 from tests.support.tools import tool
-from tests.tools.sheets import Desk, names
+from tests.tools.sheets import Desk, edited, names
 
 NAMES = [
     "=1+1",
@@ -162,6 +164,146 @@ def test_the_csv_table_reads_back_as_a_list(desk):
     for language in ("en", "zh"):
         desk.ok("table", "x.yaml", "--output", "t.csv", "--lang", language)
         assert desk.imported("t.csv", "--base", desk.write("base.yaml", X)) == desk.settings("x.yaml")
+
+
+def cell_with(sheet, text):
+    return next(cell for row in sheet for cell in row if cell.value == text)
+
+
+@pytest.mark.parametrize(
+    "text", ["position = normal", OVERRIDE["reason"], "lamp, blocking", "up to 16 bytes", "no devices", "0x20260101"]
+)
+def test_nothing_counts_that_is_struck_out_in_the_signed_workbook(desk, text):
+    edited(workbook(desk, every_key()), lambda sheet: setattr(cell_with(sheet, text), "font", Font(strike=True)))
+    assert "is struck out: delete it" in desk.refused("import", "t.xlsx")
+    assert "is struck out: delete it" in desk.refused("check", "x.yaml", "--table", "t.xlsx")
+
+
+def test_a_hidden_override_does_not_count(desk):
+    edited(workbook(desk, every_key()), lambda sheet: setattr(sheet.column_dimensions["H"], "hidden", True))
+    assert "'Safe side override' is in a column that is hidden" in desk.refused("import", "t.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("changes", "says"),
+    [
+        ({"timeout_ms": None}, "this row has a value but no key"),
+        ({"receive: Y → X": "send: Y → X"}, "the word and the arrow in 'send: Y → X' give different directions"),
+        ({1: 2, 2: 1}, "the column 'Place in the message'"),
+    ],
+)
+def test_an_edit_that_leaves_the_workbook_at_odds_with_itself_is_refused(desk, changes, says):
+    workbook(desk, X)
+    edit(changes)
+    assert says in desk.refused("import", "t.xlsx")
+
+
+def test_a_change_to_the_sheet_of_codes_is_not_passed_over(desk):
+    workbook(desk, X)
+    edit({"failed": "green"})
+    assert "the built-in codes and safe sides apply all the same" in desk.doubted("t.xlsx")
+
+
+def test_signatures_in_the_workbook_are_harmless(desk):
+    def sign(sheet):
+        for label, text in (("单位", "某某电务段"), ("签字", "某某"), ("日期", "2026-12-01")):
+            sheet.cell(cell_with(sheet, label).row, 5).value = text
+
+    desk.agrees(edited(workbook(desk, X, "--lang", "zh"), sign))
+
+
+def with_neighbours(link, *names):
+    neighbours = {
+        name: link | {"id": 9 + at, "remote": {"I": {"A": f"127.0.0.1:{5001 + at}", "B": f"127.0.0.1:{6001 + at}"}}}
+        for at, name in enumerate(names)
+    }
+    return X | {"neighbours": neighbours}
+
+
+def without_devices(data):
+    return data | {"neighbours": {name: n | {"send": {}, "receive": {}} for name, n in data["neighbours"].items()}}
+
+
+@pytest.mark.parametrize("form", ["xlsx", "csv"])
+def test_a_link_that_the_station_file_lacks_is_not_passed_over(desk, form):
+    link = X["neighbours"]["Y"]
+    both = with_neighbours(link, "Y", "Z")
+    both["neighbours"]["Z"]["rssp"] = link["rssp"] | {"address": 9}
+    desk.ok("table", desk.write("both.yaml", both), "--output", f"t.{form}")
+    assert "has no such neighbour" in desk.doubted(f"t.{form}", desk.write("x.yaml", with_neighbours(link, "Y")))
+
+
+@pytest.mark.parametrize("language", ["en", "zh"])
+@pytest.mark.parametrize("form", ["xlsx", "csv"])
+def test_odd_names_of_devices_and_stations_come_back(desk, form, language):
+    odd = [*NAMES, "无", "—", "1、3", "3-Jan", "1/3/26", "#REF!", '="x"', 'a, "b', "合计", "注：", "46025", "第 1 页"]
+    devices = {"send": {"misc": odd}, "receive": {"switches": [OVERRIDE, {"name": "P2", "unused": ["blocking"]}]}}
+    data = with_neighbours(X["neighbours"]["Y"] | devices, "接收", "A → B", "到达场(上行): 1", "X站", " Ｙ")
+    desk.ok("table", desk.write("x.yaml", data), "--output", f"t.{form}", "--lang", language)
+    assert desk.agrees(f"t.{form}").count("in every row") == 5
+    assert desk.imported(f"t.{form}", "--base", "x.yaml") == desk.settings("x.yaml")
+    alone = desk.imported(f"t.{form}")
+    assert list(alone["neighbours"]) == list(data["neighbours"])
+    assert names(alone) == names(desk.settings("x.yaml"))
+
+
+@pytest.mark.parametrize(
+    ("form", "language"),
+    [("csv", "zh"), *(pytest.param(*each, marks=pytest.mark.long) for each in (("csv", "en"), ("xlsx", "zh")))],
+)
+def test_eight_full_links_come_back(desk, form, language):
+    counts = {"sections": 255, "switches": 124, "misc": 255, "shunt_signals": 255, "obstacles": 152}
+    full = {kind: [f"设备{number}" for number in range(count)] for kind, count in counts.items()}
+    data = with_neighbours(X["neighbours"]["Y"] | {"send": full, "receive": full}, *"ABCDEFGH")
+    desk.ok("table", desk.write("x.yaml", data), "--output", f"t.{form}", "--lang", language)
+    assert desk.ok("check", "x.yaml", "--table", f"t.{form}").out.count("in every row") == 8
+
+
+def test_table_warns_of_a_csv_table_that_is_too_large_to_read_back(desk, monkeypatch):
+    monkeypatch.setattr(formats, "MAX_BYTES", 1000)
+    assert "too large for `import`" in desk.ok("table", desk.write("x.yaml", X), "--output", "t.csv").err
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "says"),
+    [
+        ("normal (=钉固， 双方签认)", "reverse (=钉固， 双方签认)", "'P1' safe is {position: reverse}, but"),
+        (",8,B7-B0,", ",10,B7-B0,", "F2: the sheet has '10', but the message has '8' here"),
+        ("0x11 red", "0x11 green", "H2: the sheet has"),
+        ("lamp 点灭灯", "lamps", "E6: 'lamps' is unknown or repeated"),
+    ],
+)
+def test_each_column_of_the_csv_table_is_checked(desk, old, new, says):
+    desk.write("x.yaml", changed(X, "neighbours.Y.receive.switches", [OVERRIDE]))
+    desk.write("t.csv", desk.ok("table", "x.yaml", "--csv").out.replace(old, new))
+    assert says in desk.refused("check", "x.yaml", "--table", "t.csv")
+
+
+@pytest.mark.parametrize("form", ["xlsx", "csv"])
+def test_an_override_that_only_the_base_file_has_is_named(desk, form):
+    desk.ok("table", desk.write("x.yaml", X), "--output", f"t.{form}")
+    desk.write("base.yaml", changed(X, "neighbours.Y.receive.switches", [OVERRIDE]))
+    assert "keeps the base file's {position: normal}" in desk.ok("import", f"t.{form}", "--base", "base.yaml").err
+    assert "'P1' safe is absent, but" in desk.refused("check", "base.yaml", "--table", f"t.{form}")
+
+
+def test_the_other_end_takes_no_override_from_the_csv_table(desk):
+    desk.ok("table", desk.write("x.yaml", changed(X, "neighbours.Y.receive.switches", [OVERRIDE])), "--output", "t.csv")
+    desk.agrees("t.csv", desk.write("y.yaml", Y))
+    assert desk.imported("t.csv", "--base", desk.write("base.yaml", without_devices(Y))) == desk.settings("y.yaml")
+
+
+@pytest.mark.parametrize("name", ["table-en.xlsx", "table-zh.xlsx", "table-en.csv", "table-zh.csv"])
+def test_a_table_of_release_0_2_0_opens_with_its_fingerprints(desk, name):
+    folder = ROOT / "tests/released/sheets"
+    assert desk.ok("check", folder / "station.yaml", "--table", folder / name).out.count("in every row") == 2
+    base = ["--base", folder / "station.yaml"] if name.endswith("csv") else []
+    desk.ok("import", folder / name, *base, "--output", "again.yaml")
+    assert re.findall(r"fingerprint is (\S+)", desk.ok("check", "again.yaml").out) == [
+        "3337-0882-6637",
+        "2167-6413-2810",
+    ]
+    assert names(desk.imported(folder / name)) == names(desk.settings(folder / "station.yaml"))
 
 
 def test_a_failed_save_leaves_the_old_workbook(desk, monkeypatch):

@@ -11,11 +11,17 @@ from openpyxl import Workbook
 
 from cbtc_ci_link import __version__
 from cbtc_ci_link.commissioning.fingerprint import table_fingerprint
-from cbtc_ci_link.commissioning.table.listing import NO_DEVICES, needs_exact
 from cbtc_ci_link.commissioning.table.parameters import FINGERPRINT, HEADER, NAME, PARAMETERS, Scope, shown, value_at
-from cbtc_ci_link.commissioning.table.reading import CODES_SHEET
-from cbtc_ci_link.commissioning.table.text import COUNT_BYTE, codes_text, direction_text, place_of, reading_note
-from cbtc_ci_link.commissioning.table.vocabulary import DETAILS, NEEDED, Column
+from cbtc_ci_link.commissioning.table.text import (
+    CODES_SHEET,
+    COUNT_BYTE,
+    codes_sheet,
+    direction_text,
+    kind_text,
+    place_text,
+    reading_note,
+)
+from cbtc_ci_link.commissioning.table.vocabulary import DETAILS, NEEDED, NO_DEVICES, Column, is_altered, name_doubt
 from cbtc_ci_link.commissioning.workbook import Sheet, Value, new_workbook
 from cbtc_ci_link.config.devices import DeviceEntry, Opaque
 from cbtc_ci_link.config.draft import DIRECTIONS
@@ -26,8 +32,7 @@ from cbtc_ci_link.language import listed, tr
 from cbtc_ci_link.link.settings import LinkSettings
 from cbtc_ci_link.messages.profiles import PROFILES
 from cbtc_ci_link.messages.tables import MessageType
-from cbtc_ci_link.terms import field_term, kind_term, term
-from cbtc_ci_link.text import hex16
+from cbtc_ci_link.terms import field_term, term
 
 _WIDTHS = (21, 20, 7, 14, 26, 10, 10, 15, 16)
 _EXACT_WIDTH = 9
@@ -83,7 +88,7 @@ def _device_rows(file: StationFile, name: str) -> Iterator[list[Value]]:
     for direction in DIRECTIONS:
         for message in PROFILES[neighbour.profile].types:
             given = getattr(getattr(neighbour, direction), message.kind)
-            start = [direction_text(direction, file.station.name, name), _kind(message)]
+            start = [direction_text(direction, file.station.name, name), kind_text(message)]
             if isinstance(given, Opaque):
                 place = tr("up to {count} bytes", count=given.max_bytes)
                 yield [*start, None, None, place, *[None] * 5]
@@ -93,58 +98,23 @@ def _device_rows(file: StationFile, name: str) -> Iterator[list[Value]]:
                 yield from ([*start, *_device(message, index, entry)] for index, entry in enumerate(given or ()))
 
 
-def _kind(message: MessageType) -> str:
-    return f"{hex16(message.code)} {kind_term(message)}"
-
-
 def _device(message: MessageType, index: int, entry: DeviceEntry) -> list[Value]:
     fields = {field.name: field_term(field) for field in message.fields}
     texts = [
-        _place(index * message.bits, message.bits, COUNT_BYTE + 1),
+        place_text(index * message.bits, message.bits, COUNT_BYTE + 1),
         listed(fields[name] for name in entry.unused),
         "\n".join(entry.overlap_sections),
         "\n".join(f"{fields[name]} = {term('value', value)}" for name, value in entry.safe.items()),
         entry.reason,
-        "√" * needs_exact(entry.name),
+        "√" * bool(is_altered(entry.name) or name_doubt(entry.name)),
     ]
     return [index + 1, entry.name, *(text or None for text in texts)]
 
 
-def _place(offset: int, width: int, first_byte: int) -> str:
-    byte, bits = place_of(offset, width, first_byte)
-    if width > 8:
-        return tr("bytes {first} to {last}", first=byte, last=byte + width // 8 - 1)
-    return tr("byte {byte}, {bits}", byte=byte, bits=bits)
-
-
 def _codes_sheet(book: Workbook, links: Sequence[LinkSettings]) -> None:
+    used = {block.type for link in links for layout in (link.send, link.receive) for block in layout.blocks}
+    note, header, rows = codes_sheet(used)
     sheet = Sheet(book, tr(CODES_SHEET), (15, 24, 17, 17, 52, 14), landscape=True)
     sheet.title(tr(CODES_SHEET))
-    sheet.note(
-        tr(
-            "Each field's place is within its device, whose bytes count from 1. "
-            "In a device that is smaller than a byte, B0 is the lowest of the device's own bits."
-        )
-    )
-    used = {block.type for link in links for layout in (link.send, link.receive) for block in layout.blocks}
-    rows = (
-        [
-            profile.name,
-            _kind(message),
-            field_term(field),
-            _place(field.shift, field.width, 1),
-            codes_text(field),
-            term("value", field.safe),
-        ]
-        for profile in PROFILES.values()
-        for message in profile.types
-        for field in (message.fields if message in used else ())
-    )
-    header = [
-        tr("Interface standard"),
-        tr(Column.KIND.value),
-        tr("Field of the device"),
-        tr("Place in the device"),
-        tr(CODES_SHEET),
-    ]
-    sheet.table([*header, tr("Built-in safe side")], rows, long=True)
+    sheet.note(note)
+    sheet.table(header, rows, long=True)

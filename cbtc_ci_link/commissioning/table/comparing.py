@@ -10,6 +10,7 @@ from cbtc_ci_link.commissioning.table.links import Agreed
 from cbtc_ci_link.commissioning.table.making import spelling
 from cbtc_ci_link.commissioning.table.ordering import Entry, Message
 from cbtc_ci_link.commissioning.table.parameters import PARAMETERS, Scope, shown, value_at
+from cbtc_ci_link.commissioning.table.text import reason_in_one_line
 from cbtc_ci_link.commissioning.table.vocabulary import Column, tidy
 from cbtc_ci_link.config.compare import End
 from cbtc_ci_link.config.devices import DeviceEntry, Opaque
@@ -19,6 +20,7 @@ from cbtc_ci_link.config.validation import Keys
 from cbtc_ci_link.config.writing import file_data
 from cbtc_ci_link.language import listed, tr
 from cbtc_ci_link.messages.profiles import PROFILES
+from cbtc_ci_link.messages.tables import MessageType
 from cbtc_ci_link.terms import kind_term, term
 from cbtc_ci_link.text import quoted
 
@@ -61,9 +63,8 @@ def device_differences(end: End, agreed: Agreed) -> Iterator[Problem]:
             given, message = getattr(getattr(neighbour, direction), kind), messages.get(kind)
             if message or (given is not None and (agreed.signed or not isinstance(given, Opaque))):
                 keys = "neighbours", agreed.neighbour, direction, kind
-                yield from _Kind(end, keys, f"{term('direction', direction)} {kind_term(message_type)}").compare(
-                    message, given
-                )
+                label = f"{term('direction', direction)} {kind_term(message_type)}"
+                yield from _Kind(end, keys, message_type, label).compare(message, given)
 
 
 def agrees_in_reverse(end: End, agreed: Agreed) -> bool:
@@ -76,6 +77,7 @@ class _Kind(NamedTuple):
 
     end: End
     keys: Keys
+    type: MessageType
     label: str
 
     def compare(self, message: Message | None, given: Opaque | Sequence[DeviceEntry] | None) -> Iterator[Problem]:
@@ -100,11 +102,19 @@ class _Kind(NamedTuple):
                 yield _differs(entry and entry.cells[Column.NAME], f"{label} {this}", self.end.says(keys, that))
 
     def _details(self, entry: Entry, device: DeviceEntry, keys: Keys) -> Iterator[Problem]:
-        for key, value in entry.details.items():
-            this, that = _detail_text(value), _detail_text(getattr(device, key))
+        in_file = _as_in_our_csv(self.type, device) if Column.CODES in entry.cells else device
+        for key, (value, cell) in entry.details.items():
+            this, that = _detail_text(value), _detail_text(getattr(in_file, key))
             if tidy(this) != tidy(that):
-                cell, sheet = entry.cells[Column[key.upper()]], f"{quoted(entry.name)} {key} {_is(this)}"
-                yield _differs(cell, sheet, self.end.says((*keys, key), _is(that)))
+                yield _differs(cell, f"{quoted(entry.name)} {key} {_is(this)}", self.end.says((*keys, key), _is(that)))
+
+
+def _as_in_our_csv(message: MessageType, device: DeviceEntry) -> DeviceEntry:
+    """It shows a reason only beside an override, and an override without a reason only as a safe side that differs."""
+    built_in = {field.name: field.safe for field in message.fields}
+    safe = {name: value for name, value in device.safe.items() if device.reason or value != built_in[name]}
+    reason = reason_in_one_line(device.reason) if safe and device.reason else None
+    return device.model_copy(update={"safe": safe, "reason": reason})
 
 
 def _detail_text(value: Any) -> str:

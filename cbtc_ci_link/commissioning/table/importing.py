@@ -1,17 +1,20 @@
 """Station files from a spreadsheet."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cbtc_ci_link.commissioning.table.cells import Findings
+from cbtc_ci_link.commissioning.table.account import link_account
+from cbtc_ci_link.commissioning.table.cells import Findings, spans
 from cbtc_ci_link.commissioning.table.comparing import parameter_differences
 from cbtc_ci_link.commissioning.table.directions import Viewpoint
-from cbtc_ci_link.commissioning.table.links import Agreed
+from cbtc_ci_link.commissioning.table.fields import are_the_fields_of
+from cbtc_ci_link.commissioning.table.links import Agreed, lines_by_link
 from cbtc_ci_link.commissioning.table.listing import Line
 from cbtc_ci_link.commissioning.table.making import Places, as_keys, direction_from, places_in, validated
-from cbtc_ci_link.commissioning.table.ordering import arranged, parties_in
+from cbtc_ci_link.commissioning.table.ordering import Message, arranged, directions_of
 from cbtc_ci_link.commissioning.table.parameters import NAME
 from cbtc_ci_link.commissioning.table.reading import Signed
+from cbtc_ci_link.commissioning.table.vocabulary import Column
 from cbtc_ci_link.config.compare import End
 from cbtc_ci_link.config.document import key_path
 from cbtc_ci_link.config.draft import DIRECTIONS, items, part
@@ -19,8 +22,9 @@ from cbtc_ci_link.config.editing import with_directions
 from cbtc_ci_link.config.writing import Bare, as_yaml, file_data, in_one_line
 from cbtc_ci_link.language import tr
 from cbtc_ci_link.messages.profiles import CTCS2, PROFILES
+from cbtc_ci_link.messages.tables import Profile
 from cbtc_ci_link.terms import term
-from cbtc_ci_link.text import quoted
+from cbtc_ci_link.text import hex16, hex32, quoted
 
 
 def from_workbook(links: Sequence[Signed], findings: Findings) -> str:
@@ -38,6 +42,7 @@ def from_workbook(links: Sequence[Signed], findings: Findings) -> str:
             )
             findings.error(cell, text)
         whole["neighbours"] |= data["neighbours"]
+        findings.taken += link_account(link.neighbour, link.table, link.block)
     made = as_yaml(whole, [_origin(findings)])
     alone = Findings(findings.path, findings.errors)  # Each link has given its warnings.
     validated(made, {}, alone)
@@ -47,39 +52,73 @@ def from_workbook(links: Sequence[Signed], findings: Findings) -> str:
 
 def from_list(lines: Sequence[Line], viewpoint: Viewpoint, findings: Findings) -> str:
     """A file for a test bench, since a plain list has only devices. Raises `FileError`."""
-    kinds = {line.kind for line in lines}
-    profile = next((profile for profile in PROFILES.values() if kinds <= profile.kinds.keys()), CTCS2)
-    table = arranged(lines, profile, viewpoint, findings)
-    findings.stop_at_errors()
-    given = {name.casefold() for name in (viewpoint.station, viewpoint.neighbour)}
-    other = next((party for party in parties_in(lines) if party.casefold() not in given), "")
-    station, neighbour = viewpoint.station or other or "STATION", viewpoint.neighbour or other or "NEIGHBOUR"
-    link = {
-        **_made_up(2),
-        "profile": profile.name,
-        "data_version": Bare("0x00000001"),
-        "local": {"I": {"A": "127.0.0.1:24011", "B": "127.0.0.1:24012"}},
-        "remote": {"I": {"A": "127.0.0.1:24021", "B": "127.0.0.1:24022"}},
-        **{key: direction_from(table.get(key, {}), {}, findings) for key in DIRECTIONS},
-    }
+    neighbours: dict[str, Any] = {}
+    places: Places = {}
+    for number, (its_viewpoint, its_lines) in enumerate(_links_in(lines, viewpoint, findings)):
+        profile, directions = _profile_for(its_lines), directions_of(its_lines, its_viewpoint)
+        table = arranged(its_lines, profile, directions, findings)
+        findings.stop_at_errors()
+        station = its_viewpoint.station or directions.ends()[0] or "STATION"
+        neighbour = its_viewpoint.neighbour or directions.ends()[1] or "NEIGHBOUR"
+        neighbours[neighbour] = {
+            **_made_up(2, number),
+            "profile": profile.name,
+            "data_version": Bare("0x00000001"),
+            "local": _made_up_side(24011 + 20 * number),
+            "remote": _made_up_side(24021 + 20 * number),
+            **{key: direction_from(table.get(key, {}), {}, findings) for key in DIRECTIONS},
+        }
+        places |= places_in(neighbour, table)
+        findings.taken += link_account(neighbour, table)
     note = tr(
         "Only the devices come from the sheet. The profile, ids, constants, version and addresses are made up: "
         "put in the project's, or import with --base."
     )
-    data = {"version": 1, "station": {"name": station, **_made_up(1)}, "neighbours": {neighbour: link}}
-    validated(text := as_yaml(data, [_origin(findings), note]), places_in(neighbour, table), findings)
+    data = {"version": 1, "station": {"name": station, **_made_up(1)}, "neighbours": neighbours}
+    validated(text := as_yaml(data, [_origin(findings), note]), places, findings)
     findings.stop_at_errors()
     findings.warn("", note)
     return text
+
+
+def _links_in(
+    lines: Sequence[Line], viewpoint: Viewpoint, findings: Findings
+) -> list[tuple[Viewpoint, Sequence[Line]]]:
+    """Our own CSV table may have several. Any other list has one."""
+    links = lines_by_link(lines)
+    chosen = [ends for ends in links if viewpoint.station in ("", ends[0]) and viewpoint.neighbour in ("", ends[1])]
+    if viewpoint.reverse or not chosen:
+        return [(viewpoint, lines)]
+    if others := [line.direction for ends, own in links.items() if ends not in chosen for line in own]:
+        findings.passed_over.append(tr("not read: rows about other neighbours, {cells}", cells=spans(others)))
+    return [(Viewpoint(*ends), links[ends]) for ends in chosen]
+
+
+def _profile_for(lines: Sequence[Line]) -> Profile:
+    """The first that has these kinds, and in our own CSV table these fields."""
+    fields: dict[str, set[str]] = {line.kind: set() for line in lines}
+    for line in (line for line in lines if Column.CODES in line.cells and line.number is not None):
+        fields[line.kind].add(line.cells[Column.FIELD].text)
+    with_kinds = [profile for profile in PROFILES.values() if fields.keys() <= profile.kinds.keys()]
+    for profile in with_kinds:
+        if all(are_the_fields_of(profile.kinds[kind], names) for kind, names in fields.items() if names):
+            return profile
+    return with_kinds[0] if with_kinds else CTCS2
 
 
 def _origin(findings: Findings) -> str:
     return tr("Made from {sheet} by `cbtc-ci-link import`.", sheet=findings.path.name)
 
 
-def _made_up(digit: int) -> dict[str, Any]:
-    sid, dataver = ([Bare(f"0x{digit}{kind}{lane}00000") for lane in (1, 2)] for kind in "AD")
-    return {"id": Bare(f"0x0000000{digit}"), "rssp": {"address": Bare(f"0x000{digit}"), "sid": sid, "dataver": dataver}}
+def _made_up(digit: int, number: int = 0) -> dict[str, Any]:
+    """`number` tells several neighbours apart."""
+    sid, dataver = ([Bare(f"0x{digit}{kind}{lane}{number:05X}") for lane in (1, 2)] for kind in "AD")
+    rssp = {"address": Bare(hex16(digit + number)), "sid": sid, "dataver": dataver}
+    return {"id": Bare(hex32(digit + number)), "rssp": rssp}
+
+
+def _made_up_side(port: int) -> dict[str, Any]:
+    return {"I": {"A": f"127.0.0.1:{port}", "B": f"127.0.0.1:{port + 1}"}}
 
 
 def onto_base(base: End, text: str, links: Sequence[Agreed], findings: Findings) -> str:
@@ -89,6 +128,7 @@ def onto_base(base: End, text: str, links: Sequence[Agreed], findings: Findings)
     for agreed in links:
         findings.warnings += parameter_differences(base, agreed)
         places |= places_in(agreed.neighbour, agreed.table)
+        findings.taken += link_account(agreed.neighbour, agreed.table)
         for direction in DIRECTIONS:
             old = part(base.document.data, "neighbours", agreed.neighbour, direction)
             if direction not in agreed.table:
@@ -105,12 +145,23 @@ def onto_base(base: End, text: str, links: Sequence[Agreed], findings: Findings)
             if not agreed.signed:  # Opaque data is no device, so a list of devices need not have it.
                 new |= {kind: given for kind, given in old.items() if isinstance(given, dict) and kind not in new}
             _warn_of_losses(("neighbours", agreed.neighbour, direction), old, new, findings)
+            _warn_of_kept_overrides(agreed.table[direction], new, findings)
             changes[agreed.neighbour, direction] = new
     findings.stop_at_errors()
     text = with_directions(base.document.path, text, changes)
     validated(text, places, findings)
     findings.stop_at_errors()
     return text
+
+
+def _warn_of_kept_overrides(messages: Mapping[str, Message], new: dict[str, Any], findings: Findings) -> None:
+    """The sheet has a place for an override and leaves it empty, so its signers expect none."""
+    for kind, message in messages.items():
+        for entry, made in zip(message.entries, map(as_keys, items(new.get(kind))), strict=True):
+            if "safe" in entry.details and not entry.details["safe"].value and made.get("safe"):
+                facts = {"name": quoted(entry.name), "safe": in_one_line(made["safe"])}
+                text = tr("the sheet gives {name} no override, but it keeps the base file's {safe}", **facts)
+                findings.warn(entry.details["safe"].cell, text)
 
 
 def _warn_of_losses(keys: tuple[str, ...], old: dict[str, Any], new: dict[str, Any], findings: Findings) -> None:

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cbtc_ci_link.commissioning.table.cells import Findings
-from cbtc_ci_link.commissioning.table.directions import OPPOSITE, Viewpoint
+from cbtc_ci_link.commissioning.table.cells import Cell, Findings, spans
+from cbtc_ci_link.commissioning.table.directions import OPPOSITE, Viewpoint, our_ends
 from cbtc_ci_link.commissioning.table.listing import Line
 from cbtc_ci_link.commissioning.table.making import OWN_DETAILS
-from cbtc_ci_link.commissioning.table.ordering import Entry, Table, arranged, which_party_text
+from cbtc_ci_link.commissioning.table.ordering import Entry, Table, arranged, directions_of, which_party_text
 from cbtc_ci_link.commissioning.table.parameters import NAME
 from cbtc_ci_link.commissioning.table.reading import Contents, Signed
+from cbtc_ci_link.commissioning.table.vocabulary import Column
 from cbtc_ci_link.config.compare import neighbour_for
 from cbtc_ci_link.config.draft import DIRECTIONS
 from cbtc_ci_link.config.station import StationFile
@@ -44,12 +45,15 @@ def signed_links(
         if not any(likeness[reverse]):
             if len(contents.signed) == 1:
                 findings.error(signed.block[NAME.key][0], which_party_text([maker.name, signed.neighbour]))
+            _pass_over(signed.block[NAME.key], False, findings)
             continue
         name = neighbour_for(file, *ends[not reverse], sole=len(contents.signed) == 1)
         if name and name in wanted:
             if name in found:
                 findings.error(signed.block[NAME.key][1], tr("another sheet is about the same link: keep one"))
             found[name] = Agreed(name, _from_the_other_end(signed.table) if reverse else signed.table, signed, reverse)
+        else:
+            _pass_over(signed.block[NAME.key][::-1], name is None, findings)
     if not found and not findings.errors:
         facts = {"station": quoted(file.station.name), "neighbour": quoted(", ".join(wanted))}
         findings.error("", tr("has no link between {station} and {neighbour}", **facts))
@@ -59,13 +63,33 @@ def signed_links(
 
 
 def _from_the_other_end(table: Table) -> Table:
+    return {OPPOSITE[direction]: messages for direction, messages in _without_own_details(table).items()}
+
+
+def _without_own_details(table: Table) -> Table:
     def shared(entry: Entry) -> Entry:
         return entry._replace(details={key: value for key, value in entry.details.items() if key not in OWN_DETAILS})
 
     return {
-        OPPOSITE[direction]: {kind: m._replace(entries=list(map(shared, m.entries))) for kind, m in messages.items()}
+        direction: {kind: m._replace(entries=list(map(shared, m.entries))) for kind, m in messages.items()}
         for direction, messages in table.items()
     }
+
+
+def lines_by_link(lines: Sequence[Line]) -> dict[tuple[str, str], list[Line]]:
+    """By the names of the writer and its neighbour, if this is our own CSV table. Else empty."""
+    readings = {text: our_ends(text) for text in {line.direction.text for line in lines}}
+    if not all(readings.values()):
+        return {}
+    # A name may hold an arrow itself, but every row has the same writer.
+    writers = set.intersection(*({writer for writer, _ in pairs} for pairs in readings.values()))
+    if not writers:
+        return {}
+    writer = min(writers, key=len)
+    links: dict[tuple[str, str], list[Line]] = {}
+    for line in lines:
+        links.setdefault((writer, dict(readings[line.direction.text])[writer]), []).append(line)
+    return links
 
 
 def listed_link(
@@ -74,9 +98,36 @@ def listed_link(
     """That of a plain list, in which this station may have another name. Raises `FileError`."""
     others = [name for name in file.neighbours if name != neighbour]
     viewpoint = Viewpoint(station or file.station.name, neighbour, others, reverse, one_name_will_do=bool(station))
-    table = arranged(lines, PROFILES[file.neighbours[neighbour].profile], viewpoint, findings)
+    directions = directions_of(lines, viewpoint)
+    table = arranged(lines, PROFILES[file.neighbours[neighbour].profile], directions, findings)
     if not table and not findings.errors:
         facts = {"station": quoted(file.station.name), "neighbour": quoted(neighbour)}
         findings.error("", tr("has no link between {station} and {neighbour}", **facts))
     findings.stop_at_errors()
-    return Agreed(neighbour, table)
+    ours = {line.direction.text for line in lines if Column.CODES in line.cells}
+    is_theirs = any(directions.was_written_here(text) is False for text in ours)
+    return Agreed(neighbour, _without_own_details(table) if is_theirs else table, from_the_other_end=is_theirs)
+
+
+def listed_links(
+    lines: Sequence[Line], file: StationFile, wanted: Sequence[str], station: str | None, findings: Findings
+) -> list[Agreed]:
+    """Those of our own CSV table, made at either end. Empty if it is none, or has other names than the file."""
+    us, found, elsewhere = station or file.station.name, {}, []
+    for (writer, far_end), own in lines_by_link(lines).items():
+        neighbour = far_end if writer == us else writer if far_end == us else None
+        if neighbour and neighbour in wanted:
+            found[neighbour] = own
+        else:
+            elsewhere.append((writer == us and far_end not in file.neighbours, own))
+    for is_missing, own in elsewhere if found else ():
+        _pass_over([line.direction for line in own], is_missing, findings)
+    return [listed_link(own, file, neighbour, station, False, findings) for neighbour, own in found.items()]
+
+
+def _pass_over(cells: Sequence[Cell], is_missing: bool, findings: Findings) -> None:
+    """A link that is not asked for. It `is_missing` if it is this station's, but the station file lacks it."""
+    if is_missing:
+        findings.doubt(cells[0], tr("the station file has no such neighbour, so this link is not read"))
+    else:
+        findings.passed_over.append(tr("not read: rows about other neighbours, {cells}", cells=spans(cells)))

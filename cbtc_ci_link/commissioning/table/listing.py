@@ -1,35 +1,45 @@
-"""Finds the tables of devices in a sheet, and reads each row. What it cannot be sure of, it reports."""
+"""Finds the tables of devices in a sheet, and reads each row.
+
+Every row is a header, a device's row, or else goes to `gaps`. Each cell of a device's row is read, or else goes to
+`columns`. So no cell is passed over without a word.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
-from cbtc_ci_link.commissioning.table.cells import Cell, Findings, Grid, Row, Stored
-from cbtc_ci_link.commissioning.table.directions import Way, way_of
+from cbtc_ci_link.commissioning.table.cells import VALUELESS, Cell, Findings, Row, Stored, spans
+from cbtc_ci_link.commissioning.table.columns import Others, account_for_column, check_other_names
+from cbtc_ci_link.commissioning.table.directions import has_a_verb, may_tell_a_direction
+from cbtc_ci_link.commissioning.table.gaps import Gap, Gaps, doubt_changes, has_an_open_quote, is_label, is_note
 from cbtc_ci_link.commissioning.table.vocabulary import (
+    FIELD_COLUMNS,
     NEEDED,
+    NO_DEVICES,
+    OUR_CSV_HEADINGS,
     Column,
     column_named,
     in_any_language,
+    is_word,
     kind_named,
+    name_doubt,
     squeezed,
     tidy,
     tidy_name,
     was_a_date,
     was_converted,
 )
-from cbtc_ci_link.config.typos import looks_like_several
-from cbtc_ci_link.language import listed, mark, tr
+from cbtc_ci_link.language import listed, tr
 from cbtc_ci_link.messages.profiles import PROFILES
 from cbtc_ci_link.terms import kind_term
 from cbtc_ci_link.text import choices, quoted
 
-NO_DEVICES = mark("no devices")
-
 _MESSAGES = [message for profile in PROFILES.values() for message in profile.types]
 _OPAQUE = {message.kind for message in _MESSAGES if message.opaque}
 _INDEX = re.compile(r"([0-9]{1,6})(?:\.0*)?")
-_SIZE = re.compile(r"(?<![0-9.第~-])(?<!第 )([0-9]{1,6}) ?(?:bytes?|字节)", re.IGNORECASE)
+_SIZE = re.compile(r"(?<![0-9.第~-])(?<!第 )([0-9]{1,6}) ?个?(?:bytes?|字节)", re.IGNORECASE)
+_MOST_TITLES = 20
 _DAYS_OF_OUR_TIME = range(36526, 54789)
 """How a spreadsheet counts the days from 2000 to 2049."""
 
@@ -37,50 +47,65 @@ _DAYS_OF_OUR_TIME = range(36526, 54789)
 class Line(NamedTuple):
     """A row that says something. Without an index it is about a whole message: opaque data, or one with no device."""
 
-    ways: Sequence[tuple[Way, Cell | str]]
-    """All that tells its direction: its own cell, or else the title above it and the sheet's name."""
+    direction: Cell
+    """What gives it: the row's own cell, or else the title above it, or else the sheet's name."""
+    context: Sequence[Cell]
+    """Whatever else may speak of its direction, and must not contradict that."""
     kind: str
     cells: Mapping[Column, Cell]
+    others: Others
     number: int | None = None
     """Its index, as written."""
     name: str = ""
     max_bytes: int | None = None
 
 
-def lines_of(grid: Grid, findings: Findings) -> list[Line] | None:
-    """None if the sheet has no table of devices."""
-    headers = [(at, found) for at, row in enumerate(grid.rows) if len((found := _headings(row)).keys() & NEEDED) >= 3]
-    starts = [at for at, _ in headers]
-    lines: list[Line] = []
-    table = None
-    for (at, headings), end in zip(headers, [*starts[1:], len(grid.rows)], strict=False):
-        if end == at + 1 and end in starts:  # The upper row of a header that has two.
-            continue
-        columns = _columns(grid.rows[at], headings, findings)
-        # A header that is repeated for a new page starts no new table.
-        table = table if table and table.columns == columns else _Table(grid, columns, findings)
-        table.take_title(grid.rows[max(0, at - 3) : at])
-        body = grid.rows[at + 1 : end]
-        if body and end in starts and len(body[-1].cells) == 1:  # The next table's title.
-            body.pop()
-        lines += filter(None, map(table.line, body if columns else ()))
-    return lines if headers else None
+class _Header(NamedTuple):
+    columns: dict[Column, int]
+    """Empty if they are not clear."""
+    headings: dict[int, Cell]
+
+
+def no_table_text() -> str:
+    return tr("no row has the headings {headings}", headings=listed(map(_heading, NEEDED)))
+
+
+def _heading(column: Column) -> str:
+    return " / ".join(in_any_language(column.value))
+
+
+def lines_of(sheet: str, rows: Sequence[Row], findings: Findings) -> list[Line] | None:
+    """None if the sheet has no table of devices, and then nothing in it is accounted for."""
+    headers = {row.number: found for row in rows if len((found := _headings(row)).keys() & NEEDED) >= 3}
+    if not headers:
+        return None
+    reader = _SheetReader(sheet, findings)
+    for row, below in zip_longest(rows, rows[1:]):
+        quotes = [cell for cell in row.cells.values() if not sheet and "\n" in cell.text and has_an_open_quote(cell)]
+        if quotes:
+            reader.refuse(quotes[0], tr("a quote opens here and takes in the rows below: close it, or delete it"))
+        elif row.number not in headers:
+            reader.take_row(row)
+        elif below and below.number in headers:
+            reader.gaps.take_upper_header(row, below)
+        else:
+            reader.take_header(_header(row, headers[row.number], findings))
+    return reader.finish()
 
 
 def _headings(row: Row) -> dict[Column, list[Cell]]:
     found: dict[Column, list[Cell]] = {}
-    for column_number, cell in row.cells.items() if len(row.cells) >= 3 else ():
+    for cell in row.cells.values() if len(row.cells) >= 3 else ():
         if cell.stored is Stored.TEXT and (column := column_named(cell.text)):
-            found.setdefault(column, []).append(cell._replace(column=column_number))
+            found.setdefault(column, []).append(cell)
     return found
 
 
-def _columns(row: Row, headings: Mapping[Column, list[Cell]], findings: Findings) -> dict[Column, int]:
-    """Empty if they are not clear."""
+def _header(row: Row, headings: Mapping[Column, list[Cell]], findings: Findings) -> _Header:
     before = len(findings.errors)
     for column in NEEDED[1:]:
         if column not in headings:
-            findings.error(row.at(min(row.cells)), tr("this header has no column {heading}", heading=_heading(column)))
+            findings.error(row.first, tr("this header has no column {heading}", heading=_heading(column)))
     for column, (first, *others) in headings.items():
         for other in others if column is not Column.FIELD else ():
             text = tr(
@@ -90,108 +115,187 @@ def _columns(row: Row, headings: Mapping[Column, list[Cell]], findings: Findings
                 heading=_heading(column),
             )
             findings.error(other, text)
-    return {} if len(findings.errors) > before else {column: cells[0].column for column, cells in headings.items()}
+    if len(findings.errors) > before:
+        return _Header({}, {})
+    columns = {column: cells[0].column for column, cells in headings.items()}
+    ours = [[at for at, cell in row.cells.items() if is_word(cell.text, heading)] for heading in OUR_CSV_HEADINGS]
+    if all(ours):
+        columns |= {column: found[0] for column, found in zip(FIELD_COLUMNS, ours[-len(FIELD_COLUMNS) :], strict=True)}
+    findings.rely_on(row.cells[at] for at in columns.values())
+    return _Header(columns, row.cells)
 
 
-def _heading(column: Column) -> str:
-    return " / ".join(in_any_language(column.value))
+class _CsvMerges:
+    """A CSV file keeps a merged cell as a value with blanks below it. This tells those from cells left empty."""
 
-
-def no_table_text() -> str:
-    return tr("no row has the headings {headings}", headings=listed(map(_heading, NEEDED)))
-
-
-class _Table:
-    def __init__(self, grid: Grid, columns: dict[Column, int], findings: Findings) -> None:
-        self.columns = columns
+    def __init__(self, findings: Findings) -> None:
+        self.filled: list[Cell] = []
+        """The empty directions that were read as merged."""
         self._findings = findings
-        self._is_csv = not grid.name
-        self._of_the_sheet = [(way, grid.name)] if (way := way_of(grid.name)) else []
-        self._of_the_title: list[tuple[Way, Cell]] = []
-        self._above: dict[Column, Cell] = {}
-        self._is_merged: dict[Column, bool] = {}
+        self._written: dict[Column, list[Cell]] = {}
+        self._filled_at_new_kinds: list[Cell] = []
 
-    def take_title(self, rows: Sequence[Row]) -> None:
-        """The last of these that stands alone in its row and names a direction."""
-        for cell in (cell for row in rows if len(row.cells) == 1 for cell in row.cells.values()):
-            if way := way_of(cell.text):
-                self._of_the_title = [(way, cell)]
-
-    def line(self, row: Row) -> Line | None:
-        cells = {column: row.at(number) for column, number in self.columns.items()}
-        name = cells[Column.NAME]
-        index = _INDEX.fullmatch(tidy(cells[Column.INDEX].text))
-        kind = kind_named(cells[Column.KIND].text)
-        if not index and not (kind and (name.text or self._is_whole_message(kind, row))):
-            self._pass_over(row, cells)
-            return None
-        if not any(cells[column].text for column in (Column.KIND, Column.NAME)):
-            self._findings.warn(name, tr("this row has an index but no name, and is left out"))
-            return None
-        if self._is_csv:
-            self._fill_down(cells, starts_again=bool(index and int(index[1]) <= 1))
-        ways, kind = self._ways(cells), self._kind(cells[Column.KIND])
-        if not (ways and kind):
-            self._findings.refused_indices.add(int(index[1]) if index else None)
-            return None
-        if self._is_whole_message(kind, row):
-            sizes = (_SIZE.search(tidy(cell.text)) for cell in row.cells.values())
-            size = next((int(found[1]) for found in sizes if found), None)
-            return Line(ways, kind, cells, max_bytes=size if kind in _OPAQUE else None)
-        if not index or cells[Column.INDEX].stored is Stored.DATE:
-            given = quoted(cells[Column.INDEX].text)
-            self._findings.error(cells[Column.INDEX], tr("expected an index such as 1, not {given}", given=given))
-            self._findings.refused_indices.add(None)
-            return None
-        return Line(ways, kind, cells, int(index[1]), self._name(cells))
-
-    def _is_whole_message(self, kind: str, row: Row) -> bool:
-        if kind in _OPAQUE or self.columns[Column.NAME] in row.cells:
-            return kind in _OPAQUE
-        marks = tuple(map(squeezed, in_any_language(NO_DEVICES)))
-        return any(squeezed(cell.text).endswith(marks) for cell in row.cells.values())
-
-    def _pass_over(self, row: Row, cells: Mapping[Column, Cell]) -> None:
-        """A row with neither an index nor a kind and a name: a title, a remark, a place to sign, or a mistake."""
-        name, alone = cells[Column.NAME], len(row.cells) == 1
-        if alone and any(way_of(cell.text) or kind_named(cell.text) for cell in row.cells.values()):
-            self.take_title([row])
-            self._above.clear()
-        elif name.text and ":" not in tidy(name.text):
-            if not cells[Column.INDEX].text or (Column.DIRECTION in cells and way_of(cells[Column.DIRECTION].text)):
-                text = tr("{name} has no index: give it one, or take it out of this column", name=quoted(name.text))
-                self._findings.error(cells[Column.INDEX], text)
-                self._findings.refused_indices.add(None)
-            else:
-                self._findings.warn(name, tr("this row has neither an index nor a kind, and is left out"))
-
-    def _fill_down(self, cells: dict[Column, Cell], starts_again: bool) -> None:
-        """A merged cell is saved in CSV as a value and blanks. Under a value that rows repeat, a blank is a gap."""
+    def fill(self, cells: dict[Column, Cell], starts_a_kind: bool) -> None:
+        if starts_a_kind:
+            self.forget_the_kind()
         for column in (column for column in (Column.DIRECTION, Column.KIND) if column in cells):
-            cell, above = cells[column], self._above.get(column)
+            cell, written = cells[column], self._written.setdefault(column, [])
             if cell.text:
-                repeats = above and (above.text, above.row) == (cell.text, cell.row - 1)
-                self._above[column], self._is_merged[column] = cell, not repeats or starts_again
-            elif above and self._is_merged[column]:
-                cells[column] = above
+                written.append(cell)
+            elif written and not self._is_spelt_out(written):
+                cells[column] = written[-1]
+                if column is Column.DIRECTION:
+                    self.filled.append(cell)
+                    self._filled_at_new_kinds += [cell] if starts_a_kind else []
 
-    def _ways(self, cells: Mapping[Column, Cell]) -> Sequence[tuple[Way, Cell | str]]:
-        cell = cells.get(Column.DIRECTION)
-        if cell and (way := way_of(cell.text)):
-            return [(way, cell)]
-        if cell and cell.text:
-            text = tr(
-                "{given} is no direction: write 发送 or 接收, send or receive, or CBI→CBTC", given=quoted(cell.text)
-            )
-            self._findings.error(cell, text)
-        elif self._of_the_title or self._of_the_sheet:
-            return [*self._of_the_title, *self._of_the_sheet]
-        elif cell:
-            self._findings.error(cell, _blank_text())
+    def forget_the_kind(self) -> None:
+        self._written.pop(Column.KIND, None)
+
+    def end_table(self) -> None:
+        """Within a kind, the index ties a row to the one above. A new kind has only the column's shape to go by."""
+        texts = [cell.text for cell in self._written.get(Column.DIRECTION, ())]
+        gives_each_direction_once = len(texts) == len(set(texts)) > 1
+        for cell in () if gives_each_direction_once else self._filled_at_new_kinds:
+            self._findings.error(cell, tr("is empty, and a CSV file keeps no merged cells: write the direction here"))
+        self._written, self._filled_at_new_kinds = {}, []
+
+    @staticmethod
+    def _is_spelt_out(written: Sequence[Cell]) -> bool:
+        """Under a value that the rows repeat, a blank is no merge."""
+        return len(written) > 1 and (written[-2].text, written[-2].row + 1) == (written[-1].text, written[-1].row)
+
+
+class _SheetReader:
+    """Takes a sheet's rows from top to bottom."""
+
+    def __init__(self, sheet: str, findings: Findings) -> None:
+        self.gaps = Gaps(findings)
+        self._findings = findings
+        self._sheet_name = Cell(sheet, 0, 0, sheet)
+        self._merges = _CsvMerges(findings)
+        self._header: _Header | None = None
+        self._lines: list[Line] = []
+        self._unread: dict[tuple[int, str], tuple[Cell, list[Cell]]] = {}
+        """By a column's number and heading: that heading's cell, and the cells below it."""
+        self._titles: list[Cell] = []
+        """Those in force that may tell a direction, the nearest first."""
+        self._table_start: Cell | None = None
+        self._own_directions: list[Cell] = []
+        """The cells of the column of directions, empty or not."""
+
+    def take_header(self, header: _Header) -> None:
+        self._header = header
+        self.gaps.take_header()
+
+    def take_row(self, row: Row) -> None:
+        if self._header is None:
+            self.gaps.take_top_row(row)
+        elif self._header.columns:
+            cells = {column: row.at(at) for column, at in self._header.columns.items()}
+            if any(cell.discrepancy in VALUELESS for cell in cells.values()):
+                self._findings.rely_on(cells.values())
+                self._findings.refused_indices.add(None)
+            elif self._is_device_row(row, cells):
+                self._take_device_row(row, cells, self._others(row, cells, self._header))
+            else:
+                self.gaps.take_row(row, cells)
+
+    def refuse(self, cell: Cell, text: str) -> None:
+        self._findings.error(cell, text)
+        self._findings.refused_indices.add(None)
+
+    def finish(self) -> list[Line]:
+        self._merges.end_table()
+        if any(cell.text for cell in self._own_directions):  # Then no title speaks for a row that says nothing.
+            for cell in (cell for cell in self._own_directions if not cell.text):
+                self._findings.error(cell, _blank_text())
+        if self._merges.filled:
+            text = tr("empty directions, read as merged with the cell above: {cells}", cells=spans(self._merges.filled))
+            self._findings.passed_over.append(text)
+        for heading, cells in self._unread.values():
+            account_for_column(heading, cells, self._findings)
+        self.gaps.finish({line.direction for line in self._lines})
+        return self._lines
+
+    def _is_device_row(self, row: Row, cells: Mapping[Column, Cell]) -> bool:
+        index, kind, name = cells[Column.INDEX], cells[Column.KIND], cells[Column.NAME]
+        known_kind = kind_named(kind.text)
+        if _index(index) is None:
+            is_total = is_label(index) or is_label(name)
+            return bool(known_kind and not is_total and (name.text or _is_whole_message(known_kind, row, cells)))
+        if known_kind:
+            return True
+        if any(is_label(cell) or is_note(cell) for cell in (kind, cells.get(Column.DIRECTION, kind))):
+            return False
+        return bool(name.text or (kind.text and not self.gaps.current.in_notes))
+
+    def _others(self, row: Row, cells: Mapping[Column, Cell], header: _Header) -> Others:
+        is_opaque = kind_named(cells[Column.KIND].text) in _OPAQUE
+        others = {}
+        for at, cell in row.cells.items():
+            is_a_size = is_opaque and _SIZE.search(tidy(cell.text))
+            if at not in header.columns.values() and not is_a_size:
+                heading = header.headings.get(at, Cell(row.sheet, 0, at))
+                heading, unread = self._unread.setdefault((at, heading.text), (heading, []))
+                unread.append(cell)
+                others[heading] = cell
+        return others
+
+    def _take_device_row(self, row: Row, cells: dict[Column, Cell], others: Others) -> None:
+        index, last = _index(cells[Column.INDEX]), self._lines[-1] if self._lines else None
+        self._findings.rely_on(cells.values())
+        is_same_kind = bool(last and kind_named(cells[Column.KIND].text) in (None, last.kind))
+        goes_on = bool(last and last.number is not None and is_same_kind and index in (last.number, last.number + 1))
+        self._cross(self.gaps.close(), goes_on, cells[Column.NAME])
+        if not row.sheet:
+            self._merges.fill(cells, starts_a_kind=bool(cells[Column.KIND].text) and not goes_on)
+        statements, kind = self._statements(cells), self._kind(cells[Column.KIND])
+        if not (statements and kind):
+            self._findings.refused_indices.add(index)
+            return
+        remarks = [cell for cell in others.values() if has_a_verb(cell.text)]
+        line = Line(statements[0], [*statements[1:], *remarks], kind, cells, others)
+        if _is_whole_message(kind, row, cells):
+            self._lines.append(self._whole_message(line, row))
+        elif index is None or cells[Column.INDEX].stored is Stored.DATE:
+            given = quoted(cells[Column.INDEX].text)
+            self.refuse(cells[Column.INDEX], tr("expected an index such as 1, not {given}", given=given))
+        else:
+            self._lines.append(line._replace(number=index, name=self._name(cells)))
+            check_other_names(cells[Column.NAME], others, self._findings)
+
+    def _cross(self, gap: Gap, goes_on: bool, first: Cell) -> None:
+        """A title holds until the next. It outlasts a header only if a kind `goes_on`, or has a title."""
+        starts_a_table = gap.has_new_title or (gap.has_header and not (goes_on or gap.has_kind_title))
+        if starts_a_table or (gap.titles and not goes_on) or any(has_a_verb(title.text) for title in gap.titles):
+            self._titles, self._table_start = gap.titles[::-1], first
+            self._merges.end_table()
+        elif gap.titles:  # A new page repeats a title such as 甲至乙铁路.
+            self._titles = [*gap.titles[::-1], *self._titles][:_MOST_TITLES]
+        if gap.has_kind_title:
+            self._merges.forget_the_kind()
+
+    def _statements(self, cells: Mapping[Column, Cell]) -> list[Cell]:
+        """All that may tell a row's direction, with the one that must tell it first. Empty if there is none."""
+        own = _own_directions(cells)
+        written = [cell for cell in own if cell.text]
+        self._own_directions += (written or own)[:1]
+        around = [*self._titles[:_MOST_TITLES], *[self._sheet_name] * may_tell_a_direction(self._sheet_name.text)]
+        if written:
+            return [*written, *around]
+        if around:
+            # 至 in a title may be part of a railway's name, so one with a verb comes first.
+            around.sort(key=lambda cell: not has_a_verb(cell.text))
+            self._findings.rely_on(around[:1])
+        elif own:
+            self._findings.error(own[0], _blank_text())
+        elif self._lines and self._table_start:
+            text = tr("nothing tells the direction from here on: put a title such as 发送 or 接收 above these rows")
+            self._findings.error(self._table_start, text)
         else:
             text = tr("nothing tells the direction: add a column for it, or name the sheet 发送 or 接收")
-            self._findings.error(cells[Column.NAME].sheet, text)
-        return []
+            self._findings.error(self._sheet_name, text)
+        return around
 
     def _kind(self, cell: Cell) -> str | None:
         if not cell.text:
@@ -204,44 +308,81 @@ class _Table:
             return kind
         return None
 
+    def _whole_message(self, line: Line, row: Row) -> Line:
+        if line.kind not in _OPAQUE:
+            self._findings.rely_on(filter(_says_no_devices, row.cells.values()))
+            return line
+        sizes = [(int(size), cell) for cell in row.cells.values() for size in _SIZE.findall(tidy(cell.text))]
+        self._findings.rely_on(cell for _, cell in sizes)
+        doubt_changes((cell for _, cell in sizes), self._findings)
+        for size, cell in sizes:
+            if size != sizes[0][0]:
+                self._findings.error(cell, tr("this message is given two sizes: keep one"))
+        return line._replace(max_bytes=sizes[0][0] if sizes else None)
+
     def _name(self, cells: Mapping[Column, Cell]) -> str:
         cell = cells[Column.NAME]
-        exact = cell.stored is Stored.TEXT and Column.EXACT in cells and bool(cells[Column.EXACT].text)
-        name = cell.text if exact else tidy_name(cell.text)
-        if fault := _name_fault(cell, name, exact):
+        is_text, is_our_csv = cell.stored is Stored.TEXT, Column.CODES in cells
+        is_ticked = is_text and Column.EXACT in cells and bool(cells[Column.EXACT].text)
+        is_guarded = is_text and cell.text.startswith("'")
+        if is_ticked:
+            return cell.text
+        if is_guarded and is_our_csv:
+            return cell.text[1:]
+        name = tidy_name(cell.text)
+        if fault := _name_fault(cell, name, is_guarded):
             self._findings.error(cell, fault)
-        elif not exact and looks_like_several(name):
-            self._findings.warn(
-                cell, tr("{name} is read as one device: if it is several, give each a row", name=quoted(name))
-            )
+        elif is_our_csv and is_text and cells[Column.KIND].text == tidy(cells[Column.KIND].text) and name != cell.text:
+            # Release 0.2.0 put no apostrophe before such a name. The kind shows that nothing padded the whole row.
+            self._findings.warn(cell, tr("{name} is read exactly as it stands", name=quoted(cell.text)))
+            return cell.text
+        elif not is_our_csv and (doubt := name_doubt(name)):
+            self._findings.warn(cell, doubt)
         return name
+
+
+def _index(cell: Cell) -> int | None:
+    found = _INDEX.fullmatch(tidy(cell.text))
+    return int(found[1]) if found else None
+
+
+def _own_directions(cells: Mapping[Column, Cell]) -> list[Cell]:
+    """A row's cell for its direction, and its cells for the sender and the receiver as one arrow."""
+    own = [cells[Column.DIRECTION]] if Column.DIRECTION in cells else []
+    ends = [cells.get(column) for column in (Column.SOURCE, Column.TARGET)]
+    if first := ends[0] or ends[1]:
+        names = [cell.text if cell else "" for cell in ends]
+        own.append(first._replace(text="→".join(names) if any(names) else ""))
+    return own
+
+
+def _says_no_devices(cell: Cell) -> bool:
+    return squeezed(cell.text).endswith(tuple(map(squeezed, in_any_language(NO_DEVICES))))
+
+
+def _is_whole_message(kind: str, row: Row, cells: Mapping[Column, Cell]) -> bool:
+    return kind in _OPAQUE or (not cells[Column.NAME].text and any(map(_says_no_devices, row.cells.values())))
 
 
 def _blank_text() -> str:
     return tr("is empty: fill it in, or merge it with the cell above")
 
 
-def _name_fault(cell: Cell, name: str, exact: bool) -> str | None:
+def _name_fault(cell: Cell, name: str, is_guarded: bool) -> str | None:
+    """An apostrophe guards a name that only looks like a date or a number."""
     if not name:
         return tr("the device has no name: a spare place needs one too")
-    if cell.struck_out:
-        return tr("{name} is struck out: delete the row, or take the stroke away", name=quoted(name))
     a_day = cell.stored is Stored.WHOLE_NUMBER and int(name) in _DAYS_OF_OUR_TIME
-    if cell.stored is Stored.DATE or a_day or (was_a_date(name) and not exact):
+    if cell.stored is Stored.DATE or a_day or (was_a_date(name) and not is_guarded):
         return tr(
             "the spreadsheet has turned this name into a date ({given}), as it does with 1/3: "
             "format the column as text and type the name again",
             given=name.removesuffix(" 00:00:00"),
         )
-    if cell.stored is Stored.OTHER or (was_converted(name) and not exact):
+    if cell.stored is Stored.OTHER or (was_converted(name) and not is_guarded):
         return tr(
             "this is no text but a number, a truth value or an error ({given}): "
             "format the column as text and type the name again",
             given=name[:40],
         )
     return None
-
-
-def needs_exact(name: str) -> bool:
-    """Whether a name would be altered or doubted when it is read, unless its row says that it is meant."""
-    return tidy_name(name) != name or was_a_date(name) or was_converted(name) or looks_like_several(name)

@@ -5,6 +5,7 @@ from typing import Any
 
 from cbtc_ci_link.commissioning.table.cells import Cell, Findings
 from cbtc_ci_link.commissioning.table.ordering import Entry, Message, Table
+from cbtc_ci_link.commissioning.table.text import reason_in_one_line
 from cbtc_ci_link.commissioning.table.vocabulary import Column, tidy_name
 from cbtc_ci_link.config.document import Document, key_path, parse_document
 from cbtc_ci_link.config.problems import FileError, Problem
@@ -46,8 +47,11 @@ def as_keys(entry: Any) -> dict[str, Any]:
 
 def _entry(entry: Entry, known: Mapping[str, dict[str, Any]]) -> Any:
     name = spelling(entry.name, list(known))
-    details = {key: value for key, value in entry.details.items() if value or key not in OWN_DETAILS}
-    return entry_data({"name": name} | known.get(name, {}) | details)
+    details = {key: value for key, (value, _) in entry.details.items() if value or key not in OWN_DETAILS}
+    old = known.get(name, {})
+    if details.get("reason") == reason_in_one_line(old.get("reason") or ""):
+        del details["reason"]
+    return entry_data({"name": name} | old | details)
 
 
 def places_in(neighbour: str, table: Table) -> Places:
@@ -57,11 +61,7 @@ def places_in(neighbour: str, table: Table) -> Places:
             places[key_path(keys := ("neighbours", neighbour, direction, kind))] = message.cell
             for index, entry in enumerate(message.entries):
                 places[key_path((*keys, index))] = entry.cells[Column.NAME]
-                places |= {
-                    key_path((*keys, index, key)): entry.cells[Column[key.upper()]]
-                    for key, value in entry.details.items()
-                    if value
-                }
+                places |= {key_path((*keys, index, key)): cell for key, (value, cell) in entry.details.items() if value}
     return places
 
 

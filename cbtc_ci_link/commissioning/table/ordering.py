@@ -1,15 +1,22 @@
 """From a sheet's rows, in any order, to the messages of each direction, with their devices in wire order."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from cbtc_ci_link.commissioning.table.cells import Cell, Findings, Stored
-from cbtc_ci_link.commissioning.table.directions import ELSEWHERE, Viewpoint, Way
+from cbtc_ci_link.commissioning.table.cells import Cell, Findings, Stored, spans
+from cbtc_ci_link.commissioning.table.columns import check_other_orders
+from cbtc_ci_link.commissioning.table.directions import (
+    ELSEWHERE,
+    Directions,
+    Viewpoint,
+    has_a_verb,
+    names_in,
+    our_ends,
+)
+from cbtc_ci_link.commissioning.table.fields import Detail, details_of
 from cbtc_ci_link.commissioning.table.listing import Line
-from cbtc_ci_link.commissioning.table.vocabulary import DETAILS, Column, field_named, tidy, value_named
+from cbtc_ci_link.commissioning.table.vocabulary import DETAILS, Column
 from cbtc_ci_link.config.device_checks import too_many_text
 from cbtc_ci_link.language import listed, tr
 from cbtc_ci_link.messages.packet import MAX_DEVICES
@@ -21,13 +28,15 @@ from cbtc_ci_link.text import quoted
 class Entry(NamedTuple):
     name: str
     cells: Mapping[Column, Cell]
-    details: dict[str, Any]
-    """The device's other keys, as in a station file: all for which the sheet has a column, empty or not."""
+    details: dict[str, Detail]
+    """The device's other keys in a station file: all for which the sheet has a place, empty or not."""
 
 
 class Message(NamedTuple):
     type: MessageType
     cell: Cell
+    directions: Sequence[Cell]
+    """What gave its rows their direction."""
     entries: Sequence[Entry] = ()
     max_bytes: int | None = None
 
@@ -36,65 +45,150 @@ Table = dict[str, dict[str, Message]]
 """By direction and kind."""
 
 
-def parties_in(lines: Sequence[Line]) -> list[str]:
-    """The stations that the direction cells name."""
-    ways = (way for line in lines for way, where in line.ways if where == line.cells.get(Column.DIRECTION))
-    return list({name.casefold(): name for way in ways for name in (way.source, way.target) if name}.values())
+def directions_of(lines: Sequence[Line], viewpoint: Viewpoint) -> Directions:
+    return Directions(viewpoint, (line.direction.text for line in lines))
 
 
-def arranged(lines: Sequence[Line], profile: Profile, viewpoint: Viewpoint, findings: Findings) -> Table:
+def arranged(lines: Sequence[Line], profile: Profile, directions: Directions, findings: Findings) -> Table:
     """Leaves its errors in `findings`, but raises `FileError` at once for a list that is past the limit."""
-    parties = parties_in(lines)[:100]
-    direction_of = cache(lambda way: viewpoint.direction(way, parties))
     groups: dict[tuple[str, str], list[Line]] = {}
-    for line in lines:
-        direction = _direction(line, {direction_of(way) for way, _ in line.ways} - {None}, viewpoint, findings)
-        if direction is None:
-            findings.refused_indices.add(line.number)
-        if direction in (None, ELSEWHERE):
-            continue
+    for direction, line in _directed(lines, directions, findings):
         if line.kind in profile.kinds:
-            groups.setdefault((str(direction), line.kind), []).append(line)
+            groups.setdefault((direction, line.kind), []).append(line)
         else:
             kinds = listed(map(kind_term, profile.types))
             text = tr("{profile} has no such message: use one of {kinds}", profile=profile.name, kinds=kinds)
             findings.error(line.cells[Column.KIND], text)
-    devices = {key: _in_order(group) for key, group in groups.items()}
-    _check_indices({key: each for key, each in devices.items() if each}, findings)
-    if crowded := [each for each in devices.values() if len(each) > MAX_DEVICES]:
+    devices = {key: devices_in(group) for key, group in groups.items()}
+    first_lines = {key: [rows[0] for rows in each] for key, each in devices.items() if each}
+    _check_indices(first_lines, findings)
+    if crowded := [each for each in first_lines.values() if len(each) > MAX_DEVICES]:
         findings.error(crowded[0][MAX_DEVICES].cells[Column.INDEX], too_many_text(len(crowded[0])))
         findings.stop_at_errors()
-    _warn_of_numbers([line for each in devices.values() for line in each], findings)
+    _warn_of_numbers([line for each in first_lines.values() for line in each], findings)
     table: Table = {}
     for (direction, kind), group in groups.items():
-        message = profile.kinds[kind]
-        entries = [Entry(line.name, line.cells, _details(message, line)) for line in devices[direction, kind]]
-        if len(sizes := {line.max_bytes for line in group if line.max_bytes is not None}) > 1:
-            findings.error(group[-1].cells[Column.KIND], tr("this message is given two sizes: keep one"))
-        table.setdefault(direction, {})[kind] = Message(
-            message, group[0].cells[Column.KIND], entries, min(sizes, default=None)
-        )
+        message = _message(profile.kinds[kind], group, devices[direction, kind], findings)
+        table.setdefault(direction, {})[kind] = message
     return table
 
 
-def _direction(line: Line, found: set[str | None], viewpoint: Viewpoint, findings: Findings) -> str | None:
-    if len(found) == 1:
-        return found.pop()
-    way, where = line.ways[0]
-    findings.error(
-        where, tr("this title and the sheet's name give different directions") if found else _strangers(way, viewpoint)
-    )
-    return None
+def _message(message: MessageType, group: Sequence[Line], devices: Sequence[list[Line]], findings: Findings) -> Message:
+    check_other_orders([rows[0].others for rows in devices], findings)
+    entries = [
+        Entry(rows[0].name, rows[0].cells, details_of(message, position, rows, findings))
+        for position, rows in enumerate(devices)
+    ]
+    whole = [line for line in group if line.number is None]
+    if whole and devices:
+        text = tr(
+            "this row says that there is no device, but {cell} lists one", cell=entries[0].cells[Column.NAME].place
+        )
+        findings.error(whole[0].cells[Column.KIND], text)
+    directions = list(dict.fromkeys(line.direction for line in group))
+    return Message(message, group[0].cells[Column.KIND], directions, entries, _size(message, whole, findings))
+
+
+def _size(message: MessageType, lines: Sequence[Line], findings: Findings) -> int | None:
+    """Of opaque data, which has one size and no devices."""
+    sized = [line for line in lines if line.max_bytes is not None]
+    if len(sized) > 1:
+        text = tr(
+            "{kind} has a size in {count} rows, but is carried as one block: give it one row, with its whole size",
+            kind=kind_term(message),
+            count=len(sized),
+        )
+        findings.error(sized[1].cells[Column.KIND], text)
+    elif message.opaque and len(lines) > 1:
+        text = tr("{kind} is carried as one block, so the items in its rows are not read", kind=kind_term(message))
+        findings.doubt(lines[1].cells[Column.KIND], text)
+    for line in lines:
+        for cell in (line.cells[column] for column in line.cells if column in DETAILS and line.cells[column].text):
+            findings.doubt(cell, tr("{text} is not read, since its row has no device", text=quoted(cell.text)))
+    return sized[0].max_bytes if sized else None
+
+
+def _directed(lines: Sequence[Line], directions: Directions, findings: Findings) -> list[tuple[str, Line]]:
+    """The rows about this link, each with its direction."""
+    directed, elsewhere = [], []
+    for line in lines:
+        direction = directions.of(line.direction.text)
+        if direction is None:
+            findings.error(line.direction, _no_direction_text(line.direction.text, directions.viewpoint))
+            findings.refused_indices.add(line.number)
+        elif direction == ELSEWHERE:
+            elsewhere.append(line.direction)
+        else:
+            directed.append((direction, line))
+        if direction and line.context:
+            _check_context(line, direction, directions, findings)
+    if elsewhere:
+        findings.passed_over.append(tr("not read: rows about other neighbours, {cells}", cells=spans(elsewhere)))
+    _check_writer({line.direction.text: line.direction for _, line in directed[::-1]}, directions, findings)
+    return directed
+
+
+def _check_context(line: Line, direction: str, directions: Directions, findings: Findings) -> None:
+    has_own_cell = (line.direction.row, line.direction.column) in {
+        (cell.row, cell.column) for cell in line.cells.values()
+    }
+    for cell in line.context:
+        other, text, is_remark = directions.of(cell.text), quoted(cell.text), cell in line.others.values()
+        names_the_link = has_own_cell and not is_remark and not has_a_verb(cell.text)  # As 甲站至乙站接口 does.
+        if other == direction or names_the_link:
+            continue
+        if other is None:
+            if not has_own_cell and not is_remark and directions.is_half_understood(cell.text):
+                findings.doubt(cell, tr("{text} seems to give a direction, but is not understood", text=text))
+        elif is_remark:
+            findings.doubt(cell, tr("{text} gives another direction than {cell}", text=text, cell=line.direction.place))
+        elif has_own_cell and cell.row != line.direction.row:
+            findings.doubt(cell, tr("{text} gives another direction than some rows do themselves", text=text))
+        elif cell.row:
+            findings.error(cell, tr("{text} gives another direction than {cell}", text=text, cell=line.direction.place))
+        else:
+            findings.error(line.direction, tr("this title and the sheet's name give different directions"))
+
+
+def _check_writer(cells: Mapping[str, Cell], directions: Directions, findings: Findings) -> None:
+    """发送 is said from the writer's end, so no other cell may show that the writer is the other end."""
+    by_writer: dict[bool | None, list[Cell]] = {}
+    for text, cell in cells.items():
+        by_writer.setdefault(directions.was_written_here(text), []).append(cell)
+        strangers = directions.strangers(text)
+        if strangers and not directions.viewpoint.one_name_will_do:
+            words = tr(
+                "{name} is no name in this link, so the rest of the cell gives the direction", name=quoted(strangers[0])
+            )
+            findings.warn(cell, words)
+    ours, theirs = by_writer.get(True, []), by_writer.get(False, [])
+    depends = any(directions.needs_the_writer(cell.text) or our_ends(cell.text) for cell in ours + theirs)
+    if ours and theirs and depends:
+        text = tr(
+            "{text} is said from the neighbour's end, but {other} in {cell} from this station's: word both alike",
+            text=quoted(theirs[0].text),
+            other=quoted(ours[0].text),
+            cell=ours[0].place,
+        )
+        findings.error(theirs[0], text)
 
 
 def which_party_text(parties: Sequence[str]) -> str:
     return tr("which of {parties} is this station? Say so with --station NAME", parties=listed(map(quoted, parties)))
 
 
-def _strangers(way: Way, viewpoint: Viewpoint) -> str:
-    parties = [name for name in (way.source, way.target) if name]
+def _no_direction_text(text: str, viewpoint: Viewpoint) -> str:
+    parties = names_in(text)
+    if not parties:
+        return tr("{given} is no direction: write 发送 or 接收, send or receive, or CBI→CBTC", given=quoted(text))
     if not (viewpoint.station and viewpoint.neighbour):
-        return which_party_text(parties)
+        if len(parties) > 1:
+            return which_party_text(parties)
+        return tr(
+            "who is {name} in {text}? Say so with --station NAME or --neighbour NAME",
+            name=quoted(parties[0]),
+            text=quoted(text),
+        )
     return tr(
         "the sheet has {parties}, but the link joins {station} and {neighbour}: "
         "correct it, or say with --station NAME what the sheet calls this station",
@@ -104,17 +198,18 @@ def _strangers(way: Way, viewpoint: Viewpoint) -> str:
     )
 
 
-def _in_order(group: Sequence[Line]) -> list[Line]:
-    """One line for each device, which may have several rows: under merged cells, or one for each of its fields."""
-    seen: dict[object, Line] = {}
-    devices: dict[object, Line] = {}
+def devices_in(group: Sequence[Line]) -> list[list[Line]]:
+    """The rows of each device of one message, which may be several: under merged cells, or one for each field."""
+    seen: set[object] = set()
+    devices: dict[object, list[Line]] = {}
     for line in (line for line in group if line.number is not None):
         device, field = (line.number, line.name), line.cells.get(Column.FIELD)
-        if field and field.text and seen.setdefault((device, field.text), line) is line:
-            devices.setdefault(device, line)
+        if field and field.text and (device, field.text) not in seen:
+            seen.add((device, field.text))
+            devices.setdefault(device, []).append(line)
         else:
-            devices.setdefault((line.cells[Column.INDEX], line.cells[Column.NAME]), line)
-    return sorted(devices.values(), key=_number)
+            devices.setdefault((line.cells[Column.INDEX], line.cells[Column.NAME]), []).append(line)
+    return sorted(devices.values(), key=lambda rows: _number(rows[0]))
 
 
 def _number(line: Line) -> int:
@@ -173,26 +268,3 @@ def _warn_of_numbers(lines: Sequence[Line], findings: Findings) -> None:
             count=len(cells),
         )
         findings.warn(cells[0], text)
-
-
-def _details(message: MessageType, line: Line) -> dict[str, Any]:
-    """A word that is not known is kept as it is, for the station file's checks to name."""
-    texts = {column: line.cells[column].text for column in DETAILS if column in line.cells}
-    return {column.name.lower(): _detail(message, column, text) for column, text in texts.items()}
-
-
-def _detail(message: MessageType, column: Column, text: str) -> Any:
-    if column is Column.REASON:
-        return text
-    if column is Column.OVERLAP_SECTIONS:
-        return [name for name in text.split("\n") if name.strip()]
-    words = [word for part in re.split("[\n,，、;；]", text) if (word := tidy(part))]
-    if column is Column.UNUSED:
-        return [field.name if (field := field_named(message, word)) else word for word in words]
-    return dict(_overrides(message, words))
-
-
-def _overrides(message: MessageType, words: Sequence[str]) -> Iterator[tuple[str, str]]:
-    for name, _, value in (word.replace(":", "=").partition("=") for word in words):
-        field = field_named(message, name)
-        yield (field.name, value_named(field, value) or value.strip()) if field else (name.strip(), value.strip())

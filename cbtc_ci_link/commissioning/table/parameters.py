@@ -6,6 +6,7 @@ from itertools import takewhile
 from typing import Any, NamedTuple
 
 from cbtc_ci_link.commissioning.table.cells import Cell, Findings, Grid, Row
+from cbtc_ci_link.commissioning.table.gaps import doubt_changes, row_text
 from cbtc_ci_link.commissioning.table.vocabulary import Column, column_named, is_word, tidy
 from cbtc_ci_link.config.document import parse_document
 from cbtc_ci_link.config.problems import FileError
@@ -89,28 +90,43 @@ def shown(value: Any) -> str:
     return "" if value is None else in_one_line(value)
 
 
-def block_of(grid: Grid, findings: Findings) -> Block | None:
-    """None if the sheet is not one of ours."""
+def block_of(grid: Grid, findings: Findings) -> tuple[Block | None, list[Row]]:
+    """The parameters, or None if the sheet is not one of ours, and the rows that are left."""
     for at, row in enumerate(grid.rows[:50]):
         columns = [column for word in HEADER for column, cell in row.cells.items() if is_word(cell.text, word)]
         if len(columns) == len(HEADER):
-            return dict(_rows(list(takewhile(_is_above_the_devices, grid.rows[at + 1 :])), columns, findings))
-    return None
+            rows = list(takewhile(_is_a_parameters_row, grid.rows[at + 1 :]))
+            findings.rely_on(row.cells[column] for column in columns)
+            return dict(_rows(rows, columns, findings)), [*grid.rows[:at], *grid.rows[at + 1 + len(rows) :]]
+    return None, grid.rows
 
 
-def _is_above_the_devices(row: Row) -> bool:
-    return not {Column.INDEX, Column.KIND} <= {column_named(cell.text) for cell in row.cells.values()}
+def _is_a_parameters_row(row: Row) -> bool:
+    """They end at the places to sign, or else at the devices."""
+    is_header = {Column.INDEX, Column.KIND} <= {column_named(cell.text) for cell in row.cells.values()}
+    return not (is_header or is_word(row.first.text, mark("Signatures")))
 
 
 def _rows(rows: Sequence[Row], columns: Sequence[int], findings: Findings) -> Iterator[tuple[str, list[Cell]]]:
-    left = [FINGERPRINT, NAME.key, *(parameter.key for parameter in PARAMETERS)]
-    for cell, *values in ([row.at(column) for column in columns] for row in rows):
-        if (key := tidy(cell.text)) in left:
-            left.remove(key)
+    left = {FINGERPRINT: 1, **{parameter.key: len(parameter.paths) for parameter in (NAME, *PARAMETERS)}}
+    for row in rows:
+        cell, *values = (row.at(column) for column in columns)
+        key = tidy(cell.text)
+        if key in left:
+            read = [cell, *values[: left.pop(key)]]
+            labels = [label for label in row.cells.values() if label.column < cell.column]
+            findings.rely_on([*read, *labels])
+            doubt_changes(labels, findings)
+            for other in (other for other in row.cells.values() if other not in (*read, *labels)):
+                findings.doubt(other, tr("{text} is no parameter's value, and is not read", text=quoted(other.text)))
             yield key, values
         elif key:
             text = tr("{key} is unknown or repeated: {advice}", key=quoted(key), advice=choices(key, left))
             findings.error(cell, text)
+        elif any(value.text for value in values):
+            findings.error(cell, tr("this row has a value but no key: put the key back, or delete the row"))
+        elif not any(is_word(row.first.text, scope.value) for scope in Scope):
+            findings.doubt(row.first, tr("{text} is no parameter's value, and is not read", text=row_text(row)))
 
 
 def stated(block: Block, neighbour: str, findings: Findings) -> Iterator[tuple[tuple[str, ...], Cell, Any]]:

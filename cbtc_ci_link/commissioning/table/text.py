@@ -3,29 +3,21 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 
 from cbtc_ci_link.commissioning.fingerprint import table_fingerprint
+from cbtc_ci_link.commissioning.table.vocabulary import NO_DEVICES, OUR_CSV_HEADINGS, Column, is_altered
 from cbtc_ci_link.language import clauses, mark, tr
 from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.messages.layout import Block
 from cbtc_ci_link.messages.packet import MESSAGE_HEADER
-from cbtc_ci_link.messages.tables import Field
+from cbtc_ci_link.messages.profiles import PROFILES
+from cbtc_ci_link.messages.tables import Field, MessageType
 from cbtc_ci_link.terms import field_term, kind_term, term
 from cbtc_ci_link.text import hex16, hex32, hex_lanes, markdown_table, printable
 
-_COLUMNS = (
-    mark("direction 方向"),
-    mark("type 类型"),
-    mark("index 序号"),
-    mark("device 设备"),
-    mark("field 字段"),
-    mark("byte 字节"),
-    mark("bits 位"),
-    mark("codes 编码"),
-    mark("safe side 安全侧"),
-)
-
+UNUSED = mark("all ones: unused")
+CODES_SHEET = mark("Codes and their meanings")
 COUNT_BYTE = MESSAGE_HEADER.size + 1
 _MARKUP = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠']")
@@ -46,6 +38,47 @@ def place_of(offset: int, width: int, first_byte: int) -> tuple[int, str]:
     return first_byte + byte, f"B{low + width - 1}-B{low}"
 
 
+def place_text(offset: int, width: int, first_byte: int) -> str:
+    byte, bits = place_of(offset, width, first_byte)
+    if width > 8:
+        return tr("bytes {first} to {last}", first=byte, last=byte + width // 8 - 1)
+    return tr("byte {byte}, {bits}", byte=byte, bits=bits)
+
+
+def kind_text(message: MessageType) -> str:
+    return f"{hex16(message.code)} {kind_term(message)}"
+
+
+def codes_sheet(messages: Container[MessageType]) -> tuple[str, list[str], list[list[str]]]:
+    """The note, the header and the rows of the workbook's last sheet."""
+    note = tr(
+        "Each field's place is within its device, whose bytes count from 1. "
+        "In a device that is smaller than a byte, B0 is the lowest of the device's own bits."
+    )
+    header: list[str] = [
+        tr("Interface standard"),
+        tr(Column.KIND.value),
+        tr("Field of the device"),
+        tr("Place in the device"),
+        tr(CODES_SHEET),
+        tr("Built-in safe side"),
+    ]
+    body = [
+        [
+            profile.name,
+            kind_text(message),
+            field_term(field),
+            place_text(field.shift, field.width, 1),
+            codes_text(field),
+            term("value", field.safe),
+        ]
+        for profile in PROFILES.values()
+        for message in profile.types
+        for field in (message.fields if message in messages else ())
+    ]
+    return note, header, body
+
+
 def direction_text(direction: str, station: str, neighbour: str) -> str:
     source, target = (station, neighbour) if direction == "send" else (neighbour, station)
     return f"{term('direction', direction)}: {source} → {target}"
@@ -57,6 +90,10 @@ def reading_note() -> str:
         "All ones is the default code, and any other code not listed is illegal.",
         byte=COUNT_BYTE,
     )
+
+
+def reason_in_one_line(reason: str) -> str:
+    return printable(" ".join(reason.split()))
 
 
 def _with_chinese(shown: str, chinese: str) -> str:
@@ -74,15 +111,17 @@ def _block_rows(block: Block) -> Iterator[tuple[str, ...]]:
     if block.type.opaque:
         yield "", "", tr("data"), str(COUNT_BYTE), "", tr("up to {count} bytes", count=block.max_bytes), tr("empty")
     elif not block.devices:
-        yield "", "", tr("count"), str(COUNT_BYTE), "B7-B0", "0x00 " + tr("no devices"), ""
+        yield "", "", tr("count"), str(COUNT_BYTE), "B7-B0", "0x00 " + tr(NO_DEVICES), ""
     for index, device in enumerate(block.devices):
         safe_side = block.safe_side(device)
         for field in block.type.fields:
             byte, bits = place_of(index * block.type.bits + field.shift, field.width, COUNT_BYTE + 1)
-            meaning: tuple[str, str] = tr("all ones: unused"), ""
+            meaning: tuple[str, str] = tr(UNUSED), ""
             if field.name in safe_side:
-                reason = f" ({' '.join(device.reason.split())})" if device.reason and field.name in device.safe else ""
-                meaning = codes_text(field), term("value", safe_side[field.name]) + printable(reason)
+                reason = (
+                    f" ({reason_in_one_line(device.reason)})" if device.reason and field.name in device.safe else ""
+                )
+                meaning = codes_text(field), term("value", safe_side[field.name]) + reason
             yield (
                 str(index + 1),
                 device.name,
@@ -94,14 +133,19 @@ def _block_rows(block: Block) -> Iterator[tuple[str, ...]]:
 
 
 def as_csv(station: SystemSettings, links: Sequence[LinkSettings]) -> str:
-    """With the byte-order mark that makes Excel read UTF-8, and an apostrophe before any cell that it would alter."""
+    """With the byte-order mark that makes Excel read UTF-8, and an apostrophe before a name that might be altered."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(map(tr, _COLUMNS))
+    writer.writerow(map(tr, OUR_CSV_HEADINGS))
     for link in links:
-        for row in rows(station, link):
-            writer.writerow("'" + cell if _FORMULA.match(cell) or _CONVERTED.fullmatch(cell) else cell for cell in row)
+        for direction, kind, index, name, *rest in rows(station, link):
+            writer.writerow([direction, kind, index, _guarded(name), *rest])
     return "\ufeff" + text.getvalue()
+
+
+def _guarded(name: str) -> str:
+    """Every other cell starts with our own words."""
+    return f"'{name}" if _FORMULA.match(name) or _CONVERTED.fullmatch(name) or is_altered(name) else name
 
 
 def _escaped(text: object) -> str:
@@ -137,6 +181,6 @@ def _link_markdown(station: SystemSettings, link: LinkSettings) -> str:
     return (
         f"# {tr('Interface table 码位表: {station} and {neighbour}', station=names[0], neighbour=names[1])}\n\n"
         f"{summary}\n{reading_note()}\n\n"
-        f"{markdown_table([*map(tr, _COLUMNS)], [[*map(_escaped, row)] for row in rows(station, link)])}\n"
+        f"{markdown_table([*map(tr, OUR_CSV_HEADINGS)], [[*map(_escaped, row)] for row in rows(station, link)])}\n"
         f"{markdown_table(('', *names), parameters)}"
     )
