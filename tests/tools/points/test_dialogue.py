@@ -53,7 +53,9 @@ def test_a_script_waits_for_a_link_that_is_not_up_yet(record):
 
 @pytest.mark.parametrize("terminal", [False, True])
 def test_an_answer_to_a_question_that_the_link_has_cut_off_never_counts(record, terminal):
-    assert Sitting(record, [False, "y", None, True, *[None] * 9, "q"], terminal=terminal).results("send") == "uuuu"
+    sitting = Sitting(record, [False, "y", None, True, *[None] * 9, "q"], terminal=terminal)
+    assert sitting.results("send") == "uuuu"
+    assert sitting.stopped is None
 
 
 @pytest.mark.parametrize("terminal", [False, True])

@@ -4,14 +4,17 @@ import json
 import re
 import signal
 import time
+from contextlib import closing
 
 import pytest
 
 from benchmarks.stations import FULL
 from cbtc_ci_link.commissioning.points import Stopped
 from cbtc_ci_link.commissioning.points.guards import check_station
+from cbtc_ci_link.commissioning.points.plan import Place
+from cbtc_ci_link.commissioning.points.seat import Seat
 from tests.support.processes import COMMAND, cli, connect, eventually, free_ports, patched
-from tests.support.stations import changed, pair, write
+from tests.support.stations import changed, pair, settings_of, write
 from tests.tools.points.rig import arguments, ends
 
 SHUNT = {"shunt_signals": ["D1", "D2"]}
@@ -142,6 +145,23 @@ def test_an_illegal_device_that_reads_as_the_safe_side_passes_no_point(start, sp
     assert "illegal or default code" in process.stdout.readline()
     process.communicate(timeout=30)
     assert results(record)[-1] == "untested"
+
+
+def test_the_seat_itself_gives_the_safe_side_when_its_caller_is_stuck_in_a_wait(start, monkeypatch):
+    x = start(shunting()[0])
+    x.status()
+    station = settings_of(x.data)[0]
+
+    def sends(aspect):
+        return seat.tick() or x.link()["send"]["shunt_signals"]["D1"]["aspect"] == aspect
+
+    with closing(Seat(station, station.links[0], x.run_dir)) as seat:
+        seat.send({Place("shunt_signals", "D1", "aspect"): "proceed"})
+        eventually(lambda: sends("proceed"))
+        monkeypatch.setattr("cbtc_ci_link.commissioning.points.seat.IDLE_S", 0)
+        seat.attend()
+        eventually(lambda: sends("failed"))
+        assert x.status()["provider"] == "up"
 
 
 def test_left_alone_it_sends_the_safe_side_and_counts_no_late_answer(start, spawn, directory):
