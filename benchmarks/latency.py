@@ -77,13 +77,14 @@ def cycle(stack: ExitStack, directory: Path, scale: float, host: str = "", withi
 
 
 def _relay(stack: ExitStack, rig: Rig, on_data: Callable[[bytes], object]) -> Callable[[bytes], object]:
+    """Start the floor, and return what sends to it. Each message is padded to a full frame."""
     udp, sender = _sink(stack), _sink(stack)
     ours, theirs = map(stack.enter_context, socket.socketpair())
     descriptors = udp.fileno(), theirs.fileno()
     stack.enter_context(running("-m", "benchmarks.floors", "relay", *descriptors, pass_fds=descriptors))
-    rig.watch(ours, lambda: on_data(ours.recv(4096)))
+    rig.watch(ours, lambda: on_data(ours.recv(len(FRAME))))
     address = Address(*udp.getsockname())
-    return lambda data: sender.sendto(data, address)
+    return lambda data: sender.sendto(data.ljust(len(FRAME)), address)
 
 
 def _give_neighbours_their_own_period(hub: Data, others: list[Data]) -> None:
@@ -119,7 +120,7 @@ def arrival(stack: ExitStack, directory: Path, scale: float, host: str = "") -> 
     for main in mains.values():
         began = main.kernel.clock.began(main.kernel.clock.cycle(monotonic()) + 2)
         rig.every(period, partial(change, main, count(1)), began - gap)
-        rig.every(period, lambda: send(repr(monotonic()).encode().ljust(len(FRAME))), began + gap)
+        rig.every(period, lambda: send(repr(monotonic()).encode()), began + gap)
     rig.run(1 + 90 * scale)
     rig.check_up()
     what = f"A changed packet arrives, to the provider's line, 8 neighbours with full packets{host}"
