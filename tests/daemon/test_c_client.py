@@ -125,6 +125,7 @@ def test_a_snapshot_of_eight_full_links_is_sent_whole(start, driver):
 
     with Driver(driver, x.provider_socket) as client:
         eventually(lambda: client.aspect("N8", "S149") == "failed")
+        client("shrink_socket")
         assert client.publish(send)
         eventually(lambda: client("wait", "100") or x.status()["provider"] == "up")
         wanted = set(setting_calls(send))

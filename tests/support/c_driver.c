@@ -37,6 +37,9 @@ static void call(cbtc_client *client, char **word)
         answer(cbtc_fd(client) >= 0 ? "yes" : NULL);
     } else if (strcmp(word[0], "error") == 0) {
         answer(cbtc_error(client));
+    } else if (strcmp(word[0], "shrink_socket") == 0) { /* Hosts differ in how much a socket holds. */
+        int room = 65536;
+        setsockopt(cbtc_fd(client), SOL_SOCKET, SO_SNDBUF, &room, sizeof room);
     } else if (strcmp(word[0], "decimal_point") == 0) {
         answer(localeconv()->decimal_point);
     } else {

@@ -53,6 +53,7 @@ class Script:
         if self.connection:
             self.connection.close()
         eventually(lambda: self.client("poll") or self.client("is_connected"))
+        self.client("shrink_socket")
         self.connection = self.listener.accept()[0]
         self.connection.setblocking(False)
         self.rest, self.ended = b"", False
@@ -295,6 +296,7 @@ def test_a_snapshot_is_whole_in_whatever_order_it_was_set(script, client):
     before = now()
     assert client("publish", "standby")
     after = now()
+    assert client("is_writing")
     (snapshot,) = script.snapshots()
     assert before - 1e-6 <= snapshot.pop("clock") <= after
     assert snapshot == {"role": "standby", "send": EIGHT_FULL_LINKS | odd}
@@ -313,18 +315,27 @@ def test_a_snapshot_that_finds_the_socket_full_is_never_written_later(script, cl
     started = 0
     while client.publish({"Y": {"vendor_data": f"{started:04000}"}}):
         started += 1
+    written = [int(line["send"]["Y"]["vendor_data"]) for line in script.read() if "role" in line]
+    assert written == list(range(started))
+    client("wait", "20")
+    assert script.snapshots() == []
+
+
+@one_build
+def test_a_snapshot_behind_an_unfinished_one_is_never_written_later(script, client):
+    client.each(calls_for_a_long_snapshot(kib=200))
+    assert client("publish", "main")
+    assert not client.publish({"Y": showing("green")}, "standby")
     written = script.snapshots()
     client("wait", "20")
-    written += script.snapshots()
-    assert [int(snapshot["send"]["Y"]["vendor_data"]) for snapshot in written] == list(range(started))
+    assert "standby" not in [snapshot["role"] for snapshot in written + script.snapshots()]
 
 
 @one_build
 def test_a_snapshot_that_cannot_be_replaced_is_ended_by_leaving(script, client):
-    client.each(calls_for_a_long_snapshot(kib=8000))
+    client.each(calls_for_a_long_snapshot(kib=500))
     assert client("publish", "main")
-    while client.publish({"Y": {"vendor_data": "0" * 4000}}):  # Some hosts give a socket even more room.
-        pass
+    assert not client.publish({"Y": showing("red")})
     client("wait", "510")
     script.read()
     assert script.ended
