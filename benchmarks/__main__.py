@@ -9,7 +9,7 @@ from benchmarks import core, decode, latency, resources
 MEASUREMENTS = {
     measure.__name__: measure
     for measure in (
-        *(latency.cycle, latency.arrival, latency.safe_side, latency.busy, core.core),
+        *(latency.cycle, latency.arrival, latency.clock_apart, latency.safe_side, latency.busy, core.core),
         *(resources.one, resources.typical, resources.large, resources.start, resources.soak),
         decode.decode,
     )

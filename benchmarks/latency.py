@@ -50,8 +50,11 @@ def _lateness(rig: Rig, sock: socket.socket, began: float) -> list[float]:
     return samples
 
 
-def cycle(stack: ExitStack, directory: Path, scale: float, host: str = "", within_ms: float = 0.5) -> Iterator[Result]:
+def cycle(
+    stack: ExitStack, directory: Path, scale: float, how: str = "", within_ms: float = 0.5, clock_apart: bool = False
+) -> Iterator[Result]:
     rig = Rig(stack, directory, 8, FULL)
+    rig.clock_apart = clock_apart
     rig.start(change_every=40)
     began = rig.status()["cycle_began"]
     # Both are timed at the last of their 32 datagrams. The other 31 are read, as the daemon's are.
@@ -66,7 +69,7 @@ def cycle(stack: ExitStack, directory: Path, scale: float, host: str = "", withi
     floor = _lateness(rig, sinks[-1], began + PERIOD / 2)
     rig.run(300 * scale)
     rig.check_up()
-    what = f"Lateness of the cycle, 8 neighbours with full packets{host}"
+    what = f"Lateness of the cycle, 8 neighbours with full packets{how}"
     yield latency(what, ours[1:], "a bare timer", floor[1:], within_ms)
     tenth = len(ours) // 10
     drift = (median(ours[-tenth:]) - median(ours[:tenth])) * 1000
@@ -94,10 +97,13 @@ def _give_neighbours_their_own_period(hub: Data, others: list[Data]) -> None:
         hub["neighbours"][other["station"]["name"]]["period_ms"] = _FAR_PERIOD_MS
 
 
-def arrival(stack: ExitStack, directory: Path, scale: float, host: str = "") -> Iterator[Result]:
+def arrival(
+    stack: ExitStack, directory: Path, scale: float, how: str = "", clock_apart: bool = False
+) -> Iterator[Result]:
     ours: list[float] = []
     floor: list[float] = []
     rig = Rig(stack, directory, 8, FULL, _give_neighbours_their_own_period)
+    rig.clock_apart = clock_apart
     send = _relay(stack, rig, lambda data: floor.append(monotonic() - float(data)))
     rig.start(change_every=40)
     mains = {far.settings.name.encode(): far for far in rig.fars if far.role == "main"}
@@ -123,8 +129,17 @@ def arrival(stack: ExitStack, directory: Path, scale: float, host: str = "") -> 
         rig.every(period, lambda: send(repr(monotonic()).encode()), began + gap)
     rig.run(1 + 90 * scale)
     rig.check_up()
-    what = f"A changed packet arrives, to the provider's line, 8 neighbours with full packets{host}"
+    what = f"A changed packet arrives, to the provider's line, 8 neighbours with full packets{how}"
     yield latency(what, ours, "a bare relay", floor, 1.5)
+
+
+def clock_apart(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
+    """With the clock on a line of its own, a snapshot that has not changed is not parsed."""
+    how = ", the clock on a line of its own"
+    with ExitStack() as stack:
+        yield next(cycle(stack, directory, scale, how, clock_apart=True))
+    with ExitStack() as stack:
+        yield from arrival(stack, directory, scale, how, clock_apart=True)
 
 
 def busy(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:

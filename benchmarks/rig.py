@@ -91,6 +91,8 @@ class Rig:
         """`edit` may alter the station files. With `floor`, the floor takes the daemon's place."""
         self.on_line: Callable[[float, bytes], object] | None = None
         """Is given the time at which a line was read, and the line."""
+        self.clock_apart = False
+        """Whether the interlocking gives its clock on a line of its own, and not in the snapshot."""
         self.sockets: dict[Address, socket.socket] = {}
         self.fars: list[Far] = []
         self._selector = stack.enter_context(selectors.DefaultSelector())
@@ -205,8 +207,11 @@ class Rig:
         return len(os.listdir(f"/proc/{self.daemon.pid}/fd"))
 
     def _provide(self, send: bytes) -> None:
-        line = b'{"role": "main", "clock": %.6f, "send": %b}\n' % (boottime(), send)
-        self._unsent.append(memoryview(line))
+        if self.clock_apart:
+            lines = b'{"clock": %.6f}\n{"role": "main", "send": %b}\n' % (boottime(), send)
+        else:
+            lines = b'{"role": "main", "clock": %.6f, "send": %b}\n' % (boottime(), send)
+        self._unsent.append(memoryview(lines))
         if len(self._unsent) == 1:
             self._write_on()
 

@@ -108,8 +108,26 @@ class Clocks(NamedTuple):
     """By at least so much the client's clock is ahead; None if it has not given its clock."""
 
 
-def update_line(update: Update, clocks: Clocks, snapshot_taken: bool, link: LinkSettings | None) -> bytes:
-    """The line for one neighbour. With `link` it also lists every device's safe side."""
+class LineWriter:
+    """Makes a client's lines. Most of a line is `receive`; one that is the same as last time is not encoded again."""
+
+    def __init__(self) -> None:
+        self._last: dict[str, tuple[State, str]] = {}
+
+    def line(self, update: Update, clocks: Clocks, snapshot_taken: bool, link: LinkSettings | None) -> bytes:
+        """The line for one neighbour. With `link` it also lists every device's safe side."""
+        last = self._last.get(update.neighbour)
+        if last is None or last[0] is not update.receive:
+            last = self._last[update.neighbour] = update.receive, _dump({"receive": update.receive})
+        head = _dump(_all_but_receive(update, clocks, snapshot_taken, link))
+        return f"{head.removesuffix('}')}, {last[1].removeprefix('{')}\n".encode()
+
+
+def _dump(data: object) -> str:
+    return json.dumps(data, ensure_ascii=False)
+
+
+def _all_but_receive(update: Update, clocks: Clocks, snapshot_taken: bool, link: LinkSettings | None) -> object:
     line: dict[str, object] = {"neighbour": update.neighbour, "state": update.state, "cycle": update.cycle}
     line |= dict.fromkeys(("good_until", "valid_until", "valid_for", "echo", "echo_clock", "echo_at", "echo_age"))
     if update.valid_until is not None:
@@ -128,8 +146,7 @@ def update_line(update: Update, clocks: Clocks, snapshot_taken: bool, link: Link
     if link:
         line["safe_side"] = safe_sides(link)
     line["substituted"] = update.substituted
-    line["receive"] = update.receive
-    return json.dumps(line, ensure_ascii=False, check_circular=False).encode() + b"\n"
+    return line
 
 
 def _seconds(time: float) -> float:

@@ -16,7 +16,7 @@ from collections.abc import Container, Iterable
 from cbtc_ci_link.clocks import boottime, monotonic_lag
 from cbtc_ci_link.link.events import Update
 from cbtc_ci_link.link.settings import LinkSettings, SystemSettings
-from cbtc_ci_link.providers.lines import Clocks, error_line, update_line
+from cbtc_ci_link.providers.lines import Clocks, LineWriter, error_line
 
 _FIRST_RETRY_S = 0.002
 _LONGEST_RETRY_S = 0.02
@@ -29,6 +29,7 @@ class Outbox:
         """The neighbours for which the client's last snapshot was taken."""
         self._connection = connection
         self._loop = asyncio.get_running_loop()
+        self._writer = LineWriter()
         self._newest: dict[str, Update] = {}
         self._waiting: dict[str, Update] = {}
         self._errors: deque[str] = deque(maxlen=_MOST_ERRORS)
@@ -84,7 +85,7 @@ class Outbox:
         lines = [error_line(message) for message in self._errors]
         for name, update in self._waiting.items():
             untold = None if name in self._told else self._links.get(name)
-            lines.append(update_line(update, clocks, name in self.taken_for, untold))
+            lines.append(self._writer.line(update, clocks, name in self.taken_for, untold))
             if untold:
                 self._told[name] = untold
         self._errors.clear()
