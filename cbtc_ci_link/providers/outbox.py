@@ -82,12 +82,14 @@ class Outbox:
 
     def _take_lines(self) -> bytes:
         clocks = Clocks(self._written_at, monotonic_lag(), self._client_lead)
-        lines = [error_line(message) for message in self._errors]
+        lines = []
         for name, update in self._waiting.items():
             untold = None if name in self._told else self._links.get(name)
             lines.append(self._writer.line(update, clocks, name in self.taken_for, untold))
             if untold:
                 self._told[name] = untold
+        # Errors come last. Otherwise the line before a new `written_at` could be one that was read after that time.
+        lines += [error_line(message) for message in self._errors]
         self._errors.clear()
         self._waiting.clear()
         return b"".join(lines)

@@ -159,6 +159,18 @@ async def test_a_stop_gives_no_new_written_at_to_a_client_that_has_not_read(daem
     assert [(line["state"], line["written_at"]) for line in read(client)] == [("up", 100), ("safe", 100)]
 
 
+async def test_the_line_before_a_new_written_at_was_read_before_that_time_even_if_it_is_an_error(daemon):
+    client = daemon.connect()
+    daemon.host.deliver([UP])
+    daemon.hears(client, {"role": "mian"})
+    read(client)
+    daemon.now = 101.0
+    daemon.host.deliver([UP])
+    first, second = read(client)
+    assert first.get("written_at") == 101
+    assert "mian" in second["error"]
+
+
 async def test_a_test_tool_is_reported_and_gives_way_at_once(daemon):
     tool = daemon.connect()
     daemon.hears(tool, SNAPSHOT | {"under_test": True})
