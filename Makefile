@@ -35,8 +35,9 @@ test-long: .venv/dev.stamp
 test-deploy: .venv/dev.stamp
 	CI_LINK_NO_SKIP=1 $(BIN)/pytest -q tests/deploy
 
+# With FLAGS="--coverage --minutes 10" it also lists the branches of the value path that it never enters.
 campaign: .venv/dev.stamp
-	$(BIN)/python -m tests.campaign --cycles 100000000 --minutes 60
+	$(BIN)/python -m tests.campaign --cycles 100000000 --minutes 60 $(FLAGS)
 
 explore: .venv/dev.stamp
 	$(BIN)/python -m tests.exploration

@@ -5,18 +5,69 @@ import os
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 
-from tests.campaign.oracle import Broken
-from tests.campaign.run import Tally, run_seed
+from tests.campaign.oracle import EXEMPT_ECHOES, Broken
 
-BATCH = 16
+BATCH = 4
+VALUE_PATH = (
+    *("rssp/*", "messages/*", "link/*", "core.py", "client.py", "clocks.py", "providers/*"),
+    *("daemon/engine.py", "daemon/reloads.py", "daemon/reading.py", "daemon/rereading.py", "daemon/job.py"),
+    *("config/meanings.py", "config/resolve.py", "config/devices.py", "config/overrides.py", "config/addresses.py"),
+)
 
 
 def attempt(seed):
+    from tests.campaign.run import run_seed
+
     try:
         return run_seed(seed)
     except Broken as error:
         return str(error)
+
+
+def campaign(arguments):
+    """Returns how many seeds failed. The product is imported only here, so that coverage sees that too."""
+    from tests.campaign.run import Tally
+
+    total, failures, seed, began = Tally(), 0, arguments.seed, time.monotonic()
+    with ExitStack() as stack:
+        each = map if arguments.jobs == 1 else stack.enter_context(ProcessPoolExecutor(arguments.jobs)).map
+        batch = 1 if arguments.jobs == 1 or arguments.cycles == 1 else BATCH * arguments.jobs
+        while total.cycles < arguments.cycles and (arguments.keep_going or not failures):
+            if time.monotonic() - began >= 60 * arguments.minutes:
+                break
+            for result in each(attempt, range(seed, seed + batch)):
+                if isinstance(result, str):
+                    failures += 1
+                    print(f"FAILED {result}", flush=True)
+                else:
+                    total.add(result)
+            seed += batch
+    print(f"seeds {arguments.seed} to {seed - 1}: {total.cycles:,} cycles in {time.monotonic() - began:.0f} s")
+    print(f"{total.faults.total():,} faults: {dict(total.faults.most_common())}")
+    print(f"recoveries by the cycles that they took: {dict(sorted(total.recoveries.items()))}")
+    print(f"the oldest value had {total.closest:.1%} of the age that the promise allows")
+    print(f"sites: {dict(total.sites)}")
+    for what in sorted({*total.counts, EXEMPT_ECHOES}):
+        print(f"{total.counts[what]:,} {what}")
+    print(f"{total.files_put_right:,} wrong files were put right at once, since no twin was there to compare with")
+    print(f"{failures} seeds failed")
+    return failures
+
+
+def with_coverage(arguments):
+    """Also lists the lines and branches of the value path that no seed entered."""
+    from coverage import Coverage
+
+    include = [f"*/cbtc_ci_link/{pattern}" for pattern in VALUE_PATH]
+    coverage = Coverage(data_file=None, config_file=False, branch=True, source=["cbtc_ci_link"])
+    arguments.jobs = 1
+    coverage.start()
+    failures = campaign(arguments)
+    coverage.stop()
+    coverage.report(include=include, show_missing=True, skip_covered=True)
+    return failures
 
 
 def main():
@@ -26,27 +77,9 @@ def main():
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--keep-going", action="store_true", help="do not stop at the first failure")
+    parser.add_argument("--coverage", action="store_true", help="list what is never entered of the value path; one job")
     arguments = parser.parse_args()
-    total, failures, seed, began = Tally(), 0, arguments.seed, time.monotonic()
-    with ProcessPoolExecutor(arguments.jobs) as pool:
-        while total.cycles < arguments.cycles and (arguments.keep_going or not failures):
-            if time.monotonic() - began >= 60 * arguments.minutes:
-                break
-            seeds = range(seed, seed + (BATCH * arguments.jobs if arguments.cycles > 1 else 1))
-            for result in pool.map(attempt, seeds):
-                if isinstance(result, str):
-                    failures += 1
-                    print(f"FAILED {result}", flush=True)
-                else:
-                    total.add(result)
-            seed = seeds.stop
-    print(f"seeds {arguments.seed} to {seed - 1}: {total.cycles:,} cycles in {time.monotonic() - began:.0f} s")
-    print(f"{total.faults.total():,} faults: {dict(total.faults.most_common())}")
-    print(f"recoveries by the cycles that they took: {dict(sorted(total.recoveries.items()))}")
-    print(f"the oldest value had {total.closest:.1%} of the age that the promise allows")
-    print(f"sites: {dict(total.sites)}")
-    print(f"{total.files_put_right:,} wrong files were put right at once, since no twin was there to compare with")
-    print(f"{failures} seeds failed")
+    failures = with_coverage(arguments) if arguments.coverage else campaign(arguments)
     return 1 if failures else 0
 
 

@@ -2,9 +2,12 @@
 
 import struct
 
+from tests.campaign.providers import PlugIn
 from tests.support import reference
 
 FAULTS, SPOILERS = {}, {}
+_STALL_PERIODS = 3.01
+"""A hold so long makes the daemon's timer two periods late, wherever in a cycle it begins."""
 
 
 def fault(function):
@@ -238,19 +241,26 @@ def crash(rig):
 
 @fault
 def twin_files_differ(rig):
-    """One system is restarted with devices in another order, and may be made main."""
-    node = rig.random.choice(rig.nodes)
+    """One system is restarted with devices in another order, and may be made main. A restart or a reload mends it."""
+    node, editions = rig.random.choice(rig.nodes), rig.site.editions
+    right, wrong = editions[node.name[0]], None
     if node.twin and node.twin.name not in rig.oracle.wrong_files:
-        node.boot(rig.site.wrong_file(node.name[0]))
+        wrong = rig.site.in_wrong_order(right, every_link=True)
+        node.boot(wrong)
         if rig.random.random() < 0.7:
             rig.at(rig.time + rig.random.choice((0, 0.1)), set_roles, rig, node, "main", "standby", 0)
     yield
     if node.name in rig.oracle.wrong_files:
-        node.boot()
+        nothing_else_changed = node.edition is wrong and editions[node.name[0]] is right
+        if nothing_else_changed and not node.daemon.holds and rig.random.random() < 0.5:
+            node.daemon.run(node.reload, right, None, True)
+            rig.oracle.wrong_files.remove(node.name)
+        else:
+            node.boot()
 
 
-def _holding(processes, in_suspend=False):
-    began = processes[0].world.time if processes else 0
+def holding(processes, in_suspend=False):
+    began = processes[0].world.time
     for process in processes:
         process.holds += 1
     yield
@@ -260,29 +270,41 @@ def _holding(processes, in_suspend=False):
         process.thaw()
 
 
+def _holding_daemon(rig, node, processes, in_suspend):
+    """A plug-in that is held with its daemon cannot tell of a change, so a long hold must end its snapshot."""
+    interlocking, began = node.interlocking, rig.time
+    steps = holding(rig.random.sample(processes, len(processes)), in_suspend)
+    yield next(steps)
+    if node.kind is PlugIn and rig.time - began > _STALL_PERIODS * node.settings.period_ms / 1000:
+        rig.oracle.withdrawn(interlocking.record)
+    next(steps, None)
+
+
 @fault
 def freeze(rig):
-    """The interlocking runs on."""
-    yield from _holding([rig.random.choice(rig.nodes).daemon])
+    """The interlocking runs on, unless it is a plug-in."""
+    node = rig.random.choice(rig.nodes)
+    yield from _holding_daemon(rig, node, node.daemon_threads, in_suspend=False)
 
 
 @fault
 def frozen_interlocking(rig):
-    return _holding([rig.random.choice(rig.nodes).interlocking])
+    yield from holding([rig.random.choice(rig.nodes).interlocking.process])
 
 
 @fault
 def suspend(rig):
     node = rig.random.choice(rig.nodes)
-    yield from _holding(rig.random.sample((node.daemon, node.interlocking), 2), in_suspend=True)
+    processes = dict.fromkeys((*node.daemon_threads, *node.processes))
+    yield from _holding_daemon(rig, node, list(processes), in_suspend=True)
 
 
 def set_roles(rig, node, its, twins, within=0.2):
     node.role = its
-    node.interlocking.run(node.publish)
+    node.publish()
     if twin := node.twin:
         twin.role = twins
-        rig.at(rig.time + rig.random.uniform(0, within), twin.interlocking.run, twin.publish)
+        rig.at(rig.time + rig.random.uniform(0, within), twin.publish)
 
 
 @fault
@@ -310,8 +332,9 @@ def no_main(rig):
 
 @fault
 def provider_fault(rig):
-    node = rig.random.choice(rig.nodes)
-    node.silences += 1
-    node.interlocking.run(rig.random.choice((node.look, node.say_nonsense, node.hang_up)))
+    """It falls silent, and may first write nonsense or hang up. A plug-in hangs up by raising or returning."""
+    provider = rig.random.choice(rig.nodes).interlocking
+    provider.silences += 1
+    provider.process.run(rig.random.choice((provider.look, provider.say_nonsense, provider.hang_up)))
     yield
-    node.silences -= 1
+    provider.silences -= 1

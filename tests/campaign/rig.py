@@ -7,7 +7,7 @@ from cbtc_ci_link.link.clock import FIRST_CYCLES
 from cbtc_ci_link.simulator.world import World
 from tests.campaign.node import Node
 from tests.campaign.oracle import Oracle
-from tests.campaign.site import PROVIDER_TIMEOUT, Site
+from tests.campaign.site import Site
 from tests.support import reference
 
 WRAPS = (2**31 - 1, 2**32)
@@ -19,12 +19,14 @@ class Rig(World):
         self.random, self.directory, self.tally = random, directory, tally
         self.site = site = Site(random, directory)
         self.period = max(site.periods.values()) / 1000
-        self.oracle = Oracle(site.directions, PROVIDER_TIMEOUT)
+        self.oracle = Oracle(site.directions)
         if random.random() < 0.2:
             self.oracle.unjudged.add("Y")
         self.spoilers = []
         """Each takes (delay, datagram) and returns the (delay, datagram) that come of it."""
         self.last_spoilt_arrival = 0.0
+        self.fault_ends_at = 0.0
+        """Of the fault that is taking a step."""
         self.history = deque(maxlen=2000)
         self.tokens, self.steadiness = count(1), random.choice((0.0, 0.0, 0.8))
         self.state_count = len(site.directions["X", "Y"].parts)
@@ -36,6 +38,13 @@ class Rig(World):
             node.twin = next((n for n in self.nodes if n is not node and n.name[0] == node.name[0]), None)
             self._listeners |= {route.local: node for route in (*node.far_of, *node.settings.twin)}
             self.at(random.uniform(0, self.period), node.boot)
+
+    def some_time(self):
+        """Before the present fault ends."""
+        return self.random.uniform(self.time, self.fault_ends_at)
+
+    def links(self, nodes=None):
+        return {(node.name, far) for node in (self.nodes if nodes is None else nodes) for far in node.neighbours}
 
     def draw_cycle_for(self, node):
         random, station = self.random, node.name[0]
@@ -53,7 +62,7 @@ class Rig(World):
             if (far := node.far_of.get(datagram.route)) is None:
                 node.beats(datagram)
             elif reference.is_rsd(data):
-                self.oracle.sent(self.time, node.name, far, data)
+                node.sends(far, data)
         self.history.append(datagram)
         latency = 0.0002 + 0.002 * self.random.random()
         if not self.spoilers:

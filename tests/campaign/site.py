@@ -1,19 +1,37 @@
 """A seed's stations: X with one or two neighbours, their files, and the states that they can tell each other."""
 
-import copy
+import json
 from dataclasses import replace
 from itertools import count
+from typing import NamedTuple
 
-from cbtc_ci_link.config.resolve import load_station, system_settings
+from cbtc_ci_link.daemon.reading import parse_job
 from tests.campaign import tables
 from tests.campaign.oracle import Direction
+from tests.campaign.tables import Listing
 from tests.support.reference import Constants
-from tests.support.stations import CONSTANTS, rssp, write
+from tests.support.stations import CONSTANTS, rssp
 
 PERIODS_MS = (250, 250, 250, 300, 400, 500, 100, 1000)
 IDS = {"X": 0x10001, "Y": 0x20001, "Z": 0x40001}
-PROVIDER_TIMEOUT = 1.0
+PROVIDER_TIMEOUTS_MS = (1000, 1000, 1500, 4000)
+_LEAST_TIMEOUT_MS = 750
+"""In a station file. Two other vendors' stations may agree on three of their shorter periods."""
 _NEVER_OVERRIDDEN = {"occupancy", "aspect", "overlap", "lamp", "route_lock"}
+
+
+class LinkEdition(NamedTuple):
+    version: int
+    timeout_ms: int
+    send: Listing = Listing()
+    receive: Listing = Listing()
+
+
+class Edition(NamedTuple):
+    """All of a station's file that people change."""
+
+    provider_timeout_ms: int
+    links: dict
 
 
 class Site:
@@ -27,29 +45,70 @@ class Site:
         self.constants = CONSTANTS | {"Z": random.choice((CONSTANTS["Y"], Constants(0x0404, (7, 11), (13, 17))))}
         self.full = random.random() < 0.04
         self.files = {name: self._station(name) for name in names}
-        self.directions, self.timeouts = {}, {}
+        self.editions = {name: Edition(random.choice(PROVIDER_TIMEOUTS_MS), {}) for name in names}
+        """The newest right file of each station. Its systems may still run from older ones."""
+        self.versions = count(2)
+        self.directions, self._jobs = {}, {}
         shared = self._side("X") if random.random() < 0.5 else None
         for far in names[1:]:
             self._join(far, shared or self._side("X"))
-        self.description = f"periods {self.periods}, TTimeOut {self.timeouts}, systems {self.systems}"
+        self._first_editions = dict(self.editions)
 
-    def settings(self, name, system, data=None):
-        """Also the file's path. Periods that a station file refuses are other vendors'."""
-        path = write(self._directory / f"{name}{'-wrong' if data else ''}.yaml", data or self.files[name])
-        file = load_station(path)
-        settings = system_settings(file, next(s for s in file.systems if s == system))
-        links = (
-            replace(link, period_ms=self.periods[link.name], timeout_ms=self.timeouts[max(name, link.name)])
-            for link in settings.links
-        )
-        return replace(settings, period_ms=self.periods[name], links=tuple(links)), path
+    @property
+    def description(self):
+        timeouts = {far: link.timeout_ms for far, link in self.editions["X"].links.items()}
+        return f"periods {self.periods}, TTimeOut {timeouts}, systems {self.systems}"
 
-    def wrong_file(self, name):
-        """For each neighbour, the devices of one direction are in another order."""
-        data = copy.deepcopy(self.files[name])
-        for neighbour in data["neighbours"].values():
-            neighbour[self._random.choice(("send", "receive"))]["signals"].reverse()
-        return data
+    def edit(self, here, there, **changes):
+        edition = self.editions[here]
+        self.editions[here] = edition._replace(links=edition.links | {there: edition.links[there]._replace(**changes)})
+
+    def draw_timeout(self, here, there):
+        slower = max(self.periods[here], self.periods[there])
+        return self._random.choice((3 * slower, 3000, 3000, 5000, 6000))
+
+    def in_wrong_order(self, edition, every_link):
+        """For each neighbour or for one, the devices of one direction are in another order."""
+        links = dict(edition.links)
+        for far in list(links) if every_link else [self._random.choice(list(links))]:
+            direction = self._random.choice(("send", "receive"))
+            links[far] = links[far]._replace(**{direction: getattr(links[far], direction).turned()})
+        return edition._replace(links=links)
+
+    def text(self, name, edition):
+        """The file's bytes, with a line for each kind of device, so that it is often valid without its last lines."""
+        file = self.files[name]
+        lines = ["version: 1", f"station: {json.dumps(file['station'])}"]
+        lines += [f"provider: {{timeout_ms: {edition.provider_timeout_ms}}}", "neighbours:"]
+        for far, link in edition.links.items():
+            keys = file["neighbours"][far] | {"data_version": link.version}
+            keys["timeout_ms"] = max(link.timeout_ms, _LEAST_TIMEOUT_MS)
+            layouts = {"send": tables.listed(keys.pop("send"), link.send)}
+            layouts["receive"] = tables.listed(keys.pop("receive"), link.receive)
+            lines += [f"  {far}:", *(f"    {key}: {json.dumps(value)}" for key, value in keys.items())]
+            for direction, layout in layouts.items():
+                lines += [f"    {direction}:", *(f"      {kind}: {json.dumps(layout[kind])}" for kind in layout)]
+        return "".join(f"{line}\n" for line in lines).encode()
+
+    def first_file(self, name):
+        """The path of the file as it was at first, which is what a `Client` reads."""
+        path = self._directory / f"{name}.yaml"
+        if not path.exists():
+            path.write_bytes(self.text(name, self._first_editions[name]))
+        return path
+
+    def parse(self, data, system):
+        """Raises `FileError`. The periods are put in afterwards, since a file refuses those of other vendors."""
+        if (data, system) not in self._jobs:
+            job = parse_job(self._directory / "station.yaml", data, system)
+            period_ms, links = self.periods[job.settings.name], []
+            for link in job.settings.links:
+                least_ms = 3 * max(period_ms, self.periods[link.name])
+                timeout_ms = least_ms if link.timeout_ms == _LEAST_TIMEOUT_MS else link.timeout_ms
+                links.append(replace(link, period_ms=self.periods[link.name], timeout_ms=timeout_ms))
+            settings = replace(job.settings, period_ms=period_ms, links=tuple(links))
+            self._jobs[data, system] = replace(job, settings=settings)
+        return self._jobs[data, system]
 
     def _side(self, name):
         return {system: {n: f"127.0.0.1:{next(self._ports)}" for n in "AB"} for system in self.systems[name]}
@@ -57,20 +116,17 @@ class Site:
     def _station(self, name):
         station = {"name": name, "id": IDS[name], "rssp": rssp(self.constants[name])}
         twin = {"twin": self._side(name)} if len(self.systems[name]) == 2 else {}
-        provider = {"timeout_ms": round(PROVIDER_TIMEOUT * 1000)}
-        return {"version": 1, "station": station | twin, "provider": provider, "neighbours": {}}
+        return {"station": station | twin, "neighbours": {}}
 
     def _join(self, far, our_side):
         random, sides = self._random, {"X": our_side, far: self._side(far)}
         profile = random.choice(list(tables.TABLES))
-        slower = max(self.periods["X"], self.periods[far])
-        timeout = self.timeouts[far] = random.choice((3 * slower, 3000, 3000, 5000, 6000))
+        timeout_ms = self.draw_timeout("X", far)
         layouts = {name: self._layout(profile) for name in sides}
         for here, there in (("X", far), (far, "X")):
             self.files[here]["neighbours"][there] = {
                 "id": IDS[there],
                 "profile": profile,
-                "data_version": 1,
                 "rssp": rssp(self.constants[there]),
                 "local": sides[here],
                 "remote": sides[there],
@@ -78,8 +134,8 @@ class Site:
                 "receive": layouts[there],
             }
             parts = [self._part(profile, layouts[here]) for _ in range(3 if self.full else 8)]
-            limit = (timeout + 2 * self.periods[here]) / 1000
-            self.directions[here, there] = Direction(profile, layouts[here], parts, limit)
+            self.directions[here, there] = Direction(profile, layouts[here], parts, self.periods[here] / 1000)
+            self.editions[here].links[there] = LinkEdition(1, timeout_ms)
 
     def _layout(self, profile):
         random, table, sections = self._random, tables.TABLES[profile], tables.OVERLAP_KINDS[profile]
@@ -88,7 +144,7 @@ class Site:
             counts = counts if profile == "ctcs2-cbtc" else {"switches": 88, sections: 200, "signals": 150}
         else:
             kinds = random.sample(sorted(table.keys() - {"power_on_locks"}), 2)
-            counts = {kind: random.randint(1, 5) for kind in kinds} | {sections: 2, "signals": 2}
+            counts = {kind: random.randint(1, 5) for kind in kinds} | {sections: 2, "signals": 3}
             counts |= {"power_on_locks": 1} if random.random() < 0.2 else {}
         share = random.choice((0, 0, 0.5))
         layout = {k: [self._device(table[k][2], f"{k[:2]}{n}", share) for n in range(counts[k])] for k in counts}

@@ -4,6 +4,7 @@ A field is `name byte.bit word=code ...`, with the safe side first.
 """
 
 import struct
+from typing import NamedTuple
 
 
 def _kind(code, width, *fields):
@@ -75,6 +76,21 @@ TABLES = {
 # fmt: on
 OVERLAP_KINDS = {"ctcs2-cbtc": "sections", "camet-04011.5": "logical_sections"}
 FREE = {"lamp", "call_on_lock", "overlap_lock", "direction", "route", "jgj", "request", "close_request", "value"}
+
+
+class Listing(NamedTuple):
+    """How a file lists one direction's signals: in reverse order, and without the last one."""
+
+    reverse: bool = False
+    short: bool = False
+
+    def turned(self):
+        return self._replace(reverse=not self.reverse)
+
+
+def listed(layout, listing):
+    signals = layout["signals"][:-1] if listing.short else layout["signals"]
+    return layout | {"signals": signals[::-1] if listing.reverse else signals}
 
 
 def safe_side(profile, kind, entry):
