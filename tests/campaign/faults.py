@@ -323,6 +323,22 @@ def two_mains(rig):
 
 
 @fault
+def two_mains_and_one_unheard(rig):
+    """The neighbours echo the other's packets, whose counter is the same. Often the twins cannot tell each other."""
+    node = rig.random.choice(rig.nodes)
+    paths = set(node.far_of)
+    if node.twin:
+        paths |= set(node.twin.settings.twin) if rig.random.random() < 0.6 else set()
+        paths |= set(node.settings.twin) if rig.random.random() < 0.5 else set()
+    spoilt = spoiling(rig, rig.random.choice((cut, cut, loss)), paths)
+    next(spoilt)
+    set_roles(rig, node, "main", "main")
+    yield
+    next(spoilt, None)
+    set_roles(rig, node, "main", "standby")
+
+
+@fault
 def no_main(rig):
     node = rig.random.choice(rig.nodes)
     set_roles(rig, node, "standby", "standby")

@@ -37,9 +37,19 @@ def test_no_fault_breaks_the_promise_and_every_link_comes_back():
         total.add(run_seed(SEEDS[0], rounds=1, only=[name]))
     assert 0.9 < total.closest <= 1
     assert total.counts["echoes judged"] > 1000
-    assert total.counts["reloads in the middle of a publish"] > 0
-    assert total.counts["packets with the snapshot of a second client"] > 0
-    assert total.counts["packets with the snapshot of a test tool"] > 0
+
+
+@pytest.mark.parametrize(
+    ("faults", "reached"),
+    [
+        (["reload_new_version"], "reloads in the middle of a publish"),
+        (["second_client"] * 3, "packets with the snapshot of a second client"),
+        (["test_tool"] * 3, "packets with the snapshot of a test tool"),
+        (["two_mains_and_one_unheard"], oracle.EXEMPT_ECHOES),
+    ],
+)
+def test_the_faults_reach_the_rare_case_that_they_are_meant_for(faults, reached):
+    assert any(run_seed(seed, rounds=5, only=faults).counts[reached] for seed in SEEDS)
 
 
 def test_the_oracle_shares_no_code_with_the_product():
