@@ -67,12 +67,13 @@ def test_the_furniture_of_a_real_sheet_is_harmless(desk, form):
         ("\n接收,区段,L2G\n", "A4: .* looks like a device's row"),
         ("\n,,2，L2G\n", "C4: .* looks like a device's row"),
         ("\n注：见图\n接收，区段，2，L2G\n", "A5: .* looks like a device's row"),
+        ("\n接收,区段,2，L2G,,确认\n", "A4: .* looks like a device's row"),
         ("\n,,,L2G\n", "C4: 'L2G' has no index"),
         ("\n,,,L2G\n方向,类型,序号,名称\n", "C4: 'L2G' has no index"),
         ('"见图3\n接收,区段,2,L2G,\n', "E3: a quote opens here"),
         ('"见图3\n,,2,L2G,\n接收,区段,3,L3G,见图4"\n', "E3: a quote opens here"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_csv_row_that_is_out_of_shape_does_not_vanish(desk, rest, says):
     assert re.search(says, desk.refused("import", desk.write("t.csv", TOP + rest)))
@@ -89,13 +90,14 @@ def test_a_csv_row_that_is_out_of_shape_does_not_vanish(desk, rest, says):
         ({"表": [HEADER, *ROWS], "续": [["发送", "道岔", 2, "5"]]}, "续: this sheet is left out"),
         (with_column("备注", None, "删除"), "E3: '删除' is not acted on"),
         (with_column("Remarks", "swapped with X1"), "E2: 'swapped with X1' is not acted on"),
+        (with_column("备注", "以下为接收"), "E2: '以下为接收' is not acted on"),
         (with_column("安全侧", "绿"), "E1: '安全侧' is not acted on"),
         (with_column(None, None, "S9"), "E3: 'S9' is not read, since its column has no heading"),
         (with_column("编号", 10, 30, 20), "E4: the column '编号' .* gives another order"),
         (with_column("对方", 2, 1, 3), "E3: the column '对方' .* gives another order"),
         (with_column("码位", 1, 2, 4), "E4: the column '码位' .* leaves a gap"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_check_does_not_say_that_every_row_agrees_when_something_was_not_read(desk, sheets, says):
     assert re.search(says, desk.doubted(desk.sheet("xlsx", sheets)))
@@ -134,7 +136,7 @@ def test_a_second_column_that_agrees_is_harmless(desk, rows):
     desk.agrees(desk.sheet("xlsx", rows))
 
 
-@pytest.mark.parametrize("name", ["1、3", "1~7", "D1至D5", "/", "—", "无", "N/A", "同上", "1/3/26"])
+@pytest.mark.parametrize("name", ["1、3", "1~7", "D1至D5", "/", "—", "无", "N/A", "同上", "1/3/26", "=A1&2"])
 def test_a_name_that_may_be_no_device_gets_a_warning(desk, name):
     sheet = desk.sheet("utf-8", [HEADER, ["发送", "道岔", 1, name]])
     assert f"warning: t.csv: D2: '{name}' is read as" in desk.ok("import", sheet).err
@@ -159,6 +161,13 @@ def test_an_override_is_read_from_any_row_of_its_device(desk):
     assert settings["neighbours"]["Y"]["send"]["signals"][0]["unused"] == ["lamp"]
     rows[0].append("封锁")
     assert "F3: 码位表!F2 says otherwise" in desk.refused("import", desk.sheet("xlsx", [header, *rows]))
+
+
+def test_an_override_in_a_list_from_the_other_end_is_not_taken(desk):
+    sheet = desk.sheet("xlsx", [[*HEADER, "改用的安全侧"], ["发送", "道岔", 1, "P1", "位置 = 定位"]])
+    result = desk.ok("import", sheet, "--base", "base.yaml", "--reverse")
+    assert "normal" not in result.out
+    assert "not used: what each end chooses for itself, 码位表!E2" in result.err
 
 
 def test_a_stray_cell_anywhere_is_named(desk):

@@ -85,6 +85,7 @@ def test_a_list_alone_takes_the_neighbours_name_from_its_phrases(desk):
     [
         ([["发送"], SHORT, *SEND, [], SHORT, *RECEIVE], "C9: nothing tells the direction from here on"),
         ([["发送"], SHORT, *SEND, ["对端的信息"], *RECEIVE], "C8: nothing tells the direction from here on"),
+        ([["发送"], SHORT, *SEND, ["注：其余均为接收"], *RECEIVE], "C8: nothing tells the direction from here on"),
         ([["发送"], SHORT, *SEND, ["乙站"], *RECEIVE], "C8: nothing tells the direction from here on"),
         ([["发送"], SHORT, *SEND, ["输入信息"], SHORT, *RECEIVE], "A7: '输入信息' is no direction"),
         ({"发送": [SHORT, *SEND, ["采集信息"], SHORT, *RECEIVE]}, "A6: '采集信息' is no direction"),
@@ -94,7 +95,7 @@ def test_a_list_alone_takes_the_neighbours_name_from_its_phrases(desk):
         ([["X→Y 接口"], HEADER, *ROWS[:4], [None, *RECEIVE[0]]], "A7: is empty"),
         ({"发送": [SHORT, *SEND], "从X接收": [SHORT, *RECEIVE]}, "'从X接收' is said from the neighbour's end"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_no_row_inherits_a_direction(desk, sheets, says):
     assert says in desk.refused("import", desk.sheet("xlsx", sheets), "--base", "base.yaml")

@@ -63,6 +63,13 @@ def test_a_line_that_is_drawn_over_a_row_is_a_doubt(desk):
     assert "码位表!A3: a drawn line" in desk.doubted(sheet)
 
 
+def test_an_xls_file_with_a_password_is_called_that(desk):
+    path = desk.folder / desk.sheet("xls", [HEADER, *ROWS])
+    interface_header, file_pass = b"\xe1\x00\x02\x00", b"\x2f\x00\x02\x00"
+    path.write_bytes(path.read_bytes().replace(interface_header, file_pass, 1))
+    assert "is encrypted with a password" in desk.refused("import", path)
+
+
 def zipped(*entries):
     with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
         for entry in entries:

@@ -180,8 +180,13 @@ def test_nothing_counts_that_is_struck_out_in_the_signed_workbook(desk, text):
 
 
 def test_a_hidden_override_does_not_count(desk):
-    edited(workbook(desk, every_key()), lambda sheet: setattr(sheet.column_dimensions["H"], "hidden", True))
-    assert "'Safe side override' is in a column that is hidden" in desk.refused("import", "t.xlsx")
+    def hide(sheet):
+        sheet.column_dimensions["H"].hidden = True
+
+    assert "'position = normal' is in a column that is hidden" in desk.refused(
+        "import", edited(workbook(desk, every_key()), hide)
+    )
+    desk.agrees(edited(workbook(desk, X), hide))
 
 
 @pytest.mark.parametrize(
@@ -289,7 +294,7 @@ def test_an_override_that_only_the_base_file_has_is_named(desk, form):
 
 def test_the_other_end_takes_no_override_from_the_csv_table(desk):
     desk.ok("table", desk.write("x.yaml", changed(X, "neighbours.Y.receive.switches", [OVERRIDE])), "--output", "t.csv")
-    desk.agrees("t.csv", desk.write("y.yaml", Y))
+    assert "not used: what each end chooses for itself, I15" in desk.agrees("t.csv", desk.write("y.yaml", Y))
     assert desk.imported("t.csv", "--base", desk.write("base.yaml", without_devices(Y))) == desk.settings("y.yaml")
 
 
@@ -304,6 +309,11 @@ def test_a_table_of_release_0_2_0_opens_with_its_fingerprints(desk, name):
         "2167-6413-2810",
     ]
     assert names(desk.imported(folder / name)) == names(desk.settings(folder / "station.yaml"))
+
+
+def test_the_markdown_table_reads_back_but_for_its_constants(desk):
+    desk.write("x.yaml", changed(X, "neighbours.Y.send", {"misc": ["a|b<i>*c*", "1/3", "\\"]}))
+    assert "'SID, " in desk.doubted(desk.write("t.md", desk.ok("table", "x.yaml").out))
 
 
 def test_a_failed_save_leaves_the_old_workbook(desk, monkeypatch):

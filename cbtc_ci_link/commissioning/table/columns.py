@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
-from cbtc_ci_link.commissioning.table.cells import STROKES, Cell, Findings, and_others, span
+from cbtc_ci_link.commissioning.table.cells import STROKES, Cell, Discrepancy, Findings, and_others, span
 from cbtc_ci_link.commissioning.table.gaps import doubt_changes, looks_like_a_device
 from cbtc_ci_link.commissioning.table.vocabulary import squeezed, tidy, tidy_name
 from cbtc_ci_link.language import tr
@@ -30,6 +30,8 @@ def account_for_column(heading: Cell, cells: Sequence[Cell], findings: Findings)
     facts = {"heading": quoted(tidy(heading.text)), "cells": span(cells)}
     if _is_an_order(heading) and any(_place(heading, {heading: cell}) for cell in cells):
         findings.passed_over.append(tr("only held against the index: the column {heading}, {cells}", **facts))
+    elif heading.discrepancy is Discrepancy.HIDDEN_COLUMN:
+        findings.passed_over.append(tr("not read: the hidden column {heading}, {cells}", **facts))
     elif heading.text:
         findings.passed_over.append(tr("not read: the column {heading}, {cells}", **facts))
     else:

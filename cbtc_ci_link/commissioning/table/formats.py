@@ -45,6 +45,7 @@ _BY_MARKUP = {
     r"<(!doctype html|html|table|meta|body)\b|\AMIME-Version": mark("a web page (HTML)"),
     r"\A<\?xml": mark("an XML file"),
 }
+_MARKDOWN_CELL = re.compile(r"((?:\\.?|[^|\\])*+)(?:\||$)")
 _MARKDOWN_RULE = re.compile(r"^\|( ?:?-{3,}:? ?\|)+$", re.MULTILINE)
 
 
@@ -172,6 +173,6 @@ def _csv_records(text: str) -> Iterator[list[str]]:
 
 def _markdown_records(text: str) -> Iterator[list[str]]:
     for line in text.split("\n"):
-        cells = re.findall(r"((?:\\.|[^|\\])*)\|", line[1:]) if line.startswith("|") else [line]
+        cells = _MARKDOWN_CELL.findall(line[1:]) if line.startswith("|") else [line]
         unescaped = [html.unescape(re.sub(r"\\(.)", r"\1", cell)).removeprefix(" ").removesuffix(" ") for cell in cells]
         yield [] if _MARKDOWN_RULE.match(line) else unescaped

@@ -31,6 +31,7 @@ _TITLE = re.compile(r".*(表|码位|信息|table|list)( ?\((续|continued)\))?",
 _CHANGE = re.compile(
     "取消|删除|删去|作废|废止|废弃|停用|撤销|拆除|不再|不使用|不用|未使用|不发送|不接收|不传|改为|改成|应为"
     "|更名|改名|互换|对调|调换|相反|倒序|取反|为准|安全侧|(发送|接收|方向).{0,12}(指|相对|视角|角度|而言)"
+    r"|(以下|下列|下表).{0,12}(发送|接收)|\b(below|following)\b.{0,30}\b(sent|received)"
     r"|\b(cancel|delet|remov|void\b|obsolete|withdrawn|not used|unused|no longer|renamed|replaced|swap"
     r"|supersed|reversed|instead|safe side|point of view|seen from)",
     re.I,
@@ -103,6 +104,8 @@ class Gap:
     has_kind_title: bool = False
     has_new_title: bool = False
     """One that is no kind, and may start another table."""
+    speaks_of_a_direction: bool = False
+    """Perhaps only in a note."""
     in_notes: bool = False
     in_signatures: bool = False
 
@@ -145,11 +148,14 @@ class Gaps:
         titles = self._direction_titles(cells)
         repeats_the_top = all(tidy(cell.text) in self._top_texts for cell in cells)
         is_a_further_note = gap.in_notes and _NUMBERED.match(tidy(cells[0].text))
-        if is_note(cells[0]) or any(map(is_label, cells)):
+        is_misshapen = _is_misshapen(row, columns)
+        # A device's remark may be a word such as 确认, which does not make its row a place to sign.
+        labels = [cells[0], *columns.values()] if is_misshapen or name in cells else cells
+        if is_note(cells[0]) or any(map(is_label, labels)):
             self._harmless += cells
             gap.in_notes = is_note(cells[0])
             gap.in_signatures = any(map(_is_signature, cells))
-        elif _is_misshapen(row, columns):
+        elif is_misshapen:
             text = tr(
                 "{text} looks like a device's row, but its values are not in their columns: check its commas or cells",
                 text=row_text(row),
@@ -172,6 +178,7 @@ class Gaps:
             self._findings.doubt(cells[0], tr("{text} is no device's row, and is not read", text=row_text(row)))
             gap.has_new_title = True
         gap.titles += titles
+        gap.speaks_of_a_direction |= any(has_a_verb(cell.text) and not is_label(cell) for cell in cells)
 
     def close(self) -> Gap:
         """At a device's row."""

@@ -8,9 +8,8 @@ from cbtc_ci_link.commissioning.table.directions import OPPOSITE, Viewpoint, our
 from cbtc_ci_link.commissioning.table.listing import Line
 from cbtc_ci_link.commissioning.table.making import OWN_DETAILS
 from cbtc_ci_link.commissioning.table.ordering import Entry, Table, arranged, directions_of, which_party_text
-from cbtc_ci_link.commissioning.table.parameters import NAME
+from cbtc_ci_link.commissioning.table.parameters import NAME, PARAMETERS, Scope
 from cbtc_ci_link.commissioning.table.reading import Contents, Signed
-from cbtc_ci_link.commissioning.table.vocabulary import Column
 from cbtc_ci_link.config.compare import neighbour_for
 from cbtc_ci_link.config.draft import DIRECTIONS
 from cbtc_ci_link.config.station import StationFile
@@ -52,6 +51,8 @@ def signed_links(
             if name in found:
                 findings.error(signed.block[NAME.key][1], tr("another sheet is about the same link: keep one"))
             found[name] = Agreed(name, _from_the_other_end(signed.table) if reverse else signed.table, signed, reverse)
+            settings = [signed.block[p.key][0] for p in PARAMETERS if p.scope is Scope.OWN and p.key in signed.block]
+            _leave_to_each_end([*settings, *(_own_details_in(signed.table) if reverse else ())], findings)
         else:
             _pass_over(signed.block[NAME.key][::-1], name is None, findings)
     if not found and not findings.errors:
@@ -74,6 +75,16 @@ def _without_own_details(table: Table) -> Table:
         direction: {kind: m._replace(entries=list(map(shared, m.entries))) for kind, m in messages.items()}
         for direction, messages in table.items()
     }
+
+
+def _own_details_in(table: Table) -> list[Cell]:
+    entries = (entry for messages in table.values() for message in messages.values() for entry in message.entries)
+    return [cell for entry in entries for key, (value, cell) in entry.details.items() if value and key in OWN_DETAILS]
+
+
+def _leave_to_each_end(cells: Sequence[Cell], findings: Findings) -> None:
+    if cells:
+        findings.passed_over.append(tr("not used: what each end chooses for itself, {cells}", cells=spans(cells)))
 
 
 def lines_by_link(lines: Sequence[Line]) -> dict[tuple[str, str], list[Line]]:
@@ -104,9 +115,12 @@ def listed_link(
         facts = {"station": quoted(file.station.name), "neighbour": quoted(neighbour)}
         findings.error("", tr("has no link between {station} and {neighbour}", **facts))
     findings.stop_at_errors()
-    ours = {line.direction.text for line in lines if Column.CODES in line.cells}
-    is_theirs = any(directions.was_written_here(text) is False for text in ours)
-    return Agreed(neighbour, _without_own_details(table) if is_theirs else table, from_the_other_end=is_theirs)
+    texts = {cell.text for messages in table.values() for message in messages.values() for cell in message.directions}
+    writers = {directions.was_written_here(text) for text in texts} - {None}
+    if reverse or writers == {False}:
+        _leave_to_each_end(_own_details_in(table), findings)
+        return Agreed(neighbour, _without_own_details(table), from_the_other_end=True)
+    return Agreed(neighbour, table)
 
 
 def listed_links(

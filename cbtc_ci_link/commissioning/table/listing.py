@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
-from cbtc_ci_link.commissioning.table.cells import VALUELESS, Cell, Findings, Row, Stored, spans
+from cbtc_ci_link.commissioning.table.cells import VALUELESS, Cell, Discrepancy, Findings, Row, Stored, spans
 from cbtc_ci_link.commissioning.table.columns import Others, account_for_column, check_other_names
 from cbtc_ci_link.commissioning.table.directions import has_a_verb, may_tell_a_direction
 from cbtc_ci_link.commissioning.table.gaps import Gap, Gaps, doubt_changes, has_an_open_quote, is_label, is_note
@@ -121,7 +121,9 @@ def _header(row: Row, headings: Mapping[Column, list[Cell]], findings: Findings)
     ours = [[at for at, cell in row.cells.items() if is_word(cell.text, heading)] for heading in OUR_CSV_HEADINGS]
     if all(ours):
         columns |= {column: found[0] for column, found in zip(FIELD_COLUMNS, ours[-len(FIELD_COLUMNS) :], strict=True)}
-    findings.rely_on(row.cells[at] for at in columns.values())
+    # A hidden column matters only if it holds something, and then its own cells are named.
+    read = (row.cells[at] for at in columns.values())
+    findings.rely_on(cell for cell in read if cell.discrepancy is not Discrepancy.HIDDEN_COLUMN)
     return _Header(columns, row.cells)
 
 
@@ -266,8 +268,9 @@ class _SheetReader:
 
     def _cross(self, gap: Gap, goes_on: bool, first: Cell) -> None:
         """A title holds until the next. It outlasts a header only if a kind `goes_on`, or has a title."""
-        starts_a_table = gap.has_new_title or (gap.has_header and not (goes_on or gap.has_kind_title))
-        if starts_a_table or (gap.titles and not goes_on) or any(has_a_verb(title.text) for title in gap.titles):
+        may_start_a_table = gap.titles or gap.speaks_of_a_direction or (gap.has_header and not gap.has_kind_title)
+        has_new_title = gap.has_new_title or any(has_a_verb(title.text) for title in gap.titles)
+        if has_new_title or (may_start_a_table and not goes_on):
             self._titles, self._table_start = gap.titles[::-1], first
             self._merges.end_table()
         elif gap.titles:  # A new page repeats a title such as 甲至乙铁路.
@@ -336,7 +339,11 @@ class _SheetReader:
             # Release 0.2.0 put no apostrophe before such a name. The kind shows that nothing padded the whole row.
             self._findings.warn(cell, tr("{name} is read exactly as it stands", name=quoted(cell.text)))
             return cell.text
-        elif not is_our_csv and (doubt := name_doubt(name)):
+        elif not cell.sheet and not is_guarded and name.startswith("="):
+            self._findings.warn(
+                cell, tr("{name} is read as a name, but a spreadsheet shows it as a formula", name=quoted(name))
+            )
+        elif not (is_our_csv or is_guarded) and (doubt := name_doubt(name)):
             self._findings.warn(cell, doubt)
         return name
 
