@@ -1,6 +1,7 @@
 """The JSON lines of the provider socket: what a client may write, and what it is told."""
 
 import json
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -68,11 +69,9 @@ def _without_repeats(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
     """Of a repeated key JSON parsers keep the last, which may be the permissive one."""
     result = dict(pairs)
     if len(result) < len(pairs):
-        seen = set()
-        for key, _ in pairs:
-            if key in seen:
-                raise StateError(tr("the key {key} is repeated", key=quoted(key)))
-            seen.add(key)
+        counts = Counter(key for key, _ in pairs)
+        repeated = max(counts, key=counts.__getitem__)
+        raise StateError(tr("the key {key} is repeated", key=quoted(repeated)))
     return result
 
 

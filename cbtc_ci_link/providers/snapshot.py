@@ -66,7 +66,7 @@ class SnapshotEncoder:
         return Snapshot(Role(str(role)), encoded, set_aside, send)
 
     def _take_over(self, before: "SnapshotEncoder") -> None:
-        self._outdated |= before._outdated
+        self._outdated.update(before._outdated)
         for name, layout in before._layouts.items():
             if self._layouts.get(name) != layout:
                 self._outdated.add(name)

@@ -81,7 +81,7 @@ class LineStream:
             *whole, last = rest.rsplit(b"\n", most + 1)
             lines += [Line(text, self._empty_at, read_at) for text in whole[-most:]]
             self._partial, self._partial_size = [], 0
-            self._extend(last, read_at)
+            lines += self._extend(last, read_at)
         return lines
 
     def _extend(self, part: bytes, read_at: float) -> list[Line]:
