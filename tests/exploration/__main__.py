@@ -10,6 +10,8 @@ BOUNDS = (
     Bound((1, 1), ticks=24, faults=1),
     Bound((1, 1), ticks=10, faults=2),
     Bound((1, 2), ticks=18, faults=1, calm_ticks=8),
+    Bound((2, 2), ticks=12, faults=0),
+    Bound((2, 2), ticks=20, faults=1, calm_ticks=8, kinds=("restart", "switch-over"), one_start=True),
 )
 
 

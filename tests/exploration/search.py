@@ -3,8 +3,13 @@
 Before time may move on, each datagram that is under way is delivered, in any order. Each departure from that is one
 fault: a datagram dropped, delayed or duplicated (it or its copy then comes at any later moment), all that a station
 sends to its neighbour slowed down, a restart, or a system's change of role.
+
+What happens to different systems within a tick gives the same state in any order, unless one answers another. So the
+systems that may answer something move first, and then the others one by one. That leaves out only states in the middle
+of a tick: each system still meets each order of its own events, and each tick ends in the same states.
 """
 
+from functools import cache
 from math import inf
 from typing import NamedTuple
 
@@ -25,6 +30,8 @@ class Bound(NamedTuple):
     calm_ticks: int = 0
     """At first there is no fault, so that the search spends its depth on a link that is up."""
     kinds: tuple = FAULTS
+    one_start: bool = False
+    """In the calm ticks only one order of deliveries is followed."""
 
 
 class State(NamedTuple):
@@ -67,12 +74,15 @@ def _put(values, index, value):
     return (*values[:index], value, *values[index + 1 :])
 
 
-def _without(values, index):
-    return values[:index] + values[index + 1 :]
+def _each_for(receivers, datagrams):
+    """Each datagram for one of these systems, and the others without it."""
+    for at, datagram in enumerate(datagrams):
+        if datagram[1] in receivers:
+            yield datagram, datagrams[:at] + datagrams[at + 1 :]
 
 
 class Search:
-    def __init__(self, bound, counter=random_counter, judge_order=True):
+    def __init__(self, bound, counter=random_counter, judge_order=True, reduced=True):
         only_token = {"vendor_data": {"max_bytes": 1}}
         files = pair(bound.systems, timeout_ms=round(TIMEOUT * 1000), send=only_token, receive=only_token)
         for data in files:  # One network: a duplicate does what a second would.
@@ -81,6 +91,7 @@ class Search:
                 for addresses in side.values():
                     del addresses["B"]
         self._bound, self._counter, self._judge_order = bound, counter, judge_order
+        self._reduced, self._may_answer = reduced, cache(self._may_answer)
         self._kernels = Kernels([settings for data in files for settings in settings_of(data)])
         self._stations = ["XY".index(settings.name) for settings in self._kernels.settings]
 
@@ -101,27 +112,55 @@ class Search:
                 path.pop()
             elif state not in seen:
                 seen.add(state)
-                live_endings += state.tick == self._bound.ticks and inf not in state.valid_until
+                has_ended = state.tick == self._bound.ticks and not state.underway
+                live_endings += has_ended and inf not in state.valid_until
                 path.append((step, self._steps(state)))
         return Result(len(seen), len(self._kernels), live_endings)
 
+    def _systems_to_move(self, state):
+        if not self._reduced or not state.underway:
+            return range(len(self._stations))
+        answering = []
+        for index, kernel in enumerate(state.kernels):
+            coming = frozenset(datagram for datagram in state.underway + state.held if datagram[1] == index)
+            if not isinstance(kernel, tuple) and self._may_answer(kernel, state.tick, coming):
+                answering.append(index)
+        receivers = {receiver for _, receiver, _ in state.underway}
+        return answering if receivers.intersection(answering) else sorted({*answering, min(receivers)})
+
+    def _may_answer(self, kernel, tick, coming):
+        """Whether these datagrams make a system send anything, in any order and however often each comes."""
+        seen, unexplored = {kernel}, [kernel]
+        while unexplored:
+            before = unexplored.pop()
+            for sender, index, data in coming:
+                after, datagrams, _ = self._kernels.receive(index, before, tick * TICK, sender, data)
+                if datagrams:
+                    return True
+                if after not in seen:
+                    seen.add(after)
+                    unexplored.append(after)
+        return False
+
     def _steps(self, state):
-        for at, datagram in enumerate(state.underway):
-            yield (
-                ("deliver", datagram),
-                self._delivered(state._replace(underway=_without(state.underway, at)), datagram),
-            )
-        for at, datagram in enumerate(state.held):
-            yield ("release", datagram), self._delivered(state._replace(held=_without(state.held, at)), datagram)
+        if self._bound.one_start and state.tick < self._bound.calm_ticks and state.underway:
+            datagram, *rest = state.underway
+            yield ("deliver", datagram), self._delivered(state._replace(underway=tuple(rest)), datagram)
+            return
+        moving = self._systems_to_move(state)
+        for datagram, rest in _each_for(moving, state.underway):
+            yield ("deliver", datagram), self._delivered(state._replace(underway=rest), datagram)
+        for datagram, rest in _each_for(moving, state.held):
+            yield ("release", datagram), self._delivered(state._replace(held=rest), datagram)
         if not state.underway and state.tick < self._bound.ticks:
             yield "tick", self._ticked(state)
         if state.faults_left and state.tick >= self._bound.calm_ticks:
-            yield from self._faults(state._replace(faults_left=state.faults_left - 1))
+            yield from self._faults(state._replace(faults_left=state.faults_left - 1), moving)
 
-    def _faults(self, state):
+    def _faults(self, state, moving):
         kinds = self._bound.kinds
-        for at, datagram in enumerate(state.underway):
-            rest, held = _without(state.underway, at), tuple(sorted((*state.held, datagram)))
+        for datagram, rest in _each_for(moving, state.underway):
+            held = tuple(sorted((*state.held, datagram)))
             if "drop" in kinds:
                 yield ("drop", datagram), state._replace(underway=rest)
             if "delay" in kinds:
@@ -131,7 +170,8 @@ class Search:
         for station in (0, 1) if "slow" in kinds and not state.underway else ():
             for ticks in (0,) if state.slowness[station] else SLOWED_BY_TICKS:
                 yield f"slow {'XY'[station]} by {ticks}", state._replace(slowness=_put(state.slowness, station, ticks))
-        for index, station in enumerate(self._stations):
+        for index in moving:
+            station = self._stations[index]
             for cycle in self._counter(index, state.tick + 1) if "restart" in kinds else ():
                 yield f"restart {index} at {cycle}", self._started(state, index, state.tick + 1, cycle)
             if "switch-over" in kinds and self._bound.systems[station] == 2 and not state.underway:
