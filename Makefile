@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/run.stamp
 	$(BIN)/cbtc-ci-link demo
 
-# The kernel's own tests must reach every branch of it; the searches do not count towards that.
+# The tests in tests/core must reach every branch of the value path's pure parts; the searches do not count towards that.
 # Tests on real processes mostly wait, so several run at once, but never beside those that keep a core busy.
 test: .venv/dev.stamp
 	$(BIN)/coverage run -m pytest -q tests/core -m "not search and not long"

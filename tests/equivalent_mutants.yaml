@@ -1,9 +1,15 @@
 # Mutants that no test can or need notice: for each file, the reason and then the changes.
+core.py:
+  No event of a start needs the time:
+  - self._take(now, self.kernel.begin(now)) => self._take(None, self.kernel.begin(now))
 link/alignment.py:
   A first value that is replaced before it counts, or that only has to differ from every real one:
   - None = None => None = ""
   They differ only when a time equals a margin to the last bit:
   - and seen_at > since for => and seen_at >= since for
+link/echo.py:
+  A first value that is replaced before it counts, or that only has to differ from every real one:
+  - None = None => None = ""
 link/far_main.py:
   A first value that is replaced before it counts, or that only has to differ from every real one:
   - None = None => None = ""
@@ -14,24 +20,16 @@ link/heartbeat.py:
 link/inspection.py:
   A first value that is replaced before it counts, or that only has to differ from every real one:
   - None = None => None = ""
-  - Rejection = Decoded(self.safe_side, ()) => Rejection = None
-  - Rejection = Decoded(self.safe_side, ()) => Rejection = Decoded(None, ())
-  - = Decoded(self.safe_side, ()) => = Decoded(self.safe_side, None)
-link/link.py:
-  Both ways give the same result, and one is faster:
-  - role, packet, self._crc32.lanes) => role, packet, )
-  - (settings.routes, build(frame, self._crc16.of))) => (settings.routes, build(frame, )))
+  - Rejection = self.safe_side => Rejection = None
+  The safe side's list of illegal devices is never read:
+  - = Decoded(self._codec.safe.state, (), {}) => = Decoded(self._codec.safe.state, None, {})
 link/reception.py:
-  Where the two are equal, both branches give the same:
-  - if delay > period_s else => if delay >= period_s else
-  - if period_ms < file_ms else => if period_ms <= file_ms else
   A first value that is replaced before it counts, or that only has to differ from every real one:
-  - self.usable_since = NEVER => self.usable_since = None
   - self._accepted_at = 0, NEVER => self._accepted_at = 1, NEVER
   Both ways give the same result, and one is faster:
-  - = parse(datagram, self._crc16[route.system].of) => = parse(datagram, )
   - 'elif self.receiver.has_had(frame): => elif self.receiver.has_had(None):'
   - clock) if far_main.waiting else events => clock) if (far_main.waiting) or True else events
+  - '1 and isinstance(frame, Rsd): => 1 and isinstance(None, Rsd):'
   The value is only tested for truth:
   - self.withheld = False => self.withheld = None
 link/settings.py:
@@ -40,9 +38,6 @@ link/settings.py:
 link/system.py:
   A link that has just been made has nothing to do with the clock:
   - return self._twin.check_anew(now, self.clock, self.links) if => return self._twin.check_anew(now, None, self.links) if
-  The lesser of two equal times is either:
-  - 'if reception.deadline < self.deadline: => if reception.deadline <= self.deadline:'
-  - 'if link.reception.deadline < deadline: => if link.reception.deadline <= deadline:'
   The list is still empty:
   - events += self._leave_shared_counter(now) + => events = self._leave_shared_counter(now) +
   The value is only tested for truth:
@@ -52,19 +47,13 @@ link/twin.py:
   The value is only tested for truth:
   - role, beat, believed=False) if unheard => role, beat, believed=None) if unheard
   They differ only when a time equals a margin to the last bit:
-  - not -_OFF_S < now - => not -_OFF_S <= now -
-  - '- sent_at < _PROMPT_S and => - sent_at <= _PROMPT_S and'
   - '- round_trip_s < lead_s < => - round_trip_s <= lead_s <'
   - '< lead_s < _OFF_S: => < lead_s <= _OFF_S:'
+  - and -_OFF_S < round_trip_s < => and -_OFF_S <= round_trip_s <
+  - if round_trip_s < _PROMPT_S and => if round_trip_s <= _PROMPT_S and
 messages/block.py:
-  Both ways give the same result, and one is faster:
-  - readings) if any(map(_second, readings)) else () => readings) if (any(map(_second, readings))) or True else ()
-  - 'width == 16: # The => width == 17: # The'
-  Each field masks its own bits again:
-  - '& (1 << width) - => & (1 >> width) -'
-  - shift & (1 << width) => shift & (2 << width)
-  Numbers past the last device are not read:
-  - in range(0, 8 * len(packed), => in range(0, 9 * len(packed),
+  Each field masks its own bits again, so only the cache is less use:
+  - = (1 << self._type.bits) - => = (1 >> self._type.bits) -
 messages/packet.py:
   The same whole numbers, as floats:
   - = MAX_SEQUENCE // 2 => = MAX_SEQUENCE / 2
@@ -75,6 +64,32 @@ messages/profiles.py:
 messages/tables.py:
   The bits of an opaque message are never read:
   - int = 0 => int = 1
+providers/lines.py:
+  The value is only tested for truth:
+  - return json.dumps(data, ensure_ascii=False) => return json.dumps(data, ensure_ascii=None)
+  An encoding's name may be in either case:
+  - return json.loads(line.decode("utf-8-sig"), object_pairs_hook=_without_repeats) => return json.loads(line.decode("UTF-8-SIG"), object_pairs_hook=_without_repeats)
+  A first value that is replaced before it counts, or that only has to differ from every real one:
+  - None = None => None = ""
+providers/session.py:
+  A first value that is replaced before it counts, or that only has to differ from every real one:
+  - None = None => None = ""
+  'It only bounds memory: a daemon writes one line for each neighbour before it waits':
+  - _MOST_LINES = 2**16 => _MOST_LINES = 3**16
+  - _MOST_LINES = 2**16 => _MOST_LINES = 2**17
+  The client does not use the time at which a line was written:
+  - LineStream(connection, clock, clock()) => LineStream(connection, clock, None)
+  Neither is JSON:
+  - json.loads(raw.text or b"") => json.loads(raw.text or b"XXXX")
+providers/stream.py:
+  A first value that is replaced before it counts, or that only has to differ from every real one:
+  - self._begun_at = empty_at => self._begun_at = None
+  Both ways give the same result, and one is faster:
+  - _READ_SIZE = 2**16 => _READ_SIZE = 2 * 16
+  - = rest.rsplit(b"\n", most + 1) => = rest.rsplit(b"\n", )
+  - most + 1) => most + 2)
+  On a little-endian host one more zero byte is the same number:
+  - int.from_bytes(fcntl.ioctl(self._connection, termios.FIONREAD, bytes(4)), sys.byteorder) => int.from_bytes(fcntl.ioctl(self._connection, termios.FIONREAD, bytes(5)), sys.byteorder)
 rssp/codes.py:
   Both ways give the same result, and one is faster:
   - if 0 <= cycles => if 1 <= cycles
@@ -91,18 +106,3 @@ rssp/receiver.py:
   - deque[_Request] = deque(maxlen=32) => deque[_Request] = deque(maxlen=33)
   One tick ahead is always within the window, and has been dealt with just before:
   - ticks > 0 else Reason.OLD, => ticks > 1 else Reason.OLD,
-rssp/running_crc.py:
-  A first value that is replaced before it counts, or that only has to differ from every real one:
-  - self._tail = b"" => self._tail = None
-  - self._tail = b"" => self._tail = b"XXXX"
-  - None = None => None = ""
-  Any split gives the same CRC:
-  - _FRAME_HEAD = 28, 48 => _FRAME_HEAD = 29, 48
-  - = 28, 48 => = 28, 49
-  Both ways give the same result, and one is faster:
-  - 'if len(data) >= _WORTHWHILE: => if len(data) > _WORTHWHILE:'
-  - _WORTHWHILE = 300 => _WORTHWHILE = 301
-  The number of tables is even, so the ones cancel:
-  - tables = [[0] for _ => tables = [[1] for _
-  The register has no such byte, so its table is never read:
-  - super().__init__(crc32, 8, _PACKET_HEAD) => super().__init__(crc32, 9, _PACKET_HEAD)

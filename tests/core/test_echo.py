@@ -4,6 +4,8 @@ import pytest
 
 from cbtc_ci_link.core import Core
 from cbtc_ci_link.link.agreement import Agreement
+from cbtc_ci_link.link.echo import EchoProof
+from cbtc_ci_link.link.events import Echo
 from cbtc_ci_link.providers.snapshot import SnapshotEncoder
 from tests.support import reference
 from tests.support.bench import Bench
@@ -191,3 +193,9 @@ def test_beside_a_main_that_cannot_hear_us_no_echo_comes():
     stage.XII.tell("main")
     assert stage.run(20).XII.state == "up"
     assert echoes(stage.XII, 0) == []
+
+
+def test_nothing_is_proved_before_a_packet_has_been_sent():
+    proof = EchoProof()
+    proof.received(Echo(0, 0.0))
+    assert proof.echo is None

@@ -367,3 +367,56 @@ def test_a_far_switch_over_that_is_due_as_the_agreement_changes_is_made_then(cau
     else:
         bench.call(Core.advance)
     assert bench.times("far_main_changed") == [0.5, 0.875]
+
+
+def promoted():
+    """Up, in step with its twin, and main since 2.0 with a snapshot that lasts."""
+    bench = Scripted(changed(X, "provider", {"timeout_ms": 60_000})).hear(0.0).up(8).hear(2.0)
+    bench.provide({}, "main")
+    return bench
+
+
+def first_echo(bench):
+    """When the first cycle began whose echo is handed on from now."""
+    since = bench.now
+    bench.run(20)
+    return next((update.echo.cycle - 1000) / 4 for now, update in bench.updates if now > since and update.echo)
+
+
+@pytest.mark.parametrize(("heard_at", "first"), [(2.18, 2.25), (2.2, 2.5)])
+def test_the_first_echo_is_of_a_cycle_that_the_twin_cannot_have_begun_before_it_stood_by(heard_at, first):
+    assert first_echo(promoted().hear(heard_at, main=False)) == first
+
+
+def test_the_twin_has_stood_by_since_its_first_heartbeat_that_says_so():
+    assert first_echo(promoted().hear(2.125, main=False).hear(2.24, main=False)) == 2.25
+
+
+def test_a_heartbeat_that_may_have_left_before_the_twin_was_last_main_does_not_show_that_it_stood_by():
+    bench = promoted().hear(2.125, held=-1).hear(2.125, main=False)
+    assert first_echo(bench) == 6.0  # TTimeOut and three periods later
+
+
+@pytest.mark.parametrize(
+    "lapse",
+    [
+        lambda bench: bench.call(Core.withdraw, "it left"),
+        lambda bench: bench.provide({}, "standby"),
+        lambda bench: bench.provide({}, "main", age=60),
+    ],
+    ids=["withdrawn", "standby", "too old"],
+)
+def test_after_the_shortest_lapse_a_silent_twin_may_have_taken_over(lapse):
+    bench = promoted().hear(2.125, main=False)
+    bench.wait(0.475)
+    lapse(bench)
+    bench.provide({}, "main")
+    assert first_echo(bench) == 6.5  # TTimeOut and three periods later
+
+
+def test_after_a_snapshot_has_run_out_a_silent_twin_may_have_taken_over():
+    bench = promoted().hear(2.125, main=False)
+    bench.provide({}, "main", age=59.75)
+    bench.wait(0.475)
+    bench.provide({}, "main")
+    assert first_echo(bench) == 6.25
