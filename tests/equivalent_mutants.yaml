@@ -2,6 +2,8 @@
 core.py:
   No event of a start needs the time:
   - self._take(now, self.kernel.begin(now)) => self._take(None, self.kernel.begin(now))
+  The status does not read the update's cycle:
+  - update = link.reception.update(cycle) => update = link.reception.update(None)
 link/alignment.py:
   A first value that is replaced before it counts, or that only has to differ from every real one:
   - None = None => None = ""
@@ -51,9 +53,20 @@ link/twin.py:
   - '< lead_s < _OFF_S: => < lead_s <= _OFF_S:'
   - and -_OFF_S < round_trip_s < => and -_OFF_S <= round_trip_s <
   - if round_trip_s < _PROMPT_S and => if round_trip_s <= _PROMPT_S and
+  - if self._stood_by_at < began - => if self._stood_by_at <= began -
+  It is only compared with the other two releases:
+  - self._release = Release.V0_2 => self._release = None
 messages/block.py:
   Each field masks its own bits again, so only the cache is less use:
   - = (1 << self._type.bits) - => = (1 >> self._type.bits) -
+  - mask = (1 << self._type.bits) => mask = (2 << self._type.bits)
+messages/device.py:
+  It only bounds memory:
+  - _CACHE_SIZE = 1024 => _CACHE_SIZE = 1025
+  - self.read = lru_cache(_CACHE_SIZE)(self._read) => self.read = lru_cache(None)(self._read)
+  - self._cached_write = lru_cache(_CACHE_SIZE)(self._write) => self._cached_write = lru_cache(None)(self._write)
+  The value is only tested for truth:
+  - return Reading(values, (), substituted) => return Reading(values, None, substituted)
 messages/packet.py:
   The same whole numbers, as floats:
   - = MAX_SEQUENCE // 2 => = MAX_SEQUENCE / 2
@@ -100,6 +113,8 @@ rssp/codes.py:
   - 'if left > MASK: => if left >= MASK:'
   The two are equal modulo 2^32:
   - '- other + 0x8000_0000) & => - other - 0x8000_0000) &'
+  It is the default:
+  - initCrc=0, rev=reflected, xorOut=0) => initCrc=0, rev=reflected, )
 rssp/receiver.py:
   'It only bounds memory: with one SSE a cycle, no more than 32 are ever young enough to count':
   - deque[_Request] = deque(maxlen=32) => deque[_Request] = deque(maxlen=None)

@@ -16,6 +16,7 @@ import functools
 import gc
 import json
 import os
+import re
 import resource
 import shutil
 import signal
@@ -50,6 +51,8 @@ _PYTEST = ["-m", "not search and not long", "--assert=plain", "--capture=no", "-
 _PYTEST += ["-p", "no:unraisableexception", "-p", "no:threadexception", "-p", "pytest_asyncio.plugin"]
 _OPERATORS_FOR_CONSTANTS = ("number", "operator", "operator.unary", "keyword", "name")
 _TRANSLATED = matchers.Call(func=matchers.Name("tr") | matchers.Name("mark"))
+_STRICT_ZIP = re.compile(r", (strict=\w+)?(?=\))")
+"""`strict=True` asserts that two lengths are equal. No input can make them differ, so no test can notice its loss."""
 _SURVIVED, _KILLED, _BROKEN = 0, 10, 11
 """How a fork exits. One that a signal ends has run out of time or stack, so its mutant is killed too."""
 _IMPORT_CPU_S = 20
@@ -93,6 +96,8 @@ def mutants_of(path: Path) -> Iterator[Mutant]:
                 before = "".join(lines[: start.line - 1]) + lines[start.line - 1][: start.column]
                 after = lines[end.line - 1][end.column :] + "".join(lines[end.line :])
                 mutated = before + wrapper.module.code_for_node(changed) + after
+                if _STRICT_ZIP.sub("", mutated) == _STRICT_ZIP.sub("", source):
+                    continue
                 own_lines = range(places[statement].start.line, end.line + 1)
                 yield Mutant(path, mutated, _change(source, mutated), own_lines, function_line)
 

@@ -23,5 +23,5 @@ def unreasoned(message: MessageType, device: Device) -> list[Field]:
 def drop_unreasoned(direction: Direction, profile: Profile) -> None:
     for message in profile.types:
         for entry in () if message.opaque else getattr(direction, message.kind) or ():
-            for field in unreasoned(message, entry.device()) if entry.safe else ():
+            for field in unreasoned(message, entry.device()):
                 del entry.safe[field.name]

@@ -34,4 +34,4 @@ def test_moving_one_system_at_a_time_loses_no_ending():
 
 def test_the_counter_used_twice_is_found_when_the_wall_clock_is_put_back():
     with pytest.raises(Breach, match=r"after that of tick.*restart \d at 1000"):
-        Search(Bound((1, 1), 13, 3, kinds=("duplicate", "restart")), wall_clock_counter).run()
+        Search(Bound((1, 1), 13, 3, kinds=("duplicate", "restart")), wall_clock_counter, reduced=False).run()

@@ -135,10 +135,11 @@ def test_each_release_of_twin_is_sent_what_it_can_read():
     assert as_sent(bench.hear(0.75, outline=OUTLINE)) == (COMPARES_LIFETIMES, FOR_0_2_0)
 
 
-def test_an_old_heartbeat_of_an_older_release_counts_only_once_the_twin_is_missed():
-    bench = Scripted().hear(0.0, outline=COMPARES_LIFETIMES, tail=with_lifetime())
-    assert as_sent(bench.hear(0.75, outline=OUTLINE, tail=b"", held=-1)) == (COMPARES_LIFETIMES, FOR_CURRENT)
-    assert as_sent(bench.hear(1.0, outline=OUTLINE, tail=b"", held=-1)) == (OUTLINE, FOR_0_2_0)
+@pytest.mark.parametrize("at", [0.0, 0.25])
+def test_an_old_heartbeat_of_an_older_release_counts_only_once_the_twin_is_missed(at):
+    bench = Scripted().hear(at, outline=COMPARES_LIFETIMES, tail=with_lifetime())
+    assert as_sent(bench.hear(at + 0.75, outline=OUTLINE, tail=b"", held=-1)) == (COMPARES_LIFETIMES, FOR_CURRENT)
+    assert as_sent(bench.hear(at + 1.0, outline=OUTLINE, tail=b"", held=-1)) == (OUTLINE, FOR_0_2_0)
 
 
 def test_a_current_twin_agrees_only_once_it_has_sent_its_lifetimes():
@@ -388,6 +389,10 @@ def test_the_first_echo_is_of_a_cycle_that_the_twin_cannot_have_begun_before_it_
     assert first_echo(promoted().hear(heard_at, main=False)) == first
 
 
+def test_beside_a_silent_twin_the_first_echo_is_of_the_cycle_ttimeout_and_three_periods_later():
+    assert first_echo(promoted()) == 2.0 + 3.0 + 3 * 0.25
+
+
 def test_the_twin_has_stood_by_since_its_first_heartbeat_that_says_so():
     assert first_echo(promoted().hear(2.125, main=False).hear(2.24, main=False)) == 2.25
 
@@ -420,3 +425,8 @@ def test_after_a_snapshot_has_run_out_a_silent_twin_may_have_taken_over():
     bench.wait(0.475)
     bench.provide({}, "main")
     assert first_echo(bench) == 6.25
+
+
+def test_an_unconfirmed_heartbeat_that_agrees_on_one_link_still_raises_a_suspicion_of_the_next():
+    data, (first, _) = with_links(2)
+    assert Scripted(data).hear(5.0, held=-1, tail=tail_of([first, OTHER])).withholds()

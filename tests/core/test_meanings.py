@@ -99,3 +99,13 @@ def test_two_neighbours_whose_names_are_exchanged_are_a_change():
 
 def test_an_id_may_be_put_back():
     assert changes(X, changed(X, "neighbours.Y.id", 7), X) == []
+
+
+def test_a_name_may_be_put_back():
+    assert changes(X, changed(X, "neighbours", {"Z": X["neighbours"]["Y"]}), X) == []
+
+
+def test_a_change_that_is_noticed_in_sending_hides_none_in_receiving():
+    longer = changed(X, "neighbours.Y.send.signals", ["S1", "S2"])
+    both = changed(longer, "neighbours.Y.receive.signals", ["S9"])
+    assert changes(X, both) == [DeviceMoved("Y", "receive", "signals", 1, "S1", "S9")]

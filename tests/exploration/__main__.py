@@ -20,7 +20,8 @@ def main():
         began = time.monotonic()
         print(f"{bound}: {Search(bound).run()} in {time.monotonic() - began:.0f} s", flush=True)
     try:
-        Search(TWICE, wall_clock_counter, judge_order=False).run()
+        # It stops at its first find, which the order of the unreduced search reaches sooner.
+        Search(TWICE, wall_clock_counter, judge_order=False, reduced=False).run()
     except Breach as breach:
         print(f"With the counter from the wall clock, as it must: {breach}")
         return 0
