@@ -1,9 +1,12 @@
 """From a station file to the settings of a system and its links."""
 
+import re
+
 import pytest
 
 from cbtc_ci_link.config.resolve import load_station, system_settings
 from cbtc_ci_link.link.settings import OnIllegal
+from cbtc_ci_link.messages.profiles import PROFILES
 from cbtc_ci_link.rssp.frames import SystemId
 from tests.support.stations import changed, pair, settings_of, write
 
@@ -99,3 +102,9 @@ def test_a_safe_side_that_permits_something_is_dropped_without_a_reason(reason):
 def test_a_safe_side_that_permits_something_counts_with_a_reason():
     entry = {"name": "D", "safe": {"position": "normal"}, "reason": "clamped"}
     assert sent_device("switches", entry).safe == {"position": "normal"}
+
+
+def test_every_field_of_a_layout_has_a_name_in_chinese():
+    for profile in PROFILES.values():
+        for field in (field for message in profile.types for field in message.fields):
+            assert re.match("[\u4e00-\u9fff]|ARB", field.chinese), field.name
