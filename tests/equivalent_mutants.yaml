@@ -45,6 +45,8 @@ link/system.py:
   The value is only tested for truth:
   - self._counter_is_shared = False => self._counter_is_shared = None
   - self._set_counter(drawn, shared=False) => self._set_counter(drawn, shared=None)
+  A cycle without a snapshot notes the same time again just after:
+  - events = self.withdraw(now) if self._is_stale(now, => events = self.withdraw(None) if self._is_stale(now,
 link/twin.py:
   The value is only tested for truth:
   - role, beat, believed=False) if unheard => role, beat, believed=None) if unheard

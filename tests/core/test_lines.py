@@ -46,7 +46,7 @@ def test_a_clients_line_is_a_snapshot_or_only_its_clock(line, expected):
         (b'{"role": "\xff"}', "not UTF-8: byte 10"),
         (b'{"role": ', "not valid JSON: .*column 10"),
         (b"[" * 5000, "nested too deeply"),
-        (b'{"role": "main", "send": {"Y": {}, "Z": {}, "Z": {}}}', "^the key 'Z' is repeated"),
+        (b'{"role": "main", "send": {"X": {}, "Y": {}, "Y": {}, "Z": {}}}', "^the key 'Y' is repeated"),
         (b"[]", "expected a JSON object"),
         (b'{"role": "main", "sned": {}}', "key 'sned'.*mean 'send'"),
         (b"{}", "role is missing"),

@@ -108,3 +108,11 @@ def test_every_field_of_a_layout_has_a_name_in_chinese():
     for profile in PROFILES.values():
         for field in (field for message in profile.types for field in message.fields):
             assert re.match("[\u4e00-\u9fff]|ARB", field.chinese), field.name
+
+
+@pytest.mark.parametrize("profile", PROFILES.values(), ids=PROFILES)
+def test_an_occupancy_an_aspect_and_an_overlap_allow_only_a_restrictive_safe_side(profile):
+    restrictive = {"occupancy": {"occupied"}, "aspect": {"failed", "red", "stop"}, "overlap": {"invalid"}}
+    for message in profile.types:
+        for field in message.fields:
+            assert set(field.restrictive) == restrictive.get(field.name, set()) & set(field.codes), field.name
