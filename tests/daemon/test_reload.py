@@ -190,3 +190,22 @@ def test_status_and_reload_speak_the_readers_language_whatever_the_daemons(start
     )
     assert ("why: nothing arrives from" in english, "runs on as before" in english, english.isascii()) == (True,) * 3
     assert ("原因：收不到来自" in chinese, "I 系仍按原配置运行" in chinese) == (True, True)
+
+
+@pytest.mark.long
+def test_a_file_with_the_most_neighbours_runs_and_is_reloaded(start, files):
+    data, far = files
+    for index in range(1023):
+        remote = {
+            "I": {
+                network: f"127.{third}.{index // 250}.{index % 250 + 1}:9000" for third, network in enumerate("AB", 1)
+            }
+        }
+        data["neighbours"][f"N{index}"] = data["neighbours"]["Y"] | {"id": 7 + index, "remote": remote}
+    x, y = start(data), start(far)
+    eventually(lambda: x.events("started"), 60)
+    x.provide()
+    y.provide().sees("green")
+    assert "changed N7" in reload(x, changed(data, "neighbours.N7.timeout_ms", 2000)).stdout
+    assert y.provider.sees("green")
+    assert len(x.status()["neighbours"]) == 1024
