@@ -3,4 +3,4 @@
 The public Python interface is `cbtc_ci_link.providers` and `cbtc_ci_link.client`. The rest is internal.
 """
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
