@@ -8,14 +8,14 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/run.stamp
 	$(BIN)/cbtc-ci-link demo
 
-# The tests in tests/core must reach every branch of the value path's pure parts; the searches do not count towards that.
+# The first tests must reach every branch of the value path's pure parts. The searches do not count towards that.
 # Tests on real processes mostly wait, so several run at once, but never beside those that keep a core busy.
 test: .venv/dev.stamp
-	$(BIN)/coverage run -m pytest -q tests/core -m "not search and not long"
+	$(BIN)/coverage run -m pytest -q tests/kernel tests/service --ignore tests/service/monitor -m "not long"
 	$(BIN)/coverage report
-	$(BIN)/pytest -q -n 2 tests/core -m search
-	$(BIN)/pytest -q -n 2 --dist loadfile tests/tools -m "not long"
-	$(BIN)/pytest -q -n 3 --dist worksteal tests/daemon -m "not long"
+	$(BIN)/pytest -q -n 2 tests/proofs -m "not long"
+	$(BIN)/pytest -q -n 2 --dist loadfile tests/service/monitor tests/tools tests/text tests/examples tests/manual -m "not long"
+	$(BIN)/pytest -q -n 3 --dist worksteal tests/live tests/released -m "not long"
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -24,10 +24,10 @@ lint: .venv/dev.stamp
 	$(BIN)/lint-imports
 
 docs: .venv/dev.stamp
-	$(BIN)/python -m tools.generate
+	$(BIN)/python -m scripts.generate
 
 bundle: .venv/run.stamp
-	$(BIN)/python -m tools.bundle
+	$(BIN)/python -m scripts.bundle
 
 test-long: .venv/dev.stamp
 	$(BIN)/pytest -q -m long
@@ -37,13 +37,13 @@ test-deploy: .venv/dev.stamp
 
 # With FLAGS="--coverage --minutes 10" it also lists the branches of the value path that it never enters.
 campaign: .venv/dev.stamp
-	$(BIN)/python -m tests.campaign --cycles 100000000 --minutes 60 $(FLAGS)
+	$(BIN)/python -m tests.proofs.campaign --cycles 100000000 --minutes 60 $(FLAGS)
 
 explore: .venv/dev.stamp
-	$(BIN)/python -m tests.exploration
+	$(BIN)/python -m tests.proofs.exploration
 
 mutants: .venv/dev.stamp
-	$(BIN)/python -m tools.mutants
+	$(BIN)/python -m scripts.mutants
 
 benchmark: .venv/run.stamp
 	$(BIN)/python -m benchmarks

@@ -13,11 +13,11 @@ import crcmod
 
 from benchmarks.results import Result
 from benchmarks.stations import FULL, star, state, write
-from cbtc_ci_link.config.resolve import load_station, system_settings
-from cbtc_ci_link.core import Core
-from cbtc_ci_link.link.events import LinkState
-from cbtc_ci_link.providers.snapshot import SnapshotEncoder
-from cbtc_ci_link.simulator.world import Node, World
+from cbtc_ci_link.kernel.link.events import LinkState
+from cbtc_ci_link.service.config.resolve import load_station, system_settings
+from cbtc_ci_link.service.daemon.core import Core
+from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
+from cbtc_ci_link.tools.simulator.world import Node, World
 
 _CYCLES = 2000
 _FIRST_CYCLE = 100_000_000

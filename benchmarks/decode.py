@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 from benchmarks.results import Result
 from benchmarks.stations import FULL, SMALL, Data, star, state, write
-from cbtc_ci_link.capture.pcapng import FILE_HEADER, packet_block
-from cbtc_ci_link.config.resolve import load_station, system_settings
-from cbtc_ci_link.core import Core
-from cbtc_ci_link.providers.snapshot import SnapshotEncoder
-from cbtc_ci_link.rssp.frames import Role, Rsd, SystemId, build
-from cbtc_ci_link.simulator.world import Datagram, Node, World
+from cbtc_ci_link.kernel.rssp.frames import Role, Rsd, SystemId, build
+from cbtc_ci_link.service.config.resolve import load_station, system_settings
+from cbtc_ci_link.service.daemon.core import Core
+from cbtc_ci_link.service.host.pcapng import FILE_HEADER, packet_block
+from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
+from cbtc_ci_link.tools.simulator.world import Datagram, Node, World
 
 _OURS = (sys.executable, "-m", "cbtc_ci_link")
 _ROUNDS = 3

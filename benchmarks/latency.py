@@ -18,7 +18,7 @@ from benchmarks.floors import FRAME
 from benchmarks.results import Result, latency
 from benchmarks.rig import PERIOD, Far, Rig, running
 from benchmarks.stations import FULL, SMALL, Data
-from cbtc_ci_link.link.settings import Address
+from cbtc_ci_link.kernel.link.settings import Address
 
 _SO_TIMESTAMPNS = 35
 _FAR_PERIOD_MS = 251

@@ -21,13 +21,13 @@ from time import monotonic
 from typing import Any
 
 from benchmarks.stations import Data, star, state, write
-from cbtc_ci_link.clocks import boottime
-from cbtc_ci_link.config.resolve import load_station, system_settings
-from cbtc_ci_link.daemon.status_client import read_status
-from cbtc_ci_link.link.events import Event, Transmit
-from cbtc_ci_link.link.settings import Address, SystemSettings
-from cbtc_ci_link.link.system import System
-from cbtc_ci_link.providers.snapshot import SnapshotEncoder
+from cbtc_ci_link.kernel.link.events import Event, Transmit
+from cbtc_ci_link.kernel.link.settings import Address, SystemSettings
+from cbtc_ci_link.kernel.link.system import System
+from cbtc_ci_link.service.config.resolve import load_station, system_settings
+from cbtc_ci_link.service.host.clocks import boottime
+from cbtc_ci_link.service.host.status_client import read_status
+from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
 
 PERIOD = 0.25
 _SNAPSHOT_PERIOD = 0.247

@@ -10,15 +10,15 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, Self
 
-from cbtc_ci_link.clocks import boottime, monotonic_lag
-from cbtc_ci_link.config.resolve import load_station, system_settings
-from cbtc_ci_link.language import tr
-from cbtc_ci_link.link.events import LinkState
-from cbtc_ci_link.providers.lines import LineParser, safe_sides
-from cbtc_ci_link.providers.session import Session
-from cbtc_ci_link.providers.snapshot import SnapshotEncoder, StateError
-from cbtc_ci_link.providers.update import Update, handed_on
-from cbtc_ci_link.text import os_reason
+from cbtc_ci_link.kernel.link.events import LinkState
+from cbtc_ci_link.service.config.resolve import load_station, system_settings
+from cbtc_ci_link.service.host.clocks import boottime, monotonic_lag
+from cbtc_ci_link.service.interlocking.lines import LineParser, safe_sides
+from cbtc_ci_link.service.interlocking.session import Session
+from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder, StateError
+from cbtc_ci_link.service.interlocking.update import Update, handed_on
+from cbtc_ci_link.text.formats import os_reason
+from cbtc_ci_link.text.language import tr
 
 __all__ = ["Client"]
 

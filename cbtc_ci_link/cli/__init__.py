@@ -6,12 +6,12 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from cbtc_ci_link.catalogues import language_of_locale, load_language
 from cbtc_ci_link.cli.arguments import asked_language, parser
 from cbtc_ci_link.cli.errors import Failure
-from cbtc_ci_link.config.problems import FileError
-from cbtc_ci_link.language import labelled, speak
-from cbtc_ci_link.text import os_reason, printable
+from cbtc_ci_link.service.config.problems import FileError
+from cbtc_ci_link.text.catalogues import language_of_locale, load_language
+from cbtc_ci_link.text.formats import os_reason, printable
+from cbtc_ci_link.text.language import labelled, speak
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -9,21 +9,21 @@ from pathlib import Path
 from cbtc_ci_link.cli.errors import WrongCall
 from cbtc_ci_link.cli.sheets import account_of, agreed_links, open_sheet
 from cbtc_ci_link.cli.stations import validated
-from cbtc_ci_link.commissioning.fingerprint import table_fingerprint
-from cbtc_ci_link.commissioning.table.account import link_account
-from cbtc_ci_link.commissioning.table.cells import Findings
-from cbtc_ci_link.commissioning.table.comparing import agrees_in_reverse, device_differences, parameter_differences
-from cbtc_ci_link.commissioning.table.links import Agreed
-from cbtc_ci_link.config.compare import End, disagreements
-from cbtc_ci_link.config.consistency import is_provider_kind
-from cbtc_ci_link.config.document import read_document
-from cbtc_ci_link.config.problems import FileError
-from cbtc_ci_link.config.resolve import system_settings
-from cbtc_ci_link.language import listed, tr
-from cbtc_ci_link.messages.layout import Layout
-from cbtc_ci_link.providers.loading import HOSTED, locate
-from cbtc_ci_link.terms import field_term, kind_term, term
-from cbtc_ci_link.text import printable
+from cbtc_ci_link.kernel.messages.layout import Layout
+from cbtc_ci_link.service.config.consistency import is_provider_kind
+from cbtc_ci_link.service.config.document import read_document
+from cbtc_ci_link.service.config.problems import FileError
+from cbtc_ci_link.service.config.resolve import system_settings
+from cbtc_ci_link.service.interlocking.loading import HOSTED, locate
+from cbtc_ci_link.text.formats import printable
+from cbtc_ci_link.text.language import listed, tr
+from cbtc_ci_link.text.terms import field_term, kind_term, term
+from cbtc_ci_link.tools.station_files.compare import End, disagreements
+from cbtc_ci_link.tools.table.account import link_account
+from cbtc_ci_link.tools.table.cells import Findings
+from cbtc_ci_link.tools.table.comparing import agrees_in_reverse, device_differences, parameter_differences
+from cbtc_ci_link.tools.table.fingerprint import table_fingerprint
+from cbtc_ci_link.tools.table.links import Agreed
 
 
 def main(arguments: Namespace) -> int:

@@ -18,20 +18,20 @@ from wcwidth import wcswidth
 from cbtc_ci_link.cli.errors import Failure, WrongCall
 from cbtc_ci_link.cli.layout import columns
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station
-from cbtc_ci_link.clocks import boottime
-from cbtc_ci_link.commissioning.saving import has_contents, move_file, replace_file, unused_name
-from cbtc_ci_link.config.resolve import system_settings
-from cbtc_ci_link.config.station import StationFile
-from cbtc_ci_link.conformance.case import BOTH, Case, Result, Verdict, tally
-from cbtc_ci_link.conformance.cases import CASES, LINK_UP, chosen
-from cbtc_ci_link.conformance.report import PAGE, Run, capture_name, conclusion, described, files, junit
-from cbtc_ci_link.conformance.tester import Tester
-from cbtc_ci_link.conformance.wire import Wire
-from cbtc_ci_link.daemon import StartError
-from cbtc_ci_link.language import clauses, tr
-from cbtc_ci_link.link.settings import SystemSettings
-from cbtc_ci_link.messages.tables import Profile
-from cbtc_ci_link.text import os_reason, printable, quoted
+from cbtc_ci_link.kernel.link.settings import SystemSettings
+from cbtc_ci_link.kernel.messages.tables import Profile
+from cbtc_ci_link.service.config.resolve import system_settings
+from cbtc_ci_link.service.config.station import StationFile
+from cbtc_ci_link.service.host import StartError
+from cbtc_ci_link.service.host.clocks import boottime
+from cbtc_ci_link.text.formats import os_reason, printable, quoted
+from cbtc_ci_link.text.language import clauses, tr
+from cbtc_ci_link.tools.conform.case import BOTH, Case, Result, Verdict, tally
+from cbtc_ci_link.tools.conform.cases import CASES, LINK_UP, chosen
+from cbtc_ci_link.tools.conform.report import PAGE, Run, capture_name, conclusion, described, files, junit
+from cbtc_ci_link.tools.conform.tester import Tester
+from cbtc_ci_link.tools.conform.wire import Wire
+from cbtc_ci_link.tools.output.saving import has_contents, move_file, replace_file, unused_name
 
 
 def main(arguments: Namespace) -> int:

@@ -10,18 +10,18 @@ from typing import Any
 
 from tqdm import tqdm
 
-from cbtc_ci_link.capture.decoder import Decoder
-from cbtc_ci_link.capture.files import open_series
-from cbtc_ci_link.capture.findings import findings
-from cbtc_ci_link.capture.senders import Verdict
-from cbtc_ci_link.capture.timeline import Timeline
-from cbtc_ci_link.capture.unread import HARMLESS, Unread
-from cbtc_ci_link.capture.words import capped, moment
 from cbtc_ci_link.cli.layout import columns, counts, event_text
-from cbtc_ci_link.config.resolve import load_station, system_settings
-from cbtc_ci_link.language import clauses, listed, mark, tr
-from cbtc_ci_link.terms import term
-from cbtc_ci_link.text import printable
+from cbtc_ci_link.service.config.resolve import load_station, system_settings
+from cbtc_ci_link.text.formats import printable
+from cbtc_ci_link.text.language import clauses, listed, mark, tr
+from cbtc_ci_link.text.terms import term
+from cbtc_ci_link.tools.capture.decoder import Decoder
+from cbtc_ci_link.tools.capture.files import open_series
+from cbtc_ci_link.tools.capture.findings import findings
+from cbtc_ci_link.tools.capture.senders import Verdict
+from cbtc_ci_link.tools.capture.timeline import Timeline
+from cbtc_ci_link.tools.capture.unread import HARMLESS, Unread
+from cbtc_ci_link.tools.capture.words import capped, moment
 
 _BAR_AFTER = 1.0
 _VERDICTS = {

@@ -9,10 +9,10 @@ from tempfile import TemporaryDirectory
 from cbtc_ci_link.cli.errors import Failure
 from cbtc_ci_link.cli.layout import event_text
 from cbtc_ci_link.cli.monitor import require_extra
-from cbtc_ci_link.demo.stations import LogLine
-from cbtc_ci_link.demo.story import Story, StoryFailed
-from cbtc_ci_link.language import tr
-from cbtc_ci_link.simulator.rules import Refused
+from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.tools.demo.stations import LogLine
+from cbtc_ci_link.tools.demo.story import Story, StoryFailed
+from cbtc_ci_link.tools.simulator.rules import Refused
 
 
 class _Terminal:

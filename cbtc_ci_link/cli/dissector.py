@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from cbtc_ci_link.capture.dissector import dissector
-from cbtc_ci_link.config.resolve import load_station, system_settings
+from cbtc_ci_link.service.config.resolve import load_station, system_settings
+from cbtc_ci_link.tools.capture.dissector import dissector
 
 
 def main(arguments: Namespace) -> int:

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from cbtc_ci_link.cli.errors import WrongCall
 from cbtc_ci_link.cli.output import deliver, spare
 from cbtc_ci_link.cli.sheets import account_of, agreed_links, open_sheet
-from cbtc_ci_link.commissioning.table.directions import Viewpoint
-from cbtc_ci_link.commissioning.table.importing import from_list, from_workbook, onto_base
-from cbtc_ci_link.commissioning.table.reading import Signed
-from cbtc_ci_link.config.compare import End
-from cbtc_ci_link.config.document import parse_document
-from cbtc_ci_link.config.encoding import read_text
-from cbtc_ci_link.config.station import station_from
-from cbtc_ci_link.language import tr
-from cbtc_ci_link.text import choices, printable, quoted
+from cbtc_ci_link.service.config.document import parse_document
+from cbtc_ci_link.service.config.encoding import read_text
+from cbtc_ci_link.service.config.station import station_from
+from cbtc_ci_link.text.formats import choices, printable, quoted
+from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.tools.station_files.compare import End
+from cbtc_ci_link.tools.table.directions import Viewpoint
+from cbtc_ci_link.tools.table.importing import from_list, from_workbook, onto_base
+from cbtc_ci_link.tools.table.reading import Signed
 
 
 def main(arguments: Namespace) -> int:

@@ -5,10 +5,10 @@ from typing import Any
 
 from wcwidth import wcswidth
 
-from cbtc_ci_link.language import labelled, listed, mark, tr
-from cbtc_ci_link.messages.profiles import CAMET, CTCS2
-from cbtc_ci_link.terms import field_term, kind_term, term
-from cbtc_ci_link.text import printable
+from cbtc_ci_link.kernel.messages.profiles import CAMET, CTCS2
+from cbtc_ci_link.text.formats import printable
+from cbtc_ci_link.text.language import labelled, listed, mark, tr
+from cbtc_ci_link.text.terms import field_term, kind_term, term
 
 _OWN_PLACE = ("time", "timestamp", "level", "event", "station", "system", "neighbour", "detail")
 _GROUPS = {"alarm": "alarm", "reason": "reason", "role": "role", "far_role": "role"}

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from cbtc_ci_link.cli.errors import WrongCall
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station
-from cbtc_ci_link.config.mirror import mirror
+from cbtc_ci_link.tools.station_files.mirror import mirror
 
 
 def main(arguments: Namespace) -> int:

@@ -7,8 +7,8 @@ from importlib.util import find_spec
 
 from cbtc_ci_link.cli.errors import Failure
 from cbtc_ci_link.cli.status import find_run_dir
-from cbtc_ci_link.language import ENGLISH, current_language, tr
-from cbtc_ci_link.text import os_reason, printable
+from cbtc_ci_link.text.formats import os_reason, printable
+from cbtc_ci_link.text.language import ENGLISH, current_language, tr
 
 
 def require_extra() -> None:
@@ -18,10 +18,10 @@ def require_extra() -> None:
 
 def main(arguments: Namespace) -> int:
     require_extra()
-    from cbtc_ci_link.monitor.history_file import HistoryFile, default_directory
-    from cbtc_ci_link.monitor.server import application, serve
-    from cbtc_ci_link.monitor.source import Source
-    from cbtc_ci_link.monitor.watch import Watch
+    from cbtc_ci_link.service.monitor.history_file import HistoryFile, default_directory
+    from cbtc_ci_link.service.monitor.server import application, serve
+    from cbtc_ci_link.service.monitor.source import Source
+    from cbtc_ci_link.service.monitor.watch import Watch
 
     host, port = arguments.listen
     run_dir = find_run_dir(arguments.run_dir)

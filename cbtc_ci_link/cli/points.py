@@ -14,26 +14,26 @@ from cbtc_ci_link.cli.errors import Failure, WrongCall
 from cbtc_ci_link.cli.layout import columns
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station, require_sheets
 from cbtc_ci_link.cli.status import running_systems
-from cbtc_ci_link.commissioning.points import GaveWay, Stopped, WrongInput
-from cbtc_ci_link.commissioning.points.dialogue import Dialogue
-from cbtc_ci_link.commissioning.points.far import Far
-from cbtc_ci_link.commissioning.points.guards import status_of
-from cbtc_ci_link.commissioning.points.keyboard import Keyboard
-from cbtc_ci_link.commissioning.points.patterns import Pattern
-from cbtc_ci_link.commissioning.points.plan import points_of
-from cbtc_ci_link.commissioning.points.progress import Progress, set_record_aside, subject_of
-from cbtc_ci_link.commissioning.points.record import SUFFIXES, Record
-from cbtc_ci_link.commissioning.points.results import Doubt, Run
-from cbtc_ci_link.commissioning.points.seat import Seat
-from cbtc_ci_link.commissioning.points.unattended import Unattended
-from cbtc_ci_link.commissioning.points.words import tally_text
-from cbtc_ci_link.commissioning.saving import has_contents
-from cbtc_ci_link.config.resolve import system_settings
-from cbtc_ci_link.config.station import StationFile
-from cbtc_ci_link.language import listed, tr
-from cbtc_ci_link.link.settings import SystemSettings
-from cbtc_ci_link.rssp.frames import Role, SystemId
-from cbtc_ci_link.text import printable, quoted
+from cbtc_ci_link.kernel.link.settings import SystemSettings
+from cbtc_ci_link.kernel.rssp.frames import Role, SystemId
+from cbtc_ci_link.service.config.resolve import system_settings
+from cbtc_ci_link.service.config.station import StationFile
+from cbtc_ci_link.text.formats import printable, quoted
+from cbtc_ci_link.text.language import listed, tr
+from cbtc_ci_link.tools.output.saving import has_contents
+from cbtc_ci_link.tools.points import GaveWay, Stopped, WrongInput
+from cbtc_ci_link.tools.points.dialogue import Dialogue
+from cbtc_ci_link.tools.points.far import Far
+from cbtc_ci_link.tools.points.guards import status_of
+from cbtc_ci_link.tools.points.keyboard import Keyboard
+from cbtc_ci_link.tools.points.patterns import Pattern
+from cbtc_ci_link.tools.points.plan import points_of
+from cbtc_ci_link.tools.points.progress import Progress, set_record_aside, subject_of
+from cbtc_ci_link.tools.points.record import SUFFIXES, Record
+from cbtc_ci_link.tools.points.results import Doubt, Run
+from cbtc_ci_link.tools.points.seat import Seat
+from cbtc_ci_link.tools.points.unattended import Unattended
+from cbtc_ci_link.tools.points.words import tally_text
 
 _ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 

@@ -4,10 +4,10 @@ import sys
 from argparse import Namespace
 
 from cbtc_ci_link.cli.status import running_systems
-from cbtc_ci_link.daemon.run_dir import control_socket
-from cbtc_ci_link.daemon.status_client import StatusError, read_status
-from cbtc_ci_link.language import clauses, listed, mark, say, tr
-from cbtc_ci_link.text import printable
+from cbtc_ci_link.service.host.run_dir import control_socket
+from cbtc_ci_link.service.host.status_client import StatusError, read_status
+from cbtc_ci_link.text.formats import printable
+from cbtc_ci_link.text.language import clauses, listed, mark, say, tr
 
 _PATIENCE_S = 130
 _CHANGES = {"added": mark("added {names}"), "changed": mark("changed {names}"), "removed": mark("removed {names}")}

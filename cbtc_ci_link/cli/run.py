@@ -5,8 +5,8 @@ import signal
 from argparse import Namespace
 
 from cbtc_ci_link.cli.errors import Failure
-from cbtc_ci_link.config.problems import FileError, Problem
-from cbtc_ci_link.daemon import StartError
+from cbtc_ci_link.service.config.problems import FileError, Problem
+from cbtc_ci_link.service.host import StartError
 
 
 def main(arguments: Namespace) -> int:
@@ -22,11 +22,11 @@ def main(arguments: Namespace) -> int:
 
 
 def _run(arguments: Namespace) -> int:
-    from cbtc_ci_link.daemon.reading import read_first_job
-    from cbtc_ci_link.daemon.run_dir import default_run_dir
-    from cbtc_ci_link.daemon.service import prepare_process, serve
-    from cbtc_ci_link.providers.finished_file import FinishedFile
-    from cbtc_ci_link.providers.loading import HOSTED, load
+    from cbtc_ci_link.service.daemon.reading import read_first_job
+    from cbtc_ci_link.service.daemon.service import prepare_process, serve
+    from cbtc_ci_link.service.host.finished_file import FinishedFile
+    from cbtc_ci_link.service.host.run_dir import default_run_dir
+    from cbtc_ci_link.service.interlocking.loading import HOSTED, load
 
     prepare_process()
     file = FinishedFile(arguments.file)
@@ -37,7 +37,7 @@ def _run(arguments: Namespace) -> int:
         raise FileError(arguments.file, [Problem(job.provider_kind_line, "provider.kind", str(error))]) from None
     recorder = None
     if job.recorder:
-        from cbtc_ci_link.capture.recorder import RotatingRecorder
+        from cbtc_ci_link.service.daemon.recorder import RotatingRecorder
 
         directory, most_bytes = job.recorder
         recorder = RotatingRecorder(directory, f"{job.settings.id:08X}-{job.settings.system}", most_bytes)

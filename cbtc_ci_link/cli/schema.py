@@ -4,7 +4,7 @@ import json
 from argparse import Namespace
 from typing import Any
 
-from cbtc_ci_link.config.station import StationFile
+from cbtc_ci_link.service.config.station import StationFile
 
 
 def main(_: Namespace) -> int:

@@ -6,14 +6,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, require_sheets, warn
-from cbtc_ci_link.commissioning.table.cells import Findings
-from cbtc_ci_link.commissioning.table.formats import MAX_BYTES, grids_of, is_workbook
-from cbtc_ci_link.commissioning.table.links import Agreed, listed_link, listed_links, signed_links
-from cbtc_ci_link.commissioning.table.reading import Contents, contents_of
-from cbtc_ci_link.config.encoding import read_bytes
-from cbtc_ci_link.config.problems import Problem
-from cbtc_ci_link.config.station import StationFile
-from cbtc_ci_link.language import tr
+from cbtc_ci_link.service.config.encoding import read_bytes
+from cbtc_ci_link.service.config.problems import Problem
+from cbtc_ci_link.service.config.station import StationFile
+from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.tools.table.cells import Findings
+from cbtc_ci_link.tools.table.formats import MAX_BYTES, grids_of, is_workbook
+from cbtc_ci_link.tools.table.links import Agreed, listed_link, listed_links, signed_links
+from cbtc_ci_link.tools.table.reading import Contents, contents_of
 
 _MOST_WARNINGS = 100
 

@@ -10,17 +10,17 @@ from pathlib import Path
 from tqdm import tqdm
 from wcwidth import wcswidth
 
-from cbtc_ci_link.capture.pcapng import FILE_HEADER, packet_block
 from cbtc_ci_link.cli.errors import WrongCall
-from cbtc_ci_link.language import current_language, tr
-from cbtc_ci_link.simulator.counterexample import as_scenario
-from cbtc_ci_link.simulator.explorer import Explorer
-from cbtc_ci_link.simulator.junit import junit
-from cbtc_ci_link.simulator.loading import Scenario, find_scenario, load_scenario
-from cbtc_ci_link.simulator.rules import Rule
-from cbtc_ci_link.simulator.runner import Check, Outcome, Run
-from cbtc_ci_link.simulator.world import Datagram
-from cbtc_ci_link.text import choices, os_reason, printable, quoted
+from cbtc_ci_link.service.host.pcapng import FILE_HEADER, packet_block
+from cbtc_ci_link.text.formats import choices, os_reason, printable, quoted
+from cbtc_ci_link.text.language import current_language, tr
+from cbtc_ci_link.tools.simulator.counterexample import as_scenario
+from cbtc_ci_link.tools.simulator.explorer import Explorer
+from cbtc_ci_link.tools.simulator.junit import junit
+from cbtc_ci_link.tools.simulator.loading import Scenario, find_scenario, load_scenario
+from cbtc_ci_link.tools.simulator.rules import Rule
+from cbtc_ci_link.tools.simulator.runner import Check, Outcome, Run
+from cbtc_ci_link.tools.simulator.world import Datagram
 
 _CAPTURE_STARTS = 1_767_225_600
 """2026-01-01 00:00 UTC, so that a scenario gives the same file each time."""

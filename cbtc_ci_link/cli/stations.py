@@ -6,11 +6,11 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from cbtc_ci_link.cli.errors import Failure, WrongCall
-from cbtc_ci_link.config.document import Document, read_document
-from cbtc_ci_link.config.problems import Problem
-from cbtc_ci_link.config.station import StationFile, station_from
-from cbtc_ci_link.language import listed, tr
-from cbtc_ci_link.text import choices, quoted
+from cbtc_ci_link.service.config.document import Document, read_document
+from cbtc_ci_link.service.config.problems import Problem
+from cbtc_ci_link.service.config.station import StationFile, station_from
+from cbtc_ci_link.text.formats import choices, quoted
+from cbtc_ci_link.text.language import listed, tr
 
 
 def named_neighbours(file: StationFile, name: str | None) -> list[str]:

@@ -10,11 +10,11 @@ from typing import Any
 
 from cbtc_ci_link.cli.errors import Failure
 from cbtc_ci_link.cli.layout import columns, counts
-from cbtc_ci_link.daemon.run_dir import SERVICE_RUN_DIR, STATUS_GROUP, default_run_dir, status_socket
-from cbtc_ci_link.daemon.status_client import StatusError, read_status
-from cbtc_ci_link.language import labelled, listed, mark, reworded, tr
-from cbtc_ci_link.terms import named, term
-from cbtc_ci_link.text import printable
+from cbtc_ci_link.service.host.run_dir import SERVICE_RUN_DIR, STATUS_GROUP, default_run_dir, status_socket
+from cbtc_ci_link.service.host.status_client import StatusError, read_status
+from cbtc_ci_link.text.formats import printable
+from cbtc_ci_link.text.language import labelled, listed, mark, reworded, tr
+from cbtc_ci_link.text.terms import named, term
 
 _HEADINGS = {
     "state": mark("state"),

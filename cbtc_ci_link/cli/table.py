@@ -7,12 +7,12 @@ from pathlib import Path
 from cbtc_ci_link.cli.errors import WrongCall
 from cbtc_ci_link.cli.output import deliver, spare, writing
 from cbtc_ci_link.cli.stations import named_neighbours, open_station, require_sheets, warn
-from cbtc_ci_link.commissioning.table.formats import fits_the_limits
-from cbtc_ci_link.commissioning.table.text import as_csv, as_markdown
-from cbtc_ci_link.config.problems import Problem
-from cbtc_ci_link.config.resolve import system_settings
-from cbtc_ci_link.config.station import StationFile
-from cbtc_ci_link.language import tr
+from cbtc_ci_link.service.config.problems import Problem
+from cbtc_ci_link.service.config.resolve import system_settings
+from cbtc_ci_link.service.config.station import StationFile
+from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.tools.table.formats import fits_the_limits
+from cbtc_ci_link.tools.table.text import as_csv, as_markdown
 
 _BY_SUFFIX = {".xlsx": "xlsx", ".csv": "csv"}
 
@@ -39,8 +39,8 @@ def _workbook(file: StationFile, names: Sequence[str], output: Path | None) -> N
     if not output:
         raise WrongCall(tr("a workbook needs a file to go to: add --output table.xlsx"))
     require_sheets()
-    from cbtc_ci_link.commissioning.table.book import table_workbook
-    from cbtc_ci_link.commissioning.workbook import save
+    from cbtc_ci_link.tools.output.workbook import save
+    from cbtc_ci_link.tools.table.book import table_workbook
 
     try:
         book = table_workbook(file, names)

@@ -32,7 +32,7 @@ def debian():
 def bundle(tmp_path_factory):
     """Unpacked."""
     folder = tmp_path_factory.mktemp("bundle")
-    archive = subprocess.check_output([sys.executable, "-m", "tools.bundle", folder], cwd=ROOT, text=True).strip()
+    archive = subprocess.check_output([sys.executable, "-m", "scripts.bundle", folder], cwd=ROOT, text=True).strip()
     subprocess.run(["sha256sum", "--check", f"{archive}.sha256"], cwd=folder, check=True)
     subprocess.run(["tar", "xf", archive], cwd=folder, check=True)
     return Path(archive.removesuffix(".tar.gz"))

@@ -2,8 +2,8 @@
 
 from itertools import count
 
-from cbtc_ci_link.core import Core
-from cbtc_ci_link.providers.snapshot import SnapshotEncoder
+from cbtc_ci_link.service.daemon.core import Core
+from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
 from tests.support import reference
 from tests.support.reference import NO_ECHO, message
 from tests.support.stations import CONSTANTS, DATA_VERSION, IDS, pair, settings_of

@@ -6,13 +6,13 @@ from datetime import UTC
 from html import unescape
 from pathlib import Path
 
-from cbtc_ci_link.core import Core
-from cbtc_ci_link.health.alarms import Alarm, AlarmName
-from cbtc_ci_link.health.findings import Cause, found
-from cbtc_ci_link.monitor import view
-from cbtc_ci_link.monitor.history_file import HistoryFile
-from cbtc_ci_link.monitor.source import Look
-from cbtc_ci_link.monitor.watch import Watch
+from cbtc_ci_link.service.daemon.core import Core
+from cbtc_ci_link.service.health.alarms import Alarm, AlarmName
+from cbtc_ci_link.service.health.findings import Cause, found
+from cbtc_ci_link.service.monitor import view
+from cbtc_ci_link.service.monitor.history_file import HistoryFile
+from cbtc_ci_link.service.monitor.source import Look
+from cbtc_ci_link.service.monitor.watch import Watch
 from tests.support.stage import Stage, is_heartbeat
 from tests.support.stations import pair, settings_of
 

@@ -1,8 +1,8 @@
 """Two real stations in simulated time."""
 
-from cbtc_ci_link.core import Core
-from cbtc_ci_link.providers.snapshot import SnapshotEncoder
-from cbtc_ci_link.simulator.world import World
+from cbtc_ci_link.service.daemon.core import Core
+from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
+from cbtc_ci_link.tools.simulator.world import World
 from tests.support.bench import Observed
 from tests.support.stations import GREEN, pair, settings_of
 

@@ -5,9 +5,9 @@ import json
 from functools import cache
 from pathlib import Path
 
-from cbtc_ci_link.config.document import parse_document
-from cbtc_ci_link.config.resolve import system_settings
-from cbtc_ci_link.config.station import station_from
+from cbtc_ci_link.service.config.document import parse_document
+from cbtc_ci_link.service.config.resolve import system_settings
+from cbtc_ci_link.service.config.station import station_from
 from tests.support.reference import Constants
 
 CONSTANTS = {

@@ -4,9 +4,9 @@ import argparse
 from collections.abc import Sequence
 
 from cbtc_ci_link import __version__
-from cbtc_ci_link.catalogues import LANGUAGES
 from cbtc_ci_link.cli.arguments import captures, conform, daemon, files, monitor, points, simulate
-from cbtc_ci_link.language import current_language, mark, tr
+from cbtc_ci_link.text.catalogues import LANGUAGES
+from cbtc_ci_link.text.language import current_language, mark, tr
 
 _OF_ARGPARSE = (
     mark("usage: "),

@@ -4,8 +4,8 @@ from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from pathlib import Path
 
-from cbtc_ci_link.language import tr
-from cbtc_ci_link.text import quoted
+from cbtc_ci_link.text.formats import quoted
+from cbtc_ci_link.text.language import tr
 
 Command = Callable[[str, str], ArgumentParser]
 """Adds a command by its name and help. It is run by `main` in the module of `cli` that has its name."""

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from cbtc_ci_link.cli.arguments.common import Command, one_neighbour
-from cbtc_ci_link.language import tr
+from cbtc_ci_link.text.language import tr
 
 
 def add(command: Command) -> None:

@@ -1,7 +1,7 @@
 """The commands that run a daemon, or talk to one."""
 
 from cbtc_ci_link.cli.arguments.common import Command, locate, seconds, station_file
-from cbtc_ci_link.language import tr
+from cbtc_ci_link.text.language import tr
 
 
 def add(command: Command) -> None:

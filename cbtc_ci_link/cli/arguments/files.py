@@ -4,7 +4,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 
 from cbtc_ci_link.cli.arguments.common import Command, one_neighbour, station_file
-from cbtc_ci_link.language import tr
+from cbtc_ci_link.text.language import tr
 
 
 def add(command: Command) -> None:

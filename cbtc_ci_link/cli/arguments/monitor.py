@@ -4,8 +4,8 @@ from argparse import ArgumentTypeError
 from pathlib import Path
 
 from cbtc_ci_link.cli.arguments.common import Command, locate
-from cbtc_ci_link.language import tr
-from cbtc_ci_link.text import quoted
+from cbtc_ci_link.text.formats import quoted
+from cbtc_ci_link.text.language import tr
 
 
 def _listen(text: str) -> tuple[str, int]:

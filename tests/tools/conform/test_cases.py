@@ -5,13 +5,13 @@ import struct
 
 import pytest
 
-from cbtc_ci_link.conformance.cases import CASES, chosen
-from cbtc_ci_link.messages.profiles import PROFILES
+from cbtc_ci_link.kernel.messages.profiles import PROFILES
+from cbtc_ci_link.tools.conform.cases import CASES, chosen
+from scripts.clauses import conform_cases
 from tests.support import reference
 from tests.support.stations import changed
 from tests.tools.conform.box import BITS, SAFE, Box
 from tests.tools.conform.world import CAMET, CTCS2, DEVICES, daemons, files, having, run, verdicts
-from tools.clauses import conform_cases
 
 OF_TWO_SYSTEMS = {
     "sends.ssr_to_standby",

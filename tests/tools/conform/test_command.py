@@ -14,15 +14,15 @@ import dpkt
 import pytest
 
 from cbtc_ci_link.cli import main
-from cbtc_ci_link.language import ENGLISH, speak
+from cbtc_ci_link.text.language import ENGLISH, speak
 from tests.support import reference
 from tests.support.processes import COMMAND, address, free_ports, patched
 from tests.support.stations import DATA_VERSION, changed, write
 from tests.tools.conform import world
 
 CARELESS = patched("""
-from cbtc_ci_link.link import reception
-from cbtc_ci_link.link.inspection import Inspector
+from cbtc_ci_link.kernel.link import reception
+from cbtc_ci_link.kernel.link.inspection import Inspector
 content = Inspector.content
 Inspector.content = lambda self, header, packet: content(self, header._replace(data_version=0x20260101), packet)
 reception.check_addresses = lambda *_: None

@@ -4,11 +4,11 @@ import heapq
 import random
 from itertools import count
 
-from cbtc_ci_link.conformance import tester
-from cbtc_ci_link.conformance.cases import CASES, chosen
-from cbtc_ci_link.core import Core
-from cbtc_ci_link.messages.profiles import PROFILES
-from cbtc_ci_link.providers.snapshot import SnapshotEncoder
+from cbtc_ci_link.kernel.messages.profiles import PROFILES
+from cbtc_ci_link.service.daemon.core import Core
+from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
+from cbtc_ci_link.tools.conform import tester
+from cbtc_ci_link.tools.conform.cases import CASES, chosen
 from tests.support.stations import pair, settings_of
 
 CTCS2, CAMET = "ctcs2-cbtc", "camet-04011.5"

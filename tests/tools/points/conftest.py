@@ -4,7 +4,7 @@ import subprocess
 import pytest
 
 from cbtc_ci_link.cli import main
-from cbtc_ci_link.language import ENGLISH, speak
+from cbtc_ci_link.text.language import ENGLISH, speak
 from tests.support.processes import COMMAND
 from tests.support.shared import ROOT
 

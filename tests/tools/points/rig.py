@@ -5,17 +5,17 @@ import os
 from dataclasses import replace
 from math import inf
 
-from cbtc_ci_link.commissioning.points import Stopped
-from cbtc_ci_link.commissioning.points.dialogue import Dialogue
-from cbtc_ci_link.commissioning.points.far import Reading
-from cbtc_ci_link.commissioning.points.keyboard import Keyboard
-from cbtc_ci_link.commissioning.points.plan import SUBSTITUTED, Place, flat, nested, on_the_wire
-from cbtc_ci_link.commissioning.points.progress import Progress, subject_of
-from cbtc_ci_link.commissioning.points.record import Record
-from cbtc_ci_link.commissioning.points.results import FarEnd, Run
-from cbtc_ci_link.link.inspection import Inspector
-from cbtc_ci_link.messages.codec import Codec
-from cbtc_ci_link.rejection import Rejection
+from cbtc_ci_link.kernel.link.inspection import Inspector
+from cbtc_ci_link.kernel.messages.codec import Codec
+from cbtc_ci_link.kernel.rejection import Rejection
+from cbtc_ci_link.tools.points import Stopped
+from cbtc_ci_link.tools.points.dialogue import Dialogue
+from cbtc_ci_link.tools.points.far import Reading
+from cbtc_ci_link.tools.points.keyboard import Keyboard
+from cbtc_ci_link.tools.points.plan import SUBSTITUTED, Place, flat, nested, on_the_wire
+from cbtc_ci_link.tools.points.progress import Progress, subject_of
+from cbtc_ci_link.tools.points.record import Record
+from cbtc_ci_link.tools.points.results import FarEnd, Run
 from tests.support.stations import pair, settings_of
 
 CTCS2, CAMET = "ctcs2-cbtc", "camet-04011.5"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cbtc_ci_link.commissioning.points.plan import SUBSTITUTED, Place
+from cbtc_ci_link.tools.points.plan import SUBSTITUTED, Place
 from tests.tools.points.rig import A, B, Sitting
 
 

@@ -9,16 +9,16 @@ from contextlib import closing
 import pytest
 
 from benchmarks.stations import FULL
-from cbtc_ci_link.commissioning.points import Stopped
-from cbtc_ci_link.commissioning.points.guards import check_station
-from cbtc_ci_link.commissioning.points.plan import Place
-from cbtc_ci_link.commissioning.points.seat import Seat
+from cbtc_ci_link.tools.points import Stopped
+from cbtc_ci_link.tools.points.guards import check_station
+from cbtc_ci_link.tools.points.plan import Place
+from cbtc_ci_link.tools.points.seat import Seat
 from tests.support.processes import COMMAND, cli, connect, eventually, free_ports, patched
 from tests.support.stations import changed, pair, settings_of, write
 from tests.tools.points.rig import arguments, ends
 
 SHUNT = {"shunt_signals": ["D1", "D2"]}
-IMPATIENT = patched("from cbtc_ci_link.commissioning.points import seat; seat.IDLE_S = 4")
+IMPATIENT = patched("from cbtc_ci_link.tools.points import seat; seat.IDLE_S = 4")
 
 
 def shunting(**more):
@@ -158,7 +158,7 @@ def test_the_seat_itself_gives_the_safe_side_when_its_caller_is_stuck_in_a_wait(
     with closing(Seat(station, station.links[0], x.run_dir)) as seat:
         seat.send({Place("shunt_signals", "D1", "aspect"): "proceed"})
         eventually(lambda: sends("proceed"))
-        monkeypatch.setattr("cbtc_ci_link.commissioning.points.seat.IDLE_S", 0)
+        monkeypatch.setattr("cbtc_ci_link.tools.points.seat.IDLE_S", 0)
         seat.attend()
         eventually(lambda: sends("failed"))
         assert x.status()["provider"] == "up"

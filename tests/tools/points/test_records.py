@@ -7,19 +7,19 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from cbtc_ci_link.catalogues import load_language
-from cbtc_ci_link.commissioning.fingerprint import table_fingerprint
-from cbtc_ci_link.commissioning.points import Stopped, WrongInput
-from cbtc_ci_link.commissioning.points.plan import Place
-from cbtc_ci_link.commissioning.points.progress import progress_file, set_record_aside, subject_of
-from cbtc_ci_link.commissioning.points.record import Record
-from cbtc_ci_link.config.document import read_document
-from cbtc_ci_link.daemon.cards import Cards
-from cbtc_ci_link.language import speaking
+from cbtc_ci_link.service.config.document import read_document
+from cbtc_ci_link.service.host.cards import Cards
+from cbtc_ci_link.text.catalogues import load_language
+from cbtc_ci_link.text.language import speaking
+from cbtc_ci_link.tools.points import Stopped, WrongInput
+from cbtc_ci_link.tools.points.plan import Place
+from cbtc_ci_link.tools.points.progress import progress_file, set_record_aside, subject_of
+from cbtc_ci_link.tools.points.record import Record
+from cbtc_ci_link.tools.table.fingerprint import table_fingerprint
 from tests.support.stations import changed, pair, settings_of
 from tests.tools.points.rig import TWO, A, B, Sitting, progress_of
 
-RELEASED = Path(__file__).with_name("released")
+RELEASED = Path(__file__).parents[2] / "released/0.2.0/points"
 D3 = Place("shunt_signals", "D3", "aspect")
 EVERY_POINT = ["y", "y", "y", "y", {A: "high"}, {}, {B: "high"}, {}]
 BENCH = pair(send=TWO, receive=TWO)[0]

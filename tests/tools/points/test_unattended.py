@@ -11,12 +11,12 @@ from math import inf
 import pytest
 
 from benchmarks.stations import FULL
-from cbtc_ci_link.commissioning.points import Stopped, WrongInput, far
-from cbtc_ci_link.commissioning.points.patterns import patterns_for
-from cbtc_ci_link.commissioning.points.plan import SUBSTITUTED, Place, flat, nested, points_of, safe_side
-from cbtc_ci_link.commissioning.points.unattended import Unattended
-from cbtc_ci_link.messages.codec import Codec
-from cbtc_ci_link.messages.profiles import PROFILES
+from cbtc_ci_link.kernel.messages.codec import Codec
+from cbtc_ci_link.kernel.messages.profiles import PROFILES
+from cbtc_ci_link.tools.points import Stopped, WrongInput, far
+from cbtc_ci_link.tools.points.patterns import patterns_for
+from cbtc_ci_link.tools.points.plan import SUBSTITUTED, Place, flat, nested, points_of, safe_side
+from cbtc_ci_link.tools.points.unattended import Unattended
 from tests.tools.points.rig import CAMET, CTCS2, FakeFar, FakeSeat, ends, exchanged, progress_of
 
 SIGNALS = {"signals": ["S1", "S2", "S3"]}

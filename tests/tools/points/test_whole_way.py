@@ -5,7 +5,7 @@ import re
 
 import openpyxl
 
-from cbtc_ci_link.config.document import read_document
+from cbtc_ci_link.service.config.document import read_document
 from tests.support.processes import eventually, free_ports
 from tests.support.stations import pair, write
 from tests.tools.points.rig import arguments

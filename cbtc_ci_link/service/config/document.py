@@ -1,0 +1,258 @@
+"""Reads YAML without its surprises: every scalar stays text, every value knows its line, and size is bounded."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from cbtc_ci_link.service.config.encoding import read_text
+from cbtc_ci_link.service.config.problems import FileError, Problem
+from cbtc_ci_link.service.config.typos import advice_on, mended, typos_in
+from cbtc_ci_link.text.formats import quoted
+from cbtc_ci_link.text.language import mark, tr
+
+MAX_DEPTH = 20
+MAX_VALUES = 400_000
+"""With every alias counted as what it stands for."""
+
+LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+
+_TOO_DEEP = mark("nested deeper than the limit of {levels} levels")
+_SYNTAX = {
+    r"expected ',' or '\]'": mark("a comma or the closing ] is missing"),
+    r"expected ',' or '\}'": mark("a comma or the closing brace is missing"),
+    "quoted scalar": mark("a quote is not closed, or a backslash within it is wrong"),
+    "mapping values": mark("a ': ' is out of place: check the indent, or quote the text"),
+    "expected ':'": mark("a key has no ': ' after it"),
+    "cannot start any token": mark("a value starts with a character that needs quotes"),
+    "": mark("check indents, ': ' and brackets"),
+}
+"""Advice, by a pattern of the parser's own message."""
+_TAB_INDENT = re.compile(r"^[ -]*+\t", re.MULTILINE)
+_TAB_BEFORE_NOTHING = re.compile(r"^ *\t[ \t]*+(?=#|$)", re.MULTILINE)
+_CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
+
+
+class _Map(dict[str, Any]):
+    lines: dict[str | int, int]
+
+
+class _List(list[Any]):
+    lines: dict[str | int, int]
+
+
+@dataclass
+class Document:
+    path: Path
+    data: Any = None
+    """Dicts, lists and strings; None where a value was left empty."""
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+    """What is doubtful, but does not keep the file from opening."""
+    unquoted: set[str] = field(default_factory=set)
+    """Each text that stands somewhere without quotes."""
+    misread: set[int | None] = field(default_factory=set)
+    """The lines in which a stray character makes `data` wrong. What follows from that would only confuse."""
+    mended: set[int | None] = field(default_factory=set)
+    """The lines in which `data` has what a typo probably stands for. Each has a problem, so the file is refused."""
+
+    def at(self, keys: Sequence[str | int]) -> tuple[Any, int]:
+        """The value at `keys` and its line; if there is none, None and the line of the nearest thing above it."""
+        value, line = self.data, 1
+        for key in keys:
+            if not isinstance(value, _Map | _List) or key not in value.lines:
+                return None, line
+            value, line = value[key], value.lines[key]  # type: ignore[index]
+        return value, line
+
+    def problem(self, keys: Sequence[str | int], message: str) -> Problem:
+        return Problem(self.at(keys)[1], key_path(keys), message)
+
+
+def key_path(keys: Sequence[str | int]) -> str:
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{key[:80]}" for key in keys).removeprefix(".")
+
+
+def read_document(path: Path) -> Document:
+    """Raises `FileError` if the file is not YAML. Lesser problems wait in the document for the validation's."""
+    return parse_document(path, read_text(path))
+
+
+def parse_document(path: Path, text: str) -> Document:
+    text = blank_lines_cleared(text)
+    typos = _matches(text, _TAB_INDENT, mark("a tab in the indentation: indent with spaces"))
+    typos += _matches(text, _CONTROL, mark("the control character {found}: remove it"))
+    text = _CONTROL.sub("", text)
+    # How wide a tab was meant to be shows only in whether the file then parses.
+    *others, last = [_without_tabs(text, width) for width in (2, 4, 8)] if _TAB_INDENT.search(text) else [text]
+    for attempt in others:
+        with suppress(FileError):
+            return _despite_typos(path, attempt, typos)
+    return _despite_typos(path, last, typos)
+
+
+def blank_lines_cleared(text: str) -> str:
+    """Of the tabs before a comment or before nothing, which the parser would refuse."""
+    return _TAB_BEFORE_NOTHING.sub("", text)
+
+
+def _without_tabs(text: str, width: int) -> str:
+    return re.sub(r"^[ \t-]+", lambda indent: indent[0].expandtabs(width), text, flags=re.MULTILINE)
+
+
+def _matches(text: str, pattern: re.Pattern[str], advice: str) -> list[Problem]:
+    return [
+        Problem(text.count("\n", 0, found.start()) + 1, "", tr(advice, found=quoted(found[0])))
+        for found in islice(pattern.finditer(text), 200)
+    ]
+
+
+def _despite_typos(path: Path, text: str, typos: list[Problem]) -> Document:
+    """Reads on past a typo, so that it does not hide the file's other errors."""
+    document: Document | None
+    try:
+        document, more = _parsed(path, text)
+    except yaml.MarkedYAMLError as error:
+        # The parser stumbles some way after a character that only looks right, so name that character.
+        if not (more := typos_in(text)):
+            raise FileError(path, typos or [_syntax_problem(error)]) from None
+        document = None
+    if more:
+        with suppress(yaml.MarkedYAMLError, FileError):
+            document, _ = _parsed(path, mended(text, {typo.line for typo in more}))
+    if document is None:
+        raise FileError(path, typos + more)
+    document.problems += typos + more
+    document.mended = {typo.line for typo in typos + more}
+    return document
+
+
+def _parsed(path: Path, text: str) -> tuple[Document, list[Problem]]:
+    """The document, and the typos in its values."""
+    builder = _Builder(document := Document(path), yaml.parse(text, LOADER))
+    builder.build()
+    return document, builder.typos
+
+
+def _syntax_problem(error: yaml.MarkedYAMLError) -> Problem:
+    line = error.problem_mark.line + 1 if error.problem_mark else None
+    if "nesting depth" in str(error.problem):  # The parser looks ahead, and may meet its own limit before ours.
+        return Problem(line, "", tr(_TOO_DEEP, levels=MAX_DEPTH))
+    advice = next(tr(text) for said, text in _SYNTAX.items() if re.search(said, f"{error.problem} {error.context}"))
+    if error.context_mark and (start := error.context_mark.line + 1) != line:
+        return Problem(
+            line, "", tr("not valid YAML, in what starts in line {line}: {advice}", line=start, advice=advice)
+        )
+    return Problem(line, "", tr("not valid YAML: {advice}", advice=advice))
+
+
+class _Builder:
+    def __init__(self, document: Document, events: Iterator[Any]) -> None:
+        self._document = document
+        self._events = events
+        self._anchors: dict[str, tuple[Any, int, int]] = {}
+        self._keys: list[str | int] = []
+        self._count = 0
+        self._deepest = 0
+        self.typos: list[Problem] = []
+
+    def build(self) -> None:
+        for event in self._events:
+            if isinstance(event, yaml.NodeEvent):
+                value = self._value(event)
+                if value is not None and self._document.data is not None:
+                    raise self._refusal(event, tr("a second YAML document starts here: keep one to a file"))
+                if value is not None:
+                    self._document.data = value
+
+    def _value(self, event: Any) -> Any:
+        depth, before, outer_deepest = len(self._keys), self._count, self._deepest
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                message = tr("the alias {name} has no complete anchor before it", name=quoted(event.anchor))
+                raise self._refusal(event, message)
+            value, size, height = self._anchors[event.anchor]
+            self._grow(event, size, depth + height)
+            return value
+        self._deepest = 0
+        self._grow(event, 1, depth)
+        if event.tag:
+            message = tr("the YAML tag {tag} means nothing here: remove it, or quote the text", tag=quoted(event.tag))
+            self._document.problems.append(self._misread(event, message))
+        if isinstance(event, yaml.ScalarEvent):
+            value = self._scalar(event)
+        else:
+            value = self._list() if isinstance(event, yaml.SequenceStartEvent) else self._map()
+        if event.anchor:
+            self._anchors[event.anchor] = value, self._count - before, self._deepest - depth
+        self._deepest = max(self._deepest, outer_deepest)
+        return value
+
+    def _grow(self, event: Any, size: int, depth: int) -> None:
+        self._count += size
+        self._deepest = max(self._deepest, depth)
+        if depth > MAX_DEPTH:
+            raise self._refusal(event, tr(_TOO_DEEP, levels=MAX_DEPTH))
+        if self._count > MAX_VALUES:
+            message = tr("more than the limit of {count:,} values, with aliases expanded", count=MAX_VALUES)
+            raise self._refusal(event, message)
+
+    def _scalar(self, event: Any) -> str | None:
+        text: str = event.value
+        if event.style:
+            return text
+        self._document.unquoted.add(text)
+        if not text.isascii() and (advice := advice_on(text)):
+            self.typos += [self._misread(event, tr("{text} has {typo}", text=quoted(text), typo=a)) for a in advice]
+        elif event.end_mark.line > event.start_mark.line:
+            message = tr("{text} runs on into the next line: check that line's indent and commas", text=quoted(text))
+            self._document.problems.append(self._misread(event, message))
+        return text or None
+
+    def _list(self) -> _List:
+        result = _List()
+        result.lines = {}
+        while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
+            result.lines[len(result)] = event.start_mark.line + 1
+            result.append(self._child(len(result), event))
+        return result
+
+    def _map(self) -> _Map:
+        result, merged = _Map(), []
+        result.lines = {}
+        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            if not isinstance(key := self._value(event), str):
+                raise self._refusal(event, tr("a key must be a word: check the colons and brackets"))
+            value = self._child(key, next(self._events))
+            if key == "<<" and all(isinstance(v, _Map) for v in (value if isinstance(value, list) else [value])):
+                merged += value if isinstance(value, list) else [value]
+            elif key in result:
+                message = tr("the key is repeated, first in line {line}: keep one", line=result.lines[key])
+                self._document.problems.append(
+                    Problem(event.start_mark.line + 1, key_path([*self._keys, key]), message)
+                )
+            else:
+                result[key], result.lines[key] = value, event.start_mark.line + 1
+        for other in merged:
+            for key in other:
+                if key not in result:
+                    result[key], result.lines[key] = other[key], other.lines[key]
+        return result
+
+    def _child(self, key: str | int, event: Any) -> Any:
+        self._keys.append(key)
+        value = self._value(event)
+        self._keys.pop()
+        return value
+
+    def _misread(self, event: Any, message: str) -> Problem:
+        self._document.misread.add(line := event.start_mark.line + 1)
+        return Problem(line, key_path(self._keys), message)
+
+    def _refusal(self, event: Any, message: str) -> FileError:
+        return FileError.single(self._document.path, message, event.start_mark.line + 1)

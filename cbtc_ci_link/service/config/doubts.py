@@ -1,0 +1,121 @@
+"""Warnings: what is probably a mistake, or unfit for service, in a file that must open all the same."""
+
+from collections.abc import Container, Iterator
+from typing import Any
+
+from cbtc_ci_link.kernel.messages.layout import Block, Device
+from cbtc_ci_link.kernel.messages.profiles import CTCS2
+from cbtc_ci_link.kernel.messages.tables import MessageType
+from cbtc_ci_link.service.config.device_checks import field_errors
+from cbtc_ci_link.service.config.document import Document
+from cbtc_ci_link.service.config.draft import DIRECTIONS, ends, items, layout_of, neighbours, part, profile_of
+from cbtc_ci_link.service.config.overrides import unreasoned
+from cbtc_ci_link.service.config.ranges import RSSP_ADDRESS, WORD
+from cbtc_ci_link.service.config.typos import half_width, has_wide_letters, looks_like_several
+from cbtc_ci_link.service.config.validation import Remark, under
+from cbtc_ci_link.text.formats import hex16, hex32, quoted
+from cbtc_ci_link.text.language import mark, tr
+
+TEST_PROVIDERS = {
+    "file": mark(
+        "a provider of kind file is for tests, and outside the promise: what the file says is sent for as long as it "
+        "is there, even if the program that wrote it has died"
+    ),
+    "simulator": mark(
+        "a provider of kind simulator is for tests, and outside the promise: what is sent comes from a model, and not "
+        "from the track"
+    ),
+}
+"""The kinds of provider that are no interlocking, each with its warning."""
+
+
+def doubts(document: Document) -> Iterator[Remark]:
+    kind = part(document.data, "provider").get("kind")
+    if isinstance(kind, str) and kind in TEST_PROVIDERS:
+        yield ("provider", "kind"), tr(TEST_PROVIDERS[kind])
+    for keys, end in ends(document.data):
+        yield from under(keys, _identity(end))
+    our_sid = _sid(part(document.data, "station"))
+    for keys, neighbour in neighbours(document.data):
+        if our_sid and all(our_sid) and _sid(neighbour) == our_sid:
+            yield (
+                (*keys, "rssp", "sid"),
+                tr("this is our own SID, but each station has its own: check the parameter sheet"),
+            )
+        for key in DIRECTIONS if neighbour else ():
+            if key not in neighbour:
+                yield (
+                    keys,
+                    tr(
+                        "has no {key}, so no device goes that way: list them, or write {key}: {{}} if that is meant",
+                        key=key,
+                    ),
+                )
+            yield from under((*keys, key), _direction(neighbour, part(neighbour, key), document.unquoted))
+
+
+def _sid(end: dict[str, Any]) -> list[int | None]:
+    return [WORD.read(lane) for lane in items(part(end, "rssp").get("sid"))]
+
+
+def _identity(end: dict[str, Any]) -> Iterator[Remark]:
+    address, id = RSSP_ADDRESS.read(part(end, "rssp").get("address")), WORD.read(end.get("id"))
+    if address is not None and address in (RSSP_ADDRESS.low, RSSP_ADDRESS.high):
+        yield ("rssp", "address"), _placeholder(hex16(address))
+    if id is not None and id in (WORD.low, WORD.high):
+        yield ("id",), _placeholder(hex32(id))
+
+
+def _placeholder(value: str) -> str:
+    return tr(
+        "{value} usually means none or all, and other equipment may refuse it: check the parameter sheet", value=value
+    )
+
+
+def _direction(neighbour: dict[str, Any], direction: dict[str, Any], unquoted: Container[str]) -> Iterator[Remark]:
+    profile = profile_of(neighbour)
+    for block in layout_of(profile, direction).blocks if profile else ():
+        given = direction[block.type.kind]
+        if profile is CTCS2 and (given == [] or WORD.read(part(given).get("max_bytes")) == 0):
+            yield (
+                (block.type.kind,),
+                tr("is sent with nothing in it, which 7.3.2 forbids: leave the key out at both ends"),
+            )
+        yield from under((block.type.kind,), _names(block, unquoted))
+        for index, device in enumerate(block.devices):
+            if device.safe and not any(field_errors(block.type, device)):
+                yield from under((block.type.kind, index, "safe"), _overrides(block.type, device))
+
+
+def _names(block: Block, unquoted: Container[str]) -> Iterator[Remark]:
+    """Quotes say that a name is meant as it stands."""
+    alike: dict[str, str] = {}
+    for index, device in enumerate(block.devices):
+        name = device.name
+        if name in unquoted and looks_like_several(name):
+            text = tr(
+                "{name} is read as one device: if it is several, write a list such as [S4, S5]; if it is one, quote it",
+                name=quoted(name),
+            )
+            yield (index,), text
+        elif name in unquoted and has_wide_letters(name):
+            facts = {"name": quoted(name), "plain": quoted(half_width(name))}
+            yield (
+                (index,),
+                tr("{name} has full-width characters, so it is not {plain}: retype it, or quote it", **facts),
+            )
+        if (other := alike.setdefault(half_width(name).strip(), name)) != name and other:
+            facts = {"name": quoted(name), "other": quoted(other)}
+            yield (index,), tr("{name} looks like {other}, but is another device: is one listed twice?", **facts)
+
+
+def _overrides(message: MessageType, device: Device) -> Iterator[Remark]:
+    for field in unreasoned(message, device):
+        text = tr(
+            "on a dead link {name} would be {value}, which permits something, so the built-in {safe} is used "
+            "instead: if {value} is right here, give the device a reason",
+            name=quoted(device.name),
+            value=device.safe[field.name],
+            safe=field.safe,
+        )
+        yield (field.name,), text

@@ -1,0 +1,69 @@
+"""As much of a station file as can be read, whatever else is wrong with it.
+
+Checks across keys look at this and not at the finished model, so that one wrong value does not hide another.
+What is left out here is wrong in itself, and the model refuses it.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from cbtc_ci_link.kernel.messages.layout import Block, Device, Layout
+from cbtc_ci_link.kernel.messages.profiles import PROFILES
+from cbtc_ci_link.kernel.messages.tables import MessageType, Profile
+from cbtc_ci_link.service.config.devices import OPAQUE_BYTES
+from cbtc_ci_link.service.config.validation import Keys
+
+DIRECTIONS = ("send", "receive")
+
+
+def part(data: Any, *keys: str) -> dict[str, Any]:
+    """The keys with values that stand there, if any do."""
+    for key in keys:
+        data = data.get(key) if isinstance(data, dict) else None
+    return data if isinstance(data, dict) else {}
+
+
+def items(given: Any) -> list[Any]:
+    return given if isinstance(given, list) else []
+
+
+def neighbours(data: Any) -> Iterator[tuple[Keys, dict[str, Any]]]:
+    return ((("neighbours", name), part(each)) for name, each in part(data, "neighbours").items())
+
+
+def ends(data: Any) -> list[tuple[Keys, dict[str, Any]]]:
+    """This station, and then its neighbours."""
+    return [(("station",), part(data, "station")), *neighbours(data)]
+
+
+def profile_of(neighbour: dict[str, Any]) -> Profile | None:
+    return PROFILES.get(_text(neighbour.get("profile")))
+
+
+def layout_of(profile: Profile, direction: dict[str, Any]) -> Layout:
+    return Layout(profile, tuple(_block(m, direction[m.kind]) for m in profile.types if m.kind in direction))
+
+
+def _block(message: MessageType, given: Any) -> Block:
+    if message.opaque:
+        return Block(message, max_bytes=OPAQUE_BYTES.read(part(given).get("max_bytes")) or 0)
+    return Block(message, devices_of(given))
+
+
+def devices_of(given: Any) -> tuple[Device, ...]:
+    """One whose name cannot be read has an empty name."""
+    return tuple(_device(entry) if isinstance(entry, dict) else Device(_text(entry)) for entry in items(given))
+
+
+def _device(entry: dict[str, Any]) -> Device:
+    unused, overlap = (_texts(entry.get(key)) for key in ("unused", "overlap_sections"))
+    safe = {field: value for field, value in part(entry, "safe").items() if isinstance(value, str)}
+    return Device(_text(entry.get("name")), frozenset(unused), safe, overlap, _text(entry.get("reason")))
+
+
+def _text(given: Any) -> str:
+    return given if isinstance(given, str) else ""
+
+
+def _texts(given: Any) -> tuple[str, ...]:
+    return tuple(each for each in items(given) if isinstance(each, str))

@@ -1,0 +1,78 @@
+"""From a file as people save it to its text."""
+
+import codecs
+import re
+from pathlib import Path
+
+from cbtc_ci_link.service.config.problems import FileError
+from cbtc_ci_link.text.formats import os_reason
+from cbtc_ci_link.text.language import tr
+
+MAX_BYTES = 4 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# A few hanzi in GB18030 are valid UTF-8 by chance, and then come out as these: neither Latin, Greek nor Cyrillic.
+_UNLIKELY = re.compile("[\u0080-\u009f\u0180-\u01cc\u01dd-\u0390\u03ca-\u040f\u0450-\u07ff]")
+_WIDE = re.compile("[\u0800-\U0010ffff]")
+
+
+def read_bytes(path: Path, most: int) -> bytes:
+    """One byte more than `most` shows that the file is too large. Raises `FileError`."""
+    try:
+        with path.open("rb") as file:
+            return file.read(most + 1)
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def unreadable(path: Path, error: OSError) -> FileError:
+    return FileError.single(path, tr("cannot be read: {reason}", reason=os_reason(error)))
+
+
+def read_text(path: Path) -> str:
+    """Raises `FileError`."""
+    return decode_text(path, read_bytes(path, MAX_BYTES))
+
+
+def decode_text(path: Path, data: bytes, most: int = MAX_BYTES) -> str:
+    """UTF-8, UTF-16, UTF-32 or GB18030, with any line ends. Raises `FileError`."""
+    if len(data) > most:
+        raise FileError.single(path, tr("is larger than the limit of {size} MiB", size=most // 2**20))
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        message = tr("holds bytes that are not text in UTF-8, UTF-16 or GB18030: save the file as UTF-8")
+        raise FileError.single(path, message, line) from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if b"\0" in data[:200]:
+        return "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    try:
+        text = data.decode("utf-8")
+    except UnicodeDecodeError:
+        return "gb18030" if _is_chinese(data) else "utf-8"
+    return "gb18030" if _UNLIKELY.search(text) and not _WIDE.search(text) and _is_chinese(data) else "utf-8"
+
+
+def _is_chinese(data: bytes) -> bool:
+    """Nearly any bytes decode as GB18030, damaged UTF-8 and Latin-1 too. Real text is mostly everyday characters."""
+    try:
+        wide = re.sub("[\0-\x7f]", "", data.decode("gb18030"))
+    except UnicodeDecodeError:
+        return False
+    everyday = len(wide.encode("gb2312", "ignore")) // 2
+    four_byte = sum(len(character.encode("gb18030")) == 4 for character in set(wide))
+    return everyday + four_byte >= 0.75 * len(wide)

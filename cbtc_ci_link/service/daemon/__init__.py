@@ -1,0 +1,1 @@
+"""The daemon: it drives the kernel with real time and real sockets."""

@@ -1,0 +1,101 @@
+"""The kernel and its health behind one object, which the daemon, the simulator, the decoder and the tests all drive.
+
+Events go one way, from the kernel to health. The driver calls `begin`, then `advance` at `deadline`, passes on
+datagrams and snapshots, and empties `out` after each call.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from cbtc_ci_link.kernel.link.events import Event, Sent, Transmit, Update
+from cbtc_ci_link.kernel.link.settings import Address, SystemSettings
+from cbtc_ci_link.kernel.link.system import Snapshot, System
+from cbtc_ci_link.service.health.notices import Notices
+from cbtc_ci_link.service.health.status import link_status, system_status
+from cbtc_ci_link.service.health.system_health import SystemHealth
+
+
+@dataclass(slots=True)
+class Outputs:
+    datagrams: list[Transmit] = field(default_factory=list)
+    updates: list[Update] = field(default_factory=list)
+    sent: list[Sent] = field(default_factory=list)
+    events: Notices = field(default_factory=Notices)
+
+    def clear(self) -> None:
+        self.datagrams.clear()
+        self.updates.clear()
+        self.sent.clear()
+        self.events.clear()
+
+
+class Core:
+    def __init__(self, settings: SystemSettings, draw_cycle: Callable[[], int]) -> None:
+        self.kernel = System(settings, draw_cycle)
+        self.out = Outputs()
+
+    @property
+    def deadline(self) -> float:
+        return min(self.kernel.deadline, self.health.deadline)
+
+    def begin(self, now: float) -> None:
+        self.health = SystemHealth(now, self.kernel.settings, self.kernel.role, self.out.events)
+        self._take(now, self.kernel.begin(now))
+
+    def reconfigure(self, now: float, settings: SystemSettings) -> None:
+        events = self.kernel.reconfigure(now, settings)
+        self.health.serve(now, settings)
+        self._take(now, events)
+
+    def end(self, now: float) -> None:
+        self.out.updates += self.kernel.end(now)
+
+    def provide(self, now: float, snapshot: Snapshot, written_at: float | None = None) -> None:
+        self._take(now, self.kernel.provide(now, snapshot, now if written_at is None else written_at))
+
+    def withdraw(self, now: float, why: str) -> None:
+        events = self.kernel.withdraw(now)
+        self.health.provider_withdrew(now, why)
+        self._take(now, events)
+
+    def receive(self, now: float, local: Address, source: tuple[str, int], datagram: bytes) -> None:
+        self._take(now, self.kernel.receive(now, local, source, datagram))
+        if now >= self.health.deadline:
+            self.health.review(now, now)
+
+    def advance(self, now: float) -> None:
+        """An early call does no harm."""
+        if now >= self.kernel.deadline:
+            self._take(now, self.kernel.advance(now))
+        if now >= self.health.deadline:
+            self.health.review(now, now)
+
+    def status(self, now: float) -> dict[str, Any]:
+        cycle = self.kernel.clock.cycle(now)
+        twin_states = self.health.twin.link_states(now) if self.health.twin else {}
+        neighbours = {}
+        for link in self.kernel.links:
+            update = link.reception.update(cycle)
+            name, valid_until = update.neighbour, update.valid_until
+            neighbours[name] = link_status(self.health.links[name], now) | {
+                "valid_for_ms": None if valid_until is None else round((valid_until - now) * 1000),
+                "twin_state": twin_states.get(name),
+                "settings_fingerprint": link.fingerprint.hex(),
+                "send": link.sent.state,
+                "receive": update.receive,
+                "substituted": update.substituted,
+            }
+        counter = {"cycle": cycle, "cycle_began": self.kernel.clock.began(cycle)}
+        return system_status(self.health, now) | counter | {"neighbours": neighbours}
+
+    def _take(self, now: float, events: Iterable[Event]) -> None:
+        for event in events:
+            if isinstance(event, Transmit):
+                self.out.datagrams.append(event)
+            elif isinstance(event, Update):
+                self.out.updates.append(event)
+            elif isinstance(event, Sent):
+                self.out.sent.append(event)
+            else:
+                self.health.observe(now, event)

@@ -1,0 +1,191 @@
+"""The sentence for each cause."""
+
+from cbtc_ci_link.service.health.findings import Cause
+from cbtc_ci_link.text.language import mark
+
+SENTENCES = {
+    Cause.SOURCE_ADDRESS: mark(
+        "the neighbour's frames come from RSSP-I address {theirs}, but {setting} is {ours}: {step}"
+    ),
+    Cause.TARGET_ADDRESS: mark(
+        "the neighbour sends its frames to RSSP-I address {theirs}, but {setting} is {ours}: {step}"
+    ),
+    Cause.SID: mark("the neighbour uses SID {theirs}, but {setting} is {ours}: {step}"),
+    Cause.DATAVER: mark("the neighbour uses DATAVER {theirs}, but {setting} is {ours}: {step}"),
+    Cause.SOURCE_ID: mark("the neighbour's packets come from station id {theirs}, but {setting} is {ours}: {step}"),
+    Cause.TARGET_ID: mark("the neighbour sends its packets to station id {theirs}, but {setting} is {ours}: {step}"),
+    Cause.DATA_VERSION: mark("the neighbour sends data version {theirs}, but {setting} is {ours}: {step}"),
+    Cause.PROTOCOL_VERSION: mark("the neighbour sends protocol version {theirs}, but {setting} is {ours}: {step}"),
+    Cause.PROFILE: mark("the neighbour sends interface type {theirs}, but {setting} is {ours}: agree on one profile"),
+    Cause.LAYOUT: mark(
+        "for {kind} the neighbour sends {theirs}, but {setting} expects {ours}: compare both interface tables"
+    ),
+    Cause.WRONG_LOCAL: mark("the neighbour sends to {local}, but {setting} lists {ours}: {step}"),
+    Cause.CROSSED_ADDRESSES: mark(
+        "networks A and B are crossed: {source} sends to our network {network} address {local}, but {setting} puts "
+        "{source} on network {other}: swap A and B at the end that is wrong, or swap the cables"
+    ),
+    Cause.UNKNOWN_SENDER: mark(
+        "the neighbour's frames come from the unknown sender {source}, but {setting} expects {ours} on network "
+        "{network}: correct the address; if it does send from there, say so in {key}"
+    ),
+    Cause.OTHER_SOURCE_PORT: mark(
+        "the neighbour's frames come from the unknown sender {source}, but {setting} expects {ours} on network "
+        "{network}: if it sends from another port than it listens on, set {key} to {source}, or to {host} for any "
+        "port; otherwise correct the port"
+    ),
+    Cause.COMPARE_SHEETS: mark("compare both parameter sheets and correct the end that is wrong"),
+    Cause.LANES_SWAPPED: mark(
+        "the two lanes are swapped, so exchange the values at the end that is wrong (a vendor's A and B may mean the "
+        "lanes, not the networks)"
+    ),
+    Cause.BYTES_REVERSED: mark("the bytes are reversed, so correct the byte order at the end that is wrong"),
+    Cause.LANES_SWAPPED_AND_REVERSED: mark(
+        "the two lanes are swapped and their bytes reversed, so correct both at the end that is wrong"
+    ),
+    Cause.MALFORMED: mark(
+        "what arrives is not RSSP-I ({check}): check that the neighbour sends this interface to this port"
+    ),
+    Cause.DAMAGED: mark("frames arrive damaged ({check}): check the cables and switches, and the neighbour's CRC-16"),
+    Cause.UNANSWERED: mark(
+        "the neighbour's data arrives but our SSE gets no usable answer: check that our frames reach it"
+    ),
+    Cause.SAFETY_CODE: mark("the neighbour's safety code is wrong ({check}): have its equipment checked for a fault"),
+    Cause.CODES_SWAPPED: mark(
+        "the neighbour's two lanes are swapped, so that lane 2's safety code comes first in its frames: have its "
+        "vendor exchange the lanes' polynomials and constants"
+    ),
+    Cause.ZERO_TIMESTAMPS: mark("the neighbour's timestamps are zero: its equipment is failing, have it checked"),
+    Cause.FROZEN: mark("the neighbour's counter does not advance ({check}): have its equipment checked for a fault"),
+    Cause.FRAMING: mark("the neighbour's packets are badly framed ({check}): send its vendor a recording"),
+    Cause.SEQUENCE: mark(
+        "the neighbour's sequence fields are wrong ({check}): check that it hears our main, and its counters"
+    ),
+    Cause.LATE: mark("packets arrive too late ({check}): measure the network's delay in both directions"),
+    Cause.OUT_OF_STEP: mark(
+        "this standby does not have the main's counter, so it cannot tell how old a packet is: it needs the twin's "
+        "heartbeat, with a round trip under 50 ms"
+    ),
+    Cause.ILLEGAL_VALUE: mark(
+        "the neighbour sends an illegal value ({check}): check this device in both interface tables"
+    ),
+    Cause.FAR_DUAL_MAIN: mark(
+        "both of the neighbour's systems claim to be main: have its interlocking make one of them standby"
+    ),
+    Cause.USED_UP: mark("packets arrive, but delay has used up their validity: measure the network's delay"),
+    Cause.NOT_HEARD: mark(
+        "we hear the neighbour but it does not hear this station: check the path towards it, and what it expects of "
+        "our addresses, id, versions and devices"
+    ),
+    Cause.NOT_HEARD_AS_STANDBY: mark(
+        "we hear the neighbour but it does not hear this station: this system is standby, so check that the other one"
+        " runs as main"
+    ),
+    Cause.NOT_HEARD_KEEPS_ASKING: mark(
+        "we hear the neighbour but it does not hear this station, and keeps asking to align: check its copy of our "
+        "station.rssp.sid and dataver, with the order of their lanes and bytes"
+    ),
+    Cause.PACKET_TOO_LONG: mark(
+        "our packet has {size} bytes, and some RSSP-I stacks take at most {limit} unless they are configured for "
+        "more: have that limit raised"
+    ),
+    Cause.PACKET_EMPTY: mark(
+        "our packet is empty, since {key} names nothing, and some stacks refuse an empty one: send at least one device"
+    ),
+    Cause.AWAITING_TWIN: mark("this system has just started, and waits to compare its station file with the twin's"),
+    Cause.ONLY_STANDBY: mark("only a standby of the neighbour is heard: check that one of its systems runs as main"),
+    Cause.SILENCE: mark(
+        "nothing arrives from {remotes}: check that the neighbour runs, and the cables, routes and firewalls"
+    ),
+    Cause.SILENCE_EXPLAINED: mark("nothing arrives from {remotes}"),
+    Cause.CHANNEL_DOWN: mark("nothing valid from {remote} to {local} for {timeout_ms} ms"),
+    Cause.NO_CARD: mark("this host has no card {card}: check station.interfaces"),
+    Cause.CARD_DOWN: mark("this host's card {card} is switched off: bring it up"),
+    Cause.NO_CARRIER: mark(
+        "this host's card {card} has no carrier: check its cable, and the port at the cable's other end"
+    ),
+    Cause.NO_ADDRESS: mark("no card of this host has the address {host}: give it to one, or correct the station file"),
+    Cause.NO_ROUTE: mark("this host has no route to {host}: add one, or correct the station file"),
+    Cause.NO_ROUTE_BY_CARD: mark(
+        "this host has no route to {host} by the card {card}: add one, or name the right card in station.interfaces"
+    ),
+    Cause.OWN_FIREWALL: mark("this host's firewall stops what is sent to {remote}: let it pass"),
+    Cause.HOST_SILENT: mark(
+        "{host} does not answer ARP: the far host is off, or a cable or switch on the way has failed"
+    ),
+    Cause.GATEWAY_SILENT: mark(
+        "the gateway {host} does not answer ARP: it is off, or a cable or switch on the way has failed"
+    ),
+    Cause.ROUTER_REFUSES: mark(
+        "the router {by} cannot reach {host}: the far host is off, or the way beyond that router is cut"
+    ),
+    Cause.PORT_CLOSED: mark(
+        "the far host answers that port {remote} is closed: its program is not running, or listens on another port, "
+        "or its firewall rejects us"
+    ),
+    Cause.FAR_FIREWALL: mark("a firewall at {by} rejects what is sent to {remote}: have it let that pass"),
+    Cause.CROSSED_CARDS: mark(
+        "the networks are crossed or joined: network {network}'s frames arrive on the card {seen} instead of {own}, "
+        "and are not used; check the cables at both ends, and that the far host sends each network by its own card"
+    ),
+    Cause.CARD_SHARED: mark("networks A and B share the card {card}, so one fault would cut both: give each its own"),
+    Cause.SEND_FAILS: mark("sending from {local} fails: {error}"),
+    Cause.ILLEGAL_DEVICE: "{first}",
+    Cause.ILLEGAL_DEVICES: mark("{first} (and {more} more)"),
+    Cause.PERIOD_DIFFERS: mark(
+        "the neighbour's packets give a period of {header_ms} ms, but {key} is {file_ms}: agree on one; until then "
+        "the shorter counts"
+    ),
+    Cause.RATE_DIFFERS: mark(
+        "the neighbour's sequence advances every {measured_ms} ms, but its packets give a period of {header_ms} ms "
+        "and {key} is {file_ms}: have its vendor correct that, since the age of its data is judged by it"
+    ),
+    Cause.TWIN_DOWN: mark(
+        "no valid heartbeat from the other system ({remotes}): check that it runs, and both networks"
+    ),
+    Cause.TWIN_REFLECTED: mark(
+        "the heartbeats that arrive are system {system}'s own: look for a loop in the network, or for both hosts "
+        "running as system {system}"
+    ),
+    Cause.TWIN_PATH_DOWN: mark(
+        "the other system is not heard on network {network} ({remote}), so one more fault would part the twins"
+    ),
+    Cause.TWIN_DIFFERS_CARRIES_ON: mark(
+        "the two systems' station files differ for this neighbour: this system carries on, and a switch-over would "
+        "give the safe side; give both the same file"
+    ),
+    Cause.TWIN_DIFFERS_SUSPECT: mark(
+        "the two systems' station files differ for this neighbour, so this system exchanges only the safe side with "
+        "it: give both the same file"
+    ),
+    Cause.TWIN_HAS_MORE: mark(
+        "the other system's station file has {theirs} neighbours, and this one has {ours}: give both the same file"
+    ),
+    Cause.LOCAL_DUAL_MAIN: mark(
+        "the interlocking tells both systems that they are main: have it make one of them standby"
+    ),
+    Cause.STANDBY_LINK_DOWN: mark(
+        "the main has this link and the standby has not, so a switch-over would lose it: see the standby's status"
+    ),
+    Cause.PROVIDER_SILENT: mark("no snapshot for {timeout_ms} ms; the safe side is sent"),
+    Cause.PROVIDER_WITHDREW: mark("{why}; the safe side is sent"),
+    Cause.SNAPSHOT_OUTDATED: mark(
+        "since the reload the interlocking's snapshots do not fit this neighbour ({why}), so only the others get data"
+    ),
+    Cause.CYCLE_OVERRUN: mark("{missed} cycles skipped since start: the host is overloaded, or the daemon was held"),
+    Cause.RECORDER_FAILED: "{why}",
+    Cause.TEST_TOOL: mark(
+        "a test tool, not the interlocking, decides what is sent: end the test, or connect the interlocking, which "
+        "takes its place"
+    ),
+    Cause.TEST_PROVIDER: mark(
+        "a provider of kind {kind}, not the interlocking, decides what is sent: before service, change provider.kind "
+        "and restart the daemon"
+    ),
+    Cause.RELOAD_REFUSED: mark(
+        "the station file on disk is not in force ({why}), and the next start would read it: correct it or put the "
+        "old one back, and reload"
+    ),
+    Cause.TOLD_BY_PROVIDER: mark("the provider said so"),
+    Cause.TWIN_IS_MAIN: mark("there is no snapshot and the twin is main"),
+}

@@ -1,0 +1,200 @@
+"""Watches one system for people, and hands each of the kernel's observations to whatever it concerns."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from cbtc_ci_link.kernel.link import NEVER, events
+from cbtc_ci_link.kernel.link.events import Observation, RoleCause
+from cbtc_ci_link.kernel.link.settings import Address, BySource, Route, SystemSettings
+from cbtc_ci_link.kernel.rejection import Reason, Rejection, Subject
+from cbtc_ci_link.kernel.rssp.frames import Role, parse
+from cbtc_ci_link.service.health.alarms import Alarm, AlarmName, Alarms
+from cbtc_ci_link.service.health.channel import Channel
+from cbtc_ci_link.service.health.findings import Cause, Finding, found
+from cbtc_ci_link.service.health.link_health import LinkHealth
+from cbtc_ci_link.service.health.mismatches import explain_stray
+from cbtc_ci_link.service.health.notices import EventName, Notices
+from cbtc_ci_link.service.health.situation import Situation
+from cbtc_ci_link.service.health.twin_health import TwinHealth
+from cbtc_ci_link.service.health.words import rejection_fields, sentence
+
+_OVERRUN_SHOWN_S = 5.0
+_NOTICEABLE_SHIFT_S = 0.04
+_ROLE_CAUSES = {RoleCause.PROVIDER: Cause.TOLD_BY_PROVIDER, RoleCause.TWIN_IS_MAIN: Cause.TWIN_IS_MAIN}
+_OF_A_CHANNEL: dict[type, Callable[[LinkHealth, float, Channel, Any], None]] = {
+    events.Accepted: LinkHealth.on_accepted,
+    events.Copied: LinkHealth.on_copied,
+    events.StandbyHeard: LinkHealth.on_standby_heard,
+    events.Rejected: LinkHealth.on_rejected,
+    events.Asked: LinkHealth.on_asked,
+    events.WasAsked: LinkHealth.on_was_asked,
+    events.WasAnswered: LinkHealth.on_was_answered,
+    events.Aligned: LinkHealth.on_aligned,
+    events.FarMainChanged: LinkHealth.on_far_main_changed,
+    events.FarMainsOverlap: LinkHealth.on_far_mains_overlap,
+}
+
+
+class SystemHealth:
+    def __init__(self, now: float, settings: SystemSettings, role: Role, notices: Notices) -> None:
+        self.situation = Situation(settings.period_ms / 1000, role, needs_twins_counter=bool(settings.twin))
+        self.alarms = Alarms(notices)
+        self.twin = TwinHealth(now, settings, self.situation, notices) if settings.twin else None
+        self.links: dict[str, LinkHealth] = {}
+        self.started_at = now
+        self.cycles = self.missed_cycles = 0
+        self.has_snapshot = False
+        self.rejected: Counter[Reason] = Counter()
+        """Of datagrams that belong to no link."""
+        self._driver_alarms: dict[AlarmName, Mapping[Alarm, Finding]] = {}
+        self._notices = notices
+        self._missed_at = NEVER
+        self._provider_fault: Finding | None = None
+        self.serve(now, settings)
+
+    def serve(self, now: float, settings: SystemSettings) -> None:
+        """A link whose settings are the same keeps its counters and alarms."""
+        old, self.settings, self.links = self.links, settings, {}
+        for given in settings.links:
+            kept = old.pop(given.name) if given.name in old and old[given.name].settings == given else None
+            self.links[given.name] = kept or LinkHealth(now, given, self.situation, self._notices)
+        self.situation.link_count = len(self.links)
+        for link in old.values():
+            link.alarms.hold(now, {})
+        self.paths: dict[Route, tuple[LinkHealth | None, Channel]] = {
+            channel.route: (link, channel) for link in self.links.values() for channel in link.channels
+        }
+        self._users: dict[Address, list[LinkHealth]] = {}
+        for link in self.links.values():
+            for local in {route.local for route in link.settings.routes}:
+                self._users.setdefault(local, []).append(link)
+        self._by_address = {link.settings.rssp.address: link for link in self.links.values()}
+        if self.twin:
+            self.twin.serve(settings)
+            self.paths |= {channel.route: (None, channel) for channel in self.twin.channels}
+        self.channels = [channel for _, channel in self.paths.values()]
+        self.sources: BySource[Channel] = {
+            (route.local, route.source): channel for route, (_, channel) in self.paths.items()
+        }
+        self.deadline = now
+        """Nothing needs `review` before this time."""
+
+    def observe(self, now: float, event: Observation) -> None:
+        if handle := _OF_A_CHANNEL.get(type(event)):
+            link, channel = self.paths[event.route]  # type: ignore[union-attr]  # each of these has a route
+            if link:
+                handle(link, now, channel, event)
+                self.deadline = min(self.deadline, link.deadline)
+                return
+        _OF_THE_SYSTEM[type(event)](self, now, event)
+
+    def _on_stray(self, now: float, event: events.Stray) -> None:
+        """Noise is only counted; a neighbour's frame is worth a sentence."""
+        local, source, datagram = event.local, event.source, event.datagram
+        rejection = Rejection(Reason.UNKNOWN_SENDER, Subject.SENDER, local, source)
+        users = self._users.get(local, [])
+        link = users[0] if len(users) == 1 else None
+        with suppress(Rejection):
+            if link := self._by_address.get(parse(datagram)[0].source, link):
+                link.diagnosis.strayed(now, explain_stray(link.settings, self.settings.system, local, source))
+        if link:
+            link.reject(now, rejection, None)
+            self.deadline = min(self.deadline, link.deadline)
+        else:
+            self._reject(rejection)
+
+    def provider_withdrew(self, now: float, why: str) -> None:
+        self.has_snapshot, self._provider_fault = False, found(Cause.PROVIDER_WITHDREW, why=why)
+        self._review_own(now)
+
+    def hold(self, now: float, name: AlarmName, alarms: Mapping[Alarm, Finding]) -> None:
+        """Take all the alarms of that name that only the driver can know of, in place of those given before."""
+        if alarms != self._driver_alarms.get(name, {}):
+            self._driver_alarms[name] = alarms
+            self._review_own(now)
+
+    def review(self, now: float, horizon: float) -> None:
+        """Review the links that need it by `horizon`."""
+        deadline = float("inf")
+        for link in self.links.values():
+            if link.deadline <= horizon:
+                link.review(now)
+            deadline = min(deadline, link.deadline)
+        self.deadline = deadline
+
+    def _on_twin_heard(self, now: float, event: events.TwinHeard) -> None:
+        assert self.twin is not None
+        self.twin.on_heard(now, self.paths[event.route][1], event)
+
+    def _on_heartbeat_rejected(self, now: float, event: events.Rejected) -> None:
+        if self.twin and event.rejection.subject is Subject.HEARTBEAT_SYSTEM:
+            self.twin.reflected_at = now
+        self._reject(event.rejection)
+
+    def _on_link_changed(self, now: float, event: events.LinkChanged) -> None:
+        self.links[event.neighbour].change_state(now, event.state)
+        self.deadline = now
+
+    def _on_agreement_changed(self, _now: float, event: events.AgreementChanged) -> None:
+        self.links[event.neighbour].agreement = event.agreement
+
+    def _on_role_taken(self, _now: float, event: events.RoleTaken) -> None:
+        self.situation.role = event.role
+        self.situation.needs_twins_counter &= event.role is Role.STANDBY
+        self._notices.tell(EventName.ROLE_CHANGED, role=event.role, detail=sentence(found(_ROLE_CAUSES[event.cause])))
+
+    def _on_counter_set(self, _now: float, event: events.CounterSet) -> None:
+        self.situation.needs_twins_counter = event.shift_s is None
+        if event.shift_s is None:
+            self._notices.tell(EventName.COUNTER_DRAWN, cycle=event.cycle)
+        elif abs(event.shift_s) > _NOTICEABLE_SHIFT_S:
+            self._notices.tell(EventName.COUNTER_ADOPTED, cycle=event.cycle, shift_ms=round(event.shift_s * 1000))
+
+    def _on_cycle(self, now: float, event: events.CycleBegan) -> None:
+        self.cycles += event.sent
+        if event.missed:
+            self.missed_cycles += event.missed
+            self._missed_at = now
+        # A link that will need a review before long gets it with the cycle, which saves waking up for it.
+        if (horizon := now + 2 * self.situation.period_s) >= self.deadline:
+            self.review(now, horizon)
+        self._review_own(now)
+
+    def _on_snapshot(self, now: float, event: events.SnapshotChanged) -> None:
+        if event.valid:
+            self._provider_fault = None
+            self._notices.tell(EventName.PROVIDER_UP)
+        self.has_snapshot = event.valid
+        self._review_own(now)
+
+    def _review_own(self, now: float) -> None:
+        holding = self.twin.review(now, self.links.values()) if self.twin else {}
+        if not self.has_snapshot:
+            timeout_ms = self.settings.provider_timeout_ms
+            if self._provider_fault or now - self.started_at >= timeout_ms / 1000:
+                silent = found(Cause.PROVIDER_SILENT, timeout_ms=timeout_ms)
+                holding[Alarm(AlarmName.PROVIDER_LOST)] = self._provider_fault or silent
+        if now - self._missed_at < _OVERRUN_SHOWN_S:
+            holding[Alarm(AlarmName.CYCLE_OVERRUN)] = found(Cause.CYCLE_OVERRUN, missed=self.missed_cycles)
+        for alarms in self._driver_alarms.values():
+            holding |= alarms
+        self.alarms.hold(now, holding)
+
+    def _reject(self, rejection: Rejection) -> None:
+        self.rejected[rejection.reason] += 1
+        self._notices.tell(EventName.REJECTED, **rejection_fields(rejection))
+
+
+_OF_THE_SYSTEM: dict[type, Callable[[SystemHealth, float, Any], None]] = {
+    events.CycleBegan: SystemHealth._on_cycle,
+    events.Stray: SystemHealth._on_stray,
+    events.TwinHeard: SystemHealth._on_twin_heard,
+    events.Rejected: SystemHealth._on_heartbeat_rejected,
+    events.LinkChanged: SystemHealth._on_link_changed,
+    events.AgreementChanged: SystemHealth._on_agreement_changed,
+    events.SnapshotChanged: SystemHealth._on_snapshot,
+    events.RoleTaken: SystemHealth._on_role_taken,
+    events.CounterSet: SystemHealth._on_counter_set,
+}

@@ -1,0 +1,59 @@
+"""The provider interface."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Protocol
+
+from cbtc_ci_link.service.interlocking.update import Update
+
+
+class Port(Protocol):
+    """What the daemon gives a provider."""
+
+    @property
+    def station(self) -> str:
+        """The station's name."""
+
+    @property
+    def system(self) -> str:
+        """`I` or `II`."""
+
+    @property
+    def timeout(self) -> float:
+        """For how many seconds a snapshot lasts."""
+
+    @property
+    def path(self) -> Path | None:
+        """`provider.path` from the station file, made absolute."""
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        """`provider.options` from the station file. Every scalar is text."""
+
+    def publish(self, role: str, send: Mapping[str, Any]) -> None:
+        """Give a whole snapshot: `main` or `standby`, and the state for each neighbour.
+
+        What it leaves out is sent as the safe side. Raises `StateError` if it names something unknown, and then all
+        is sent as the safe side. It raises that too once this instance has ended.
+        """
+
+    def withdraw(self, reason: str) -> None:
+        """Send the safe side from now on, without waiting for the last snapshot to run out."""
+
+
+class Provider(ABC):
+    """Runs on a thread and an event loop of its own, so nothing that it does can stop the cycle.
+
+    If it raises or returns, the safe side is sent, its tasks are cancelled, and a new instance is made a second later.
+    """
+
+    def __init__(self, port: Port) -> None:
+        self.port = port
+
+    @abstractmethod
+    async def run(self) -> None:
+        """Call `self.port.publish` at least once in every `self.port.timeout`, until cancelled."""
+
+    def on_update(self, update: Update) -> None:  # noqa: B027  # a provider may have no use for updates
+        """Called for each neighbour every cycle, and at once with each packet. A slow one gets only the newest."""

@@ -1,0 +1,117 @@
+"""Provider kind `file`: a YAML snapshot, read before each cycle. For tests without an interlocking.
+
+It is outside the promise: the file counts as new at each reading, however long ago it was written.
+"""
+
+import contextlib
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from cbtc_ci_link.kernel.link.events import Update
+from cbtc_ci_link.kernel.rssp.frames import Role, SystemId
+from cbtc_ci_link.service.config.document import parse_document
+from cbtc_ci_link.service.config.encoding import decode_text
+from cbtc_ci_link.service.config.problems import FileError
+from cbtc_ci_link.service.config.validation import Model, OrEmpty, validate
+from cbtc_ci_link.service.host.clocks import boottime
+from cbtc_ci_link.service.host.finished_file import FinishedFile, StillWritten
+from cbtc_ci_link.service.interlocking.host import Sink
+from cbtc_ci_link.service.interlocking.snapshot import Snapshot, SnapshotEncoder, StateError
+from cbtc_ci_link.text.formats import os_reason
+from cbtc_ci_link.text.language import cause_of, labelled, tr
+
+_PATIENCE_S = 0.08
+"""For so long a cycle waits for the file. A larger one, or a slow disk, gives the safe side until it has been read."""
+
+
+class _SnapshotFile(Model):
+    role: Role | None = None
+    main: SystemId | None = None
+    send: Annotated[dict[str, Any], OrEmpty] = Field(default_factory=dict)
+
+
+class _Reader:
+    def __init__(self, path: Path, encoder: SnapshotEncoder) -> None:
+        self._path = path
+        self._system = encoder.settings.system
+        self._encoder = encoder
+        self._last: tuple[bytes, Snapshot | str] | None = None
+
+    def word(self, file: FinishedFile) -> Snapshot | str | None:
+        """The snapshot, or what is wrong; None while the file is being written."""
+        try:
+            data = file.read()
+        except StillWritten:
+            return None
+        except OSError as error:
+            return tr("{path}: cannot be read: {reason}", path=self._path, reason=os_reason(error))
+        if self._last is None or self._last[0] != data:
+            self._last = data, self._parse(data)
+        return self._last[1]
+
+    def _parse(self, data: bytes) -> Snapshot | str:
+        try:
+            given = validate(_SnapshotFile, parse_document(self._path, decode_text(self._path, data)))
+            return self._encoder.encode(self._role(given), given.send)
+        except FileError as error:
+            return str(error).replace("\n", "; ")[:500]
+        except StateError as error:
+            return labelled(self._path, cause_of(error))
+
+    def _role(self, given: _SnapshotFile) -> Role:
+        """Both systems of a station read one file, so it may name the main instead of giving a role."""
+        if given.main and not given.role:
+            return Role.MAIN if given.main is self._system else Role.STANDBY
+        if given.role and not given.main:
+            return given.role
+        raise StateError(tr("give either 'role: main' or 'role: standby', or with two systems 'main: I' or 'main: II'"))
+
+
+class FileHost:
+    """The disk is touched by a thread alone. While the file is being written, the one before it runs on and out."""
+
+    def __init__(self, path: Path, encoder: SnapshotEncoder, sink: Sink) -> None:
+        self._path = path
+        self._sink = sink
+        self._file = FinishedFile(path)
+        self._thread = ThreadPoolExecutor(1, "provider")
+        self._reading: Future[Snapshot | str | None] | None = None
+        self._finished_at = 0.0
+        self.reconfigure(encoder)
+
+    def start(self) -> None:
+        """The first reading loads the parser, which would outlast a cycle's patience."""
+        self._reading = self._thread.submit(self._reader.word, self._file)
+        with contextlib.suppress(TimeoutError):
+            self._reading.result(1)
+
+    def collect(self, stalled: bool) -> None:
+        now, word = boottime(), tr("{path} is still being read", path=self._path)
+        if self._reading is None or self._reading.done():
+            self._reading = self._thread.submit(self._reader.word, self._file)
+            with contextlib.suppress(TimeoutError):
+                return self._hand_over(now, self._reading.result(_PATIENCE_S))
+        return self._hand_over(now, word)
+
+    def deliver(self, updates: Sequence[Update]) -> None:
+        """Nobody listens: `status` and the log show what is received."""
+
+    def reconfigure(self, encoder: SnapshotEncoder) -> None:
+        self._reader = _Reader(self._path, encoder)
+        self._timeout_s = encoder.settings.provider_timeout_ms / 1000
+
+    def stop(self) -> None:
+        self._thread.shutdown(wait=False)
+
+    def _hand_over(self, now: float, word: Snapshot | str | None) -> None:
+        if isinstance(word, Snapshot):
+            self._finished_at = now
+            self._sink.provide(word, now)
+        elif word is not None:
+            self._sink.withdraw(word)
+        elif now - self._finished_at >= self._timeout_s:
+            self._sink.withdraw(tr("{path} is still open for writing: save and close it", path=self._path))

@@ -1,0 +1,85 @@
+"""The alarm history for people: a line for each incident on the page, and a line for each alarm in the saved file."""
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from datetime import tzinfo
+from itertools import islice
+from typing import Any
+
+from cbtc_ci_link.service.monitor.history import History
+from cbtc_ci_link.service.monitor.history_file import Entry
+from cbtc_ci_link.service.monitor.symptoms import Symptom, neighbours_of
+from cbtc_ci_link.service.monitor.words import duration, moment, name_of, place, some, system_name, zone_name
+from cbtc_ci_link.text.formats import printable
+from cbtc_ci_link.text.language import listed, say, tr
+
+MOST_INCIDENTS = 50
+
+
+def incident_rows(history: History, now: float, zone: tzinfo | None) -> Iterator[dict[str, Any]]:
+    def when(at: float) -> str:
+        return moment(at, zone)
+
+    for entries in islice(history.incidents(), MOST_INCIDENTS):
+        entries.sort(key=lambda entry: (entry.symptom.rank, entry.number))
+        first, last = min(entries, key=lambda entry: entry.began), max(entries, key=lambda entry: entry.ended or 0)
+        symptoms = [entry.symptom for entry in entries]
+        stands = last.ended is None and any(symptom in history.seen for symptom in symptoms)
+        counted = Counter(name_of("alarm", symptom.name) for symptom in symptoms)
+        neighbours = neighbours_of(symptoms)
+        systems = sorted({symptom.system for symptom in symptoms if symptom.system})
+        yield {
+            "number": first.number,
+            "stands": stands,
+            "began": _began(first, when),
+            "ended": _ended(last, stands, when),
+            "lasted": duration((last.ended or now) - first.began) if stands or last.ended else "",
+            "where": some(neighbours) or listed(map(system_name, systems)),
+            "what": listed(name if count == 1 else f"{name} ×{count}" for name, count in counted.items()),
+            "alarms": [(entry.symptom, entry.detail) for entry in entries],
+        }
+
+
+def saved(entries: Iterable[Entry], seen: Iterable[Symptom], zone: tzinfo | None) -> bytes:
+    """CSV for Excel, which needs the byte-order mark to read Chinese, and drops the seconds of a time with no zone."""
+
+    def when(at: float) -> str:
+        return f"{moment(at, zone)} {zone_name(at, zone)}"
+
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(
+        (tr("Began"), tr("Ended"), tr("Seconds"), tr("Alarm"), tr("Where"), tr("Finding"), tr("Alarm code"))
+    )
+    standing = set(seen)
+    for entry in sorted(entries, key=lambda entry: entry.began):
+        cells = (
+            _began(entry, when),
+            _ended(entry, entry.symptom in standing, when),
+            "" if entry.ended is None else round(entry.ended - entry.began),
+            name_of("alarm", entry.symptom.name),
+            place(entry.symptom, entry.station),
+            say(entry.detail),
+            entry.symptom.name,
+        )
+        writer.writerow(_inert(printable(str(cell))) for cell in cells)
+    return text.getvalue().encode("utf-8-sig")
+
+
+def _inert(cell: str) -> str:
+    return f"'{cell}" if cell.lstrip().startswith(tuple("=+-@＝＋－＠")) else cell
+
+
+def _began(entry: Entry, when: Callable[[float], str]) -> str:
+    return or_earlier(when(entry.began), entry.began_unseen)
+
+
+def _ended(entry: Entry, stands: bool, when: Callable[[float], str]) -> str:
+    if entry.ended is None:
+        return tr("still stands") if stands else tr("not known")
+    return or_earlier(when(entry.ended), entry.ended_unseen)
+
+
+def or_earlier(time: str, unseen: bool) -> str:
+    return tr("{time} or earlier", time=time) if unseen else time

@@ -1,0 +1,81 @@
+"""How numbers and users' text are shown to people."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from unicodedata import normalize
+
+from cbtc_ci_link.text.language import listed, mark, tr
+
+_OS_REASONS = {
+    mark("No such file or directory"),
+    mark("Permission denied"),
+    mark("Operation not permitted"),
+    mark("Is a directory"),
+    mark("Not a directory"),
+    mark("File exists"),
+    mark("File name too long"),
+    mark("No space left on device"),
+    mark("Read-only file system"),
+    mark("Input/output error"),
+    mark("Too many open files"),
+    mark("Address already in use"),
+    mark("Cannot assign requested address"),
+    mark("Connection refused"),
+    mark("Network is unreachable"),
+    mark("No route to host"),
+    mark("No such device"),
+    mark("Invalid argument"),
+    mark("No buffer space available"),
+}
+
+
+def hex16(value: int) -> str:
+    return f"0x{value:04X}"
+
+
+def hex32(value: int) -> str:
+    return f"0x{value:08X}"
+
+
+def hex_lanes(lanes: int) -> str:
+    """Both lanes of an RSSP-I value, as a station file writes them."""
+    return f"[{hex32(lanes & 0xFFFF_FFFF)}, {hex32(lanes >> 32)}]"
+
+
+def printable(text: str) -> str:
+    """Escape whatever a terminal would act on instead of showing."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c == "\u3000" else ascii(c)[1:-1] for c in text)
+
+
+def os_reason(error: OSError) -> str:
+    """The C library's words, which it translates only where a locale is installed."""
+    reason = error.strerror or str(error)
+    return tr(reason) if reason in _OS_REASONS else reason
+
+
+def folded(text: str) -> str:
+    """For comparing what people type: a Chinese keyboard gives full-width letters and digits as readily as plain."""
+    return normalize("NFKC", text).casefold()
+
+
+def quoted(value: object) -> str:
+    """A value from outside, short enough and safe to put in a message."""
+    text = str(value)
+    return f"'{printable(text[:60])}{'…' if len(text) > 60 else ''}'"
+
+
+def choices(wrong: object, right: Iterable[str]) -> str:
+    """What to write instead of `wrong`: the nearest of `right` if one is near, else the first of them."""
+    names = list(right)
+    if near := get_close_matches(str(wrong)[:60], names, n=1):
+        return tr("did you mean {name}?", name=quoted(near[0]))
+    if not names:
+        return tr("there is none here")
+    return tr("use one of {names}", names=listed(names if len(names) <= 20 else [*names[:20], "…"]))
+
+
+def markdown_table(heading: Sequence[str], body: Sequence[Sequence[object]]) -> str:
+    lines = [heading, ["---"] * len(heading), *body]
+    return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)

@@ -1,0 +1,256 @@
+"""The results so far, in a file beside the record. Each is on the disk before the next question is asked.
+
+The file has a line of JSON for each fact, and is only ever added to. It belongs to one table and one far end, which
+its last `Subject` names. Release 0.2.0 named the table alone, so what agreed then is kept but does not count as it is.
+"""
+
+import fcntl
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from hashlib import sha256
+from ipaddress import ip_address
+from itertools import count
+from pathlib import Path
+from typing import BinaryIO, Literal
+
+from pydantic import TypeAdapter, ValidationError
+
+from cbtc_ci_link.kernel.link.settings import LinkSettings, SystemSettings
+from cbtc_ci_link.service.host.cards import Cards
+from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.tools.output.saving import has_contents, move_file
+from cbtc_ci_link.tools.points import Stopped, WrongInput
+from cbtc_ci_link.tools.points.plan import Direction, Place, Point, may_be_substituted, points_of, safe_side
+from cbtc_ci_link.tools.points.results import Doubt, FarEnd, Outcome, Result, Run, timestamp
+from cbtc_ci_link.tools.table.fingerprint import table_fingerprint
+
+
+@dataclass(frozen=True, slots=True)
+class Subject:
+    """What is tested, and against which far end."""
+
+    station_id: int
+    fingerprint: str
+    """The table's, which also covers both ends' ids and constants."""
+    addresses: tuple[str, ...] = ()
+    """The far end's. Ours are left out, so that either of our systems can go on with a test."""
+    is_rehearsal: bool = False
+    """Whether the far end is on this very computer."""
+    version: Literal[1, 2] = 2
+    """Version 1, of release 0.2.0, has neither of the last two."""
+
+
+def subject_of(systems: Sequence[SystemSettings], neighbour: str) -> Subject:
+    """From all of our systems, since the neighbour may have another port for each."""
+    links = [link for system in systems for link in system.links if link.name == neighbour]
+    routes = [route for link in links for route in link.routes]
+    addresses = set()
+    for route in routes:
+        source = "" if route.source == route.remote else f" ({route.source})"
+        addresses.add(f"{route} {route.remote}{source}")
+    own = Cards().holders()
+    is_rehearsal = any(ip_address(route.remote.host).is_loopback or route.remote.host in own for route in routes)
+    return Subject(systems[0].id, table_fingerprint(systems[0], links[0]), tuple(sorted(addresses)), is_rehearsal)
+
+
+@dataclass(frozen=True, slots=True)
+class _Entry:
+    point: tuple[Direction, Place, str]
+    outcome: Outcome
+
+
+@dataclass(frozen=True, slots=True)
+class _Confirmation:
+    """The operator's word that the results of release 0.2.0 were made against this far end."""
+
+    confirmed_at: str
+
+
+@dataclass(frozen=True, slots=True)
+class _Draft:
+    """A record that did not pass, as it was written. The progress holds all that it says."""
+
+    sha256: str
+
+
+_Line = _Entry | Run | FarEnd | Subject | _Confirmation | _Draft
+_LINE: TypeAdapter[_Line] = TypeAdapter(_Line)
+
+
+def progress_file(record: Path) -> Path:
+    return record.with_name(f"{record.name}.progress")
+
+
+def set_record_aside(record: Path) -> Path | None:
+    """Move an earlier record to a numbered name, and return that. Raises `Stopped` and `OSError`."""
+    if not has_contents(record):
+        return None
+    if progress_file(record).exists():
+        _locked(progress_file(record)).close()
+    kept = _unused_name(record)
+    move_file(record, kept)
+    return kept
+
+
+def _unused_name(record: Path) -> Path:
+    names = (record.with_stem(f"{record.stem}.{number}") for number in count(1))
+    return next(name for name in names if not (os.path.lexists(name) or progress_file(name).exists()))
+
+
+def _locked(path: Path) -> BinaryIO:
+    file = path.open("a+b")
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        file.close()
+        raise Stopped(tr("another test is writing {path}: choose another --record", path=path)) from None
+    return file
+
+
+def _digest(path: Path) -> str:
+    return sha256(path.read_bytes()).hexdigest()
+
+
+class Progress:
+    """Holds the file, and a lock on it, until `close`. Raises `Stopped` and `OSError`."""
+
+    def __init__(
+        self, record: Path, subject: Subject, link: LinkSettings, run: Run, earlier_record: Path | None = None
+    ) -> None:
+        """Begin the sitting `run`. The progress of another test is moved, to lie beside `earlier_record`."""
+        self.subject = subject
+        self.points = points_of(link)
+        self.outcomes: dict[Point, Outcome] = {}
+        self.differed_at: dict[Point, str] = {}
+        """When each point last differed, whatever came after."""
+        self.inherited: set[Point] = set()
+        """The points that agreed under release 0.2.0, and have not been tested since."""
+        self.confirmed_at: str | None = None
+        """When the operator said that those were tested against this far end."""
+        self.runs: list[Run] = []
+        self.far_ends: dict[FarEnd, None] = {}
+        """Those that the last run with `--far` read."""
+        self.set_aside: Path | None = None
+        """The record's name under which the progress of another test has been kept."""
+        self._safe_side = safe_side(link.receive)
+        self._drafts: set[str] = set()
+        self._version = subject.version
+        self._path = progress_file(record)
+        lines = self._open()
+        if lines and not _is_same_test(lines, subject, run):
+            self.set_aside = earlier_record or _unused_name(record)
+            self._path.rename(progress_file(self.set_aside))
+            self.close()
+            lines = self._open()
+        for line in lines:
+            self._take(line)
+        self._add([run] if subject in lines else [subject, run])
+
+    def close(self) -> None:
+        self._file.close()
+
+    def result(self, point: Point) -> Result:
+        return self.outcomes[point].result if point in self.outcomes else Result.UNTESTED
+
+    def doubt(self, point: Point) -> Doubt | None:
+        """Why a point that agreed does not count, if it does not."""
+        if point not in self.inherited:
+            return None
+        if point.direction == "receive" and may_be_substituted(point, self._safe_side):
+            return Doubt.CODE_UNKNOWN
+        return None if self.confirmed_at else Doubt.FAR_END_UNKNOWN
+
+    def has_passed(self, point: Point) -> bool:
+        return self.result(point) is Result.AGREED and not self.doubt(point)
+
+    def tally(self, points: Iterable[Point]) -> dict[Result, int]:
+        counted = Counter(map(self.result, points))
+        return {result: counted[result] for result in Result}
+
+    def note(self, far_end: FarEnd) -> None:
+        if far_end not in self.far_ends:
+            self._add([far_end])
+
+    def keep(self, outcomes: Mapping[Point, Outcome]) -> None:
+        self._add([_Entry((p.direction, p.place, p.value), outcome) for p, outcome in outcomes.items()])
+
+    def confirm_far_end(self) -> None:
+        if self.inherited and not self.confirmed_at:
+            self._add([_Confirmation(timestamp())])
+
+    def note_draft(self, record: Path) -> None:
+        self._add([_Draft(_digest(record))])
+
+    def is_draft(self, record: Path) -> bool:
+        """Whether this is an unfinished record of this test, in which nobody has written since."""
+        return record.is_file() and _digest(record) in self._drafts
+
+    def _add(self, lines: Sequence[_Line]) -> None:
+        self._file.write(b"".join(_LINE.dump_json(line) + b"\n" for line in lines))
+        self._file.flush()
+        os.fsync(self._file.fileno())
+        for line in lines:
+            self._take(line)
+
+    def _take(self, line: _Line) -> None:
+        match line:
+            case Subject():
+                self._version = line.version
+            case Run():
+                self.runs.append(line)
+                if line.far:
+                    self.far_ends.clear()
+            case FarEnd():
+                self.far_ends[line] = None
+            case _Confirmation():
+                self.confirmed_at = line.confirmed_at
+            case _Draft():
+                self._drafts.add(line.sha256)
+            case _Entry():
+                self._take_outcome(Point(*line.point), line.outcome)
+
+    def _take_outcome(self, point: Point, outcome: Outcome) -> None:
+        self.outcomes[point] = outcome
+        if outcome.result is Result.DIFFERED:
+            self.differed_at[point] = outcome.time
+        if outcome.result is Result.AGREED and self._version == 1:
+            self.inherited.add(point)
+        else:
+            self.inherited.discard(point)
+
+    def _open(self) -> list[_Line]:
+        self._file = _locked(self._path)
+        self._file.seek(0)
+        *whole, torn = self._file.read().split(b"\n")
+        try:
+            lines = [self._parsed(number, text) for number, text in enumerate(whole, 1)]
+        except WrongInput:
+            self.close()
+            raise
+        self._file.truncate(self._file.tell() - len(torn))  # A line that a power cut left unfinished.
+        return lines
+
+    def _parsed(self, number: int, text: bytes) -> _Line:
+        try:
+            return _LINE.validate_json(text)
+        except ValidationError:
+            raise WrongInput(
+                tr(
+                    "{path}:{line}: the saved progress is damaged: remove this line, or choose another --record",
+                    path=self._path,
+                    line=number,
+                )
+            ) from None
+
+
+def _is_same_test(lines: Sequence[_Line], subject: Subject, run: Run) -> bool:
+    if not isinstance(lines[0], Subject):
+        return False
+    saved = [line for line in lines if isinstance(line, Subject)][-1]
+    if saved.version == 1:
+        return (saved.station_id, saved.fingerprint) == (subject.station_id, subject.fingerprint)
+    # A stand-in on a bench may have the site's addresses. Then only the place that `--far` reads tells them apart.
+    places_read = {line.far for line in (*lines, run) if isinstance(line, Run) and line.far}
+    return saved == subject and len(places_read) <= 1

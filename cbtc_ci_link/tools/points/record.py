@@ -1,0 +1,241 @@
+"""The record of a test (对点记录), as data, a page or a workbook."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cbtc_ci_link import __version__
+from cbtc_ci_link.kernel.link.settings import LinkSettings, SystemSettings
+from cbtc_ci_link.text.formats import hex32, printable
+from cbtc_ci_link.text.language import clauses, listed, tr
+from cbtc_ci_link.text.pages import render
+from cbtc_ci_link.text.terms import term
+from cbtc_ci_link.tools.output.saving import replace_file
+from cbtc_ci_link.tools.points.plan import Direction, Place, Point, layouts, unused_places
+from cbtc_ci_link.tools.points.progress import Progress
+from cbtc_ci_link.tools.points.results import Outcome, Result, Witness
+from cbtc_ci_link.tools.points.words import (
+    Words,
+    doubt_text,
+    result_text,
+    tally_text,
+    time_text,
+    witness_text,
+)
+
+SUFFIXES = (".xlsx", ".html", ".json")
+
+
+class Table(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+class Record:
+    """It covers the sending direction alone where `--far` made it and no received point has been tried."""
+
+    def __init__(self, station: SystemSettings, link: LinkSettings, progress: Progress, cut_off: bool = False) -> None:
+        """A sitting that was `cut_off` passes nothing, whatever earlier ones have found."""
+        self.station, self.link = station, link
+        self.fingerprint = progress.subject.fingerprint
+        self.is_rehearsal = progress.subject.is_rehearsal
+        has_received = any(point.direction == "receive" for point in progress.outcomes)
+        sending_only = bool(progress.runs[-1].far) and not has_received
+        self.directions: list[Direction] = ["send"] if sending_only else ["send", "receive"]
+        self.points = [point for point in progress.points if point.direction in self.directions]
+        self.tally = progress.tally(self.points)
+        self.passed = not cut_off and all(map(progress.has_passed, self.points))
+        self._cut_off = cut_off
+        self._progress = progress
+        self._words = Words(link.send.profile)
+
+    def write(self, path: Path) -> None:
+        """Raises `OSError`."""
+        match path.suffix.lower():
+            case ".xlsx":
+                from cbtc_ci_link.tools.points.sheet import write_workbook
+
+                write_workbook(self, path)
+            case ".html":
+                replace_file(path, render(__package__, "record.html", record=self, printable=printable).encode())
+            case _:
+                replace_file(path, json.dumps(self._data(), ensure_ascii=False, indent=1).encode() + b"\n")
+
+    @property
+    def title(self) -> str:
+        if self.is_rehearsal:
+            return tr("Point-by-point REHEARSAL: {ours} and {theirs}", ours=self.station.name, theirs=self.link.name)
+        return tr("Point-by-point record: {ours} and {theirs}", ours=self.station.name, theirs=self.link.name)
+
+    @property
+    def verdict(self) -> str:
+        if self.passed:
+            return tr("Every point agreed") if "receive" in self.directions else tr("Every point that is sent agreed")
+        if self.tally[Result.DIFFERED]:
+            return tr("NOT PASSED: points differ")
+        if self.tally[Result.AGREED] < len(self.points):
+            return tr("NOT COMPLETE: points are untested")
+        if self._cut_off:
+            return tr("NOT COMPLETE: the test was cut off")
+        return tr("NOT COMPLETE: points must be tested again")
+
+    @property
+    def cautions(self) -> list[str]:
+        """What whoever signs must know, beside the verdict."""
+        progress = self._progress
+        cautions: list[str] = []
+        if self.is_rehearsal:
+            cautions.append(
+                tr("REHEARSAL: the far end was on this same computer. This says nothing of the link on site.")
+            )
+        doubted = [point for point in self.points if progress.doubt(point)]
+        if doubted:
+            cautions.append(
+                tr("Points that agreed under release 0.2.0 and do not count: {number}", number=len(doubted))
+            )
+        if not all(end.names_substitutes for end in progress.far_ends):
+            cautions.append(
+                tr("The far end's release does not say which values it has put in place of an illegal or default code.")
+            )
+        return cautions
+
+    @property
+    def facts(self) -> list[tuple[str, str]]:
+        station, link, progress = self.station, self.link, self._progress
+        ways = {"send": f"{station.name} → {link.name}", "receive": f"{link.name} → {station.name}"}
+        covers = listed(f"{term('direction', direction)} {ways[direction]}" for direction in self.directions)
+        if "receive" not in self.directions:
+            covers = clauses([covers, tr("the other direction is in the other end's record")])
+        times = sorted(o.time for o in map(self._outcome, self.points) if o)
+        far_ends = [_software(end.version, end.system, end.role) for end in progress.far_ends]
+        places_read = dict.fromkeys(run.far for run in progress.runs if run.far)
+        return [
+            (tr("Points"), tally_text(self.tally)),
+            (tr("Directions tested"), covers),
+            (tr("Time of the test"), f"{time_text(times[0])} – {time_text(times[-1])}" if times else ""),
+            (tr("Interface table's fingerprint"), self.fingerprint),
+            (tr("Interlocking ids"), listed(f"{end.name} {hex32(end.id)}" for end in (station, link))),
+            (tr("Addresses of {station}", station=link.name), listed(progress.subject.addresses)),
+            *((tr("Far end read at"), place) for place in places_read),
+            (tr("Profile"), link.send.profile.name),
+            (tr("Data version"), hex32(link.data_version)),
+            (tr("Protocol version"), str(link.protocol_version)),
+            (
+                tr("Software at {station}", station=station.name),
+                listed(dict.fromkeys(_software(run.version, run.system, "main") for run in progress.runs)),
+            ),
+            (tr("Software at {station}", station=link.name), listed(far_ends)),
+        ]
+
+    @property
+    def differences(self) -> Table:
+        """A row for each device that has any."""
+        found: dict[tuple[Direction, Place], dict[str, None]] = {}
+        for point in self.points:
+            if (outcome := self._outcome(point)) and outcome.result is Result.DIFFERED:
+                remarks = list(self._words.remarks(point, outcome))
+                if outcome.by is not Witness.FAR:
+                    remarks = [clauses([self._words.setting(point.place, point.value), *remarks])]
+                found.setdefault((point.direction, point.place.owner), {}).update(dict.fromkeys(remarks))
+        rows = [[*self._device(*key), clauses(remarks)] for key, remarks in found.items()]
+        return Table(tr("Devices that differ"), [*self._device_header(), tr("What was found")], rows)
+
+    @property
+    def unused(self) -> Table:
+        found: dict[tuple[Direction, Place], list[str]] = {}
+        for direction, place in self._unused():
+            found.setdefault((direction, place.owner), []).append(self._words.field(place))
+        rows = [[*self._device(*key), listed(fields)] for key, fields in found.items()]
+        return Table(tr("Unused fields, which have no points"), [*self._device_header(), tr("Field")], rows)
+
+    @property
+    def every_point(self) -> Table:
+        header = [tr("No."), *self._device_header(), tr("Field"), tr("Value"), tr("Result"), tr("Time")]
+        rows = [[str(number), *self._row(point)] for number, point in enumerate(self.points, 1)]
+        return Table(tr("Every point"), [*header, tr("Seen by"), tr("Remarks")], rows)
+
+    @property
+    def shades(self) -> list[Result]:
+        """For each point, the result whose colour it has. One that does not count looks untested."""
+        progress = self._progress
+        return [Result.UNTESTED if progress.doubt(point) else progress.result(point) for point in self.points]
+
+    def _outcome(self, point: Point) -> Outcome | None:
+        return None if self._progress.result(point) is Result.UNTESTED else self._progress.outcomes[point]
+
+    def _unused(self) -> Iterator[tuple[Direction, Place]]:
+        return ((each, place) for each in self.directions for place in unused_places(layouts(self.link)[each]))
+
+    def _device_header(self) -> list[str]:
+        return [tr("Direction"), tr("Kind"), tr("Device")]
+
+    def _device(self, direction: Direction, place: Place) -> list[str]:
+        return [term("direction", direction), self._words.kind(place), place.device]
+
+    def _row(self, point: Point) -> list[str]:
+        words, outcome, result = self._words, self._outcome(point), self._progress.result(point)
+        remarks = list(words.remarks(point, outcome)) if outcome else []
+        if result is not Result.DIFFERED and (earlier := self._progress.differed_at.get(point)):
+            remarks.append(tr("differed before, at {time}", time=time_text(earlier)))
+        if doubt := self._progress.doubt(point):
+            remarks.append(doubt_text(doubt))
+        elif point in self._progress.inherited:
+            remarks.append(tr("tested with release 0.2.0; the operator has confirmed that it was this far end"))
+        return [
+            *self._device(point.direction, point.place),
+            words.field(point.place),
+            words.value(point.place, point.value),
+            result_text(result),
+            time_text(outcome.time)[:19] if outcome else "",
+            witness_text(outcome.by) if outcome and result is not Result.SKIPPED else "",
+            clauses(remarks) if remarks else "",
+        ]
+
+    def _data(self) -> dict[str, Any]:
+        return {
+            "station": self.station.name,
+            "neighbour": self.link.name,
+            "profile": self.link.send.profile.name,
+            "fingerprint": self.fingerprint,
+            "station_id": hex32(self.station.id),
+            "neighbour_id": hex32(self.link.id),
+            "addresses": self._progress.subject.addresses,
+            "rehearsal": self.is_rehearsal,
+            "data_version": hex32(self.link.data_version),
+            "protocol_version": self.link.protocol_version,
+            "version": __version__,
+            "runs": list(map(asdict, self._progress.runs)),
+            "far": list(map(asdict, self._progress.far_ends)),
+            "directions": self.directions,
+            "passed": self.passed,
+            "cut_off": self._cut_off,
+            "summary": self.tally,
+            "points": list(map(self._point_data, self.points)),
+            "unused": [{"direction": direction, **place._asdict()} for direction, place in self._unused()],
+        }
+
+    def _point_data(self, point: Point) -> dict[str, Any]:
+        data = {"direction": point.direction, **point.place._asdict(), "value": point.value}
+        found: dict[str, Any] = {"result": Result.UNTESTED, "time": None}
+        if outcome := self._outcome(point):
+            found = {key: value for key in Outcome.__slots__ if (value := getattr(outcome, key))}
+            if outcome.seen:
+                found["sent"], found["seen"] = outcome.seen
+            if outcome.moved:
+                found["moved"] = [{**place._asdict(), "value": value} for place, value in outcome.moved]
+        if found["result"] is not Result.DIFFERED and point in self._progress.differed_at:
+            found["differed_at"] = self._progress.differed_at[point]
+        if doubt := self._progress.doubt(point):
+            found["doubt"] = doubt
+        elif point in self._progress.inherited:
+            found["confirmed_at"] = self._progress.confirmed_at
+        return data | found
+
+
+def _software(version: str, system: str, role: str) -> str:
+    return tr(
+        "cbtc-ci-link {version} (system {system}, {role})", version=version, system=system, role=term("role", role)
+    )

@@ -1,0 +1,1 @@
+"""Comparing, mirroring, editing and writing station files."""

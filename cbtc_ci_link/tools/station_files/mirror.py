@@ -1,0 +1,53 @@
+"""A station file for the other end of a link."""
+
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
+
+from cbtc_ci_link.service.config.addresses import Side, other_system, routes
+from cbtc_ci_link.service.config.station import StationFile
+from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.tools.station_files.writing import agreed_data, as_yaml, direction_data, end_data, side_data
+
+
+def mirror(file: StationFile, name: str) -> str:
+    """Raises `ValueError` if this daemon could not be that neighbour."""
+    neighbour, station = file.neighbours[name], file.station
+    if not 250 <= neighbour.period_ms <= 500:
+        raise ValueError(
+            tr(
+                "{name} has period_ms {period}, but a station file takes 250 to 500 (6.3.3)",
+                name=name,
+                period=neighbour.period_ms,
+            )
+        )
+    far: dict[str, Any] = {"name": name, **end_data(neighbour)}
+    notes = [tr("The other end of the link, as `cbtc-ci-link mirror` derives it.")]
+    if len(neighbour.remote) == 2:
+        ports = _free_ports(file, neighbour.remote)
+        far["twin"] = {str(s): {n: f"127.0.0.1:{next(ports)}" for n in "AB"} for s in sorted(neighbour.remote)}
+        notes.append(
+            tr("station.twin is made up, since only that station knows it: on two hosts, put in real addresses.")
+        )
+    link = {
+        **end_data(station),
+        **agreed_data(neighbour),
+        "on_illegal": str(neighbour.on_illegal),
+        "local": side_data(neighbour.remote),
+        "remote": side_data(neighbour.local),
+        "send": direction_data(neighbour.receive),
+        "receive": direction_data(neighbour.send),
+    }
+    data = {"version": 1, "station": far, "neighbours": {station.name: link}}
+    return as_yaml(data, notes)
+
+
+def _free_ports(file: StationFile, remote: Side) -> Iterator[int]:
+    """Ports that the file does not use, and that the mirror of another of its neighbours is unlikely to."""
+    found = [r for n in file.neighbours.values() for system in n.local for r in routes(system, n.local, n.remote)]
+    if twin := file.station.twin:
+        found += [route for system in twin for route in routes(system, twin, other_system(twin, system))]
+    used = {address.port for route in found for address in (route.local, route.remote)}
+    place = [neighbour.remote for neighbour in file.neighbours.values()].index(remote)
+    start = max(used) + 1 + 4 * place
+    return (port for port in count(start if start < 65000 else 1024 + 4 * place) if port not in used)

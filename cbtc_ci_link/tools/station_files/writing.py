@@ -1,0 +1,124 @@
+"""Writes station files, so that any YAML reader takes each name for the text that it is."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import yaml
+
+from cbtc_ci_link.kernel.link.settings import OnIllegal
+from cbtc_ci_link.kernel.messages.profiles import PROFILES
+from cbtc_ci_link.service.config.addresses import Side
+from cbtc_ci_link.service.config.devices import Direction
+from cbtc_ci_link.service.config.station import Neighbour, Rssp, Station, StationFile
+from cbtc_ci_link.service.config.typos import has_wide_letters, looks_like_several
+from cbtc_ci_link.text.formats import hex16, hex32, printable
+
+_ONE_LINE = 2**30
+
+
+class Bare(str):
+    """A number, which is written without quotes."""
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def increase_indent(self, flow: bool = False, indentless: bool = False) -> None:
+        super().increase_indent(flow, False)
+
+    def analyze_scalar(self, scalar: str) -> Any:
+        analysis = super().analyze_scalar(scalar)
+        if not scalar or re.fullmatch(r"[0-9]+(\.[0-9]+){3}:[0-9]+", scalar):
+            analysis.allow_flow_plain = True
+        return analysis
+
+
+def _text(dumper: _Dumper, text: str) -> yaml.ScalarNode:
+    plain = (
+        all(c.isascii() or c.isalnum() for c in text) and not looks_like_several(text) and not has_wide_letters(text)
+    )
+    return dumper.represent_scalar("tag:yaml.org,2002:str", text, style=None if plain else '"')
+
+
+def _bare(dumper: Any, text: Bare) -> yaml.ScalarNode:
+    return yaml.ScalarNode(dumper.resolve(yaml.ScalarNode, text, (True, False)), str(text))
+
+
+_Dumper.add_representer(str, _text)
+_Dumper.add_representer(Bare, _bare)
+_Dumper.add_representer(type(None), lambda dumper, _: dumper.represent_scalar("tag:yaml.org,2002:null", ""))
+_Dumper.add_multi_representer(dict, _Dumper.represent_dict)
+_Dumper.add_multi_representer(list, _Dumper.represent_list)
+
+
+def _dump(data: Any, flow: bool | None) -> str:
+    return yaml.dump(
+        data, Dumper=_Dumper, allow_unicode=True, sort_keys=False, default_flow_style=flow, width=_ONE_LINE
+    )
+
+
+def as_yaml(data: Any, notes: Iterable[str] = ()) -> str:
+    """A whole file, with the notes as comments at its head."""
+    return "".join(f"# {printable(note)}\n" for note in notes) + _dump(data, None)
+
+
+def in_one_line(data: Any) -> str:
+    return _dump([data], True).rstrip("\n")[1:-1]
+
+
+def file_data(file: StationFile) -> dict[str, Any]:
+    """What reads back as an equal file. All that both ends must agree on is written out, and no other default."""
+    given = file.model_dump(mode="json", exclude_defaults=True, exclude={"neighbours"})
+    station = {"name": file.station.name, **end_data(file.station)}
+    station |= {key: value for key, value in given["station"].items() if key not in station}
+    return given | {"station": station, "neighbours": {name: _link_data(n) for name, n in file.neighbours.items()}}
+
+
+def _link_data(neighbour: Neighbour) -> dict[str, Any]:
+    own = neighbour.model_dump(mode="json", exclude_defaults=True, include={"standby", "source"})
+    if neighbour.on_illegal is OnIllegal.DISCARD and PROFILES[neighbour.profile].tolerates_illegal:
+        own["on_illegal"] = str(neighbour.on_illegal)
+    return {
+        **end_data(neighbour),
+        **agreed_data(neighbour),
+        "local": side_data(neighbour.local),
+        "remote": side_data(neighbour.remote),
+        **own,
+        "send": direction_data(neighbour.send),
+        "receive": direction_data(neighbour.receive),
+    }
+
+
+def end_data(end: Station | Neighbour) -> dict[str, Any]:
+    return {"id": Bare(hex32(end.id)), "period_ms": end.period_ms, "rssp": _rssp_data(end.rssp)}
+
+
+def agreed_data(neighbour: Neighbour) -> dict[str, Any]:
+    return {
+        "profile": neighbour.profile,
+        "timeout_ms": neighbour.timeout_ms,
+        "data_version": Bare(hex32(neighbour.data_version)),
+        "protocol_version": neighbour.protocol_version,
+    }
+
+
+def _rssp_data(rssp: Rssp) -> dict[str, Any]:
+    pairs = {key: [Bare(hex32(v)) for v in pair] for key in ("sid", "dataver", "sinit") if (pair := getattr(rssp, key))}
+    return {"address": Bare(hex16(rssp.address)), **pairs}
+
+
+def side_data(side: Side) -> dict[str, Any]:
+    return {str(system): endpoints.model_dump(mode="json", exclude_none=True) for system, endpoints in side.items()}
+
+
+def entry_data(entry: dict[str, Any]) -> Any:
+    """A device that has only a name is written as that name."""
+    given = {key: value for key, value in entry.items() if value}
+    return given if len(given) > 1 else entry["name"]
+
+
+def direction_data(direction: Direction) -> dict[str, Any]:
+    kinds = direction.model_dump(mode="json", exclude_defaults=True)
+    return {kind: list(map(entry_data, given)) if isinstance(given, list) else given for kind, given in kinds.items()}

@@ -1,0 +1,51 @@
+"""The account of what was taken from where, which `import` and `check --table` end with."""
+
+from collections.abc import Iterator
+
+from cbtc_ci_link.service.config.draft import DIRECTIONS
+from cbtc_ci_link.text.formats import quoted
+from cbtc_ci_link.text.language import clauses, labelled, listed, tr
+from cbtc_ci_link.text.terms import kind_term, term
+from cbtc_ci_link.tools.table.cells import Cell, span, spans
+from cbtc_ci_link.tools.table.ordering import Message, Table
+from cbtc_ci_link.tools.table.parameters import Block
+from cbtc_ci_link.tools.table.vocabulary import Column
+
+
+def link_account(neighbour: str, table: Table, parameters: Block | None = None) -> Iterator[str]:
+    if parameters:
+        cells = [cell for values in parameters.values() for cell in values if cell.text]
+        yield tr("{neighbour}: parameters, {cells}", neighbour=neighbour, cells=span(cells))
+    for direction in (direction for direction in DIRECTIONS if table.get(direction)):
+        messages = table[direction].values()
+        yield tr(
+            "{neighbour}, {direction} (from {source}): {messages}",
+            neighbour=neighbour,
+            direction=term("direction", direction),
+            source=_sources([cell for message in messages for cell in message.directions]),
+            messages=clauses(map(_message_text, messages)),
+        )
+        for key, heading in (("unused", Column.UNUSED), ("safe", Column.SAFE)):
+            details = [entry.details[key] for message in messages for entry in message.entries if key in entry.details]
+            if cells := [detail.cell for detail in details if detail.value]:
+                yield "  " + labelled(tr(heading.value), spans(cells))
+
+
+def _sources(cells: list[Cell]) -> str:
+    by_text: dict[str, list[Cell]] = {}
+    for cell in cells:
+        by_text.setdefault(cell.text, []).append(cell)
+    return listed(
+        tr("{text} in {cells}", text=quoted(text), cells=span(alike))
+        if alike[0].row
+        else tr("the sheet's name {text}", text=quoted(text))
+        for text, alike in list(by_text.items())[:4]
+    )
+
+
+def _message_text(message: Message) -> str:
+    kind = kind_term(message.type)
+    if message.max_bytes is not None:
+        return tr("{kind} ({count} bytes) in {cells}", kind=kind, count=message.max_bytes, cells=message.cell.place)
+    names = [entry.cells[Column.NAME] for entry in message.entries]
+    return tr("{kind} ({count}) in {cells}", count=len(names), kind=kind, cells=span(names or [message.cell]))

@@ -1,0 +1,123 @@
+"""The columns of a table that are not read. Most hold remarks, but one may give other names or another order."""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+from cbtc_ci_link.text.formats import quoted
+from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.tools.table.cells import STROKES, Cell, Discrepancy, Findings, and_others, span
+from cbtc_ci_link.tools.table.gaps import doubt_changes, looks_like_a_device
+from cbtc_ci_link.tools.table.vocabulary import squeezed, tidy, tidy_name
+
+Others = Mapping[Cell, Cell]
+"""The cells of a row that are not read, by their headings."""
+_Places = Sequence[tuple[tuple[int, ...], Cell]]
+
+_NUMBER = re.compile("0x[0-9a-f]+|[0-9]+")
+_PLACE = re.compile(r"0x[0-9a-f]+|[0-9]|第|字节|至|位|号|bytes?|bits?|to|no|b|\W")
+_BYTE = re.compile(r"字节(?!数|长)|\bbyte\b(?! count)", re.I)
+_BIT = re.compile(r"^位$|^位\W|比特|(?<!码)位[号序偏]|\bbits?\b", re.I)
+_ORDER = re.compile(r"序|码位|索引|偏移|中的位置|\b(index|order|seq|sequence|offset|place)\b", re.I)
+_PERHAPS_ORDER = re.compile(r"地址|位置|号$|^#$|\b(no|number|id|address|position)\b", re.I)
+_NAME = re.compile("名|name|device", re.I)
+_NEW = re.compile(r"更|改|调整|新|现|\b(new|revised|changed|corrected)\b", re.I)
+_OLD = re.compile(r"原|旧|前|\b(old|before)\b", re.I)
+
+
+def account_for_column(heading: Cell, cells: Sequence[Cell], findings: Findings) -> None:
+    """`cells` are what the column holds in the devices' rows."""
+    facts = {"heading": quoted(tidy(heading.text)), "cells": span(cells)}
+    if _is_an_order(heading) and any(_place(heading, {heading: cell}) for cell in cells):
+        findings.passed_over.append(tr("only held against the index: the column {heading}, {cells}", **facts))
+    elif heading.discrepancy is Discrepancy.HIDDEN_COLUMN:
+        findings.passed_over.append(tr("not read: the hidden column {heading}, {cells}", **facts))
+    elif heading.text:
+        findings.passed_over.append(tr("not read: the column {heading}, {cells}", **facts))
+    else:
+        text = tr("{text} is not read, since its column has no heading", text=quoted(cells[0].text))
+        findings.doubt(cells[0], and_others(text, cells))
+    doubt_changes([heading, *cells], findings)
+    if struck := [cell for cell in cells if cell.discrepancy in STROKES]:
+        text = tr("{text} is struck out, but the rest of its row is read", text=quoted(struck[0].text))
+        findings.doubt(struck[0], and_others(text, struck))
+    for cell in cells:
+        if not cell.sheet and looks_like_a_device([cell.text]):
+            findings.doubt(cell, tr("{text} looks like a device's row, and is not read", text=quoted(cell.text)))
+
+
+def check_other_names(name: Cell, others: Others, findings: Findings) -> None:
+    for heading, cell in others.items():
+        gives_new_names = _NAME.search(heading.text) and _NEW.search(heading.text) and not _OLD.search(heading.text)
+        if gives_new_names and squeezed(cell.text) and tidy_name(cell.text) != tidy_name(name.text):
+            text = tr(
+                "the column {heading} ({place}) gives {new} for {name}: keep one column of names",
+                heading=quoted(heading.text),
+                place=heading.place,
+                new=quoted(cell.text),
+                name=quoted(name.text),
+            )
+            findings.error(cell, text)
+
+
+def check_other_orders(devices: Sequence[Others], findings: Findings) -> None:
+    """`devices` are those of one message, in the order of their index."""
+    for heading in dict.fromkeys(heading for others in devices for heading in others):
+        title = tidy(heading.text)
+        places = [(_place(heading, others), others[heading]) for others in devices if heading in others]
+        places = [(numbers, cell) for numbers, cell in places if numbers]
+        are_distinct = len({numbers for numbers, _ in places}) == len(places)
+        if _BIT.search(title) and not _BYTE.search(title):
+            has_bytes = any(_BYTE.search(other.text) for other in devices[0])
+            if has_bytes or are_distinct:  # Bits without their bytes start again in each byte.
+                _check_order(heading, places, has_bytes, findings)
+        elif _is_an_order(heading):
+            _check_order(heading, places, True, findings)
+            _check_steps(heading, places, findings)
+        elif are_distinct and (_PERHAPS_ORDER.search(title) or _is_unbroken(places)):
+            _check_order(heading, places, False, findings)
+
+
+def _is_an_order(heading: Cell) -> bool:
+    return any(pattern.search(tidy(heading.text)) for pattern in (_ORDER, _BYTE))
+
+
+def _place(heading: Cell, others: Others) -> tuple[int, ...]:
+    """The numbers in a cell such as 3 or 第 8 字节 B1-B0. A bit's come after its byte's."""
+    cells = [others[heading]]
+    if _BIT.search(tidy(heading.text)):
+        cells[:0] = [cell for other, cell in others.items() if _BYTE.search(other.text) and other != heading]
+    text = " ".join(tidy(cell.text[:30]).lower() for cell in cells)
+    numbers = _NUMBER.findall(text) if not _PLACE.sub("", text) else []
+    return tuple(int(number, 16 if number.startswith("0x") else 10) for number in numbers)
+
+
+def _is_unbroken(places: _Places) -> bool:
+    numbers = sorted(each[0] for each, _ in places)
+    return all(after == before + 1 for before, after in pairwise(numbers))
+
+
+def _check_order(heading: Cell, places: _Places, is_surely_an_order: bool, findings: Findings) -> None:
+    for (before, _), (numbers, cell) in pairwise(places):
+        if numbers < before:
+            text = tr(
+                "the column {heading} ({place}) gives another order than the index: "
+                "make them agree, or delete the column if it is no order",
+                heading=quoted(tidy(heading.text)),
+                place=heading.place,
+            )
+            report = findings.error if is_surely_an_order else findings.doubt
+            report(cell, text)
+            return
+
+
+def _check_steps(heading: Cell, places: _Places, findings: Findings) -> None:
+    """A place that is left free moves every device after it, though their order is the same."""
+    steps = [(numbers[0] - before[0], cell) for (before, _), (numbers, cell) in pairwise(places)]
+    shortest = min((step for step, _ in steps), default=0)
+    uneven = [cell for step, cell in steps if step != shortest]
+    if uneven and shortest > 0:  # Small devices share a byte, and then the steps tell nothing.
+        facts = {"heading": quoted(tidy(heading.text)), "place": heading.place}
+        findings.doubt(
+            uneven[0], tr("the column {heading} ({place}) leaves a gap here, but the index does not", **facts)
+        )

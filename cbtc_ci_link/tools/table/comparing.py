@@ -1,0 +1,123 @@
+"""Where a station file differs from the agreed sheet, row by row."""
+
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+from typing import Any, NamedTuple
+
+from cbtc_ci_link.kernel.messages.profiles import PROFILES
+from cbtc_ci_link.kernel.messages.tables import MessageType
+from cbtc_ci_link.service.config.devices import DeviceEntry, Opaque
+from cbtc_ci_link.service.config.draft import DIRECTIONS
+from cbtc_ci_link.service.config.problems import Problem
+from cbtc_ci_link.service.config.validation import Keys
+from cbtc_ci_link.text.formats import quoted
+from cbtc_ci_link.text.language import listed, tr
+from cbtc_ci_link.text.terms import kind_term, term
+from cbtc_ci_link.tools.station_files.compare import End
+from cbtc_ci_link.tools.station_files.writing import file_data
+from cbtc_ci_link.tools.table.cells import Cell
+from cbtc_ci_link.tools.table.directions import OPPOSITE
+from cbtc_ci_link.tools.table.links import Agreed
+from cbtc_ci_link.tools.table.making import spelling
+from cbtc_ci_link.tools.table.ordering import Entry, Message
+from cbtc_ci_link.tools.table.parameters import PARAMETERS, Scope, shown, value_at
+from cbtc_ci_link.tools.table.text import reason_in_one_line
+from cbtc_ci_link.tools.table.vocabulary import Column, tidy
+
+
+def _differs(cell: Cell | None, sheet: str, file: str) -> Problem:
+    return Problem(None, cell.place if cell else "", tr("{this}, but {that}", this=sheet, that=file))
+
+
+def _is(value: str) -> str:
+    return tr("is {value}", value=value) if value else tr("is absent")
+
+
+def parameter_differences(end: End, agreed: Agreed) -> Iterator[Problem]:
+    """Only our own workbook has parameters."""
+    if not (signed := agreed.signed):
+        return
+    ours, its = file_data(end.file), file_data(signed.file)
+    for parameter in (p for p in PARAMETERS if p.scope is not Scope.OWN and p.key != "rssp.sinit"):
+        in_file = parameter.keys(agreed.neighbour)[:: -1 if agreed.from_the_other_end else 1]
+        cells = signed.block.get(parameter.key, (None, None))
+        for keys, sheet_keys, cell in zip(in_file, parameter.keys(signed.neighbour), cells, strict=False):
+            this, that = _comparable(value_at(its, sheet_keys)), _comparable(value_at(ours, keys))
+            if this != that:
+                yield _differs(cell, f"{parameter.key} {_is(this)}", end.says(keys, _is(that)))
+
+
+def _comparable(value: Any) -> str:
+    """An address that is given once equals the same address given for each system."""
+    if isinstance(value, dict):
+        value = dict(sorted(value.items())) if len(set(value.values())) > 1 else next(iter(value.values()))
+    return shown(value)
+
+
+def device_differences(end: End, agreed: Agreed) -> Iterator[Problem]:
+    neighbour = end.file.neighbours[agreed.neighbour]
+    for direction in DIRECTIONS:
+        messages = agreed.table.get(direction, {})
+        types = {kind: message.type for kind, message in messages.items()} | PROFILES[neighbour.profile].kinds
+        for kind, message_type in types.items():
+            given, message = getattr(getattr(neighbour, direction), kind), messages.get(kind)
+            if message or (given is not None and (agreed.signed or not isinstance(given, Opaque))):
+                keys = "neighbours", agreed.neighbour, direction, kind
+                label = f"{term('direction', direction)} {kind_term(message_type)}"
+                yield from _Kind(end, keys, message_type, label).compare(message, given)
+
+
+def agrees_in_reverse(end: End, agreed: Agreed) -> bool:
+    table = {OPPOSITE[direction]: messages for direction, messages in agreed.table.items()}
+    return not agreed.signed and not any(device_differences(end, agreed._replace(table=table)))
+
+
+class _Kind(NamedTuple):
+    """One kind of one direction."""
+
+    end: End
+    keys: Keys
+    type: MessageType
+    label: str
+
+    def compare(self, message: Message | None, given: Opaque | Sequence[DeviceEntry] | None) -> Iterator[Problem]:
+        entries, devices = message.entries if message else (), given if isinstance(given, Sequence) else ()
+        if entries or devices:
+            yield from self._devices(entries, devices)
+        elif (message is None) != (given is None):
+            this, that = (tr("is absent") if each is None else tr("is present") for each in (message, given))
+            yield _differs(message.cell if message else None, f"{self.label} {this}", self.end.says(self.keys, that))
+        elif message and isinstance(given, Opaque) and message.max_bytes not in (None, given.max_bytes):
+            in_file = self.end.says((*self.keys, "max_bytes"), _is(str(given.max_bytes)))
+            yield _differs(message.cell, f"{self.label} max_bytes {_is(str(message.max_bytes))}", in_file)
+
+    def _devices(self, entries: Sequence[Entry], devices: Sequence[DeviceEntry]) -> Iterator[Problem]:
+        names = [device.name for device in devices]
+        for index, (entry, device) in enumerate(zip_longest(entries, devices)):
+            keys, label = (*self.keys, index), tr("{kind} no. {index}", kind=self.label, index=index + 1)
+            if entry and device and spelling(entry.name, names) == device.name:
+                yield from self._details(entry, device, keys)
+            else:
+                this, that = (_is(quoted(each.name) if each else "") for each in (entry, device))
+                yield _differs(entry and entry.cells[Column.NAME], f"{label} {this}", self.end.says(keys, that))
+
+    def _details(self, entry: Entry, device: DeviceEntry, keys: Keys) -> Iterator[Problem]:
+        in_file = _as_in_our_csv(self.type, device) if Column.CODES in entry.cells else device
+        for key, (value, cell) in entry.details.items():
+            this, that = _detail_text(value), _detail_text(getattr(in_file, key))
+            if tidy(this) != tidy(that):
+                yield _differs(cell, f"{quoted(entry.name)} {key} {_is(this)}", self.end.says((*keys, key), _is(that)))
+
+
+def _as_in_our_csv(message: MessageType, device: DeviceEntry) -> DeviceEntry:
+    """It shows a reason only beside an override, and an override without a reason only as a safe side that differs."""
+    built_in = {field.name: field.safe for field in message.fields}
+    safe = {name: value for name, value in device.safe.items() if device.reason or value != built_in[name]}
+    reason = reason_in_one_line(device.reason) if safe and device.reason else None
+    return device.model_copy(update={"safe": safe, "reason": reason})
+
+
+def _detail_text(value: Any) -> str:
+    if isinstance(value, dict):
+        return shown(dict(sorted(value.items())) or None)
+    return listed(sorted(set(value))) if isinstance(value, list) else (value or "").strip()

@@ -1,0 +1,389 @@
+"""Which way a row's device goes: from a word such as 发送, from an arrow, or from a phrase such as 向CBTC发送.
+
+A station's name may itself hold such words, as 到达场 and 开发区 do. So a text is first given every reading that its
+grammar allows. A reading counts only if each name in it is known, and the text has a direction only if all the readings
+that count agree. Nothing here has a default: a text that is not understood has no direction.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from enum import Enum, auto
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from cbtc_ci_link.tools.table.vocabulary import kind_named, tidy
+
+OPPOSITE = {"send": "receive", "receive": "send"}
+ELSEWHERE = "elsewhere"
+"""In place of a direction: the row is about another neighbour."""
+
+_LONGEST = 200
+_WORD = "(?:(?P<send>发送|发出|发|sending|sends?|sent|transmit(?:ted)?|tx)|接收|收|receiving|receive[sd]?|rx)"
+_FILLER = (
+    r"(?:接口|码位|信息|数据|方向|设备|列表|清单|内容|状态|部分|续|表|的|[ .:_-]"
+    r"|\b(?:the|interface|table|list|data|devices|information|messages|continued)\b)"
+)
+_NUMBERING = re.compile(
+    r"(附?表|table|sheet) ?([a-z]\.?)?[0-9一二三四]+([.-][0-9]+)*[ .:、_-]*|[0-9一二三四.]+[ .:、_-]+", re.I
+)
+_PARTS = {
+    "RIGHT": "[-—=]*[→⇒⟶➔➜➡>]+",
+    "LEFT": "[←⇐⟵⬅<]+[-—=]*",
+    "SEND": "(?:发送|发出|传送|传输|输出|送出|提供|发来|发|送|传)",
+    "RECEIVE": "(?:接收|接受|收)",
+    "SENDS": r"\b(?:sends?|sent|sending|transmits?|transmitted|tx)\b",
+    "RECEIVES": r"\b(?:receive[sd]?|receiving|rx)\b",
+}
+# S is the source and T the target. Where the second entry is true and one of them is missing, it is the writer.
+_FORMS = (
+    ("{S}? ?{RIGHT} ?{T}?", True),
+    ("{T}? ?{LEFT} ?{S}?", True),
+    ("(?:[由从自]?{S})?[向往给对]{T}{SEND}", True),
+    ("(?:[由从自]?{S})?{SEND}?[给至到往向]{T}", True),
+    ("[由从自]{S}{SEND}?[给至到往向]{T}{SEND}?", True),
+    ("{T}?[从自]{S}处?{RECEIVE}到?", True),
+    ("{T}?{RECEIVE}?到?的?来自于?{S}", True),
+    ("{T}?{RECEIVE}(?:到?的)?[自从由]?{S}{SEND}?", True),
+    ("{S}{SEND}[ ,、/]*{T}{RECEIVE}", False),
+    ("{S}{SEND}", False),
+    ("[由从自]{S}{SEND}", False),
+    ("由?{T}{RECEIVE}", False),
+    ("由{T}{RECEIVE}", False),
+    ("(?:{S} )?(?:{SENDS} )?to {T}", True),
+    ("(?:{SENDS} )?(?:from|by) {S} to {T}", False),
+    ("(?:{SENDS} )?to {T} (?:from|by) {S}", False),
+    ("(?:{T} )?(?:{RECEIVES} )?from {S}", True),
+    ("{RECEIVES} (?:by|at) {T}(?: from {S})?", False),
+    ("{RECEIVES} from {S} (?:by|at) {T}", False),
+    ("{SENDS} (?:by|from) {S}", False),
+    ("{S} {SENDS}", False),
+    ("{T} {RECEIVES}", False),
+)
+_ARROW = re.compile("[→⇒⟶➔➜➡>←⇐⟵⬅<↔⇄⇔]")
+_VERB = re.compile(
+    rf"{_ARROW.pattern}|发 ?[送出往给来至]|接 ?[收受]|收[到发]|传[送给]|送[往给]"
+    "|输[入出]|来自|采集|驱动|提供|^[发收]|[发收]$"
+    rf"|{_PARTS['SENDS']}|{_PARTS['RECEIVES']}|\b(from|in(put|bound|coming)s?|out(put|bound|going)s?)\b",
+    re.I,
+)
+_PREPOSITION = re.compile(r"[向往给至到从自由]|\b(to|by|at)\b", re.I)
+_NEGATION = re.compile(r"[不非未无勿]|\b(not?|never)\b", re.I)
+_OUR_FORM = re.compile(r"\s*(?:(发送|send)|接收|receive): (.+ → .+)", re.DOTALL)
+_NAME_ENDING = re.compile(r"(车站|站|计算机联锁|联锁|系统|侧|端|方| station| interlocking| system| side| )+$")
+_WRITER = {"本站", "本方", "我方", "本端", "本侧", "我站", "本联锁", "本站联锁", "this station", "us", "local"}
+_FAR_END = {"邻站", "对方", "对端", "对侧", "对方站", "邻站联锁", "neighbour", "neighbor", "remote", "other end"}
+
+
+class Way(NamedTuple):
+    """One reading of a phrase. An end that it does not name is empty."""
+
+    source: str
+    target: str
+    by_the_writer: bool = False
+    """The end that is not named is the sheet's writer, as in 向CBTC发送 but not in CBTC接收."""
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in (self.source, self.target) if name]
+
+
+class Phrase(NamedTuple):
+    readings: frozenset[Way]
+    plain: Way | None
+    """The one reading that needs no knowledge of the names, if there is one."""
+
+
+class Wording(NamedTuple):
+    """A text, taken apart at its brackets and colons."""
+
+    words: frozenset[str] = frozenset()
+    """`send` for a bare 发送, which is said from the writer's end."""
+    phrases: tuple[Phrase, ...] = ()
+    rest: tuple[str, ...] = ()
+
+    @property
+    def word(self) -> str:
+        return next(iter(self.words)) if len(self.words) == 1 else ""
+
+
+def has_a_verb(text: str) -> bool:
+    """Whether a text surely speaks of a direction, understood or not."""
+    return bool(_VERB.search(_bare(tidy(text[:_LONGEST]))))
+
+
+def may_tell_a_direction(text: str) -> bool:
+    return has_a_verb(text) or bool(_PREPOSITION.search(text))
+
+
+def our_ends(text: str) -> list[tuple[str, str]]:
+    """The writer and its neighbour, in each reading of `send: A → B` as `table` writes it. Else there are none."""
+    found = _OUR_FORM.fullmatch(text[: 2 * _LONGEST])
+    if not found:
+        return []
+    pairs = [(found[2][: arrow.start()], found[2][arrow.start() + 3 :]) for arrow in re.finditer("(?= → )", found[2])]
+    return pairs if found[1] else [(target, source) for source, target in pairs]
+
+
+@lru_cache(4096)
+def wording_of(text: str) -> Wording:
+    """Of a cell, a title or a sheet's name."""
+    if pairs := our_ends(text):
+        word = _word(text.partition(":")[0])
+        ways = [Way(*pair) if word == "send" else Way(*pair[::-1]) for pair in pairs]
+        return Wording(frozenset([word]), (Phrase(frozenset(ways), None if ways[1:] else ways[0]),))
+    if len(text) > _LONGEST or not may_tell_a_direction(text):
+        return Wording()
+    words, phrases, rest = set(), [], []
+    for part in _parts(text):
+        if word := _word(part):
+            words.add(word)
+        elif (phrase := _phrase(part)).readings:
+            phrases.append(phrase)
+        elif _bare(part):
+            rest.append(_bare(part))
+    return Wording(frozenset(words), tuple(phrases), tuple(rest))
+
+
+def _parts(text: str) -> Iterator[str]:
+    text = re.sub(r"(?<=[发接])\s+(?=[送收])", "", text)  # Spaced out, or written downwards.
+    for part in re.split(r"[():【】\[\]]| / ", " / ".join(map(tidy, text.split("\n")))):
+        part = part.strip()
+        first, *rest = re.split("[ _-]+(?!>)", _unnumbered(part), maxsplit=1)
+        if rest and _word(first) and (_ARROW.search(rest[0]) or not may_tell_a_direction(rest[0])):
+            yield from (first, rest[0])  # As in 发送 CBI→CBTC.
+        else:
+            yield part
+
+
+def _unnumbered(text: str) -> str:
+    found = _NUMBERING.match(text)
+    return text[found.end() :] if found else text
+
+
+def _bare(text: str) -> str:
+    return re.sub(f"^{_FILLER}+|{_FILLER}+$", "", text, flags=re.I)
+
+
+def _word(text: str) -> str:
+    # Said twice where a cell has both languages.
+    found = [re.fullmatch(_WORD, part, re.I) for part in re.split("[ /]+", _bare(_unnumbered(text.strip())))]
+    words = {"" if not each else "send" if each["send"] else "receive" for each in found}
+    return words.pop() if len(words) == 1 else ""
+
+
+@cache
+def _patterns() -> list[tuple[re.Pattern[str], bool]]:
+    """Each form with the shortest names that fit, with the longest, and without either name."""
+    shortest, longest, absent = ".+?", ".+", "(?!)"
+    patterns = []
+    for form, by_the_writer in _FORMS:
+        for source, target in ((shortest, shortest), (longest, longest), (absent, shortest), (shortest, absent)):
+            pattern = form.format(S=f"(?P<source>{source})", T=f"(?P<target>{target})", **_PARTS)
+            patterns.append((re.compile(f"{pattern}{_FILLER}*", re.I), by_the_writer))
+    return patterns
+
+
+@lru_cache(4096)
+def _phrase(text: str) -> Phrase:
+    if len(re.findall(f"{_ARROW.pattern}+", text)) > 1:
+        return Phrase(frozenset(), None)
+    # A name may start as a title does, so the whole text is read too.
+    readings = _readings(re.sub(f"^{_FILLER}+", "", _unnumbered(text), flags=re.I))
+    trimmed = {way._replace(source=_bare(way.source), target=_bare(way.target)) for way in readings}
+    is_no_name = _ARROW.search if _ARROW.search(text) else _is_more_than_a_name  # An arrow shows where names end.
+    plain = [way for way in trimmed if way.names and not any(map(is_no_name, way.names))]
+    return Phrase(frozenset(readings | _readings(text)), plain[0] if len(plain) == 1 else None)
+
+
+def _readings(text: str) -> set[Way]:
+    readings = set()
+    for pattern, by_the_writer in _patterns():
+        found = pattern.fullmatch(text)
+        source, target = ((found.groupdict().get(end) or "").strip() if found else "" for end in ("source", "target"))
+        if source or target:
+            readings.add(Way(source, target, by_the_writer and not (source and target)))
+    return readings
+
+
+def _is_more_than_a_name(text: str) -> bool:
+    return may_tell_a_direction(text) or bool(_NEGATION.search(text) or re.search("[发送收传]|接$|^对[^方端侧]", text))
+
+
+def names_in(text: str) -> list[str]:
+    """The stations that a text names, as far as that is clear without knowing them."""
+    names = (name for phrase in wording_of(text).phrases if phrase.plain for name in phrase.plain.names)
+    return [name for name in names if _folded(name) not in _WRITER | _FAR_END]
+
+
+class Viewpoint(NamedTuple):
+    """Who reads the sheet. A name that is not known is empty."""
+
+    station: str = ""
+    neighbour: str = ""
+    other_neighbours: Sequence[str] = ()
+    reverse: bool = False
+    """The sheet was written at the other end, so its `send` is our `receive`."""
+    one_name_will_do: bool = False
+    """Where a sheet has only two parties, the one that is not recognised is the other end."""
+
+
+class _Party(Enum):
+    STATION = auto()
+    NEIGHBOUR = auto()
+    ANOTHER_NEIGHBOUR = auto()
+    UNNAMED = auto()
+    UNKNOWN = auto()
+
+
+class Directions:
+    """The directions of one sheet's texts, from one viewpoint. `texts` are all that its rows take theirs from."""
+
+    def __init__(self, viewpoint: Viewpoint, texts: Iterable[str]) -> None:
+        self.viewpoint = viewpoint
+        self._texts = list(dict.fromkeys(texts))[:100]
+        self._names = list({_stem(name): name for text in self._texts for name in names_in(text)}.values())
+        self._writer, self._far_end = (_Party.STATION, _Party.NEIGHBOUR)[:: -1 if viewpoint.reverse else 1]
+        self._aliases: dict[str, _Party] = {}
+        self._aliases = self._inferred_aliases()
+        self.of = cache(self._direction)
+        """`send`, `receive`, `ELSEWHERE`, or None if the text is not understood."""
+
+    def ends(self) -> tuple[str, str]:
+        """What the sheet calls this station and the neighbour. Empty for one that it does not name."""
+        names = {self._party(name): name for name in self._names}
+        return names.get(_Party.STATION, ""), names.get(_Party.NEIGHBOUR, "")
+
+    def strangers(self, text: str) -> list[str]:
+        """The names in a text that are not this link's own, however the sheet may use them."""
+        return [name for name in names_in(text) if self._known_party(name) is _Party.UNKNOWN]
+
+    def is_half_understood(self, text: str) -> bool:
+        """Of a text without a direction: whether it has the form of one, with a verb or with a known name."""
+        names = names_in(text)
+        return bool(names) and (has_a_verb(text) or len(self.strangers(text)) < len(names))
+
+    def _inferred_aliases(self) -> dict[str, _Party]:
+        """Who the sheet's unknown names are, where it has no more than two and itself says which is which."""
+        parties = {name: self._party(name) for name in self._names}
+        unknown = [name for name, party in parties.items() if party is _Party.UNKNOWN]
+        known = set(parties.values()) - {_Party.UNKNOWN}
+        if not unknown or len(parties) > 2:
+            return {}
+        if known:
+            missing = {_Party.STATION, _Party.NEIGHBOUR} - known
+            return {_stem(unknown[0]): missing.pop()} if self.viewpoint.one_name_will_do and len(missing) == 1 else {}
+        claims = {(_stem(name), party) for text in self._texts for name, party in self._claims(wording_of(text))}
+        is_consistent = len(dict(claims)) == len({party for _, party in claims}) == len(claims)
+        return dict(claims) if is_consistent else {}
+
+    def _claims(self, wording: Wording) -> Iterator[tuple[str, _Party]]:
+        """发送: A→B says that A is the writer. 本站→B and 向B发送 say that B is the far end."""
+        for way in (phrase.plain for phrase in wording.phrases if phrase.plain):
+            ends = [self._party(way.source), self._party(way.target)]
+            if wording.word and ends == [_Party.UNKNOWN] * 2:
+                yield from zip(
+                    way.names, (self._writer, self._far_end)[:: 1 if wording.word == "send" else -1], strict=True
+                )
+            elif self._writer in ends or (way.by_the_writer and self.viewpoint.one_name_will_do):
+                yield from ((name, self._far_end) for name in way.names if self._party(name) is _Party.UNKNOWN)
+
+    def needs_the_writer(self, text: str) -> bool:
+        """Whether its direction depends on which end wrote it, as that of 发送 and of 本站→邻站 does."""
+        other_end = self.viewpoint._replace(reverse=not self.viewpoint.reverse)
+        return Directions(other_end, self._texts).of(text) != self.of(text)
+
+    def was_written_here(self, text: str) -> bool | None:
+        """Whether it is said from this station's end. None for a text that either end would write alike."""
+        wording = wording_of(text)
+        ways = [
+            way for phrase in wording.phrases for way in phrase.readings if way.by_the_writer and self._between(way)
+        ]
+        word = wording.word or next(("receive" if way.source else "send" for way in ways), "")
+        if word:
+            return word == self.of(text)
+        return not self.viewpoint.reverse if self.needs_the_writer(text) else None
+
+    def _direction(self, text: str) -> str | None:
+        wording = wording_of(text)
+        if our_ends(text):
+            return self._of_our_form(text, wording)
+        if len(text) > _LONGEST or not may_tell_a_direction(text):
+            return None
+        if whole := self._of_phrase(_phrase(tidy(text))):  # A name may hold brackets or a colon.
+            return whole
+        if len(wording.words) > 1 or any(map(_casts_doubt, wording.rest)):
+            return None
+        names_a_station = bool(names_in(text))
+        if not names_a_station and not all(self._leaves_the_writer_alone(rest, text) for rest in wording.rest):
+            return None
+        if wording.phrases:
+            found = {self._of_phrase(phrase) for phrase in wording.phrases}
+            return found.pop() if len(found) == 1 else None
+        return self._of_word(wording.word) if wording.word else None
+
+    def _of_our_form(self, text: str, wording: Wording) -> str | None:
+        # The word comes first where the names cannot tell, as for a station that has its neighbour's name.
+        if (self.viewpoint.station, self.viewpoint.neighbour) in our_ends(text) and not self.viewpoint.reverse:
+            return wording.word
+        return self._of_phrase(wording.phrases[0])
+
+    def _of_word(self, word: str) -> str:
+        return OPPOSITE[word] if self.viewpoint.reverse else word
+
+    def _of_phrase(self, phrase: Phrase) -> str | None:
+        found = {self._between(way) for way in phrase.readings} - {None}
+        return found.pop() if len(found) == 1 else None
+
+    def _between(self, way: Way) -> str | None:
+        source, target = self._party(way.source), self._party(way.target)
+        if _Party.UNKNOWN in (source, target) or source is target is not _Party.ANOTHER_NEIGHBOUR:
+            return None
+        if _Party.ANOTHER_NEIGHBOUR in (source, target):
+            return ELSEWHERE
+        return "send" if source is _Party.STATION or target is _Party.NEIGHBOUR else "receive"
+
+    def _leaves_the_writer_alone(self, rest: str, text: str) -> bool:
+        """Of what stands beside a bare word. In 发送（CBTC）, CBTC may be who sends or who is sent to."""
+        is_a_number = re.fullmatch("[0-9一二三四]+", rest)
+        names_both = re.search(".(与|和| and ).", rest)
+        is_the_subject = self._party(rest) is self._writer and tidy(text).startswith(rest)
+        return bool(is_a_number or kind_named(rest) or names_both or is_the_subject)
+
+    def _party(self, name: str) -> _Party:
+        party = self._known_party(name)
+        return self._aliases.get(_stem(name), party) if party is _Party.UNKNOWN else party
+
+    def _known_party(self, name: str) -> _Party:
+        if not name:
+            return _Party.UNNAMED
+        known = [(_Party.STATION, self.viewpoint.station), (_Party.NEIGHBOUR, self.viewpoint.neighbour)]
+        known += [(_Party.ANOTHER_NEIGHBOUR, other) for other in self.viewpoint.other_neighbours]
+        for spelling in (str, _folded, _stem):
+            if found := {party for party, its_name in known if its_name and spelling(its_name) == spelling(name)}:
+                return found.pop() if len(found) == 1 else _Party.UNKNOWN
+        if _folded(name) in _WRITER | _FAR_END:
+            return self._writer if _folded(name) in _WRITER else self._far_end
+        # CBI for CBI-1, unless the sheet has another party that could be CBI-1 as well.
+        rivals = [other for other in self._names if _stem(other) != _stem(name)]
+        found = {party for party, its in known if _akin(its, name) and not any(_akin(its, other) for other in rivals)}
+        return found.pop() if len(found) == 1 else _Party.UNKNOWN
+
+
+def _casts_doubt(rest: str) -> bool:
+    return has_a_verb(rest) or bool(_NEGATION.search(rest))
+
+
+def _folded(name: str) -> str:
+    return tidy(name).casefold()
+
+
+@lru_cache(4096)
+def _stem(name: str) -> str:
+    """甲 for 甲站 and for 甲站联锁."""
+    return _NAME_ENDING.sub("", _folded(name).removeprefix("the ")) or _folded(name)
+
+
+def _akin(one: str, other: str) -> bool:
+    """Whether one name is the other with a number after it."""
+    short, long = sorted(map(_stem, (one, other)), key=len)
+    return bool(short and re.fullmatch(f"{re.escape(short)}[ _-][0-9]+", long))

@@ -1,0 +1,122 @@
+"""What a sheet says of a device beyond its name: unused fields, overlap sections and overrides of the safe side.
+
+Our workbook has a column for each. Our CSV table has a row for each field instead, with its place, codes and safe side.
+"""
+
+import re
+from collections.abc import Collection, Sequence
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+from cbtc_ci_link.kernel.messages.tables import Field, MessageType
+from cbtc_ci_link.text.formats import quoted
+from cbtc_ci_link.text.language import listed, tr
+from cbtc_ci_link.text.terms import field_term
+from cbtc_ci_link.tools.table.cells import Cell, Findings
+from cbtc_ci_link.tools.table.listing import Line
+from cbtc_ci_link.tools.table.text import COUNT_BYTE, UNUSED, codes_text, place_of
+from cbtc_ci_link.tools.table.vocabulary import (
+    DETAILS,
+    Column,
+    field_named,
+    in_every_language,
+    is_word,
+    squeezed,
+    tidy,
+    value_named,
+)
+
+
+class Detail(NamedTuple):
+    value: Any
+    """As in a station file."""
+    cell: Cell
+
+
+def are_the_fields_of(message: MessageType, names: Collection[str]) -> bool:
+    return len(names) == len(message.fields) and all(field_named(message, name) for name in names)
+
+
+def details_of(message: MessageType, position: int, lines: Sequence[Line], findings: Findings) -> dict[str, Detail]:
+    """Of the device at that position, from all its rows: each key for which the sheet has a place, empty or not."""
+    if Column.CODES in lines[0].cells:
+        return _from_rows(message, position, lines, findings)
+    details = {}
+    for column in (column for column in DETAILS if column in lines[0].cells):
+        cells = [line.cells[column] for line in lines if column in line.cells and line.cells[column].text]
+        cell = cells[0] if cells else lines[0].cells[column]
+        for other in (other for other in cells if other.text != cell.text):
+            findings.error(other, tr("{cell} says otherwise of the same device: keep one", cell=cell.place))
+        details[column.name.lower()] = Detail(_from_cell(message, column, cell, findings), cell)
+    return details
+
+
+def _from_cell(message: MessageType, column: Column, cell: Cell, findings: Findings) -> Any:
+    """A word that is not known is kept as it is, for the station file's checks to name."""
+    if column is Column.REASON:
+        return cell.text
+    if column is Column.OVERLAP_SECTIONS:
+        return [name for name in cell.text.split("\n") if name.strip()]
+    words = [tidy(part) for part in re.split("[\n,，、;；]", cell.text) if tidy(part)]
+    if column is Column.UNUSED:
+        return [field.name if (field := field_named(message, word)) else word for word in words]
+    overrides = [_override(message, word) for word in words]
+    if len(dict(overrides)) < len(set(overrides)):
+        findings.error(cell, tr("a field is given two safe sides: keep one"))
+    return dict(overrides)
+
+
+def _override(message: MessageType, text: str) -> tuple[str, str]:
+    name, _, value = text.replace(":", "=").partition("=")
+    field = field_named(message, name)
+    return (field.name, value_named(field, value) or value.strip()) if field else (name.strip(), value.strip())
+
+
+def _from_rows(message: MessageType, position: int, lines: Sequence[Line], findings: Findings) -> dict[str, Detail]:
+    first = lines[0].cells
+    unused, safe = Detail([], first[Column.CODES]), Detail({}, first[Column.SAFE_SIDE])
+    reason, missing = Detail("", first[Column.SAFE_SIDE]), list(message.fields)
+    for cells in (line.cells for line in lines if Column.CODES in line.cells):
+        field = field_named(message, cells[Column.FIELD].text)
+        if field not in missing:
+            advice = tr("use one of {names}", names=listed(map(field_term, message.fields)))
+            text = tr("{key} is unknown or repeated: {advice}", key=quoted(cells[Column.FIELD].text), advice=advice)
+            findings.error(cells[Column.FIELD], text)
+            continue
+        missing.remove(field)
+        byte, bits = place_of(position * message.bits + field.shift, field.width, COUNT_BYTE + 1)
+        _expect(cells[Column.BYTE], [str(byte)], findings)
+        _expect(cells[Column.BITS], [bits], findings)
+        if is_word(cells[Column.CODES].text, UNUSED):
+            unused = Detail([*unused.value, field.name], cells[Column.CODES])
+            _expect(cells[Column.SAFE_SIDE], [""], findings)
+            continue
+        _expect(cells[Column.CODES], _codes_texts(message)[field.name], findings)
+        value, why = _safe_side(field, cells[Column.SAFE_SIDE].text)
+        if value != field.safe or why:
+            safe = Detail(safe.value | {field.name: value}, cells[Column.SAFE_SIDE])
+        if why:
+            reason = Detail(why, cells[Column.SAFE_SIDE])
+    if missing:
+        facts = {"name": quoted(lines[0].name), "fields": listed(map(field_term, missing))}
+        findings.error(first[Column.NAME], tr("{name} has no row for {fields}", **facts))
+    return {"unused": unused, "safe": safe, "reason": reason}
+
+
+@cache
+def _codes_texts(message: MessageType) -> dict[str, list[str]]:
+    return {field.name: in_every_language(partial(codes_text, field)) for field in message.fields}
+
+
+def _safe_side(field: Field, text: str) -> tuple[str, str]:
+    """The value and the reason in `normal (clamped)`."""
+    value, _, why = text.strip().partition(" (")
+    return value_named(field, value) or value, why.removesuffix(")")
+
+
+def _expect(cell: Cell, texts: Sequence[str], findings: Findings) -> None:
+    if cell.text not in texts and squeezed(cell.text.removesuffix(".0")) not in map(squeezed, texts):
+        text = tr(
+            "the sheet has {given}, but the message has {right} here", given=quoted(cell.text), right=quoted(texts[0])
+        )
+        findings.error(cell, text)

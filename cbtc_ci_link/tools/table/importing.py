@@ -1,0 +1,181 @@
+"""Station files from a spreadsheet."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from cbtc_ci_link.kernel.messages.profiles import CTCS2, PROFILES
+from cbtc_ci_link.kernel.messages.tables import Profile
+from cbtc_ci_link.service.config.document import key_path
+from cbtc_ci_link.service.config.draft import DIRECTIONS, items, part
+from cbtc_ci_link.text.formats import hex16, hex32, quoted
+from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.text.terms import term
+from cbtc_ci_link.tools.station_files.compare import End
+from cbtc_ci_link.tools.station_files.editing import with_directions
+from cbtc_ci_link.tools.station_files.writing import Bare, as_yaml, file_data, in_one_line
+from cbtc_ci_link.tools.table.account import link_account
+from cbtc_ci_link.tools.table.cells import Findings, spans
+from cbtc_ci_link.tools.table.comparing import parameter_differences
+from cbtc_ci_link.tools.table.directions import Viewpoint
+from cbtc_ci_link.tools.table.fields import are_the_fields_of
+from cbtc_ci_link.tools.table.links import Agreed, lines_by_link
+from cbtc_ci_link.tools.table.listing import Line
+from cbtc_ci_link.tools.table.making import Places, as_keys, direction_from, places_in, validated
+from cbtc_ci_link.tools.table.ordering import Message, arranged, directions_of
+from cbtc_ci_link.tools.table.parameters import NAME
+from cbtc_ci_link.tools.table.reading import Signed
+from cbtc_ci_link.tools.table.vocabulary import Column
+
+
+def from_workbook(links: Sequence[Signed], findings: Findings) -> str:
+    """The file that our own workbook was made from. Raises `FileError`."""
+    whole: dict[str, Any] = file_data(links[0].file) | {"neighbours": {}}
+    for link in links:
+        data, cell = file_data(link.file), link.block[NAME.key][0]
+        if link.neighbour in whole["neighbours"]:
+            findings.error(cell, tr("another sheet is about the same link: keep one"))
+        if data | {"neighbours": whole["neighbours"]} != whole:
+            text = tr(
+                "this sheet describes the station otherwise than {cell}: "
+                "make them agree, or choose one with --neighbour",
+                cell=links[0].block[NAME.key][0].place,
+            )
+            findings.error(cell, text)
+        whole["neighbours"] |= data["neighbours"]
+        findings.taken += link_account(link.neighbour, link.table, link.block)
+    made = as_yaml(whole, [_origin(findings)])
+    alone = Findings(findings.path, findings.errors)  # Each link has given its warnings.
+    validated(made, {}, alone)
+    findings.stop_at_errors()
+    return made
+
+
+def from_list(lines: Sequence[Line], viewpoint: Viewpoint, findings: Findings) -> str:
+    """A file for a test bench, since a plain list has only devices. Raises `FileError`."""
+    neighbours: dict[str, Any] = {}
+    places: Places = {}
+    for number, (its_viewpoint, its_lines) in enumerate(_links_in(lines, viewpoint, findings)):
+        profile, directions = _profile_for(its_lines), directions_of(its_lines, its_viewpoint)
+        table = arranged(its_lines, profile, directions, findings)
+        findings.stop_at_errors()
+        station = its_viewpoint.station or directions.ends()[0] or "STATION"
+        neighbour = its_viewpoint.neighbour or directions.ends()[1] or "NEIGHBOUR"
+        neighbours[neighbour] = {
+            **_made_up(2, number),
+            "profile": profile.name,
+            "data_version": Bare("0x00000001"),
+            "local": _made_up_side(24011 + 20 * number),
+            "remote": _made_up_side(24021 + 20 * number),
+            **{key: direction_from(table.get(key, {}), {}, findings) for key in DIRECTIONS},
+        }
+        places |= places_in(neighbour, table)
+        findings.taken += link_account(neighbour, table)
+    note = tr(
+        "Only the devices come from the sheet. The profile, ids, constants, version and addresses are made up: "
+        "put in the project's, or import with --base."
+    )
+    data = {"version": 1, "station": {"name": station, **_made_up(1)}, "neighbours": neighbours}
+    validated(text := as_yaml(data, [_origin(findings), note]), places, findings)
+    findings.stop_at_errors()
+    findings.warn("", note)
+    return text
+
+
+def _links_in(
+    lines: Sequence[Line], viewpoint: Viewpoint, findings: Findings
+) -> list[tuple[Viewpoint, Sequence[Line]]]:
+    """Our own CSV table may have several. Any other list has one."""
+    links = lines_by_link(lines)
+    chosen = [ends for ends in links if viewpoint.station in ("", ends[0]) and viewpoint.neighbour in ("", ends[1])]
+    if viewpoint.reverse or not chosen:
+        return [(viewpoint, lines)]
+    if others := [line.direction for ends, own in links.items() if ends not in chosen for line in own]:
+        findings.passed_over.append(tr("not read: rows about other neighbours, {cells}", cells=spans(others)))
+    return [(Viewpoint(*ends), links[ends]) for ends in chosen]
+
+
+def _profile_for(lines: Sequence[Line]) -> Profile:
+    """The first that has these kinds, and in our own CSV table these fields."""
+    fields: dict[str, set[str]] = {line.kind: set() for line in lines}
+    for line in (line for line in lines if Column.CODES in line.cells and line.number is not None):
+        fields[line.kind].add(line.cells[Column.FIELD].text)
+    with_kinds = [profile for profile in PROFILES.values() if fields.keys() <= profile.kinds.keys()]
+    for profile in with_kinds:
+        if all(are_the_fields_of(profile.kinds[kind], names) for kind, names in fields.items() if names):
+            return profile
+    return with_kinds[0] if with_kinds else CTCS2
+
+
+def _origin(findings: Findings) -> str:
+    return tr("Made from {sheet} by `cbtc-ci-link import`.", sheet=findings.path.name)
+
+
+def _made_up(digit: int, number: int = 0) -> dict[str, Any]:
+    """`number` tells several neighbours apart."""
+    sid, dataver = ([Bare(f"0x{digit}{kind}{lane}{number:05X}") for lane in (1, 2)] for kind in "AD")
+    rssp = {"address": Bare(hex16(digit + number)), "sid": sid, "dataver": dataver}
+    return {"id": Bare(hex32(digit + number)), "rssp": rssp}
+
+
+def _made_up_side(port: int) -> dict[str, Any]:
+    return {"I": {"A": f"127.0.0.1:{port}", "B": f"127.0.0.1:{port + 1}"}}
+
+
+def onto_base(base: End, text: str, links: Sequence[Agreed], findings: Findings) -> str:
+    """The base file's `text`, with these neighbours' devices taken from the sheet. Raises `FileError`."""
+    places: Places = {}
+    changes = {}
+    for agreed in links:
+        findings.warnings += parameter_differences(base, agreed)
+        places |= places_in(agreed.neighbour, agreed.table)
+        findings.taken += link_account(agreed.neighbour, agreed.table)
+        for direction in DIRECTIONS:
+            old = part(base.document.data, "neighbours", agreed.neighbour, direction)
+            if direction not in agreed.table:
+                if old:
+                    findings.warn(
+                        "",
+                        tr(
+                            "has no row for {direction}, so the base file's devices are kept",
+                            direction=term("direction", direction),
+                        ),
+                    )
+                continue
+            new = direction_from(agreed.table[direction], old, findings)
+            if not agreed.signed:  # Opaque data is no device, so a list of devices need not have it.
+                new |= {kind: given for kind, given in old.items() if isinstance(given, dict) and kind not in new}
+            _warn_of_losses(("neighbours", agreed.neighbour, direction), old, new, findings)
+            _warn_of_kept_overrides(agreed.table[direction], new, findings)
+            changes[agreed.neighbour, direction] = new
+    findings.stop_at_errors()
+    text = with_directions(base.document.path, text, changes)
+    validated(text, places, findings)
+    findings.stop_at_errors()
+    return text
+
+
+def _warn_of_kept_overrides(messages: Mapping[str, Message], new: dict[str, Any], findings: Findings) -> None:
+    """The sheet has a place for an override and leaves it empty, so its signers expect none."""
+    for kind, message in messages.items():
+        for entry, made in zip(message.entries, map(as_keys, items(new.get(kind))), strict=True):
+            if "safe" in entry.details and not entry.details["safe"].value and made.get("safe"):
+                facts = {"name": quoted(entry.name), "safe": in_one_line(made["safe"])}
+                text = tr("the sheet gives {name} no override, but it keeps the base file's {safe}", **facts)
+                findings.warn(entry.details["safe"].cell, text)
+
+
+def _warn_of_losses(keys: tuple[str, ...], old: dict[str, Any], new: dict[str, Any], findings: Findings) -> None:
+    for kind, given in old.items():
+        kept = {entry["name"]: entry for entry in map(as_keys, items(new.get(kind)))}
+        for entry in map(as_keys, items(given)):
+            now = kept.get(entry["name"], {})
+            lost = {key: value for key, value in entry.items() if value and now.get(key) != value and key != "name"}
+            facts = {"name": quoted(entry["name"]), "keys": key_path((*keys, kind)), "lost": in_one_line(lost)}
+            if not now and lost:
+                findings.warn(
+                    "", tr("{name} is not in the sheet, so it is taken out of {keys}, and with it {lost}", **facts)
+                )
+            elif not now:
+                findings.warn("", tr("{name} is not in the sheet, so it is taken out of {keys}", **facts))
+            elif lost:
+                findings.warn("", tr("the sheet says otherwise of {name} in {keys}, so {lost} is replaced", **facts))

@@ -1,0 +1,395 @@
+"""Finds the tables of devices in a sheet, and reads each row.
+
+Every row is a header, a device's row, or else goes to `gaps`. Each cell of a device's row is read, or else goes to
+`columns`. So no cell is passed over without a word.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
+from typing import NamedTuple
+
+from cbtc_ci_link.kernel.messages.profiles import PROFILES
+from cbtc_ci_link.text.formats import choices, quoted
+from cbtc_ci_link.text.language import listed, tr
+from cbtc_ci_link.text.terms import kind_term
+from cbtc_ci_link.tools.table.cells import VALUELESS, Cell, Discrepancy, Findings, Row, Stored, spans
+from cbtc_ci_link.tools.table.columns import Others, account_for_column, check_other_names
+from cbtc_ci_link.tools.table.directions import has_a_verb, may_tell_a_direction
+from cbtc_ci_link.tools.table.gaps import Gap, Gaps, doubt_changes, has_an_open_quote, is_label, is_note
+from cbtc_ci_link.tools.table.vocabulary import (
+    FIELD_COLUMNS,
+    NEEDED,
+    NO_DEVICES,
+    OUR_CSV_HEADINGS,
+    Column,
+    column_named,
+    in_any_language,
+    is_word,
+    kind_named,
+    name_doubt,
+    squeezed,
+    tidy,
+    tidy_name,
+    was_a_date,
+    was_converted,
+)
+
+_MESSAGES = [message for profile in PROFILES.values() for message in profile.types]
+_OPAQUE = {message.kind for message in _MESSAGES if message.opaque}
+_INDEX = re.compile(r"([0-9]{1,6})(?:\.0*)?")
+_SIZE = re.compile(r"(?<![0-9.第~-])(?<!第 )([0-9]{1,6}) ?个?(?:bytes?|字节)", re.IGNORECASE)
+_MOST_TITLES = 20
+_DAYS_OF_OUR_TIME = range(36526, 54789)
+"""How a spreadsheet counts the days from 2000 to 2049."""
+
+
+class Line(NamedTuple):
+    """A row that says something. Without an index it is about a whole message: opaque data, or one with no device."""
+
+    direction: Cell
+    """What gives it: the row's own cell, or else the title above it, or else the sheet's name."""
+    context: Sequence[Cell]
+    """Whatever else may speak of its direction, and must not contradict that."""
+    kind: str
+    cells: Mapping[Column, Cell]
+    others: Others
+    number: int | None = None
+    """Its index, as written."""
+    name: str = ""
+    max_bytes: int | None = None
+
+
+class _Header(NamedTuple):
+    columns: dict[Column, int]
+    """Empty if they are not clear."""
+    headings: dict[int, Cell]
+
+
+def no_table_text() -> str:
+    return tr("no row has the headings {headings}", headings=listed(map(_heading, NEEDED)))
+
+
+def _heading(column: Column) -> str:
+    return " / ".join(in_any_language(column.value))
+
+
+def lines_of(sheet: str, rows: Sequence[Row], findings: Findings) -> list[Line] | None:
+    """None if the sheet has no table of devices, and then nothing in it is accounted for."""
+    headers = {row.number: found for row in rows if len((found := _headings(row)).keys() & NEEDED) >= 3}
+    if not headers:
+        return None
+    reader = _SheetReader(sheet, findings)
+    for row, below in zip_longest(rows, rows[1:]):
+        quotes = [cell for cell in row.cells.values() if not sheet and "\n" in cell.text and has_an_open_quote(cell)]
+        if quotes:
+            reader.refuse(quotes[0], tr("a quote opens here and takes in the rows below: close it, or delete it"))
+        elif row.number not in headers:
+            reader.take_row(row)
+        elif below and below.number in headers:
+            reader.gaps.take_upper_header(row, below)
+        else:
+            reader.take_header(_header(row, headers[row.number], findings))
+    return reader.finish()
+
+
+def _headings(row: Row) -> dict[Column, list[Cell]]:
+    found: dict[Column, list[Cell]] = {}
+    for cell in row.cells.values() if len(row.cells) >= 3 else ():
+        if cell.stored is Stored.TEXT and (column := column_named(cell.text)):
+            found.setdefault(column, []).append(cell)
+    return found
+
+
+def _header(row: Row, headings: Mapping[Column, list[Cell]], findings: Findings) -> _Header:
+    before = len(findings.errors)
+    for column in NEEDED[1:]:
+        if column not in headings:
+            findings.error(row.first, tr("this header has no column {heading}", heading=_heading(column)))
+    for column, (first, *others) in headings.items():
+        for other in others if column is not Column.FIELD else ():
+            text = tr(
+                "this column and {other} could both be {heading}: rename the one that is not, "
+                "or give each table a sheet of its own",
+                other=first.place,
+                heading=_heading(column),
+            )
+            findings.error(other, text)
+    if len(findings.errors) > before:
+        return _Header({}, {})
+    columns = {column: cells[0].column for column, cells in headings.items()}
+    ours = [[at for at, cell in row.cells.items() if is_word(cell.text, heading)] for heading in OUR_CSV_HEADINGS]
+    if all(ours):
+        columns |= {column: found[0] for column, found in zip(FIELD_COLUMNS, ours[-len(FIELD_COLUMNS) :], strict=True)}
+    # A hidden column matters only if it holds something, and then its own cells are named.
+    read = (row.cells[at] for at in columns.values())
+    findings.rely_on(cell for cell in read if cell.discrepancy is not Discrepancy.HIDDEN_COLUMN)
+    return _Header(columns, row.cells)
+
+
+class _CsvMerges:
+    """A CSV file keeps a merged cell as a value with blanks below it. This tells those from cells left empty."""
+
+    def __init__(self, findings: Findings) -> None:
+        self.filled: list[Cell] = []
+        """The empty directions that were read as merged."""
+        self._findings = findings
+        self._written: dict[Column, list[Cell]] = {}
+        self._filled_at_new_kinds: list[Cell] = []
+
+    def fill(self, cells: dict[Column, Cell], starts_a_kind: bool) -> None:
+        if starts_a_kind:
+            self.forget_the_kind()
+        for column in (column for column in (Column.DIRECTION, Column.KIND) if column in cells):
+            cell, written = cells[column], self._written.setdefault(column, [])
+            if cell.text:
+                written.append(cell)
+            elif written and not self._is_spelt_out(written):
+                cells[column] = written[-1]
+                if column is Column.DIRECTION:
+                    self.filled.append(cell)
+                    self._filled_at_new_kinds += [cell] if starts_a_kind else []
+
+    def forget_the_kind(self) -> None:
+        self._written.pop(Column.KIND, None)
+
+    def end_table(self) -> None:
+        """Within a kind, the index ties a row to the one above. A new kind has only the column's shape to go by."""
+        texts = [cell.text for cell in self._written.get(Column.DIRECTION, ())]
+        gives_each_direction_once = len(texts) == len(set(texts)) > 1
+        for cell in () if gives_each_direction_once else self._filled_at_new_kinds:
+            self._findings.error(cell, tr("is empty, and a CSV file keeps no merged cells: write the direction here"))
+        self._written, self._filled_at_new_kinds = {}, []
+
+    @staticmethod
+    def _is_spelt_out(written: Sequence[Cell]) -> bool:
+        """Under a value that the rows repeat, a blank is no merge."""
+        return len(written) > 1 and (written[-2].text, written[-2].row + 1) == (written[-1].text, written[-1].row)
+
+
+class _SheetReader:
+    """Takes a sheet's rows from top to bottom."""
+
+    def __init__(self, sheet: str, findings: Findings) -> None:
+        self.gaps = Gaps(findings)
+        self._findings = findings
+        self._sheet_name = Cell(sheet, 0, 0, sheet)
+        self._merges = _CsvMerges(findings)
+        self._header: _Header | None = None
+        self._lines: list[Line] = []
+        self._unread: dict[tuple[int, str], tuple[Cell, list[Cell]]] = {}
+        """By a column's number and heading: that heading's cell, and the cells below it."""
+        self._titles: list[Cell] = []
+        """Those in force that may tell a direction, the nearest first."""
+        self._table_start: Cell | None = None
+        self._own_directions: list[Cell] = []
+        """The cells of the column of directions, empty or not."""
+
+    def take_header(self, header: _Header) -> None:
+        self._header = header
+        self.gaps.take_header()
+
+    def take_row(self, row: Row) -> None:
+        if self._header is None:
+            self.gaps.take_top_row(row)
+        elif self._header.columns:
+            cells = {column: row.at(at) for column, at in self._header.columns.items()}
+            if any(cell.discrepancy in VALUELESS for cell in cells.values()):
+                self._findings.rely_on(cells.values())
+                self._findings.refused_indices.add(None)
+            elif self._is_device_row(row, cells):
+                self._take_device_row(row, cells, self._others(row, cells, self._header))
+            else:
+                self.gaps.take_row(row, cells)
+
+    def refuse(self, cell: Cell, text: str) -> None:
+        self._findings.error(cell, text)
+        self._findings.refused_indices.add(None)
+
+    def finish(self) -> list[Line]:
+        self._merges.end_table()
+        if any(cell.text for cell in self._own_directions):  # Then no title speaks for a row that says nothing.
+            for cell in (cell for cell in self._own_directions if not cell.text):
+                self._findings.error(cell, _blank_text())
+        if self._merges.filled:
+            text = tr("empty directions, read as merged with the cell above: {cells}", cells=spans(self._merges.filled))
+            self._findings.passed_over.append(text)
+        for heading, cells in self._unread.values():
+            account_for_column(heading, cells, self._findings)
+        self.gaps.finish({line.direction for line in self._lines})
+        return self._lines
+
+    def _is_device_row(self, row: Row, cells: Mapping[Column, Cell]) -> bool:
+        index, kind, name = cells[Column.INDEX], cells[Column.KIND], cells[Column.NAME]
+        known_kind = kind_named(kind.text)
+        if _index(index) is None:
+            is_total = is_label(index) or is_label(name)
+            return bool(known_kind and not is_total and (name.text or _is_whole_message(known_kind, row, cells)))
+        if known_kind:
+            return True
+        if any(is_label(cell) or is_note(cell) for cell in (kind, cells.get(Column.DIRECTION, kind))):
+            return False
+        return bool(name.text or (kind.text and not self.gaps.current.in_notes))
+
+    def _others(self, row: Row, cells: Mapping[Column, Cell], header: _Header) -> Others:
+        is_opaque = kind_named(cells[Column.KIND].text) in _OPAQUE
+        others = {}
+        for at, cell in row.cells.items():
+            is_a_size = is_opaque and _SIZE.search(tidy(cell.text))
+            if at not in header.columns.values() and not is_a_size:
+                heading = header.headings.get(at, Cell(row.sheet, 0, at))
+                heading, unread = self._unread.setdefault((at, heading.text), (heading, []))
+                unread.append(cell)
+                others[heading] = cell
+        return others
+
+    def _take_device_row(self, row: Row, cells: dict[Column, Cell], others: Others) -> None:
+        index, last = _index(cells[Column.INDEX]), self._lines[-1] if self._lines else None
+        self._findings.rely_on(cells.values())
+        is_same_kind = bool(last and kind_named(cells[Column.KIND].text) in (None, last.kind))
+        goes_on = bool(last and last.number is not None and is_same_kind and index in (last.number, last.number + 1))
+        self._cross(self.gaps.close(), goes_on, cells[Column.NAME])
+        if not row.sheet:
+            self._merges.fill(cells, starts_a_kind=bool(cells[Column.KIND].text) and not goes_on)
+        statements, kind = self._statements(cells), self._kind(cells[Column.KIND])
+        if not (statements and kind):
+            self._findings.refused_indices.add(index)
+            return
+        remarks = [cell for cell in others.values() if has_a_verb(cell.text)]
+        line = Line(statements[0], [*statements[1:], *remarks], kind, cells, others)
+        if _is_whole_message(kind, row, cells):
+            self._lines.append(self._whole_message(line, row))
+        elif index is None or cells[Column.INDEX].stored is Stored.DATE:
+            given = quoted(cells[Column.INDEX].text)
+            self.refuse(cells[Column.INDEX], tr("expected an index such as 1, not {given}", given=given))
+        else:
+            self._lines.append(line._replace(number=index, name=self._name(cells)))
+            check_other_names(cells[Column.NAME], others, self._findings)
+
+    def _cross(self, gap: Gap, goes_on: bool, first: Cell) -> None:
+        """A title holds until the next. It outlasts a header only if a kind `goes_on`, or has a title."""
+        may_start_a_table = gap.titles or gap.speaks_of_a_direction or (gap.has_header and not gap.has_kind_title)
+        has_new_title = gap.has_new_title or any(has_a_verb(title.text) for title in gap.titles)
+        if has_new_title or (may_start_a_table and not goes_on):
+            self._titles, self._table_start = gap.titles[::-1], first
+            self._merges.end_table()
+        elif gap.titles:  # A new page repeats a title such as 甲至乙铁路.
+            self._titles = [*gap.titles[::-1], *self._titles][:_MOST_TITLES]
+        if gap.has_kind_title:
+            self._merges.forget_the_kind()
+
+    def _statements(self, cells: Mapping[Column, Cell]) -> list[Cell]:
+        """All that may tell a row's direction, with the one that must tell it first. Empty if there is none."""
+        own = _own_directions(cells)
+        written = [cell for cell in own if cell.text]
+        self._own_directions += (written or own)[:1]
+        around = [*self._titles[:_MOST_TITLES], *[self._sheet_name] * may_tell_a_direction(self._sheet_name.text)]
+        if written:
+            return [*written, *around]
+        if around:
+            # 至 in a title may be part of a railway's name, so one with a verb comes first.
+            around.sort(key=lambda cell: not has_a_verb(cell.text))
+            self._findings.rely_on(around[:1])
+        elif own:
+            self._findings.error(own[0], _blank_text())
+        elif self._lines and self._table_start:
+            text = tr("nothing tells the direction from here on: put a title such as 发送 or 接收 above these rows")
+            self._findings.error(self._table_start, text)
+        else:
+            text = tr("nothing tells the direction: add a column for it, or name the sheet 发送 or 接收")
+            self._findings.error(self._sheet_name, text)
+        return around
+
+    def _kind(self, cell: Cell) -> str | None:
+        if not cell.text:
+            self._findings.error(cell, _blank_text())
+        elif not (kind := kind_named(cell.text)):
+            known = dict.fromkeys(kind_term(m) if cell.text.isascii() else m.chinese for m in _MESSAGES)
+            text = tr("unknown kind {given}: {advice}", given=quoted(cell.text), advice=choices(tidy(cell.text), known))
+            self._findings.error(cell, text)
+        else:
+            return kind
+        return None
+
+    def _whole_message(self, line: Line, row: Row) -> Line:
+        if line.kind not in _OPAQUE:
+            self._findings.rely_on(filter(_says_no_devices, row.cells.values()))
+            return line
+        sizes = [(int(size), cell) for cell in row.cells.values() for size in _SIZE.findall(tidy(cell.text))]
+        self._findings.rely_on(cell for _, cell in sizes)
+        doubt_changes((cell for _, cell in sizes), self._findings)
+        for size, cell in sizes:
+            if size != sizes[0][0]:
+                self._findings.error(cell, tr("this message is given two sizes: keep one"))
+        return line._replace(max_bytes=sizes[0][0] if sizes else None)
+
+    def _name(self, cells: Mapping[Column, Cell]) -> str:
+        cell = cells[Column.NAME]
+        is_text, is_our_csv = cell.stored is Stored.TEXT, Column.CODES in cells
+        is_ticked = is_text and Column.EXACT in cells and bool(cells[Column.EXACT].text)
+        is_guarded = is_text and cell.text.startswith("'")
+        if is_ticked:
+            return cell.text
+        if is_guarded and is_our_csv:
+            return cell.text[1:]
+        name = tidy_name(cell.text)
+        if fault := _name_fault(cell, name, is_guarded):
+            self._findings.error(cell, fault)
+        elif is_our_csv and is_text and cells[Column.KIND].text == tidy(cells[Column.KIND].text) and name != cell.text:
+            # Release 0.2.0 put no apostrophe before such a name. The kind shows that nothing padded the whole row.
+            self._findings.warn(cell, tr("{name} is read exactly as it stands", name=quoted(cell.text)))
+            return cell.text
+        elif not cell.sheet and not is_guarded and name.startswith("="):
+            self._findings.warn(
+                cell, tr("{name} is read as a name, but a spreadsheet shows it as a formula", name=quoted(name))
+            )
+        elif not (is_our_csv or is_guarded) and (doubt := name_doubt(name)):
+            self._findings.warn(cell, doubt)
+        return name
+
+
+def _index(cell: Cell) -> int | None:
+    found = _INDEX.fullmatch(tidy(cell.text))
+    return int(found[1]) if found else None
+
+
+def _own_directions(cells: Mapping[Column, Cell]) -> list[Cell]:
+    """A row's cell for its direction, and its cells for the sender and the receiver as one arrow."""
+    own = [cells[Column.DIRECTION]] if Column.DIRECTION in cells else []
+    ends = [cells.get(column) for column in (Column.SOURCE, Column.TARGET)]
+    if first := ends[0] or ends[1]:
+        names = [cell.text if cell else "" for cell in ends]
+        own.append(first._replace(text="→".join(names) if any(names) else ""))
+    return own
+
+
+def _says_no_devices(cell: Cell) -> bool:
+    return squeezed(cell.text).endswith(tuple(map(squeezed, in_any_language(NO_DEVICES))))
+
+
+def _is_whole_message(kind: str, row: Row, cells: Mapping[Column, Cell]) -> bool:
+    return kind in _OPAQUE or (not cells[Column.NAME].text and any(map(_says_no_devices, row.cells.values())))
+
+
+def _blank_text() -> str:
+    return tr("is empty: fill it in, or merge it with the cell above")
+
+
+def _name_fault(cell: Cell, name: str, is_guarded: bool) -> str | None:
+    """An apostrophe guards a name that only looks like a date or a number."""
+    if not name:
+        return tr("the device has no name: a spare place needs one too")
+    a_day = cell.stored is Stored.WHOLE_NUMBER and int(name) in _DAYS_OF_OUR_TIME
+    if cell.stored is Stored.DATE or a_day or (was_a_date(name) and not is_guarded):
+        return tr(
+            "the spreadsheet has turned this name into a date ({given}), as it does with 1/3: "
+            "format the column as text and type the name again",
+            given=name.removesuffix(" 00:00:00"),
+        )
+    if cell.stored is Stored.OTHER or (was_converted(name) and not is_guarded):
+        return tr(
+            "this is no text but a number, a truth value or an error ({given}): "
+            "format the column as text and type the name again",
+            given=name[:40],
+        )
+    return None

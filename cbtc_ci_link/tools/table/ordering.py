@@ -1,0 +1,270 @@
+"""From a sheet's rows, in any order, to the messages of each direction, with their devices in wire order."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from cbtc_ci_link.kernel.messages.packet import MAX_DEVICES
+from cbtc_ci_link.kernel.messages.tables import MessageType, Profile
+from cbtc_ci_link.service.config.device_checks import too_many_text
+from cbtc_ci_link.text.formats import quoted
+from cbtc_ci_link.text.language import listed, tr
+from cbtc_ci_link.text.terms import kind_term
+from cbtc_ci_link.tools.table.cells import Cell, Findings, Stored, spans
+from cbtc_ci_link.tools.table.columns import check_other_orders
+from cbtc_ci_link.tools.table.directions import (
+    ELSEWHERE,
+    Directions,
+    Viewpoint,
+    has_a_verb,
+    names_in,
+    our_ends,
+)
+from cbtc_ci_link.tools.table.fields import Detail, details_of
+from cbtc_ci_link.tools.table.listing import Line
+from cbtc_ci_link.tools.table.vocabulary import DETAILS, Column
+
+
+class Entry(NamedTuple):
+    name: str
+    cells: Mapping[Column, Cell]
+    details: dict[str, Detail]
+    """The device's other keys in a station file: all for which the sheet has a place, empty or not."""
+
+
+class Message(NamedTuple):
+    type: MessageType
+    cell: Cell
+    directions: Sequence[Cell]
+    """What gave its rows their direction."""
+    entries: Sequence[Entry] = ()
+    max_bytes: int | None = None
+
+
+Table = dict[str, dict[str, Message]]
+"""By direction and kind."""
+
+
+def directions_of(lines: Sequence[Line], viewpoint: Viewpoint) -> Directions:
+    return Directions(viewpoint, (line.direction.text for line in lines))
+
+
+def arranged(lines: Sequence[Line], profile: Profile, directions: Directions, findings: Findings) -> Table:
+    """Leaves its errors in `findings`, but raises `FileError` at once for a list that is past the limit."""
+    groups: dict[tuple[str, str], list[Line]] = {}
+    for direction, line in _directed(lines, directions, findings):
+        if line.kind in profile.kinds:
+            groups.setdefault((direction, line.kind), []).append(line)
+        else:
+            kinds = listed(map(kind_term, profile.types))
+            text = tr("{profile} has no such message: use one of {kinds}", profile=profile.name, kinds=kinds)
+            findings.error(line.cells[Column.KIND], text)
+    devices = {key: devices_in(group) for key, group in groups.items()}
+    first_lines = {key: [rows[0] for rows in each] for key, each in devices.items() if each}
+    _check_indices(first_lines, findings)
+    if crowded := [each for each in first_lines.values() if len(each) > MAX_DEVICES]:
+        findings.error(crowded[0][MAX_DEVICES].cells[Column.INDEX], too_many_text(len(crowded[0])))
+        findings.stop_at_errors()
+    _warn_of_numbers([line for each in first_lines.values() for line in each], findings)
+    table: Table = {}
+    for (direction, kind), group in groups.items():
+        message = _message(profile.kinds[kind], group, devices[direction, kind], findings)
+        table.setdefault(direction, {})[kind] = message
+    return table
+
+
+def _message(message: MessageType, group: Sequence[Line], devices: Sequence[list[Line]], findings: Findings) -> Message:
+    check_other_orders([rows[0].others for rows in devices], findings)
+    entries = [
+        Entry(rows[0].name, rows[0].cells, details_of(message, position, rows, findings))
+        for position, rows in enumerate(devices)
+    ]
+    whole = [line for line in group if line.number is None]
+    if whole and devices:
+        text = tr(
+            "this row says that there is no device, but {cell} lists one", cell=entries[0].cells[Column.NAME].place
+        )
+        findings.error(whole[0].cells[Column.KIND], text)
+    directions = list(dict.fromkeys(line.direction for line in group))
+    return Message(message, group[0].cells[Column.KIND], directions, entries, _size(message, whole, findings))
+
+
+def _size(message: MessageType, lines: Sequence[Line], findings: Findings) -> int | None:
+    """Of opaque data, which has one size and no devices."""
+    sized = [line for line in lines if line.max_bytes is not None]
+    if len(sized) > 1:
+        text = tr(
+            "{kind} has a size in {count} rows, but is carried as one block: give it one row, with its whole size",
+            kind=kind_term(message),
+            count=len(sized),
+        )
+        findings.error(sized[1].cells[Column.KIND], text)
+    elif message.opaque and len(lines) > 1:
+        text = tr("{kind} is carried as one block, so the items in its rows are not read", kind=kind_term(message))
+        findings.doubt(lines[1].cells[Column.KIND], text)
+    for line in lines:
+        for cell in (line.cells[column] for column in line.cells if column in DETAILS and line.cells[column].text):
+            findings.doubt(cell, tr("{text} is not read, since its row has no device", text=quoted(cell.text)))
+    return sized[0].max_bytes if sized else None
+
+
+def _directed(lines: Sequence[Line], directions: Directions, findings: Findings) -> list[tuple[str, Line]]:
+    """The rows about this link, each with its direction."""
+    directed, elsewhere = [], []
+    for line in lines:
+        direction = directions.of(line.direction.text)
+        if direction is None:
+            findings.error(line.direction, _no_direction_text(line.direction.text, directions.viewpoint))
+            findings.refused_indices.add(line.number)
+        elif direction == ELSEWHERE:
+            elsewhere.append(line.direction)
+        else:
+            directed.append((direction, line))
+        if direction and line.context:
+            _check_context(line, direction, directions, findings)
+    if elsewhere:
+        findings.passed_over.append(tr("not read: rows about other neighbours, {cells}", cells=spans(elsewhere)))
+    _check_writer({line.direction.text: line.direction for _, line in directed[::-1]}, directions, findings)
+    return directed
+
+
+def _check_context(line: Line, direction: str, directions: Directions, findings: Findings) -> None:
+    has_own_cell = (line.direction.row, line.direction.column) in {
+        (cell.row, cell.column) for cell in line.cells.values()
+    }
+    for cell in line.context:
+        other, text, is_remark = directions.of(cell.text), quoted(cell.text), cell in line.others.values()
+        names_the_link = has_own_cell and not is_remark and not has_a_verb(cell.text)  # As 甲站至乙站接口 does.
+        if other == direction or names_the_link:
+            continue
+        if other is None:
+            if not has_own_cell and not is_remark and directions.is_half_understood(cell.text):
+                findings.doubt(cell, tr("{text} seems to give a direction, but is not understood", text=text))
+        elif is_remark:
+            findings.doubt(cell, tr("{text} gives another direction than {cell}", text=text, cell=line.direction.place))
+        elif has_own_cell and cell.row != line.direction.row:
+            findings.doubt(cell, tr("{text} gives another direction than some rows do themselves", text=text))
+        elif cell.row:
+            findings.error(cell, tr("{text} gives another direction than {cell}", text=text, cell=line.direction.place))
+        else:
+            findings.error(line.direction, tr("this title and the sheet's name give different directions"))
+
+
+def _check_writer(cells: Mapping[str, Cell], directions: Directions, findings: Findings) -> None:
+    """发送 is said from the writer's end, so no other cell may show that the writer is the other end."""
+    by_writer: dict[bool | None, list[Cell]] = {}
+    for text, cell in cells.items():
+        by_writer.setdefault(directions.was_written_here(text), []).append(cell)
+        strangers = directions.strangers(text)
+        if strangers and not directions.viewpoint.one_name_will_do:
+            words = tr(
+                "{name} is no name in this link, so the rest of the cell gives the direction", name=quoted(strangers[0])
+            )
+            findings.warn(cell, words)
+    ours, theirs = by_writer.get(True, []), by_writer.get(False, [])
+    depends = any(directions.needs_the_writer(cell.text) or our_ends(cell.text) for cell in ours + theirs)
+    if ours and theirs and depends:
+        text = tr(
+            "{text} is said from the neighbour's end, but {other} in {cell} from this station's: word both alike",
+            text=quoted(theirs[0].text),
+            other=quoted(ours[0].text),
+            cell=ours[0].place,
+        )
+        findings.error(theirs[0], text)
+
+
+def which_party_text(parties: Sequence[str]) -> str:
+    return tr("which of {parties} is this station? Say so with --station NAME", parties=listed(map(quoted, parties)))
+
+
+def _no_direction_text(text: str, viewpoint: Viewpoint) -> str:
+    parties = names_in(text)
+    if not parties:
+        return tr("{given} is no direction: write 发送 or 接收, send or receive, or CBI→CBTC", given=quoted(text))
+    if not (viewpoint.station and viewpoint.neighbour):
+        if len(parties) > 1:
+            return which_party_text(parties)
+        return tr(
+            "who is {name} in {text}? Say so with --station NAME or --neighbour NAME",
+            name=quoted(parties[0]),
+            text=quoted(text),
+        )
+    return tr(
+        "the sheet has {parties}, but the link joins {station} and {neighbour}: "
+        "correct it, or say with --station NAME what the sheet calls this station",
+        parties=listed(map(quoted, parties)),
+        station=quoted(viewpoint.station),
+        neighbour=quoted(viewpoint.neighbour),
+    )
+
+
+def devices_in(group: Sequence[Line]) -> list[list[Line]]:
+    """The rows of each device of one message, which may be several: under merged cells, or one for each field."""
+    seen: set[object] = set()
+    devices: dict[object, list[Line]] = {}
+    for line in (line for line in group if line.number is not None):
+        device, field = (line.number, line.name), line.cells.get(Column.FIELD)
+        if field and field.text and (device, field.text) not in seen:
+            seen.add((device, field.text))
+            devices.setdefault(device, []).append(line)
+        else:
+            devices.setdefault((line.cells[Column.INDEX], line.cells[Column.NAME]), []).append(line)
+    return sorted(devices.values(), key=lambda rows: _number(rows[0]))
+
+
+def _number(line: Line) -> int:
+    return line.number or 0
+
+
+def _check_indices(groups: Mapping[tuple[str, str], Sequence[Line]], findings: Findings) -> None:
+    firsts = [lines[0] for lines in groups.values()]
+    if firsts and all(line.number == 0 for line in firsts):
+        findings.warn(
+            firsts[0].cells[Column.INDEX], tr("the index starts at 0 in every kind: 0 is taken as the first device")
+        )
+    elif any(line.number != 1 for line in firsts) and _runs_on(groups):
+        cell = next(line for line in firsts if line.number != 1).cells[Column.INDEX]
+        findings.warn(cell, tr("the index runs on from kind to kind: it is taken as the order within each"))
+    else:
+        for line in (line for line in firsts if line.number == 0 or _is_gap(0, _number(line), findings)):
+            text = tr("the index of this kind starts at {index}, not at 1", index=line.number)
+            findings.error(line.cells[Column.INDEX], text)
+    for before, line in (pair for lines in groups.values() for pair in pairwise(lines)):
+        if line.number == before.number:
+            text = tr(
+                "index {index} is repeated, first in {cell}", index=line.number, cell=before.cells[Column.INDEX].place
+            )
+            findings.error(line.cells[Column.INDEX], text)
+        elif _is_gap(_number(before), _number(line), findings):
+            text = tr(
+                "the index jumps from {before} to {index}: a device is missing, or the index is wrong",
+                before=before.number,
+                index=line.number,
+            )
+            findings.error(line.cells[Column.INDEX], text)
+
+
+def _is_gap(before: int, after: int, findings: Findings) -> bool:
+    refused = findings.refused_indices
+    return None not in refused and any(number not in refused for number in range(before + 1, after))
+
+
+def _runs_on(groups: Mapping[tuple[str, str], Sequence[Line]]) -> bool:
+    """Whether the devices are numbered 1, 2, 3 through the whole table, or through each direction."""
+
+    def unbroken(directions: set[str]) -> bool:
+        numbers = sorted(_number(line) for (way, _), lines in groups.items() if way in directions for line in lines)
+        return numbers == list(range(1, len(numbers) + 1))
+
+    return unbroken({"send", "receive"}) or (unbroken({"send"}) and unbroken({"receive"}))
+
+
+def _warn_of_numbers(lines: Sequence[Line], findings: Findings) -> None:
+    cells = [line.cells[Column.NAME] for line in lines if line.cells[Column.NAME].stored is Stored.WHOLE_NUMBER]
+    if cells and not findings.errors:
+        text = tr(
+            "names stored as numbers: {count}, starting here. "
+            "A spreadsheet turns 01 into 1, so check that none lost a zero",
+            count=len(cells),
+        )
+        findings.warn(cells[0], text)

@@ -1,0 +1,143 @@
+"""What a spreadsheet says about a station's links: our own workbook, or a plain list of devices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from cbtc_ci_link.kernel.messages.profiles import CTCS2, PROFILES
+from cbtc_ci_link.service.config.document import key_path
+from cbtc_ci_link.service.config.draft import DIRECTIONS, profile_of
+from cbtc_ci_link.service.config.resolve import system_settings
+from cbtc_ci_link.service.config.station import StationFile
+from cbtc_ci_link.text.formats import quoted
+from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.tools.station_files.writing import as_yaml
+from cbtc_ci_link.tools.table.cells import STROKES, VALUELESS, Findings, Grid
+from cbtc_ci_link.tools.table.directions import Viewpoint, our_ends
+from cbtc_ci_link.tools.table.fingerprint import table_fingerprint
+from cbtc_ci_link.tools.table.listing import Line, lines_of, no_table_text
+from cbtc_ci_link.tools.table.making import Places, direction_from, places_in, validated
+from cbtc_ci_link.tools.table.ordering import Table, arranged, directions_of
+from cbtc_ci_link.tools.table.parameters import FINGERPRINT, NAME, Block, block_of, stated
+from cbtc_ci_link.tools.table.text import CODES_SHEET, codes_sheet
+from cbtc_ci_link.tools.table.vocabulary import Column, in_every_language, is_word, squeezed, tidy
+
+
+class Signed(NamedTuple):
+    """One link of our own workbook."""
+
+    file: StationFile
+    """With that one neighbour."""
+    table: Table
+    block: Block
+
+    @property
+    def neighbour(self) -> str:
+        return next(iter(self.file.neighbours))
+
+
+@dataclass
+class Contents:
+    signed: list[Signed] = field(default_factory=list)
+    lines: list[Line] = field(default_factory=list)
+    """Of a plain list."""
+
+
+def contents_of(grids: Sequence[Grid], findings: Findings) -> Contents:
+    """Raises `FileError`, but may leave the errors of a plain list in `findings`, for more to be found."""
+    plain: list[Line] = []
+    ours: list[tuple[Block, list[Line]]] = []
+    unread = []
+    for grid in (grid for grid in grids if grid.rows or grid.extras):
+        if grid.hidden:
+            findings.doubt(grid.name, tr("this sheet is hidden, and is left out"))
+            continue
+        block, rows = block_of(grid, findings)
+        lines = lines_of(grid.name, rows, findings)
+        if lines is None and block is not None:
+            findings.error(grid.name, no_table_text())
+        elif lines is None and is_word(grid.name.rstrip("0123456789"), CODES_SHEET):
+            _check_codes(grid, findings)
+        elif lines is None:
+            unread.append(grid)
+            continue
+        elif block is None:
+            plain += lines
+        else:
+            ours.append((block, lines))
+        for cell, text in grid.extras:
+            findings.doubt(cell, text)
+    if not (ours or plain):
+        _explain_nothing_read(unread, findings)
+    findings.report_discrepancies()
+    for grid in unread:
+        findings.doubt(grid.name, tr("this sheet is left out: {reason}", reason=no_table_text()))
+    if not ours:
+        return Contents(lines=plain)
+    if plain and len(ours) > 1:
+        findings.error(plain[0].cells[Column.KIND], tr("which link are these devices of? Move them to its sheet"))
+    signed = [_signed(block, lines if len(ours) > 1 else lines + plain, findings) for block, lines in ours]
+    findings.stop_at_errors()
+    return Contents(list(filter(None, signed)))
+
+
+def _explain_nothing_read(unread: Sequence[Grid], findings: Findings) -> None:
+    """Raises `FileError`. A header may have gone unseen because it is made of formulas."""
+    cells = (cell for grid in unread for row in grid.rows for cell in row.cells.values())
+    findings.rely_on(cell for cell in cells if cell.discrepancy in VALUELESS)
+    findings.report_discrepancies()
+    if not findings.errors:
+        findings.error("", no_table_text() if unread else tr("lists no device"))
+    findings.stop_at_errors()
+
+
+def _check_codes(grid: Grid, findings: Findings) -> None:
+    """The codes and their safe sides are the standard's, so a change to this sheet changes nothing."""
+
+    def as_written() -> list[list[str]]:
+        note, header, rows = codes_sheet([message for profile in PROFILES.values() for message in profile.types])
+        return [[tr(CODES_SHEET)], [note], header, *rows]
+
+    known = {squeezed("".join(row)) for rows in in_every_language(as_written) for row in rows}
+    for row in grid.rows:
+        cells = row.cells.values()
+        is_struck = any(cell.discrepancy in STROKES for cell in cells)
+        if is_struck or squeezed("".join(cell.text for cell in cells)) not in known:
+            text = tr("this row was changed or struck out, but the built-in codes and safe sides apply all the same")
+            findings.doubt(row.first, text)
+
+
+def _signed(block: Block, lines: Sequence[Line], findings: Findings) -> Signed | None:
+    station, neighbour = [cell.text for cell in block.get(NAME.key, ())] or ("", "")
+    data: dict[str, Any] = {"version": 1, "station": {"name": station}, "neighbours": {neighbour: {}}}
+    places: Places = dict(zip(("station.name", "neighbours"), block.get(NAME.key, ()), strict=False))
+    for keys, cell, value in stated(block, neighbour, findings):
+        places[key_path(keys)] = cell
+        if value is not None:
+            holder = data
+            for key in keys[:-1]:
+                holder = holder.setdefault(key, {})
+            holder[keys[-1]] = value
+    link = data["neighbours"][neighbour]
+    # The sheet's name and the places to sign have the stations' names, which may read like a direction.
+    names = (station, neighbour)
+    lines = [line._replace(context=[c for c in line.context if c.row and c.text not in names]) for line in lines]
+    directions = directions_of(lines, Viewpoint(station, neighbour, one_name_will_do=True))
+    for cell in (line.direction for line in lines if our_ends(line.direction.text)):
+        if directions.of(cell.text) and not directions.was_written_here(cell.text):
+            findings.error(
+                cell, tr("the word and the arrow in {text} give different directions", text=quoted(cell.text))
+            )
+    table = arranged(lines, profile_of(link) or CTCS2, directions, findings)
+    link |= {key: direction_from(table.get(key, {}), {}, findings) for key in DIRECTIONS}
+    file = validated(as_yaml(data), places | places_in(neighbour, table), findings)
+    if file and FINGERPRINT in block and not findings.errors:
+        settings, cell = system_settings(file, file.systems[0]), block[FINGERPRINT][0]
+        if (fingerprint := table_fingerprint(settings, settings.links[0])) != tidy(cell.text):
+            text = tr(
+                "the sheet was changed after it was made, and its fingerprint is now {fingerprint}: "
+                "make and sign it again",
+                fingerprint=fingerprint,
+            )
+            findings.warn(cell, text)
+    return Signed(file, table, block) if file else None

@@ -1,0 +1,199 @@
+"""How people write headings, kinds and names in a sheet. Every language is read, whichever is being spoken."""
+
+import re
+from collections.abc import Callable, Iterator
+from enum import Enum
+from functools import cache, lru_cache
+from typing import TypeVar
+
+from cbtc_ci_link.kernel.messages.profiles import PROFILES
+from cbtc_ci_link.kernel.messages.tables import Field, MessageType
+from cbtc_ci_link.service.config.typos import half_width, looks_like_several
+from cbtc_ci_link.text.catalogues import LANGUAGES, load_language
+from cbtc_ci_link.text.formats import quoted
+from cbtc_ci_link.text.language import mark, speaking, tr
+
+T = TypeVar("T")
+
+
+class Column(Enum):
+    """Each with the heading that our own workbook gives it."""
+
+    DIRECTION = mark("Direction")
+    KIND = mark("Kind of device")
+    INDEX = mark("Index")
+    NAME = mark("Device name")
+    UNUSED = mark("Unused fields")
+    OVERLAP_SECTIONS = mark("Overlap sections")
+    SAFE = mark("Safe side override")
+    REASON = mark("Reason for override")
+    EXACT = mark("Name as typed")
+    FIELD = mark("field 字段")
+    """Where a sheet has it, a device may have a row for each of its fields."""
+    BYTE = mark("byte 字节")
+    BITS = mark("bits 位")
+    CODES = mark("codes 编码")
+    SAFE_SIDE = mark("safe side 安全侧")
+    SOURCE = mark("Sender")
+    TARGET = mark("Receiver")
+
+
+NEEDED = (Column.DIRECTION, Column.KIND, Column.INDEX, Column.NAME)
+DETAILS = (Column.UNUSED, Column.OVERLAP_SECTIONS, Column.SAFE, Column.REASON)
+"""Each is a device's key in the station file, by its name in lower case."""
+
+FIELD_COLUMNS = (Column.BYTE, Column.BITS, Column.CODES, Column.SAFE_SIDE)
+"""They are read only in our own CSV table, since other sheets mean other things by them."""
+OUR_CSV_HEADINGS = (
+    mark("direction 方向"),
+    mark("type 类型"),
+    mark("index 序号"),
+    mark("device 设备"),
+    Column.FIELD.value,
+    *(column.value for column in FIELD_COLUMNS),
+)
+NO_DEVICES = mark("no devices")
+
+_OTHER_HEADINGS = {
+    Column.DIRECTION: "方向 传输方向 发送方向 信息方向 收发方向 数据方向 收发 发送接收 dir",
+    Column.KIND: "类型 信息类型 设备类型 kind type messagetype devicetype devicekind",
+    Column.INDEX: "序号 索引 索引号 设备序号 no",
+    Column.NAME: "名称 设备 设备名称 设备名 name device",
+    Column.FIELD: "字段 field",
+    Column.SOURCE: "发送端 发方 from",
+    Column.TARGET: "接收端 收方 to",
+}
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+_PART = re.compile("0x[0-9a-f]+|[a-z][a-z _-]*[a-z]|[0-9][0-9a-f]*h?|[\u4e00-\u9fff][\u4e00-\u9fff ]*|[a-z]")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+_DATE = re.compile(
+    rf"([0-9]+年)?[0-9]+月([0-9]+日)?|[0-9]{{1,2}}[- ]{_MONTH}([- ][0-9]+)?|{_MONTH}[- ][0-9]+"
+    r"|(19|20)[0-9]{2}([-/.][0-9]{1,2}){2}([ t][0-9:]+)?|([0-9]{1,2}[-/.]){2}(19|20)[0-9]{2}( [0-9:]+)?"
+    r"|0[0-9]/[0-9]{2}/[0-9]{2}|[0-9]{2}/0[0-9]/[0-9]{2}|[0-9]{1,2}(:[0-9]{2}){2}( [ap]m)?",
+    re.IGNORECASE,
+)
+_CONVERTED = re.compile(r"[0-9](\.[0-9]+)?E[+-][0-9]{2}|0\.[0-9]{6,}|#[A-Z/0]+[!?]|#N/A|#{3,}")
+_PERHAPS_A_DATE = re.compile(r"[0-9]{1,2}([-/.])[0-9]{1,2}\1[0-9]{2}")
+_SEVERAL = re.compile(r".[、~〜～].|[0-9](至|到|\.\.)[A-Za-z]*[0-9]")
+_NO_NAME = re.compile(
+    r"[\W_]+|无|空|没有|暂无|无设备|同上|同前|待定|取消|删除|none|n/?a|nil|null|tbd|ditto", re.IGNORECASE
+)
+
+
+@lru_cache(4096)
+def tidy(text: str) -> str:
+    """Without full-width forms, invisible marks and stray spaces."""
+    return " ".join(half_width(_INVISIBLE.sub("", text)).split())
+
+
+def tidy_name(text: str) -> str:
+    """Also without what keeps a spreadsheet from altering a name in a CSV file: '01, or ="01"."""
+    name = tidy(text)
+    return found[1] if (found := re.fullmatch('="([^"]+)"', name)) else name.removeprefix("'")
+
+
+def was_a_date(name: str) -> bool:
+    """Whether this is how a spreadsheet shows what it took for a date or a time."""
+    return bool(_DATE.fullmatch(name))
+
+
+def was_converted(name: str) -> bool:
+    """Whether this is how a spreadsheet shows a number with an exponent, a fraction or an error."""
+    return bool(_CONVERTED.fullmatch(name))
+
+
+def name_doubt(name: str) -> str | None:
+    """Why a name that can be read may yet not be one device's."""
+    if _NO_NAME.fullmatch(name):
+        return tr("{name} is read as a device's name: if there is no device, delete the row", name=quoted(name))
+    if looks_like_several(name) or _SEVERAL.search(name):
+        return tr("{name} is read as one device: if it is several, give each a row", name=quoted(name))
+    if _PERHAPS_A_DATE.fullmatch(name):
+        return tr(
+            "{name} is read as a name, but may be a date that a spreadsheet made of one such as 1/3", name=quoted(name)
+        )
+    return None
+
+
+def is_altered(name: str) -> bool:
+    """Whether a name would be changed or refused when it is read, unless the sheet says that it is meant."""
+    return tidy_name(name) != name or was_a_date(name) or was_converted(name)
+
+
+@lru_cache(4096)
+def squeezed(text: str) -> str:
+    """Only its letters and digits, in lower case."""
+    return re.sub(r"[\W_]", "", tidy(text).lower())
+
+
+def in_any_language(template: str) -> list[str]:
+    return [load_language(code).translations.get(template, template) for code in LANGUAGES]
+
+
+def in_every_language(words: Callable[[], T]) -> list[T]:
+    """What a function that speaks gives in each language."""
+    results = []
+    for code in LANGUAGES:
+        with speaking(load_language(code)):
+            results.append(words())
+    return results
+
+
+@lru_cache(4096)
+def is_word(text: str, template: str) -> bool:
+    return squeezed(text) in map(squeezed, in_any_language(template))
+
+
+def _parts(text: str) -> list[str]:
+    """Of a text that says one thing in several ways, such as `0x0204 signals 列车信号机`."""
+    return [squeezed(part) for part in _PART.findall(tidy(text).lower())]
+
+
+@cache
+def _headings() -> dict[str, Column]:
+    columns = [column for column in Column if column not in FIELD_COLUMNS]
+    ours = {squeezed(heading): column for column in columns for heading in in_any_language(column.value)}
+    return ours | {word: column for column, words in _OTHER_HEADINGS.items() for word in words.split()}
+
+
+@lru_cache(4096)
+def column_named(text: str) -> Column | None:
+    if len(text) > 60:
+        return None
+    meant = {_headings().get(part) for part in _parts(text)}
+    return _headings().get(squeezed(text)) or (meant.pop() if len(meant) == 1 else None)
+
+
+def _ways_to_write(message: MessageType) -> Iterator[str]:
+    for suffix in ("", "状态", "信息", "信息包", "状态信息", "状态信息包"):
+        yield message.chinese.removesuffix("状态") + suffix
+    yield from (kind := squeezed(message.kind), kind.removesuffix("es" if kind == "switches" else "s"))
+    yield str(message.code)
+    for digits in (f"{message.code:04x}", f"{message.code:x}"):  # A spreadsheet drops the zero of 0204.
+        yield from (digits, f"0x{digits}", f"{digits}h")
+
+
+@cache
+def _kinds() -> dict[str, str]:
+    """The two profiles give a kind the same code."""
+    words = {word: m.kind for profile in PROFILES.values() for m in profile.types for word in _ways_to_write(m)}
+    return words | {"站台紧急关闭按钮": "emergency_stops", "站台紧急关闭按钮信息": "emergency_stops"}  # CAMET 5.4.6
+
+
+@lru_cache(4096)
+def kind_named(text: str) -> str | None:
+    meant = {_kinds().get(part) for part in _parts(text[:200])}
+    return _kinds().get(squeezed(text)) or (meant.pop() if len(meant) == 1 else None)
+
+
+@lru_cache(4096)
+def field_named(message: MessageType, text: str) -> Field | None:
+    """By its name in either language, or in both."""
+    for field in message.fields:
+        if squeezed(text) in map(squeezed, (field.name, field.chinese, field.name + field.chinese)):
+            return field
+    return None
+
+
+def value_named(field: Field, text: str) -> str | None:
+    return next((v for v in field.codes if squeezed(text) == squeezed(v) or is_word(text, f"value|{v}")), None)

@@ -1,0 +1,1 @@
+"""What keeps the manual true: `python -m scripts.generate`."""

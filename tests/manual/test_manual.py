@@ -1,0 +1,115 @@
+"""The manual is run, page by page.
+
+A block that starts with `# file: NAME` is saved under that name, and each `sh` block is run beside those files.
+A block marked `sh by-hand` needs root, a container engine or the tests themselves, and is only parsed.
+"""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from cbtc_ci_link.cli.arguments import parser
+from cbtc_ci_link.kernel.rejection import Reason
+from cbtc_ci_link.service.config.document import read_document
+from cbtc_ci_link.service.config.resolve import load_station
+from cbtc_ci_link.service.daemon.log import DaemonEvent
+from cbtc_ci_link.service.health.alarms import AlarmName
+from cbtc_ci_link.service.health.notices import EventName
+from cbtc_ci_link.service.monitor.metrics import METRICS
+from cbtc_ci_link.tools.simulator import plan, scenario
+from cbtc_ci_link.tools.simulator.commands import VERBS
+from cbtc_ci_link.tools.simulator.loading import load_scenario
+from cbtc_ci_link.tools.simulator.rules import Rule
+from tests.support.shared import ROOT
+from tests.support.tools import tool
+
+PAGES = [*ROOT.glob("README*.md"), *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def text_of(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if "```" in page.read_text(encoding="utf-8") and "zh-CN" not in page.name],
+    ids=lambda page: page.name,
+)
+def test_the_pages_commands_run_and_its_yaml_loads(page, directory):
+    (directory / "config").symlink_to(ROOT / "config")
+    script = ["set -e", "trap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT"]
+    for language, block in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if named := re.match(r"# file: (\S+)", block):
+            (directory / named[1]).write_text(block, encoding="utf-8")
+        assert named or language not in ("yaml", "python")
+        if language.startswith("sh"):
+            subprocess.run(["bash", "-n"], input=block, text=True, check=True)
+        if language == "sh":
+            script.append(block.replace("tshark ", f"{tool('tshark')} ") if "tshark " in block else block)
+    for path in directory.glob("*.yaml"):
+        keys = read_document(path).data.keys()
+        assert load_station(path) if "station" in keys else load_scenario(path) if "steps" in keys else "send" in keys
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    result = subprocess.run(
+        ["bash", "-c", "\n".join(script)], cwd=directory, env=environment, capture_output=True, text=True, timeout=120
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_named_tests_exist(page):
+    text = page.read_text(encoding="utf-8")
+    tests = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
+    assert [link for link in re.findall(r"\]\(([^)#:]+)[)#]", text) if not (page.parent / link).exists()] == []
+    assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
+
+
+def test_the_generated_pages_are_up_to_date():
+    result = subprocess.run(
+        [sys.executable, "-m", "scripts.generate", "--check"], cwd=ROOT, capture_output=True, text=True
+    )
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+SCENARIO_MODELS = [
+    m for module in (plan, scenario) for m in vars(module).values() if getattr(m, "__pydantic_fields__", None)
+]
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("logs-and-alarms.md", [*EventName, *DaemonEvent, *AlarmName, *Reason]),
+        ("troubleshooting.md", list(AlarmName)),
+        ("troubleshooting.zh-CN.md", list(AlarmName)),
+        ("monitor.md", list(METRICS)),
+        ("simulator.md", [*VERBS, *Rule, *(name for model in SCENARIO_MODELS for name in model.model_fields)]),
+        ("commands.md", [*parser()._subparsers._group_actions[0].choices]),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_every_name_is_documented(page, names):
+    assert [name for name in names if not re.search(rf"`{name}[` :]", text_of(page))] == []
+
+
+def outline(page):
+    """What a translation must share with its original: headings' levels, tables' rows, links and commands."""
+    text = page.read_text(encoding="utf-8")
+    commands = [
+        [line.partition("  #")[0].strip() for line in block.splitlines()]
+        for kind, block in BLOCK.findall(text)
+        if kind != "text"
+    ]
+    prose = BLOCK.sub("", text)
+    links = {link.replace(".zh-CN", "") for link in re.findall(r"\]\(([^)#]+)", prose)}
+    return re.findall(r"^(#+ |\||\d\. |- )", prose, re.MULTILINE), links, commands
+
+
+@pytest.mark.parametrize("name", ["README", "docs/commissioning", "docs/deployment", "docs/troubleshooting"])
+def test_a_page_in_chinese_keeps_in_step_with_the_english(name):
+    assert outline(ROOT / f"{name}.zh-CN.md") == outline(ROOT / f"{name}.md")

@@ -1,0 +1,142 @@
+"""The installed package and the systemd units."""
+
+import asyncio
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import cbtc_ci_link.client
+import cbtc_ci_link.providers
+from cbtc_ci_link.tools.demo.processes import Children
+from tests.support.processes import COMMAND, cli, eventually
+from tests.support.shared import ROOT
+from tests.support.tools import missing, tool
+
+
+def processes_naming(text):
+    found = []
+    for path in Path("/proc").glob("[0-9]*/cmdline"):
+        try:
+            found += [path] if str(text).encode() in path.read_bytes() else []
+        except OSError:
+            continue
+    return found
+
+
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.long)])
+def test_the_demo_and_the_tools_work_when_installed_elsewhere(directory, source):
+    def run(*command):
+        environment = {**os.environ, "TMPDIR": str(directory), "PYTHONPATH": ""}
+        return subprocess.run(command, cwd=directory, env=environment, capture_output=True, encoding="utf-8")
+
+    if source == "wheel":
+        assert run(sys.executable, "-m", "build", "--outdir", "dist", ROOT).returncode == 0
+        (what,) = (directory / "dist").glob("*.whl")
+    else:
+        what = f"git+file://{ROOT}" if (ROOT / ".git").exists() and tool("git") else missing("a git checkout")
+    run(sys.executable, "-m", "venv", "venv")
+    installed = run("venv/bin/pip", "install", what)
+    assert installed.returncode == 0, installed.stderr
+
+    demo = run("venv/bin/cbtc-ci-link", "demo")
+    story = r"link_up.*CBI .*red -> yellow.*Switch-over.*No effect.*A is lost.*No effect.*link_safe.*-> failed.*link_up"
+    assert (demo.returncode, demo.stderr, bool(re.search(story, demo.stdout, re.DOTALL))) == (0, "", True)
+    assert (processes_naming(directory), list(directory.glob("cbtc-demo-*"))) == ([], [])
+    assert [run("venv/bin/cbtc-ci-link", *call).returncode for call in (["simulate", "crossover"], ["dissector"])] == [
+        0,
+        0,
+    ]
+    (package,) = directory.glob("venv/lib/*/site-packages/cbtc_ci_link")
+    assert sorted(os.listdir(package / "systemd")) == sorted(os.listdir(ROOT / "systemd"))
+    assert "needs the extra" in run("venv/bin/cbtc-ci-link", "monitor").stderr
+
+
+@pytest.mark.parametrize("how", ["terminate", "kill"])
+def test_an_interrupted_demo_leaves_nothing_running(directory, how):
+    with subprocess.Popen(
+        [*COMMAND, "demo", "--monitor"], env=os.environ | {"TMPDIR": str(directory)}, stdout=subprocess.PIPE
+    ) as demo:
+        assert any(b"Open http://127.0.0.1:" in line for line in demo.stdout)
+        assert any(b"link_up" in line for line in demo.stdout)
+        eventually(lambda: len(processes_naming(directory)) == 5)  # A daemon that is still starting is two.
+        getattr(demo, how)()
+        assert demo.wait(10) == (0 if how == "terminate" else -9)
+    eventually(lambda: not processes_naming(directory))
+
+
+def test_a_demo_whose_reader_has_left_ends_without_a_traceback(directory):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*COMMAND, "demo"], env=os.environ | {"TMPDIR": str(directory)}, **pipes) as demo:
+        assert any(b"Two stations start" in line for line in demo.stdout)
+        demo.stdout.close()
+        assert (demo.stderr.read(), demo.wait(), processes_naming(directory)) == (b"", 1, [])
+
+
+@pytest.mark.parametrize(
+    "seconds", [1, *(pytest.param(hundredths / 100, marks=pytest.mark.long) for hundredths in range(1, 100, 3))]
+)
+def test_the_demo_stops_after_the_seconds_given(directory, seconds):
+    result = cli("demo", "--seconds", seconds, env=os.environ | {"TMPDIR": str(directory)})
+    assert (result.returncode, result.stderr, "Network A" in result.stdout) == (0, "", False)
+    assert (processes_naming(directory), list(directory.iterdir())) == ([], [])
+
+
+async def test_the_demo_waits_for_whatever_still_holds_the_output_of_a_child(directory, monkeypatch):
+    (program := directory / "program").write_text("#!/bin/sh\n(sleep 0.3; echo late) &\n")
+    program.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(program))
+    children, started = Children(), []
+    for _ in range(2):
+        started.append(await children.start())
+        await asyncio.to_thread(eventually, lambda: started[-1].returncode is not None)
+    await children.stop()
+    assert [process.stdout.at_eof() for process in started] == [True, True]
+
+
+@pytest.mark.parametrize("unit", sorted(path.name for path in (ROOT / "systemd").glob("*.service")))
+def test_each_unit_is_valid_and_hardened(unit):
+    analyze, path = tool("systemd-analyze"), ROOT / "systemd" / unit
+    verified = subprocess.run([analyze, "verify", path], capture_output=True, text=True)
+    assert (verified.returncode, unit in verified.stderr) == (0, False)
+    assert (
+        subprocess.run([analyze, "security", "--offline=true", "--threshold=20", path], capture_output=True).returncode
+        == 0
+    )
+
+
+def test_the_daemon_loads_no_tool_unless_it_is_configured_to(start, files):
+    x = start(files[0], command=[sys.executable, "-X", "importtime", *COMMAND[1:]], stderr=subprocess.PIPE)
+    x.status(), x.stop()
+    loaded = x.process.stderr.read().decode()
+    assert (
+        "cbtc_ci_link.service.daemon" in loaded,
+        re.findall(
+            r"link\.(?:capture|monitor|simulator|demo|commissioning|conformance)|dpkt|aiohttp|jinja2|openpyxl", loaded
+        ),
+    ) == (True, [])
+
+
+def test_the_public_names_stay():
+    assert cbtc_ci_link.providers.__all__ == ["LinkState", "Port", "Provider", "Role", "StateError", "Update"]
+    assert cbtc_ci_link.providers.Update._fields == ("neighbour", "state", "cycle", "valid_until", "receive")
+    assert cbtc_ci_link.client.__all__ == ["Client"]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        [],
+        ["check", "nothing.yaml"],
+        ["check", "config"],
+        ["run", "config/a2-cbi.yaml"],
+        ["simulate", "nothing"],
+        ["demo", "--seconds", "x"],
+    ],
+)
+def test_a_wrong_call_exits_2_with_no_traceback(call):
+    result = cli(*call, cwd=ROOT)
+    assert (result.returncode, result.stdout, bool(result.stderr), "Traceback" in result.stderr) == (2, "", True, False)

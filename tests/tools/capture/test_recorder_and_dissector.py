@@ -1,0 +1,155 @@
+"""The recorder and the dissector, with real tshark."""
+
+import json
+import socket
+import subprocess
+import threading
+import time
+from contextlib import redirect_stdout
+
+import pytest
+
+from cbtc_ci_link.cli import main
+from cbtc_ci_link.service.daemon import recorder as recorder_module
+from cbtc_ci_link.service.daemon.recorder import RotatingRecorder
+from cbtc_ci_link.service.host.ring import Ring
+from cbtc_ci_link.text.language import ENGLISH, speak
+from tests.support import reference
+from tests.support.bench import Bench, body
+from tests.support.captures import HERE, THERE, pcap
+from tests.support.processes import address, cli, eventually, free_ports
+from tests.support.shared import shared
+from tests.support.stations import changed, pair, write
+from tests.support.tools import tool
+
+
+def tshark(capture, *fields, only="rssp1", station=None, language="en", script_in):
+    with open(script := script_in / "rssp.lua", "w", encoding="utf-8") as file, redirect_stdout(file):
+        assert main(["dissector", *map(str, filter(None, [station])), "--lang", language]) == 0
+    speak(ENGLISH)
+    command = [tool("tshark"), "-n", "-X", f"lua_script:{script}", "-o", "ip.check_checksum:TRUE", "-r", capture]
+    command += ["-Y", only, "-T", "fields", *(f"-e{field}" for field in fields)]
+    result = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
+    assert "Lua" not in result.stderr
+    return [line.split("\t") for line in result.stdout.splitlines()]
+
+
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [("main-and-standby.pcapng", 168), ("six-links-both-ways.pcap", 102), ("failing-platform.pcapng", 302)],
+)
+def test_the_dissector_finds_the_hardwares_frames(tmp_path, name, count):
+    rows = tshark(shared(f"captures/{name}"), "rssp1.crc_ok", "_ws.expert.message", "rssp1.source", script_in=tmp_path)
+    assert (len(rows), {row[0] for row in rows} <= {"1", "True"}, {row[1] for row in rows}) == (count, True, {""})
+    assert "0x0029" in {row[2] for row in rows}
+
+
+@pytest.mark.parametrize("profile", ["ctcs2-cbtc", "camet-04011.5"])
+def test_a_recording_opens_after_sigkill_and_is_dissected_with_names(start, directory, profile):
+    odd = '道岔 "]] \\ %s'
+    devices = {
+        "sections": ["G1"],
+        "signals": ["S1"],
+        "emergency_stops": ["a", odd, "c"],
+        "vendor_data": {"max_bytes": 2},
+    }
+    x_file, y_file = pair(ports=free_ports(), profile=profile, send=devices, receive=devices)
+    x, y = start(changed(x_file, "recorder", {"directory": "recordings"})), start(y_file)
+    y.provide({"signals": {"S1": {"aspect": "green"}}, "emergency_stops": {odd: {"button": "released"}}})
+    x.provide({}).sees("green")
+    with socket.socket(type=socket.SOCK_DGRAM) as sock:
+        sock.sendto(b"junk", address(x_file["neighbours"]["Y"]["local"]["I"]["A"]))
+    assert x.keeps_cycling(3)
+    x.kill()
+    (recording,) = (directory / "recordings").iterdir()
+    options = {"station": x.file, "script_in": directory}
+
+    fields = ("cbtc_ci.device", "cbtc_ci.emergency_stops.button", "frame.packet_flags_direction", "ip.checksum.status")
+    rows = tshark(recording, *fields, only='cbtc_ci.signals.aspect == "green"', **options)
+    assert {(devices.replace("\\\\", "\\"), *rest) for devices, *rest in rows} == {
+        (f"G1,S1,a,{odd},c", "pressed,released,pressed", "0x00000001", "1")
+    }
+    assert {row[0] for row in tshark(recording, "rssp1.type", **options)} == {"0x80", "0x90", "0x91"}
+    assert tshark(recording, "udp.payload", only="!rssp1 || _ws.expert.severity >= warning", **options) == [
+        [b"junk".hex()]
+    ]
+    summary = json.loads(cli("decode", recording, "--config", x.file, "--json").stdout.splitlines()[-1])["summary"]
+    assert (list(summary["verdicts"]), summary["links"]["Y"]["I"]["state"]) == (["ok"], "up")
+
+
+def test_the_dissector_marks_what_is_wrong(tmp_path):
+    bench = Bench().run(answers=False)
+    frames = {
+        bench.rsd()[:-1] + b"?": "Wrong CRC-16",
+        bench.rsd(body(g1="98f1")): "Illegal code",
+        bench.rsd(body()[:-1]): "A message's length does not fit the packet",
+        bench.rsd(reference.message(0x0202, b"\x01\x9a\xf1")): "The station file has 2 of these",
+        bench.rsd(reference.message(0x0202, b"\x03\x9a")): "The length does not fit the count",
+        bench.rsd(reference.message(0x0999, b"")): "No such message in ctcs2-cbtc",
+        reference.sealed(bench.rsd()[:-4]): "Malformed frame: its length does not fit the datagram",
+        bench.rsd(packet=b"") + bench.sse() + bench.ssr(): "",
+    }
+    (tmp_path / "capture").write_bytes(pcap((0, THERE, HERE, frame) for frame in frames))
+    station = write(tmp_path / "x.yaml", pair()[0])
+    rows = tshark(tmp_path / "capture", "_ws.expert.message", "rssp1.type", station=station, script_in=tmp_path)
+    assert ([row[0] for row in rows], rows[-1][1]) == (list(frames.values()), "0x80,0x90,0x91")
+
+
+@pytest.mark.parametrize(
+    "ports",
+    [(53, 3000, 4789, 5353, 7001, 8600, 9200, 12000, 32000), pytest.param(range(1, 2**16), marks=pytest.mark.long)],
+    ids=["some", "all"],
+)
+def test_the_dissector_finds_frames_on_the_ports_of_other_protocols(tmp_path, ports):
+    bench = Bench().run(answers=False)
+    frames = [bench.rsd(packet=b"data"), bench.sse(), bench.ssr()]
+    query = b"\x01\x91\x01\0\0\x01" + bytes(6) + b"\x07station\0\0\x01\0\x01"  # As long as an SSR, and starts as one.
+    datagrams = [(0, (THERE[0], port), (HERE[0], port), frame) for port in ports for frame in frames]
+    (tmp_path / "capture").write_bytes(pcap([(0, THERE, (HERE[0], 53), query), *datagrams]))
+    rows = tshark(tmp_path / "capture", "rssp1.type", "dns.qry.name", only="frame", script_in=tmp_path)
+    assert (rows[0], [row[0] for row in rows[1:]]) == (["", "station"], ["0x80", "0x90", "0x91"] * len(ports))
+
+
+def test_the_dissector_speaks_chinese_and_its_filters_stay_the_same(tmp_path):
+    (tmp_path / "capture").write_bytes(pcap([(0, THERE, HERE, Bench().run(answers=False).rsd(body(g1="98f1")))]))
+    fields, only = ("_ws.expert.message", "_ws.col.Info"), 'cbtc_ci.signals.aspect == "green"'
+    ((message, info),) = tshark(tmp_path / "capture", *fields, only=only, language="zh", script_in=tmp_path)
+    assert (message, "主系" in info) == ("非法码值", True)
+
+
+def test_recordings_rotate_under_their_cap_across_restarts_and_spare_other_files(tmp_path):
+    others = [tmp_path / "notes.txt", tmp_path / "S-II-000001-20260101T000000Z.pcapng"]
+    for path in others:
+        path.write_text("keep")
+    for life in range(3):
+        recorder = RotatingRecorder(tmp_path, "S-I", 100_000)
+        for number in range(200):
+            recorder.record(HERE, THERE, (life * 200 + number).to_bytes(2) * 250, outbound=True)
+        recorder.close()
+        eventually(lambda recorder=recorder: recorder.status()["recorded"] == 200)
+        ours = sorted(set(tmp_path.iterdir()) - set(others))
+        assert 80_000 < sum(path.stat().st_size for path in ours) <= 100_000
+    payloads = [row[0] for row in tshark(ours[-1], "udp.payload", only="udp", script_in=tmp_path)]
+    assert (payloads[-1], [path.read_text() for path in others]) == ("0257" * 250, ["keep"] * 2)
+
+
+def test_a_slow_disk_raises_the_alarm_and_holds_nothing_up(tmp_path, monkeypatch):
+    disk = threading.Event()
+    monkeypatch.setattr(Ring, "write", lambda *_: disk.wait())
+    monkeypatch.setattr(recorder_module, "_SLOW", 0)
+    recorder = RotatingRecorder(tmp_path, "S-I", 2**20)
+    recorder.record(HERE, THERE, b"first", outbound=False)
+    assert "the disk is slow" in eventually(recorder.flush)
+    for _ in range(10_000):
+        recorder.record(HERE, THERE, bytes(1000), outbound=False)
+    assert 0 < recorder.status()["dropped"] < 3000
+    disk.set()
+
+
+def test_a_directory_that_cannot_be_written_raises_the_alarm_until_it_can(start, files, directory):
+    (directory / "recordings").write_text("a file in the way")
+    x = start(changed(files[0], "recorder", {"directory": "recordings"}))
+    eventually(lambda: "recorder_failed" in x.alarms())
+    assert x.keeps_cycling(2)
+    (directory / "recordings").unlink()
+    eventually(lambda: time.sleep(0.1) or "recorder_failed" not in x.alarms())

@@ -1,0 +1,78 @@
+"""The lines of annex A as data. What each relay does is tested by the shipped scenarios."""
+
+import re
+
+import pytest
+
+from cbtc_ci_link.cli import main
+from cbtc_ci_link.tools.simulator.annex import holds, kinds
+from cbtc_ci_link.tools.simulator.interlocking import Interlocking
+from cbtc_ci_link.tools.simulator.loading import SHIPPED
+from cbtc_ci_link.tools.simulator.plan import CircuitPlan, Layout
+from scripts.model_clauses import section
+from tests.support.shared import ROOT
+
+TIMED = {
+    "automatic_block": {"JFAJ": 25, "FFAJ": 25, "FAJ": 3},
+    "semi_automatic_block": {"BSAJ": 3, "FUAJ": 3, "SGAJ": 3},
+    "inter_station_block_1": {"JSYAJ": 3, "JTZAJ": 3, "JFLAJ": 13, "BSAJ1": 3, "SGAJ1": 3, "FUAJ1": 3},
+    "inter_station_block_2": {"JFLAJ": 13, "BSAJ1": 3, "SGAJ1": 3, "FUAJ1": 3},
+}
+NORMALLY_PICKED = {"FSJ", "CFJ", "FSBJ", "DZCJ", "TSJ"}
+
+
+@pytest.mark.parametrize("name", kinds())
+def test_the_timings_and_normal_states_are_the_standards(name):
+    drives = kinds()[name].drives
+    assert {relay: line.seconds for relay, line in drives.items() if line.seconds} == TIMED.get(name, {})
+    assert {relay for relay, line in drives.items() if line.normally == "picked"} == NORMALLY_PICKED & drives.keys()
+
+
+@pytest.mark.parametrize("name", kinds())
+def test_every_name_in_a_condition_can_be_read(name):
+    kind, layout = (
+        kinds()[name],
+        Layout(sections=["G"], signals={"X": {}}, routes={"R": {"signal": "X", "sections": ["G"]}}),
+    )
+    layout.circuits["C"] = CircuitPlan(kind=name, routes={role: ["R"] for role in kind.roles})
+    conditions = [text for line in kind.drives.values() for text in (line.when, line.until)]
+    conditions += [text for check in kind.checks for text in (check.to_set, check.to_clear)]
+    text = " ".join(filter(None, [*conditions, kind.locks]))
+    assert not re.search(r"not \(", text)
+    circuit = Interlocking(layout).circuits["C"]
+    assert {circuit.read(word) for word in set(re.findall(r"[\w.]+", text)) - {"and", "or", "not"}} <= {True, False}
+    assert {*kind.sends} <= kind.drives.keys()
+    assert {*kind.receives} <= {*kind.reads}
+
+
+def test_a_relay_that_is_unknown_is_neither_picked_nor_dropped():
+    read = {"A": None, "B": True, "C": False}.__getitem__
+    assert [holds(text, read) for text in ("A", "not A", "A or B", "B and not A", "B and (A or not C)")] == [
+        False, False, True, False, True,
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "says"),
+    [
+        ("kind: depot", "kind: depo", "did you mean 'depot'"),
+        ("{entry:", "{entri:", "did you mean 'entry'"),
+        ("entry: [D1-DG]", "entry: [D1-D]", "did you mean 'D1-DG'"),
+        ("linked: true", "linked: true, prefix: B", "receives no misc device 'BJTA'"),
+        ("push JD 总取消", "push JD 闭塞", "use one of 总取消"),
+        ("push JD 总取消", "push XD 总取消", "'XD' is unknown"),
+        ("push JD 总取消", "pick JD JTAJ", "'JTAJ' is unknown"),
+        ("relays.JD.JTJ: picked", "relays.JD.JTJ: up", "picked, dropped"),
+    ],
+)
+def test_an_error_in_a_circuit_names_its_cause(tmp_path, capsys, old, new, says):
+    text = (SHIPPED / "depot-consent.yaml").read_text(encoding="utf-8")
+    (tmp_path / "s.yaml").write_text(text.replace(old, new, 1), encoding="utf-8")
+    assert main(["simulate", str(tmp_path / "s.yaml")]) == 2
+    assert says in capsys.readouterr().err
+
+
+def test_the_clause_page_has_rows_for_each_part_of_the_annex():
+    page = section()
+    assert set(re.findall(r"^\| A\.(\d)", page, re.MULTILINE)) == set("23456789")
+    assert [link for link in re.findall(r"\]\((.+?)\)", page) if not (ROOT / "docs" / link).exists()] == []

@@ -1,1 +1,0 @@
-"""What keeps the manual true: `python -m tools.generate`."""
