@@ -16,7 +16,7 @@ from benchmarks.stations import FULL, SMALL, Data, star, state, write
 from cbtc_ci_link.kernel.rssp.frames import Role, Rsd, SystemId, build
 from cbtc_ci_link.service.config.resolve import load_station, system_settings
 from cbtc_ci_link.service.daemon.core import Core
-from cbtc_ci_link.service.host.pcapng import FILE_HEADER, packet_block
+from cbtc_ci_link.service.host.recording import FILE_HEADER, packet_block
 from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
 from cbtc_ci_link.tools.simulator.world import Datagram, Node, World
 
@@ -48,11 +48,11 @@ def _cost(command: Sequence[object], output: Path) -> _Cost:
 class _Tapped(World):
     def __init__(self) -> None:
         super().__init__()
-        self.blocks: list[bytes] = []
+        self.messages: list[bytes] = []
 
     def arrive(self, datagram: Datagram) -> None:
-        if (route := datagram.route) not in datagram.sender.settings.twin:
-            self.blocks.append(packet_block(_START + self.time, route.local, route.remote, datagram.data, False))
+        if (route := datagram.channel) not in datagram.sender.settings.twin:
+            self.messages.append(packet_block(_START + self.time, route.local, route.remote, datagram.data, False))
         super().arrive(datagram)
 
 
@@ -73,8 +73,8 @@ def _record(directory: Path, devices: Data, seconds: float) -> tuple[Path, Path,
             world.at(0.01 + 0.1 * (data is far), world.start, node, 1000)
             world.at(0.2, provide, node, SnapshotEncoder(node.settings), 0)
     world.run_until(seconds)
-    (capture := directory / "link.pcapng").write_bytes(FILE_HEADER + b"".join(world.blocks))
-    return capture, station, len(world.blocks)
+    (capture := directory / "link.pcapng").write_bytes(FILE_HEADER + b"".join(world.messages))
+    return capture, station, len(world.messages)
 
 
 def _beside_tshark(directory: Path, devices: Data, what: str, seconds: float) -> Iterator[Result]:

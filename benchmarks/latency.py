@@ -65,7 +65,7 @@ def cycle(
         running("-m", "benchmarks.floors", "timer", began + 8.5 * PERIOD, *(s.getsockname()[1] for s in sinks))
     )
     rig.run(3)
-    ours = _lateness(rig, rig.sockets[rig.fars[-1].settings.links[0].routes[-1].local], began)
+    ours = _lateness(rig, rig.sockets[rig.fars[-1].settings.links[0].channels[-1].local], began)
     floor = _lateness(rig, sinks[-1], began + PERIOD / 2)
     rig.run(300 * scale)
     rig.check_up()

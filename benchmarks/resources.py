@@ -173,7 +173,7 @@ def soak(stack: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
 
     def fault() -> None:
         far = random.choice(rig.fars)
-        route = random.choice(far.settings.links[0].routes)
+        route = random.choice(far.settings.links[0].channels)
         far.cut = random.choice(("", "", "", "A", "B", "AB"))
         for _ in range(50):
             rig.sockets[route.local].sendto(random.randbytes(random.randrange(200)), route.remote)

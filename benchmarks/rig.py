@@ -111,7 +111,7 @@ class Rig:
             file = load_station(write(directory, other))
             self.fars += [Far(system_settings(file, system), devices) for system in file.systems]
         for far in self.fars:
-            for route in far.settings.links[0].routes:
+            for route in far.settings.links[0].channels:
                 sock = self.sockets[route.local] = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
                 sock.bind(route.local)
                 self.watch(sock, self._receive, far, sock, route.local, route.network)
@@ -250,7 +250,7 @@ class Rig:
         for event in events:
             if type(event) is Transmit:
                 far.sent_at = monotonic()
-                for route in event.routes:
+                for route in event.channels:
                     if route.network not in far.cut:
                         self.sockets[route.local].sendto(event.datagram, route.remote)
         if (wake := far.kernel.deadline) < far.wake:

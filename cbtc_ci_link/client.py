@@ -1,4 +1,9 @@
-"""A client of the provider socket, for an interlocking written in Python. These names are public."""
+"""A client of the provider socket, for an interlocking written in Python. These names are public.
+
+It keeps both of the interlocking's duties. A snapshot is written at once or not at all, and is never repeated, so an
+interlocking that hangs falls silent. And a neighbour's values are given only while they are valid: after that, and
+without a daemon, `latest` gives the safe side. The connection itself is in `service.interlocking.session`.
+"""
 
 import asyncio
 import contextlib
@@ -14,16 +19,16 @@ from cbtc_ci_link.kernel.link.events import LinkState
 from cbtc_ci_link.service.config.resolve import load_station, system_settings
 from cbtc_ci_link.service.host.clocks import boottime, monotonic_lag
 from cbtc_ci_link.service.interlocking.lines import LineParser, safe_sides
+from cbtc_ci_link.service.interlocking.plugin import Update, public_update
 from cbtc_ci_link.service.interlocking.session import Session
 from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder, StateError
-from cbtc_ci_link.service.interlocking.update import Update, handed_on
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import tr
 
 __all__ = ["Client"]
 
 _RECONNECT_AFTER_S = 0.1
-_STUCK_S = 0.5
+_WRITE_TIMEOUT_S = 0.5
 """A daemon that takes no byte of a newer snapshot for so long is left, which ends the outdated one that it has."""
 
 
@@ -46,9 +51,9 @@ class Client:
         self._session: Session | None = None
         self._written = b""
         self._misnamed = False
-        self._give_up: asyncio.TimerHandle | None = None
+        self._write_timer: asyncio.TimerHandle | None = None
         self._reconnect: asyncio.TimerHandle | None = None
-        self._news = asyncio.Event()
+        self._changed = asyncio.Event()
 
     async def __aenter__(self) -> Self:
         self._loop = asyncio.get_running_loop()
@@ -74,11 +79,11 @@ class Client:
             return False
         line = json.dumps({"role": role, "send": send}).encode() + b"\n"
         if not self._session.write(line):
-            if line != self._written and self._give_up is None:
-                self._await_progress(True)
+            if line != self._written and self._write_timer is None:
+                self._expect_progress(True)
             return False
         self._written = line
-        self._await_progress(bool(self._session.unwritten))
+        self._expect_progress(bool(self._session.unwritten))
         if self._session.unwritten:
             self._loop.add_writer(self._socket, self._write_on)
         return self._check(line)
@@ -88,7 +93,7 @@ class Client:
         session = self._session
         update = session.updates.get(neighbour) if session else None
         if update and update.valid_until is not None and boottime() < update.valid_until:
-            return handed_on(update, monotonic_lag())
+            return public_update(update, monotonic_lag())
         safe = json.loads(json.dumps(self._safe[neighbour]["receive"]))
         return Update(neighbour, LinkState.SAFE, update.cycle if update else 0, None, safe)
 
@@ -96,7 +101,7 @@ class Client:
         """Each neighbour's state now, and again whenever its state or data changes, by running out too."""
         shown: dict[str, Update] = {}
         while True:
-            news = self._news
+            changed = self._changed
             for name in list(self._safe):
                 update = self.latest(name)
                 if name not in shown or (update.state, update.receive) != (shown[name].state, shown[name].receive):
@@ -106,7 +111,7 @@ class Client:
             with contextlib.suppress(TimeoutError):
                 # The loop's timers stand still in a suspend, so look again soon whatever they say.
                 async with asyncio.timeout(min(min(ends) - monotonic(), _RECONNECT_AFTER_S) if ends else None):
-                    await news.wait()
+                    await changed.wait()
 
     def _check(self, line: bytes) -> bool:
         try:
@@ -138,34 +143,37 @@ class Client:
                 self.error = line["error"]
             elif line.get("snapshot_taken") and not self._misnamed:
                 self.error = None
-            if (told := line.get("safe_side")) and told != self._safe.get(line["neighbour"]):
-                self._safe[line["neighbour"]], self._checker = told, None  # The daemon has another file, and decides.
+            safe_side = line.get("safe_side")
+            if safe_side and safe_side != self._safe.get(line["neighbour"]):
+                self._safe[line["neighbour"]] = safe_side
+                self._checker = None  # The daemon has another file, and decides.
         if session.ended:
             self._disconnect()
-        self._announce()
+        self._notify_changes()
 
     def _write_on(self) -> None:
         assert self._session is not None
         assert self._socket is not None
-        if complete := self._session.write_on():
+        complete = self._session.write_on()
+        if complete:
             self._loop.remove_writer(self._socket)
-        self._await_progress(not complete)
+        self._expect_progress(not complete)
 
     def _disconnect(self) -> None:
-        self._await_progress(False)
+        self._expect_progress(False)
         if self._socket:
             self._loop.remove_reader(self._socket)
             self._loop.remove_writer(self._socket)
             self._socket.close()
             self._reconnect = self._loop.call_later(_RECONNECT_AFTER_S, self._connect)
         self._socket, self._session, self._written = None, None, b""
-        self._announce()
+        self._notify_changes()
 
-    def _await_progress(self, needed: bool) -> None:
-        if self._give_up:
-            self._give_up.cancel()
-        self._give_up = self._loop.call_later(_STUCK_S, self._disconnect) if needed else None
+    def _expect_progress(self, needed: bool) -> None:
+        if self._write_timer:
+            self._write_timer.cancel()
+        self._write_timer = self._loop.call_later(_WRITE_TIMEOUT_S, self._disconnect) if needed else None
 
-    def _announce(self) -> None:
-        news, self._news = self._news, asyncio.Event()
-        news.set()
+    def _notify_changes(self) -> None:
+        changed, self._changed = self._changed, asyncio.Event()
+        changed.set()

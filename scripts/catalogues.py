@@ -12,9 +12,8 @@ import polib
 from cbtc_ci_link.kernel.messages.profiles import PROFILES
 from cbtc_ci_link.kernel.rejection import Reason
 from cbtc_ci_link.kernel.rssp.frames import Role
-from cbtc_ci_link.service.daemon.log import DaemonEvent
 from cbtc_ci_link.service.health.alarms import AlarmName
-from cbtc_ci_link.service.health.notices import EventName
+from cbtc_ci_link.service.health.notices import DaemonEvent, EventName
 from cbtc_ci_link.text.catalogues import LOCALE_DIR
 
 PACKAGE = LOCALE_DIR.parents[1]

@@ -7,8 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from cbtc_ci_link.kernel.messages.profiles import CAMET, CTCS2
-from cbtc_ci_link.kernel.messages.tables import Profile
+from cbtc_ci_link.kernel.messages.profiles import CAMET, CTCS2, Profile
 from cbtc_ci_link.text.formats import markdown_table
 from cbtc_ci_link.tools.conform.cases import CASES
 

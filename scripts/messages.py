@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from cbtc_ci_link.kernel.messages.profiles import PROFILES
-from cbtc_ci_link.kernel.messages.tables import Profile
+from cbtc_ci_link.kernel.messages.profiles import PROFILES, Profile
 from cbtc_ci_link.text.formats import hex16, markdown_table
 from cbtc_ci_link.tools.table.text import codes_text
 

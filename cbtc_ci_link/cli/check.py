@@ -2,11 +2,11 @@
 
 import json
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from cbtc_ci_link.cli.errors import WrongCall
+from cbtc_ci_link.cli.common import WrongCall, add_sheet_flags, add_station_file
 from cbtc_ci_link.cli.sheets import account_of, agreed_links, open_sheet
 from cbtc_ci_link.cli.stations import validated
 from cbtc_ci_link.kernel.messages.layout import Layout
@@ -14,7 +14,7 @@ from cbtc_ci_link.service.config.consistency import is_provider_kind
 from cbtc_ci_link.service.config.document import read_document
 from cbtc_ci_link.service.config.problems import FileError
 from cbtc_ci_link.service.config.resolve import system_settings
-from cbtc_ci_link.service.interlocking.loading import HOSTED, locate
+from cbtc_ci_link.service.interlocking.plugin_runner import BUILT_IN_KINDS, locate
 from cbtc_ci_link.text.formats import printable
 from cbtc_ci_link.text.language import listed, tr
 from cbtc_ci_link.text.terms import field_term, kind_term, term
@@ -24,6 +24,16 @@ from cbtc_ci_link.tools.table.cells import Findings
 from cbtc_ci_link.tools.table.comparing import agrees_in_reverse, device_differences, parameter_differences
 from cbtc_ci_link.tools.table.fingerprint import table_fingerprint
 from cbtc_ci_link.tools.table.links import Agreed
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_station_file(parser)
+    parser.add_argument("other", type=Path, metavar="FILE", nargs="?", help=tr("the neighbour's station file"))
+    parser.add_argument("--json", action="store_true", help=tr("print the resolved settings, a line for each file"))
+    parser.add_argument(
+        "--table", type=Path, metavar="SHEET", help=tr("name each row where this sheet and the file differ")
+    )
+    add_sheet_flags(parser)
 
 
 def main(arguments: Namespace) -> int:
@@ -97,7 +107,7 @@ def _read(path: Path) -> End:
     document = read_document(path)
     kind, _ = document.at(keys := ("provider", "kind"))
     try:
-        if isinstance(kind, str) and is_provider_kind(kind) and kind not in HOSTED:
+        if isinstance(kind, str) and is_provider_kind(kind) and kind not in BUILT_IN_KINDS:
             locate(kind)
     except ValueError as error:
         document.problems.append(document.problem(keys, str(error)))
@@ -118,7 +128,7 @@ def _describe(end: End) -> None:
             "{neighbour}: {profile}, {channels} channels, TTimeOut {timeout} ms; sends {sent}, receives {received}",
             neighbour=link.name,
             profile=link.send.profile.name,
-            channels=len(link.routes),
+            channels=len(link.channels),
             timeout=link.timeout_ms,
             sent=_size(link.send),
             received=_size(link.receive),
@@ -130,12 +140,12 @@ def _describe(end: End) -> None:
 
 
 def _size(layout: Layout) -> str:
-    count = sum(len(block.devices) for block in layout.blocks)
+    count = sum(len(block.devices) for block in layout.messages)
     return tr("{count} devices in {size} bytes", count=count, size=layout.max_packet_size)
 
 
 def _reasons(direction: str, layout: Layout) -> Iterator[str]:
-    for block in layout.blocks:
+    for block in layout.messages:
         for device in (device for device in block.devices if device.safe and device.reason):
             overridden = (field for field in block.type.fields if field.name in device.safe)
             yield tr(

@@ -3,7 +3,7 @@
 import json
 import sys
 import time
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -15,11 +15,11 @@ from tempfile import TemporaryFile
 from tqdm import tqdm
 from wcwidth import wcswidth
 
-from cbtc_ci_link.cli.errors import Failure, WrongCall
+from cbtc_ci_link.cli.common import Failure, WrongCall, add_neighbour_flag
 from cbtc_ci_link.cli.layout import columns
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station
 from cbtc_ci_link.kernel.link.settings import SystemSettings
-from cbtc_ci_link.kernel.messages.tables import Profile
+from cbtc_ci_link.kernel.messages.profiles import Profile
 from cbtc_ci_link.service.config.resolve import system_settings
 from cbtc_ci_link.service.config.station import StationFile
 from cbtc_ci_link.service.host import StartError
@@ -32,6 +32,20 @@ from cbtc_ci_link.tools.conform.report import PAGE, Run, capture_name, conclusio
 from cbtc_ci_link.tools.conform.tester import Tester
 from cbtc_ci_link.tools.conform.wire import Wire
 from cbtc_ci_link.tools.output.saving import has_contents, move_file, replace_file, unused_name
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, nargs="?", metavar="FILE", help=tr("the station file"))
+    text = tr("confirm that the neighbour controls no traffic; without it nothing is sent")
+    parser.add_argument("--out-of-service", action="store_true", help=text)
+    add_neighbour_flag(parser)
+    text = tr("only these cases: part of a name, a name with *, or a clause; may be repeated")
+    parser.add_argument("--only", action="append", metavar="PATTERN", help=text)
+    text = tr("write the report into this folder: index.html, and each case's frames")
+    parser.add_argument("--report", type=Path, metavar="DIR", help=text)
+    parser.add_argument("--junit", type=Path, metavar="FILE", help=tr("write the verdicts as JUnit XML"))
+    parser.add_argument("--json", action="store_true", help=tr("print a line of JSON for each case"))
+    parser.add_argument("--list", action="store_true", help=tr("list the cases and send nothing; needs no file"))
 
 
 def main(arguments: Namespace) -> int:

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
@@ -52,6 +52,15 @@ _CHANNEL_COLUMNS = {
     "frozen": mark("frozen"),
     "zero_timestamps": mark("zero timestamps"),
 }
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    text = tr("a capture file; several are read as one capture, in order of time")
+    parser.add_argument("captures", type=Path, metavar="CAPTURE", nargs="+", help=text)
+    parser.add_argument(
+        "--config", type=Path, metavar="FILE", help=tr("a station file: adds device names and a timeline")
+    )
+    parser.add_argument("--json", action="store_true", help=tr("print a line for each frame, and last the summary"))
 
 
 def main(arguments: Namespace) -> int:

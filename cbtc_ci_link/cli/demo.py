@@ -2,11 +2,11 @@
 
 import asyncio
 import signal
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from cbtc_ci_link.cli.errors import Failure
+from cbtc_ci_link.cli.common import Failure, seconds
 from cbtc_ci_link.cli.layout import event_text
 from cbtc_ci_link.cli.monitor import require_extra
 from cbtc_ci_link.text.language import tr
@@ -26,6 +26,13 @@ class _Terminal:
 
     def remark(self, text: str) -> None:
         print(f"   {text}", flush=True)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--seconds", type=seconds, metavar="N", help=tr("stop after this long; default: at the story's end")
+    )
+    parser.add_argument("--monitor", action="store_true", help=tr("also serve the live page, and repeat until Ctrl-C"))
 
 
 def main(arguments: Namespace) -> int:

@@ -1,9 +1,15 @@
 """`dissector`: a Wireshark dissector in Lua."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from cbtc_ci_link.service.config.resolve import load_station, system_settings
+from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.capture.dissector import dissector
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", nargs="?", help=tr("a station file: adds device names"))
 
 
 def main(arguments: Namespace) -> int:

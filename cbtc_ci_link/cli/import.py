@@ -1,10 +1,11 @@
 """`import`: a station file from a spreadsheet."""
 
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from pathlib import Path
 
-from cbtc_ci_link.cli.errors import WrongCall
+from cbtc_ci_link.cli.common import WrongCall, add_sheet_flags
 from cbtc_ci_link.cli.output import deliver, spare
 from cbtc_ci_link.cli.sheets import account_of, agreed_links, open_sheet
 from cbtc_ci_link.service.config.document import parse_document
@@ -16,6 +17,14 @@ from cbtc_ci_link.tools.station_files.compare import End
 from cbtc_ci_link.tools.table.directions import Viewpoint
 from cbtc_ci_link.tools.table.importing import from_list, from_workbook, onto_base
 from cbtc_ci_link.tools.table.reading import Signed
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("sheet", type=Path, metavar="SHEET", help=tr("an xlsx, xls or CSV file"))
+    text = tr("print this station file, with the neighbour's devices taken from the sheet")
+    parser.add_argument("--base", type=Path, metavar="FILE", help=text)
+    add_sheet_flags(parser)
+    parser.add_argument("--output", type=Path, metavar="OUT", help=tr("write to this file, which may be the base file"))
 
 
 def main(arguments: Namespace) -> int:

@@ -1,10 +1,19 @@
 """`mirror`: a station file for the other end."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 
-from cbtc_ci_link.cli.errors import WrongCall
+from cbtc_ci_link.cli.common import (
+    WrongCall,
+    add_neighbour_flag,
+    add_station_file,
+)
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station
 from cbtc_ci_link.tools.station_files.mirror import mirror
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_station_file(parser)
+    add_neighbour_flag(parser)
 
 
 def main(arguments: Namespace) -> int:

@@ -2,18 +2,39 @@
 
 import asyncio
 import os
-from argparse import Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from importlib.util import find_spec
+from pathlib import Path
 
-from cbtc_ci_link.cli.errors import Failure
+from cbtc_ci_link.cli.common import (
+    Failure,
+    add_daemon_flags,
+)
 from cbtc_ci_link.cli.status import find_run_dir
-from cbtc_ci_link.text.formats import os_reason, printable
+from cbtc_ci_link.text.formats import os_reason, printable, quoted
 from cbtc_ci_link.text.language import ENGLISH, current_language, tr
 
 
 def require_extra() -> None:
     if not (find_spec("aiohttp") and find_spec("prometheus_client")):
         raise Failure(tr("the monitor needs the extra `monitor`: in the source folder, run pip install '.[monitor]'"))
+
+
+def _listen_address(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    if not (port.isascii() and port.isdigit() and int(port) <= 65535):
+        raise ArgumentTypeError(tr("expected HOST:PORT or PORT, such as 127.0.0.1:9626, not {text}", text=quoted(text)))
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_daemon_flags(parser, tr("default: the systems that run on this host"))
+    text = tr("where the page is served; default: %(default)s")
+    parser.add_argument("--listen", type=_listen_address, default="127.0.0.1:9626", metavar="HOST:PORT", help=text)
+    text = tr("another name by which browsers may call this host")
+    parser.add_argument("--allow-host", action="append", default=[], metavar="NAME", help=text)
+    text = tr("where the alarm history is kept; default: systemd's STATE_DIRECTORY, else in ~/.local/state")
+    parser.add_argument("--history-dir", type=Path, metavar="DIR", help=text)
 
 
 def main(arguments: Namespace) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from cbtc_ci_link.cli.errors import WrongCall
+from cbtc_ci_link.cli.common import WrongCall
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.output.saving import replace_file

@@ -3,14 +3,14 @@
 import os
 import signal
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from tqdm import tqdm
 
-from cbtc_ci_link.cli.errors import Failure, WrongCall
+from cbtc_ci_link.cli.common import Failure, WrongCall, add_daemon_flags, add_neighbour_flag, add_station_file
 from cbtc_ci_link.cli.layout import columns
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station, require_sheets
 from cbtc_ci_link.cli.status import running_systems
@@ -36,6 +36,20 @@ from cbtc_ci_link.tools.points.unattended import Unattended
 from cbtc_ci_link.tools.points.words import tally_text
 
 _ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_station_file(parser)
+    text = tr("required: you confirm that neither end controls trains, since the test sends permissive values")
+    parser.add_argument("--out-of-service", action="store_true", help=text)
+    text = tr("the record: .xlsx, .html or .json; the same name resumes a test")
+    parser.add_argument("--record", type=Path, required=True, metavar="OUT", help=text)
+    add_neighbour_flag(parser)
+    add_daemon_flags(parser, tr("default: the one that is running, or the main of two"))
+    text = tr("the other end's run directory or monitor: test the sending direction alone, unattended")
+    parser.add_argument("--far", metavar="RUN_DIR|URL", help=text)
+    text = tr("you confirm that progress saved by release 0.2.0 was made against this very neighbour")
+    parser.add_argument("--same-neighbour", action="store_true", help=text)
 
 
 def main(arguments: Namespace) -> int:

@@ -1,8 +1,9 @@
 """`reload`: have a running daemon read its station file again, and wait for the outcome."""
 
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 
+from cbtc_ci_link.cli.common import add_daemon_flags
 from cbtc_ci_link.cli.status import running_systems
 from cbtc_ci_link.service.host.run_dir import control_socket
 from cbtc_ci_link.service.host.status_client import StatusError, read_status
@@ -11,6 +12,15 @@ from cbtc_ci_link.text.language import clauses, listed, mark, say, tr
 
 _PATIENCE_S = 130
 _CHANGES = {"added": mark("added {names}"), "changed": mark("changed {names}"), "removed": mark("removed {names}")}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_daemon_flags(parser, tr("default: each that is running"))
+    parser.add_argument(
+        "--same-version",
+        action="store_true",
+        help=tr("also accept devices in another order under the same data_version, to mend a wrong one"),
+    )
 
 
 def main(arguments: Namespace) -> int:

@@ -2,11 +2,21 @@
 
 import os
 import signal
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 
-from cbtc_ci_link.cli.errors import Failure
+from cbtc_ci_link.cli.common import (
+    Failure,
+    add_daemon_flags,
+    add_station_file,
+)
 from cbtc_ci_link.service.config.problems import FileError, Problem
 from cbtc_ci_link.service.host import StartError
+from cbtc_ci_link.text.language import tr
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_station_file(parser)
+    add_daemon_flags(parser, tr("may be left out where the station has one system"))
 
 
 def main(arguments: Namespace) -> int:
@@ -22,23 +32,24 @@ def main(arguments: Namespace) -> int:
 
 
 def _run(arguments: Namespace) -> int:
-    from cbtc_ci_link.service.daemon.reading import read_first_job
-    from cbtc_ci_link.service.daemon.service import prepare_process, serve
+    from cbtc_ci_link.service.daemon.daemon_config import read_first_config
+    from cbtc_ci_link.service.daemon.service import serve
     from cbtc_ci_link.service.host.finished_file import FinishedFile
+    from cbtc_ci_link.service.host.process import prepare_process
     from cbtc_ci_link.service.host.run_dir import default_run_dir
-    from cbtc_ci_link.service.interlocking.loading import HOSTED, load
+    from cbtc_ci_link.service.interlocking.plugin_runner import BUILT_IN_KINDS, load
 
     prepare_process()
     file = FinishedFile(arguments.file)
-    job = read_first_job(file, arguments.system)
+    config = read_first_config(file, arguments.system)
     try:
-        provider = None if job.provider_kind in HOSTED else load(job.provider_kind)
+        provider = None if config.provider_kind in BUILT_IN_KINDS else load(config.provider_kind)
     except ValueError as error:
-        raise FileError(arguments.file, [Problem(job.provider_kind_line, "provider.kind", str(error))]) from None
+        raise FileError(arguments.file, [Problem(config.provider_kind_line, "provider.kind", str(error))]) from None
     recorder = None
-    if job.recorder:
+    if config.recorder:
         from cbtc_ci_link.service.daemon.recorder import RotatingRecorder
 
-        directory, most_bytes = job.recorder
-        recorder = RotatingRecorder(directory, f"{job.settings.id:08X}-{job.settings.system}", most_bytes)
-    return serve(job, file, arguments.run_dir or default_run_dir(), provider, recorder)
+        directory, max_bytes = config.recorder
+        recorder = RotatingRecorder(directory, f"{config.settings.id:08X}-{config.settings.system}", max_bytes)
+    return serve(config, file, arguments.run_dir or default_run_dir(), provider, recorder)

@@ -1,10 +1,14 @@
 """`schema`: the station file's JSON Schema."""
 
 import json
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from cbtc_ci_link.service.config.station import StationFile
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """It has none."""
 
 
 def main(_: Namespace) -> int:

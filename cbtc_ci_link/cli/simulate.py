@@ -2,7 +2,7 @@
 
 import sys
 import time
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack
 from io import BufferedWriter
 from pathlib import Path
@@ -10,8 +10,8 @@ from pathlib import Path
 from tqdm import tqdm
 from wcwidth import wcswidth
 
-from cbtc_ci_link.cli.errors import WrongCall
-from cbtc_ci_link.service.host.pcapng import FILE_HEADER, packet_block
+from cbtc_ci_link.cli.common import WrongCall, seconds
+from cbtc_ci_link.service.host.recording import FILE_HEADER, packet_block
 from cbtc_ci_link.text.formats import choices, os_reason, printable, quoted
 from cbtc_ci_link.text.language import current_language, tr
 from cbtc_ci_link.tools.simulator.counterexample import as_scenario
@@ -24,6 +24,17 @@ from cbtc_ci_link.tools.simulator.world import Datagram
 
 _CAPTURE_STARTS = 1_767_225_600
 """2026-01-01 00:00 UTC, so that a scenario gives the same file each time."""
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("scenario", metavar="SCENARIO", help=tr("a YAML file, or the name of a shipped scenario"))
+    parser.add_argument("--junit", type=Path, metavar="FILE", help=tr("write a JUnit report"))
+    parser.add_argument("--capture", type=Path, metavar="FILE", help=tr("write the traffic as pcapng"))
+    text = tr("switch off a rule of the model")
+    parser.add_argument("--without", action="append", default=[], metavar="RULE", help=text)
+    text = tr("in place of the scenario's steps, try random ones on its layout for so long, and print any breach")
+    parser.add_argument("--explore", type=seconds, metavar="SECONDS", help=text)
+    parser.add_argument("--seed", type=int, metavar="N", help=tr("which random steps --explore tries; default: 0"))
 
 
 def main(arguments: Namespace) -> int:
@@ -61,7 +72,7 @@ def _play(scenario: Scenario, without: list[Rule], capture: BufferedWriter | Non
         return Run(scenario, without).play()
 
     def record(at: float, datagram: Datagram) -> None:
-        route = datagram.route
+        route = datagram.channel
         capture.write(packet_block(_CAPTURE_STARTS + at, route.local, route.remote, datagram.data, False))
 
     capture.write(FILE_HEADER)

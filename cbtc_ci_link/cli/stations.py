@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from cbtc_ci_link.cli.errors import Failure, WrongCall
+from cbtc_ci_link.cli.common import Failure, WrongCall
 from cbtc_ci_link.service.config.document import Document, read_document
 from cbtc_ci_link.service.config.problems import Problem
 from cbtc_ci_link.service.config.station import StationFile, station_from

@@ -3,12 +3,12 @@
 import json
 import os
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from cbtc_ci_link.cli.errors import Failure
+from cbtc_ci_link.cli.common import Failure, add_daemon_flags
 from cbtc_ci_link.cli.layout import columns, counts
 from cbtc_ci_link.service.host.run_dir import SERVICE_RUN_DIR, STATUS_GROUP, default_run_dir, status_socket
 from cbtc_ci_link.service.host.status_client import StatusError, read_status
@@ -45,6 +45,16 @@ def running_systems(arguments: Namespace) -> tuple[Path, list[str]]:
             tr("no daemon is running in {directory}: start one with `run`, or give its --run-dir", directory=run_dir)
         )
     return run_dir, systems
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_daemon_flags(parser, tr("default: each that is running"))
+    parser.add_argument(
+        "--json", action="store_true", help=tr("print everything, device values too, a line for each system")
+    )
+    parser.add_argument(
+        "--check", action="store_true", help=tr("exit with 0 only if every link is up and no alarm stands")
+    )
 
 
 def main(arguments: Namespace) -> int:

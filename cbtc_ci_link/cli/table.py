@@ -1,10 +1,10 @@
 """`table`: the interface table."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from cbtc_ci_link.cli.errors import WrongCall
+from cbtc_ci_link.cli.common import WrongCall, add_station_file
 from cbtc_ci_link.cli.output import deliver, spare, writing
 from cbtc_ci_link.cli.stations import named_neighbours, open_station, require_sheets, warn
 from cbtc_ci_link.service.config.problems import Problem
@@ -15,6 +15,15 @@ from cbtc_ci_link.tools.table.formats import fits_the_limits
 from cbtc_ci_link.tools.table.text import as_csv, as_markdown
 
 _BY_SUFFIX = {".xlsx": "xlsx", ".csv": "csv"}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_station_file(parser)
+    parser.add_argument("--neighbour", metavar="NAME", help=tr("default: all"))
+    text = tr("default: by the ending of OUT, else markdown")
+    parser.add_argument("--format", choices=("markdown", "csv", "xlsx"), help=text)
+    parser.add_argument("--csv", dest="format", action="store_const", const="csv", help=tr("the same as --format csv"))
+    parser.add_argument("--output", type=Path, metavar="OUT", help=tr("write to this file; xlsx needs it"))
 
 
 def main(arguments: Namespace) -> int:

@@ -1,4 +1,4 @@
-"""Why received bytes were not used: the one error that the frame and packet parsers raise."""
+"""Why received bytes were not used. It is the one error that the checks of frames and packets raise."""
 
 from enum import Enum, StrEnum, auto
 from typing import NamedTuple

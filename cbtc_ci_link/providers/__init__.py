@@ -2,8 +2,7 @@
 
 from cbtc_ci_link.kernel.link.events import LinkState
 from cbtc_ci_link.kernel.rssp.frames import Role
-from cbtc_ci_link.service.interlocking.base import Port, Provider
+from cbtc_ci_link.service.interlocking.plugin import Port, Provider, Update
 from cbtc_ci_link.service.interlocking.snapshot import StateError
-from cbtc_ci_link.service.interlocking.update import Update
 
 __all__ = ["LinkState", "Port", "Provider", "Role", "StateError", "Update"]

@@ -1,6 +1,6 @@
 """Codes as people read them. English shows the code itself, since that is what files, logs and the manual use."""
 
-from cbtc_ci_link.kernel.messages.tables import Field, MessageType
+from cbtc_ci_link.kernel.messages.profiles import Field, MessageType
 from cbtc_ci_link.text.language import current_language
 
 

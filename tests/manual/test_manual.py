@@ -12,13 +12,12 @@ from pathlib import Path
 
 import pytest
 
-from cbtc_ci_link.cli.arguments import parser
+from cbtc_ci_link.cli import COMMANDS
 from cbtc_ci_link.kernel.rejection import Reason
 from cbtc_ci_link.service.config.document import read_document
 from cbtc_ci_link.service.config.resolve import load_station
-from cbtc_ci_link.service.daemon.log import DaemonEvent
 from cbtc_ci_link.service.health.alarms import AlarmName
-from cbtc_ci_link.service.health.notices import EventName
+from cbtc_ci_link.service.health.notices import DaemonEvent, EventName
 from cbtc_ci_link.service.monitor.metrics import METRICS
 from cbtc_ci_link.tools.simulator import plan, scenario
 from cbtc_ci_link.tools.simulator.commands import VERBS
@@ -89,7 +88,7 @@ SCENARIO_MODELS = [
         ("troubleshooting.zh-CN.md", list(AlarmName)),
         ("monitor.md", list(METRICS)),
         ("simulator.md", [*VERBS, *Rule, *(name for model in SCENARIO_MODELS for name in model.model_fields)]),
-        ("commands.md", [*parser()._subparsers._group_actions[0].choices]),
+        ("commands.md", list(COMMANDS)),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -114,9 +114,7 @@ def test_the_daemon_loads_no_tool_unless_it_is_configured_to(start, files):
     loaded = x.process.stderr.read().decode()
     assert (
         "cbtc_ci_link.service.daemon" in loaded,
-        re.findall(
-            r"link\.(?:capture|monitor|simulator|demo|commissioning|conformance)|dpkt|aiohttp|jinja2|openpyxl", loaded
-        ),
+        re.findall(r"link\.(?:tools|service\.monitor)|dpkt|aiohttp|jinja2|openpyxl", loaded),
     ) == (True, [])
 
 

@@ -13,9 +13,9 @@ from cbtc_ci_link.kernel.link.system import System
 from cbtc_ci_link.kernel.link.twin import Twin
 from cbtc_ci_link.service.config.meanings import Meanings
 from cbtc_ci_link.service.daemon.engine import Engine
-from cbtc_ci_link.service.daemon.reloads import Refused, Reloads
+from cbtc_ci_link.service.daemon.reloads import Reloader, ReloadRefused
 from cbtc_ci_link.service.host import finished_file
-from cbtc_ci_link.service.interlocking import socket, threaded
+from cbtc_ci_link.service.interlocking import plugin_runner, socket
 from cbtc_ci_link.service.interlocking.outbox import Outbox
 from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
 from tests.proofs.campaign import oracle, tables
@@ -68,7 +68,7 @@ def nothing(*_, **__):
 
 
 def refuse(*_):
-    raise Refused(["no"])
+    raise ReloadRefused(["no"])
 
 
 def remember_only_the_last(self, settings, remember=Meanings.remember):
@@ -85,7 +85,7 @@ def drop_what_a_reload_overtakes(self, role, send):
     encoder = self._mailbox.encoder
     snapshot = encoder.encode(role, send)
     if encoder is self._mailbox.encoder:
-        self._mailbox.put(snapshot, threaded.boottime())
+        self._mailbox.put(snapshot, plugin_runner.boottime())
 
 
 def keep_the_old_codecs(self, before):
@@ -119,29 +119,30 @@ CHANGE = "orderly_change_of_a_link"
 # fmt: off
 BREAKS = {
     "age": (reception, "delay_s", lambda *_: 0.0, ["creeping_delay", "sudden_delay"], "until an age of"),
-    "newest snapshot": (socket.SocketHost, "collect", nothing, ["freeze"] * 4, "its interlocking wrote"),
+    "newest snapshot": (socket.SocketProvider, "collect", nothing, ["freeze"] * 4, "its interlocking wrote"),
     "twin files": (Twin, "_compare", nothing, ["twin_files_differ"], "runs from a wrong file|without a cause"),
     "wrong order": (Meanings, "unnoticed_changes", nothing, ["reload_wrong_order"], "force that is in a wrong order"),
     "laundered order": (Meanings, "remember", remember_only_the_last, ["reload_laundered_order"], "laundered order"),
     "unfinished file": (finished_file, "_has_writer", lambda _: False, ["reload_unfinished_file"], "is unfinished"),
-    "right file": (Reloads, "put_in_force", refuse, ["reload_same_file"], "refused a right file"),
+    "right file": (Reloader, "put_in_force", refuse, ["reload_same_file"], "refused a right file"),
     "file not in force": (System, "reconfigure", nothing, ["reload_new_version"], "and its file has"),
     "reload_refused": (Engine, "set_alarm", nothing, ["reload_wrong_order"], "reload_refused missing"),
     "snapshot lost in a reload": (Engine, "reconfigure", forget_the_snapshot, [CHANGE], "sent . the safe side without"),
     "publish lost in a reload": (
-        threaded._Port, "publish", drop_what_a_reload_overtakes, ["reload_new_version"], "its interlocking wrote"),
+        plugin_runner._Port, "publish", drop_what_a_reload_overtakes, ["reload_new_version"], "its interlocking wrote"),
     "removed device": (SnapshotEncoder, "_take_over", keep_the_old_codecs, ["reload_without_a_device"], "that is gone"),
     "under_test": (Engine, "test_tool_connected", nothing, ["test_tool"] * 2, "under_test missing"),
-    "test tool stays": (socket._Client, "give_way", lambda self: False, ["test_tool"] * 2, "must give way"),
+    "test tool stays": (socket._Connection, "give_way", lambda self: False, ["test_tool"] * 2, "must give way"),
     "needless takeover": (
-        socket._Client, "give_way", always_give_way, ["client_that_is_turned_away"], "without a cause"),
+        socket._Connection, "give_way", always_give_way, ["client_that_is_turned_away"], "without a cause"),
     "good_until": (Outbox, "set_client_lead", take_a_late_clock, ["paused_client"], "until an age of|never had"),
     "written_at": (Outbox, "_client_has_read_all", lambda _: True, ["slow_reader"], "until an age of|never had"),
     "echo of any packet": (EchoProof, "received", believe_any_echo, ["provider_fault"], "never had its snapshot"),
     "echo of a twin that is heard": (Twin, "receive", ignore_a_twin_that_is_main, ["two_mains"], "never had its"),
     "no echo": (EchoProof, "received", nothing, ["restart"], "has no echo"),
-    "held plug-in": (threaded.ThreadedHost, "collect", ignore_a_stall, ["freeze"] * 4, "its interlocking wrote"),
-    "ended plug-in": (threaded._Port, "end", threaded._Port.withdraw, ["provider_fault"] * 3, "that has ended"),
+    "held plug-in": (plugin_runner.PluginRunner, "collect", ignore_a_stall, ["freeze"] * 4, "its interlocking wrote"),
+    "ended plug-in": (
+        plugin_runner._Port, "end", plugin_runner._Port.withdraw, ["provider_fault"] * 3, "that has ended"),
 }
 # fmt: on
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from cbtc_ci_link.kernel.link.heartbeat import parse_heartbeat
 from cbtc_ci_link.kernel.messages.codec import Codec
-from cbtc_ci_link.kernel.messages.layout import Block, Device, Layout
+from cbtc_ci_link.kernel.messages.layout import Device, Layout, MessageLayout
 from cbtc_ci_link.kernel.messages.packet import read_body, read_header
 from cbtc_ci_link.kernel.messages.profiles import PROFILES
 from cbtc_ci_link.kernel.rejection import Rejection
@@ -56,7 +56,7 @@ def test_packets(packet):
 @given(data=st.data())
 def test_messages_of_every_type(profile, data):
     devices = tuple(Device(name) for name in "abc")
-    codec = Codec(Layout(profile, tuple(Block(t, () if t.opaque else devices, 4) for t in profile.types)))
+    codec = Codec(Layout(profile, tuple(MessageLayout(t, () if t.opaque else devices, 4) for t in profile.types)))
     with suppress(Rejection):
         state, illegal, _ = codec.decode(data.draw(mutated([codec.safe.body])))
         assert all(state[kind][name] == codec.safe.state[kind][name] for kind, name, *_ in illegal)

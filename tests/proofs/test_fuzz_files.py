@@ -9,7 +9,7 @@ import pytest
 
 from cbtc_ci_link.cli import main
 from cbtc_ci_link.service.config.document import read_document
-from cbtc_ci_link.service.host.pcapng import FILE_HEADER, packet_block
+from cbtc_ci_link.service.host.recording import FILE_HEADER, packet_block
 from tests.support.captures import TappedStage, pcap
 from tests.support.reference import sealed
 from tests.support.shared import ROOT

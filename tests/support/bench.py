@@ -83,7 +83,7 @@ class Bench(Observed):
     def __init__(self, cycle=1000, far_cycle=5000, data=None, **link):
         super().__init__()
         self.settings = settings_of(data or pair(systems=(1, 2), **link)[0])[0]
-        self.routes = {str(route): route for route in self.settings.links[0].routes}
+        self.routes = {str(route): route for route in self.settings.links[0].channels}
         self.far = CONSTANTS["Y"]
         self.header = {"kind": 0x0626, "source": IDS["Y"], "target": IDS["X"], "data_version": DATA_VERSION}
         self.header |= {"period": 250, "protocol": 1}

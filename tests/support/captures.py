@@ -99,5 +99,5 @@ class TappedStage(Stage):
 
     def arrive(self, datagram):
         if not is_heartbeat(datagram):
-            self.tapped.append((self.time, datagram.route.local, datagram.route.remote, datagram.data))
+            self.tapped.append((self.time, datagram.channel.local, datagram.channel.remote, datagram.data))
         super().arrive(datagram)

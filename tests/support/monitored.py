@@ -85,11 +85,11 @@ def texts(tag, markup):
 def touches(datagram, name):
     sender = datagram.sender.settings
     far = sender.name if is_heartbeat(datagram) else "YX"[sender.name == "Y"]
-    return name in (sender.name + sender.system, far + datagram.route.system)
+    return name in (sender.name + sender.system, far + datagram.channel.system)
 
 
 def on_a(datagram):
-    return datagram.route.network == "A"
+    return datagram.channel.network == "A"
 
 
 def outbound(datagram):

@@ -69,4 +69,4 @@ class Stage(World):
 
 
 def is_heartbeat(datagram):
-    return datagram.route in datagram.sender.settings.twin
+    return datagram.channel in datagram.sender.settings.twin

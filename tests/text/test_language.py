@@ -9,7 +9,7 @@ from unittest.mock import patch
 import pytest
 from wcwidth import wcswidth
 
-from cbtc_ci_link.cli.arguments import asked_language, parser
+from cbtc_ci_link.cli import COMMANDS, asked_language, build_parser
 from cbtc_ci_link.cli.layout import columns
 from cbtc_ci_link.service.daemon.core import Core
 from cbtc_ci_link.text.catalogues import language_of_locale, load_language
@@ -27,8 +27,8 @@ def test_every_sentence_has_its_translation_and_every_translation_its_sentence()
 
 
 def test_the_catalogue_check_finds_each_kind_of_fault(tmp_path):
-    (zh := tmp_path / "locale" / "zh").mkdir(parents=True)
-    shutil.copy(catalogues.PACKAGE / "locale/zh/terms.po", zh)
+    (zh := tmp_path / "text/locale/zh").mkdir(parents=True)
+    shutil.copy(catalogues.PACKAGE / "text/locale/zh/terms.po", zh)
     (tmp_path / "a.py").write_text('tr("new"), tr(f"made {x}"), mark("has {x}"), tr("twice")')
     (zh / "a.po").write_text('msgid "gone"\nmsgstr "1"\n\nmsgid "has {x}"\nmsgstr "{y}"\n\nmsgid "twice"\nmsgstr "1"\n')
     (zh / "b.po").write_text('msgid "twice"\nmsgstr "2"\n')
@@ -64,8 +64,8 @@ def test_the_flag_is_read_before_the_other_arguments(words, code):
 
 def test_no_help_is_left_in_english():
     with speaking(CHINESE):
-        top = parser()
-        helps = [each.format_help() for each in (top, *top._subparsers._group_actions[0].choices.values())]
+        helps = [build_parser(None).format_help()]
+        helps += [build_parser(name)._subparsers._group_actions[0].choices[name].format_help() for name in COMMANDS]
     assert THREE_ENGLISH_WORDS.findall("".join(helps)) == []
 
 

@@ -1,6 +1,7 @@
-"""The heartbeat between the two systems of a station. It is this project's own format, and never leaves the station.
+"""The heartbeat (心跳) that twins send each other, and the fingerprints in it. `twin` says what is done with them.
 
-Any two releases can be twins during an upgrade, since each can read the heartbeat that the other sends it.
+It is this project's own format, and never leaves the station. Any two releases can be twins during an upgrade, since
+each can read the heartbeat that the other sends it.
 
 - Release 0.1.0 sends no more than `_FIXED` and `links_up`, and reads whatever follows as further bits of `links_up`.
   It needs the true `outline`.
@@ -10,15 +11,18 @@ Any two releases can be twins during an upgrade, since each can read the heartbe
 """
 
 from enum import Enum, auto
+from hashlib import blake2b
 from math import isfinite
 from struct import Struct
 from typing import NamedTuple
 from zlib import crc32
 
-from cbtc_ci_link.kernel.link.agreement import FINGERPRINT_SIZE
+from cbtc_ci_link.kernel.link.settings import LinkSettings, SystemSettings
+from cbtc_ci_link.kernel.messages.layout import Layout
 from cbtc_ci_link.kernel.rejection import Reason, Rejection, Subject
 from cbtc_ci_link.kernel.rssp.frames import Role, SystemId
 
+FINGERPRINT_SIZE = 8
 _MAGIC = b"CIT1"
 _WITH_FINGERPRINTS = b"CIT2"
 _WITH_LIFETIMES = b"CIT3"
@@ -27,6 +31,34 @@ _TAIL = Struct(">HH??4s")
 _CRC_SIZE = 4
 
 COMPARES_LIFETIMES = int.from_bytes(_WITH_LIFETIMES)
+
+
+def lifetime_fingerprint(station: SystemSettings, link: LinkSettings) -> bytes:
+    """Of all that sets for how long a link's values last. Like `fingerprint`, it must never change."""
+    return _digest((link.name, link.timeout_ms, link.period_ms, station.provider_timeout_ms, link.on_illegal.value))
+
+
+def fingerprint(station: SystemSettings, link: LinkSettings) -> bytes:
+    """Of all that gives a link's bytes their meaning.
+
+    Twins of different releases compare these, so what goes in and how it is written must not change.
+    """
+    ends = [(end.id, end.rssp.address, end.rssp.sid, end.rssp.dataver) for end in (station, link)]
+    versions = link.send.profile.interface_type, link.data_version, link.protocol_version
+    return _digest((link.name, station.period_ms, ends, versions, _meaning(link.send), _meaning(link.receive)))
+
+
+def _digest(plain_data: object) -> bytes:
+    return blake2b(ascii(plain_data).encode(), digest_size=FINGERPRINT_SIZE).digest()
+
+
+def _meaning(layout: Layout) -> list[object]:
+    """Plain values only: the name of a class would become part of the fingerprint."""
+    meaning: list[object] = []
+    for message in layout.messages:
+        devices = [(each.name, message.safe_side(each), sorted(each.overlap_sections)) for each in message.devices]
+        meaning.append((message.type.code, message.max_bytes, devices))
+    return meaning
 
 
 class Release(Enum):
@@ -38,9 +70,11 @@ class Release(Enum):
 
 
 class Heartbeat(NamedTuple):
+    """What one system tells its twin in each cycle."""
+
     station: int
     outline: int
-    """A checksum of the period and the neighbours' names: all that release 0.1.0 compares. Or a mark; see above."""
+    """A checksum of the period and the neighbours' names: all that release 0.1.0 compares. Or `COMPARES_LIFETIMES`."""
     role: Role
     cycle: int
     phase_s: float
@@ -70,7 +104,9 @@ class Heartbeat(NamedTuple):
 
 
 def build_heartbeat(beat: Heartbeat) -> bytes:
-    times, count = (beat.phase_s, beat.stamp, beat.echo, beat.held_s), len(beat.fingerprints)
+    """Encode a heartbeat."""
+    times = beat.phase_s, beat.stamp, beat.echo, beat.held_s
+    count = len(beat.fingerprints)
     body = _FIXED.pack(_MAGIC, beat.station, beat.outline, beat.role is Role.MAIN, beat.cycle, *times)
     body += beat.links_up.to_bytes((count + 7) // 8, "little") + b"".join(beat.fingerprints + beat.lifetimes)
     last_word = _WITH_LIFETIMES if beat.lifetimes else _WITH_FINGERPRINTS
@@ -79,8 +115,9 @@ def build_heartbeat(beat: Heartbeat) -> bytes:
 
 
 def parse_heartbeat(datagram: bytes) -> Heartbeat:
-    """Raises `Rejection`, and nothing else."""
-    body, malformed = datagram[:-_CRC_SIZE], Rejection(Reason.MALFORMED, Subject.HEARTBEAT, None, len(datagram))
+    """Parse a heartbeat of any release. Raises `Rejection`, and nothing else."""
+    malformed = Rejection(Reason.MALFORMED, Subject.HEARTBEAT, None, len(datagram))
+    body = datagram[:-_CRC_SIZE]
     if len(body) < _FIXED.size or crc32(body).to_bytes(_CRC_SIZE) != datagram[-_CRC_SIZE:]:
         raise malformed
     magic, station, outline, main, cycle, phase_s, stamp, echo, held_s = _FIXED.unpack_from(body)
@@ -88,12 +125,14 @@ def parse_heartbeat(datagram: bytes) -> Heartbeat:
     cycle_is_in_range = abs(phase_s) < 1 and abs(cycle) < 2**62
     if magic != _MAGIC or not times_are_finite or not cycle_is_in_range:
         raise malformed
-    rest, role = body[_FIXED.size :], Role.MAIN if main else Role.STANDBY
+    role = Role.MAIN if main else Role.STANDBY
+    rest = body[_FIXED.size :]
     beat = Heartbeat(station, outline, role, cycle, phase_s, stamp, echo, held_s, int.from_bytes(rest, "little"))
     if not rest.endswith((_WITH_FINGERPRINTS, _WITH_LIFETIMES)):
         return beat
     count, period_ms, withholding, second, last_word = _TAIL.unpack(body[-_TAIL.size :])
-    start, end = (count + 7) // 8, len(rest) - _TAIL.size
+    start = (count + 7) // 8
+    end = len(rest) - _TAIL.size
     per_link = 2 if last_word == _WITH_LIFETIMES else 1
     if end - start != count * per_link * FINGERPRINT_SIZE:
         raise malformed

@@ -1,17 +1,27 @@
-"""One link: what is sent to a neighbour, and whether anything may be exchanged with it at all."""
+"""One link: the packet that is sent to a neighbour in each cycle.
 
-from cbtc_ci_link.kernel.link.agreement import WITHHOLDING, Agreement, fingerprint
+The packet carries the interlocking's snapshot, or the safe side if there is none. It also carries the safe side while
+the link is withheld: the twins' station files differ for it, or have not been compared yet. Nothing that is received is
+used then either. The receiving direction is in `reception`.
+"""
+
 from cbtc_ci_link.kernel.link.clock import CycleClock
-from cbtc_ci_link.kernel.link.events import AgreementChanged, Event, Sent, Transmit
+from cbtc_ci_link.kernel.link.events import Agreement, AgreementChanged, Event, Sent, Transmit
+from cbtc_ci_link.kernel.link.heartbeat import fingerprint
 from cbtc_ci_link.kernel.link.reception import Reception
 from cbtc_ci_link.kernel.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.kernel.messages.codec import Codec, Encoded
-from cbtc_ci_link.kernel.messages.packet import NO_ECHO, Header, build_packet, fold
+from cbtc_ci_link.kernel.messages.packet import NO_ECHO, Header, build_packet, sequence_of_cycle
+from cbtc_ci_link.kernel.rssp.connection import Sender
 from cbtc_ci_link.kernel.rssp.frames import Role, build
-from cbtc_ci_link.kernel.rssp.sender import Sender
+
+WITHHOLDING = (Agreement.UNCHECKED, Agreement.SUSPECT)
+"""In these only the safe side is exchanged."""
 
 
 class Link:
+    """All that joins this system to one neighbour."""
+
     def __init__(self, settings: LinkSettings, station: SystemSettings, sender: Sender) -> None:
         self.settings = settings
         self.reception = Reception(settings, station, sender)
@@ -21,12 +31,14 @@ class Link:
         self._station_id = station.id
         self._period_ms = station.period_ms
         self._sender = sender
-        self._has_overrides = any(device.safe for block in settings.send.blocks for device in block.devices)
+        self._has_overrides = any(device.safe for message in settings.send.messages for device in message.devices)
 
     def agree(self, now: float, clock: CycleClock, agreement: Agreement) -> list[Event]:
+        """Take what is now known of the twin's file, and withhold the link or release it."""
         if agreement is self.agreement:
             return []
-        self.agreement, self.reception.withheld = agreement, agreement in WITHHOLDING
+        self.agreement = agreement
+        self.reception.withheld = agreement in WITHHOLDING
         return [AgreementChanged(self.settings.name, agreement), *self.reception.advance(now, clock)]
 
     def send(
@@ -37,17 +49,17 @@ class Link:
         Without `content` the safe side goes out in a snapshot's place. `only_main` says that this system is main, and
         that its twin does not send this cycle as main too.
         """
-        settings, withheld = self.settings, self.reception.withheld
+        settings = self.settings
         header = self._header(now, clock, cycle)
-        if content is None or withheld:
+        if content is None or self.reception.withheld:
             content = self.safe_side
             self.reception.echo_proof.reset()
-        elif header.is_blind or not only_main:  # The neighbour may not use this packet (7.2.4, 6.3.2).
+        elif header.has_no_echo or not only_main:  # The neighbour may not use this packet (7.2.4, 6.3.2).
             self.reception.echo_proof.reset()
         else:
             self.reception.echo_proof.sent(cycle)
         frame = self._sender.rsd(settings.rssp.address, cycle, role, build_packet(header, content.body))
-        events: list[Event] = [Transmit(settings.routes, build(frame)), self.reception.update(cycle)]
+        events: list[Event] = [Transmit(settings.channels, build(frame)), self.reception.update(cycle)]
         if content.body != self.sent.body:
             self.sent = content
             events.append(Sent(settings.name, content.state))
@@ -63,7 +75,7 @@ class Link:
             source=self._station_id,
             target=self.settings.id,
             data_version=self.settings.data_version,
-            sequence=fold(cycle),
+            sequence=sequence_of_cycle(cycle),
             period_ms=self._period_ms,
             peer_sequence=peer_sequence,
             sequence_at_receipt=sequence_at_receipt,

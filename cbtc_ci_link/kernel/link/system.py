@@ -1,14 +1,18 @@
 """One system of a station: the whole kernel behind one object.
 
-Whatever drives it calls `begin`, then `advance` at `deadline`, and passes on datagrams and snapshots.
+Whatever drives it calls `begin`, and then `advance` whenever `deadline` has come. It passes on each datagram to
+`receive`, and each of the interlocking's snapshots to `provide`. Every call returns events: datagrams to send, updates
+for the interlocking, and observations.
+
+In each cycle every `Link` sends its part of the newest snapshot. A snapshot lasts for the provider's timeout, and
+without one the safe side is sent. A datagram goes by its source to a link's `Reception`, or to the `Twin`.
 """
 
 from collections.abc import Callable, Mapping
 from math import inf
 from typing import Protocol
 
-from cbtc_ci_link.kernel.link import NEVER
-from cbtc_ci_link.kernel.link.clock import CycleClock
+from cbtc_ci_link.kernel.link.clock import NEVER, CycleClock
 from cbtc_ci_link.kernel.link.events import (
     CounterSet,
     CycleBegan,
@@ -21,18 +25,15 @@ from cbtc_ci_link.kernel.link.events import (
 )
 from cbtc_ci_link.kernel.link.link import Link
 from cbtc_ci_link.kernel.link.reception import Reception
-from cbtc_ci_link.kernel.link.settings import Address, Route, SystemSettings, by_source
-from cbtc_ci_link.kernel.link.twin import Twin
+from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress, SystemSettings, by_source
+from cbtc_ci_link.kernel.link.twin import Twin, has_drifted_apart
 from cbtc_ci_link.kernel.messages.codec import Encoded
+from cbtc_ci_link.kernel.rssp.connection import Sender
 from cbtc_ci_link.kernel.rssp.frames import Role
-from cbtc_ci_link.kernel.rssp.sender import Sender
-
-_APART_S = 60.0
-"""A standby that has been out of step for so long gives up a counter that it may share with its twin."""
 
 
 class Snapshot(Protocol):
-    """The interlocking's word: this system's role, and what to send.
+    """What the interlocking gives: this system's role, and what to send.
 
     A neighbour that is missing from `send` gets the safe side in the snapshot's place, and so gives no echo.
     """
@@ -45,6 +46,8 @@ class Snapshot(Protocol):
 
 
 class System:
+    """One system's links, role, counter and twin."""
+
     def __init__(self, settings: SystemSettings, draw_cycle: Callable[[], int]) -> None:
         """`draw_cycle` gives one of `FIRST_CYCLES` at random."""
         self.role = Role.STANDBY if settings.twin else Role.MAIN
@@ -56,10 +59,13 @@ class System:
         self._counter_is_shared = False
 
     def begin(self, now: float) -> list[Event]:
-        """Call this first. It is apart from the constructor, which takes a while for a large station."""
+        """Start the first cycle. It is apart from the constructor, which takes a while for a large station."""
         has_twin = bool(self.settings.twin)
-        self.clock = CycleClock(self.settings.period_ms / 1000, self._draw_cycle(), now, now if has_twin else None)
-        self.deadline, self._next_cycle = now, self.clock.base_cycle
+        in_step_at = now if has_twin else None
+        self.clock = CycleClock(self.settings.period_ms / 1000, self._draw_cycle(), now, in_step_at)
+        self.deadline = now
+        """Nothing needs `advance` before this time."""
+        self._next_cycle = self.clock.base_cycle
         self._twin = Twin(self.settings, self.links, now, self.clock) if has_twin else None
         return self._twin.check_anew(now, self.clock, self.links) if self._twin else []
 
@@ -75,7 +81,7 @@ class System:
         self._connect(settings, links)
         old_and_new = old | {link.settings.name: link for link in links}
         cycle = self.clock.cycle(now)
-        events: list[Event] = [link.reception.give_up(cycle) for name, link in old_and_new.items() if name not in kept]
+        events: list[Event] = [link.reception.go_safe(cycle) for name, link in old_and_new.items() if name not in kept]
         if self._send is not None:  # What was encoded for a link that has changed means something else now.
             self._send = {name: content for name, content in self._send.items() if name in kept}
         if self._twin is None:
@@ -89,15 +95,15 @@ class System:
             is_unchanged = name in kept and same_timeout
             if was_withheld or (self.role is Role.STANDBY and not is_unchanged):
                 doubted.append(link)
-        self._twin.serve(settings, links)
+        self._twin.configure(settings, links)
         return events + self._twin.check_anew(now, self.clock, doubted)
 
     def end(self, now: float) -> list[Update]:
-        """Nothing will watch the links any more."""
-        return [link.reception.give_up(self.clock.cycle(now)) for link in self.links]
+        """Put every link on the safe side, since nothing will watch them any more."""
+        return [link.reception.go_safe(self.clock.cycle(now)) for link in self.links]
 
     def provide(self, now: float, snapshot: Snapshot, written_at: float) -> list[Event]:
-        """`written_at` is the earliest moment at which the interlocking can have written it."""
+        """Take a snapshot. `written_at` is the earliest moment at which the interlocking can have written it."""
         if self._is_stale(now, written_at):
             return self.withdraw(now)
         events = self._leave_shared_counter(now)
@@ -118,20 +124,21 @@ class System:
         return self._send is not None
 
     def withdraw(self, now: float) -> list[Event]:
-        """There is no valid snapshot any more: send the safe side."""
+        """End the snapshot, so that the safe side is sent."""
         self._distrust_echoes(now)
         had_one, self._send = self._send is not None, None
         return [SnapshotChanged(valid=False)] if had_one else []
 
     def receive(self, now: float, local: Address, source: tuple[str, int], datagram: bytes) -> list[Event]:
+        """Take a datagram that came to `local`."""
         events = self._leave_shared_counter(now)
-        found = by_source(self._routes, local, source)
+        found = by_source(self._by_source, local, source)
         if found is None:
             return [*events, Stray(local, Address(*source), datagram)]
-        route, reception = found
+        channel, reception = found
         if reception is None:
-            return events + self._hear_twin(now, route, datagram)
-        events += reception.receive(now, self.clock, self.role, route, datagram)
+            return events + self._hear_twin(now, channel, datagram)
+        events += reception.receive(now, self.clock, self.role, channel, datagram)
         self.deadline = min(self.deadline, reception.deadline)
         return events
 
@@ -154,15 +161,19 @@ class System:
 
     def _connect(self, settings: SystemSettings, links: list[Link]) -> None:
         self.settings, self.links = settings, links
-        self._routes: dict[tuple[Address, tuple[str, int]], tuple[Route, Reception | None]] = {
-            (route.local, route.source): (route, link.reception) for link in links for route in link.settings.routes
-        }
-        self._routes |= {(route.local, route.source): (route, None) for route in settings.twin}
+        self._by_source: dict[tuple[Address, tuple[str, int]], tuple[ChannelAddress, Reception | None]] = {}
+        """Each channel with the reception that it belongs to; None for the twin's."""
+        for link in links:
+            for channel in link.settings.channels:
+                self._by_source[channel.local, channel.source] = channel, link.reception
+        for channel in settings.twin:
+            self._by_source[channel.local, channel.source] = channel, None
 
     def _is_stale(self, now: float, written_at: float) -> bool:
         return now - written_at >= self.settings.provider_timeout_ms / 1000
 
     def _cycle(self, now: float, cycle: int) -> list[Event]:
+        """Send this cycle's packets."""
         # 7.2.2: a sequence stands for a time, so a cycle that is half gone is skipped like those before it.
         in_time = now - self.clock.began(cycle) <= self.clock.period_s / 2
         missed = cycle - self._next_cycle + (0 if in_time else 1)
@@ -184,18 +195,18 @@ class System:
     def _is_only_main(self, cycle: int, link: Link) -> bool:
         if self.role is Role.STANDBY:
             return False
-        return self._twin is None or self._twin.sends_no_data(self.clock, cycle, link.settings)
+        return self._twin is None or self._twin.is_not_main_in(self.clock, cycle, link.settings)
 
     def _distrust_echoes(self, now: float) -> None:
-        """This system is not at work as the main, or not alone. The neighbour may have other data than ours."""
+        """End every echo, because this system is not at work as the main: the neighbour may have other data."""
         if self._twin:
             self._twin.may_be_main(now)
         for link in self.links:
             link.reception.echo_proof.reset()
 
-    def _hear_twin(self, now: float, route: Route, datagram: bytes) -> list[Event]:
+    def _hear_twin(self, now: float, channel: ChannelAddress, datagram: bytes) -> list[Event]:
         assert self._twin is not None
-        clock, events = self._twin.receive(now, self.clock, self.role, route, datagram)
+        clock, events = self._twin.receive(now, self.clock, self.role, channel, datagram)
         if clock.base_time == self.clock.base_time:
             self.clock = clock
             return events
@@ -204,11 +215,9 @@ class System:
         return [*events, adopted]
 
     def _leave_shared_counter(self, now: float) -> list[Event]:
-        """Twins that cannot hear each other drift apart, and would use one counter value at two different times."""
+        """As a standby, draw a new counter if the twin may have the same one at other times."""
         clock = self.clock
-        if clock.in_step_at is None or now - clock.in_step_at < _APART_S:
-            return []
-        if self.role is Role.MAIN or not self._counter_is_shared:
+        if self.role is Role.MAIN or not self._counter_is_shared or not has_drifted_apart(now, clock):
             return []
         drawn = CycleClock(clock.period_s, self._draw_cycle(), clock.began(clock.cycle(now)), in_step_at=now)
         self._set_counter(drawn, shared=False)

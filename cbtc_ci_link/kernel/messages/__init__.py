@@ -1,1 +1,1 @@
-"""The application packets of both profiles: the standards' tables, and one codec that reads them. No I/O, no clock."""
+"""The application's packets: both profiles as tables, and one codec that reads those tables."""

@@ -1,11 +1,15 @@
-"""What one direction of a link carries, and the state that it stands for."""
+"""What one direction of a link carries, and the shape of the state that it stands for.
+
+A profile says which kinds of device can be sent. A layout says which of them this link sends, and names the devices in
+their order on the wire. The names never travel, so both ends must have the same layout.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from cbtc_ci_link.kernel.messages.packet import HEADER, MESSAGE_HEADER
-from cbtc_ci_link.kernel.messages.tables import MessageType, Profile
+from cbtc_ci_link.kernel.messages.profiles import MessageType, Profile
 
 Values = Mapping[str, str]
 """One device: field name to value name."""
@@ -19,6 +23,8 @@ Substituted = Mapping[str, Mapping[str, Sequence[str]]]
 
 @dataclass(frozen=True, slots=True)
 class Device:
+    """One device of a station file."""
+
     name: str
     unused: frozenset[str] = frozenset()
     safe: Values = field(default_factory=dict)
@@ -29,8 +35,8 @@ class Device:
 
 
 @dataclass(frozen=True, slots=True)
-class Block:
-    """One message of a layout."""
+class MessageLayout:
+    """One message of a layout: its devices in wire order, or the most opaque bytes that it holds."""
 
     type: MessageType
     devices: tuple[Device, ...] = ()
@@ -42,15 +48,19 @@ class Block:
         return MESSAGE_HEADER.size + content
 
     def safe_side(self, device: Device) -> dict[str, str]:
-        return {f.name: device.safe.get(f.name, f.safe) for f in self.type.fields if f.name not in device.unused}
+        """The safe value of each field that the device uses."""
+        used = [field for field in self.type.fields if field.name not in device.unused]
+        return {field.name: device.safe.get(field.name, field.safe) for field in used}
 
 
 @dataclass(frozen=True, slots=True)
 class Layout:
+    """One direction of a link."""
+
     profile: Profile
-    blocks: tuple[Block, ...]
+    messages: tuple[MessageLayout, ...]
     """In rising order of type."""
 
     @property
     def max_packet_size(self) -> int:
-        return HEADER.size + sum(block.max_size for block in self.blocks)
+        return HEADER.size + sum(message.max_size for message in self.messages)

@@ -1,5 +1,9 @@
 """The arithmetic of RSSP-I.
 
+A frame's safety code is the CRC-32 of its data, xor the sender's SID, a timestamp and a fixed check word. The timestamp
+takes one step in each cycle: it is multiplied by x^32, modulo a polynomial. So a receiver that knows one cycle's
+timestamp can work out any other's, and a frame of the wrong cycle, sender or content has the wrong code.
+
 Everything is computed in two independent lanes. A `Lanes` value holds both in one integer, lane 1 in its low half,
 which is also their order on the wire. Exclusive or then works on both at once and never mixes them.
 """
@@ -21,6 +25,7 @@ CRC_IN_C = "crcmod._crcfunext" in sys.modules
 """Without a compiler crcmod installs as pure Python, silently, and is some 40 times slower."""
 
 _SHORT_ADVANCE = 256
+"""Up to so many cycles it is quicker to step than to raise to a power."""
 
 
 def _crc(polynomial: int, *, reflected: bool = False) -> Callable[..., int]:
@@ -37,10 +42,12 @@ _shift_2 = _crc(TIMESTAMP_POLYNOMIALS[1])
 
 
 def join(first: int, second: int) -> Lanes:
+    """Put lane 1 and lane 2 into one value."""
     return first | second << 32
 
 
 def split(lanes: Lanes) -> tuple[int, int]:
+    """Take a value apart into lane 1 and lane 2."""
     return lanes & MASK, lanes >> 32
 
 
@@ -59,7 +66,8 @@ def advance(timestamp: Lanes, cycles: int) -> Lanes:
         zeros = b"\0\0\0\0" * cycles
         first, second = split(timestamp)
         return join(_shift_1(zeros, first), _shift_2(zeros, second))
-    return multiply(timestamp, power(advance(join(1, 1), 1), cycles % TIMESTAMP_PERIOD))
+    one_step = advance(join(1, 1), 1)
+    return multiply(timestamp, power(one_step, cycles % TIMESTAMP_PERIOD))
 
 
 def multiply(left: Lanes, right: Lanes) -> Lanes:
@@ -72,6 +80,7 @@ def multiply(left: Lanes, right: Lanes) -> Lanes:
 
 
 def power(base: Lanes, exponent: int) -> Lanes:
+    """Raise each lane to a power, by repeated squaring."""
     result = join(1, 1)
     for bit in range(exponent.bit_length()):
         if exponent >> bit & 1:
@@ -100,7 +109,7 @@ def _multiply(left: int, right: int, polynomial: int) -> int:
 
 
 def has_zero(timestamp: Lanes) -> bool:
-    """Zero never advances, so it proves nothing about time. Failing hardware sends it."""
+    """Whether a lane is zero. Zero never advances, so it proves nothing about time. Failing hardware sends it."""
     return 0 in split(timestamp)
 
 

@@ -1,4 +1,9 @@
-"""The three RSSP-I frames, to and from bytes. All fields are little-endian."""
+"""The three RSSP-I frames, to and from bytes.
+
+An RSD carries data. An SSE asks the other end for its timestamp, and an SSR answers that. Each starts with a role, a
+type, both addresses and the sender's cycle counter, and ends with a CRC-16 of all before it. All fields are
+little-endian. Parsing checks the shape and the CRC-16 alone: the safety code is for `connection` to judge.
+"""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -10,11 +15,15 @@ from cbtc_ci_link.kernel.rssp.codes import CHECK_WORD, Lanes, crc16, crc32
 
 
 class Role(StrEnum):
+    """Whether a system is in charge (主系), or ready to take over (备系)."""
+
     MAIN = "main"
     STANDBY = "standby"
 
 
 class SystemId(StrEnum):
+    """Which of a station's two systems (系) this is."""
+
     I = "I"  # noqa: E741
     II = "II"
 
@@ -29,7 +38,7 @@ class Identity:
 
 
 class Rsd(NamedTuple):
-    """Data."""
+    """The frame that carries a packet (实时安全数据)."""
 
     source: int
     target: int
@@ -45,7 +54,7 @@ class Rsd(NamedTuple):
 
 
 class Sse(NamedTuple):
-    """A request to align."""
+    """The frame that asks for an alignment (时序校正请求)."""
 
     source: int
     target: int
@@ -54,7 +63,7 @@ class Sse(NamedTuple):
 
 
 class Ssr(NamedTuple):
-    """The answer to the SSE that had the counter `asked`."""
+    """The frame that answers the SSE whose counter was `asked` (时序校正应答)."""
 
     source: int
     target: int
@@ -84,6 +93,7 @@ _CODES_SIZE = 8
 
 
 def build(frame: Frame) -> bytes:
+    """Encode a frame."""
     if isinstance(frame, Rsd):
         source, target, counter, role, system, code, data = frame
         length = len(data) + _CODES_SIZE
@@ -141,6 +151,7 @@ def _checked_size(data: bytes, end: int) -> int:
 
 
 def check_addresses(frame: Frame, source: int, target: int) -> None:
+    """Raise `Rejection` unless the frame is from `source` to `target`."""
     if frame.source != source:
         raise Rejection(Reason.ADDRESS, Subject.SOURCE_ADDRESS, source, frame.source)
     if frame.target != target:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, WithJsonSchema
 
-from cbtc_ci_link.kernel.link.settings import ANY_PORT, Address, Network, Route
+from cbtc_ci_link.kernel.link.settings import ANY_PORT, Address, ChannelAddress, Network
 from cbtc_ci_link.kernel.rssp.frames import SystemId
 from cbtc_ci_link.service.config.typos import half_width
 from cbtc_ci_link.service.config.validation import Model, described
@@ -123,13 +123,13 @@ def other_system(twin: Side, system: SystemId) -> Side:
     return {other: endpoints for other, endpoints in twin.items() if other is not system}
 
 
-def routes(
+def channel_addresses(
     system: SystemId, local: Side, remote: Side, source: Mapping[SystemId, Sources] | None = None
-) -> tuple[Route, ...]:
+) -> tuple[ChannelAddress, ...]:
     found = []
     for far in sorted(remote):
         for network in local[system].networks():
             there = remote[far].towards(network, system)
             given = source[far].towards(network, system) if source and far in source else None
-            found.append(Route(far, network, local[system].towards(network, far), there, given or there))
+            found.append(ChannelAddress(far, network, local[system].towards(network, far), there, given or there))
     return tuple(found)

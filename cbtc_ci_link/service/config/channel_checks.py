@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterator
 from itertools import count
 from typing import Any
 
-from cbtc_ci_link.kernel.link.settings import Address, Route
+from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress
 from cbtc_ci_link.kernel.rssp.frames import SystemId
 from cbtc_ci_link.service.config.addresses import (
     Endpoints,
     Side,
     Sources,
+    channel_addresses,
     other_system,
     parse_address,
     parse_source,
-    routes,
 )
 from cbtc_ci_link.service.config.draft import neighbours, part
 from cbtc_ci_link.service.config.validation import Keys, Remark, under
@@ -47,7 +47,7 @@ class _Channels:
         elif twin := self._side(part(given)):
             yield from (gaps := [e for s in twin for e in _gaps({s: twin[s]}, other_system(twin, s))])
             for system in () if gaps else twin:
-                yield from self._add(system, routes(system, twin, other_system(twin, system)), (), ())
+                yield from self._add(system, channel_addresses(system, twin, other_system(twin, system)), (), ())
 
     def our_systems(self, local: dict[str, Any], has_twin: bool) -> Iterator[Remark]:
         if not local or not local.keys() <= _SYSTEMS:
@@ -72,10 +72,10 @@ class _Channels:
             yield from gaps
             return
         for system in local:
-            yield from self._add(system, routes(system, local, remote), ("local",), ("remote",))
+            yield from self._add(system, channel_addresses(system, local, remote), ("local",), ("remote",))
         yield from under(("source",), self._add_sources(local, remote, part(neighbour, "source")))
 
-    def _add(self, system: SystemId, found: tuple[Route, ...], ours: Keys, theirs: Keys) -> Iterator[Remark]:
+    def _add(self, system: SystemId, found: tuple[ChannelAddress, ...], ours: Keys, theirs: Keys) -> Iterator[Remark]:
         """`ours` and `theirs` are where the addresses of each end stand."""
         for route in found:
             keys, local, remote = (*theirs, route.system, route.network), route.local, route.remote
@@ -102,7 +102,7 @@ class _Channels:
                 yield (far,), tr("remote has no system {system}", system=far)
             elif sources.B and not remote[far].B:
                 yield (far, "B"), tr("remote has no network B")
-        for route in (route for system in local for route in routes(system, local, remote, source)):
+        for route in (route for system in local for route in channel_addresses(system, local, remote, source)):
             if route.source != route.remote:
                 if (route.local, route.source) in self._pairs:
                     text = tr(

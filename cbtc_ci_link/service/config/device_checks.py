@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from cbtc_ci_link.kernel.messages import rules
-from cbtc_ci_link.kernel.messages.layout import Block, Device
+from cbtc_ci_link.kernel.messages.codec import is_broken
+from cbtc_ci_link.kernel.messages.layout import Device, MessageLayout
 from cbtc_ci_link.kernel.messages.packet import MAX_DEVICES, MAX_PACKET
-from cbtc_ci_link.kernel.messages.tables import MessageType, Profile
+from cbtc_ci_link.kernel.messages.profiles import MessageType, Profile
 from cbtc_ci_link.service.config.devices import Direction
 from cbtc_ci_link.service.config.draft import devices_of, layout_of
 from cbtc_ci_link.service.config.validation import Remark, either, under
@@ -93,7 +93,7 @@ def field_errors(message: MessageType, device: Device) -> Iterator[Remark]:
                     allowed=either(allowed),
                 ),
             )
-    if message.rule and rules.is_broken(message.rule, Block(message).safe_side(device)):
+    if message.rule and is_broken(message.rule, MessageLayout(message).safe_side(device)):
         yield ("safe",), tr("the safe side would be illegal: {rule}", rule=rule_text(message.rule))
 
 

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from cbtc_ci_link.kernel.messages.layout import Block, Device, Layout
+from cbtc_ci_link.kernel.messages.layout import Device, Layout, MessageLayout
 from cbtc_ci_link.kernel.messages.packet import MAX_PACKET
-from cbtc_ci_link.kernel.messages.tables import Profile
+from cbtc_ci_link.kernel.messages.profiles import Profile
 from cbtc_ci_link.service.config.validation import Model, Name, Range
 from cbtc_ci_link.text.language import mark
 
@@ -68,7 +68,7 @@ class Direction(Model):
         for message in profile.types:
             given = getattr(self, message.kind)
             if isinstance(given, Opaque):
-                blocks.append(Block(message, max_bytes=given.max_bytes))
+                blocks.append(MessageLayout(message, max_bytes=given.max_bytes))
             elif given is not None:
-                blocks.append(Block(message, tuple(entry.device() for entry in given)))
+                blocks.append(MessageLayout(message, tuple(entry.device() for entry in given)))
         return Layout(profile, tuple(blocks))

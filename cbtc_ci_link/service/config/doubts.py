@@ -3,9 +3,8 @@
 from collections.abc import Container, Iterator
 from typing import Any
 
-from cbtc_ci_link.kernel.messages.layout import Block, Device
-from cbtc_ci_link.kernel.messages.profiles import CTCS2
-from cbtc_ci_link.kernel.messages.tables import MessageType
+from cbtc_ci_link.kernel.messages.layout import Device, MessageLayout
+from cbtc_ci_link.kernel.messages.profiles import CTCS2, MessageType
 from cbtc_ci_link.service.config.device_checks import field_errors
 from cbtc_ci_link.service.config.document import Document
 from cbtc_ci_link.service.config.draft import DIRECTIONS, ends, items, layout_of, neighbours, part, profile_of
@@ -74,7 +73,7 @@ def _placeholder(value: str) -> str:
 
 def _direction(neighbour: dict[str, Any], direction: dict[str, Any], unquoted: Container[str]) -> Iterator[Remark]:
     profile = profile_of(neighbour)
-    for block in layout_of(profile, direction).blocks if profile else ():
+    for block in layout_of(profile, direction).messages if profile else ():
         given = direction[block.type.kind]
         if profile is CTCS2 and (given == [] or WORD.read(part(given).get("max_bytes")) == 0):
             yield (
@@ -87,7 +86,7 @@ def _direction(neighbour: dict[str, Any], direction: dict[str, Any], unquoted: C
                 yield from under((block.type.kind, index, "safe"), _overrides(block.type, device))
 
 
-def _names(block: Block, unquoted: Container[str]) -> Iterator[Remark]:
+def _names(block: MessageLayout, unquoted: Container[str]) -> Iterator[Remark]:
     """Quotes say that a name is meant as it stands."""
     alike: dict[str, str] = {}
     for index, device in enumerate(block.devices):

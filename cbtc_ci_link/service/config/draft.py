@@ -7,9 +7,8 @@ What is left out here is wrong in itself, and the model refuses it.
 from collections.abc import Iterator
 from typing import Any
 
-from cbtc_ci_link.kernel.messages.layout import Block, Device, Layout
-from cbtc_ci_link.kernel.messages.profiles import PROFILES
-from cbtc_ci_link.kernel.messages.tables import MessageType, Profile
+from cbtc_ci_link.kernel.messages.layout import Device, Layout, MessageLayout
+from cbtc_ci_link.kernel.messages.profiles import PROFILES, MessageType, Profile
 from cbtc_ci_link.service.config.devices import OPAQUE_BYTES
 from cbtc_ci_link.service.config.validation import Keys
 
@@ -44,10 +43,10 @@ def layout_of(profile: Profile, direction: dict[str, Any]) -> Layout:
     return Layout(profile, tuple(_block(m, direction[m.kind]) for m in profile.types if m.kind in direction))
 
 
-def _block(message: MessageType, given: Any) -> Block:
+def _block(message: MessageType, given: Any) -> MessageLayout:
     if message.opaque:
-        return Block(message, max_bytes=OPAQUE_BYTES.read(part(given).get("max_bytes")) or 0)
-    return Block(message, devices_of(given))
+        return MessageLayout(message, max_bytes=OPAQUE_BYTES.read(part(given).get("max_bytes")) or 0)
+    return MessageLayout(message, devices_of(given))
 
 
 def devices_of(given: Any) -> tuple[Device, ...]:

@@ -76,13 +76,13 @@ class Meanings:
 
 def _directions(link: LinkSettings) -> Iterator[tuple[_OnTheWire, Layout]]:
     for direction, layout in (("send", link.send), ("receive", link.receive)):
-        counts = tuple((block.type.code, len(block.devices)) for block in layout.blocks)
+        counts = tuple((block.type.code, len(block.devices)) for block in layout.messages)
         interface_type = layout.profile.interface_type
         yield _OnTheWire(link.id, direction, interface_type, link.data_version, link.protocol_version, counts), layout
 
 
 def _moved_devices(neighbour: str, direction: str, old: Layout, new: Layout) -> Iterator[DeviceMoved]:
-    for old_block, new_block in zip(old.blocks, new.blocks, strict=True):
+    for old_block, new_block in zip(old.messages, new.messages, strict=True):
         pairs = zip(old_block.devices, new_block.devices, strict=True)
         for position, (was, now) in enumerate(pairs, 1):
             if was.name != now.name:

@@ -1,7 +1,7 @@
 """Which overrides of the safe side count."""
 
 from cbtc_ci_link.kernel.messages.layout import Device
-from cbtc_ci_link.kernel.messages.tables import Field, MessageType, Profile
+from cbtc_ci_link.kernel.messages.profiles import Field, MessageType, Profile
 from cbtc_ci_link.service.config.devices import Direction
 
 FREE_FIELDS = ("lamp", "call_on_lock", "overlap_lock", "direction", "route", "jgj", "request", "close_request", "value")

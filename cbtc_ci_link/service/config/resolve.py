@@ -6,7 +6,7 @@ from cbtc_ci_link.kernel.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.kernel.messages.profiles import PROFILES
 from cbtc_ci_link.kernel.rssp.codes import join
 from cbtc_ci_link.kernel.rssp.frames import Identity, SystemId
-from cbtc_ci_link.service.config.addresses import other_system, routes
+from cbtc_ci_link.service.config.addresses import channel_addresses, other_system
 from cbtc_ci_link.service.config.document import read_document
 from cbtc_ci_link.service.config.station import Neighbour, Rssp, StationFile, station_from
 
@@ -26,7 +26,7 @@ def system_settings(file: StationFile, system: SystemId) -> SystemSettings:
         period_ms=station.period_ms,
         provider_timeout_ms=file.provider.timeout_ms,
         links=tuple(_link(name, neighbour, system) for name, neighbour in file.neighbours.items()),
-        twin=routes(system, station.twin, other_system(station.twin, system)) if station.twin else (),
+        twin=channel_addresses(system, station.twin, other_system(station.twin, system)) if station.twin else (),
     )
 
 
@@ -43,7 +43,7 @@ def _link(name: str, neighbour: Neighbour, system: SystemId) -> LinkSettings:
         on_illegal=neighbour.on_illegal,
         send=neighbour.send.layout(profile),
         receive=neighbour.receive.layout(profile),
-        routes=routes(system, neighbour.local, neighbour.remote, neighbour.source),
+        channels=channel_addresses(system, neighbour.local, neighbour.remote, neighbour.source),
         standby_is_silent=neighbour.standby == "silent",
     )
 

@@ -1,7 +1,9 @@
-"""Takes requests for a reload, one at a time: SIGHUP, or a connection to the control socket.
+"""The two sockets by which commands talk to a daemon.
 
-A client may write one line of JSON with its options, and is sent one line with the outcome. One of release 0.2.0 writes
-nothing.
+Whoever connects to the status socket is sent one line of JSON. Nothing is ever read from it.
+
+Whoever connects to the control socket asks for a reload, as SIGHUP does. Reloads are done one at a time. The client may
+write one line of JSON with its options, and is sent one line with the outcome. One of release 0.2.0 writes nothing.
 """
 
 import asyncio
@@ -9,27 +11,58 @@ import contextlib
 import json
 import socket
 from collections import deque
+from collections.abc import Callable
+from typing import Any
 
-from cbtc_ci_link.service.daemon.reloads import Answer, Refused, Reloads
+from cbtc_ci_link.service.daemon.reloads import Answer, Reloader, ReloadRefused
 from cbtc_ci_link.service.daemon.rereading import TIMEOUT_S, Rereader, reading_failed
 from cbtc_ci_link.service.host.finished_file import FinishedFile
 
-_MOST_WAITING = 16
+_MAX_CLIENTS = 16
+_WRITE_TIMEOUT_S = 30.0
+"""An overloaded daemon is slow to answer, and that is when it is asked."""
+_MAX_WAITING = 16
 _CLIENT_TIMEOUT_S = 1.0
 _REQUEST_SIZE = 1024
 
 
+class StatusServer:
+    """Answers the clients of the status socket."""
+
+    def __init__(self, status: Callable[[], dict[str, Any]]) -> None:
+        self._status = status
+        self._clients: dict[asyncio.Task[None], None] = {}
+
+    def accept(self, connection: socket.socket, _not_before: float) -> None:
+        if len(self._clients) >= _MAX_CLIENTS:  # Clients that never read must not lock out one that does.
+            oldest = next(iter(self._clients))
+            del self._clients[oldest]
+            oldest.cancel()
+        task = asyncio.create_task(self._serve(connection))
+        self._clients[task] = None
+        task.add_done_callback(lambda done: self._clients.pop(done, None))
+        task.add_done_callback(lambda _: connection.close())
+
+    async def _serve(self, connection: socket.socket) -> None:
+        line = json.dumps(self._status()).encode() + b"\n"
+        with contextlib.suppress(OSError):
+            async with asyncio.timeout(_WRITE_TIMEOUT_S):
+                await asyncio.get_running_loop().sock_sendall(connection, line)
+
+
 class Control:
-    def __init__(self, file: FinishedFile, system: str, reloads: Reloads) -> None:
+    """Takes the requests for a reload."""
+
+    def __init__(self, file: FinishedFile, system: str, reloader: Reloader) -> None:
         self._file = file
         self._reader = Rereader(file, system)
-        self._reloads = reloads
+        self._reloader = reloader
         self._requests: deque[socket.socket | None] = deque()
         """None is a SIGHUP."""
         self._task: asyncio.Task[None] | None = None
 
     def accept(self, connection: socket.socket, _not_before: float) -> None:
-        if len(self._requests) >= _MOST_WAITING:
+        if len(self._requests) >= _MAX_WAITING:
             connection.close()
         else:
             self._enqueue(connection)
@@ -63,12 +96,12 @@ class Control:
 
     async def _reload(self, same_version: bool) -> Answer:
         try:
-            job = await asyncio.wait_for(asyncio.to_thread(self._reader.read), TIMEOUT_S)
-            return self._reloads.put_in_force(job, same_version)
+            config = await asyncio.wait_for(asyncio.to_thread(self._reader.read), TIMEOUT_S)
+            return self._reloader.put_in_force(config, same_version)
         except TimeoutError:  # The disk hangs.
-            return self._reloads.refuse(reading_failed(self._file.path))
-        except Refused as refusal:
-            return self._reloads.refuse(refusal)
+            return self._reloader.refuse(reading_failed(self._file.path))
+        except ReloadRefused as refusal:
+            return self._reloader.refuse(refusal)
 
 
 async def _asks_for_same_version(connection: socket.socket) -> bool:

@@ -18,6 +18,8 @@ from cbtc_ci_link.service.health.system_health import SystemHealth
 
 @dataclass(slots=True)
 class Outputs:
+    """What has come out of the core since the driver last emptied it."""
+
     datagrams: list[Transmit] = field(default_factory=list)
     updates: list[Update] = field(default_factory=list)
     sent: list[Sent] = field(default_factory=list)
@@ -31,6 +33,8 @@ class Outputs:
 
 
 class Core:
+    """One system's kernel, and the health that watches it. Its methods are those of `System`."""
+
     def __init__(self, settings: SystemSettings, draw_cycle: Callable[[], int]) -> None:
         self.kernel = System(settings, draw_cycle)
         self.out = Outputs()
@@ -45,7 +49,7 @@ class Core:
 
     def reconfigure(self, now: float, settings: SystemSettings) -> None:
         events = self.kernel.reconfigure(now, settings)
-        self.health.serve(now, settings)
+        self.health.configure(now, settings)
         self._take(now, events)
 
     def end(self, now: float) -> None:
@@ -65,7 +69,7 @@ class Core:
             self.health.review(now, now)
 
     def advance(self, now: float) -> None:
-        """An early call does no harm."""
+        """Do all that is due. An early call does no harm."""
         if now >= self.kernel.deadline:
             self._take(now, self.kernel.advance(now))
         if now >= self.health.deadline:

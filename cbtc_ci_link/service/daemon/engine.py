@@ -14,17 +14,15 @@ from cbtc_ci_link import __version__
 from cbtc_ci_link.kernel.link.events import LinkState, Transmit
 from cbtc_ci_link.kernel.link.settings import SystemSettings, by_source
 from cbtc_ci_link.service.daemon.core import Core
-from cbtc_ci_link.service.daemon.journal import Journal
-from cbtc_ci_link.service.daemon.log import DaemonEvent, Log
+from cbtc_ci_link.service.daemon.log import EventLogger, Log
 from cbtc_ci_link.service.health.alarms import Alarm, AlarmName
 from cbtc_ci_link.service.health.findings import Cause, Finding, found
-from cbtc_ci_link.service.host.clocks import boottime, monotonic_lag
+from cbtc_ci_link.service.health.notices import DaemonEvent
+from cbtc_ci_link.service.host.clocks import Timer, boottime, monotonic_lag
 from cbtc_ci_link.service.host.networks import Networks, send_error_text
-from cbtc_ci_link.service.host.notify import Notifier
-from cbtc_ci_link.service.host.timer import Timer
+from cbtc_ci_link.service.host.process import Notifier
 from cbtc_ci_link.service.host.udp import Udp
-from cbtc_ci_link.service.interlocking.host import Host
-from cbtc_ci_link.service.interlocking.snapshot import Snapshot, SnapshotEncoder, StateError
+from cbtc_ci_link.service.interlocking.snapshot import Snapshot, SnapshotEncoder, SnapshotSource, StateError
 from cbtc_ci_link.text.formats import printable
 from cbtc_ci_link.text.language import cause_of, tr
 
@@ -32,7 +30,7 @@ _STALL_PERIODS = 2
 
 
 class Recorder(Protocol):
-    """No method waits for the disk."""
+    """What keeps a copy of each datagram. No method waits for the disk."""
 
     def record(self, source: tuple[str, int], target: tuple[str, int], datagram: bytes, outbound: bool) -> None: ...
 
@@ -45,7 +43,7 @@ class Recorder(Protocol):
 
 
 class Engine:
-    """Also the provider's `Sink`."""
+    """Runs the cycle. It is also the provider's `SnapshotSink`."""
 
     def __init__(
         self, core: Core, udp: Udp, networks: Networks, log: Log, notifier: Notifier, recorder: Recorder | None
@@ -57,7 +55,7 @@ class Engine:
         self._log = log
         self._notifier = notifier
         self._recorder = recorder
-        self._journal = Journal(log, core.kernel)
+        self._events = EventLogger(log, core.kernel)
         self._period_s = core.kernel.settings.period_ms / 1000
         self._armed_for = inf
         self._surveyed_at = -inf
@@ -65,8 +63,8 @@ class Engine:
         """The last snapshot, and when it was written."""
         self._running = False
 
-    def start(self, host: Host, each_second: Callable[[], object]) -> None:
-        self._host = host
+    def start(self, source: SnapshotSource, each_second: Callable[[], object]) -> None:
+        self._source = source
         self._each_second = each_second
         self._timer = Timer(self._on_timer)
         self._running = True
@@ -80,16 +78,16 @@ class Engine:
         self._udp.unwatch()
         self._core.out.clear()
         self._core.end(boottime())
-        self._host.deliver(self._core.out.updates)
-        self._journal.sum_up(inf)
+        self._source.deliver(self._core.out.updates)
+        self._events.write_counts(inf)
 
     def reconfigure(self, settings: SystemSettings) -> None:
         """Put other links in force. The snapshot in hand is encoded for them, and keeps its age."""
         self.encoder = SnapshotEncoder(settings, self.encoder)
-        self._host.reconfigure(self.encoder)
+        self._source.reconfigure(self.encoder)
         now = boottime()
         self._core.reconfigure(now, settings)
-        self._journal.follow(self._core.kernel)
+        self._events.follow(self._core.kernel)
         self._flush(now)
         if self._newest and self._core.kernel.has_snapshot:
             snapshot, written_at = self._newest
@@ -150,11 +148,11 @@ class Engine:
         late_s = woke_at - core.kernel.deadline
         stalled = late_s > _STALL_PERIODS * self._period_s
         if stalled:  # All that waited in the sockets is outdated.
-            self._log.tell(DaemonEvent.STALLED, ms=round(late_s * 1000), discarded=self._udp.discard_waiting())
+            self._log.write(DaemonEvent.STALLED, ms=round(late_s * 1000), discarded=self._udp.discard_waiting())
         cycles = core.health.cycles
         collected = late_s >= 0
         if collected:
-            self._host.collect(stalled)
+            self._source.collect(stalled)
         now = boottime()
         same_cycle = core.kernel.clock.cycle(now) == core.kernel.clock.cycle(woke_at)
         if now < core.kernel.deadline or (collected and same_cycle):  # Otherwise the timer is due again at once.
@@ -166,7 +164,7 @@ class Engine:
 
     def _after_cycle(self, now: float) -> None:
         self._notifier.send(b"WATCHDOG=1")
-        self._journal.sum_up(now)
+        self._events.write_counts(now)
         if self._recorder:
             why = self._recorder.flush()
             self.set_alarm(AlarmName.RECORDER_FAILED, found(Cause.RECORDER_FAILED, why=why) if why else None)
@@ -194,34 +192,35 @@ class Engine:
             core.receive(now, local, source, datagram)
         self._flush(now)
         if discarded := self._udp.shed_backlog(now):
-            self._journal.limited(now, DaemonEvent.OVERLOADED, {"discarded": discarded})
+            self._events.write_limited(now, DaemonEvent.OVERLOADED, {"discarded": discarded})
 
     def _flush(self, now: float) -> None:
+        """Send what came out of the core, tell the provider and the log, and set the timer."""
         core, out = self._core, self._core.out
         for transmit in out.datagrams:
             self._send(now, transmit)
         if out.updates:
-            self._host.deliver(out.updates)
+            self._source.deliver(out.updates)
         if out.events or out.updates:
-            self._journal.record(now, out)
+            self._events.record(now, out)
         out.clear()
         if core.deadline < self._armed_for:
             self._armed_for = core.deadline
             self._timer.set(core.deadline - boottime())
 
     def _send(self, now: float, transmit: Transmit) -> None:
-        routes, datagram = transmit
+        datagram = transmit.datagram
         outdated = boottime() - now > self._period_s  # The process was held between making the frame and here.
-        for route in routes:
-            channel = self._core.health.paths[route][1]
+        for address in transmit.channels:
+            channel = self._core.health.paths[address][1]
             error = errno.ETIME if outdated else self._networks.send(now, channel, datagram)
             if error:
                 channel.dropped += 1
                 channel.send_error, self._networks.send_errors[channel] = send_error_text(error), error
-                fields = {"reason": channel.send_error, "local": str(route.local), "remote": str(route.remote)}
-                self._journal.limited(now, DaemonEvent.SEND_FAILED, fields)
+                fields = {"reason": channel.send_error, "local": str(address.local), "remote": str(address.remote)}
+                self._events.write_limited(now, DaemonEvent.SEND_FAILED, fields)
             else:
                 channel.sent += 1
                 channel.send_error = None
                 if self._recorder:
-                    self._recorder.record(route.local, route.remote, datagram, True)
+                    self._recorder.record(address.local, address.remote, datagram, True)

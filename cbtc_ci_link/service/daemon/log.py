@@ -1,4 +1,8 @@
-"""The daemon's log. Lines are made between the loop's other work, a few at a time, and written by a thread."""
+"""The daemon's log.
+
+`EventLogger` decides which of the core's outputs are worth a line. `Log` makes the lines between the loop's other work,
+a few at a time, and a thread writes them. So neither a burst of events nor a full output can delay a cycle.
+"""
 
 import asyncio
 import logging
@@ -6,34 +10,23 @@ import os
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from enum import StrEnum
 from typing import Any
 
 import structlog
 
-from cbtc_ci_link.service.health.notices import EventName
+from cbtc_ci_link.kernel.link.link import Link
+from cbtc_ci_link.kernel.link.system import System
+from cbtc_ci_link.kernel.messages.layout import State
+from cbtc_ci_link.service.daemon.core import Outputs
+from cbtc_ci_link.service.health.changes import changes
+from cbtc_ci_link.service.health.diagnosis import UNVERIFIED
+from cbtc_ci_link.service.health.notices import DaemonEvent, EventName
 from cbtc_ci_link.service.host.log_writer import LogWriter
 from cbtc_ci_link.text.language import Text, wording
 
 Entry = tuple[str, dict[str, Any]]
-
-
-class DaemonEvent(StrEnum):
-    """The events of the log that are not the core's `EventName`."""
-
-    STARTED = "started"
-    STOPPED = "stopped"
-    FILE_WARNING = "file_warning"
-    RELOADED = "reloaded"
-    RELOAD_REFUSED = "reload_refused"
-    RUN_DIR_RESTORED = "run_dir_restored"
-    DEVICE_CHANGED = "device_changed"
-    SEND_FAILED = "send_failed"
-    STALLED = "stalled"
-    OVERLOADED = "overloaded"
-    LOG_DROPPED = "log_dropped"
-    INTERNAL_ERROR = "internal_error"
 
 
 _LEVELS: dict[str, int] = {
@@ -46,11 +39,13 @@ _LEVELS: dict[str, int] = {
 }
 _SYSLOG_PREFIXES = {logging.ERROR: b"<3>", logging.WARNING: b"<4>", logging.INFO: b"<6>"}
 """The journal takes these off a line, as its priority."""
-_HEAD_START = 0.003
+_DELAY_S = 0.003
 """The provider has just been told of the same event, and may need this processor to read it."""
-_SLICE = 0.0003
-_MOST_WAITING = 20_000
-_RECENT = 100
+_MAX_RENDERING_S = 0.0003
+_MAX_WAITING = 20_000
+_RECENT_LINES = 100
+REPEATS_COUNTED_S = 5.0
+"""After a `write_limited` line, such as a rejection, more of its kind are only counted for this many seconds."""
 
 
 def _is_journal(descriptor: int) -> bool:
@@ -59,8 +54,10 @@ def _is_journal(descriptor: int) -> bool:
 
 
 class Log:
+    """Structured lines on a descriptor: JSON, or readable text on a terminal."""
+
     def __init__(self, descriptor: int, **context: str) -> None:
-        self.recent: deque[dict[str, Any]] = deque(maxlen=_RECENT)
+        self.recent: deque[dict[str, Any]] = deque(maxlen=_RECENT_LINES)
         self._loop = asyncio.get_running_loop()
         self._writer = LogWriter(
             descriptor, lambda count: self._line(time.time(), DaemonEvent.LOG_DROPPED, {"count": count})
@@ -79,25 +76,25 @@ class Log:
     def dropped(self) -> int:
         return self._writer.dropped
 
-    def tell(self, event: str, **fields: Any) -> None:
-        self.tell_all([(event, fields)], _MOST_WAITING)
+    def write(self, event: str, **fields: Any) -> None:
+        self.write_all([(event, fields)], _MAX_WAITING)
 
-    def tell_all(self, entries: Iterable[Entry], most_waiting: int = _MOST_WAITING // 5) -> None:
-        """`entries` is not read until there is time. It may hold much memory, so it is the first to be dropped."""
-        if len(self._waiting) >= most_waiting:
+    def write_all(self, entries: Iterable[Entry], max_waiting: int = _MAX_WAITING // 5) -> None:
+        """Log entries that are not read until there is time. They may hold much memory, so they are dropped first."""
+        if len(self._waiting) >= max_waiting:
             self._writer.drop(sum(1 for _ in entries))
             return
         self._waiting.append((time.time(), iter(entries)))
         if not self._scheduled:
             self._scheduled = True
-            self._loop.call_later(_HEAD_START, self._work)
+            self._loop.call_later(_DELAY_S, self._work)
 
     def close(self, timeout: float) -> None:
         self._render(time.monotonic() + timeout)
         self._writer.drain(timeout)
 
     def _work(self) -> None:
-        self._render(time.monotonic() + _SLICE)
+        self._render(time.monotonic() + _MAX_RENDERING_S)
         self._scheduled = bool(self._waiting)
         if self._scheduled:
             self._loop.call_soon(self._work)
@@ -126,3 +123,85 @@ class Log:
             wordings = {f"{key}_wording": wording(value) for key, value in line.items() if isinstance(value, Text)}
             self.recent.append(arranged | wordings)
         return arranged
+
+
+_Key = tuple[str, object, object]
+
+
+@dataclass(slots=True)
+class _Repeats:
+    """The events of one kind that were held back, and the last one's fields."""
+
+    until: float
+    fields: dict[str, Any]
+    count: int = 0
+
+
+class EventLogger:
+    """Writes the core's outputs to the log: events, changes of devices, and counts in place of floods."""
+
+    def __init__(self, log: Log, system: System) -> None:
+        self._log = log
+        self._links: dict[str, Link] = {}
+        self._received: dict[str, State] = {}
+        self._sent: dict[str, State] = {}
+        self._repeats: dict[_Key, _Repeats] = {}
+        self.follow(system)
+
+    def follow(self, system: System) -> None:
+        """A link that is new, or made anew by a reload, starts from its own safe side."""
+        for link in system.links:
+            if self._links.get(name := link.settings.name) is not link:
+                self._received[name], self._sent[name] = link.reception.update(0).receive, link.sent.state
+        self._links = {link.settings.name: link for link in system.links}
+
+    def record(self, now: float, out: Outputs) -> None:
+        """Log what has come out of the core."""
+        for name, fields in out.events:
+            if name is EventName.REJECTED:
+                self.write_limited(now, name, fields)
+                continue
+            if name is EventName.ALIGNED:  # That ends the rejections before it, so their count need not wait.
+                for reason in UNVERIFIED:
+                    self._write_count((EventName.REJECTED, fields["neighbour"], reason))
+            self._log.write(name, **fields)
+        for update in out.updates:
+            if update.receive is not self._received[update.neighbour]:
+                self._changed(self._received, update.neighbour, "received", update.receive)
+        for neighbour, state in out.sent:
+            self._changed(self._sent, neighbour, "sent", state)
+
+    def write_limited(self, now: float, event: str, fields: dict[str, Any]) -> None:
+        """Log the first event of its kind, and only count those that follow it closely."""
+        key = (event, fields.get("neighbour"), fields.get("reason"))
+        if repeats := self._repeats.get(key):
+            repeats.fields = fields
+            repeats.count += 1
+        else:
+            self._repeats[key] = _Repeats(now + REPEATS_COUNTED_S, fields)
+            self._log.write(event, **fields, count=1)
+
+    def write_counts(self, now: float) -> None:
+        """Log the count of what was held back, with the last example."""
+        for key, repeats in list(self._repeats.items()):
+            if now >= repeats.until:
+                repeats.until = now + REPEATS_COUNTED_S
+                if not self._write_count(key):
+                    del self._repeats[key]
+
+    def _write_count(self, key: _Key) -> bool:
+        repeats = self._repeats.get(key)
+        if repeats is None or not repeats.count:
+            return False
+        self._log.write(key[0], **repeats.fields, count=repeats.count)
+        repeats.count = 0
+        return True
+
+    def _changed(self, states: dict[str, State], neighbour: str, direction: str, new: State) -> None:
+        old, states[neighbour] = states[neighbour], new
+        self._log.write_all(_device_lines(neighbour, direction, old, new))
+
+
+def _device_lines(neighbour: str, direction: str, old: State, new: State) -> Iterator[Entry]:
+    for change in changes(old, new):
+        yield DaemonEvent.DEVICE_CHANGED, {"neighbour": neighbour, "direction": direction, **change._asdict()}

@@ -6,19 +6,18 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-from cbtc_ci_link.service.host.pcapng import packet_block
-from cbtc_ci_link.service.host.ring import Ring
+from cbtc_ci_link.service.host.recording import Ring, packet_block
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import tr
 
-_MOST_WAITING = 8 * 2**20
-_SLOW = 2.0
-_FAULT_SHOWN = 5.0
-_CLOSE_WAIT = 0.5
+_MAX_WAITING = 8 * 2**20
+_SLOW_S = 2.0
+_FAULT_SHOWN_S = 5.0
+_CLOSE_TIMEOUT_S = 0.5
 
 
 class RotatingRecorder:
-    """Each counter has one thread that writes it, so none needs a lock."""
+    """Records datagrams to a ring of files. Each counter has one thread that writes it, so none needs a lock."""
 
     def __init__(self, directory: Path, prefix: str, cap: int) -> None:
         self._directory = directory
@@ -28,12 +27,12 @@ class RotatingRecorder:
         self._bytes_taken = self._bytes_done = 0
         self._recorded = self._refused = self._failed = 0
         self._busy_since: float | None = None
-        self._fault = ("", -_FAULT_SHOWN)
+        self._fault = ("", -_FAULT_SHOWN_S)
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
         self._thread.start()
 
     def record(self, source: tuple[str, int], target: tuple[str, int], datagram: bytes, outbound: bool) -> None:
-        if self._bytes_taken - self._bytes_done > _MOST_WAITING:
+        if self._bytes_taken - self._bytes_done > _MAX_WAITING:
             self._refused += 1
             self._fault = tr("the disk cannot keep up"), time.monotonic()
             return
@@ -42,20 +41,23 @@ class RotatingRecorder:
         self._blocks.append(block)
 
     def flush(self) -> str | None:
+        """Hand this cycle's datagrams to the thread. Returns what is wrong, if anything."""
         if self._blocks:
             self._batches.put(self._blocks)
             self._blocks = []
-        now, busy_since, (fault, since) = time.monotonic(), self._busy_since, self._fault
-        if busy_since is not None and now - busy_since > _SLOW:
+        now = time.monotonic()
+        busy_since = self._busy_since
+        fault, since = self._fault
+        if busy_since is not None and now - busy_since > _SLOW_S:
             fault, since = tr("the disk is slow"), now
-        if now - since >= _FAULT_SHOWN:
+        if now - since >= _FAULT_SHOWN_S:
             return None
         return tr("recording to {directory}: {fault}; the link is not affected", directory=self._directory, fault=fault)
 
     def close(self) -> None:
         self.flush()
         self._batches.put(None)
-        self._thread.join(_CLOSE_WAIT)
+        self._thread.join(_CLOSE_TIMEOUT_S)
 
     def status(self) -> dict[str, Any]:
         path = self._ring.path

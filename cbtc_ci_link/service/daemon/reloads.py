@@ -1,4 +1,4 @@
-"""Decides whether a job that was read again may replace the one in force, and puts it in force.
+"""Decides whether a station file that was read again may replace the one in force, and puts it in force.
 
 A reload is refused if it changes what takes a restart, if it gives bytes a meaning that the neighbour cannot notice, or
 if this host cannot carry a link that works now. Nothing changes then, and the alarm `reload_refused` stands until a
@@ -10,11 +10,12 @@ from dataclasses import replace
 from typing import Any
 
 from cbtc_ci_link.service.config.meanings import Change, Meanings, NeighbourMoved
+from cbtc_ci_link.service.daemon.daemon_config import DaemonConfig
 from cbtc_ci_link.service.daemon.engine import Engine
-from cbtc_ci_link.service.daemon.job import Job
-from cbtc_ci_link.service.daemon.log import DaemonEvent, Log
+from cbtc_ci_link.service.daemon.log import Log
 from cbtc_ci_link.service.health.alarms import AlarmName
 from cbtc_ci_link.service.health.findings import Cause, found
+from cbtc_ci_link.service.health.notices import DaemonEvent
 from cbtc_ci_link.service.health.words import sentence
 from cbtc_ci_link.service.host import StartError
 from cbtc_ci_link.service.host.networks import Networks
@@ -22,75 +23,78 @@ from cbtc_ci_link.service.host.udp import Udp
 from cbtc_ci_link.text.formats import printable, quoted
 from cbtc_ci_link.text.language import cause_of, clauses, joined, labelled, listed, tr, wording
 
-_MOST_SHOWN = 40
+_MAX_SHOWN = 40
 
 Answer = dict[str, Any]
 """What the control socket sends back."""
 
 
-class Refused(Exception):
+class ReloadRefused(Exception):
     """A reload cannot be done."""
 
     def __init__(self, reasons: Sequence[str]) -> None:
         self.reasons = reasons
 
 
-class Reloads:
-    def __init__(self, job: Job, engine: Engine, udp: Udp, networks: Networks, log: Log) -> None:
-        self._job = job
+class Reloader:
+    """Knows which station file is in force, and replaces it."""
+
+    def __init__(self, config: DaemonConfig, engine: Engine, udp: Udp, networks: Networks, log: Log) -> None:
+        self._config = config
         self._engine = engine
         self._udp = udp
         self._networks = networks
         self._log = log
-        self._meanings = Meanings(job.settings)
+        self._meanings = Meanings(config.settings)
 
-    def put_in_force(self, job: Job, same_version: bool) -> Answer:
-        """With `same_version` a person vouches for a change of meaning. Raises `Refused`, and then nothing changes."""
-        self._check_fixed_keys(job)
-        old = {link.name: link for link in self._job.settings.links}
+    def put_in_force(self, config: DaemonConfig, same_version: bool) -> Answer:
+        """Raises `ReloadRefused`, and then nothing changes. `same_version` accepts a change of meaning."""
+        self._check_fixed_keys(config)
+        old = {link.name: link for link in self._config.settings.links}
         # A link that is the same stays the same object, which makes each later comparison quick.
-        links = tuple(old[link.name] if old.get(link.name) == link else link for link in job.settings.links)
-        job = replace(job, settings=replace(job.settings, links=links))
-        warnings = [*job.warnings, *self._check_meaning(job, same_version), *self._check_host(job)]
+        links = tuple(old[link.name] if old.get(link.name) == link else link for link in config.settings.links)
+        config = replace(config, settings=replace(config.settings, links=links))
+        warnings = [*config.warnings, *self._check_meaning(config, same_version), *self._check_host(config)]
         try:
-            self._udp.serve(job.routes, job.dscp)
+            self._udp.configure(config.channels, config.dscp)
         except StartError as error:
-            raise Refused([cause_of(error)]) from None
-        self._networks.serve(job.routes, job.interfaces)
-        self._engine.reconfigure(job.settings)
-        self._meanings.remember(job.settings)
-        self._job = job
+            raise ReloadRefused([cause_of(error)]) from None
+        self._networks.configure(config.channels, config.interfaces)
+        self._engine.reconfigure(config.settings)
+        self._meanings.remember(config.settings)
+        self._config = config
         new = {link.name: link for link in links}
         names = {
             "added": [name for name in new if name not in old],
             "changed": [name for name in new if name in old and new[name] is not old[name]],
             "removed": [name for name in old if name not in new],
         }
-        self._log.tell(DaemonEvent.RELOADED, **names)
+        self._log.write(DaemonEvent.RELOADED, **names)
         for warning in warnings:
-            self._log.tell(DaemonEvent.FILE_WARNING, detail=warning)
+            self._log.write(DaemonEvent.FILE_WARNING, detail=warning)
         self._engine.set_alarm(AlarmName.RELOAD_REFUSED, None)
         return {"errors": [], "warnings": warnings, "wording": wording(joined("\n", warnings)), **names}
 
-    def refuse(self, refusal: Refused) -> Answer:
+    def refuse(self, refusal: ReloadRefused) -> Answer:
+        """Log a refusal, and raise its alarm."""
         reasons = refusal.reasons
-        self._log.tell(DaemonEvent.RELOAD_REFUSED, detail=clauses(reasons))
+        self._log.write(DaemonEvent.RELOAD_REFUSED, detail=clauses(reasons))
         self._engine.set_alarm(AlarmName.RELOAD_REFUSED, found(Cause.RELOAD_REFUSED, why=reasons[0]))
         return {"errors": list(reasons), "wording": wording(joined("\n", reasons))}
 
-    def _check_fixed_keys(self, job: Job) -> None:
-        in_force = self._job.fixed()
-        keys = [key for key, value in job.fixed().items() if value != in_force[key]]
+    def _check_fixed_keys(self, config: DaemonConfig) -> None:
+        in_force = self._config.fixed()
+        keys = [key for key, value in config.fixed().items() if value != in_force[key]]
         if keys:
             reason = tr(
-                "{path}: {keys}: this takes a restart to change; a reload cannot", path=job.file, keys=listed(keys)
+                "{path}: {keys}: this takes a restart to change; a reload cannot", path=config.file, keys=listed(keys)
             )
-            raise Refused([reason])
+            raise ReloadRefused([reason])
 
-    def _check_meaning(self, job: Job, same_version: bool) -> list[str]:
+    def _check_meaning(self, config: DaemonConfig, same_version: bool) -> list[str]:
         """Returns warnings."""
-        changes = self._meanings.unnoticed_changes(job.settings)
-        lines = _shortened([labelled(job.file, _change_text(change)) for change in changes])
+        changes = self._meanings.unnoticed_changes(config.settings)
+        lines = _shortened([labelled(config.file, _change_text(change)) for change in changes])
         if not changes or same_version:
             return lines
         advice = tr(
@@ -98,25 +102,29 @@ class Reloads:
             "device would be taken for another. Agree on a new data_version. If this mends a wrong order or name, use "
             "`cbtc-ci-link reload --same-version`. Otherwise put the old file back: a restart would not refuse this one"
         )
-        raise Refused([*lines, advice])
+        raise ReloadRefused([*lines, advice])
 
-    def _check_host(self, job: Job) -> list[str]:
+    def _check_host(self, config: DaemonConfig) -> list[str]:
         """Returns warnings. An address may be meant to come later, so only the loss of a working link is refused."""
-        in_use = set(self._job.routes) if job.interfaces == self._job.interfaces else set()
-        lacking = self._networks.foresee([route for route in job.routes if route not in in_use], job.interfaces)
+        in_use = set(self._config.channels) if config.interfaces == self._config.interfaces else set()
+        lacking = self._networks.foresee(
+            [channel for channel in config.channels if channel not in in_use], config.interfaces
+        )
         reasons, warnings = [], []
-        for link in job.settings.links:
-            findings = [lacking[route] for route in link.routes if route in lacking]
+        for link in config.settings.links:
+            findings = [lacking[channel] for channel in link.channels if channel in lacking]
             key = f"neighbours.{printable(link.name)}"
-            lines = [labelled(job.file, labelled(key, text)) for text in dict.fromkeys(map(sentence, findings))]
+            lines = [labelled(config.file, labelled(key, text)) for text in dict.fromkeys(map(sentence, findings))]
             # Without a route Linux still tries the card's cable, so that may work.
             dead = [finding for finding in findings if finding.cause is not Cause.NO_ROUTE]
-            if len(dead) == len(link.routes) and self._engine.is_up(link.name):
+            if len(dead) == len(link.channels) and self._engine.is_up(link.name):
                 reasons += lines
             else:
                 warnings += lines
         if reasons:
-            raise Refused([*_shortened(reasons), tr("the link works now, and would have no channel left on this host")])
+            raise ReloadRefused(
+                [*_shortened(reasons), tr("the link works now, and would have no channel left on this host")]
+            )
         return _shortened(warnings)
 
 
@@ -131,6 +139,6 @@ def _change_text(change: Change) -> str:
 
 
 def _shortened(lines: list[str]) -> list[str]:
-    if len(lines) <= _MOST_SHOWN:
+    if len(lines) <= _MAX_SHOWN:
         return lines
-    return [*lines[:_MOST_SHOWN], tr("… and {count} more", count=len(lines) - _MOST_SHOWN)]
+    return [*lines[:_MAX_SHOWN], tr("… and {count} more", count=len(lines) - _MAX_SHOWN)]

@@ -13,12 +13,10 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from cbtc_ci_link.kernel.messages.profiles import PROFILES
-from cbtc_ci_link.kernel.messages.tables import MessageType, Profile
+from cbtc_ci_link.kernel.messages.profiles import PROFILES, MessageType, Profile
 from cbtc_ci_link.service.config.problems import FileError
-from cbtc_ci_link.service.daemon.job import Job
-from cbtc_ci_link.service.daemon.reading import parse_job, read_finished
-from cbtc_ci_link.service.daemon.reloads import Refused
+from cbtc_ci_link.service.daemon.daemon_config import DaemonConfig, parse_config, read_finished
+from cbtc_ci_link.service.daemon.reloads import ReloadRefused
 from cbtc_ci_link.service.host import StartError
 from cbtc_ci_link.service.host.finished_file import FinishedFile
 from cbtc_ci_link.text.catalogues import LANGUAGES, load_language
@@ -37,51 +35,51 @@ _NAMES = {table: name for name, table in _TABLES.items()}
 
 
 class Rereader:
-    """Make it at the start: it notes which program is on disk then."""
+    """Reads the station file for each reload. Make it at the start: it notes which program is on disk then."""
 
     def __init__(self, file: FinishedFile, system: str) -> None:
         self._file = file
         self._system = system
         self._program = _program_digest()
 
-    def read(self) -> Job:
-        """Blocks, so call it on a thread. Raises `Refused`."""
+    def read(self) -> DaemonConfig:
+        """Read and parse the file. It blocks, so call it on a thread. Raises `ReloadRefused`."""
         if _program_digest() != self._program:  # Another release's parser would be run for this one's kernel.
-            raise Refused([tr("the program has been changed since this daemon started: restart it")])
+            raise ReloadRefused([tr("the program has been changed since this daemon started: restart it")])
         data = self._bytes()
-        job, complaints = self._parse(data)
+        config, complaints = self._parse(data)
         lines = [in_each_language(dict(zip(LANGUAGES, each, strict=True))) for each in zip(*complaints, strict=False)]
         if self._bytes() != data:  # Some programs write a file in parts, and close it in between.
-            raise Refused([tr("{path} was changed while it was being read: reload again", path=self._file.path)])
-        if job is None:
-            raise Refused(lines)
-        return replace(job, warnings=lines)
+            raise ReloadRefused([tr("{path} was changed while it was being read: reload again", path=self._file.path)])
+        if config is None:
+            raise ReloadRefused(lines)
+        return replace(config, warnings=lines)
 
     def _bytes(self) -> bytes:
         try:
             return read_finished(self._file)
         except FileError as error:
-            raise Refused([labelled(error.path, problem.message) for problem in error.problems]) from None
+            raise ReloadRefused([labelled(error.path, problem.message) for problem in error.problems]) from None
         except StartError as error:
-            raise Refused([cause_of(error)]) from None
+            raise ReloadRefused([cause_of(error)]) from None
 
-    def _parse(self, data: bytes) -> tuple[Job | None, list[list[str]]]:
+    def _parse(self, data: bytes) -> tuple[DaemonConfig | None, list[list[str]]]:
         path = self._file.path.absolute()
         command = [sys.executable, "-P", "-m", __name__, os.fspath(path), self._system]
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
         try:
             done = subprocess.run(command, input=data, capture_output=True, env=environment, timeout=TIMEOUT_S)
-            answer: tuple[Job | None, list[list[str]]] = _Unpickler(io.BytesIO(done.stdout)).load()
+            answer: tuple[DaemonConfig | None, list[list[str]]] = _Unpickler(io.BytesIO(done.stdout)).load()
         except OSError as error:
             reason = tr("{path}: cannot start a process to read it: {reason}", path=path, reason=os_reason(error))
-            raise Refused([reason]) from None
+            raise ReloadRefused([reason]) from None
         except (subprocess.TimeoutExpired, EOFError, pickle.UnpicklingError):
             raise reading_failed(path) from None
         return answer
 
 
-def reading_failed(path: Path) -> Refused:
-    return Refused([tr("{path}: reading it failed, or took over {limit} s", path=path, limit=TIMEOUT_S)])
+def reading_failed(path: Path) -> ReloadRefused:
+    return ReloadRefused([tr("{path}: reading it failed, or took over {limit} s", path=path, limit=TIMEOUT_S)])
 
 
 def _program_digest() -> bytes:
@@ -104,24 +102,24 @@ class _Unpickler(pickle.Unpickler):
         return _TABLES[name]
 
 
-def _job_and_complaints(path: Path, data: bytes, system: str) -> tuple[Job | None, list[str]]:
+def _config_and_complaints(path: Path, data: bytes, system: str) -> tuple[DaemonConfig | None, list[str]]:
     """The complaints are the file's errors, or else its warnings."""
     try:
-        job = parse_job(path, data, system)
+        config = parse_config(path, data, system)
     except FileError as error:
         return None, str(error).split("\n")
-    return job, list(job.warnings)
+    return config, list(config.warnings)
 
 
 def _main() -> None:
     os.nice(_NICER_BY)
     path, system, data = Path(sys.argv[1]), sys.argv[2], sys.stdin.buffer.read()
-    job, complaints = _job_and_complaints(path, data, system)
+    config, complaints = _config_and_complaints(path, data, system)
     in_languages = []
     for code in LANGUAGES if complaints else ():  # Whoever asked may not read the daemon's language.
         with speaking(load_language(code)):
-            in_languages.append(_job_and_complaints(path, data, system)[1])
-    _Pickler(sys.stdout.buffer).dump((job, in_languages))
+            in_languages.append(_config_and_complaints(path, data, system)[1])
+    _Pickler(sys.stdout.buffer).dump((config, in_languages))
 
 
 if __name__ == "__main__":

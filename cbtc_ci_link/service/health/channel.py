@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
-from cbtc_ci_link.kernel.link import NEVER
-from cbtc_ci_link.kernel.link.settings import Route
+from cbtc_ci_link.kernel.link.clock import NEVER
+from cbtc_ci_link.kernel.link.settings import ChannelAddress
 from cbtc_ci_link.kernel.rssp.frames import Role
 from cbtc_ci_link.service.health.findings import Finding
 
 
 @dataclass(slots=True, eq=False)
 class Channel:
-    route: Route
+    address: ChannelAddress
     up: bool = False
     heard_at: float = NEVER
     """When it last carried something that counts (8.2, 8.6)."""

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from cbtc_ci_link.kernel.link import NEVER
+from cbtc_ci_link.kernel.link.clock import NEVER
 from cbtc_ci_link.kernel.link.settings import LinkSettings
 from cbtc_ci_link.kernel.rejection import Reason, Rejection
+from cbtc_ci_link.kernel.rssp import MAX_TICKS
 from cbtc_ci_link.kernel.rssp.codes import has_zero, join, split
 from cbtc_ci_link.kernel.rssp.frames import Rsd, Sse, Ssr
-from cbtc_ci_link.kernel.rssp.receiver import MOST_TICKS
 from cbtc_ci_link.service.health.findings import Cause, Finding, found
 from cbtc_ci_link.service.health.mismatches import explain, explain_constant
 from cbtc_ci_link.service.health.recovery import Recovery
@@ -68,7 +68,7 @@ class Diagnosis:
 
     def _forget(self) -> None:
         self._runs: dict[Reason, _Run] = {}
-        self._recovery, self._swapped = Recovery(MOST_TICKS), Recovery(MOST_TICKS)
+        self._recovery, self._swapped = Recovery(MAX_TICKS), Recovery(MAX_TICKS)
 
     def _constants(self) -> Finding | None:
         theirs, ours = self._recovery, self._settings.rssp

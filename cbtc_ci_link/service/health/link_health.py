@@ -3,9 +3,9 @@
 from collections import Counter, deque
 from collections.abc import Sequence
 
-from cbtc_ci_link.kernel.link import NEVER, OVERDUE_PERIODS, OVERLAP_ENDS_PERIODS, events
-from cbtc_ci_link.kernel.link.agreement import Agreement
-from cbtc_ci_link.kernel.link.events import LinkState
+from cbtc_ci_link.kernel.link import events
+from cbtc_ci_link.kernel.link.clock import DUAL_MAIN_ENDS_PERIODS, NEVER, OVERDUE_PERIODS
+from cbtc_ci_link.kernel.link.events import Agreement, LinkState
 from cbtc_ci_link.kernel.link.settings import LinkSettings
 from cbtc_ci_link.kernel.messages.layout import Layout, State
 from cbtc_ci_link.kernel.rejection import Reason, Rejection
@@ -27,14 +27,14 @@ _WITHHELD = {Agreement.UNCHECKED: Cause.AWAITING_TWIN, Agreement.SUSPECT: Cause.
 
 
 def _overrides(layout: Layout) -> State:
-    kinds = {block.type.kind: {d.name: dict(d.safe) for d in block.devices if d.safe} for block in layout.blocks}
+    kinds = {block.type.kind: {d.name: dict(d.safe) for d in block.devices if d.safe} for block in layout.messages}
     return {kind: devices for kind, devices in kinds.items() if devices}
 
 
 class LinkHealth:
     def __init__(self, now: float, settings: LinkSettings, situation: Situation, notices: Notices) -> None:
         self.settings = settings
-        self.channels = [Channel(route) for route in settings.routes]
+        self.channels = [Channel(route) for route in settings.channels]
         self.alarms = Alarms(notices)
         self.diagnosis = Diagnosis(settings)
         self.overrides = {"send": _overrides(settings.send), "receive": _overrides(settings.receive)}
@@ -63,7 +63,7 @@ class LinkHealth:
         counter, header, self._illegal = event.counter, event.header, event.illegal
         self.accepted += 1
         self.diagnosis.accepted()
-        if not header.is_blind:
+        if not header.has_no_echo:
             self._blind_since = None
         elif self._blind_since is None or now - self._accepted_at >= self._timeout_s:
             self._blind_since = now
@@ -89,7 +89,7 @@ class LinkHealth:
             self.deadline = now
 
     def on_rejected(self, now: float, channel: Channel, event: events.Rejected) -> None:
-        self.reject(now, event.rejection, event.frame, channel=str(channel.route))
+        self.reject(now, event.rejection, event.frame, channel=str(channel.address))
 
     def on_asked(self, _now: float, _channel: Channel, _: events.Asked) -> None:
         self.sse_sent += 1
@@ -109,10 +109,10 @@ class LinkHealth:
         self._tell(EventName.ALIGNED, counter=event.counter)
 
     def on_far_main_changed(self, _now: float, channel: Channel, _: events.FarMainChanged) -> None:
-        self.far_main = channel.route.system
+        self.far_main = channel.address.system
         self._tell(EventName.FAR_MAIN_CHANGED, far_system=self.far_main)
 
-    def on_far_mains_overlap(self, now: float, _channel: Channel, event: events.FarMainsOverlap) -> None:
+    def on_far_dual_main(self, now: float, _channel: Channel, event: events.FarDualMain) -> None:
         self._overlap = (NEVER, NEVER) if event.since is None else (event.since, now)
         self.deadline = now
 
@@ -148,7 +148,7 @@ class LinkHealth:
         if any(c.role is Role.STANDBY and now - c.heard_at < self._timeout_s / 2 for c in self.channels):
             return found(Cause.ONLY_STANDBY)
         cause = Cause.SILENCE_EXPLAINED if all(channel.obstacle for channel in self.channels) else Cause.SILENCE
-        return found(cause, remotes=[channel.route.source for channel in self.channels]).adding(*self._obstacles())
+        return found(cause, remotes=[channel.address.source for channel in self.channels]).adding(*self._obstacles())
 
     def review(self, now: float) -> None:
         """Bring channels and alarms up to date, and work out when to do so again."""
@@ -161,11 +161,11 @@ class LinkHealth:
                 channel.up = not channel.up
                 if channel.up or self._should_be_heard(now, channel):
                     event = EventName.CHANNEL_UP if channel.up else EventName.CHANNEL_DOWN
-                    self._tell(event, channel=str(channel.route), far_role=channel.role)
+                    self._tell(event, channel=str(channel.address), far_role=channel.role)
             if channel.up:
                 deadline = min(deadline, ends_at)
             elif settled and self._should_be_heard(now, channel):
-                holding[Alarm(AlarmName.CHANNEL_DOWN, name, str(channel.route))] = self._channel_down(now, channel)
+                holding[Alarm(AlarmName.CHANNEL_DOWN, name, str(channel.address))] = self._channel_down(now, channel)
         if self.state is LinkState.SAFE:
             if settled:
                 holding[Alarm(AlarmName.LINK_SAFE, name)] = self.why_safe(now)
@@ -203,14 +203,14 @@ class LinkHealth:
         return [channel.obstacle for channel in self.channels]
 
     def _overlaps(self, now: float) -> bool:
-        return now - self._overlap[1] < OVERLAP_ENDS_PERIODS * max(self._far_period_s, self._pace.header_ms / 1000)
+        return now - self._overlap[1] < DUAL_MAIN_ENDS_PERIODS * max(self._far_period_s, self._pace.header_ms / 1000)
 
     def _should_be_heard(self, now: float, channel: Channel) -> bool:
         """A standby that is silent by design is missed only when the main is not heard on that network either."""
-        if not self.settings.standby_is_silent or self.far_main in (None, channel.route.system):
+        if not self.settings.standby_is_silent or self.far_main in (None, channel.address.system):
             return True
-        network = channel.route.network
-        return not any(c.route.network is network and now < c.heard_at + self._timeout_s for c in self.channels)
+        network = channel.address.network
+        return not any(c.address.network is network and now < c.heard_at + self._timeout_s for c in self.channels)
 
     def _not_heard(self, now: float) -> Finding:
         if self._situation.role is Role.STANDBY:
@@ -222,12 +222,12 @@ class LinkHealth:
             found(Cause.PACKET_TOO_LONG, size=send.max_packet_size, limit=_DRAFT_LIMIT)
             if send.max_packet_size > _DRAFT_LIMIT
             else None,
-            None if send.blocks else found(Cause.PACKET_EMPTY, key=key_of(self.settings, "send")),
+            None if send.messages else found(Cause.PACKET_EMPTY, key=key_of(self.settings, "send")),
             *self._obstacles(),
         )
 
     def _channel_down(self, now: float, channel: Channel) -> Finding:
-        route = channel.route
+        route = channel.address
         down = found(Cause.CHANNEL_DOWN, remote=route.source, local=route.local, timeout_ms=self.settings.timeout_ms)
         return down.adding(channel.obstacle, self.diagnosis.stray(now))
 

@@ -71,13 +71,13 @@ def explain_constant(link: LinkSettings, cause: Cause, ours: Lanes, theirs: Lane
 
 def explain_stray(link: LinkSettings, system: SystemId, local: Address, source: Address) -> Finding:
     """For a frame of this neighbour that came by none of its channels."""
-    here = [route for route in link.routes if route.local == local]
+    here = [route for route in link.channels if route.local == local]
     if not here:
-        ours, step = [route.local for route in link.routes], found(Cause.COMPARE_SHEETS)
+        ours, step = [route.local for route in link.channels], found(Cause.COMPARE_SHEETS)
         return found(Cause.WRONG_LOCAL, setting=key_of(link, f"local.{system}"), local=local, ours=ours, step=step)
     network, key = here[0].network, "remote" if all(route.source == route.remote for route in here) else "source"
     facts: dict[str, object] = {"setting": key_of(link, key), "source": source, "network": network}
-    if other := next((r.network for r in link.routes if r.source == source and r.network is not network), None):
+    if other := next((r.network for r in link.channels if r.source == source and r.network is not network), None):
         return found(Cause.CROSSED_ADDRESSES, local=local, other=other, **facts)
     facts["ours"] = [route.source for route in here]
     if systems := [route.system for route in here if route.source.host == source.host]:

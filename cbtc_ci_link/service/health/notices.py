@@ -21,6 +21,23 @@ class EventName(StrEnum):
     ALARM_CLEARED = "alarm_cleared"
 
 
+class DaemonEvent(StrEnum):
+    """The events of the log that are not the core's `EventName`."""
+
+    STARTED = "started"
+    STOPPED = "stopped"
+    FILE_WARNING = "file_warning"
+    RELOADED = "reloaded"
+    RELOAD_REFUSED = "reload_refused"
+    RUN_DIR_RESTORED = "run_dir_restored"
+    DEVICE_CHANGED = "device_changed"
+    SEND_FAILED = "send_failed"
+    STALLED = "stalled"
+    OVERLOADED = "overloaded"
+    LOG_DROPPED = "log_dropped"
+    INTERNAL_ERROR = "internal_error"
+
+
 class Notice(NamedTuple):
     name: EventName
     fields: dict[str, object]

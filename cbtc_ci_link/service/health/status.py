@@ -63,7 +63,7 @@ def link_status(link: LinkHealth, now: float) -> dict[str, Any]:
 
 
 def _channel(channel: Channel, up: bool) -> dict[str, Any]:
-    route = channel.route
+    route = channel.address
     return {
         "system": route.system,
         "network": route.network,

@@ -5,9 +5,10 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from cbtc_ci_link.kernel.link import NEVER, events
+from cbtc_ci_link.kernel.link import events
+from cbtc_ci_link.kernel.link.clock import NEVER
 from cbtc_ci_link.kernel.link.events import Observation, RoleCause
-from cbtc_ci_link.kernel.link.settings import Address, BySource, Route, SystemSettings
+from cbtc_ci_link.kernel.link.settings import Address, BySource, ChannelAddress, SystemSettings
 from cbtc_ci_link.kernel.rejection import Reason, Rejection, Subject
 from cbtc_ci_link.kernel.rssp.frames import Role, parse
 from cbtc_ci_link.service.health.alarms import Alarm, AlarmName, Alarms
@@ -33,7 +34,7 @@ _OF_A_CHANNEL: dict[type, Callable[[LinkHealth, float, Channel, Any], None]] = {
     events.WasAnswered: LinkHealth.on_was_answered,
     events.Aligned: LinkHealth.on_aligned,
     events.FarMainChanged: LinkHealth.on_far_main_changed,
-    events.FarMainsOverlap: LinkHealth.on_far_mains_overlap,
+    events.FarDualMain: LinkHealth.on_far_dual_main,
 }
 
 
@@ -52,9 +53,9 @@ class SystemHealth:
         self._notices = notices
         self._missed_at = NEVER
         self._provider_fault: Finding | None = None
-        self.serve(now, settings)
+        self.configure(now, settings)
 
-    def serve(self, now: float, settings: SystemSettings) -> None:
+    def configure(self, now: float, settings: SystemSettings) -> None:
         """A link whose settings are the same keeps its counters and alarms."""
         old, self.settings, self.links = self.links, settings, {}
         for given in settings.links:
@@ -63,17 +64,17 @@ class SystemHealth:
         self.situation.link_count = len(self.links)
         for link in old.values():
             link.alarms.hold(now, {})
-        self.paths: dict[Route, tuple[LinkHealth | None, Channel]] = {
-            channel.route: (link, channel) for link in self.links.values() for channel in link.channels
+        self.paths: dict[ChannelAddress, tuple[LinkHealth | None, Channel]] = {
+            channel.address: (link, channel) for link in self.links.values() for channel in link.channels
         }
         self._users: dict[Address, list[LinkHealth]] = {}
         for link in self.links.values():
-            for local in {route.local for route in link.settings.routes}:
+            for local in {route.local for route in link.settings.channels}:
                 self._users.setdefault(local, []).append(link)
         self._by_address = {link.settings.rssp.address: link for link in self.links.values()}
         if self.twin:
-            self.twin.serve(settings)
-            self.paths |= {channel.route: (None, channel) for channel in self.twin.channels}
+            self.twin.configure(settings)
+            self.paths |= {channel.address: (None, channel) for channel in self.twin.channels}
         self.channels = [channel for _, channel in self.paths.values()]
         self.sources: BySource[Channel] = {
             (route.local, route.source): channel for route, (_, channel) in self.paths.items()
@@ -83,7 +84,7 @@ class SystemHealth:
 
     def observe(self, now: float, event: Observation) -> None:
         if handle := _OF_A_CHANNEL.get(type(event)):
-            link, channel = self.paths[event.route]  # type: ignore[union-attr]  # each of these has a route
+            link, channel = self.paths[event.channel]  # type: ignore[union-attr]  # each of these has a route
             if link:
                 handle(link, now, channel, event)
                 self.deadline = min(self.deadline, link.deadline)
@@ -126,7 +127,7 @@ class SystemHealth:
 
     def _on_twin_heard(self, now: float, event: events.TwinHeard) -> None:
         assert self.twin is not None
-        self.twin.on_heard(now, self.paths[event.route][1], event)
+        self.twin.on_heard(now, self.paths[event.channel][1], event)
 
     def _on_heartbeat_rejected(self, now: float, event: events.Rejected) -> None:
         if self.twin and event.rejection.subject is Subject.HEARTBEAT_SYSTEM:

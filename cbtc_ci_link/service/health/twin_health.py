@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable
 
-from cbtc_ci_link.kernel.link import NEVER, OVERDUE_PERIODS
-from cbtc_ci_link.kernel.link.agreement import Agreement, fingerprint
-from cbtc_ci_link.kernel.link.events import LinkState, TwinHeard
-from cbtc_ci_link.kernel.link.heartbeat import Heartbeat
+from cbtc_ci_link.kernel.link.clock import NEVER, OVERDUE_PERIODS
+from cbtc_ci_link.kernel.link.events import Agreement, LinkState, TwinHeard
+from cbtc_ci_link.kernel.link.heartbeat import Heartbeat, fingerprint
 from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.kernel.rssp.frames import Role
 from cbtc_ci_link.service.health.alarms import Alarm, AlarmName
@@ -30,9 +29,9 @@ class TwinHealth:
         self._heard_at = NEVER
         self._both_main_since: float | None = None
         self._lacking_since: dict[str, float] = {}
-        self.serve(settings)
+        self.configure(settings)
 
-    def serve(self, settings: SystemSettings) -> None:
+    def configure(self, settings: SystemSettings) -> None:
         self.timeout_s = min(link.timeout_ms for link in settings.links) / 1000
         self._system = settings.system
         self._fingerprints = {link.name: fingerprint(settings, link) for link in settings.links}
@@ -76,15 +75,15 @@ class TwinHealth:
         for channel in self.channels:
             channel.up = now - channel.heard_at < self.timeout_s
         if not self.is_up(now):
-            down = found(Cause.TWIN_DOWN, remotes=[channel.route.remote for channel in self.channels]).adding(
+            down = found(Cause.TWIN_DOWN, remotes=[channel.address.remote for channel in self.channels]).adding(
                 found(Cause.TWIN_REFLECTED, system=self._system) if now - self.reflected_at < self.timeout_s else None,
                 *(channel.obstacle for channel in self.channels),
             )
             return {Alarm(AlarmName.TWIN_DOWN): down} if now - self._started_at >= self.timeout_s else {}
         # Judged at the last heartbeat, so that a twin that stops is not first taken to have lost one network.
         return {
-            Alarm(AlarmName.TWIN_PATH_DOWN, channel=str(c.route)): found(
-                Cause.TWIN_PATH_DOWN, network=c.route.network, remote=c.route.remote
+            Alarm(AlarmName.TWIN_PATH_DOWN, channel=str(c.address)): found(
+                Cause.TWIN_PATH_DOWN, network=c.address.network, remote=c.address.remote
             ).adding(c.obstacle)
             for c in self.channels
             if self._heard_at - max(c.heard_at, self._up_since) >= self.timeout_s

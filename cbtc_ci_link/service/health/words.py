@@ -2,11 +2,8 @@
 
 from collections.abc import Callable
 
-from cbtc_ci_link.kernel.messages.block import Illegal
-from cbtc_ci_link.kernel.messages.device import BadCode
-from cbtc_ci_link.kernel.messages.misfit import Flaw, Misfit
-from cbtc_ci_link.kernel.messages.profiles import PROFILES
-from cbtc_ci_link.kernel.messages.tables import Rule
+from cbtc_ci_link.kernel.messages.errors import BadCode, EncodeError, EncodeErrorKind, Illegal
+from cbtc_ci_link.kernel.messages.profiles import PROFILES, Rule
 from cbtc_ci_link.kernel.rejection import Rejection, Span, Subject
 from cbtc_ci_link.service.health.findings import Finding
 from cbtc_ci_link.service.health.sentences import SENTENCES
@@ -102,16 +99,16 @@ def rule_text(rule: Rule) -> str:
     return tr(_RULES[rule])
 
 
-def misfit_text(misfit: Misfit) -> str:
+def encode_error_text(misfit: EncodeError) -> str:
     path, given, allowed = misfit.path, quoted(misfit.given), misfit.allowed
     if isinstance(allowed, int):
         text = tr("{size} bytes, but max_bytes is {limit}", size=misfit.given, limit=allowed)
-    elif misfit.flaw is Flaw.UNKNOWN_VALUE:
+    elif misfit.kind is EncodeErrorKind.UNKNOWN_VALUE:
         text = tr("{field} cannot be {given}: use one of {values}", field=path[-1], given=given, values=listed(allowed))
         path = path[:-1]
-    elif misfit.flaw is Flaw.UNKNOWN_KEY:
+    elif misfit.kind is EncodeErrorKind.UNKNOWN_KEY:
         text = tr(_UNKNOWN[len(path)], given=given, choices=choices(misfit.given, allowed))
-    elif misfit.flaw is Flaw.NO_OBJECT:
+    elif misfit.kind is EncodeErrorKind.NO_OBJECT:
         text = tr(_NO_OBJECT[len(path)], given=given)
     else:
         text = tr("expected pairs of hex digits such as 'a1b2', not {given}", given=given)

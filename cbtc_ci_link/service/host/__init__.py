@@ -1,4 +1,4 @@
-"""The shell around the core: sockets, the scheduler, logs, status and systemd."""
+"""All that speaks to the operating system: UDP, network cards, clocks and timers, the run directory, and files."""
 
 
 class StartError(Exception):

@@ -18,6 +18,8 @@ _IFREQ_SIZE = Struct("16sLLHBBB0P").size
 
 
 class Card(NamedTuple):
+    """A network card (网卡), as it is now."""
+
     name: str
     number: int
     is_up: bool
@@ -27,6 +29,8 @@ class Card(NamedTuple):
 
 
 class Cards:
+    """Asks the kernel about the host's cards."""
+
     def __init__(self) -> None:
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
 

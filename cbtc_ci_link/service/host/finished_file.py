@@ -26,6 +26,8 @@ class StillWritten(Exception):
 
 
 class FinishedFile:
+    """A file that is read again and again, but only when it is whole."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._absolute = path.absolute()  # A provider may change the working directory.
@@ -35,7 +37,7 @@ class FinishedFile:
         self._unclosed_rename: int | None = None
 
     def read(self) -> bytes:
-        """Raises `OSError` or `StillWritten`."""
+        """The file's bytes. Raises `OSError` or `StillWritten`."""
         real = Path(os.path.realpath(self._absolute))
         watch = self._watch(real.parent)
         with open(os.open(self._absolute, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
@@ -76,6 +78,7 @@ class FinishedFile:
 
 
 def _version(descriptor: int) -> object:
+    """What changes whenever the file does."""
     found = os.fstat(descriptor)
     if not stat.S_ISREG(found.st_mode):
         raise OSError(0, tr("it is not a plain file"))
@@ -83,7 +86,7 @@ def _version(descriptor: int) -> object:
 
 
 def _has_writer(descriptor: int) -> bool | None:
-    """None where no lease can be had."""
+    """Whether some process has the file open for writing; None where no lease can be had."""
     fcntl.fcntl(descriptor, _F_SETSIG, signal.SIGURG)  # A writer that comes just now would otherwise end us by SIGIO.
     try:
         fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_RDLCK)

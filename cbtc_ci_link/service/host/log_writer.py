@@ -6,11 +6,13 @@ import threading
 from collections import deque
 from collections.abc import Callable
 
-_MOST_WAITING = 2**20
+_MAX_WAITING = 2**20
 _RETRY_S = 1.0
 
 
 class LogWriter:
+    """Writes whole lines to a descriptor, and drops and counts those that it cannot."""
+
     def __init__(self, descriptor: int, report: Callable[[int], bytes]) -> None:
         """`report` makes the line that tells of so many dropped lines."""
         self.dropped = 0
@@ -26,7 +28,7 @@ class LogWriter:
     def write(self, lines: bytes) -> None:
         """Never waits: without room the lines are dropped."""
         with self._changed:
-            if self._size >= _MOST_WAITING:
+            if self._size >= _MAX_WAITING:
                 self.dropped += lines.count(b"\n")
             else:
                 self._waiting.append(lines)
@@ -61,7 +63,8 @@ class LogWriter:
         if self._torn and not self._write(b"\n"):
             return lines.count(b"\n")
         written = self._write(lines)
-        self._torn = bool(part := written - lines.rfind(b"\n", 0, written) - 1) and not self._take_back(part)
+        unfinished = written - lines.rfind(b"\n", 0, written) - 1
+        self._torn = unfinished > 0 and not self._take_back(unfinished)
         return lines.count(b"\n", written)
 
     def _write(self, data: bytes) -> int:

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from itertools import product
 
-from cbtc_ci_link.kernel.link.settings import Address, Network, Route
+from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress, Network
 from cbtc_ci_link.service.config import ANY_CARD
 from cbtc_ci_link.service.health.channel import Channel
 from cbtc_ci_link.service.health.findings import Cause, Finding, found
 from cbtc_ci_link.service.host.cards import Card, Cards, next_hop, ports_under, unanswered_arp
-from cbtc_ci_link.service.host.udp import NO_CARD, Refusal, Udp
+from cbtc_ci_link.service.host.udp import NO_CARD, IcmpError, Udp
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import mark, tr
 
@@ -35,6 +35,8 @@ def send_error_text(number: int) -> str:
 
 
 class Networks:
+    """Networks A and B as this host has them: their cards, and what stands in each channel's way."""
+
     def __init__(self, udp: Udp) -> None:
         self.send_errors: dict[Channel, int] = {}
         """Since the last survey."""
@@ -47,14 +49,14 @@ class Networks:
         self._hops: dict[tuple[str | None, str], Finding | None] = {}
         self._unanswered = cache(unanswered_arp)
 
-    def serve(self, routes: Iterable[Route], interfaces: Mapping[Network, str]) -> None:
+    def configure(self, channels: Iterable[ChannelAddress], interfaces: Mapping[Network, str]) -> None:
         """`interfaces` has a card's name or `ANY_CARD`; a network that it leaves out uses its addresses' cards."""
         self._interfaces = interfaces
         self._remotes: dict[tuple[Network, str], set[str]] = {}
         self._locals: dict[tuple[Network, str], set[Address]] = {}
-        for route in routes:
-            self._remotes.setdefault((route.network, route.local.host), set()).add(route.remote.host)
-            self._locals.setdefault((route.network, route.local.host), set()).add(route.local)
+        for address in channels:
+            self._remotes.setdefault((address.network, address.local.host), set()).add(address.remote.host)
+            self._locals.setdefault((address.network, address.local.host), set()).add(address.local)
         self._all_loopback = all(host.startswith("127.") for _, host in self._locals)
         self._holders: dict[str, str] = {}
         self._cards: dict[tuple[Network, str], Card | Finding] = {}
@@ -69,11 +71,11 @@ class Networks:
         Frames to a dead host wait for ARP in the socket's buffer, so half of it is kept for the hosts that answer ARP.
         Silence alone must not hold a frame back: a neighbour that returns is heard only after an exchange.
         """
-        route = channel.route
+        address = channel.address
         silent = now - channel.heard_at > _SILENT_S
-        if silent and self._udp.ports[route.local].is_half_full() and self._unreachable(route):
+        if silent and self._udp.sockets[address.local].is_half_full() and self._unreachable(address):
             return errno.EBUSY
-        return self._udp.send(route, datagram)
+        return self._udp.send(address, datagram)
 
     def crossed(self, now: float, channel: Channel, card: int) -> None:
         """A datagram of this channel came by another card."""
@@ -83,13 +85,13 @@ class Networks:
         """Follow the cards, and tell each channel its obstacle. Returns why the networks are not separate, if so."""
         if not self._all_loopback:
             self._follow_cards()
-        refusals = self._udp.refusals
-        for key in [key for key, refusal in refusals.items() if now - refusal.at >= _REFUSAL_LASTS_S]:
-            del refusals[key]
+        icmp_errors = self._udp.icmp_errors
+        for key in [key for key, icmp_error in icmp_errors.items() if now - icmp_error.at >= _REFUSAL_LASTS_S]:
+            del icmp_errors[key]
         self._crossings = {c: seen for c, seen in self._crossings.items() if now - seen[0] < _CROSSING_LASTS_S}
         self._hops.clear()
         self._unanswered.cache_clear()
-        if refusals or self.send_errors or self._crossings or self._obstructed or self.unsettled:
+        if icmp_errors or self.send_errors or self._crossings or self._obstructed or self.unsettled:
             for channel in channels:
                 channel.obstacle = self._obstacle(channel)
             self._obstructed = {channel for channel in channels if channel.obstacle}
@@ -97,7 +99,9 @@ class Networks:
         crossings = (self._crossing(channel) for channel in self._crossings)
         return self._shared or next(crossings, None)
 
-    def foresee(self, routes: Iterable[Route], interfaces: Mapping[Network, str]) -> dict[Route, Finding]:
+    def foresee(
+        self, channels: Iterable[ChannelAddress], interfaces: Mapping[Network, str]
+    ) -> dict[ChannelAddress, Finding]:
         """What this host lacks for routes that are not in use yet: a card, an address or a route. It sends nothing."""
         holders = self._host.holders()
 
@@ -110,8 +114,8 @@ class Networks:
                 return found(Cause.NO_ADDRESS, host=local)
             return None if _has_route(local, remote) else found(Cause.NO_ROUTE, host=remote)
 
-        findings = {route: lacking(route.network, route.local.host, route.remote.host) for route in routes}
-        return {route: finding for route, finding in findings.items() if finding}
+        findings = {address: lacking(address.network, address.local.host, address.remote.host) for address in channels}
+        return {address: finding for address, finding in findings.items() if finding}
 
     def _follow_cards(self) -> None:
         self._holders = self._host.holders()
@@ -122,7 +126,7 @@ class Networks:
             if number != self._numbers.get(key) or self.unsettled:
                 self._numbers[key] = number
                 for address in addresses:
-                    self._udp.ports[address].use_card(number)
+                    self._udp.sockets[address].use_card(number)
         self.unsettled = any(not (isinstance(card, Card) and card.has_carrier) for card in self._cards.values())
         if self._cards != before:
             self._shared = self._shared_card()
@@ -151,19 +155,19 @@ class Networks:
         return None
 
     def _crossing(self, channel: Channel) -> Finding:
-        route, number = channel.route, self._crossings[channel][1]
-        own = self._cards.get((route.network, route.local.host))
+        address, number = channel.address, self._crossings[channel][1]
+        own = self._cards.get((address.network, address.local.host))
         try:
             seen = socket.if_indextoname(number)
         except OSError:
             seen = str(number)
         return found(
-            Cause.CROSSED_CARDS, network=route.network, seen=seen, own=own.name if isinstance(own, Card) else "?"
+            Cause.CROSSED_CARDS, network=address.network, seen=seen, own=own.name if isinstance(own, Card) else "?"
         )
 
     def _obstacle(self, channel: Channel) -> Finding | None:
-        route, error = channel.route, self.send_errors.get(channel)
-        card = self._cards.get((route.network, route.local.host))
+        address, error = channel.address, self.send_errors.get(channel)
+        card = self._cards.get((address.network, address.local.host))
         if isinstance(card, Finding):
             return card
         if card and not card.has_carrier:
@@ -171,35 +175,37 @@ class Networks:
         if channel in self._crossings:
             return self._crossing(channel)
         if error == errno.EPERM:
-            return found(Cause.OWN_FIREWALL, remote=route.remote)
+            return found(Cause.OWN_FIREWALL, remote=address.remote)
         if error in _NO_ROUTE:
-            is_held = route.local.host in self._holders or _is_local(route.local.host)
+            is_held = address.local.host in self._holders or _is_local(address.local.host)
             return (
-                found(Cause.NO_ROUTE, host=route.remote.host)
+                found(Cause.NO_ROUTE, host=address.remote.host)
                 if is_held
-                else found(Cause.NO_ADDRESS, host=route.local.host)
+                else found(Cause.NO_ADDRESS, host=address.local.host)
             )
-        refusal = self._udp.refusals.get((route.local, route.remote))
-        if refusal and (finding := self._refused(route, refusal)):
+        icmp_error = self._udp.icmp_errors.get((address.local, address.remote))
+        if icmp_error and (finding := self._refused(address, icmp_error)):
             return finding
-        if (refusal or error in _WAITING) and (finding := self._unreachable(route)):
+        if (icmp_error or error in _WAITING) and (finding := self._unreachable(address)):
             return finding
-        return found(Cause.SEND_FAILS, local=route.local, error=send_error_text(error)) if error else None
+        return found(Cause.SEND_FAILS, local=address.local, error=send_error_text(error)) if error else None
 
-    def _refused(self, route: Route, refusal: Refusal) -> Finding | None:
+    def _refused(self, address: ChannelAddress, icmp_error: IcmpError) -> Finding | None:
         """None where it only says that ARP got no answer."""
-        if refusal.code == _PORT_UNREACHABLE:
-            return found(Cause.PORT_CLOSED, remote=route.remote)
-        if refusal.code in _PROHIBITED:
-            return found(Cause.FAR_FIREWALL, by=refusal.by, remote=route.remote)
+        if icmp_error.code == _PORT_UNREACHABLE:
+            return found(Cause.PORT_CLOSED, remote=address.remote)
+        if icmp_error.code in _PROHIBITED:
+            return found(Cause.FAR_FIREWALL, by=icmp_error.by, remote=address.remote)
         return (
-            None if refusal.by in self._holders else found(Cause.ROUTER_REFUSES, by=refusal.by, host=route.remote.host)
+            None
+            if icmp_error.by in self._holders
+            else found(Cause.ROUTER_REFUSES, by=icmp_error.by, host=address.remote.host)
         )
 
-    def _unreachable(self, route: Route) -> Finding | None:
+    def _unreachable(self, address: ChannelAddress) -> Finding | None:
         """Why its datagrams wait for ARP, if they do. Looked up once from one survey to the next."""
-        held_to = self._cards.get((route.network, route.local.host))
-        card, host = held_to.name if isinstance(held_to, Card) else None, route.remote.host
+        held_to = self._cards.get((address.network, address.local.host))
+        card, host = held_to.name if isinstance(held_to, Card) else None, address.remote.host
         if (card, host) not in self._hops:
             hop = next_hop(card, host)
             if hop is None:  # Held to a card without a route, Linux tries the cable.
@@ -212,7 +218,7 @@ class Networks:
 
 
 def _is_local(host: str) -> bool:
-    """An address can be the host's by a local route, without a card that holds it."""
+    """Whether an address is this host's. It can be by a local route, without a card that holds it."""
     return _has_route(host, host)
 
 

@@ -1,11 +1,23 @@
-"""The run directory: where a system's sockets are, and the lock that makes them its own."""
+"""The run directory (运行目录): a system's Unix sockets, and the lock that makes them its own.
 
+Only the daemon's user and group can connect, except to the status socket, which has a group of readers too. If
+something removes the sockets or the directory while the daemon runs, they are made again.
+"""
+
+import asyncio
+import contextlib
 import fcntl
+import grp
 import os
+import select
+import socket
 import stat
+from collections.abc import Callable
 from pathlib import Path
+from struct import pack
 
 from cbtc_ci_link.service.host import StartError
+from cbtc_ci_link.service.host.clocks import boottime
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import tr
 
@@ -16,6 +28,8 @@ STATUS_GROUP = "cbtc-ci-link-status"
 """Where the host has this group, its members may read the status and nothing else."""
 
 _MAX_SOCKET_PATH = 107
+_RETRY_S = 0.1
+_BACKLOG = 64
 
 
 def default_run_dir() -> Path:
@@ -79,3 +93,140 @@ def claim(run_dir: Path, system: str) -> int:
         )
         raise StartError(message) from None
     return lock
+
+
+class Listener:
+    """A listening Unix socket. Its owner holds the lock, so an old file in its place is stale."""
+
+    def __init__(self, path: Path, accept: Callable[[socket.socket, float], None]) -> None:
+        """`accept` gets each connection, with the earliest moment at which it can have been made."""
+        self._path = path
+        self._accept = accept
+        self._loop = asyncio.get_running_loop()
+        self._poll = select.poll()
+        self._socket: socket.socket | None = None
+        self._file: os.stat_result | None = None
+
+    def open(self) -> None:
+        """Raises `OSError`."""
+        self.close()
+        self._path.unlink(missing_ok=True)
+        self._empty_at = boottime()
+        sock = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
+        sock.bind(os.fspath(self._path))
+        self._path.chmod(0o660)  # Before listen(), so that nobody can connect in between.
+        sock.listen(_BACKLOG)
+        self._socket, self._file = sock, self._path.stat()
+        self._poll.register(sock, select.POLLIN)
+        self._watch()
+
+    def is_reachable(self) -> bool:
+        try:
+            return self._file is not None and os.path.samestat(self._file, self._path.stat())
+        except OSError:
+            return False
+
+    def close(self) -> None:
+        if self._socket:
+            if self.is_reachable():
+                self._path.unlink()
+            self._loop.remove_reader(self._socket.fileno())
+            self._poll.unregister(self._socket)
+            self._socket.close()
+            self._socket = self._file = None
+
+    def accept_waiting(self) -> None:
+        for _ in range(_BACKLOG + 2):
+            asked_at = boottime()
+            if self._socket is None or not self._poll.poll(0):
+                self._empty_at = asked_at
+                return
+            try:
+                connection, _ = self._socket.accept()
+            except (BlockingIOError, ConnectionError):
+                continue
+            except OSError:  # Out of descriptors: pause, or the loop would spin.
+                self._loop.remove_reader(self._socket.fileno())
+                self._loop.call_later(_RETRY_S, self._watch)
+                return
+            connection.setblocking(False)
+            self._accept(connection, self._empty_at)
+
+    def _watch(self) -> None:
+        if self._socket:
+            self._loop.add_reader(self._socket.fileno(), self.accept_waiting)
+
+
+class Sockets:
+    """All of one system's sockets in the run directory, with the lock on them."""
+
+    def __init__(self, run_dir: Path, system: str) -> None:
+        """Raises `StartError`."""
+        self._run_dir = run_dir
+        self._system = system
+        self._lock = claim(run_dir, system)
+        self._listeners: list[Listener] = []
+        self.warning: str | None = None
+
+    def listen(self, listeners: list[Listener]) -> None:
+        """Raises `StartError`."""
+        self._listeners = listeners
+        self._open(listeners)
+
+    def restore(self) -> bool:
+        """Make again whatever has been removed. Returns whether anything had. Raises `StartError`."""
+        try:
+            locked = os.path.samestat(os.fstat(self._lock), lock_file(self._run_dir, self._system).stat())
+        except OSError:
+            locked = False
+        if not locked:
+            old, self._lock = self._lock, claim(self._run_dir, self._system)
+            os.close(old)
+        if missing := [listener for listener in self._listeners if not listener.is_reachable()]:
+            self._open(missing)
+        return bool(missing) or not locked
+
+    def close(self) -> None:
+        for listener in self._listeners:
+            listener.close()
+
+    def _open(self, listeners: list[Listener]) -> None:
+        try:
+            for listener in listeners:
+                listener.open()
+        except OSError as error:
+            raise StartError(
+                tr("cannot listen in {directory}: {reason}", directory=self._run_dir, reason=os_reason(error))
+            ) from None
+        try:
+            self._admit_readers()
+        except OSError as error:
+            self.warning = tr(
+                "the group {group} cannot be given the status in {directory}: {reason}",
+                group=STATUS_GROUP,
+                directory=self._run_dir,
+                reason=os_reason(error),
+            )
+
+    def _admit_readers(self) -> None:
+        """Let the readers' group into the status socket, by an ACL. A directory that is private stays so."""
+        with contextlib.suppress(KeyError):
+            group, found = grp.getgrnam(STATUS_GROUP).gr_gid, self._run_dir.stat()
+            if found.st_mode & stat.S_IXGRP and not found.st_mode & stat.S_IXOTH:
+                _admit(self._run_dir, group, 0o5)
+            _admit(status_socket(self._run_dir, self._system), group, 0o6)
+
+
+def _admit(path: Path, group: int, rights: int) -> None:
+    """Add a group to the POSIX ACL, unless somebody has given the file one of their own."""
+    if "system.posix_acl_access" not in os.listxattr(path):
+        owner, own_group, others = (path.stat().st_mode >> shift & 7 for shift in (6, 3, 0))
+        entries = (
+            (1, owner, -1),
+            (4, own_group, -1),
+            (8, rights, group),
+            (16, own_group | rights, -1),
+            (32, others, -1),
+        )
+        acl = pack("<I", 2) + b"".join(pack("<HHI", tag, bits, who & 0xFFFF_FFFF) for tag, bits, who in entries)
+        os.setxattr(path, "system.posix_acl_access", acl)

@@ -17,8 +17,8 @@ from math import inf
 from struct import Struct
 from typing import NamedTuple
 
-from cbtc_ci_link.kernel.link.settings import Address, Route
-from cbtc_ci_link.kernel.rssp.receiver import TOLERANCE_S
+from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress
+from cbtc_ci_link.kernel.rssp import TOLERANCE_S
 from cbtc_ci_link.service.host import StartError
 from cbtc_ci_link.service.host.clocks import boottime
 from cbtc_ci_link.text.formats import os_reason
@@ -29,17 +29,17 @@ NO_CARD = -1
 
 _MAX_DATAGRAM = 2**15
 """Enough for the heartbeat of the largest station. Longer ones are cut, and then fail their checks."""
-_MOST_AT_ONCE = 64
+_MAX_AT_ONCE = 64
 _IP_PKTINFO, _IP_RECVERR, _IP_FREEBIND, _IP_UNICAST_IF = 8, 11, 15, 50
 _EXTENDED_ERROR = Struct("=IBBB9x4x4s")
 _ROOM_PER_PATH = 8192
 """The kernel doubles this, and charges about 2,300 bytes for a full frame."""
 _LEAST_RECEIVE_BUFFER = 2**19
-_MOST_BEHIND_S = TOLERANCE_S / 2
+_MAX_BEHIND_S = TOLERANCE_S / 2
 _TRIES = 4
 
 
-class Refusal(NamedTuple):
+class IcmpError(NamedTuple):
     """An ICMP error for a datagram that had been sent. This host makes one itself when ARP gets no answer."""
 
     at: float
@@ -47,8 +47,8 @@ class Refusal(NamedTuple):
     by: str
 
 
-class Port:
-    """One socket."""
+class UdpSocket:
+    """The socket of one local address, which any number of channels may share."""
 
     def __init__(self, address: Address) -> None:
         self.address = address
@@ -88,38 +88,40 @@ class Port:
 
 
 class Udp:
+    """All the UDP sockets of one system."""
+
     def __init__(self) -> None:
-        self.ports: dict[Address, Port] = {}
-        self.refusals: dict[tuple[Address, tuple[str, int]], Refusal] = {}
+        self.sockets: dict[Address, UdpSocket] = {}
+        self.icmp_errors: dict[tuple[Address, tuple[str, int]], IcmpError] = {}
         """The newest for each local and remote address."""
         self._ready = select.epoll()
         self._any_ready = select.poll()  # Asking `_ready` itself would send a socket to the back of its queue.
         self._any_ready.register(self._ready, select.POLLIN)
-        self._by_descriptor: dict[int, Port] = {}
+        self._by_descriptor: dict[int, UdpSocket] = {}
         self._remotes: set[tuple[Address, tuple[str, int]]] = set()
         self._behind_since = inf
 
-    def serve(self, routes: Iterable[Route], dscp: int) -> None:
+    def configure(self, channels: Iterable[ChannelAddress], dscp: int) -> None:
         """Have just the sockets that these routes need. Raises `StartError`, and then nothing has changed."""
-        remotes = {(route.local, route.remote) for route in routes}
+        remotes = {(channel.local, channel.remote) for channel in channels}
         users = Counter(local for local, _ in remotes)
-        opened: list[Port] = []
+        opened: list[UdpSocket] = []
         try:
-            opened += (Port(address) for address in users if address not in self.ports)
+            opened += (UdpSocket(address) for address in users if address not in self.sockets)
         except StartError:
             for port in opened:
                 port.socket.close()
             raise
-        for address in self.ports.keys() - users.keys():
-            sock = self.ports.pop(address).socket
+        for address in self.sockets.keys() - users.keys():
+            sock = self.sockets.pop(address).socket
             del self._by_descriptor[sock.fileno()]
             self._ready.unregister(sock)
             sock.close()
         for port in opened:
-            self.ports[port.address] = self._by_descriptor[port.socket.fileno()] = port
+            self.sockets[port.address] = self._by_descriptor[port.socket.fileno()] = port
             self._ready.register(port.socket, select.EPOLLIN)
         for address, count in users.items():
-            self.ports[address].fit(count, dscp)
+            self.sockets[address].fit(count, dscp)
         self._remotes = set(remotes)
 
     def watch(self, on_readable: Callable[[], object]) -> None:
@@ -131,10 +133,10 @@ class Udp:
     def read(self) -> Iterator[tuple[Address, tuple[str, int], bytes, int]]:
         """One datagram from each socket, so that no flood starves the rest: its local address, source and bytes, and
         the number of the card that it came by if that is the wrong one, or else 0."""
-        for descriptor, ready in self._ready.poll(0, _MOST_AT_ONCE):
+        for descriptor, ready in self._ready.poll(0, _MAX_AT_ONCE):
             port = self._by_descriptor[descriptor]
             if ready & select.EPOLLERR:
-                self._read_refusals(port)
+                self._read_icmp_errors(port)
             try:
                 if port.card:
                     datagram, notes, _, source = port.socket.recvmsg(_MAX_DATAGRAM, 64)
@@ -145,36 +147,37 @@ class Udp:
                 continue
             yield port.address, source, datagram, 0 if card == port.card else card
 
-    def send(self, route: Route, datagram: bytes) -> int:
+    def send(self, channel: ChannelAddress, datagram: bytes) -> int:
         """Send now or never. Returns 0, or the number of the error."""
-        port = self.ports[route.local]
+        port = self.sockets[channel.local]
         if port.card == NO_CARD:
             return errno.ENODEV
         for _ in range(_TRIES):  # The error may be an earlier datagram's, which the kernel reports to whoever is next.
             try:
-                port.socket.sendto(datagram, route.remote)
+                port.socket.sendto(datagram, channel.remote)
             except OSError as error:
                 number = error.errno or errno.EIO
-                if not self._read_refusals(port) and number != errno.ECONNREFUSED:
+                if not self._read_icmp_errors(port) and number != errno.ECONNREFUSED:
                     break
             else:
                 return 0
         return number
 
     def shed_backlog(self, now: float) -> int:
-        """Call after each `read`. Returns how many datagrams were discarded.
+        """Discard what waits, if the sockets have not been empty for a second. Returns how many datagrams that was.
 
-        In a queue that never empties each frame is older than the last, until no SSR comes in time. A link that cannot
-        align makes more traffic than one that is up, so the queue would outlast its cause.
+        Call it after each `read`. In a queue that never empties each frame is older than the last, until no SSR comes
+        in time. A link that cannot align makes more traffic than one that is up, so the queue would outlast its cause.
         """
         self._behind_since = min(self._behind_since, now) if self._any_ready.poll(0) else inf
-        return self.discard_waiting() if now - self._behind_since >= _MOST_BEHIND_S else 0
+        return self.discard_waiting() if now - self._behind_since >= _MAX_BEHIND_S else 0
 
     def discard_waiting(self) -> int:
+        """Empty every socket. Returns how many datagrams were in them."""
         discarded, self._behind_since = 0, inf
-        for descriptor, _ in self._ready.poll(0, len(self.ports)):
+        for descriptor, _ in self._ready.poll(0, len(self.sockets)):
             port = self._by_descriptor[descriptor]
-            self._read_refusals(port)
+            self._read_icmp_errors(port)
             try:
                 for _ in range(5000):
                     port.socket.recv(1)
@@ -183,9 +186,9 @@ class Udp:
                 continue
         return discarded
 
-    def _read_refusals(self, port: Port) -> bool:
+    def _read_icmp_errors(self, port: UdpSocket) -> bool:
         """Returns whether there were any."""
-        for count in range(_MOST_AT_ONCE):
+        for count in range(_MAX_AT_ONCE):
             try:
                 _, notes, _, remote = port.socket.recvmsg(0, 256, socket.MSG_ERRQUEUE)
             except OSError:
@@ -194,5 +197,5 @@ class Udp:
                 if kind == _IP_RECVERR and (port.address, remote) in self._remotes:
                     _, _, icmp_type, code, by = _EXTENDED_ERROR.unpack_from(note)
                     if icmp_type == 3:  # Destination unreachable
-                        self.refusals[port.address, remote] = Refusal(boottime(), code, socket.inet_ntoa(by))
+                        self.icmp_errors[port.address, remote] = IcmpError(boottime(), code, socket.inet_ntoa(by))
         return True

@@ -1,11 +1,13 @@
 """Provider kind `file`: a YAML snapshot, read before each cycle. For tests without an interlocking.
 
 It is outside the promise: the file counts as new at each reading, however long ago it was written.
+
+A thread reads it, so that a slow disk cannot stop the cycle. A file that is open for writing is not read. Its previous
+contents are used until the provider's timeout.
 """
 
-import contextlib
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,12 +21,11 @@ from cbtc_ci_link.service.config.problems import FileError
 from cbtc_ci_link.service.config.validation import Model, OrEmpty, validate
 from cbtc_ci_link.service.host.clocks import boottime
 from cbtc_ci_link.service.host.finished_file import FinishedFile, StillWritten
-from cbtc_ci_link.service.interlocking.host import Sink
-from cbtc_ci_link.service.interlocking.snapshot import Snapshot, SnapshotEncoder, StateError
+from cbtc_ci_link.service.interlocking.snapshot import Snapshot, SnapshotEncoder, SnapshotSink, StateError
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import cause_of, labelled, tr
 
-_PATIENCE_S = 0.08
+_READ_TIMEOUT_S = 0.08
 """For so long a cycle waits for the file. A larger one, or a slow disk, gives the safe side until it has been read."""
 
 
@@ -35,25 +36,29 @@ class _SnapshotFile(Model):
 
 
 class _Reader:
+    """Reads the snapshot file by one station file. Contents that are the same as last time are not parsed again."""
+
     def __init__(self, path: Path, encoder: SnapshotEncoder) -> None:
         self._path = path
         self._system = encoder.settings.system
         self._encoder = encoder
         self._last: tuple[bytes, Snapshot | str] | None = None
 
-    def word(self, file: FinishedFile) -> Snapshot | str | None:
-        """The snapshot, or what is wrong; None while the file is being written."""
+    def read_snapshot(self, file: FinishedFile) -> Snapshot:
+        """Raises `StillWritten`, or `StateError` with what is wrong."""
         try:
             data = file.read()
-        except StillWritten:
-            return None
         except OSError as error:
-            return tr("{path}: cannot be read: {reason}", path=self._path, reason=os_reason(error))
+            raise StateError(tr("{path}: cannot be read: {reason}", path=self._path, reason=os_reason(error))) from None
         if self._last is None or self._last[0] != data:
             self._last = data, self._parse(data)
-        return self._last[1]
+        parsed = self._last[1]
+        if isinstance(parsed, str):
+            raise StateError(parsed)
+        return parsed
 
     def _parse(self, data: bytes) -> Snapshot | str:
+        """The snapshot, or what is wrong with it."""
         try:
             given = validate(_SnapshotFile, parse_document(self._path, decode_text(self._path, data)))
             return self._encoder.encode(self._role(given), given.send)
@@ -71,31 +76,37 @@ class _Reader:
         raise StateError(tr("give either 'role: main' or 'role: standby', or with two systems 'main: I' or 'main: II'"))
 
 
-class FileHost:
-    """The disk is touched by a thread alone. While the file is being written, the one before it runs on and out."""
+class FileProvider:
+    """Hands on what the snapshot file says."""
 
-    def __init__(self, path: Path, encoder: SnapshotEncoder, sink: Sink) -> None:
+    def __init__(self, path: Path, encoder: SnapshotEncoder, sink: SnapshotSink) -> None:
         self._path = path
         self._sink = sink
         self._file = FinishedFile(path)
         self._thread = ThreadPoolExecutor(1, "provider")
-        self._reading: Future[Snapshot | str | None] | None = None
+        self._reading: Future[Snapshot] | None = None
         self._finished_at = 0.0
         self.reconfigure(encoder)
 
     def start(self) -> None:
-        """The first reading loads the parser, which would outlast a cycle's patience."""
-        self._reading = self._thread.submit(self._reader.word, self._file)
-        with contextlib.suppress(TimeoutError):
-            self._reading.result(1)
+        """Read the file once, because the first reading is slower than a cycle can wait."""
+        self._reading = self._thread.submit(self._reader.read_snapshot, self._file)
+        wait([self._reading], timeout=1)
 
     def collect(self, stalled: bool) -> None:
-        now, word = boottime(), tr("{path} is still being read", path=self._path)
-        if self._reading is None or self._reading.done():
-            self._reading = self._thread.submit(self._reader.word, self._file)
-            with contextlib.suppress(TimeoutError):
-                return self._hand_over(now, self._reading.result(_PATIENCE_S))
-        return self._hand_over(now, word)
+        now = boottime()
+        try:
+            snapshot = self._read()
+        except TimeoutError:
+            self._sink.withdraw(tr("{path} is still being read", path=self._path))
+        except StateError as error:
+            self._sink.withdraw(cause_of(error))
+        except StillWritten:
+            if now - self._finished_at >= self._timeout_s:
+                self._sink.withdraw(tr("{path} is still open for writing: save and close it", path=self._path))
+        else:
+            self._finished_at = now
+            self._sink.provide(snapshot, now)
 
     def deliver(self, updates: Sequence[Update]) -> None:
         """Nobody listens: `status` and the log show what is received."""
@@ -107,11 +118,9 @@ class FileHost:
     def stop(self) -> None:
         self._thread.shutdown(wait=False)
 
-    def _hand_over(self, now: float, word: Snapshot | str | None) -> None:
-        if isinstance(word, Snapshot):
-            self._finished_at = now
-            self._sink.provide(word, now)
-        elif word is not None:
-            self._sink.withdraw(word)
-        elif now - self._finished_at >= self._timeout_s:
-            self._sink.withdraw(tr("{path} is still open for writing: save and close it", path=self._path))
+    def _read(self) -> Snapshot:
+        """A reading that began for an earlier cycle is never used: the file may have changed since."""
+        if self._reading and not self._reading.done():
+            raise TimeoutError
+        self._reading = self._thread.submit(self._reader.read_snapshot, self._file)
+        return self._reading.result(_READ_TIMEOUT_S)

@@ -7,20 +7,21 @@ errors. Any line may also give the client's clock, or say that the client is a t
 from collections import deque
 from math import inf
 
-from cbtc_ci_link.service.interlocking.host import Sink
 from cbtc_ci_link.service.interlocking.lines import ClientLine, LineParser
 from cbtc_ci_link.service.interlocking.outbox import Outbox
-from cbtc_ci_link.service.interlocking.snapshot import Snapshot, SnapshotEncoder, StateError
+from cbtc_ci_link.service.interlocking.snapshot import Snapshot, SnapshotEncoder, SnapshotSink, StateError
 from cbtc_ci_link.service.interlocking.stream import MAX_LINE, Line, LineStream
 from cbtc_ci_link.text.language import cause_of, tr
 
-_MOST_LINES = 1000
+_MAX_LINES = 1000
 
 
 class Inbox:
-    def __init__(self, stream: LineStream, encoder: SnapshotEncoder, sink: Sink, outbox: Outbox) -> None:
+    """The lines that one client has written."""
+
+    def __init__(self, stream: LineStream, encoder: SnapshotEncoder, sink: SnapshotSink, outbox: Outbox) -> None:
         self.stream = stream
-        self.superseded: deque[Line] = deque(maxlen=_MOST_LINES)
+        self.superseded: deque[Line] = deque(maxlen=_MAX_LINES)
         self.under_test = False
         self._sink = sink
         self._outbox = outbox
@@ -33,17 +34,17 @@ class Inbox:
 
     def collect(self) -> bool:
         """Hand on the newest snapshot, or end the last one if that is bad. Returns whether there was one."""
-        lines = self.stream.read(_MOST_LINES)
+        lines = self.stream.read(_MAX_LINES)
         if self.stream.ended:
             self._sink.withdraw(tr("the provider disconnected"))
             return False
-        some_were_dropped = len(lines) == _MOST_LINES
+        some_were_dropped = len(lines) == _MAX_LINES
         while lines:
             if self._take(lines.pop()):
                 self.superseded += lines
                 return True
         if some_were_dropped:  # The newest snapshot may have been among them.
-            self._refuse(tr("{count} lines in a row hold nothing but the clock", count=_MOST_LINES))
+            self._refuse(tr("{count} lines in a row hold nothing but the clock", count=_MAX_LINES))
         return False
 
     def answer_superseded(self) -> None:

@@ -1,4 +1,8 @@
-"""The JSON lines of the provider socket: what a client may write, and what it is told."""
+"""The JSON lines of the provider socket: what a client may write, and what it is told.
+
+A client's line is parsed strictly: an unknown or repeated key refuses it. Its role and states are for `snapshot` to
+check. A line to the client is one of the kernel's updates, with each time given on the client's clock and on ours.
+"""
 
 import json
 from collections import Counter
@@ -35,16 +39,16 @@ class LineParser:
 
     def __init__(self, settings: SystemSettings) -> None:
         self._last: tuple[bytes, ClientLine] | None = None
-        devices = sum(len(block.devices) + 1 for link in settings.links for block in link.send.blocks)
-        most_keys = 8 * devices + len(settings.links) + 1000
-        self._most_values = 2 * most_keys + 2**14
+        devices = sum(len(block.devices) + 1 for link in settings.links for block in link.send.messages)
+        max_keys = 8 * devices + len(settings.links) + 1000
+        self._max_values = 2 * max_keys + 2**14
 
     def parse(self, line: bytes) -> ClientLine:
         """Raises `StateError`, and nothing else."""
         if self._last and self._last[0] == line:
             return self._last[1]
         # Parsing cannot be interrupted, so a line with far more values than the station has must not get that far.
-        if len(line) > _SHORT_LINE and any(line.count(mark) > self._most_values for mark in b",[{"):
+        if len(line) > _SHORT_LINE and any(line.count(mark) > self._max_values for mark in b",[{"):
             raise StateError(tr("the line holds far more values than this station has devices"))
         parsed = _client_line(_load(line))
         if parsed.is_snapshot:

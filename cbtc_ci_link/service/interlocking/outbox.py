@@ -20,10 +20,12 @@ from cbtc_ci_link.service.interlocking.lines import Clocks, LineWriter, error_li
 
 _FIRST_RETRY_S = 0.002
 _LONGEST_RETRY_S = 0.02
-_MOST_ERRORS = 100
+_MAX_ERRORS = 100
 
 
 class Outbox:
+    """The lines on their way to one client."""
+
     def __init__(self, connection: socket.socket, settings: SystemSettings) -> None:
         self.taken_for: Container[str] = ()
         """The neighbours for which the client's last snapshot was taken."""
@@ -32,7 +34,7 @@ class Outbox:
         self._writer = LineWriter()
         self._newest: dict[str, Update] = {}
         self._waiting: dict[str, Update] = {}
-        self._errors: deque[str] = deque(maxlen=_MOST_ERRORS)
+        self._errors: deque[str] = deque(maxlen=_MAX_ERRORS)
         self._unwritten = memoryview(b"")
         self._written_at = boottime()
         self._client_lead: float | None = None

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 from cbtc_ci_link.kernel.link.events import Echo, LinkState, Update
 from cbtc_ci_link.service.interlocking.stream import Connection, LineStream
 
-_MOST_LINES = 2**16
+_MAX_LINES = 2**16
 _CLOCK_EVERY_S = 0.1
 """A clock that was held up on its way shortens every validity, until the next one comes."""
 
@@ -58,7 +58,7 @@ class Session:
         """The lines that have come. It keeps their updates."""
         lines = []
         before_read = self._clock()
-        for raw in self._stream.read(_MOST_LINES):
+        for raw in self._stream.read(_MAX_LINES):
             try:
                 line = json.loads(raw.text or b"")
                 if "neighbour" in line:

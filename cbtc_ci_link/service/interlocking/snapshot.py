@@ -1,15 +1,26 @@
-"""From the interlocking's words to the bytes that each link sends."""
+"""A snapshot (联锁数据): from the interlocking's names and values to the bytes that each link sends.
 
-from collections.abc import Mapping
-from typing import NamedTuple
+A snapshot is whole. Whatever it leaves out is sent as the safe side, and one that names anything unknown is refused
+altogether. There is one exception. After a reload the interlocking may still know a neighbour as it was. Then only that
+neighbour's part is set aside, so that the other links keep their data.
 
+A snapshot is encoded when it comes, and not when a cycle is due. Times are on `clocks.boottime`.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+from cbtc_ci_link.kernel.link.events import Update
 from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.kernel.messages.codec import Codec, Encoded
-from cbtc_ci_link.kernel.messages.misfit import Misfit
+from cbtc_ci_link.kernel.messages.errors import EncodeError
 from cbtc_ci_link.kernel.rssp.frames import Role
-from cbtc_ci_link.service.health.words import misfit_text
+from cbtc_ci_link.service.health.words import encode_error_text
 from cbtc_ci_link.text.formats import choices, quoted
 from cbtc_ci_link.text.language import cause_of, labelled, tr
+
+SHUTDOWN_TIMEOUT_S = 2.0
+"""For so long a daemon that stops waits for its provider to take the safe side."""
 
 
 class StateError(ValueError):
@@ -17,7 +28,7 @@ class StateError(ValueError):
 
 
 class Snapshot(NamedTuple):
-    """The interlocking's word: this system's role, and what to send."""
+    """What the interlocking gives, encoded: this system's role, and what to send."""
 
     role: Role
     send: Mapping[str, Encoded]
@@ -46,7 +57,10 @@ class SnapshotEncoder:
                 self._codecs[name] = Codec(layout)
 
     def encode(self, role: object, send: object) -> Snapshot:
-        """Raises `StateError`, and nothing else. It keeps `send` to compare with the next: do not change it after."""
+        """Check and encode a snapshot. Raises `StateError`, and nothing else.
+
+        It keeps `send` to compare with the next, so do not change that afterwards.
+        """
         if role not in (Role.MAIN, Role.STANDBY):
             raise StateError(tr("role must be 'main' or 'standby', not {given}", given=quoted(role)))
         if not isinstance(send, dict):
@@ -66,6 +80,7 @@ class SnapshotEncoder:
         return Snapshot(Role(str(role)), encoded, set_aside, send)
 
     def _take_over(self, before: "SnapshotEncoder") -> None:
+        """Keep what a reload has left the same, and note what it has not."""
         self._outdated.update(before._outdated)
         for name, layout in before._layouts.items():
             if self._layouts.get(name) != layout:
@@ -84,7 +99,35 @@ class SnapshotEncoder:
             return last[1]
         try:
             encoded = self._codecs[name].encode(state)
-        except Misfit as misfit:
-            raise StateError(labelled(f"send.{name}", misfit_text(misfit))) from None
+        except EncodeError as misfit:
+            raise StateError(labelled(f"send.{name}", encode_error_text(misfit))) from None
         self._last[name] = state, encoded
         return encoded
+
+
+class SnapshotSink(Protocol):
+    """The daemon's engine, as a provider sees it. It is called on the daemon's loop only."""
+
+    def provide(self, snapshot: Snapshot, written_at: float) -> None:
+        """Take a snapshot. `written_at` is the earliest moment at which the interlocking can have written it."""
+
+    def withdraw(self, why: str) -> None: ...
+
+    def test_tool_connected(self, connected: bool) -> None: ...
+
+
+class SnapshotSource(Protocol):
+    """A provider of any kind, as the engine sees it. Only `stop` waits for the interlocking."""
+
+    def start(self) -> None: ...
+
+    def collect(self, stalled: bool) -> None:
+        """Hand the sink the newest snapshot, since a cycle is due. `stalled` if the process has just been held."""
+
+    def deliver(self, updates: Sequence[Update]) -> None: ...
+
+    def reconfigure(self, encoder: SnapshotEncoder) -> None:
+        """Hand over what waits. After that the sink gets nothing that an earlier encoder made."""
+
+    def stop(self) -> None:
+        """Return when the interlocking has what was delivered, or after `SHUTDOWN_TIMEOUT_S`."""

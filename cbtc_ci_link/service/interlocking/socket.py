@@ -12,27 +12,28 @@ from pathlib import Path
 
 from cbtc_ci_link.kernel.link.events import Update
 from cbtc_ci_link.service.host.clocks import boottime
-from cbtc_ci_link.service.host.unix import Listener
-from cbtc_ci_link.service.interlocking.host import FAREWELL_S, Sink
+from cbtc_ci_link.service.host.run_dir import Listener
 from cbtc_ci_link.service.interlocking.inbox import Inbox
 from cbtc_ci_link.service.interlocking.lines import error_line
 from cbtc_ci_link.service.interlocking.outbox import Outbox
-from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
+from cbtc_ci_link.service.interlocking.snapshot import SHUTDOWN_TIMEOUT_S, SnapshotEncoder, SnapshotSink
 from cbtc_ci_link.service.interlocking.stream import LineStream
 from cbtc_ci_link.text.language import tr
 
-_SLICE_S = 0.001
-_CLOSEST_LOOKS_S = 0.02
+_MAX_ANSWERING_S = 0.001
+_MIN_POLL_S = 0.02
 
 
-class SocketHost:
-    def __init__(self, path: Path, encoder: SnapshotEncoder, sink: Sink) -> None:
+class SocketProvider:
+    """The provider socket."""
+
+    def __init__(self, path: Path, encoder: SnapshotEncoder, sink: SnapshotSink) -> None:
         self.listener = Listener(path, self._accept)
         """The daemon opens and closes it with its other sockets."""
         self._sink = sink
         self._encoder = encoder
         self._latest: dict[str, Update] = {}
-        self._client: _Client | None = None
+        self._client: _Connection | None = None
 
     @property
     def has_client(self) -> bool:
@@ -59,7 +60,7 @@ class SocketHost:
 
     def stop(self) -> None:
         if self._client:
-            self._client.outbox.finish(FAREWELL_S)
+            self._client.outbox.finish(SHUTDOWN_TIMEOUT_S)
             self._client.close()
 
     def _forget_client(self) -> None:
@@ -72,20 +73,22 @@ class SocketHost:
             with connection, contextlib.suppress(OSError):
                 connection.send(error_line(tr("another client is connected: the provider socket takes one at a time")))
             return
-        self._client = _Client(connection, not_before, self._encoder, self._sink, self._forget_client)
+        self._client = _Connection(connection, not_before, self._encoder, self._sink, self._forget_client)
         names = [link.name for link in self._encoder.settings.links]
         # An echo from before now is of another client's snapshots.
         self._client.outbox.send(self._latest[name]._replace(echo=None) for name in names if name in self._latest)
         self._client.read()
 
 
-class _Client:
+class _Connection:
+    """One client of the provider socket."""
+
     def __init__(
         self,
         connection: socket.socket,
         not_before: float,
         encoder: SnapshotEncoder,
-        sink: Sink,
+        sink: SnapshotSink,
         on_closed: Callable[[], object],
     ) -> None:
         self._open = True
@@ -95,22 +98,22 @@ class _Client:
         self._connection = connection
         self._sink = sink
         self._timeout_s = encoder.settings.provider_timeout_ms / 1000
-        self._spoke_at = boottime()
+        self._last_snapshot_at = boottime()
         self._loop = asyncio.get_running_loop()
         self._answering = False
         self._loop.add_reader(connection.fileno(), self.read)
-        self._look = self._loop.call_later(self._timeout_s / 2, self._keep_looking)
+        self._next_poll = self._loop.call_later(self._timeout_s / 2, self._poll)
 
     def reconfigure(self, encoder: SnapshotEncoder) -> None:
         self._timeout_s = encoder.settings.provider_timeout_ms / 1000
         self._inbox.reconfigure(encoder)
         self.outbox.reconfigure(encoder.settings)
-        self._look.cancel()  # It was timed for the old timeout.
-        self._look = self._loop.call_later(0, self._keep_looking)
+        self._next_poll.cancel()  # It was timed for the old timeout.
+        self._next_poll = self._loop.call_later(0, self._poll)
 
     def read(self) -> None:
         if self._inbox.collect():
-            self._spoke_at = boottime()
+            self._last_snapshot_at = boottime()
         if self._inbox.stream.ended:
             self.close()
         elif self._inbox.superseded and not self._answering:
@@ -122,7 +125,7 @@ class _Client:
         if self._inbox.under_test:
             told = tr("another client has taken over, since a test tool gives way to any other")
             why = tr("the test tool has given way to another client")
-        elif boottime() - self._spoke_at >= self._timeout_s:
+        elif boottime() - self._last_snapshot_at >= self._timeout_s:
             told = tr("another client has taken over, since this one gave no snapshot in the provider's timeout")
             why = tr("the provider fell silent, and another has taken its place")
         else:
@@ -135,25 +138,25 @@ class _Client:
     def close(self) -> None:
         self._open = False
         self._on_closed()
-        self._look.cancel()
+        self._next_poll.cancel()
         self.outbox.close()
         self._loop.remove_reader(self._connection.fileno())
         self._connection.close()
         self._sink.test_tool_connected(False)
 
     def _answer_superseded(self) -> None:
-        until = boottime() + _SLICE_S
+        until = boottime() + _MAX_ANSWERING_S
         while self._open and self._inbox.superseded and boottime() < until:
             self._inbox.answer_superseded()
         self._answering = self._open and bool(self._inbox.superseded)
         if self._answering:
             self._loop.call_soon(self._answer_superseded)
 
-    def _keep_looking(self) -> None:
-        """A line is dated from the last look. The later the next one is, the less of its time it can spare for that."""
-        left_s = self._spoke_at + self._timeout_s - boottime()
+    def _poll(self) -> None:
+        """Find the socket empty now and then, and more often as the timeout nears: the next line is dated from that."""
+        left_s = self._last_snapshot_at + self._timeout_s - boottime()
         if left_s < self._timeout_s * 0.6:
             self.read()
         if self._open:
-            wait_s = max(left_s / 2, min(_CLOSEST_LOOKS_S, self._timeout_s / 20))
-            self._look = self._loop.call_later(wait_s, self._keep_looking)
+            wait_s = max(left_s / 2, min(_MIN_POLL_S, self._timeout_s / 20))
+            self._next_poll = self._loop.call_later(wait_s, self._poll)

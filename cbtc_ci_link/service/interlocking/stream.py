@@ -1,4 +1,9 @@
-"""Cuts what a Unix stream brings into lines, each with the earliest moment at which it can have been written."""
+"""Cuts what a Unix stream brings into lines, and dates each.
+
+Bytes may have waited in the socket while this process was held, and nothing tells for how long. All that is certain is
+that they were not there when the socket was last found empty. So a line's age counts from the last such moment before
+its first byte.
+"""
 
 import fcntl
 import sys
@@ -12,12 +17,16 @@ _READ_SIZE = 2**16
 
 
 class Connection(Protocol):
+    """A socket that never waits."""
+
     def recv(self, size: int, /) -> bytes: ...
 
     def fileno(self) -> int: ...
 
 
 class Line(NamedTuple):
+    """One line, without its end."""
+
     text: bytes | None
     """None for one over `MAX_LINE`."""
     written_at: float
@@ -27,8 +36,7 @@ class Line(NamedTuple):
 
 
 class LineStream:
-    """Bytes may have waited in the socket while this process was held, and nothing tells for how long. All that is
-    certain is that they were not there when it was last found empty."""
+    """The lines of one connection."""
 
     def __init__(self, connection: Connection, clock: Callable[[], float], empty_at: float) -> None:
         self.ended = False
@@ -40,17 +48,17 @@ class LineStream:
         self._partial_size = 0
         self._begun_at = empty_at
 
-    def read(self, most: int) -> list[Line]:
-        """The last `most` of the lines that are complete by now."""
+    def read(self, limit: int) -> list[Line]:
+        """The last `limit` of the lines that are complete by now."""
         lines: list[Line] = []
         for _ in range(2):  # The second round shows whether the stream has ended. A writer without end gets no more.
             data, empty_at = self._drain()
             if data:
-                lines += self._cut(data, most)
+                lines += self._cut(data, limit)
             self._empty_at = empty_at
             if not data:
                 break
-        return lines[-most:]
+        return lines[-limit:]
 
     def _drain(self) -> tuple[bytes, float]:
         """All that was written before the time returned. Following a fast writer any further would hold the cycle."""
@@ -71,15 +79,15 @@ class LineStream:
         self.ended = not data
         return data
 
-    def _cut(self, chunk: bytes, most: int) -> list[Line]:
+    def _cut(self, chunk: bytes, limit: int) -> list[Line]:
         read_at = self._clock()
         first, newline, rest = chunk.partition(b"\n")
         lines = self._extend(first, read_at)
         if newline:
             if self._partial is not None:
                 lines.append(Line(b"".join(self._partial), self._begun_at, read_at))
-            *whole, last = rest.rsplit(b"\n", most + 1)
-            lines += [Line(text, self._empty_at, read_at) for text in whole[-most:]]
+            *whole, last = rest.rsplit(b"\n", limit + 1)
+            lines += [Line(text, self._empty_at, read_at) for text in whole[-limit:]]
             self._partial, self._partial_size = [], 0
             lines += self._extend(last, read_at)
         return lines

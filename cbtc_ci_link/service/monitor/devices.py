@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from cbtc_ci_link.kernel.messages.layout import Values
-from cbtc_ci_link.kernel.messages.profiles import PROFILES
-from cbtc_ci_link.kernel.messages.tables import MessageType
+from cbtc_ci_link.kernel.messages.profiles import PROFILES, MessageType
 from cbtc_ci_link.service.monitor.words import spaced
 from cbtc_ci_link.text.formats import folded
 from cbtc_ci_link.text.language import tr

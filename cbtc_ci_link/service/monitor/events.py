@@ -5,8 +5,7 @@ from datetime import datetime, tzinfo
 from typing import Any
 
 from cbtc_ci_link.kernel.messages.profiles import PROFILES
-from cbtc_ci_link.service.daemon.log import DaemonEvent
-from cbtc_ci_link.service.health.notices import EventName
+from cbtc_ci_link.service.health.notices import DaemonEvent, EventName
 from cbtc_ci_link.service.monitor.devices import value_name
 from cbtc_ci_link.service.monitor.source import Look
 from cbtc_ci_link.service.monitor.symptoms import wording_of

@@ -3,9 +3,9 @@
 from collections import Counter
 from typing import Any, Literal, NamedTuple
 
+from cbtc_ci_link.kernel.rssp import MAX_TICKS, TOLERANCE_S
 from cbtc_ci_link.kernel.rssp.codes import ahead
 from cbtc_ci_link.kernel.rssp.frames import Frame, Role, Rsd, Sse
-from cbtc_ci_link.kernel.rssp.receiver import MOST_TICKS, TOLERANCE_S
 from cbtc_ci_link.tools.capture.course import Course
 from cbtc_ci_link.tools.capture.packets import Packet
 from cbtc_ci_link.tools.capture.senders import Verdict
@@ -57,7 +57,7 @@ class ChannelSums:
         """Called some seconds of the capture before `add`. None for a frame that is a little behind."""
         if (stand := self._stand) and frame.counter == stand.counter:
             stand.last, stand.repeats = time, stand.repeats + 1
-        elif stand and -MOST_TICKS < ahead(frame.counter, stand.counter) < 0 and time - stand.last < TOLERANCE_S:
+        elif stand and -MAX_TICKS < ahead(frame.counter, stand.counter) < 0 and time - stand.last < TOLERANCE_S:
             return None
         else:
             self._stand = Stand(frame.counter, time, time)

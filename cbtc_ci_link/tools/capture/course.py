@@ -3,9 +3,9 @@
 from math import sqrt
 from typing import Any
 
+from cbtc_ci_link.kernel.rssp import TOLERANCE_S
 from cbtc_ci_link.kernel.rssp.codes import ahead
 from cbtc_ci_link.kernel.rssp.frames import Role, Rsd
-from cbtc_ci_link.kernel.rssp.receiver import TOLERANCE_S
 from cbtc_ci_link.tools.capture.pace import Pace
 from cbtc_ci_link.tools.capture.packets import Packet
 from cbtc_ci_link.tools.capture.stands import Stand

@@ -5,8 +5,7 @@ from importlib.resources import files
 
 from cbtc_ci_link.kernel.link.settings import ANY_PORT, SystemSettings
 from cbtc_ci_link.kernel.messages.layout import Layout
-from cbtc_ci_link.kernel.messages.profiles import PROFILES
-from cbtc_ci_link.kernel.messages.tables import MessageType
+from cbtc_ci_link.kernel.messages.profiles import PROFILES, MessageType
 from cbtc_ci_link.kernel.rssp.codes import crc16
 from cbtc_ci_link.kernel.rssp.frames import ROLE_CODES
 from cbtc_ci_link.text.language import current_language, mark, tr
@@ -64,7 +63,7 @@ def dissector(systems: Sequence[SystemSettings]) -> str:
     for link in systems[0].links if systems else ():
         names[f"{systems[0].id:08X}{link.id:08X}"] = _names(systems[0].name, link.name, link.send)
         names[f"{link.id:08X}{systems[0].id:08X}"] = _names(link.name, systems[0].name, link.receive)
-    routes = [route for system in systems for link in system.links for route in link.routes]
+    routes = [route for system in systems for link in system.links for route in link.channels]
     values = {value for p in PROFILES.values() for t in p.types for field in t.fields for value in field.codes}
     data = {
         "WORDS": {key: current_language().translations.get(text, text) for key, text in _WORDS.items()},
@@ -106,7 +105,7 @@ def _type(message: MessageType) -> dict[str, object]:
 
 
 def _names(sender: str, receiver: str, layout: Layout) -> dict[str, object]:
-    devices = {block.type.code: [device.name for device in block.devices] for block in layout.blocks}
+    devices = {block.type.code: [device.name for device in block.devices] for block in layout.messages}
     return {"label": f"{sender} → {receiver}", "devices": devices}
 
 

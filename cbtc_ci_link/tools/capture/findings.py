@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from cbtc_ci_link.kernel.link import OVERDUE_PERIODS
+from cbtc_ci_link.kernel.link.clock import OVERDUE_PERIODS
 from cbtc_ci_link.kernel.rssp.codes import ahead
 from cbtc_ci_link.kernel.rssp.frames import Role
 from cbtc_ci_link.text.language import clauses, tr

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cbtc_ci_link.kernel.link.settings import Address
 from cbtc_ci_link.kernel.rssp.codes import MASK, ahead
-from cbtc_ci_link.service.host.ring import place_in_ring
+from cbtc_ci_link.service.host.recording import place_in_ring
 from cbtc_ci_link.tools.capture.fragments import Fragments
 from cbtc_ci_link.tools.capture.layers import Udp, unwrap
 from cbtc_ci_link.tools.capture.packets import packet_of

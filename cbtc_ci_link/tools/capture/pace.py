@@ -4,9 +4,9 @@ from statistics import median_high, median_low
 
 from cbtc_ci_link.kernel.messages.packet import HEADER, cycles_between, peek_sequence
 from cbtc_ci_link.kernel.messages.profiles import PROFILES
+from cbtc_ci_link.kernel.rssp import TOLERANCE_S
 from cbtc_ci_link.kernel.rssp.codes import ahead
 from cbtc_ci_link.kernel.rssp.frames import Rsd
-from cbtc_ci_link.kernel.rssp.receiver import TOLERANCE_S
 
 _SAMPLES = 32
 _RECKONED_EVERY = 8

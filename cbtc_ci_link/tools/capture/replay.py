@@ -5,17 +5,16 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from cbtc_ci_link.kernel.link import NEVER, OVERDUE_PERIODS
-from cbtc_ci_link.kernel.link.clock import CycleClock
+from cbtc_ci_link.kernel.link.clock import NEVER, OVERDUE_PERIODS, CycleClock
 from cbtc_ci_link.kernel.link.events import Accepted, Asked, Event, Sent, Stray, Transmit, Update
 from cbtc_ci_link.kernel.link.reception import Reception
-from cbtc_ci_link.kernel.link.settings import LinkSettings, Route, SystemSettings
+from cbtc_ci_link.kernel.link.settings import ChannelAddress, LinkSettings, SystemSettings
 from cbtc_ci_link.kernel.messages.packet import cycles_between, read_header
 from cbtc_ci_link.kernel.rejection import Rejection
+from cbtc_ci_link.kernel.rssp import TOLERANCE_S
 from cbtc_ci_link.kernel.rssp.codes import MASK, advance
+from cbtc_ci_link.kernel.rssp.connection import Receiver, Sender
 from cbtc_ci_link.kernel.rssp.frames import Frame, Identity, Role, Rsd, Sse, Ssr
-from cbtc_ci_link.kernel.rssp.receiver import TOLERANCE_S, Receiver
-from cbtc_ci_link.kernel.rssp.sender import Sender
 from cbtc_ci_link.service.health.alarms import AlarmName
 from cbtc_ci_link.service.health.notices import EventName, Notices
 from cbtc_ci_link.service.health.status import link_status
@@ -74,7 +73,7 @@ class Replay:
                 self._clock = replace(self._clock, base_cycle=read_header(frame.data).sequence, base_time=now)
                 self._sent_counter = frame.counter
 
-    def inbound(self, now: float, route: Route, datagram: bytes, sound: Rsd | None) -> str | None:
+    def inbound(self, now: float, route: ChannelAddress, datagram: bytes, sound: Rsd | None) -> str | None:
         """`sound` is the datagram's RSD if its code is right. Returns why the datagram was rejected, if it was."""
         self._start(now)
         if sound and sound.role is Role.MAIN:
@@ -128,7 +127,7 @@ class Replay:
                 assume_alignment(self.reception.receiver, self.settings.rssp, now, frame)
         if self._sent_counter is None:
             with suppress(Rejection):
-                if not (header := read_header(frame.data)).is_blind:
+                if not (header := read_header(frame.data)).has_no_echo:
                     period_ms = min(header.period_ms, self.settings.period_ms)
                     held_s = cycles_between(header.sequence_at_receipt, header.sequence) * period_ms / 1000
                     self._clock = replace(self._clock, base_cycle=header.peer_sequence, base_time=now - held_s)

@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 from enum import StrEnum
 
-from cbtc_ci_link.kernel.link import NEVER
+from cbtc_ci_link.kernel.link.clock import NEVER
 from cbtc_ci_link.kernel.rssp.codes import Lanes, advance, ahead, has_zero
 from cbtc_ci_link.kernel.rssp.frames import Identity, Rsd, Sse, Ssr, SystemId
 from cbtc_ci_link.service.health.recovery import Recovery

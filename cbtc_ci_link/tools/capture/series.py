@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 
-from cbtc_ci_link.kernel.rssp.receiver import TOLERANCE_S
+from cbtc_ci_link.kernel.rssp import TOLERANCE_S
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.capture.clock import Clock, Steps
 from cbtc_ci_link.tools.capture.fragments import Fragments

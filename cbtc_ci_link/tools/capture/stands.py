@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from cbtc_ci_link.kernel.link import OVERDUE_PERIODS
-from cbtc_ci_link.kernel.rssp.receiver import TOLERANCE_S
+from cbtc_ci_link.kernel.link.clock import OVERDUE_PERIODS
+from cbtc_ci_link.kernel.rssp import TOLERANCE_S
 
 _COPY_PERIODS = 0.75
 """No sender's next frame comes sooner than this."""

@@ -5,7 +5,7 @@ from contextlib import suppress
 from math import inf
 from typing import Any
 
-from cbtc_ci_link.kernel.link.settings import Address, Route, SystemSettings, by_source
+from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress, SystemSettings, by_source
 from cbtc_ci_link.kernel.messages.codec import Codec
 from cbtc_ci_link.kernel.messages.layout import State
 from cbtc_ci_link.kernel.messages.packet import read_body, read_header
@@ -62,10 +62,10 @@ class Timeline:
             _Neighbour([Replay(system, system.links[index]) for system in systems]) for index in range(len(self._links))
         ]
         self._by_address = {link.rssp.address: n for link, n in zip(self._links, self._neighbours, strict=True)}
-        self._paths: dict[tuple[Address, tuple[str, int]], tuple[_Neighbour, Replay, Route | None]] = {}
+        self._paths: dict[tuple[Address, tuple[str, int]], tuple[_Neighbour, Replay, ChannelAddress | None]] = {}
         for neighbour in self._neighbours:
             for replay in neighbour.replays:
-                for route in replay.settings.routes:
+                for route in replay.settings.channels:
                     self._paths[route.local, route.source] = neighbour, replay, route
                     self._paths[route.remote, route.local] = neighbour, replay, None
         self._now = -inf
@@ -166,7 +166,7 @@ class Timeline:
         if claim is None or (neighbour := self._neighbour_of(claim)) is None:
             return []
         for replay in neighbour.replays:
-            if any(route.local == udp.target for route in replay.settings.routes):
+            if any(route.local == udp.target for route in replay.settings.channels):
                 replay.stray(self._now, udp)
                 return list(self._entries(neighbour, replay))
         neighbour.left_out += neighbour.by_own_addresses
@@ -183,7 +183,7 @@ class Timeline:
         if replay.started:
             self._due = min(self._due, replay.deadline)
 
-    def _path_of(self, source: Address, target: Address) -> tuple[_Neighbour, Replay, Route | None] | None:
+    def _path_of(self, source: Address, target: Address) -> tuple[_Neighbour, Replay, ChannelAddress | None] | None:
         return by_source(self._paths, target, source)
 
     def _neighbour_of(self, frame: Frame) -> _Neighbour | None:
@@ -191,7 +191,7 @@ class Timeline:
             return self._by_address.get(frame.source)
         return self._by_address.get(frame.target) if frame.source == self._ours.address else None
 
-    def _place(self, udp: Udp, frame: Frame | None) -> tuple[_Neighbour, Replay, Route | None] | None:
+    def _place(self, udp: Udp, frame: Frame | None) -> tuple[_Neighbour, Replay, ChannelAddress | None] | None:
         """The channel is None for a datagram that we sent."""
         if (found := self._path_of(udp.source, udp.target)) or frame is None:
             return found
@@ -201,5 +201,5 @@ class Timeline:
         if frame.target != self._ours.address:
             return None if isinstance(frame, Rsd) and frame.role is Role.STANDBY else (neighbour, replay, None)
         system = frame.system if isinstance(frame, Rsd) else replay.started and replay.health.far_main
-        routes = replay.settings.routes
+        routes = replay.settings.channels
         return neighbour, replay, next((route for route in routes if route.system is system), routes[0])

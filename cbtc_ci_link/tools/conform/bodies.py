@@ -8,7 +8,7 @@ That is why no illegal code is sent, and no other order of messages.
 from dataclasses import replace
 
 from cbtc_ci_link.kernel.messages.codec import Codec
-from cbtc_ci_link.kernel.messages.layout import Block, Device, Layout
+from cbtc_ci_link.kernel.messages.layout import Device, Layout, MessageLayout
 from cbtc_ci_link.kernel.messages.packet import (
     HEADER,
     MAX_DEVICES,
@@ -27,11 +27,11 @@ class Bodies:
     """A method gives None where the layout has nothing to get wrong in that way."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout = replace(layout, blocks=tuple(map(_permitting_nothing, layout.blocks)))
+        self._layout = replace(layout, messages=tuple(map(_permitting_nothing, layout.messages)))
         self.safe = Codec(self._layout).safe.body
         self._messages = [build_message(code, content) for code, _, content in read_messages(self.safe)]
         # Only the last message with devices is misframed, so a reader that loses its place has no device left to read.
-        self._last = max((at for at, block in enumerate(layout.blocks) if block.devices), default=None)
+        self._last = max((at for at, block in enumerate(layout.messages) if block.devices), default=None)
 
     def type_missing(self) -> bytes | None:
         return b"".join(self._messages[:-1]) if self._messages else None
@@ -59,11 +59,11 @@ class Bodies:
         return self._added(MESSAGE_HEADER.size, 1, -1)
 
     def device_more(self) -> bytes | None:
-        if self._last is None or len((block := self._layout.blocks[self._last]).devices) == MAX_DEVICES:
+        if self._last is None or len((block := self._layout.messages[self._last]).devices) == MAX_DEVICES:
             return None
-        blocks = list(self._layout.blocks)
+        blocks = list(self._layout.messages)
         blocks[self._last] = replace(block, devices=(*block.devices, Device("")))
-        return Codec(replace(self._layout, blocks=tuple(blocks))).safe.body
+        return Codec(replace(self._layout, messages=tuple(blocks))).safe.body
 
     def _added(self, offset: int, size: int, amount: int) -> bytes | None:
         if self._last is None:
@@ -73,7 +73,7 @@ class Bodies:
         return self.safe[:at] + number.to_bytes(size) + self.safe[at + size :]
 
 
-def _permitting_nothing(block: Block) -> Block:
+def _permitting_nothing(block: MessageLayout) -> MessageLayout:
     """A station file may have a reason for a safe side that permits something. The tester has none."""
     fields = {field.name: field for field in block.type.fields}
     devices = (

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
-from cbtc_ci_link.kernel.messages.profiles import CAMET, CTCS2
-from cbtc_ci_link.kernel.messages.tables import Profile
+from cbtc_ci_link.kernel.messages.profiles import CAMET, CTCS2, Profile
 from cbtc_ci_link.text.language import mark, tr
 from cbtc_ci_link.tools.conform.traffic import Datagram
 from cbtc_ci_link.tools.conform.trial import Steps, Trial

@@ -7,24 +7,22 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
-from cbtc_ci_link.kernel.link import NEVER
-from cbtc_ci_link.kernel.link.alignment import Aligner
-from cbtc_ci_link.kernel.link.clock import CycleClock
+from cbtc_ci_link.kernel.link.clock import NEVER, CycleClock
 from cbtc_ci_link.kernel.link.events import Transmit
-from cbtc_ci_link.kernel.link.settings import Address, Network, Route, SystemSettings, by_source
+from cbtc_ci_link.kernel.link.reception import Aligner
+from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress, Network, SystemSettings, by_source
 from cbtc_ci_link.kernel.messages.packet import (
     MAX_SEQUENCE,
     NO_ECHO,
     Header,
     build_packet,
     cycles_between,
-    fold,
     read_header,
+    sequence_of_cycle,
 )
 from cbtc_ci_link.kernel.rejection import Rejection
+from cbtc_ci_link.kernel.rssp.connection import Receiver, Sender
 from cbtc_ci_link.kernel.rssp.frames import Role, Rsd, Sse, SystemId, build, check_addresses, parse
-from cbtc_ci_link.kernel.rssp.receiver import Receiver
-from cbtc_ci_link.kernel.rssp.sender import Sender
 from cbtc_ci_link.tools.conform.bodies import Bodies
 from cbtc_ci_link.tools.conform.conduct import SOUND
 from cbtc_ci_link.tools.conform.traffic import MOST_DATAGRAMS, MOST_STRAYS, Datagram, Packet, Sent, Traffic
@@ -44,7 +42,7 @@ class Player:
         self.main = self.station.system
         self.conduct = SOUND
         self.traffic = Traffic()
-        self.out: list[tuple[Route, bytes]] = []
+        self.out: list[tuple[ChannelAddress, bytes]] = []
         self.cycles = 0
         """How many have been played."""
         self._senders = {system: Sender(self.station.rssp, system) for system in self.systems}
@@ -123,11 +121,11 @@ class Player:
     def sender(self) -> Sender:
         return self._senders[self.main]
 
-    def _of(self, system: SystemId, networks: Iterable[Network] = Network) -> list[Route]:
-        return [route for route in self.systems[system].links[0].routes if route.network in networks]
+    def _of(self, system: SystemId, networks: Iterable[Network] = Network) -> list[ChannelAddress]:
+        return [route for route in self.systems[system].links[0].channels if route.network in networks]
 
     def _sequence(self, cycle: int) -> int:
-        return fold(cycle + self._sequence_lead)
+        return sequence_of_cycle(cycle + self._sequence_lead)
 
     def _make(self, cycle: int) -> tuple[dict[SystemId, bytes], tuple[int, int]]:
         """Each system's datagram, the main's first."""
@@ -146,7 +144,7 @@ class Player:
             datagrams[system] = conduct.datagram(build(conduct.frame(frame)))
         return datagrams, (header.sequence, sequence)
 
-    def _transmit(self, routes: Iterable[Route], datagram: bytes, altered: bool) -> None:
+    def _transmit(self, routes: Iterable[ChannelAddress], datagram: bytes, altered: bool) -> None:
         for route in routes:
             self.out.append((route, datagram))
             self.traffic.datagrams.append(Datagram(self.now, True, route.local, route.remote, datagram, route, altered))
@@ -164,7 +162,7 @@ class Player:
         if 0 < header.sequence <= MAX_SEQUENCE and not (is_recent and header.sequence == self._echo):
             self._echo, self._echo_at = header.sequence, self.now
 
-    def _answer(self, route: Route, sse: Sse) -> None:
+    def _answer(self, route: ChannelAddress, sse: Sse) -> None:
         conduct = self.conduct
         self.traffic.requests.append((self.now, sse))
         if conduct.answer is None or route.network not in conduct.networks:

@@ -8,8 +8,8 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from cbtc_ci_link.kernel.link.settings import SystemSettings
-from cbtc_ci_link.kernel.messages.tables import Profile
-from cbtc_ci_link.service.host.pcapng import FILE_HEADER, packet_block
+from cbtc_ci_link.kernel.messages.profiles import Profile
+from cbtc_ci_link.service.host.recording import FILE_HEADER, packet_block
 from cbtc_ci_link.text.formats import hex32, printable
 from cbtc_ci_link.text.language import mark, tr
 from cbtc_ci_link.text.pages import render

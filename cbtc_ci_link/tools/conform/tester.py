@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from math import inf
 
-from cbtc_ci_link.kernel.link.settings import Address, Route, SystemSettings
+from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress, SystemSettings
 from cbtc_ci_link.service.health.findings import Cause, Finding
 from cbtc_ci_link.service.health.words import sentence
 from cbtc_ci_link.text.language import tr
@@ -29,7 +29,7 @@ class Tester:
         self.results: list[Result] = []
         self.unfinished: str | None = None
         """Why a case that could have run did not."""
-        self.obstacles: dict[Route, Finding] = {}
+        self.obstacles: dict[ChannelAddress, Finding] = {}
         """What only the driver can know of why datagrams do not get there."""
         self._player = Player(systems, now, draw_counter())
         self.out = self._player.out

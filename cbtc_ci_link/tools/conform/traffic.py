@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cbtc_ci_link.kernel.link.settings import Route
+from cbtc_ci_link.kernel.link.settings import ChannelAddress
 from cbtc_ci_link.kernel.messages.packet import Header
 from cbtc_ci_link.kernel.rssp.frames import Rsd, Sse, Ssr
 
@@ -19,7 +19,7 @@ class Datagram(NamedTuple):
     source: tuple[str, int]
     target: tuple[str, int]
     data: bytes
-    route: Route | None
+    channel: ChannelAddress | None
     """None if it came from an address that is none of the neighbour's."""
     altered: bool = False
     """Whether it is what the case is about, and not the link's ordinary traffic."""

@@ -5,7 +5,7 @@ from contextlib import suppress
 from math import ceil, inf
 from typing import NamedTuple, TypeVar
 
-from cbtc_ci_link.kernel.link.settings import Route
+from cbtc_ci_link.kernel.link.settings import ChannelAddress
 from cbtc_ci_link.kernel.rssp.frames import SystemId
 from cbtc_ci_link.service.health.findings import Finding
 from cbtc_ci_link.text.language import tr
@@ -43,7 +43,9 @@ class Stretch(NamedTuple):
 
 
 class Trial:
-    def __init__(self, player: Player, draw_counter: Callable[[], int], obstacles: Mapping[Route, Finding]) -> None:
+    def __init__(
+        self, player: Player, draw_counter: Callable[[], int], obstacles: Mapping[ChannelAddress, Finding]
+    ) -> None:
         self.player = player
         self.link = player.link
         self.draw_counter = draw_counter
@@ -116,7 +118,7 @@ class Trial:
         def is_healthy() -> bool:
             echoes.clear()
             for packet in reversed(self.traffic.packets):
-                if packet.header.is_blind or packet.echo_sent_at is None or packet.echo_sent_at <= start:
+                if packet.header.has_no_echo or packet.echo_sent_at is None or packet.echo_sent_at <= start:
                     break
                 echoes.append(packet)
             return len({packet.header.peer_sequence for packet in echoes}) >= 2

@@ -31,7 +31,7 @@ class _System:
 
     def __init__(self, settings: SystemSettings) -> None:
         self.name = settings.system
-        self.channels = {route: Channel(route) for route in settings.links[0].routes}
+        self.channels = {route: Channel(route) for route in settings.links[0].channels}
         self.by_source = {(route.local, route.source[:]): channel for route, channel in self.channels.items()}
         self.udp = Udp()
         self.networks = Networks(self.udp)
@@ -47,8 +47,8 @@ class Wire:
         self._owners = {route: system for system in self._systems for route in system.channels}
         try:
             for system in self._systems:
-                system.udp.serve(system.channels, dscp)
-                system.networks.serve(system.channels, cards[system.name])
+                system.udp.configure(system.channels, dscp)
+                system.networks.configure(system.channels, cards[system.name])
             if hindrance := self._survey(boottime()):
                 raise StartError(hindrance)
         except StartError:
@@ -57,7 +57,7 @@ class Wire:
 
     def close(self) -> None:
         for system in self._systems:
-            system.udp.serve((), 0)
+            system.udp.configure((), 0)
 
     def run(self, cases: Sequence[Case], show: Callable[[Tester], object]) -> Tester:
         """Until the cases are done, or SIGINT or SIGTERM. `show` is called often, and must be quick."""
@@ -86,7 +86,7 @@ class Wire:
             if now - surveyed_at >= 1:
                 surveyed_at, hindrance = now, self._survey(now)
                 tester.obstacles.clear()
-                tester.obstacles |= {c.route: c.obstacle for c in self._channels() if c.obstacle}
+                tester.obstacles |= {c.address: c.obstacle for c in self._channels() if c.obstacle}
                 if hindrance:
                     tester.abandon(hindrance)
             if stopped.is_set():

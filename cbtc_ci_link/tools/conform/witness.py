@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from cbtc_ci_link.kernel.link.events import LinkState
-from cbtc_ci_link.kernel.link.settings import Address, Route
+from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress
 from cbtc_ci_link.kernel.rssp.frames import SSE_TYPE
 from cbtc_ci_link.service.daemon.core import Core
 from cbtc_ci_link.service.health.findings import Finding
@@ -19,7 +19,7 @@ class Witness:
         self._core = Core(replace(player.systems[player.main], twin=()), lambda: player.clock.base_cycle)
         self._core.begin(player.clock.base_time)
         self._health = self._core.health.links[player.link.name]
-        self._locals = {route.local for route in self._health.settings.routes}
+        self._locals = {route.local for route in self._health.settings.channels}
 
     @property
     def is_up(self) -> bool:
@@ -34,9 +34,9 @@ class Witness:
             self._core.receive(now, local, source, data)
             self._pass_on()
 
-    def why_safe(self, now: float, obstacles: Mapping[Route, Finding]) -> Finding:
+    def why_safe(self, now: float, obstacles: Mapping[ChannelAddress, Finding]) -> Finding:
         for channel in self._health.channels:
-            channel.obstacle = obstacles.get(channel.route)
+            channel.obstacle = obstacles.get(channel.address)
         return self._health.why_safe(now)
 
     def _pass_on(self) -> None:

@@ -152,7 +152,7 @@ class Far:
 
     def _our_name(self, status: _Status) -> str:
         """Each end names its neighbours as it likes, so the addresses count first."""
-        ours = {(str(route.local), str(route.remote)) for route in self._link.routes}
+        ours = {(str(route.local), str(route.remote)) for route in self._link.channels}
 
         def likeness(name: str) -> tuple[bool, bool]:
             faces_us = any((channel.remote, channel.local) in ours for channel in status.neighbours[name].channels)

@@ -5,7 +5,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from cbtc_ci_link.kernel.link.agreement import fingerprint
+from cbtc_ci_link.kernel.link.heartbeat import fingerprint
 from cbtc_ci_link.kernel.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.kernel.messages.layout import State
 from cbtc_ci_link.kernel.rssp.frames import Role
@@ -73,7 +73,7 @@ def check_link(station: SystemSettings, link: LinkSettings, status: Status, side
     if (running["timeout_ms"], running["settings_fingerprint"]) != (link.timeout_ms, fingerprint(station, link).hex()):
         raise _other_file(tr("its parameters for {name} differ", name=quoted(link.name)))
     channels = {(channel["local"], channel["remote"]) for channel in running["channels"]}
-    if channels != {(str(route.local), str(route.remote)) for route in link.routes}:
+    if channels != {(str(route.local), str(route.remote)) for route in link.channels}:
         raise _other_file(tr("its addresses for {name} differ", name=quoted(link.name)))
 
 

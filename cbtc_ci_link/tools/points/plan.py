@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from cbtc_ci_link.kernel.link.settings import LinkSettings
-from cbtc_ci_link.kernel.messages.codec import Codec
-from cbtc_ci_link.kernel.messages.layout import Block, Device, Layout, State
-from cbtc_ci_link.kernel.messages.rules import is_broken, overlap_unfounded
-from cbtc_ci_link.kernel.messages.tables import Field
+from cbtc_ci_link.kernel.messages.codec import Codec, is_broken, overlap_lacks_sections
+from cbtc_ci_link.kernel.messages.layout import Device, Layout, MessageLayout, State
+from cbtc_ci_link.kernel.messages.profiles import Field
 
 Direction = Literal["send", "receive"]
 
@@ -94,7 +93,7 @@ def points_of(link: LinkSettings) -> list[Point]:
     return [
         point
         for direction, layout in layouts(link).items()
-        for block in layout.blocks
+        for block in layout.messages
         for point in _points(direction, block, layout.profile.overlap_kind)
     ]
 
@@ -102,14 +101,14 @@ def points_of(link: LinkSettings) -> list[Point]:
 def unused_places(layout: Layout) -> list[Place]:
     return [
         Place(block.type.kind, device.name, each.name)
-        for block in layout.blocks
+        for block in layout.messages
         for device in block.devices
         for each in block.type.fields
         if each.name in device.unused
     ]
 
 
-def _points(direction: Direction, block: Block, overlap_kind: str) -> Iterator[Point]:
+def _points(direction: Direction, block: MessageLayout, overlap_kind: str) -> Iterator[Point]:
     if block.max_bytes:  # Counted from the type, so that the two opaque kinds differ in every byte.
         counted = bytes((block.type.code + index) % 256 for index in range(block.max_bytes))
         yield from (Point(direction, Place(block.type.kind), value) for value in (counted.hex(), ""))
@@ -122,8 +121,8 @@ def _points(direction: Direction, block: Block, overlap_kind: str) -> Iterator[P
                     yield Point(direction, place, value, needs)
 
 
-def _needs(block: Block, device: Device, tested: Field, overlap_kind: str) -> Values:
-    if any(overlap_unfounded({tested.name: value}, [{}]) for value in tested.codes):
+def _needs(block: MessageLayout, device: Device, tested: Field, overlap_kind: str) -> Values:
+    if any(overlap_lacks_sections({tested.name: value}, [{}]) for value in tested.codes):
         return {Place(overlap_kind, name, "overlap_lock"): "locked" for name in device.overlap_sections}
     safe = block.safe_side(device)
 

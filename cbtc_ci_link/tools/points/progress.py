@@ -45,7 +45,7 @@ class Subject:
 def subject_of(systems: Sequence[SystemSettings], neighbour: str) -> Subject:
     """From all of our systems, since the neighbour may have another port for each."""
     links = [link for system in systems for link in system.links if link.name == neighbour]
-    routes = [route for link in links for route in link.routes]
+    routes = [route for link in links for route in link.channels]
     addresses = set()
     for route in routes:
         source = "" if route.source == route.remote else f" ({route.source})"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from cbtc_ci_link.kernel.messages.tables import Profile
+from cbtc_ci_link.kernel.messages.profiles import Profile
 from cbtc_ci_link.text.language import listed, mark, tr
 from cbtc_ci_link.text.terms import field_term, kind_term, term
 from cbtc_ci_link.tools.points.plan import SUBSTITUTED, Place, Point

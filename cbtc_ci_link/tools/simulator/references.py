@@ -18,7 +18,7 @@ Reference = tuple[Keys, Iterable[str | None], Collection[str]]
 
 class _Known:
     def __init__(self, layout: Layout, settings: SystemSettings) -> None:
-        blocks = [block for link in settings.links for block in link.receive.blocks]
+        blocks = [block for link in settings.links for block in link.receive.messages]
         self._far = Counter((block.type.kind, device.name) for block in blocks for device in block.devices)
         self.sections = [*layout.sections, *layout.parents, *self.far("sections", "logical_sections")]
         self.signals = [*layout.signals, *self.far("signals", "shunt_signals")]

@@ -149,7 +149,7 @@ def snapshot(whole: Report, settings: SystemSettings) -> dict[str, Any]:
 
 def _for_link(whole: Report, layout: Layout) -> Report:
     state: Report = {}
-    for block in layout.blocks:
+    for block in layout.messages:
         for device in block.devices:
             values = _values(whole, block.type.kind, device.name)
             sent = {field.name: values[field.name] for field in block.type.fields if field.name in values}

@@ -7,8 +7,8 @@ from math import inf
 from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.providers import Update
 from cbtc_ci_link.service.daemon.core import Core, Outputs
+from cbtc_ci_link.service.interlocking.plugin import public_update
 from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
-from cbtc_ci_link.service.interlocking.update import handed_on
 from cbtc_ci_link.tools.simulator.commands import carry_out
 from cbtc_ci_link.tools.simulator.interlocking import Interlocking
 from cbtc_ci_link.tools.simulator.loading import Scenario, safe_updates
@@ -113,20 +113,20 @@ class Stage(World):
     def carry(self, datagram: Datagram) -> None:
         settings: SystemSettings = datagram.sender.settings
         station = self.stations[settings.name]
-        if datagram.route in settings.twin:
+        if datagram.channel in settings.twin:
             super().carry(datagram)
-        elif datagram.route.network not in station.cuts:
+        elif datagram.channel.network not in station.cuts:
             self.at(self.time + LATENCY + station.delay_s, self.arrive, datagram)
 
     def arrive(self, datagram: Datagram) -> None:
-        if self._tap and datagram.route not in datagram.sender.settings.twin:
+        if self._tap and datagram.channel not in datagram.sender.settings.twin:
             self._tap(self.time, datagram)
         super().arrive(datagram)
 
     def observe(self, node: Node, out: Outputs) -> None:
         station = self.stations[node.settings.name]
         if node is station.nodes[0]:
-            station.unread.extend((self.time + station.lag_s, handed_on(update, 0)) for update in out.updates)
+            station.unread.extend((self.time + station.lag_s, public_update(update, 0)) for update in out.updates)
 
     def _boot(self, station: Station) -> None:
         station.publish_at = -inf

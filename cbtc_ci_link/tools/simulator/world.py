@@ -8,7 +8,7 @@ from random import Random
 from typing import Any, NamedTuple
 
 from cbtc_ci_link.kernel.link.clock import FIRST_CYCLES
-from cbtc_ci_link.kernel.link.settings import Address, Route, SystemSettings
+from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress, SystemSettings
 from cbtc_ci_link.service.daemon.core import Core, Outputs
 
 LATENCY = 0.0005
@@ -33,7 +33,7 @@ class Node:
 
 class Datagram(NamedTuple):
     sender: Node
-    route: Route
+    channel: ChannelAddress
     data: bytes
 
 
@@ -49,7 +49,7 @@ class World:
 
     def add(self, settings: SystemSettings) -> Node:
         node = Node(settings)
-        for route in (*settings.twin, *(route for link in settings.links for route in link.routes)):
+        for route in (*settings.twin, *(route for link in settings.links for route in link.channels)):
             self._listeners[route.local] = node
         return node
 
@@ -97,7 +97,7 @@ class World:
         self.at(self.time + LATENCY, self.arrive, datagram)
 
     def arrive(self, datagram: Datagram) -> None:
-        route = datagram.route
+        route = datagram.channel
         if node := self.listener(route.remote):
             self.call(node, Core.receive, route.remote, route.local, datagram.data)
 

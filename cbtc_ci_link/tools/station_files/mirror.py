@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
-from cbtc_ci_link.service.config.addresses import Side, other_system, routes
+from cbtc_ci_link.service.config.addresses import Side, channel_addresses, other_system
 from cbtc_ci_link.service.config.station import StationFile
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.station_files.writing import agreed_data, as_yaml, direction_data, end_data, side_data
@@ -44,9 +44,11 @@ def mirror(file: StationFile, name: str) -> str:
 
 def _free_ports(file: StationFile, remote: Side) -> Iterator[int]:
     """Ports that the file does not use, and that the mirror of another of its neighbours is unlikely to."""
-    found = [r for n in file.neighbours.values() for system in n.local for r in routes(system, n.local, n.remote)]
+    found = [
+        r for n in file.neighbours.values() for system in n.local for r in channel_addresses(system, n.local, n.remote)
+    ]
     if twin := file.station.twin:
-        found += [route for system in twin for route in routes(system, twin, other_system(twin, system))]
+        found += [route for system in twin for route in channel_addresses(system, twin, other_system(twin, system))]
     used = {address.port for route in found for address in (route.local, route.remote)}
     place = [neighbour.remote for neighbour in file.neighbours.values()].index(remote)
     start = max(used) + 1 + 4 * place

@@ -11,8 +11,7 @@ from openpyxl import Workbook
 
 from cbtc_ci_link import __version__
 from cbtc_ci_link.kernel.link.settings import LinkSettings
-from cbtc_ci_link.kernel.messages.profiles import PROFILES
-from cbtc_ci_link.kernel.messages.tables import MessageType
+from cbtc_ci_link.kernel.messages.profiles import PROFILES, MessageType
 from cbtc_ci_link.service.config.devices import DeviceEntry, Opaque
 from cbtc_ci_link.service.config.draft import DIRECTIONS
 from cbtc_ci_link.service.config.resolve import system_settings
@@ -112,7 +111,7 @@ def _device(message: MessageType, index: int, entry: DeviceEntry) -> list[Value]
 
 
 def _codes_sheet(book: Workbook, links: Sequence[LinkSettings]) -> None:
-    used = {block.type for link in links for layout in (link.send, link.receive) for block in layout.blocks}
+    used = {block.type for link in links for layout in (link.send, link.receive) for block in layout.messages}
     note, header, rows = codes_sheet(used)
     sheet = Sheet(book, tr(CODES_SHEET), (15, 24, 17, 17, 52, 14), landscape=True)
     sheet.title(tr(CODES_SHEET))

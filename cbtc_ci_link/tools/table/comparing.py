@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
-from cbtc_ci_link.kernel.messages.profiles import PROFILES
-from cbtc_ci_link.kernel.messages.tables import MessageType
+from cbtc_ci_link.kernel.messages.profiles import PROFILES, MessageType
 from cbtc_ci_link.service.config.devices import DeviceEntry, Opaque
 from cbtc_ci_link.service.config.draft import DIRECTIONS
 from cbtc_ci_link.service.config.problems import Problem

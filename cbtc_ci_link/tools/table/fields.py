@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-from cbtc_ci_link.kernel.messages.tables import Field, MessageType
+from cbtc_ci_link.kernel.messages.profiles import Field, MessageType
 from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import listed, tr
 from cbtc_ci_link.text.terms import field_term

@@ -24,5 +24,5 @@ def table_fingerprint(station: SystemSettings, link: LinkSettings) -> str:
 def _messages(layout: Layout) -> list[object]:
     return [
         (b.type.code, b.max_bytes, [(d.name, sorted(d.unused), sorted(set(d.overlap_sections))) for d in b.devices])
-        for b in layout.blocks
+        for b in layout.messages
     ]

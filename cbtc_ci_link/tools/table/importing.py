@@ -3,8 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cbtc_ci_link.kernel.messages.profiles import CTCS2, PROFILES
-from cbtc_ci_link.kernel.messages.tables import Profile
+from cbtc_ci_link.kernel.messages.profiles import CTCS2, PROFILES, Profile
 from cbtc_ci_link.service.config.document import key_path
 from cbtc_ci_link.service.config.draft import DIRECTIONS, items, part
 from cbtc_ci_link.text.formats import hex16, hex32, quoted

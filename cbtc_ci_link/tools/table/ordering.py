@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from cbtc_ci_link.kernel.messages.packet import MAX_DEVICES
-from cbtc_ci_link.kernel.messages.tables import MessageType, Profile
+from cbtc_ci_link.kernel.messages.profiles import MessageType, Profile
 from cbtc_ci_link.service.config.device_checks import too_many_text
 from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import listed, tr

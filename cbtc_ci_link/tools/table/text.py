@@ -6,10 +6,9 @@ import re
 from collections.abc import Container, Iterator, Sequence
 
 from cbtc_ci_link.kernel.link.settings import LinkSettings, SystemSettings
-from cbtc_ci_link.kernel.messages.layout import Block
+from cbtc_ci_link.kernel.messages.layout import MessageLayout
 from cbtc_ci_link.kernel.messages.packet import MESSAGE_HEADER
-from cbtc_ci_link.kernel.messages.profiles import PROFILES
-from cbtc_ci_link.kernel.messages.tables import Field, MessageType
+from cbtc_ci_link.kernel.messages.profiles import PROFILES, Field, MessageType
 from cbtc_ci_link.text.formats import hex16, hex32, hex_lanes, markdown_table, printable
 from cbtc_ci_link.text.language import clauses, mark, tr
 from cbtc_ci_link.text.terms import field_term, kind_term, term
@@ -102,12 +101,12 @@ def _with_chinese(shown: str, chinese: str) -> str:
 
 def rows(station: SystemSettings, link: LinkSettings) -> Iterator[tuple[str, ...]]:
     for direction, layout in (("send", link.send), ("receive", link.receive)):
-        for block in layout.blocks:
+        for block in layout.messages:
             kind = f"{hex16(block.type.code)} {_with_chinese(kind_term(block.type), block.type.chinese)}"
             yield from ((direction_text(direction, station.name, link.name), kind, *row) for row in _block_rows(block))
 
 
-def _block_rows(block: Block) -> Iterator[tuple[str, ...]]:
+def _block_rows(block: MessageLayout) -> Iterator[tuple[str, ...]]:
     if block.type.opaque:
         yield "", "", tr("data"), str(COUNT_BYTE), "", tr("up to {count} bytes", count=block.max_bytes), tr("empty")
     elif not block.devices:

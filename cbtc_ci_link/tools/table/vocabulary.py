@@ -6,8 +6,7 @@ from enum import Enum
 from functools import cache, lru_cache
 from typing import TypeVar
 
-from cbtc_ci_link.kernel.messages.profiles import PROFILES
-from cbtc_ci_link.kernel.messages.tables import Field, MessageType
+from cbtc_ci_link.kernel.messages.profiles import PROFILES, Field, MessageType
 from cbtc_ci_link.service.config.typos import half_width, looks_like_several
 from cbtc_ci_link.text.catalogues import LANGUAGES, load_language
 from cbtc_ci_link.text.formats import quoted

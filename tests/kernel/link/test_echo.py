@@ -2,9 +2,8 @@
 
 import pytest
 
-from cbtc_ci_link.kernel.link.agreement import Agreement
 from cbtc_ci_link.kernel.link.echo import EchoProof
-from cbtc_ci_link.kernel.link.events import Echo
+from cbtc_ci_link.kernel.link.events import Agreement, Echo
 from cbtc_ci_link.service.daemon.core import Core
 from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
 from tests.support import reference

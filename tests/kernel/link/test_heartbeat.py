@@ -95,7 +95,7 @@ def with_links(count):
 def test_the_bytes_of_a_heartbeat(count, links_up):
     data, fingerprints = with_links(count)
     bench = Scripted(data)
-    bench.routes = {str(route): route for route in bench.settings.links[-1].routes}
+    bench.routes = {str(route): route for route in bench.settings.links[-1].channels}
     bench.provide({}, "main")
     bench.run(6).hear(1.5, main=False, stamp=77.0, tail=tail_of(fingerprints)).wait(0.125)
     fixed = FIXED.pack(b"CIT1", IDS["X"], COMPARES_LIFETIMES, True, 1006, 0.125, 251.625, 77.0, 0.125)

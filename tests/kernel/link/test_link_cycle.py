@@ -173,7 +173,7 @@ def test_several_neighbours_share_a_socket_and_fail_apart():
     stage = Stage([x, y, z]).run(2)
     stage.stop(stage.YI.node)
     stage.run(4).call(
-        stage.XI.node, Core.receive, stage.XI.node.settings.links[0].routes[0].local, ("127.0.0.1", 9), b""
+        stage.XI.node, Core.receive, stage.XI.node.settings.links[0].channels[0].local, ("127.0.0.1", 9), b""
     )
     assert [link["state"] for link in stage.XI.status()["neighbours"].values()] == ["safe", "up"]
     assert stage.XI.status()["rejected"] == {"unknown_sender": 1}

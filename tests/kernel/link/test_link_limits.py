@@ -5,8 +5,8 @@ import pytest
 from cbtc_ci_link.kernel.link import events
 from cbtc_ci_link.kernel.link.far_main import FarMain
 from cbtc_ci_link.kernel.link.settings import ANY_PORT, Address
+from cbtc_ci_link.kernel.rssp.connection import Receiver
 from cbtc_ci_link.kernel.rssp.frames import Role, Rsd, SystemId
-from cbtc_ci_link.kernel.rssp.receiver import Receiver
 from tests.support import reference
 from tests.support.bench import Bench, body
 from tests.support.stations import IDS, changed, pair
@@ -109,7 +109,7 @@ def test_data_that_runs_out_as_the_other_system_takes_over_loses_neither_event()
     bench.give(bench.rsd(system="II", protocol=9), "II/A")
     bench.now += 5
     given = bench.core.kernel.advance(bench.now)
-    assert str(only(events.FarMainChanged, given).route) == "II/A"
+    assert str(only(events.FarMainChanged, given).channel) == "II/A"
     assert {update.cycle for update in given if isinstance(update, events.Update)} == {1050}
 
 
@@ -137,8 +137,8 @@ def overlapping():
 
 def test_an_overlap_of_two_mains_ends_by_itself_or_by_a_standby_frame_but_not_by_both():
     ends_at = 3 + 0.25 * 3.5
-    assert [overlapping().has_lasting_rival(now) for now in (2.999, 3, ends_at - 0.001, ends_at)] == [0, 1, 1, 0]
-    ended = events.FarMainsOverlap("II/A", None)
+    assert [overlapping().has_lasting_dual_main(now) for now in (2.999, 3, ends_at - 0.001, ends_at)] == [0, 1, 1, 0]
+    ended = events.FarDualMain("II/A", None)
     assert overlapping().stands_by(ends_at - 0.001, "II/A", claim(SystemId.II, 20)) == [ended]
     assert overlapping().stands_by(ends_at, "II/A", claim(SystemId.II, 20)) == []
 

@@ -111,7 +111,7 @@ def test_the_twins_cycles_may_begin_earlier_by_60_ms_and_by_the_drift_of_five_mi
 
 def test_a_twin_heard_on_one_network_only_raises_an_alarm_and_nothing_else():
     stage = Stage().run(5)
-    stage.delay = lambda datagram: None if is_heartbeat(datagram) and datagram.route.network == "A" else 0
+    stage.delay = lambda datagram: None if is_heartbeat(datagram) and datagram.channel.network == "A" else 0
     assert [path["state"] for path in stage.run(5).XI.status()["twin"]["channels"]] == ["down", "up"]
     for player in stage.players.values():
         assert (list(player.alarms()), player.times("link_safe")) == (["twin_path_down"], [])
@@ -122,7 +122,7 @@ def test_a_twin_heard_on_one_network_only_raises_an_alarm_and_nothing_else():
 
 def test_a_twin_that_stops_or_starts_is_not_taken_to_have_lost_one_network():
     stage = Stage().run(5)
-    stage.delay = lambda datagram: 0.2 * (is_heartbeat(datagram) and datagram.route.network == "A") / 2
+    stage.delay = lambda datagram: 0.2 * (is_heartbeat(datagram) and datagram.channel.network == "A") / 2
     stage.run(5).stop(stage.XII.node)
     stage.run(5).start(stage.XII.node, 5)
     assert stage.run(5).XI.times("alarm_raised", alarm="twin_path_down") == []
@@ -147,8 +147,8 @@ def test_a_system_does_not_believe_its_own_heartbeat():
 
     def reflect(datagram):
         if datagram.sender is stage.XI.node and is_heartbeat(datagram):
-            route = datagram.route._replace(local=datagram.route.remote, remote=datagram.route.local)
-            stage.at(stage.time + 0.001, stage.arrive, datagram._replace(route=route))
+            route = datagram.channel._replace(local=datagram.channel.remote, remote=datagram.channel.local)
+            stage.at(stage.time + 0.001, stage.arrive, datagram._replace(channel=route))
         return 0
 
     stage.delay = reflect
@@ -200,7 +200,7 @@ def test_two_mains_keep_their_own_counters():
 def test_a_link_that_only_the_main_has_raises_an_alarm_on_both():
     stage = Stage().run(5)
     deaf = stage.XII.node
-    stage.delay = lambda d: None if stage.listener(d.route.remote) is deaf and not is_heartbeat(d) else 0
+    stage.delay = lambda d: None if stage.listener(d.channel.remote) is deaf and not is_heartbeat(d) else 0
     stage.run(5)
     assert [player.alarms()["standby_link_down"]["neighbour"] for player in (stage.XI, stage.XII)] == ["Y", "Y"]
     assert [player.link()["twin_state"] for player in (stage.XI, stage.XII)] == ["safe", "up"]

@@ -3,21 +3,21 @@
 import pytest
 
 from cbtc_ci_link.kernel.messages.codec import Codec
-from cbtc_ci_link.kernel.messages.layout import Block, Device, Layout
-from cbtc_ci_link.kernel.messages.misfit import Flaw, Misfit
+from cbtc_ci_link.kernel.messages.errors import EncodeError, EncodeErrorKind
+from cbtc_ci_link.kernel.messages.layout import Device, Layout, MessageLayout
 from cbtc_ci_link.kernel.messages.packet import (
     MAX_DEVICES,
     Header,
     build_packet,
     cycles_between,
-    fold,
     read_body,
     read_header,
+    sequence_of_cycle,
 )
 from cbtc_ci_link.kernel.messages.profiles import CAMET, CTCS2, PROFILES
 from cbtc_ci_link.service.health.changes import Change, changes
 from cbtc_ci_link.service.health.findings import Cause, found
-from cbtc_ci_link.service.health.words import misfit_text, sentence
+from cbtc_ci_link.service.health.words import encode_error_text, sentence
 from tests.proofs.campaign.tables import TABLES
 from tests.support.reference import message
 from tests.support.shared import vectors
@@ -28,9 +28,11 @@ def codec(profile, **kinds):
     blocks = []
     for type_ in profile.types:
         if type_.kind in kinds and type_.opaque:
-            blocks.append(Block(type_, max_bytes=kinds[type_.kind]))
+            blocks.append(MessageLayout(type_, max_bytes=kinds[type_.kind]))
         elif type_.kind in kinds:
-            blocks.append(Block(type_, tuple(Device(d) if isinstance(d, str) else d for d in kinds[type_.kind])))
+            blocks.append(
+                MessageLayout(type_, tuple(Device(d) if isinstance(d, str) else d for d in kinds[type_.kind]))
+            )
     return Codec(Layout(profile, tuple(blocks)))
 
 
@@ -221,16 +223,16 @@ def test_in_camet_a_dark_signal_is_red_yellow_or_green():
     ],
 )
 def test_a_state_that_names_something_unknown_is_refused(state, says):
-    with pytest.raises(Misfit) as refusal:
+    with pytest.raises(EncodeError) as refusal:
         codec(CTCS2, signals=["R", "S"], vendor_data=2).encode(state)
-    assert says in misfit_text(refusal.value)
+    assert says in encode_error_text(refusal.value)
 
 
-@pytest.mark.parametrize(("given", "flaw"), [("a", Flaw.NO_HEX), ("a1b2", Flaw.TOO_LONG)])
-def test_opaque_data_that_cannot_be_sent_says_why(given, flaw):
-    with pytest.raises(Misfit) as refusal:
+@pytest.mark.parametrize(("given", "kind"), [("a", EncodeErrorKind.NO_HEX), ("a1b2", EncodeErrorKind.TOO_LONG)])
+def test_opaque_data_that_cannot_be_sent_says_why(given, kind):
+    with pytest.raises(EncodeError) as refusal:
         codec(CTCS2, vendor_data=1).encode({"vendor_data": given})
-    assert refusal.value.flaw is flaw
+    assert refusal.value.kind is kind
 
 
 def test_the_most_devices_that_a_message_holds_fill_its_count_byte():
@@ -243,7 +245,7 @@ def test_the_reason_for_an_override_makes_no_other_device():
 
 @pytest.mark.clause("ctcs2 7.2.2")
 def test_sequences_run_from_1_to_2_to_the_31_minus_1():
-    assert [fold(cycle) for cycle in (0, 1, 2**31 - 1, 2**31)] == [2**31 - 1, 1, 2**31 - 1, 1]
+    assert [sequence_of_cycle(cycle) for cycle in (0, 1, 2**31 - 1, 2**31)] == [2**31 - 1, 1, 2**31 - 1, 1]
     assert (cycles_between(2**31 - 1, 2), cycles_between(2, 2**31 - 1)) == (2, -2)
     assert (cycles_between(1, 2**30), cycles_between(1, 2**30 + 1)) == (2**30 - 1, 1 - 2**30)
 
@@ -324,7 +326,10 @@ def test_a_value_that_was_not_on_the_wire_is_marked_as_ours(profile, content, su
 
 @pytest.mark.parametrize(("profile", "size"), [(CTCS2, 31 + 6 + 7 + 6 + 5), (CAMET, 31 + 6 + 10 + 6 + 5)])
 def test_a_layout_knows_its_largest_packet(profile, size):
-    blocks = Block(profile.kinds["signals"], tuple(map(Device, "abc"))), Block(profile.kinds["city_data"], max_bytes=5)
+    blocks = (
+        MessageLayout(profile.kinds["signals"], tuple(map(Device, "abc"))),
+        MessageLayout(profile.kinds["city_data"], max_bytes=5),
+    )
     assert Layout(profile, blocks).max_packet_size == size
 
 

@@ -6,9 +6,8 @@ import pytest
 
 from cbtc_ci_link.kernel.rejection import Rejection
 from cbtc_ci_link.kernel.rssp.codes import CRC_IN_C, advance, ahead, crc16, crc32, join, split
+from cbtc_ci_link.kernel.rssp.connection import Receiver, Sender, Verdict
 from cbtc_ci_link.kernel.rssp.frames import Identity, Role, Rsd, Sse, Ssr, SystemId, build, parse
-from cbtc_ci_link.kernel.rssp.receiver import Receiver, Verdict
-from cbtc_ci_link.kernel.rssp.sender import Sender
 from tests.support import reference
 from tests.support.shared import vectors
 from tests.support.stations import CONSTANTS

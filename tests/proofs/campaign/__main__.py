@@ -12,7 +12,7 @@ from tests.proofs.campaign.oracle import EXEMPT_ECHOES, Broken
 BATCH = 4
 VALUE_PATH = (
     *("kernel/*", "service/interlocking/*", "client.py", "service/host/clocks.py", "service/host/finished_file.py"),
-    *(f"service/daemon/{name}.py" for name in ("core", "engine", "reloads", "reading", "rereading", "job")),
+    *(f"service/daemon/{name}.py" for name in ("core", "engine", "reloads", "rereading", "daemon_config")),
     *(f"service/config/{name}.py" for name in ("meanings", "resolve", "devices", "overrides", "addresses")),
 )
 

@@ -26,7 +26,7 @@ def spoiling(rig, make_spoiler, paths):
     spoil = make_spoiler(rig, rig.random)
 
     def spoiler(delay, datagram):
-        return spoil(delay, datagram) if datagram.route in paths else [(delay, datagram)]
+        return spoil(delay, datagram) if datagram.channel in paths else [(delay, datagram)]
 
     rig.spoilers.append(spoiler)
     yield
@@ -162,7 +162,7 @@ def crossed_networks(rig, random):
     }
 
     def spoil(delay, datagram):
-        return [(delay, datagram._replace(route=datagram.route._replace(remote=other[datagram.route.remote])))]
+        return [(delay, datagram._replace(channel=datagram.channel._replace(remote=other[datagram.channel.remote])))]
 
     return spoil
 
@@ -193,8 +193,8 @@ def reflection(rig, random):
     """A datagram comes back to its sender, as if from where it was going."""
 
     def spoil(delay, datagram):
-        back = datagram.route._replace(local=datagram.route.remote, remote=datagram.route.local)
-        return [(delay, datagram._replace(route=back)), *[(delay, datagram)] * random.randrange(2)]
+        back = datagram.channel._replace(local=datagram.channel.remote, remote=datagram.channel.local)
+        return [(delay, datagram._replace(channel=back)), *[(delay, datagram)] * random.randrange(2)]
 
     return spoil
 

@@ -12,9 +12,9 @@ from functools import cache, partial
 from unittest import mock
 
 from cbtc_ci_link import client
-from cbtc_ci_link.service.daemon import engine, reading, rereading
-from cbtc_ci_link.service.host import unix
-from cbtc_ci_link.service.interlocking import outbox, socket, threaded
+from cbtc_ci_link.service.daemon import daemon_config, engine, rereading
+from cbtc_ci_link.service.host import run_dir
+from cbtc_ci_link.service.interlocking import outbox, plugin_runner, socket
 from cbtc_ci_link.tools.simulator.world import Datagram
 
 _WAKE_UP = 0.0001
@@ -33,15 +33,15 @@ def _monotonic_lag():
 @contextmanager
 def simulated():
     with ExitStack() as stack:
-        for module in (client, engine, outbox, socket, threaded, unix):
+        for module in (client, engine, outbox, socket, plugin_runner, run_dir):
             for name, stand_in in (("boottime", _boottime), ("monotonic_lag", _monotonic_lag)):
                 if hasattr(module, name):
                     stack.enter_context(mock.patch.object(module, name, stand_in))
         stack.enter_context(mock.patch.object(engine, "Timer", Timer))
         stack.enter_context(mock.patch.object(client, "load_station", cache(client.load_station)))
         stack.enter_context(mock.patch.object(rereading, "_program_digest", bytes))
-        stack.enter_context(mock.patch.object(reading, "_RETRY_S", reading._WRITER_TIMEOUT_S))
-        stack.enter_context(mock.patch.object(reading, "time"))  # No writer finishes while a reload waits for it.
+        stack.enter_context(mock.patch.object(daemon_config, "_RETRY_S", daemon_config._WRITER_TIMEOUT_S))
+        stack.enter_context(mock.patch.object(daemon_config, "time"))  # No writer finishes while a reload waits for it.
         yield
 
 
@@ -67,11 +67,11 @@ class Process:
     def boottime(self):
         return self.offset + self.rate * self.world.time
 
-    def time_of(self, reading):
-        return (reading - self.offset) / self.rate
+    def time_of(self, daemon_config):
+        return (daemon_config - self.offset) / self.rate
 
-    def time_of_monotonic(self, reading):
-        return self.time_of(reading + self.lag)
+    def time_of_monotonic(self, daemon_config):
+        return self.time_of(daemon_config + self.lag)
 
     def run(self, action, *arguments):
         if not self.alive:
@@ -244,7 +244,7 @@ class Udp:
         while self._waiting:
             datagram = self._waiting.popleft()
             self._node.reads(datagram)
-            yield datagram.route.remote, datagram.route.local, datagram.data, 0
+            yield datagram.channel.remote, datagram.channel.local, datagram.data, 0
 
     def shed_backlog(self, now):
         """`read` leaves none."""
@@ -256,12 +256,12 @@ class Udp:
         return count
 
     def send(self, now, channel, data):
-        self._rig.transmit(Datagram(self._node, channel.route, data))
+        self._rig.transmit(Datagram(self._node, channel.address, data))
 
     def survey(self, now, channels):
         return None
 
-    def serve(self, routes, setting):
+    def configure(self, routes, setting):
         pass
 
     def foresee(self, routes, interfaces):
@@ -271,7 +271,7 @@ class Udp:
 class Mute:
     """The log and systemd."""
 
-    def tell(self, *arguments, **fields):
+    def write(self, *arguments, **fields):
         pass
 
-    tell_all = send = tell
+    write_all = send = write

@@ -6,11 +6,11 @@ from cbtc_ci_link.kernel.link.events import Accepted
 from cbtc_ci_link.service.config.problems import FileError
 from cbtc_ci_link.service.daemon.core import Core
 from cbtc_ci_link.service.daemon.engine import Engine
-from cbtc_ci_link.service.daemon.reloads import Refused, Reloads
+from cbtc_ci_link.service.daemon.reloads import Reloader, ReloadRefused
 from cbtc_ci_link.service.daemon.rereading import Rereader
 from cbtc_ci_link.service.health.alarms import Alarm, AlarmName
 from cbtc_ci_link.service.host.finished_file import FinishedFile
-from cbtc_ci_link.service.interlocking.socket import SocketHost
+from cbtc_ci_link.service.interlocking.socket import SocketProvider
 from tests.proofs.campaign.hosts import Mute, Process, Udp
 from tests.proofs.campaign.providers import SOCKET_CLIENTS, PlugIn
 
@@ -28,7 +28,7 @@ class _WatchedCore(Core):
         for event in events:
             if type(event) is Accepted:
                 node = self._node
-                sender = node.far_of[event.route], str(event.route.system)
+                sender = node.far_of[event.channel], str(event.channel.system)
                 node.rig.oracle.accepted(node.rig.time, sender, node.name[0], event.header.sequence)
         super()._take(now, events)
 
@@ -58,7 +58,7 @@ class Node:
         self.twin = self.daemon = self.core = None
         self.cycles = 0
         self.neighbours = list(self.edition.links)
-        self.far_of = {route: link.name for link in self.settings.links for route in link.routes}
+        self.far_of = {route: link.name for link in self.settings.links for route in link.channels}
         self.rate = 1 + rig.random.uniform(-2e-4, 2e-4)
         self.turn_s = min(self.settings.period_ms / 1000, 0.4)
         self.processes = []
@@ -90,12 +90,12 @@ class Node:
         job = self._rereader.read()
         self.core = _WatchedCore(job.settings, self)
         engine = Engine(self.core, self.udp, self.udp, Mute(), Mute(), None)
-        self._reloads = Reloads(job, engine, self.udp, self.udp, Mute())
+        self._reloads = Reloader(job, engine, self.udp, self.udp, Mute())
         if self.kind is PlugIn:
             self.interlocking = PlugIn(self, engine)
             self._host = self.interlocking.host
         else:
-            self._host = SocketHost(self.socket_path, engine.encoder, engine)
+            self._host = SocketProvider(self.socket_path, engine.encoder, engine)
             self._host.listener.open()
         self.core.begin(self.daemon.boottime())
         engine.start(self._host, lambda: None)
@@ -163,7 +163,7 @@ class Node:
     def _reload(self, edition, flaw, same_version):
         try:
             answer = self._reloads.put_in_force(self._rereader.read(), same_version)
-        except Refused as refusal:
+        except ReloadRefused as refusal:
             answer = self._reloads.refuse(refusal)
         self.rig.oracle.reloaded(self.rig.time, self.name, edition, flaw, answer["errors"])
         if not flaw:
@@ -194,7 +194,7 @@ class Node:
                 self.rig.at(self.rig.time, self.boot)
 
     def reads(self, datagram):
-        route = datagram.route
+        route = datagram.channel
         if (route.local, route.remote) in self._from_twin:
             if datagram.data in self.twin._beats_as_main:
                 self.rig.oracle.heard_twin_as_main(self.rig.time, self.name)

@@ -15,7 +15,7 @@ from unittest import mock
 
 from cbtc_ci_link.client import Client
 from cbtc_ci_link.providers import Provider, StateError
-from cbtc_ci_link.service.interlocking.threaded import ThreadedHost
+from cbtc_ci_link.service.interlocking.plugin_runner import PluginRunner
 from tests.proofs.campaign.hosts import Process, Thread
 from tests.proofs.campaign.oracle import Broken
 
@@ -328,13 +328,13 @@ class WrittenAtClient(PlainClient):
 
 
 class PlugIn(Interlocking):
-    """Runs under the product's `ThreadedHost`, on a thread of the daemon's process. It ends with that daemon."""
+    """Runs under the product's `PluginRunner`, on a thread of the daemon's process. It ends with that daemon."""
 
     def __init__(self, node, engine):
         super().__init__(node, "interlocking", Thread(node.daemon, self.look))
         self._life = self._ended_port = None
         with mock.patch.object(asyncio, "new_event_loop", return_value=self.process):
-            self.host = ThreadedHost(lambda port: _Life(port, self), engine.encoder, engine, None, {})
+            self.host = PluginRunner(lambda port: _Life(port, self), engine.encoder, engine, None, {})
 
     @property
     def connected(self):

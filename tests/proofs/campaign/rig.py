@@ -59,7 +59,7 @@ class Rig(World):
         node, data = datagram.sender, datagram.data
         if data is not self._last_sent:
             self._last_sent = data
-            if (far := node.far_of.get(datagram.route)) is None:
+            if (far := node.far_of.get(datagram.channel)) is None:
                 node.beats(datagram)
             elif reference.is_rsd(data):
                 node.sends(far, data)
@@ -76,5 +76,5 @@ class Rig(World):
             self.at(self.time + delay, self.arrive, spoilt)
 
     def arrive(self, datagram):
-        if (node := self.listener(datagram.route.remote)).core:
+        if (node := self.listener(datagram.channel.remote)).core:
             node.udp.arrive(datagram)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
-from cbtc_ci_link.service.daemon.reading import parse_job
+from cbtc_ci_link.service.daemon.daemon_config import parse_config
 from tests.proofs.campaign import tables
 from tests.proofs.campaign.oracle import Direction
 from tests.proofs.campaign.tables import Listing
@@ -48,7 +48,7 @@ class Site:
         self.editions = {name: Edition(random.choice(PROVIDER_TIMEOUTS_MS), {}) for name in names}
         """The newest right file of each station. Its systems may still run from older ones."""
         self.versions = count(2)
-        self.directions, self._jobs = {}, {}
+        self.directions, self._configs = {}, {}
         shared = self._side("X") if random.random() < 0.5 else None
         for far in names[1:]:
             self._join(far, shared or self._side("X"))
@@ -99,16 +99,16 @@ class Site:
 
     def parse(self, data, system):
         """Raises `FileError`. The periods are put in afterwards, since a file refuses those of other vendors."""
-        if (data, system) not in self._jobs:
-            job = parse_job(self._directory / "station.yaml", data, system)
+        if (data, system) not in self._configs:
+            job = parse_config(self._directory / "station.yaml", data, system)
             period_ms, links = self.periods[job.settings.name], []
             for link in job.settings.links:
                 least_ms = 3 * max(period_ms, self.periods[link.name])
                 timeout_ms = least_ms if link.timeout_ms == _LEAST_TIMEOUT_MS else link.timeout_ms
                 links.append(replace(link, period_ms=self.periods[link.name], timeout_ms=timeout_ms))
             settings = replace(job.settings, period_ms=period_ms, links=tuple(links))
-            self._jobs[data, system] = replace(job, settings=settings)
-        return self._jobs[data, system]
+            self._configs[data, system] = replace(job, settings=settings)
+        return self._configs[data, system]
 
     def _side(self, name):
         return {system: {n: f"127.0.0.1:{next(self._ports)}" for n in "AB"} for system in self.systems[name]}

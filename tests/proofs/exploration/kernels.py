@@ -7,16 +7,15 @@ from dataclasses import dataclass
 from functools import cache
 from hashlib import blake2b
 
-from cbtc_ci_link.kernel.link.agreement import Agreement
-from cbtc_ci_link.kernel.link.events import Transmit, Update
-from cbtc_ci_link.kernel.link.inspection import Inspector
-from cbtc_ci_link.kernel.link.settings import LinkSettings, Route, SystemSettings
+from cbtc_ci_link.kernel.link.events import Agreement, Transmit, Update
+from cbtc_ci_link.kernel.link.reception import PacketChecker
+from cbtc_ci_link.kernel.link.settings import ChannelAddress, LinkSettings, SystemSettings
 from cbtc_ci_link.kernel.link.system import System
 from cbtc_ci_link.kernel.link.twin import Twin
 from cbtc_ci_link.kernel.messages.codec import Codec
-from cbtc_ci_link.kernel.messages.tables import Profile
+from cbtc_ci_link.kernel.messages.profiles import Profile
+from cbtc_ci_link.kernel.rssp.connection import Sender
 from cbtc_ci_link.kernel.rssp.frames import Identity, Role, SystemId
-from cbtc_ci_link.kernel.rssp.sender import Sender
 from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
 
 _constants, _numbers = [], {}
@@ -41,7 +40,7 @@ def _by_reference(key):
 _REDUCERS = copyreg.dispatch_table | {
     SystemSettings: _by_reference(id),
     LinkSettings: _by_reference(id),
-    Route: _by_reference(lambda route: route),
+    ChannelAddress: _by_reference(lambda route: route),
     Profile: _by_reference(id),
     Codec: _by_reference(lambda codec: codec.safe.body),
     Identity: _by_reference(lambda identity: identity),
@@ -49,9 +48,9 @@ _REDUCERS = copyreg.dispatch_table | {
 }
 # These only remember a calculation, so states that differ in nothing else behave alike.
 _WITHOUT_CACHES = _REDUCERS | {
-    **dict.fromkeys((Inspector, Sender), lambda _: (tuple, ())),
+    **dict.fromkeys((PacketChecker, Sender), lambda _: (tuple, ())),
     Twin: lambda twin: (tuple, ([value for key, value in vars(twin).items() if key != "_links"],)),
-    System: lambda system: (tuple, ([v for k, v in vars(system).items() if k not in ("_routes",)],)),
+    System: lambda system: (tuple, ([v for k, v in vars(system).items() if k not in ("_by_source",)],)),
 }
 
 
@@ -79,7 +78,7 @@ class Kernels:
         self.settings = settings
         self._states, self._by_hash = [], {}
         self._encoders = [SnapshotEncoder(own) for own in settings]
-        routes = [(*own.twin, *own.links[0].routes) for own in settings]
+        routes = [(*own.twin, *own.links[0].channels) for own in settings]
         self._listeners = {route.local: index for index, own in enumerate(routes) for route in own}
         self._routes = {(self._listeners[r.remote], index): r for index, own in enumerate(routes) for r in own}
         self.start, self.tick, self.receive = cache(self._start), cache(self._tick), cache(self._receive)

@@ -18,7 +18,7 @@ def link_of(data):
 
 
 def sent_device(kind, entry):
-    (block,) = link_of(changed(X, "neighbours.Y.send", {kind: [entry]})).send.blocks
+    (block,) = link_of(changed(X, "neighbours.Y.send", {kind: [entry]})).send.messages
     return block.devices[0]
 
 
@@ -52,24 +52,24 @@ def test_a_station_with_one_system_has_no_twin():
 
 def test_frames_are_expected_from_the_source_if_the_file_gives_one():
     link = link_of(changed(X, "neighbours.Y.source", {"I": {"A": "127.0.0.9:30001"}}))
-    assert [str(route.source) for route in link.routes] == ["127.0.0.9:30001", "127.0.0.1:21003"]
+    assert [str(route.source) for route in link.channels] == ["127.0.0.9:30001", "127.0.0.1:21003"]
 
 
 def test_kinds_stand_in_the_standards_order_and_devices_in_the_files():
     send = {"vendor_data": {"max_bytes": 5}, "routes": [], "signals": ["S2", {"name": "S1"}]}
-    blocks = link_of(changed(X, "neighbours.Y.send", send)).send.blocks
+    blocks = link_of(changed(X, "neighbours.Y.send", send)).send.messages
     assert [block.type.code for block in blocks] == [0x0204, 0x020C, 0x0301]
     assert [device.name for device in blocks[0].devices] == ["S2", "S1"]
     assert blocks[1].max_bytes == 5
 
 
 def test_an_opaque_message_may_be_limited_to_no_bytes():
-    assert link_of(changed(X, "neighbours.Y.send", {"city_data": {"max_bytes": 0}})).send.blocks[0].max_bytes == 0
+    assert link_of(changed(X, "neighbours.Y.send", {"city_data": {"max_bytes": 0}})).send.messages[0].max_bytes == 0
 
 
 def test_a_device_keeps_all_that_its_entry_says():
     entry = {"name": "S1", "unused": ["lamp"], "safe": {"aspect": "red"}, "reason": "why", "overlap_sections": ["G2"]}
-    (signal,) = link_of(changed(X, "neighbours.Y.receive.signals", [entry])).receive.blocks[1].devices
+    (signal,) = link_of(changed(X, "neighbours.Y.receive.signals", [entry])).receive.messages[1].devices
     assert signal.unused == {"lamp"}
     assert signal.safe == {"aspect": "red"}
     assert signal.reason == "why"

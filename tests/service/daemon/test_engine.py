@@ -9,8 +9,8 @@ import pytest
 from cbtc_ci_link.providers import Provider
 from cbtc_ci_link.service.daemon import engine as engine_module
 from cbtc_ci_link.service.daemon.core import Core
+from cbtc_ci_link.service.interlocking.plugin_runner import PluginRunner
 from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
-from cbtc_ci_link.service.interlocking.threaded import ThreadedHost
 from tests.support import reference
 from tests.support.bench import SAFE_BODY, body
 from tests.support.stations import GREEN, changed, pair, settings_of
@@ -88,7 +88,7 @@ async def test_what_a_plug_in_publishes_while_a_reload_lands_is_encoded_by_the_n
             await asyncio.Event().wait()
 
     sink, first = Mock(), Slow(settings_of(X)[0])
-    host = ThreadedHost(Once, first, sink, None, {})
+    host = PluginRunner(Once, first, sink, None, {})
     host.start()
     assert encoding.wait(15)
     host.reconfigure(SnapshotEncoder(settings_of(SWAPPED)[0], first))

@@ -4,7 +4,7 @@ import asyncio
 import json
 import socket
 
-from cbtc_ci_link.service.daemon.status_server import StatusServer
+from cbtc_ci_link.service.daemon.control import StatusServer
 
 
 async def test_a_status_that_is_larger_than_the_socket_holds_comes_as_one_whole_line():

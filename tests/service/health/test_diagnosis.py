@@ -124,7 +124,7 @@ def test_damaged_codes_are_not_taken_for_another_sid():
 def test_a_failing_send_is_named():
     bench = Bench()
     for channel in bench.core.health.links["Y"].channels:
-        channel.obstacle = found(Cause.SEND_FAILS, local=channel.route.local, error="Network is unreachable")
+        channel.obstacle = found(Cause.SEND_FAILS, local=channel.address.local, error="Network is unreachable")
     bench.wait(3.1)
     assert "Network is unreachable" in bench.link()["diagnosis"]
     assert "fails: Network is unreachable" in bench.alarms()["channel_down"]["detail"]

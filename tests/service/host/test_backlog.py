@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from cbtc_ci_link.kernel.link.settings import Address, Network, Route
+from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress, Network
 from cbtc_ci_link.kernel.rssp.frames import SystemId
 from cbtc_ci_link.service.host.udp import Udp
 from tests.support.processes import free_ports
@@ -15,15 +15,19 @@ from tests.support.processes import free_ports
 def udp():
     remote, *ours = (Address("127.0.0.1", port) for port in free_ports(3))
     udp = Udp()
-    udp.serve(
-        [Route(SystemId.I, network, local, remote, remote) for network, local in zip(Network, ours, strict=True)], 0
+    udp.configure(
+        [
+            ChannelAddress(SystemId.I, network, local, remote, remote)
+            for network, local in zip(Network, ours, strict=True)
+        ],
+        0,
     )
     yield udp
-    udp.serve([], 0)
+    udp.configure([], 0)
 
 
 def arrive(udp, network, *datagrams):
-    port = list(udp.ports.values())["AB".index(network)]
+    port = list(udp.sockets.values())["AB".index(network)]
     with socket.socket(type=socket.SOCK_DGRAM) as sock:
         for datagram in datagrams:
             sock.sendto(datagram, port.address)

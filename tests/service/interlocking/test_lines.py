@@ -6,8 +6,8 @@ import pytest
 
 from cbtc_ci_link.kernel.link.events import Echo, LinkState, Update
 from cbtc_ci_link.service.interlocking.lines import Clocks, LineParser, LineWriter, error_line
+from cbtc_ci_link.service.interlocking.plugin import public_update
 from cbtc_ci_link.service.interlocking.snapshot import StateError
-from cbtc_ci_link.service.interlocking.update import handed_on
 from tests.support.stations import GREEN, SAFE, SAFE_SIGNAL, changed, pair, settings_of
 
 X = pair()[0]
@@ -150,14 +150,14 @@ def test_an_error_is_one_line():
 
 
 def test_a_provider_gets_five_members_and_the_echo_with_times_on_the_monotonic_clock():
-    update = handed_on(UP, monotonic_lag=10)
+    update = public_update(UP, monotonic_lag=10)
     assert update == ("Y", "up", 7, 93, GREEN)
     assert update.echo == 6
     assert update.echo_at == 89.5
 
 
 def test_a_provider_gets_no_validity_and_no_echo_for_a_safe_link():
-    update = handed_on(DOWN, monotonic_lag=10)
+    update = public_update(DOWN, monotonic_lag=10)
     assert update == ("Y", "safe", 7, None, SAFE)
     assert update.echo is None
     assert update.echo_at is None

@@ -9,7 +9,7 @@ from unittest.mock import Mock
 import pytest
 
 from cbtc_ci_link.kernel.link.events import Echo, LinkState, Update
-from cbtc_ci_link.service.host import unix
+from cbtc_ci_link.service.host import run_dir
 from cbtc_ci_link.service.interlocking import outbox
 from cbtc_ci_link.service.interlocking import socket as socket_host
 from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
@@ -25,11 +25,11 @@ class Daemon:
 
     def __init__(self, directory, monkeypatch):
         self.now, self.sink, self.clients = 100.0, Mock(), []
-        for module in (socket_host, outbox, unix):
+        for module in (socket_host, outbox, run_dir):
             monkeypatch.setattr(module, "boottime", lambda: self.now)
         self.path = directory / "socket"
         self.encoder = SnapshotEncoder(settings_of(X)[0])
-        self.host = socket_host.SocketHost(self.path, self.encoder, self.sink)
+        self.host = socket_host.SocketProvider(self.path, self.encoder, self.sink)
         self.host.listener.open()
 
     def connect(self):

@@ -10,8 +10,8 @@ import pytest
 from cbtc_ci_link.cli import main
 from cbtc_ci_link.kernel.rejection import Rejection
 from cbtc_ci_link.kernel.rssp.codes import join
+from cbtc_ci_link.kernel.rssp.connection import Receiver, Verdict
 from cbtc_ci_link.kernel.rssp.frames import Identity, parse
-from cbtc_ci_link.kernel.rssp.receiver import Receiver, Verdict
 from cbtc_ci_link.tools.capture.decoder import Decoder
 from cbtc_ci_link.tools.capture.reader import CaptureReader
 from cbtc_ci_link.tools.capture.replay import assume_alignment
@@ -38,7 +38,7 @@ def through_the_daemons_receiver(name, address, sid):
     receiver, verdicts = Receiver(identity, 250), Counter()
     assume_alignment(receiver, identity, *mains[0])
     for time, frame in mains:
-        if receiver.has_had(frame):
+        if receiver.is_duplicate(frame):
             verdicts["copy"] += 1
             continue
         try:

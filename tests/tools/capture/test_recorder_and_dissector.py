@@ -12,7 +12,7 @@ import pytest
 from cbtc_ci_link.cli import main
 from cbtc_ci_link.service.daemon import recorder as recorder_module
 from cbtc_ci_link.service.daemon.recorder import RotatingRecorder
-from cbtc_ci_link.service.host.ring import Ring
+from cbtc_ci_link.service.host.recording import Ring
 from cbtc_ci_link.text.language import ENGLISH, speak
 from tests.support import reference
 from tests.support.bench import Bench, body

@@ -58,7 +58,7 @@ class Box:
         """A fault in what it sends shows in one cycle of `every`, so that the link can still come up."""
         systems = settings_of(data)
         self.quirks, self.every, self.profile = set(quirks), every, data["neighbours"]["X"]["profile"]
-        self.routes = [system.links[0].routes for system in systems]
+        self.routes = [system.links[0].channels for system in systems]
         self.locals = {route.local for routes in self.routes for route in routes}
         self.channels = {(route.local, tuple(route.remote)): route for route in self.routes[0]}
         self.period = 0.2 if self.has("sends.period") else systems[0].period_ms / 1000

@@ -22,7 +22,7 @@ from tests.tools.conform import world
 
 CARELESS = patched("""
 from cbtc_ci_link.kernel.link import reception
-from cbtc_ci_link.kernel.link.inspection import Inspector
+from cbtc_ci_link.kernel.link.reception import Inspector
 content = Inspector.content
 Inspector.content = lambda self, header, packet: content(self, header._replace(data_version=0x20260101), packet)
 reception.check_addresses = lambda *_: None

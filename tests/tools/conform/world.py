@@ -36,7 +36,7 @@ class Daemon:
 
     def __init__(self, settings, role, state):
         self.core = Core(settings, lambda: 777_000 + 1000 * len(role))
-        self.locals = {route.local for route in (*settings.links[0].routes, *settings.twin)}
+        self.locals = {route.local for route in (*settings.links[0].channels, *settings.twin)}
         self._snapshot = SnapshotEncoder(settings).encode(role, {"X": state})
         self.read = []
         self.core.begin(0.09)
@@ -77,7 +77,7 @@ def run(data, neighbours, only=None, delay=lambda: 0.002, each_step=None):
     cases = chosen([PROFILES[data["neighbours"]["Y"]["profile"]]])
     assert only is None or set(only) <= {case.name for case in CASES}
     ours = _Tester(systems, [c for c in cases if only is None or c.name in only], 0.0, lambda: draws.randint(1, 2**30))
-    ours.sent, ours.locals = [], {route.local for system in systems for route in system.links[0].routes}
+    ours.sent, ours.locals = [], {route.local for system in systems for route in system.links[0].channels}
     nodes, flying, order = [ours, *neighbours], [], count()
     owners = {local: node for node in nodes for local in node.locals}
     now = 0.0

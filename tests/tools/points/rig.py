@@ -5,7 +5,7 @@ import os
 from dataclasses import replace
 from math import inf
 
-from cbtc_ci_link.kernel.link.inspection import Inspector
+from cbtc_ci_link.kernel.link.reception import PacketChecker
 from cbtc_ci_link.kernel.messages.codec import Codec
 from cbtc_ci_link.kernel.rejection import Rejection
 from cbtc_ci_link.tools.points import Stopped
@@ -92,8 +92,8 @@ class FakeFar:
         self.load(station)
 
     def load(self, station):
-        self._inspector = Inspector(station.links[0], station.id)
-        view = flat(self._inspector.safe_side.state)
+        self._checker = PacketChecker(station.links[0], station.id)
+        view = flat(self._checker.safe_side.state)
         self._safe = self._last = Reading(FarEnd("Y", "I", "main", "9.9", True), view, -inf, 0, None, False)
 
     def read(self):
@@ -101,7 +101,7 @@ class FakeFar:
             return self._safe._replace(diagnosis="nothing arrives")
         sent_at = self.seat.now - self.lag
         values = next((values for at, values in reversed(self.seat.wire) if at <= sent_at), {})
-        content = self._inspector._decode(self._codec.encode({} if self.sends_safe_side else nested(values)).body)
+        content = self._checker._decode(self._codec.encode({} if self.sends_safe_side else nested(values)).body)
         if isinstance(content, Rejection):
             self._last = self._last._replace(refusals=self._last.refusals + 1)
         else:
@@ -163,7 +163,7 @@ def exchanged(station, kind, one, other):
         return replace(block, devices=tuple(devices))
 
     link = station.links[0]
-    receive = replace(link.receive, blocks=tuple(map(block_of, link.receive.blocks)))
+    receive = replace(link.receive, blocks=tuple(map(block_of, link.receive.messages)))
     return replace(station, links=(replace(link, receive=receive),))
 
 

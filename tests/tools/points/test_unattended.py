@@ -118,7 +118,7 @@ def test_two_exchanged_devices_are_named_and_no_other(run):
 @pytest.mark.parametrize("profile", PROFILES)
 def test_no_point_of_an_exchanged_device_agrees_whatever_its_overrides_and_unused_fields(run, profile):
     x, y = ends(AWKWARD[profile], profile=profile)
-    for block in x.links[0].send.blocks:
+    for block in x.links[0].send.messages:
         for (one, first), (other, second) in combinations(enumerate(block.devices), 2):
             run(x, exchanged(y, block.type.kind, one, other))
             points = [p for p in run.progress.outcomes if p.place.device in (first.name, second.name)]
@@ -227,7 +227,7 @@ def monitor():
 
 
 def status_of(station, system="I", role="main", uptime_s=1.0, valid_for_ms=2000):
-    channels = [{"local": str(r.local), "remote": str(r.remote)} for r in station.links[0].routes]
+    channels = [{"local": str(r.local), "remote": str(r.remote)} for r in station.links[0].channels]
     link = {"timeout_ms": 3000, "valid_for_ms": valid_for_ms, "diagnosis": None, "rejected": {}, "receive": {}}
     own = {"station": "any", "system": system, "role": role, "version": "9", "uptime_s": uptime_s, "alarms": []}
     return {system: {"status": own | {"neighbours": {"name": link | {"channels": channels}}}}}

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 from cbtc_ci_link.service.daemon.core import Core
+from cbtc_ci_link.service.interlocking.plugin import public_update
 from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
-from cbtc_ci_link.service.interlocking.update import handed_on
 from cbtc_ci_link.tools.simulator.live import SimulatorProvider
 from cbtc_ci_link.tools.simulator.loading import find_scenario, load_scenario
 from cbtc_ci_link.tools.simulator.world import World
@@ -46,7 +46,7 @@ class Bench(World):
 
     def observe(self, node, out):
         for update in out.updates if node.settings.name in self.providers else ():
-            self.providers[node.settings.name].on_update(handed_on(update, 0))
+            self.providers[node.settings.name].on_update(public_update(update, 0))
 
     def _turn(self, name):
         self.providers[name].turn(self.time)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
-from cbtc_ci_link.kernel.messages.tables import Profile
+from cbtc_ci_link.kernel.messages.profiles import Profile
 from cbtc_ci_link.text.language import mark
 from cbtc_ci_link.tools.conform.case import BOTH, Case, Group
 from cbtc_ci_link.tools.conform.cases.by_hand import BY_HAND

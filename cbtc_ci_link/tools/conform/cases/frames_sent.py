@@ -6,12 +6,12 @@ from contextlib import suppress
 from itertools import pairwise
 from statistics import median
 
-from cbtc_ci_link.kernel.link.settings import Route
+from cbtc_ci_link.kernel.link.settings import ChannelAddress
 from cbtc_ci_link.kernel.messages.packet import cycles_between, peek_sequence
 from cbtc_ci_link.kernel.rejection import Reason, Rejection
+from cbtc_ci_link.kernel.rssp import TOLERANCE_S
 from cbtc_ci_link.kernel.rssp.codes import advance, ahead, has_zero
 from cbtc_ci_link.kernel.rssp.frames import Role, Rsd, Ssr, SystemId, build, check_addresses, parse
-from cbtc_ci_link.kernel.rssp.receiver import TOLERANCE_S
 from cbtc_ci_link.service.health.words import rejection_fields
 from cbtc_ci_link.text.language import clauses, listed, tr
 from cbtc_ci_link.tools.conform.case import Outcome, Procedure, failed, passed, unobservable
@@ -62,13 +62,13 @@ def differs(subject: str, expected: object, received: object) -> str:
     return tr("{subject} is {received}, not {expected}", subject=subject, expected=expected, received=received)
 
 
-def _received(traffic: Traffic) -> Iterator[tuple[int, Datagram, Route]]:
+def _received(traffic: Traffic) -> Iterator[tuple[int, Datagram, ChannelAddress]]:
     for number, datagram in enumerate(traffic.datagrams, 1):
-        if datagram.route and not datagram.outbound:
-            yield number, datagram, datagram.route
+        if datagram.channel and not datagram.outbound:
+            yield number, datagram, datagram.channel
 
 
-def _rsds(traffic: Traffic) -> Iterator[tuple[int, Route, Rsd]]:
+def _rsds(traffic: Traffic) -> Iterator[tuple[int, ChannelAddress, Rsd]]:
     for number, datagram, route in _received(traffic):
         with suppress(Rejection):
             yield from ((number, route, rsd) for rsd in parse(datagram.data) if isinstance(rsd, Rsd))
@@ -96,7 +96,7 @@ def safety_codes(trial: Trial, traffic: Traffic) -> Faults:
 
 
 def one_a_cycle(_: Trial, traffic: Traffic) -> Faults:
-    last: dict[tuple[Route, SystemId], tuple[int, Rsd]] = {}
+    last: dict[tuple[ChannelAddress, SystemId], tuple[int, Rsd]] = {}
     for number, route, frame in _rsds(traffic):
         if frame.role is Role.MAIN:
             other, old = last.get((route, frame.system), (number, frame))
@@ -114,7 +114,7 @@ def one_main(_: Trial, traffic: Traffic) -> Outcome:
 
 
 def same_bytes(_: Trial, traffic: Traffic) -> Faults:
-    cycles: dict[tuple[SystemId, SystemId, int], dict[Route, tuple[int, Rsd]]] = defaultdict(dict)
+    cycles: dict[tuple[SystemId, SystemId, int], dict[ChannelAddress, tuple[int, Rsd]]] = defaultdict(dict)
     for number, route, frame in _rsds(traffic):
         cycles[route.system, frame.system, frame.counter].setdefault(route, (number, frame))
     for (first, frame), *copies in map(dict.values, cycles.values()):
@@ -125,7 +125,7 @@ def same_bytes(_: Trial, traffic: Traffic) -> Faults:
 
 def every_channel(trial: Trial, traffic: Traffic) -> Outcome:
     counts = Counter(route for _, route, _ in _rsds(traffic))
-    routes = [(ours, route) for ours, settings in trial.player.systems.items() for route in settings.links[0].routes]
+    routes = [(ours, route) for ours, settings in trial.player.systems.items() for route in settings.links[0].channels]
     most: dict[SystemId, int] = defaultdict(int)
     for _, route in routes:
         most[route.system] = max(most[route.system], counts[route])

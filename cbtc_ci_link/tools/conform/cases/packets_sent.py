@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
 from cbtc_ci_link.kernel.messages.codec import Codec
-from cbtc_ci_link.kernel.messages.device import BadCode
-from cbtc_ci_link.kernel.messages.layout import Block, Device, Layout
+from cbtc_ci_link.kernel.messages.errors import BadCode
+from cbtc_ci_link.kernel.messages.layout import Device, Layout, MessageLayout
 from cbtc_ci_link.kernel.messages.packet import HEADER, MAX_SEQUENCE, Message, read_body, read_messages
-from cbtc_ci_link.kernel.messages.tables import Field, MessageType, Rule
+from cbtc_ci_link.kernel.messages.profiles import Field, MessageType, Rule
 from cbtc_ci_link.kernel.rejection import Rejection
 from cbtc_ci_link.service.health.words import rule_text
 from cbtc_ci_link.text.formats import hex16, quoted
@@ -26,7 +26,7 @@ def each_packet(check: Check) -> Procedure:
     return faultless(lambda trial, traffic: ((p.number, fault) for p in traffic.packets for fault in check(trial, p)))
 
 
-def each_body(check: Check, applies: Callable[[Block], object] = lambda _: True) -> Procedure:
+def each_body(check: Check, applies: Callable[[MessageLayout], object] = lambda _: True) -> Procedure:
     """`applies` says whether a message has anything for the check to look at."""
 
     def find(trial: Trial, traffic: Traffic) -> Faults:
@@ -34,7 +34,7 @@ def each_body(check: Check, applies: Callable[[Block], object] = lambda _: True)
         return ((packet.number, fault) for packet in traffic.packets for fault in found[_body(packet)])
 
     def procedure(trial: Trial) -> Steps[Outcome]:
-        if not any(map(applies, trial.link.receive.blocks)):
+        if not any(map(applies, trial.link.receive.messages)):
             raise Inapplicable(tr("the station file receives no message to which this applies"))
         outcome = yield from faultless(find)(trial)
         if outcome.verdict is Verdict.PASS and not _any_readable(trial):
@@ -82,7 +82,7 @@ def message_lengths(trial: Trial, packet: Packet) -> Iterator[str]:
 def message_types(trial: Trial, packet: Packet) -> Iterator[str]:
     with suppress(Rejection):
         counts = Counter(message.code for message in read_messages(_body(packet)))
-        agreed = Counter(block.type.code for block in trial.link.receive.blocks)
+        agreed = Counter(block.type.code for block in trial.link.receive.messages)
         for code in counts | agreed:
             if counts[code] != agreed[code]:
                 yield differs(tr("the number of messages of type {type}", type=hex16(code)), agreed[code], counts[code])
@@ -105,7 +105,7 @@ def counts(trial: Trial, packet: Packet) -> Iterator[str]:
             yield differs(tr("the count of {kind}", kind=kind_term(block.type)), len(block.devices), content[0])
 
 
-def padding_bits(block: Block) -> int:
+def padding_bits(block: MessageLayout) -> int:
     return -len(block.devices) * block.type.bits % 8
 
 
@@ -139,7 +139,7 @@ def codes(trial: Trial, packet: Packet) -> Iterator[str]:
     return (_coded(kind, name, fault) for kind, name, fault in _illegal(trial, packet) if isinstance(fault, BadCode))
 
 
-def keeps(rule: Rule, name: str, value: str, applies: Callable[[Block], object]) -> Procedure:
+def keeps(rule: Rule, name: str, value: str, applies: Callable[[MessageLayout], object]) -> Procedure:
     """The rule is put to the test only by a device whose field `name` has this value."""
 
     def check(trial: Trial, packet: Packet) -> Iterator[str]:
@@ -149,7 +149,7 @@ def keeps(rule: Rule, name: str, value: str, applies: Callable[[Block], object])
 
     def procedure(trial: Trial) -> Steps[Outcome]:
         outcome = yield from each_body(check, applies)(trial)
-        fields = {block.type: f for block in trial.link.receive.blocks for f in block.type.fields if f.name == name}
+        fields = {block.type: f for block in trial.link.receive.messages for f in block.type.fields if f.name == name}
         is_tried = any(
             _code(fields[message], bits) == fields[message].codes[value]
             for packet in _distinct(trial.traffic).values()
@@ -193,12 +193,12 @@ def _messages(packet: Packet) -> list[Message]:
         return []
 
 
-def _agreed(layout: Layout, messages: Iterable[Message]) -> Iterator[tuple[Block, Message]]:
-    blocks = {block.type.code: block for block in layout.blocks}
+def _agreed(layout: Layout, messages: Iterable[Message]) -> Iterator[tuple[MessageLayout, Message]]:
+    blocks = {block.type.code: block for block in layout.messages}
     return ((blocks[message.code], message) for message in messages if message.code in blocks)
 
 
-def _contents(trial: Trial, packet: Packet) -> Iterator[tuple[Block, int]]:
+def _contents(trial: Trial, packet: Packet) -> Iterator[tuple[MessageLayout, int]]:
     """The devices' bits, of each message whose count and size are as agreed."""
     for block, (_, _, content) in _agreed(trial.link.receive, _messages(packet)):
         count = len(block.devices)

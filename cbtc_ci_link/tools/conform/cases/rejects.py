@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from itertools import pairwise
 
-from cbtc_ci_link.kernel.messages.packet import HEADER, MAX_SEQUENCE, Header, fold
+from cbtc_ci_link.kernel.messages.packet import HEADER, MAX_SEQUENCE, Header, sequence_of_cycle
 from cbtc_ci_link.kernel.rssp.codes import MASK, join
 from cbtc_ci_link.kernel.rssp.frames import Role, Rsd, Sse, build
 from cbtc_ci_link.text.language import mark, tr
@@ -85,7 +85,7 @@ def _late(trial: Trial) -> Conduct:
     cycles = int((trial.timeout_s + 2 * trial.slower_period_s) / far_period_s) + 1
     return Conduct(
         header=lambda header: header._replace(
-            peer_sequence=fold(header.peer_sequence - cycles), sequence_at_receipt=header.sequence
+            peer_sequence=sequence_of_cycle(header.peer_sequence - cycles), sequence_at_receipt=header.sequence
         )
     )
 
@@ -319,7 +319,7 @@ REJECTS = Group(
             "rejects.echo_ahead",
             *_RANGE,
             mark("An echo of a packet that it has not sent yet"),
-            _header("peer_sequence", lambda header: fold(header.peer_sequence + _JUMP_CYCLES)),
+            _header("peer_sequence", lambda header: sequence_of_cycle(header.peer_sequence + _JUMP_CYCLES)),
         ),
         Case(
             "rejects.receipt_high",
@@ -331,7 +331,7 @@ REJECTS = Group(
             "rejects.receipt_ahead",
             *_RANGE,
             mark("A sequence at receipt that is later than the packet's own"),
-            _header("sequence_at_receipt", lambda header: fold(header.sequence + _JUMP_CYCLES)),
+            _header("sequence_at_receipt", lambda header: sequence_of_cycle(header.sequence + _JUMP_CYCLES)),
         ),
         Case(
             "rejects.late",

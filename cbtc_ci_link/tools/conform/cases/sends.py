@@ -1,8 +1,7 @@
 """What the neighbour must send."""
 
-from cbtc_ci_link.kernel.messages.layout import Block
-from cbtc_ci_link.kernel.messages.profiles import CAMET
-from cbtc_ci_link.kernel.messages.tables import Rule
+from cbtc_ci_link.kernel.messages.layout import MessageLayout
+from cbtc_ci_link.kernel.messages.profiles import CAMET, Rule
 from cbtc_ci_link.kernel.rejection import Reason
 from cbtc_ci_link.text.language import mark
 from cbtc_ci_link.tools.conform.case import BOTH, Case, Group
@@ -12,7 +11,7 @@ from cbtc_ci_link.tools.conform.cases.frames_sent import faultless, listening
 from cbtc_ci_link.tools.conform.cases.packets_sent import each_body, each_packet, header_field, keeps
 
 
-def _uses(block: Block, *fields: str) -> bool:
+def _uses(block: MessageLayout, *fields: str) -> bool:
     return any(set(fields) <= block.safe_side(device).keys() for device in block.devices)
 
 

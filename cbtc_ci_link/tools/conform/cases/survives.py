@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from cbtc_ci_link.kernel.link.settings import Network
 from cbtc_ci_link.kernel.messages.packet import MAX_SEQUENCE, NO_ECHO
-from cbtc_ci_link.kernel.rssp.receiver import TOLERANCE_S
+from cbtc_ci_link.kernel.rssp import TOLERANCE_S
 from cbtc_ci_link.text.language import clauses, mark, tr
 from cbtc_ci_link.tools.conform.case import Case, Group, Outcome, Procedure, failed, passed, unobservable
 from cbtc_ci_link.tools.conform.conduct import SILENT, SOUND, Conduct
@@ -37,7 +37,7 @@ def resumed(trial: Trial, seconds: float) -> Steps[Outcome]:
 
 def _kept(trial: Trial, start: float, most_s: float) -> Outcome:
     packets = trial.traffic.packets[-len(trial.traffic.since(start)) - 1 :]
-    if blind := next((packet for packet in packets if packet.header.is_blind), None):
+    if blind := next((packet for packet in packets if packet.header.has_no_echo), None):
         return failed(tr("it gave the link up: frame {number} echoes 0xFFFFFFFF", number=blind.number))
     # An echo of what we never sent is another case's failure.
     echoes = [(each.time, each.echo_sent_at, each.number) for each in packets if each.echo_sent_at is not None]
@@ -61,7 +61,7 @@ def _with_alignment(trial: Trial, start: float, seen: str) -> str:
 
 
 def _needs_two_networks(trial: Trial) -> None:
-    if len({route.network for route in trial.link.routes}) < 2:
+    if len({route.network for route in trial.link.channels}) < 2:
         raise Inapplicable(tr("the station file has one network"))
 
 

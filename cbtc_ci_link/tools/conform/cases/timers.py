@@ -29,8 +29,8 @@ class _End(NamedTuple):
 def _run_out(trial: Trial, conduct: Conduct) -> Steps[_End]:
     start, packets = trial.traffic.sent[-1].time, trial.traffic.packets
     most = trial.cycles_in(_LONGEST_TIMEOUT_S + trial.lag_s + 4 * trial.far_period_s)
-    yield from trial.act(conduct, most, lambda: packets[-1].header.is_blind)
-    if packets[-1].header.is_blind:
+    yield from trial.act(conduct, most, lambda: packets[-1].header.has_no_echo)
+    if packets[-1].header.has_no_echo:
         return _End(max(packets[-2].time - start, 0.0), packets[-1].time - start, packets[-1])
     return _End(max(packets[-1].time - start, 0.0), trial.now - start, None)
 

@@ -1,15 +1,18 @@
-"""From the station file on disk to a job. A file that somebody is still writing is never read."""
+"""What a daemon is to do, and how that is read from the station file. An unfinished file is never read."""
 
 import os
 import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from cbtc_ci_link.kernel.link.settings import ChannelAddress, Network, SystemSettings
 from cbtc_ci_link.service.config.document import parse_document
 from cbtc_ci_link.service.config.encoding import MAX_BYTES, decode_text, read_bytes, unreadable
 from cbtc_ci_link.service.config.problems import FileError
 from cbtc_ci_link.service.config.resolve import system_settings
 from cbtc_ci_link.service.config.station import beside, station_from
-from cbtc_ci_link.service.daemon.job import Job
 from cbtc_ci_link.service.host import StartError
 from cbtc_ci_link.service.host.finished_file import FinishedFile, StillWritten
 from cbtc_ci_link.text.language import tr
@@ -18,14 +21,50 @@ _WRITER_TIMEOUT_S = 2.0
 _RETRY_S = 0.05
 
 
-def read_first_job(file: FinishedFile, system: str | None) -> Job:
-    """At the start, when the file may also be a pipe. Raises `FileError` and `StartError`."""
+@dataclass(frozen=True)
+class DaemonConfig:
+    """The kernel's settings for one system, and the rest of its station file."""
+
+    file: Path
+    settings: SystemSettings
+    interfaces: Mapping[Network, str]
+    dscp: int
+    provider_kind: str
+    provider_kind_line: int
+    provider_path: Path | None
+    provider_options: Mapping[str, Any]
+    recorder: tuple[Path, int] | None
+    """Its directory, and its cap in bytes."""
+    warnings: Sequence[str]
+
+    @property
+    def channels(self) -> list[ChannelAddress]:
+        return [*self.settings.twin, *(channel for link in self.settings.links for channel in link.channels)]
+
+    def fixed(self) -> dict[str, object]:
+        """What takes a restart to change, by its key."""
+        station = self.settings
+        return {
+            "station.name": station.name,
+            "station.id": station.id,
+            "station.period_ms": station.period_ms,
+            "station.rssp": station.rssp,
+            "station.twin": station.twin,
+            "provider.kind": self.provider_kind,
+            "provider.path": self.provider_path,
+            "provider.options": self.provider_options,
+            "recorder": self.recorder,
+        }
+
+
+def read_first_config(file: FinishedFile, system: str | None) -> DaemonConfig:
+    """Read the file at the start, when it may also be a pipe. Raises `FileError` and `StartError`."""
     data = read_finished(file) if os.path.isfile(file.path) else read_bytes(file.path, MAX_BYTES)
-    return parse_job(file.path, data, system)
+    return parse_config(file.path, data, system)
 
 
 def read_finished(file: FinishedFile) -> bytes:
-    """Waits a moment for whoever is writing it. Raises `FileError`, or `StartError` if they do not finish."""
+    """Read the file, after a moment's wait for any writer. Raises `FileError`, or `StartError` if one stays."""
     for _ in range(round(_WRITER_TIMEOUT_S / _RETRY_S)):
         try:
             return file.read()
@@ -36,8 +75,8 @@ def read_finished(file: FinishedFile) -> bytes:
     raise StartError(tr("{path} is still open for writing: save and close it", path=file.path))
 
 
-def parse_job(path: Path, data: bytes, system: str | None) -> Job:
-    """Raises `FileError`."""
+def parse_config(path: Path, data: bytes, system: str | None) -> DaemonConfig:
+    """Parse and check a station file for one of its systems. Raises `FileError`."""
     document = parse_document(path, decode_text(path, data))
     file = station_from(document)
     if system is None and len(file.systems) > 1:
@@ -53,7 +92,7 @@ def parse_job(path: Path, data: bytes, system: str | None) -> Job:
         if state and not os.access(directory, os.W_OK):
             directory = Path(state.split(":")[0], file.recorder.directory)
         recorder = directory, file.recorder.max_mb * 2**20
-    return Job(
+    return DaemonConfig(
         file=path.absolute(),
         settings=system_settings(file, chosen),
         interfaces=file.station.cards_of(chosen),

@@ -1,11 +1,42 @@
-"""The provider interface."""
+"""The interface of a plug-in, which is a provider written in Python. `cbtc_ci_link.providers` makes it public."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from cbtc_ci_link.service.interlocking.update import Update
+from cbtc_ci_link.kernel.link import events
+from cbtc_ci_link.kernel.link.events import LinkState
+from cbtc_ci_link.kernel.messages.layout import State
+
+
+class _Members(NamedTuple):
+    neighbour: str
+    state: LinkState
+    cycle: int
+    valid_until: float | None
+    """In seconds of the monotonic clock; None when `state` is safe."""
+    receive: State
+    """Always complete."""
+
+
+class Update(_Members):
+    """One neighbour's state. Programs unpack it into five, so the echo is no member of the tuple."""
+
+    echo: int | None = None
+    """The last of our cycles that the neighbour had heard when it sent `receive`; None unless it had our snapshot."""
+    echo_at: float | None = None
+    """When that cycle began at the earliest, in seconds of the monotonic clock."""
+
+
+def public_update(update: events.Update, monotonic_lag: float) -> Update:
+    """The kernel's update, with its times on the monotonic clock."""
+    valid_until = None if update.valid_until is None else update.valid_until - monotonic_lag
+    handed = Update(update.neighbour, update.state, update.cycle, valid_until, update.receive)
+    if update.echo:
+        handed.echo = update.echo.cycle
+        handed.echo_at = update.echo.began - monotonic_lag
+    return handed
 
 
 class Port(Protocol):
@@ -43,7 +74,7 @@ class Port(Protocol):
 
 
 class Provider(ABC):
-    """Runs on a thread and an event loop of its own, so nothing that it does can stop the cycle.
+    """The base of a plug-in. It runs on a thread and a loop of its own, so nothing that it does can stop the cycle.
 
     If it raises or returns, the safe side is sent, its tasks are cancelled, and a new instance is made a second later.
     """
