@@ -43,7 +43,8 @@ def podman(debian, bundle, tmp_path_factory):
     yield podman
     podman("rm", "--force", "Y")  # It uses the network of X, which cannot go before it.
     removed = podman("rm", "--force", "--all")
-    assert (removed.returncode, str(folder) in Path("/proc/mounts").read_text()) == (0, False), removed.stderr
+    assert removed.returncode == 0, removed.stderr
+    assert str(folder) not in Path("/proc/mounts").read_text(), removed.stderr
     shutil.rmtree(folder, ignore_errors=True)
 
 
@@ -58,7 +59,9 @@ def test_two_containers_link_up_are_healthy_and_stop_cleanly(podman, tmp_path):
 
     eventually(lambda: '"link_up"' in podman("logs", "X").stdout, 30)
     first = json.loads(podman("logs", "X").stdout.splitlines()[0])
-    assert (first["event"], first["fast_crc"], podman("exec", "X", "id", "-u").stdout) == ("started", True, "10001\n")
+    assert first["event"] == "started"
+    assert first["fast_crc"] is True
+    assert podman("exec", "X", "id", "-u").stdout == "10001\n"
     assert podman("healthcheck", "run", "X").returncode == 0
     podman("stop", "Y")
     assert podman("inspect", "--format", "{{.State.ExitCode}}", "Y").stdout == "0\n"

@@ -14,13 +14,15 @@ def install(bundle, root, locale="C.UTF-8"):
 
 def test_a_damaged_bundle_or_a_failed_upgrade_leaves_what_was_installed(bundle, tmp_path):
     done = install(bundle, tmp_path / "root", "zh_CN.UTF-8")
-    assert (done.returncode, "已安装。手册在" in done.stdout) == (0, True)
+    assert done.returncode == 0
+    assert "已安装。手册在" in done.stdout
     copy = shutil.copytree(bundle, tmp_path / "copy")
     wheel = next(copy.glob("wheels/uvloop-*"))
     sound = hashlib.sha256(wheel.read_bytes()).hexdigest()
     wheel.write_bytes(b"damaged")
     refusal = install(copy, tmp_path / "root")
-    assert (refusal.returncode, f"{wheel.name} is missing, damaged" in refusal.stderr) == (1, True)
+    assert refusal.returncode == 1
+    assert f"{wheel.name} is missing, damaged" in refusal.stderr
     assert f"{wheel.name} 缺失、已损坏" in install(copy, tmp_path / "root", "zh_CN.UTF-8").stderr
 
     sums = copy / "SHA256SUMS"

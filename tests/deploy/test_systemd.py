@@ -116,7 +116,8 @@ def host(debian, bundle, tmp_path_factory):
 
 def test_the_unit_is_ready_with_its_first_cycle_and_the_link_comes_up(host):
     status = json.loads(host.must(f"systemctl restart {UNIT}; cbtc-ci-link status --json"))
-    assert (status["cycles"] > 0, host.show("Nice")) == (True, "-10")
+    assert status["cycles"] > 0
+    assert host.show("Nice") == "-10"
     eventually(host.is_up)
     assert next(line for line in host.journal() if line["event"] == "started")["fast_crc"] is True
 
@@ -149,14 +150,16 @@ def test_a_reload_waits_and_a_wrong_file_changes_nothing(host):
     assert host.is_up()
     host.put(STATION_FILE, changed(X, "neighbours.Y.timeout_ms", 4000))
     host.must(f"systemctl reload {UNIT}")
-    assert (host.status()["neighbours"]["Y"]["timeout_ms"], host.show("MainPID")) == (4000, before)
+    assert host.status()["neighbours"]["Y"]["timeout_ms"] == 4000
+    assert host.show("MainPID") == before
 
 
 def test_a_wrong_file_is_not_started_again_and_again(host):
     host.put(STATION_FILE, {"version": 1})
     assert host.run("systemctl start cbtc-ci-link@II").returncode == 1
     time.sleep(2.5)
-    assert (host.show("ActiveState", "cbtc-ci-link@II"), host.show("NRestarts", "cbtc-ci-link@II")) == ("failed", "0")
+    assert host.show("ActiveState", "cbtc-ci-link@II") == "failed"
+    assert host.show("NRestarts", "cbtc-ci-link@II") == "0"
     host.put(STATION_FILE, X)
 
 
@@ -187,9 +190,12 @@ def test_an_upgrade_leaves_the_station_file_and_the_running_daemon_and_a_removal
     file, before = host.root / STATION_FILE.lstrip("/"), host.show("MainPID")
     text = file.read_bytes()
     assert "not restarted" in host.must("/root/bundle/install.py upgrade")
-    assert (host.show("MainPID"), file.read_bytes()) == (before, text)
+    assert host.show("MainPID") == before
+    assert file.read_bytes() == text
     host.must(f"systemctl restart {UNIT}")
     eventually(host.is_up)
     host.must("/root/bundle/install.py remove")
-    assert (host.show("LoadState"), host.show("MainPID"), file.read_bytes()) == ("not-found", "0", text)
+    assert host.show("LoadState") == "not-found"
+    assert host.show("MainPID") == "0"
+    assert file.read_bytes() == text
     assert not (host.root / "opt/cbtc-ci-link").exists()

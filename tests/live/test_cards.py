@@ -37,7 +37,8 @@ def test_in_one_subnet_each_network_still_has_its_own_cable_also_one_that_is_mad
         lab.run("X", f"ip link del net{network}")
         eventually(lambda left=left: x.channels() == y.channels() == left)
         lab.cable(network, one_subnet)
-    assert (is_healthy(x, y), x.provider.states(since)) == (True, {"up"})
+    assert is_healthy(x, y)
+    assert x.provider.states(since) == {"up"}
 
 
 def test_the_twins_heartbeat_keeps_to_its_cards_too(lab):
@@ -76,7 +77,8 @@ def test_both_networks_on_one_card_work_with_an_alarm(lab):
         lab.run(station, f"ip addr add {host(station, 'I', 'B')}/24 dev netA label netA:b")
     x, y = start_both(lab, host, y_interfaces="any")
     eventually(lambda: x.channels() == UP and list(x.alarms()) == ["networks_not_separate"])
-    assert ("share the card netA" in x.alarms()["networks_not_separate"], is_healthy(y)) == (True, True)
+    assert "share the card netA" in x.alarms()["networks_not_separate"]
+    assert is_healthy(y)
 
 
 @pytest.mark.parametrize("holder", ["lo", "bridge"])

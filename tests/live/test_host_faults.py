@@ -46,8 +46,10 @@ def test_after_a_long_stop_there_is_no_burst_and_no_old_data(start, files):
     assert all(b"\x14\x55" not in reference.body_of(frame) for _, frame in frames)
     x.provider.sees("red")
     after = [line for line in x.provider.lines if line["at"] > resumed]
-    assert (after[0]["receive"], "green" in json.dumps(after)) == (SAFE, False)
-    assert (x.logs("stalled")["discarded"] > 0, "cycle_overrun" in x.alarms()) == (True, True)
+    assert after[0]["receive"] == SAFE
+    assert "green" not in json.dumps(after)
+    assert x.logs("stalled")["discarded"] > 0
+    assert "cycle_overrun" in x.alarms()
 
 
 def test_a_restart_after_sigkill_takes_over_the_stale_socket_files(linked, start):
@@ -64,8 +66,12 @@ def test_a_second_daemon_on_the_same_files_is_refused_and_harms_nothing(linked, 
     x, y = linked
     since = time.monotonic()
     second = cli("run", x.file, "--run-dir", directory / run_dir)
-    assert (second.returncode, says in second.stderr, "Traceback" in second.stderr) == (1, True, False)
-    assert (x.keeps_cycling(), x.provider.states(since), y.provider.states(since)) == (True, {"up"}, {"up"})
+    assert second.returncode == 1
+    assert says in second.stderr
+    assert "Traceback" not in second.stderr
+    assert x.keeps_cycling()
+    assert x.provider.states(since) == {"up"}
+    assert y.provider.states(since) == {"up"}
     assert x.provider_socket.exists()
 
 
@@ -94,14 +100,13 @@ def test_a_flood_of_junk_on_one_port_harms_nothing(linked):
                     break
                 assert time.monotonic() - since < 90
     assert x.channels()[1] == "up"
-    assert (x.provider.states(since), y.provider.states(since)) == ({"up"}, {"up"})
+    assert x.provider.states(since) == {"up"}
+    assert y.provider.states(since) == {"up"}
     assert memory[-1] < memory[1] * 1.02
     x.stop()
     lines = x.events("rejected", reason="unknown_sender")
-    assert (len(lines) <= 3 + (time.monotonic() - since) / 5, sum(line["count"] for line in lines) >= rejected) == (
-        True,
-        True,
-    )
+    assert len(lines) <= 3 + (time.monotonic() - since) / 5
+    assert sum(line["count"] for line in lines) >= rejected
 
 
 SLOW_ON_JUNK = """
@@ -119,7 +124,8 @@ def test_a_backlog_that_would_last_for_seconds_is_discarded_and_told(start, file
         for _ in range(200):
             sock.sendto(b"junk", address(x.data["neighbours"]["Y"]["local"]["I"]["A"]))
     told = eventually(lambda: x.events("overloaded") or x.events("stalled"))[0]  # A busy host may hold it first.
-    assert (told["level"], told["discarded"] > 0) == ("warning", True)
+    assert told["level"] == "warning"
+    assert told["discarded"] > 0
     start(files[1]).provide()
     assert x.provide().sees("green")
 
@@ -145,7 +151,9 @@ def test_a_blocked_or_closed_output_drops_and_counts_lines_and_stops_nothing(sta
     if output == "reader gone":
         os.close(reader)
     _chatter(x)
-    assert (x.status()["log_lines_dropped"] > 0, x.keeps_cycling(4), x.stop()) == (True, True, 0)
+    assert x.status()["log_lines_dropped"] > 0
+    assert x.keeps_cycling(4)
+    assert x.stop() == 0
 
 
 def test_the_count_of_dropped_lines_is_logged_once_the_output_flows_again(start, files):
@@ -186,12 +194,10 @@ def test_a_client_that_sends_without_end_and_never_reads_stops_nothing(start, fi
                     sock.sendall(endless)
 
     threading.Thread(target=send, daemon=True).start()
-    assert (x.keeps_cycling(12), y.provider.states(since), x.resident_kb() < 100_000, x.stop()) == (
-        True,
-        {"up"},
-        True,
-        0,
-    )
+    assert x.keeps_cycling(12)
+    assert y.provider.states(since) == {"up"}
+    assert x.resident_kb() < 100_000
+    assert x.stop() == 0
 
 
 def test_status_clients_that_never_read_lock_nobody_out(start, files):
@@ -208,7 +214,9 @@ def test_status_clients_that_never_read_lock_nobody_out(start, files):
     with contextlib.ExitStack() as clients:
         for _ in range(100):
             clients.enter_context(connect(x.status_socket))
-        assert (x.keeps_cycling(4), x.open_files() <= files_before + 17, x.stop()) == (True, True, 0)
+        assert x.keeps_cycling(4)
+        assert x.open_files() <= files_before + 17
+        assert x.stop() == 0
 
 
 def test_a_bug_in_the_core_ends_the_daemon_on_the_safe_side(start, files):
@@ -216,7 +224,8 @@ def test_a_bug_in_the_core_ends_the_daemon_on_the_safe_side(start, files):
     x = start(files[0], command=patched(code), stderr=subprocess.DEVNULL)
     x.provide()
     start(files[1])
-    assert (x.process.wait(15), x.provider.states()) == (1, {"safe"})
+    assert x.process.wait(15) == 1
+    assert x.provider.states() == {"safe"}
     assert "TypeError" in x.logs("internal_error")["detail"]
 
 
@@ -238,7 +247,8 @@ def test_after_a_full_disk_the_log_goes_on_in_whole_lines_with_the_true_count(st
     x.stop()
     lines = list(map(json.loads, path.read_bytes().splitlines()))
     dropped = sum(line["count"] for line in lines if line["event"] == "log_dropped")
-    assert (dropped + sum(line["event"] == "device_changed" for line in lines), lines[-1]["event"]) == (300, "stopped")
+    assert dropped + sum(line["event"] == "device_changed" for line in lines) == 300
+    assert lines[-1]["event"] == "stopped"
 
 
 @pytest.mark.parametrize("removed", [".", "I.provider.sock", "I.lock"])
@@ -253,7 +263,8 @@ def test_what_is_removed_from_the_run_directory_is_made_again(linked, directory,
         "I.provider.sock",
         "I.status.sock",
     ]
-    assert (x.status()["provider"], y.provider.states(since)) == ("up", {"up"})
+    assert x.status()["provider"] == "up"
+    assert y.provider.states(since) == {"up"}
     x.provider.close()
     assert x.provide().sees("green")
 
@@ -266,7 +277,8 @@ def test_a_run_directory_that_cannot_be_made_again_ends_the_daemon_with_a_failur
     x.run_dir.rename(directory / "gone")
     x.run_dir.touch()
     x.process.send_signal(signal.SIGCONT)
-    assert (x.process.wait(15), "cannot use the run directory" in x.logs("stopped")["cause"]) == (1, True)
+    assert x.process.wait(15) == 1
+    assert "cannot use the run directory" in x.logs("stopped")["cause"]
 
 
 def test_lines_carry_their_priority_only_on_the_journals_own_stream(start, files):

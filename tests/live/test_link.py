@@ -42,7 +42,8 @@ def test_the_safe_side_comes_at_ttimeout_not_a_cycle_later(linked):
     deadline = x.provider.lines[x.provider.lines.index(safe) - 1]["valid_until"]
     assert killed + 1 - PERIOD - 0.05 <= deadline <= killed + 1.05
     assert 0 <= safe["at"] - deadline < PERIOD / 2
-    assert (safe["receive"], safe["valid_until"]) == (SAFE, None)
+    assert safe["receive"] == SAFE
+    assert safe["valid_until"] is None
 
 
 @pytest.mark.parametrize("systems", [1, 2])
@@ -68,7 +69,9 @@ def test_a_host_clock_stuck_in_1970_and_a_step_of_the_wall_clock_change_nothing(
     since = y.provider.sees("green")["at"]
     for daemon in (x, y):
         daemon.process.send_signal(signal.SIGUSR1)
-    assert (y.keeps_cycling(), y.provider.states(since), y.link()["sse_sent"]) == (True, {"up"}, 1)
+    assert y.keeps_cycling()
+    assert y.provider.states(since) == {"up"}
+    assert y.link()["sse_sent"] == 1
     assert abs(x.status()["cycle"] - y.status()["cycle"]) > 100
     cycles = sorted({line["cycle"] for line in y.provider.lines})
     assert cycles == list(range(cycles[0], cycles[0] + len(cycles)))
@@ -87,7 +90,8 @@ def test_killing_the_main_and_promoting_the_standby_costs_no_sse_and_at_most_two
     assert x.provider.first(token="02")["at"] - word <= 2 * PERIOD
     eventually(lambda: "twin_down" in standby.alarms())
     assert (x.link()["sse_sent"], standby.link()["sse_sent"]) == asked
-    assert (x.provider.states(since), standby.provider.states(since)) == ({"up"}, {"up"})
+    assert x.provider.states(since) == {"up"}
+    assert standby.provider.states(since) == {"up"}
 
 
 def test_a_quiet_link_logs_nothing(linked):
@@ -119,14 +123,17 @@ def test_status_says_why_a_misconfigured_link_is_safe(start, files):
 
 def test_status_without_a_daemon_fails_plainly(directory):
     result = cli("status", "--run-dir", directory)
-    assert (result.returncode, result.stdout, "no daemon is running" in result.stderr) == (1, "", True)
+    assert result.returncode == 1
+    assert result.stdout == ""
+    assert "no daemon is running" in result.stderr
 
 
 def test_a_stop_tells_the_provider_and_leaves_no_socket(linked):
     x, _ = linked
     assert x.stop() == 0
     eventually(lambda: x.provider.lines[-1]["state"] == "safe")
-    assert (x.log[-1]["event"], list(x.run_dir.glob("*.sock"))) == ("stopped", [])
+    assert x.log[-1]["event"] == "stopped"
+    assert list(x.run_dir.glob("*.sock")) == []
 
 
 def test_a_stop_is_clean_while_the_daemon_is_still_starting(start, files):
@@ -157,7 +164,10 @@ def test_a_terminal_gets_readable_lines(start, files):
     reader, terminal = pty.openpty()
     start(files[0], stdout=terminal, environment={"NO_COLOR": "1"})
     line = os.read(reader, 4096).decode()
-    assert ("[info" in line, "started" in line, "station=X" in line, "{" in line) == (True, True, True, False)
+    assert "[info" in line
+    assert "started" in line
+    assert "station=X" in line
+    assert "{" not in line
 
 
 @pytest.mark.clause("ctcs2 6.3.1")
@@ -179,7 +189,8 @@ def test_status_check_exits_0_only_while_every_link_is_up_and_no_alarm_stands(li
     x.provider.close()
     eventually(x.alarms)
     result = cli("status", "--check", "--run-dir", x.run_dir)
-    assert (result.returncode, "provider_lost" in result.stdout) == (1, True)
+    assert result.returncode == 1
+    assert "provider_lost" in result.stdout
 
 
 def test_every_datagram_has_the_dscp(start):

@@ -26,7 +26,8 @@ def test_an_interface_removed_and_made_again(lab):
     eventually(lambda: x.channels() == ["down", "up"])
     lab.cable("A")
     eventually(lambda: x.channels() == ["up", "up"])
-    assert (x.provider.states(since), x.link()["channels"][0]["dropped"] > 0) == ({"up"}, True)
+    assert x.provider.states(since) == {"up"}
+    assert x.link()["channels"][0]["dropped"] > 0
 
 
 FULL = {"sections": [f"G{n}" for n in range(1, 250)], "switches": [f"P{n}" for n in range(200)]}
@@ -81,7 +82,9 @@ def test_one_network_dead_and_the_other_losing_a_quarter(lab):
         lab.drop(station, "iifname netA", "iifname netB meta l4proto udp numgen inc mod 4 == 0")
     accepted = x.link()["accepted"]
     assert x.keeps_cycling(40)
-    assert (x.channels(), x.provider.states(since), y.provider.states(since)) == (["down", "up"], {"up"}, {"up"})
+    assert x.channels() == ["down", "up"]
+    assert x.provider.states(since) == {"up"}
+    assert y.provider.states(since) == {"up"}
     assert 25 <= x.link()["accepted"] - accepted <= 33
 
 
@@ -89,7 +92,9 @@ def test_one_direction_cut_is_not_heard(lab):
     x, y, _ = lab.linked()
     lab.drop("Y", "meta l4proto udp")
     eventually(lambda: "not_heard" in x.alarms() and "link_safe" in y.alarms())
-    assert (x.channels(), x.link()["state"], y.link()["state"]) == (["up", "up"], "safe", "safe")
+    assert x.channels() == ["up", "up"]
+    assert x.link()["state"] == "safe"
+    assert y.link()["state"] == "safe"
     assert "nothing arrives" in y.link()["diagnosis"]
     lab.drop("Y")
     eventually(lambda: x.alarms() == y.alarms() == {})
@@ -117,7 +122,10 @@ def test_a_full_disk_raises_an_alarm_and_leaves_a_file_that_opens(lab, directory
     x_file = changed(changed(files[0], "recorder", {"directory": "disk"}), "neighbours.Y.send", FULL)
     x = start(x_file, command=mount + COMMAND)
     assert "No space left" in eventually(lambda: x.alarms().get("recorder_failed"))
-    assert (x.keeps_cycling(), x.status()["recorder"]["dropped"] > 0) == (True, True)
+    assert x.keeps_cycling()
+    assert x.status()["recorder"]["dropped"] > 0
     inside = f"/proc/{x.process.pid}/root{x.status()['recorder']['file']}"
     decoded = subprocess.run([*COMMAND, "decode", inside], capture_output=True, text=True)
-    assert (decoded.returncode, decoded.stderr, "RSSP-I frames" in decoded.stdout) == (0, "", True)
+    assert decoded.returncode == 0
+    assert decoded.stderr == ""
+    assert "RSSP-I frames" in decoded.stdout

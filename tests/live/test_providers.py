@@ -60,7 +60,8 @@ def test_a_disconnect_gives_the_safe_side_at_once(linked):
     closed = time.monotonic()
     y.provider.close()
     assert x.provider.first(closed, aspect="failed")["at"] - closed <= 2 * PERIOD
-    assert ("disconnected" in y.alarms()["provider_lost"], y.status()["provider_connected"]) == (True, False)
+    assert "disconnected" in y.alarms()["provider_lost"]
+    assert y.status()["provider_connected"] is False
     y.provide()
     x.provider.sees("green")
 
@@ -82,7 +83,8 @@ async def test_data_with_an_echo_after_a_change_was_sent_after_the_neighbour_had
             assert 0 <= cycle - update.echo <= 4
     line = y.provider.first(time.monotonic())
     assert line["echo_at"] == pytest.approx(y.status()["cycle_began"], abs=5)
-    assert (line["echo_age"] > 0, 0 <= line["cycle"] - line["echo"] <= 4) == (True, True)
+    assert line["echo_age"] > 0
+    assert 0 <= line["cycle"] - line["echo"] <= 4
 
 
 def test_a_slow_reader_gets_the_newest_line_not_a_backlog(start, files):
@@ -157,7 +159,9 @@ def test_a_provider_that_raises_or_hangs_gives_the_safe_side_and_cannot_stop_the
     x.provide().sees("green")
     since = x.provider.say(state={"vendor_data": "ff"})
     x.provider.sees("failed")
-    assert (y.keeps_cycling(), x.provider.states(since), y.link()["receive"]["vendor_data"]) == (True, {"up"}, "ff")
+    assert y.keeps_cycling()
+    assert x.provider.states(since) == {"up"}
+    assert y.link()["receive"]["vendor_data"] == "ff"
     assert y.stop() == 0
     assert says in y.events("alarm_raised", alarm="provider_lost")[-1]["detail"]
 
@@ -179,7 +183,9 @@ def test_a_provider_that_cannot_be_loaded_is_an_error_of_the_file(files, directo
     result = cli(
         "run", write(directory / "x.yaml", changed(files[0], "provider", {"kind": kind})), "--run-dir", directory
     )
-    assert (result.returncode, "provider.kind" in result.stderr, says in result.stderr) == (2, True, True)
+    assert result.returncode == 2
+    assert "provider.kind" in result.stderr
+    assert says in result.stderr
 
 
 async def test_the_client_takes_the_safe_side_by_itself_and_reconnects(start, files):
@@ -196,12 +202,17 @@ async def test_the_client_takes_the_safe_side_by_itself_and_reconnects(start, fi
         await until("green")
         assert not client.publish("main", {"Y": {"nothing": {}}})
         await asyncio.sleep(PERIOD)
-        assert ("unknown kind" in client.error, "unknown kind" in x.alarms()["provider_lost"]) == (True, True)
-        assert (client.publish("main", {}), client.error) == (True, None)
+        assert "unknown kind" in client.error
+        assert "unknown kind" in x.alarms()["provider_lost"]
+        assert client.publish("main", {}) is True
+        assert client.error is None
 
         x.process.send_signal(signal.SIGSTOP)
         safe = await until("failed")
-        assert (safe.state, safe.receive, client.connected, client.latest("Y")) == ("safe", SAFE, True, safe)
+        assert safe.state == "safe"
+        assert safe.receive == SAFE
+        assert client.connected is True
+        assert client.latest("Y") == safe
         x.kill()
         await asyncio.sleep(PERIOD)
         assert not client.publish("main", {})

@@ -110,7 +110,8 @@ def test_the_file_may_be_a_pipe_and_sigchld_may_be_ignored(files, directory):
 
 def test_a_system_that_the_file_does_not_have_is_a_wrong_call(files, directory):
     result = cli("run", write(directory / "x.yaml", files[0]), "--system", "II", "--run-dir", directory)
-    assert (result.returncode, result.stderr) == (2, f"{directory}/x.yaml: it has no system II, only I\n")
+    assert result.returncode == 2
+    assert result.stderr == f"{directory}/x.yaml: it has no system II, only I\n"
 
 
 def test_a_reload_is_refused_once_the_program_on_disk_is_another(start, files, directory):
@@ -122,6 +123,9 @@ def test_a_reload_is_refused_once_the_program_on_disk_is_another(start, files, d
     source = module.read_bytes()
     module.write_bytes(source + b"# upgraded\n")
     result = cli("reload", "--run-dir", x.run_dir, "--lang", "zh")
-    assert (result.returncode, "请重启守护进程" in result.stderr, x.link()["timeout_ms"]) == (2, True, 1000)
+    assert result.returncode == 2
+    assert "请重启守护进程" in result.stderr
+    assert x.link()["timeout_ms"] == 1000
     module.write_bytes(source)
-    assert (cli("reload", "--run-dir", x.run_dir).returncode, x.link()["timeout_ms"]) == (0, 2000)
+    assert cli("reload", "--run-dir", x.run_dir).returncode == 0
+    assert x.link()["timeout_ms"] == 2000

@@ -49,7 +49,8 @@ def test_a_neighbour_is_added_changed_and_removed_and_the_other_link_loses_no_cy
     eventually(lambda: "unknown neighbour 'Z'" in x.alarms().get("provider_lost", ""))
     x.provider.say(others={})
     eventually(lambda: x.alarms() == {} and x.open_files() == files)
-    assert (list(x.status()["neighbours"]), undisturbed(x, y, since)) == (["Y"], True)
+    assert list(x.status()["neighbours"]) == ["Y"]
+    assert undisturbed(x, y, since)
 
 
 def test_a_changed_link_passes_through_the_safe_side_on_sighup(linked):
@@ -155,12 +156,15 @@ def test_a_file_that_is_wrong_or_needs_a_restart_changes_nothing_and_says_why(li
             (busy, "Address already in use"),
         ):
             result = reload(x, data)
-            assert (result.returncode, says in result.stderr, result.stdout) == (2, True, "")
+            assert result.returncode == 2
+            assert says in result.stderr
+            assert result.stdout == ""
             eventually(lambda says=says: any(says in line["detail"] for line in x.events("reload_refused")))
     x.file.unlink()
     assert "cannot be read" in cli("reload", "--run-dir", x.run_dir).stderr
     eventually(lambda: x.open_files() <= files)
-    assert (list(x.status()["neighbours"]), undisturbed(x, y, since)) == (["Y"], True)
+    assert list(x.status()["neighbours"]) == ["Y"]
+    assert undisturbed(x, y, since)
 
 
 def test_a_sighup_while_the_daemon_starts_does_not_end_it(start, files):
@@ -177,7 +181,8 @@ def test_a_sighup_while_the_daemon_starts_does_not_end_it(start, files):
 
 def test_reload_without_a_daemon_fails_plainly(directory):
     result = cli("reload", "--run-dir", directory)
-    assert (result.returncode, "no daemon is running" in result.stderr) == (1, True)
+    assert result.returncode == 1
+    assert "no daemon is running" in result.stderr
 
 
 def test_status_and_reload_speak_the_readers_language_whatever_the_daemons(start, files):
@@ -188,8 +193,11 @@ def test_status_and_reload_speak_the_readers_language_whatever_the_daemons(start
         cli("status", *where).stdout + cli("reload", *where).stderr
         for where in (("--run-dir", x.run_dir, "--lang", code) for code in ("en", "zh"))
     )
-    assert ("why: nothing arrives from" in english, "runs on as before" in english, english.isascii()) == (True,) * 3
-    assert ("原因：收不到来自" in chinese, "I 系仍按原配置运行" in chinese) == (True, True)
+    assert "why: nothing arrives from" in english
+    assert "runs on as before" in english
+    assert english.isascii()
+    assert "原因：收不到来自" in chinese
+    assert "I 系仍按原配置运行" in chinese
 
 
 @pytest.mark.long

@@ -279,7 +279,8 @@ def test_a_client_on_another_clock_judges_validity_rightly(start, files, ahead):
             left = next(float(words[1]) for words in map(str.split, client.stdout) if words[0] == "up")
             x.process.send_signal(signal.SIGSTOP)
             stopped = time.monotonic()
-            assert (0 < left <= 1, next(w for w in map(str.split, client.stdout) if w[0] != "up")[0]) == (True, "safe")
+            assert 0 < left <= 1
+            assert next(w for w in map(str.split, client.stdout) if w[0] != "up")[0] == "safe"
             assert time.monotonic() - stopped < 1 + 2 * PERIOD
         finally:
             client.kill()
@@ -301,7 +302,8 @@ def test_age_runs_on_through_a_suspend_in_the_daemon(start):
     y.kill()
     woke = time.monotonic()
     os.kill(x.process.pid, signal.SIGUSR1)
-    assert (x.provider.first(woke, "safe")["at"] - woke < 3, x.logs("stalled")["ms"] > 59_000) == (True, True)
+    assert x.provider.first(woke, "safe")["at"] - woke < 3
+    assert x.logs("stalled")["ms"] > 59_000
     start(y_file).provide()
     assert 0 < x.provider.sees("green")["valid_until"] - time.monotonic() <= 6
 

@@ -72,7 +72,8 @@ def test_the_generated_pages_are_up_to_date():
     result = subprocess.run(
         [sys.executable, "-m", "scripts.generate", "--check"], cwd=ROOT, capture_output=True, text=True
     )
-    assert (result.returncode, result.stderr) == (0, "")
+    assert result.returncode == 0
+    assert result.stderr == ""
 
 
 SCENARIO_MODELS = [

@@ -44,8 +44,11 @@ def test_the_demo_and_the_tools_work_when_installed_elsewhere(directory, source)
 
     demo = run("venv/bin/cbtc-ci-link", "demo")
     story = r"link_up.*CBI .*red -> yellow.*Switch-over.*No effect.*A is lost.*No effect.*link_safe.*-> failed.*link_up"
-    assert (demo.returncode, demo.stderr, bool(re.search(story, demo.stdout, re.DOTALL))) == (0, "", True)
-    assert (processes_naming(directory), list(directory.glob("cbtc-demo-*"))) == ([], [])
+    assert demo.returncode == 0
+    assert demo.stderr == ""
+    assert bool(re.search(story, demo.stdout, re.DOTALL))
+    assert processes_naming(directory) == []
+    assert list(directory.glob("cbtc-demo-*")) == []
     assert [run("venv/bin/cbtc-ci-link", *call).returncode for call in (["simulate", "crossover"], ["dissector"])] == [
         0,
         0,
@@ -73,7 +76,9 @@ def test_a_demo_whose_reader_has_left_ends_without_a_traceback(directory):
     with subprocess.Popen([*COMMAND, "demo"], env=os.environ | {"TMPDIR": str(directory)}, **pipes) as demo:
         assert any(b"Two stations start" in line for line in demo.stdout)
         demo.stdout.close()
-        assert (demo.stderr.read(), demo.wait(), processes_naming(directory)) == (b"", 1, [])
+        assert demo.stderr.read() == b""
+        assert demo.wait() == 1
+        assert processes_naming(directory) == []
 
 
 @pytest.mark.parametrize(
@@ -81,8 +86,11 @@ def test_a_demo_whose_reader_has_left_ends_without_a_traceback(directory):
 )
 def test_the_demo_stops_after_the_seconds_given(directory, seconds):
     result = cli("demo", "--seconds", seconds, env=os.environ | {"TMPDIR": str(directory)})
-    assert (result.returncode, result.stderr, "Network A" in result.stdout) == (0, "", False)
-    assert (processes_naming(directory), list(directory.iterdir())) == ([], [])
+    assert result.returncode == 0
+    assert result.stderr == ""
+    assert "Network A" not in result.stdout
+    assert processes_naming(directory) == []
+    assert list(directory.iterdir()) == []
 
 
 async def test_the_demo_waits_for_whatever_still_holds_the_output_of_a_child(directory, monkeypatch):
@@ -101,7 +109,8 @@ async def test_the_demo_waits_for_whatever_still_holds_the_output_of_a_child(dir
 def test_each_unit_is_valid_and_hardened(unit):
     analyze, path = tool("systemd-analyze"), ROOT / "systemd" / unit
     verified = subprocess.run([analyze, "verify", path], capture_output=True, text=True)
-    assert (verified.returncode, unit in verified.stderr) == (0, False)
+    assert verified.returncode == 0
+    assert unit not in verified.stderr
     assert (
         subprocess.run([analyze, "security", "--offline=true", "--threshold=20", path], capture_output=True).returncode
         == 0
@@ -112,10 +121,8 @@ def test_the_daemon_loads_no_tool_unless_it_is_configured_to(start, files):
     x = start(files[0], command=[sys.executable, "-X", "importtime", *COMMAND[1:]], stderr=subprocess.PIPE)
     x.status(), x.stop()
     loaded = x.process.stderr.read().decode()
-    assert (
-        "cbtc_ci_link.service.daemon" in loaded,
-        re.findall(r"link\.(?:tools|service\.monitor)|dpkt|aiohttp|jinja2|openpyxl", loaded),
-    ) == (True, [])
+    assert "cbtc_ci_link.service.daemon" in loaded
+    assert re.findall(r"link\.(?:tools|service\.monitor)|dpkt|aiohttp|jinja2|openpyxl", loaded) == []
 
 
 def test_the_public_names_stay():
@@ -137,4 +144,7 @@ def test_the_public_names_stay():
 )
 def test_a_wrong_call_exits_2_with_no_traceback(call):
     result = cli(*call, cwd=ROOT)
-    assert (result.returncode, result.stdout, bool(result.stderr), "Traceback" in result.stderr) == (2, "", True, False)
+    assert result.returncode == 2
+    assert result.stdout == ""
+    assert bool(result.stderr)
+    assert "Traceback" not in result.stderr

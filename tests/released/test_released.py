@@ -31,12 +31,15 @@ def test_a_station_file_opens_and_means_the_same_but_for_a_permissive_safe_side(
     result = cli("check", "--json", RELEASED / "every-key.yaml")
     then = json.loads((RELEASED / "every-key.json").read_text())
     assert then["neighbours"]["CBTC"]["receive"]["switches"][0].pop("safe") == {"position": "normal"}
-    assert (result.returncode, holds(json.loads(result.stdout), then), "'1/3'" in result.stderr) == (0, True, True)
+    assert result.returncode == 0
+    assert holds(json.loads(result.stdout), then)
+    assert "'1/3'" in result.stderr
 
 
 def test_a_scenario_passes():
     result = cli("simulate", RELEASED / "scenarios" / "link-lost.yaml")
-    assert (result.returncode, result.stderr) == (0, "")
+    assert result.returncode == 0
+    assert result.stderr == ""
 
 
 def test_a_recording_decodes_the_same():
@@ -70,7 +73,8 @@ def test_a_provider_and_a_socket_client_get_a_signal_across(start, directory, pr
     cbi, cbtc = on_free_ports("a2-cbi.yaml", "a2-cbtc.yaml")
     start(cbi).status(), start(changed(cbtc, "provider", provider), cwd=directory).status()
     result = subprocess.run([sys.executable, *program], cwd=directory, capture_output=True, text=True, timeout=30)
-    assert (result.stdout, result.stderr) == ("LS1 is green\n", "")
+    assert result.stdout == "LS1 is green\n"
+    assert result.stderr == ""
 
 
 @pytest.fixture(params=RELEASES)
@@ -116,4 +120,5 @@ def test_twins_are_upgraded_one_at_a_time_and_the_neighbour_notices_nothing(star
         assert second.events("alarm_raised", alarm="twin_differs") == []
         first, second = second, first
     aspects = {line["receive"]["signals"]["S1"]["aspect"] for line in y.provider.lines if line["at"] >= since}
-    assert (aspects, y.link()["sse_sent"]) == ({"green"}, asked)
+    assert aspects == {"green"}
+    assert y.link()["sse_sent"] == asked

@@ -52,7 +52,8 @@ def test_the_catalogue_check_finds_each_kind_of_fault(tmp_path):
 def test_the_locale_chooses_the_language_of_the_program_and_of_its_installer(environment, code):
     words = runpy.run_path(str(ROOT / "scripts/install.py"))["words"]
     with patch.dict(os.environ, environment, clear=True):
-        assert (language_of_locale(environment), words("en", "zh")) == (code, code)
+        assert language_of_locale(environment) == code
+        assert words("en", "zh") == code
 
 
 @pytest.mark.parametrize(
@@ -87,7 +88,8 @@ def test_a_daemon_that_speaks_english_is_read_in_chinese_with_the_same_keys_and_
     )
     assert [alarm["alarm"] for alarm in chinese["alarms"]] == [alarm["alarm"] for alarm in english["alarms"]]
     assert "联锁接口已断开；正在发送安全侧" in [alarm["detail"] for alarm in chinese["alarms"]]
-    assert (THREE_ENGLISH_WORDS.findall(str(chinese)), "wording" in str(chinese)) == ([], False)
+    assert THREE_ENGLISH_WORDS.findall(str(chinese)) == []
+    assert "wording" not in str(chinese)
 
 
 def test_users_text_stays_text_in_either_language():

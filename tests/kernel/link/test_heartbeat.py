@@ -199,7 +199,8 @@ def test_stamps_start_from_the_counter_whatever_the_hosts_clock_says():
 
 def test_a_heartbeat_of_the_first_release_with_no_link_up_ends_after_its_fixed_part():
     bench = Scripted().hear(0.0, tail=b"", outline=zlib.crc32(b"(250, ['Y'])"))
-    assert (bench.status()["twin"]["role"], bench.withholds()) == ("main", False)
+    assert bench.status()["twin"]["role"] == "main"
+    assert not bench.withholds()
 
 
 def test_what_is_no_heartbeat_or_our_own_is_named():
@@ -248,7 +249,8 @@ def test_a_heartbeat_is_believed_with_a_round_trip_under_one_period(heartbeat, b
 def test_a_heartbeat_that_a_later_one_has_overtaken_counts_for_its_network_alone():
     bench = Scripted().hear(1.0, main=False).hear(1.0, round_trip=0.125, network=1).hear(1.0, network=1)
     twin = bench.status()["twin"]
-    assert (twin["role"], [channel["state"] for channel in twin["channels"]]) == ("standby", ["up", "up"])
+    assert twin["role"] == "standby"
+    assert [channel["state"] for channel in twin["channels"]] == ["up", "up"]
 
 
 @pytest.mark.parametrize(
@@ -275,7 +277,8 @@ def test_after_adopting_the_next_cycle_is_at_most_a_quarter_period_early(lead, n
     bench.wait(0.5)
     assert next(now for now, _, data in bench.sent if now > 1.125 and reference.is_rsd(data)) == pytest.approx(next_at)
     told = {"cycle": 1000 + int((1.125 + lead) * 4), "shift_ms": round(lead * 1000)}
-    assert (bench.events_of("counter_adopted"), bench.status()["missed_cycles"]) == ([told], 0)
+    assert bench.events_of("counter_adopted") == [told]
+    assert bench.status()["missed_cycles"] == 0
 
 
 @pytest.mark.parametrize("in_step", ["adopts", "stays in step"])
@@ -285,7 +288,8 @@ def test_the_minute_apart_runs_from_the_last_heartbeat_in_step_and_the_new_count
     bench.now = last + 59.5
     bench.wait(0.875)
     assert bench.times("counter_drawn") == [last + 60]
-    assert (reference.counter_of(bench.rsds()[-1]), bench.status()["cycle_began"]) == (1_001_002, bench.now)
+    assert reference.counter_of(bench.rsds()[-1]) == 1_001_002
+    assert bench.status()["cycle_began"] == bench.now
     bench.now += 70
     bench.wait(0)
     assert len(bench.times("counter_drawn")) == 1
@@ -332,7 +336,9 @@ def test_once_the_twin_has_been_believed_an_unconfirmed_heartbeat_counts_only_ju
 @pytest.mark.parametrize("twin", [{"main": False}, {"main": True}, {"main": True, "withholds": True}])
 def test_a_standbys_link_that_is_up_goes_safe_the_moment_that_the_files_differ(twin, believed):
     bench = Scripted().up(8).hear(2.0, held=None if believed else -1, link=OTHER, **twin)
-    assert (bench.times("link_safe"), bench.state, bench.withholds()) == ([2.0], "safe", True)
+    assert bench.times("link_safe") == [2.0]
+    assert bench.state == "safe"
+    assert bench.withholds()
 
 
 @pytest.mark.parametrize(
@@ -349,9 +355,11 @@ def test_a_former_main_yields_only_to_a_main_that_works(twin, withholds):
 def test_every_link_that_differs_or_agrees_again_is_told():
     data, fingerprints = with_links(3)
     bench = Scripted(data).hear(0.0, tail=tail_of([OTHER] * 3))
-    assert (bench.withholds(), len(bench.times("alarm_raised", alarm="twin_differs"))) == (True, 3)
+    assert bench.withholds()
+    assert len(bench.times("alarm_raised", alarm="twin_differs")) == 3
     bench.hear(0.25, tail=tail_of(fingerprints))
-    assert (bench.withholds(), len(bench.times("alarm_cleared", alarm="twin_differs"))) == (False, 3)
+    assert not bench.withholds()
+    assert len(bench.times("alarm_cleared", alarm="twin_differs")) == 3
 
 
 @pytest.mark.parametrize("cause", ["no twin", "files agree", "reload"])

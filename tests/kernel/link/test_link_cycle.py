@@ -24,7 +24,8 @@ def test_each_cycle_sends_one_packet_the_same_on_every_channel(role, code):
     assert [now for now, _, _ in bench.sent] == [cycle * 0.25 for cycle in range(4) for _ in range(4)]
     assert all(bench.rsds(channel) == bench.rsds() for channel in ("I/B", "II/A", "II/B"))
     frame = bench.rsds()[-1]
-    assert (frame[0], reference.body_of(frame)) == (code, body())
+    assert frame[0] == code
+    assert reference.body_of(frame) == body()
     assert reference.header_of(frame) == {
         "kind": 0x0626,
         "source": IDS["X"],
@@ -42,7 +43,9 @@ def test_each_cycle_sends_one_packet_the_same_on_every_channel(role, code):
 @pytest.mark.parametrize("wrap", [2**31 - 1, 2**32])
 def test_both_wraps_cost_no_packet_at_either_end(wrap):
     bench = Bench(cycle=wrap - 40, far_cycle=wrap - 50).up().run(40)
-    assert (bench.rejected, bench.link()["accepted"], bench.times("link_safe")) == ({}, 69, [])
+    assert bench.rejected == {}
+    assert bench.link()["accepted"] == 69
+    assert bench.times("link_safe") == []
     sequences = [reference.header_of(frame)["sequence"] for frame in bench.rsds()]
     assert all(later in (earlier + 1, 1) and later < 2**31 for earlier, later in pairwise(sequences))
     stage = Stage(pair(), {"XI": wrap - 20, "YI": wrap - 30}).run(12)
@@ -56,7 +59,8 @@ def test_a_missed_cycle_is_skipped_never_sent_late_or_in_a_burst(resumes, sequen
     bench.now = resumes
     bench.wait(1.3 - resumes)
     assert [reference.header_of(frame)["sequence"] for frame in bench.rsds()] == sequences
-    assert (bench.status()["missed_cycles"], "cycle_overrun" in bench.alarms()) == (missed, True)
+    assert bench.status()["missed_cycles"] == missed
+    assert "cycle_overrun" in bench.alarms()
     bench.wait(6)
     assert "cycle_overrun" not in bench.alarms()
 
@@ -108,7 +112,8 @@ def test_what_a_snapshot_leaves_out_is_sent_as_the_safe_side():
 def test_before_the_first_snapshot_an_only_system_is_main_and_one_of_two_is_standby(systems, role):
     bench = Bench(data=pair(systems=(systems, 2))[0])
     bench.wait(20)
-    assert (bench.status()["role"], bench.times("role_changed")) == (role, [])
+    assert bench.status()["role"] == role
+    assert bench.times("role_changed") == []
 
 
 def test_the_provider_gets_a_line_each_cycle_and_one_at_once_with_each_longer_validity():
@@ -134,8 +139,10 @@ def test_a_snapshot_that_is_too_old_gives_no_role_and_ends_the_one_before():
     bench.provide(GREEN, "standby")
     bench.provide(GREEN, "main", age=1)
     bench.wait(0.25)
-    assert (bench.rsds()[-1][0], reference.body_of(bench.rsds()[-1])) == (2, SAFE_BODY)
-    assert (bench.status()["provider"], bench.times("provider_up")) == ("lost", [0])
+    assert bench.rsds()[-1][0] == 2
+    assert reference.body_of(bench.rsds()[-1]) == SAFE_BODY
+    assert bench.status()["provider"] == "lost"
+    assert bench.times("provider_up") == [0]
 
 
 def test_a_quiet_cycle_tells_nothing():
@@ -204,14 +211,18 @@ def test_a_snapshot_that_names_something_unknown_is_refused(role, send, says):
 def test_an_unchanged_state_is_not_encoded_again_and_a_changed_one_is():
     encoder = SnapshotEncoder(Bench().settings)
     first, same, other = (encoder.encode("main", {"Y": state}).send["Y"] for state in (GREEN, dict(GREEN), {}))
-    assert (same is first, first.body, other.body) == (True, body(), SAFE_BODY)
+    assert same is first
+    assert first.body == body()
+    assert other.body == SAFE_BODY
 
 
 def test_a_cycle_that_is_exactly_half_gone_is_still_sent():
     bench = Bench()
     bench.now = 0.375
     bench.wait(0)
-    assert (len(bench.rsds()), bench.status()["missed_cycles"], bench.status()["cycles"]) == (2, 0, 2)
+    assert len(bench.rsds()) == 2
+    assert bench.status()["missed_cycles"] == 0
+    assert bench.status()["cycles"] == 2
 
 
 def test_each_change_of_role_or_of_what_is_sent_is_told_once():
@@ -222,8 +233,11 @@ def test_each_change_of_role_or_of_what_is_sent_is_told_once():
         bench.wait(0.25)
     assert [(name, state["signals"]["S1"]["aspect"]) for name, state in sent] == [("Y", "green")]
     assert bench.events_of("role_changed") == [{"role": "standby", "detail": "the provider said so"}]
-    assert (len(bench.times("provider_up")), bench.status()["provider"]) == (1, "up")
+    assert len(bench.times("provider_up")) == 1
+    assert bench.status()["provider"] == "up"
 
 
 def test_counters_are_drawn_from_1_to_2_to_the_30():
-    assert (FIRST_CYCLES[0], FIRST_CYCLES[-1], len(FIRST_CYCLES)) == (1, 2**30, 2**30)
+    assert FIRST_CYCLES[0] == 1
+    assert FIRST_CYCLES[-1] == 2**30
+    assert len(FIRST_CYCLES) == 2**30

@@ -77,7 +77,9 @@ def test_the_last_cycle_again_with_other_content_is_old_from_its_own_system_alon
     assert bench.rejected["old"] == 1
     bench.give(bench.rsd(system="I", role=2, cycle=5003))
     bench.give(bench.rsd(body(vendor="02"), "II"), "II/A")
-    assert (bench.rejected["old"], bench.tokens(), len(bench.times("far_main_changed"))) == (1, [""], 2)
+    assert bench.rejected["old"] == 1
+    assert bench.tokens() == [""]
+    assert len(bench.times("far_main_changed")) == 2
 
 
 def test_another_links_standby_frame_says_nothing_of_this_links_main():

@@ -63,8 +63,11 @@ def test_a_failed_check_rejects_the_whole_packet_and_is_counted_under_its_name(f
     bench = Bench().up()
     valid_until = bench.valid_until
     bench.run(**{"body": NEW, "networks": "A"} | frame)
-    assert (bench.rejected, bench.tokens(), bench.valid_until) == ({says.partition("|")[0]: 1}, [""], valid_until)
-    assert (bench.last_rejection(), bench.events[-1][2]["channel"]) == (says, "I/A")
+    assert bench.rejected == {says.partition("|")[0]: 1}
+    assert bench.tokens() == [""]
+    assert bench.valid_until == valid_until
+    assert bench.last_rejection() == says
+    assert bench.events[-1][2]["channel"] == "I/A"
 
 
 def test_a_packet_is_late_from_exactly_ttimeout_and_data_runs_out_at_exactly_its_time():
@@ -74,7 +77,8 @@ def test_a_packet_is_late_from_exactly_ttimeout_and_data_runs_out_at_exactly_its
     assert bench.last_rejection() == "late|delay|under 3000 ms|3000 ms"
     bench.give(bench.rsd(body(vendor="0102030405060708"), cycle=5032, echo=1031, at_receipt=5032))
     bench.wait(3)
-    assert (bench.tokens(), bench.times("link_safe")) == (["", "0102030405060708"], [10.75])
+    assert bench.tokens() == ["", "0102030405060708"]
+    assert bench.times("link_safe") == [10.75]
     assert [last_echo(bench), reference.header_of(bench.rsds()[-2])["echo"]] == [(NO_ECHO, NO_ECHO), 5032]
 
 
@@ -98,7 +102,8 @@ def test_a_datagram_from_no_channel_of_its_socket_is_an_unknown_sender():
     bench.next_far_cycle()
     for datagram in (bench.rsd(NEW), b"junk"):
         bench.call(Core.receive, bench.routes["I/A"].local, ("127.0.0.1", 9999), datagram)
-    assert (bench.rejected, bench.tokens()) == ({"unknown_sender": 2}, [""])
+    assert bench.rejected == {"unknown_sender": 2}
+    assert bench.tokens() == [""]
     assert bench.last_rejection() == "unknown_sender|sender to 127.0.0.1:21000|a channel of this socket|127.0.0.1:9999"
 
 
@@ -119,7 +124,8 @@ def test_a_standby_that_is_silent_by_design_raises_no_alarm(standby, down):
 
 def test_with_a_silent_standby_a_switch_over_is_no_fault_and_a_lost_network_is_one():
     bench = Bench(standby="silent").run(20, standby=None).run(20, main="II", standby=None)
-    assert (list(bench.alarms()), bench.times("channel_down")) == (["provider_lost"], [])
+    assert list(bench.alarms()) == ["provider_lost"]
+    assert bench.times("channel_down") == []
     alarms = bench.run(20, main="II", standby=None, networks="A").status()["alarms"]
     assert {alarm.get("channel") for alarm in alarms} == {None, "I/B", "II/B"}
 
@@ -144,14 +150,17 @@ def test_by_default_an_illegal_device_takes_its_safe_side_and_raises_an_alarm():
 @pytest.mark.clause("ctcs2 7.4.1", "ctcs2 8.3")
 def test_on_illegal_discard_rejects_the_packet():
     bench = Bench(on_illegal="discard").up().run(2, body=body(g1="98f1", vendor="01"))
-    assert (bench.rejected, bench.tokens(), "illegal_value" in bench.alarms()) == ({"illegal_value": 2}, [""], True)
+    assert bench.rejected == {"illegal_value": 2}
+    assert bench.tokens() == [""]
+    assert "illegal_value" in bench.alarms()
     assert bench.last_rejection() == "illegal_value|sections.G1|a legal value|occupancy code 00b"
 
 
 @pytest.mark.clause("ctcs2 7.4.3.3")
 def test_an_illegal_aspect_reads_as_failed_even_with_discard():
     bench = Bench(on_illegal="discard").up().run(body=body(s1="1555"))
-    assert (bench.rejected, bench.latest.receive["signals"]["S1"]["aspect"]) == ({}, "failed")
+    assert bench.rejected == {}
+    assert bench.latest.receive["signals"]["S1"]["aspect"] == "failed"
     assert bench.run(body=body(s1="1554")).rejected == {"illegal_value": 1}
 
 
@@ -161,7 +170,9 @@ def test_camet_rejects_a_packet_with_any_illegal_value(illegal):
     bench, legal = Bench(profile="camet-04011.5"), {"g1": "9a06", "g2": "9806", "s1": "141502"}
     bench.header["kind"], bench.body = 0x0606, body(**legal)
     bench.up().run(2, body=body(**legal | illegal, vendor="01"))
-    assert (bench.rejected, bench.tokens(), "illegal_value" in bench.alarms()) == ({"illegal_value": 2}, [""], True)
+    assert bench.rejected == {"illegal_value": 2}
+    assert bench.tokens() == [""]
+    assert "illegal_value" in bench.alarms()
 
 
 @pytest.mark.clause("ctcs2 7.2.3", "camet 5.3.1.2")
@@ -186,12 +197,11 @@ def test_a_packet_without_an_echo_keeps_its_channel_up_but_neither_gives_nor_pro
     bench.run(12, body=NEW, **fields)
     assert "not_heard" not in bench.alarms()
     bench.run(2, body=NEW, **fields)
-    assert (bench.tokens(), bench.times("link_safe"), bench.times("channel_down")) == (
-        [""],
-        [pytest.approx(last + 3)],
-        [],
-    )
-    assert (last_echo(bench)[0], bench.rejected) == (bench.far_cycle() - 1, {})
+    assert bench.tokens() == [""]
+    assert bench.times("link_safe") == [pytest.approx(last + 3)]
+    assert bench.times("channel_down") == []
+    assert last_echo(bench)[0] == bench.far_cycle() - 1
+    assert bench.rejected == {}
     assert "does not hear this station" in bench.alarms()["not_heard"]["detail"]
     assert "not_heard" not in bench.run().alarms()
 
@@ -226,7 +236,8 @@ def test_the_shorter_of_the_headers_period_and_the_files_counts(period, delay_ms
 @pytest.mark.parametrize(("echo_age", "rejected"), [(6, {}), (6.25, {"late": 1})])
 def test_a_wait_longer_than_ttimeout_and_a_period_is_not_believed(echo_age, rejected):
     bench = Bench().up().run(body=NEW, echo_age=echo_age, at_receipt=1)
-    assert (bench.rejected, bench.link()["delay_ms"]) == (rejected, 0 if rejected else 2850)
+    assert bench.rejected == rejected
+    assert bench.link()["delay_ms"] == (0 if rejected else 2850)
 
 
 @pytest.mark.parametrize("other", [{"source": 9}, {"target": 9}, {"kind": 0x0606}])
@@ -236,13 +247,16 @@ def test_frames_of_another_link_with_the_same_constants_cost_no_packet(other, sy
     for token in range(1, 20):
         bench.give(bench.rsd(body(vendor="ff"), system, role, cycle=bench.far_cycle() + 3, **other), f"{system}/B")
         bench.run(body=body(vendor=f"{token:02x}"), standby=None, answers=False)
-    assert (bench.tokens()[1:], bench.times("link_safe")) == ([f"{token:02x}" for token in range(1, 20)], [])
-    assert (len(bench.times("far_main_changed")), "far_dual_main" in bench.alarms()) == (1, False)
+    assert bench.tokens()[1:] == [f"{token:02x}" for token in range(1, 20)]
+    assert bench.times("link_safe") == []
+    assert len(bench.times("far_main_changed")) == 1
+    assert "far_dual_main" not in bench.alarms()
 
 
 def test_a_frame_of_another_link_cannot_confirm_an_alignment():
     bench = Bench().run(12, target=9)
-    assert (bench.times("aligned"), bench.alarms()["mismatch"]["setting"]) == ([], "station.id")
+    assert bench.times("aligned") == []
+    assert bench.alarms()["mismatch"]["setting"] == "station.id"
 
 
 def test_after_a_late_packet_we_echo_nothing_so_that_both_ends_start_afresh():
@@ -272,7 +286,8 @@ def test_a_link_starts_safe():
 @pytest.mark.clause("ctcs2 6.3.2", "ctcs2 8.7")
 def test_a_standby_alone_never_keeps_the_link_up():
     bench = Bench().up().run(14, main=None).run(14, main=None, standby="I")
-    assert (bench.tokens(), bench.state) == ([""], "safe")
+    assert bench.tokens() == [""]
+    assert bench.state == "safe"
     assert "only a standby" in bench.link()["diagnosis"]
 
 

@@ -17,7 +17,9 @@ def test_a_switch_over_with_the_same_counter_loses_no_packet_and_needs_no_sse(ol
         bench.run(main="II", standby="I" if old_main == "stands by" else None, body=token(number))
         if old_main == "stands by late":
             bench.give(bench.rsd(role=2))
-    assert (bench.tokens(), len(bench.sses()), bench.rejected) == (["", "01", "02", "03"], 1, {})
+    assert bench.tokens() == ["", "01", "02", "03"]
+    assert len(bench.sses()) == 1
+    assert bench.rejected == {}
     assert bench.times("alarm_raised", alarm="far_dual_main") == []
 
 
@@ -25,7 +27,9 @@ def test_a_switch_over_in_which_both_send_one_cycle_as_main_needs_no_sse():
     bench = Bench().up()
     bench.give(bench.rsd(token(9), system="II"), "II/A", "II/B")
     bench.run(2, main="II", standby="I", body=token(1))
-    assert (bench.tokens(), len(bench.sses()), bench.rejected) == (["", "01"], 1, {})
+    assert bench.tokens() == ["", "01"]
+    assert len(bench.sses()) == 1
+    assert bench.rejected == {}
 
 
 @pytest.mark.parametrize("offset", [900_000, -7])
@@ -35,7 +39,8 @@ def test_a_switch_over_with_an_unrelated_counter_costs_one_sse(offset):
     bench.restart_far(cycle, bench.timestamps(cycle) if offset < 0 else (1, 2))
     for number in (1, 2, 3):
         bench.run(main="II", standby="I", body=token(number))
-    assert (bench.tokens(), len(bench.sses())) == (["", "02", "03"], 2)
+    assert bench.tokens() == ["", "02", "03"]
+    assert len(bench.sses()) == 2
 
 
 def test_a_slow_network_does_not_undo_a_switch_over():
@@ -47,7 +52,8 @@ def test_a_slow_network_does_not_undo_a_switch_over():
         for network, sent in zip("AB", (frames[-1], frames[max(number - 2, 0)]), strict=True):
             for system, frame in sent.items():
                 bench.give(frame, f"{system}/{network}")
-    assert (bench.tokens()[1:], len(bench.times("far_main_changed"))) == ([f"0{n}" for n in range(8)], 2)
+    assert bench.tokens()[1:] == [f"0{n}" for n in range(8)]
+    assert len(bench.times("far_main_changed")) == 2
 
 
 @pytest.mark.parametrize("first", ["I", "II"])
@@ -58,16 +64,19 @@ def test_with_two_mains_we_stay_with_ours_and_after_ttimeout_the_link_is_safe(fi
         bench.next_far_cycle()
         for system in sorted(("I", "II"), reverse=first == "II"):
             bench.give(bench.rsd(token(len(system)), system), f"{system}/A", f"{system}/B")
-    assert (bench.tokens(), bench.latest.receive) == (["", "01"], SAFE)
+    assert bench.tokens() == ["", "01"]
+    assert bench.latest.receive == SAFE
     assert bench.times("link_safe") == [pytest.approx(began + 3, abs=0.26)]
     assert "claim to be main" in bench.alarms()["far_dual_main"]["detail"] == bench.link()["diagnosis"]
-    assert (bench.run().state, "far_dual_main" in bench.alarms()) == ("up", False)
+    assert bench.run().state == "up"
+    assert "far_dual_main" not in bench.alarms()
 
 
 def test_a_stray_claim_of_the_other_system_changes_nothing():
     bench = Bench().up()
     bench.give(bench.rsd(token(9), "II"), "II/A")
-    assert (bench.run(20, standby=None).tokens(), bench.times("link_safe")) == ([""], [])
+    assert bench.run(20, standby=None).tokens() == [""]
+    assert bench.times("link_safe") == []
     assert bench.times("alarm_raised", alarm="far_dual_main") == []
 
 
@@ -80,8 +89,10 @@ def test_the_same_bytes_from_both_addresses_are_one_main_heard_twice(first, lag)
         frames.append(bench.rsd(token(number)))
         bench.give(frames[-1], f"{first}/A", f"{first}/B")
         bench.give(frames[max(number - lag, 0)], f"{second}/A", f"{second}/B")
-    assert (bench.tokens()[1:], bench.rejected) == ([f"{number:02x}" for number in range(30)], {})
-    assert (list(bench.alarms()), bench.times("link_safe")) == (["provider_lost"], [])
+    assert bench.tokens()[1:] == [f"{number:02x}" for number in range(30)]
+    assert bench.rejected == {}
+    assert list(bench.alarms()) == ["provider_lost"]
+    assert bench.times("link_safe") == []
     assert [channel["state"] for channel in bench.link()["channels"]] == ["up"] * 4
 
 
@@ -104,7 +115,8 @@ def test_the_other_system_is_followed_once_ours_is_half_a_period_overdue(header_
     claim(bench, 7.5, "I"), claim(bench, 7.625, "I"), claim(bench, 7.75, "II")
     bench.wait(2)
     assert bench.times("far_main_changed")[1:] == [7.625 + overdue]
-    assert (bench.events_of("far_main_changed")[1]["far_system"], bench.tokens()[-1]) == ("II", "02")
+    assert bench.events_of("far_main_changed")[1]["far_system"] == "II"
+    assert bench.tokens()[-1] == "02"
 
 
 def test_a_system_that_has_just_been_followed_has_its_half_period_too():
@@ -130,9 +142,11 @@ def test_two_mains_are_one_fault_until_three_and_a_half_periods_pass_without_a_r
         for step in range(1, round(gap * 8)):
             claim(bench, at + step / 8, "I")
         at += gap
-    assert (bench.times("link_safe"), "far_dual_main" in bench.alarms()) == (safe_at, bool(safe_at))
+    assert bench.times("link_safe") == safe_at
+    assert ("far_dual_main" in bench.alarms()) == bool(safe_at)
     claim(bench, at, "II", role=2), claim(bench, at, "I")
-    assert (bench.state, "far_dual_main" in bench.alarms()) == ("up", False)
+    assert bench.state == "up"
+    assert "far_dual_main" not in bench.alarms()
 
 
 @pytest.mark.parametrize(("wait", "followed"), [(0.25, 1), (0.375, 2)])

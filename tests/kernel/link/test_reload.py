@@ -33,7 +33,9 @@ def test_a_link_that_is_the_same_loses_no_cycle_when_another_comes_and_goes():
         bench.give(bench.rsd(cycle=bench.far_cycle() + 1, echo=reference.counter_of(bench.rsds()[-1])))
         bench.wait(0.05)
     told = {(update.neighbour, update.state) for _, update in bench.updates[since:]}
-    assert (told, bench.link()["accepted"], len(bench.sses())) == ({("Y", "up"), ("Z", "safe")}, accepted + 2, 1)
+    assert told == {("Y", "up"), ("Z", "safe")}
+    assert bench.link()["accepted"] == accepted + 2
+    assert len(bench.sses()) == 1
 
 
 def test_a_link_that_has_changed_passes_through_the_safe_side_and_sends_nothing_by_the_old_layout():
@@ -65,7 +67,9 @@ def test_a_shorter_provider_timeout_applies_to_the_snapshot_in_hand():
 def test_twins_are_reloaded_in_either_order_and_the_main_carries_on(order):
     stage = Stage([X, Y]).run(3)
     reload(stage, getattr(stage, order[0]), OTHER_ORDER)
-    assert (stage.XI.state, stage.XII.state, "twin_differs" in stage.XI.alarms()) == ("up", "safe", True)
+    assert stage.XI.state == "up"
+    assert stage.XII.state == "safe"
+    assert "twin_differs" in stage.XI.alarms()
     assert [now for now, update in stage.XII.updates if update.state == "up" and now > 3.25] == []
     reload(stage, getattr(stage, order[1]), OTHER_ORDER)
     assert [(player.state, player.alarms()) for player in (stage.XI, stage.XII)] == [("up", {})] * 2
@@ -104,7 +108,8 @@ def test_an_interlocking_that_knows_a_link_as_it_was_costs_the_other_links_nothi
     for data, fits in ((ONE, {}), (changed(both, "neighbours.Z.send", {"misc": []}), {"Z": {}})):
         encoder = SnapshotEncoder(settings_of(data)[0], first)
         snapshot = encoder.encode("main", {"Y": GREEN, "Z": GREEN})
-        assert (list(snapshot.send), list(snapshot.set_aside)) == (["Y"], ["Z"])
+        assert list(snapshot.send) == ["Y"]
+        assert list(snapshot.set_aside) == ["Z"]
         encoder.encode("main", fits)
         with pytest.raises(StateError):
             encoder.encode("main", {"Y": GREEN, "Z": GREEN})
@@ -115,4 +120,5 @@ def test_a_standbys_changed_link_is_withheld_until_it_has_been_compared():
     stage.delay = lambda datagram: None if is_heartbeat(datagram) else 0
     stage.XII.use(settings_of(OTHER_ORDER)[1])
     stage.call(stage.XII.node, Core.reconfigure, stage.XII.node.settings)
-    assert (stage.XII.state, "waits to compare" in stage.XII.link()["diagnosis"]) == ("safe", True)
+    assert stage.XII.state == "safe"
+    assert "waits to compare" in stage.XII.link()["diagnosis"]

@@ -19,7 +19,9 @@ def counter(player):
 def test_twins_come_up_without_an_alarm_and_stay_quiet():
     stage = Stage().run(10)
     for player in stage.players.values():
-        assert (player.state, player.times("alarm_raised"), player.times("link_safe")) == ("up", [], [])
+        assert player.state == "up"
+        assert player.times("alarm_raised") == []
+        assert player.times("link_safe") == []
         assert [now for now, _, data in player.sent if data[1] == 0x90 and now > 2] == []
     assert stage.XI.status()["twin"] | {"state": "up", "role": "standby"} == stage.XI.status()["twin"]
 
@@ -29,7 +31,9 @@ def test_a_standby_whose_counter_is_off_adopts_the_mains(start):
     stage = Stage(cycles={"XII": start}).run(3.1)
     assert counter(stage.XII) == counter(stage.XI) == 1012
     assert stage.XII.sent[-1][0] == pytest.approx(stage.XI.sent[-1][0], abs=0.002)
-    assert (stage.XI.times("counter_adopted"), stage.XII.status()["missed_cycles"], stage.XII.state) == ([], 0, "up")
+    assert stage.XI.times("counter_adopted") == []
+    assert stage.XII.status()["missed_cycles"] == 0
+    assert stage.XII.state == "up"
 
 
 def test_a_standby_follows_the_drift_of_the_mains_clock_without_a_word():
@@ -49,10 +53,8 @@ def test_killing_the_main_and_promoting_the_standby_needs_no_sse(word_after):
     assert stage.YI.tokens()[-1].startswith("03")
     stage.run(8)
     for player in (stage.XII, stage.YI, stage.YII):
-        assert (player.times("link_safe"), [now for now, _, data in player.sent if data[1] == 0x90 and now > 5]) == (
-            [],
-            [],
-        )
+        assert player.times("link_safe") == []
+        assert [now for now, _, data in player.sent if data[1] == 0x90 and now > 5] == []
 
 
 def test_twins_that_are_apart_for_a_minute_share_no_counter_and_the_main_is_not_disturbed():
@@ -60,20 +62,23 @@ def test_twins_that_are_apart_for_a_minute_share_no_counter_and_the_main_is_not_
     stage.delay = lambda datagram: None if is_heartbeat(datagram) else 0
     stage.run(59.5)
     for player in (stage.XI, stage.XII):
-        assert (list(player.alarms()), player.times("link_safe"), player.times("counter_drawn")) == (
-            ["twin_down"],
-            [],
-            [],
-        )
+        assert list(player.alarms()) == ["twin_down"]
+        assert player.times("link_safe") == []
+        assert player.times("counter_drawn") == []
     stage.run(8)
     main, standby = stage.XI, stage.XII
-    assert (list(main.alarms()), main.times("link_safe"), len(main.sses()) < 3) == (["twin_down"], [], True)
+    assert list(main.alarms()) == ["twin_down"]
+    assert main.times("link_safe") == []
+    assert len(main.sses()) < 3
     assert standby.times("counter_drawn") == [pytest.approx(70, abs=0.25)]
-    assert (standby.state, abs(counter(standby) - counter(main)) > 10**4) == ("safe", True)
+    assert standby.state == "safe"
+    assert abs(counter(standby) - counter(main)) > 10**4
     assert "does not have the main's counter" in standby.link()["diagnosis"]
     assert standby.status()["missed_cycles"] == 0
     stage.delay = lambda datagram: 0
-    assert (stage.run(1.5).XI.alarms(), stage.XII.alarms(), stage.XII.state) == ({}, {}, "up")
+    assert stage.run(1.5).XI.alarms() == {}
+    assert stage.XII.alarms() == {}
+    assert stage.XII.state == "up"
 
 
 @pytest.mark.parametrize("first", [Core.advance, Core.receive, Core.provide])
@@ -94,7 +99,8 @@ def test_a_standby_keeps_a_counter_that_was_never_shared():
     bench = Bench(data=pair(systems=(2, 2))[0])
     bench.now = 129.0
     bench.wait(1)
-    assert (bench.times("counter_drawn"), counter(bench)) == ([], 1520)
+    assert bench.times("counter_drawn") == []
+    assert counter(bench) == 1520
 
 
 @pytest.mark.parametrize(("apart", "allowance"), [(10, 0.065), (100, 0.11), (300, 0.21), (900, 0.21)])
@@ -106,7 +112,8 @@ def test_the_twins_cycles_may_begin_earlier_by_60_ms_and_by_the_drift_of_five_mi
     bench.wait(0)
     bench.restart_far(5000)
     bench.up(8).run(echo_age=1)
-    assert (bench.valid_until - bench.now, bench.link()["delay_ms"]) == (pytest.approx(2.4 - allowance, abs=1e-4), 850)
+    assert bench.valid_until - bench.now == pytest.approx(2.4 - allowance, abs=1e-4)
+    assert bench.link()["delay_ms"] == 850
 
 
 def test_a_twin_heard_on_one_network_only_raises_an_alarm_and_nothing_else():
@@ -114,7 +121,8 @@ def test_a_twin_heard_on_one_network_only_raises_an_alarm_and_nothing_else():
     stage.delay = lambda datagram: None if is_heartbeat(datagram) and datagram.channel.network == "A" else 0
     assert [path["state"] for path in stage.run(5).XI.status()["twin"]["channels"]] == ["down", "up"]
     for player in stage.players.values():
-        assert (list(player.alarms()), player.times("link_safe")) == (["twin_path_down"], [])
+        assert list(player.alarms()) == ["twin_path_down"]
+        assert player.times("link_safe") == []
     assert "not heard on network A" in stage.XI.alarms()["twin_path_down"]["detail"]
     stage.delay = lambda datagram: 0
     assert stage.run(1).XI.alarms() == {}
@@ -135,7 +143,8 @@ def test_a_heartbeat_counts_within_one_period_and_sets_the_counter_within_50_ms(
     stage = Stage(cycles={"XII": 77})
     stage.delay = lambda datagram: (round_trip / 2 - 0.0005) * is_heartbeat(datagram)
     standby = stage.run(3.1).XII
-    assert (len(standby.times("counter_adopted")), len(standby.times("twin_up"))) == (adopts, believed)
+    assert len(standby.times("counter_adopted")) == adopts
+    assert len(standby.times("twin_up")) == believed
     if adopts:
         assert standby.status()["cycle_began"] == pytest.approx(stage.XI.status()["cycle_began"], abs=1e-4)
 
@@ -153,7 +162,9 @@ def test_a_system_does_not_believe_its_own_heartbeat():
 
     stage.delay = reflect
     status = stage.run(5).XI.status()
-    assert (status["role"], status["twin"]["state"], list(status["rejected"])) == ("main", "down", ["address"])
+    assert status["role"] == "main"
+    assert status["twin"]["state"] == "down"
+    assert list(status["rejected"]) == ["address"]
     assert "are system I's own" in stage.XI.alarms()["twin_down"]["detail"]
 
 
@@ -174,7 +185,8 @@ def test_a_heartbeat_from_before_the_host_restarted_is_not_believed():
 def test_a_main_without_a_snapshot_keeps_its_role_until_its_twin_is_main():
     stage = Stage().run(5)
     stage.XI.tell(None)
-    assert (stage.run(5).XI.status()["role"], stage.XII.status()["role"]) == ("main", "standby")
+    assert stage.run(5).XI.status()["role"] == "main"
+    assert stage.XII.status()["role"] == "standby"
     stage.XII.tell("main")
     assert stage.run(0.6).XI.status()["role"] == "standby"
 
@@ -184,7 +196,8 @@ def test_two_mains_raise_an_alarm_at_both_stations_and_neither_steps_down():
     stage.XII.tell("main")
     stage.run(1.5)
     assert ["local_dual_main" in player.alarms() for player in (stage.XI, stage.XII)] == [True, True]
-    assert (stage.XI.status()["role"], "far_dual_main" in stage.YI.alarms()) == ("main", True)
+    assert stage.XI.status()["role"] == "main"
+    assert "far_dual_main" in stage.YI.alarms()
     stage.XI.tell("standby")
     stage.run(1.5)
     assert [player.alarms() for player in stage.players.values()] == [{}] * 4
@@ -193,7 +206,8 @@ def test_two_mains_raise_an_alarm_at_both_stations_and_neither_steps_down():
 def test_two_mains_keep_their_own_counters():
     stage = Stage(cycles={"XII": 77})
     stage.XII.role = "main"
-    assert (counter(stage.run(2.1).XI), counter(stage.XII)) == (1008, 85)
+    assert counter(stage.run(2.1).XI) == 1008
+    assert counter(stage.XII) == 85
 
 
 @pytest.mark.clause("ctcs2 8.8")
@@ -205,7 +219,8 @@ def test_a_link_that_only_the_main_has_raises_an_alarm_on_both():
     assert [player.alarms()["standby_link_down"]["neighbour"] for player in (stage.XI, stage.XII)] == ["Y", "Y"]
     assert [player.link()["twin_state"] for player in (stage.XI, stage.XII)] == ["safe", "up"]
     stage.delay = lambda datagram: 0
-    assert (stage.run(2).XI.alarms(), stage.XII.alarms()) == ({}, {})
+    assert stage.run(2).XI.alarms() == {}
+    assert stage.XII.alarms() == {}
 
 
 def test_a_replayed_heartbeat_moves_no_counter_and_no_role():
@@ -217,7 +232,8 @@ def test_a_replayed_heartbeat_moves_no_counter_and_no_role():
     stage.run(2)
     for index, datagram in enumerate(old[:]):
         stage.at(stage.time + index * 0.01, stage.arrive, datagram)
-    assert (stage.run(5.1).XII.status()["role"], counter(stage.XII)) == ("main", 1068)
+    assert stage.run(5.1).XII.status()["role"] == "main"
+    assert counter(stage.XII) == 1068
 
 
 def test_a_damaged_heartbeat_is_rejected():
@@ -253,13 +269,15 @@ def test_a_heartbeat_with_an_impossible_field_is_rejected(place, value):
 def test_a_standby_with_a_counter_of_its_own_uses_no_packet():
     stage = Stage(cycles={"XII": 900_000})
     stage.delay = lambda datagram: None if is_heartbeat(datagram) else 0
-    assert ({update.state for _, update in stage.run(20).XII.updates}, stage.XI.state) == ({"safe"}, "up")
+    assert {update.state for _, update in stage.run(20).XII.updates} == {"safe"}
+    assert stage.XI.state == "up"
 
 
 def test_a_standby_takes_no_counter_from_another_standby():
     stage = Stage(cycles={"XII": 77})
     stage.XI.role = "standby"
-    assert (counter(stage.run(2.1).XI), counter(stage.XII)) == (1008, 85)
+    assert counter(stage.run(2.1).XI) == 1008
+    assert counter(stage.XII) == 85
 
 
 def test_a_slow_heartbeat_of_a_main_that_is_gone_makes_nobody_step_down():

@@ -62,7 +62,9 @@ def read_g2_clear(stage):
 def test_whatever_gives_bytes_their_meaning_raises_the_alarm_on_both_and_the_main_carries_on(key, value):
     stage = differing(changed(X, key, value))
     assert [player.alarms()["twin_differs"]["neighbour"] for player in (stage.XI, stage.XII)] == ["Y", "Y"]
-    assert (stage.XI.state, stage.XII.state, reads_safe_side(stage)) == ("up", "safe", False)
+    assert stage.XI.state == "up"
+    assert stage.XII.state == "safe"
+    assert not reads_safe_side(stage)
     assert "station files differ" in stage.XII.link()["diagnosis"]
     assert len(stage.XII.times("counter_adopted")) == 1 + (key != "station.period_ms")
 
@@ -104,15 +106,20 @@ def test_of_twins_that_start_together_with_other_lifetimes_the_main_works(other,
 @pytest.mark.parametrize(("key", "value"), [("station.dscp", 46), ("neighbours.Y.standby", "silent")])
 def test_other_settings_may_differ(key, value):
     stage = differing(changed(X, key, value))
-    assert (stage.XI.alarms(), stage.XII.alarms(), stage.XII.state) == ({}, {}, "up")
+    assert stage.XI.alarms() == {}
+    assert stage.XII.alarms() == {}
+    assert stage.XII.state == "up"
 
 
 def test_the_other_exchanges_only_the_safe_side_as_main_too_and_when_its_twin_has_gone():
     stage = switch_over(differing())
-    assert (reads_safe_side(stage), stage.YI.state, stage.XII.latest.receive) == (True, "up", SAFE)
+    assert reads_safe_side(stage)
+    assert stage.YI.state == "up"
+    assert stage.XII.latest.receive == SAFE
     assert not reads_safe_side(switch_over(stage))
     switch_over(stage).stop(stage.XI.node)
-    assert (reads_safe_side(stage.run(5)), "twin_differs" in stage.XII.alarms()) == (True, True)
+    assert reads_safe_side(stage.run(5))
+    assert "twin_differs" in stage.XII.alarms()
     assert not read_g2_clear(stage)
 
 
@@ -143,11 +150,9 @@ def test_a_main_that_restarts_with_another_file_sends_nothing_by_it(twin_hears_i
     stage = Stage([X, Y]).run(3)
     stage.delay = lambda d: None if d.sender is stage.XI.node and is_heartbeat(d) and not twin_hears_it else 0
     restart(stage, stage.XI, SWAPPED)
-    assert (reads_safe_side(stage.run(10)), read_g2_clear(stage), "twin_differs" in stage.XI.alarms()) == (
-        True,
-        False,
-        True,
-    )
+    assert reads_safe_side(stage.run(10))
+    assert not read_g2_clear(stage)
+    assert "twin_differs" in stage.XI.alarms()
 
 
 def test_a_stall_at_the_start_is_not_taken_for_a_twin_that_is_gone():
@@ -178,14 +183,10 @@ def test_only_the_neighbour_that_differs_is_withheld():
     more = changed(X, "neighbours", {"Z": X["neighbours"]["Y"] | {"id": 3, "remote": remote}} | X["neighbours"])
     stage = differing(more)
     assert "has 2 neighbours, and this one has 1" in stage.XI.alarms()["twin_differs"]["detail"]
-    assert (stage.XII.alarms()["twin_differs"]["neighbour"], stage.XII.status()["neighbours"]["Y"]["state"]) == (
-        "Z",
-        "up",
-    )
-    assert (stage.run(3).XI.times("alarm_raised", alarm="standby_link_down"), reads_safe_side(switch_over(stage))) == (
-        [],
-        False,
-    )
+    assert stage.XII.alarms()["twin_differs"]["neighbour"] == "Z"
+    assert stage.XII.status()["neighbours"]["Y"]["state"] == "up"
+    assert stage.run(3).XI.times("alarm_raised", alarm="standby_link_down") == []
+    assert not reads_safe_side(switch_over(stage))
 
 
 def test_a_replayed_heartbeat_of_another_file_withholds_nothing():
@@ -218,5 +219,7 @@ def test_a_twin_of_the_first_release_is_compared_by_its_id_period_and_neighbours
     stage = Stage([X, Y])
     as_released(stage, stage.XI)
     restart(stage.run(3), stage.XII, changed(X, key, value))
-    assert (stage.run(5).XII.state, stage.XII.status()["twin"]["role"]) == ("up" if value == "X" else "safe", "main")
-    assert ("twin_differs" in stage.XII.alarms(), "standby_link_down" in stage.XII.alarms()) == (value != "X", False)
+    assert stage.run(5).XII.state == ("up" if value == "X" else "safe")
+    assert stage.XII.status()["twin"]["role"] == "main"
+    assert ("twin_differs" in stage.XII.alarms()) == (value != "X")
+    assert "standby_link_down" not in stage.XII.alarms()

@@ -155,7 +155,8 @@ def test_an_unused_field_is_sent_as_the_default_and_not_received():
     ours = codec(CTCS2, signals=[Device("S", unused=frozenset({"lamp"}))])
     assert ours.encode({"signals": {"S": {"lamp": "dark"}}}).body == hex_message(0x0204, "010057")
     state, illegal, _ = ours.decode(hex_message(0x0204, "011454"))
-    assert ("lamp" in state["signals"]["S"], illegal) == (False, [])
+    assert "lamp" not in state["signals"]["S"]
+    assert illegal == []
 
 
 def test_reserved_bits_are_not_checked():
@@ -176,12 +177,11 @@ def test_a_fault_lock_implies_a_route_lock(profile, mended, broken):
     assert ours.encode({"sections": {"G": given}}).body == hex_message(0x0202, "01" + mended)
     state, illegal, _ = ours.decode(hex_message(0x0202, "01" + broken))
     if profile is CTCS2:
-        assert (state, list(map(said, illegal))) == (
-            ours.safe.state,
-            ["sections.G has fault_lock locked with route_lock unlocked"],
-        )
+        assert state == ours.safe.state
+        assert list(map(said, illegal)) == ["sections.G has fault_lock locked with route_lock unlocked"]
     else:
-        assert (state, illegal) == ({"sections": {"G": ours.safe.state["sections"]["G"] | {"occupancy": "clear"}}}, [])
+        assert state == {"sections": {"G": ours.safe.state["sections"]["G"] | {"occupancy": "clear"}}}
+        assert illegal == []
 
 
 @pytest.mark.clause("ctcs2 7.4.3.4", "camet 5.4.4")
@@ -194,9 +194,11 @@ def test_a_valid_overlap_needs_all_its_sections_locked(profile, kind):
     whole = half | {kind: {"A": locked, "B": locked}}
     assert strict.decode(strict.encode(whole).body).state["signals"]["S"]["overlap"] == "valid"
     sent = careless.decode(strict.encode(half).body).state["signals"]["S"]
-    assert (sent["overlap"], sent["aspect"]) == ("invalid", "green")
+    assert sent["overlap"] == "invalid"
+    assert sent["aspect"] == "green"
     state, illegal, _ = strict.decode(careless.encode(half).body)
-    assert (state["signals"], [fault.device for fault in illegal]) == (strict.safe.state["signals"], ["S"])
+    assert state["signals"] == strict.safe.state["signals"]
+    assert [fault.device for fault in illegal] == ["S"]
 
 
 @pytest.mark.clause("camet 5.4.4")
@@ -246,8 +248,10 @@ def test_the_reason_for_an_override_makes_no_other_device():
 @pytest.mark.clause("ctcs2 7.2.2")
 def test_sequences_run_from_1_to_2_to_the_31_minus_1():
     assert [sequence_of_cycle(cycle) for cycle in (0, 1, 2**31 - 1, 2**31)] == [2**31 - 1, 1, 2**31 - 1, 1]
-    assert (cycles_between(2**31 - 1, 2), cycles_between(2, 2**31 - 1)) == (2, -2)
-    assert (cycles_between(1, 2**30), cycles_between(1, 2**30 + 1)) == (2**30 - 1, 1 - 2**30)
+    assert cycles_between(2**31 - 1, 2) == 2
+    assert cycles_between(2, 2**31 - 1) == -2
+    assert cycles_between(1, 2**30) == 2**30 - 1
+    assert cycles_between(1, 2**30 + 1) == 1 - 2**30
 
 
 def test_changes_names_only_what_differs():

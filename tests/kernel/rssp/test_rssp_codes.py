@@ -37,8 +37,11 @@ def test_timestamp_advances_any_number_of_cycles():
 
 
 def test_counters_compare_across_their_wrap():
-    assert (ahead(1, 2**32 - 1), ahead(2**32 - 1, 1), ahead(7, 7)) == (2, -2, 0)
-    assert (ahead(2**31 - 1, 0), ahead(2**31, 0)) == (2**31 - 1, -(2**31))
+    assert ahead(1, 2**32 - 1) == 2
+    assert ahead(2**32 - 1, 1) == -2
+    assert ahead(7, 7) == 0
+    assert ahead(2**31 - 1, 0) == 2**31 - 1
+    assert ahead(2**31, 0) == -(2**31)
 
 
 @pytest.mark.clause("ctcs2 6.2", "ctcs2 5.2", "camet 5.2.3")
@@ -119,7 +122,8 @@ def test_our_receiver_delivers_what_the_vendors_did(file, name):
             elif isinstance(frame, Rsd):
                 delivered = _delivered(receivers[end], now, frame)
         if delivered != step["delivered"]:
-            assert (step["delivered"], delivered) == (None, recorded["exchanges"][name][index - 1]["data"])
+            assert step["delivered"] is None
+            assert delivered == recorded["exchanges"][name][index - 1]["data"]
             ours_alone.append(index)
         sent = parse(bytes.fromhex("".join(step["sent"])))
         for frame in sent:

@@ -38,7 +38,9 @@ def test_rule_1_a_wrong_size_type_crc_or_address_drops_the_frame(spoil, says):
     asked = len(bench.sses())
     bench.next_far_cycle()
     bench.give(spoil(frame := bench.rsd(body(vendor="01"))))
-    assert (sum(bench.rejected.values()), bench.tokens(), len(bench.sses())) == (1, [""], asked)
+    assert sum(bench.rejected.values()) == 1
+    assert bench.tokens() == [""]
+    assert len(bench.sses()) == asked
     assert bench.last_rejection() == says.format(crc=f"0x{reference.crc16(frame[:-2]):04X}")
 
 
@@ -65,7 +67,9 @@ def test_rule_2_a_standbys_rsd_only_shows_that_the_channel_lives():
     bench.wait(0.1)
     bench.give(reference.rsd(bench.far, 0x0101, 77, (0, 0), b"not even a packet", role=2))
     assert bench.link()["channels"][0] | {"state": "up", "role": "standby"} == bench.link()["channels"][0]
-    assert (bench.sses(), bench.rejected, bench.state) == ([], {}, "safe")
+    assert bench.sses() == []
+    assert bench.rejected == {}
+    assert bench.state == "safe"
 
 
 @pytest.mark.parametrize(("lost", "rejected"), [(7, {}), (8, {"unaligned": 2})])
@@ -83,14 +87,16 @@ def test_rule_3_each_lane_must_verify(lane):
     frame = bytearray(bench.rsd(body(vendor="01"))[:-2])
     frame[12 + 4 * lane] ^= 1
     bench.give(sealed(bytes(frame)))
-    assert (bench.rejected, bench.tokens()) == ({"safety_code": 1}, [""])
+    assert bench.rejected == {"safety_code": 1}
+    assert bench.tokens() == [""]
 
 
 def test_rule_4_a_copy_counts_for_its_channel_but_is_not_delivered():
     bench = Bench().run(30, networks="A")
     accepted = bench.link()["accepted"]
     bench.give(bench.rsd(), "I/B")
-    assert (bench.link()["channels"][1]["state"], bench.link()["accepted"]) == ("up", accepted)
+    assert bench.link()["channels"][1]["state"] == "up"
+    assert bench.link()["accepted"] == accepted
 
 
 def test_rule_4_a_repeated_copy_does_not_keep_a_channel_up():
@@ -115,7 +121,8 @@ def test_rule_4_no_frame_is_delivered_twice_or_after_a_newer_one():
         frames.append(bench.rsd(body(vendor=token)))
     for index in (0, 2, 1, 0, 2):
         bench.give(frames[index])
-    assert (bench.tokens(), bench.rejected) == (["", "01", "03"], {"old": 1})
+    assert bench.tokens() == ["", "01", "03"]
+    assert bench.rejected == {"old": 1}
 
 
 def test_rule_5_any_other_rsd_causes_at_most_one_sse_a_cycle_on_every_channel():
@@ -124,14 +131,16 @@ def test_rule_5_any_other_rsd_causes_at_most_one_sse_a_cycle_on_every_channel():
     x = bench.settings.rssp
     ours = reference.Constants(x.address, (x.sid & 0xFFFFFFFF, x.sid >> 32), ())
     assert bench.frames(0x90, channel="II/B")[0] == reference.sse(ours, 0x0202, 1000, reference.step(ours.sid, 1000))
-    assert (bench.rejected, bench.state) == ({"unaligned": 8}, "safe")
+    assert bench.rejected == {"unaligned": 8}
+    assert bench.state == "safe"
 
 
 def test_rule_5_a_neighbour_restarted_from_counter_0_is_followed_at_once():
     bench = Bench().up()
     bench.restart_far(0)
     bench.run(make=bench.blind).run(make=bench.blind).run(body=body(vendor="01"))
-    assert (bench.tokens(), bench.rejected) == (["", "01"], {"old": 2})
+    assert bench.tokens() == ["", "01"]
+    assert bench.rejected == {"old": 2}
 
 
 def test_rule_5_a_restart_onto_counters_just_used_is_followed_too():
@@ -152,7 +161,8 @@ def test_rule_6_an_ssr_counts_only_for_an_sse_of_the_last_two_seconds(after, sta
 def test_rule_6_an_ssr_that_nobody_asked_for_is_no_fault():
     bench = Bench().up()
     bench.give(bench.ssr(reference.sse(reference.Constants(0x0101, (1, 2), ()), 0x0202, 55, (3, 4))))
-    assert (bench.run(2).rejected, bench.state) == ({}, "up")
+    assert bench.run(2).rejected == {}
+    assert bench.state == "up"
 
 
 def test_rule_6_the_old_alignment_holds_until_an_rsd_confirms_the_new():
@@ -161,7 +171,8 @@ def test_rule_6_the_old_alignment_holds_until_an_rsd_confirms_the_new():
     bench.give(reference.ssr(bench.far, bench.sses()[-1], 9, (1, 1)))
     for token in ("01", "02"):
         bench.run(body=body(vendor=token), answers=False)
-    assert (bench.tokens(), len(bench.times("aligned"))) == (["", "01", "02"], 1)
+    assert bench.tokens() == ["", "01", "02"]
+    assert len(bench.times("aligned")) == 1
 
 
 def test_rule_6_a_slow_ssr_cannot_turn_the_alignment_back():
@@ -182,7 +193,8 @@ def test_rule_6_an_rsd_of_the_ssrs_own_cycle_confirms_nothing():
     bench.far = replace(bench.far, sid=(0x11111111, 0x22222222))
     for _ in range(12):
         bench.run().give(bench.rsd(), "I/B")
-        assert (bench.link()["accepted"], bench.latest.receive) == (0, SAFE)
+        assert bench.link()["accepted"] == 0
+        assert bench.latest.receive == SAFE
 
 
 def test_rule_7_a_main_answers_at_once_on_every_channel_and_each_sse_once():
@@ -201,13 +213,16 @@ def test_rule_7_a_standby_asks_for_itself_but_does_not_answer():
     bench = Bench()
     bench.provide({}, role="standby")
     bench.run(3).give(bench.sse())
-    assert (len(bench.sses()), bench.frames(0x91), bench.state) == (1, [], "up")
+    assert len(bench.sses()) == 1
+    assert bench.frames(0x91) == []
+    assert bench.state == "up"
 
 
 def test_frames_back_to_back_in_one_datagram_are_accepted():
     bench = Bench().run(answers=False)
     bench.give(bench.rsd() + bench.sse() + bench.ssr())
-    assert (bench.run(answers=False).state, len(bench.frames(0x91))) == ("up", 1)
+    assert bench.run(answers=False).state == "up"
+    assert len(bench.frames(0x91)) == 1
 
 
 def test_the_rsd_is_sent_in_a_cycle_with_an_sse_too():
@@ -219,7 +234,8 @@ def test_the_rsd_is_sent_in_a_cycle_with_an_sse_too():
 def test_zero_is_never_a_valid_timestamp(timestamps):
     bench = Bench()
     bench.restart_far(40, timestamps)
-    assert (bench.run(16).link()["accepted"], bench.state) == (0, "safe")
+    assert bench.run(16).link()["accepted"] == 0
+    assert bench.state == "safe"
     assert "timestamps are zero" in bench.link()["diagnosis"]
 
 
@@ -232,7 +248,9 @@ def test_a_stack_that_answers_in_its_next_cycle_is_not_asked_again_and_again():
             bench.give(bench.ssr(request))
         answered = len(bench.sses())
         bench.give(bench.rsd())
-    assert (bench.state, len(bench.sses()), bench.times("link_safe")) == ("up", 1, [])
+    assert bench.state == "up"
+    assert len(bench.sses()) == 1
+    assert bench.times("link_safe") == []
 
 
 def test_rule_7_the_same_sse_a_cycle_later_is_a_new_request():
@@ -242,7 +260,8 @@ def test_rule_7_the_same_sse_a_cycle_later_is_a_new_request():
         bench.wait(wait)
         bench.give(request)
     bench.give(reference.sse(bench.far, 0x0101, 7, (1, 2)))
-    assert (len(bench.frames(0x91)), bench.link()["ssr_sent"]) == (3, 3)
+    assert len(bench.frames(0x91)) == 3
+    assert bench.link()["ssr_sent"] == 3
 
 
 def test_a_slow_network_does_not_keep_the_alignment_from_a_prompt_one():
@@ -284,12 +303,14 @@ def test_an_answer_to_the_twins_earlier_sse_cannot_turn_the_alignment_back():
     bench.wait(0.01)
     for datagram in (slow, answer, slow):
         bench.give(datagram)
-    assert (bench.tokens(), bench.rejected) == (["", "02"], {"old": 2})
+    assert bench.tokens() == ["", "02"]
+    assert bench.rejected == {"old": 2}
 
 
 def test_an_ssr_that_no_frame_confirms_in_two_seconds_lapses():
     bench = Bench().run().run(8, main=None).run(answers=False)
-    assert (bench.state, bench.times("aligned")) == ("safe", [])
+    assert bench.state == "safe"
+    assert bench.times("aligned") == []
 
 
 @pytest.mark.parametrize("ticks", [2, 5, 25, 250])
@@ -297,7 +318,9 @@ def test_the_counter_may_tick_faster_than_the_sequence(ticks):
     bench = Bench()
     bench.ticks = ticks
     bench.up(8).run(6, main=None).run(body=body(vendor="01")).run(20)
-    assert (bench.tokens(), len(bench.sses()), bench.rejected) == (["", "01", ""], 1, {})
+    assert bench.tokens() == ["", "01", ""]
+    assert len(bench.sses()) == 1
+    assert bench.rejected == {}
     assert list(bench.alarms()) == ["provider_lost"]
     assert bench.run(8, main=None).run(networks="A").rejected == {"unaligned": 1}
 
@@ -309,7 +332,8 @@ def test_eight_frames_in_a_datagram_are_read_and_one_with_several_is_never_taken
     for _ in range(2):
         bench.give(both)
         bench.wait(0.25)
-    assert (len(bench.frames(0x91)), bench.rejected) == (2, {})
+    assert len(bench.frames(0x91)) == 2
+    assert bench.rejected == {}
 
 
 @pytest.mark.parametrize(("behind", "rejected"), [(8, {}), (9, {"old": 1})])

@@ -140,7 +140,8 @@ def test_names_stay_as_typed_also_through_mirror(run):
 )
 def test_an_error_names_the_file_the_line_and_the_cause(run, old, new, says):
     status, text = run("check", CLEAN.replace(old, new, 1))
-    assert (status, text.count("\n")) == (2, 1), text
+    assert status == 2, text
+    assert text.count("\n") == 1, text
     assert text.startswith(f"0.yaml:{line_of(CLEAN, old)}: ")
     assert says in text
 
@@ -176,7 +177,8 @@ def limit(key, value, says, *clauses):
 )
 def test_a_value_past_its_limit_or_at_odds_with_another_is_refused(run, key, value, says):
     status, text = run("check", changed(X, key, value))
-    assert (status, says in text) == (2, True), text
+    assert status == 2, text
+    assert says in text, text
 
 
 def test_a_packet_of_exactly_1000_bytes_is_allowed(run):
@@ -215,7 +217,8 @@ def test_one_error_hides_no_other(run, edits, expected):
     for old, new in edits.items():
         text = text.replace(old, new, 1)
     said = run("check", text)[1]
-    assert ([part for part in expected if part not in said], said.count("\n")) == ([], len(expected)), said
+    assert [part for part in expected if part not in said] == [], said
+    assert said.count("\n") == len(expected), said
 
 
 @pytest.mark.parametrize(
@@ -277,7 +280,8 @@ def test_errors_are_in_chinese_too(run):
 )
 def test_what_is_no_station_file_is_refused_with_the_cause(run, content, says):
     status, text = run("check", content)
-    assert (status, says in text) == (2, True), text
+    assert status == 2, text
+    assert says in text, text
 
 
 def test_anchors_and_merges_work(run):
@@ -294,7 +298,9 @@ def test_defaults_follow_the_profile(run, profile, timeout, on_illegal):
     data = changed(pair(periods=(400, 400), profile=profile)[0], "neighbours.Y.period_ms", None)
     data["station"]["rssp"]["sinit"] = [1, 2]
     link = resolved(run, data)["neighbours"]["Y"]
-    assert (link["timeout_ms"], link["on_illegal"], link["period_ms"]) == (timeout, on_illegal, 400)
+    assert link["timeout_ms"] == timeout
+    assert link["on_illegal"] == on_illegal
+    assert link["period_ms"] == 400
 
 
 def test_camet_cannot_tolerate_an_illegal_value(run):
@@ -325,7 +331,8 @@ def test_camet_cannot_tolerate_an_illegal_value(run):
 )
 def test_check_names_each_disagreement_between_neighbours(run, key, value, says):
     status, text = run("check", X, changed(Y, key, value))
-    assert (status, says in text) == (2, True), text
+    assert status == 2, text
+    assert says in text, text
 
 
 def test_check_names_all_disagreements_at_once(run):
@@ -384,7 +391,8 @@ def test_the_file_has_a_key_for_every_kind_of_message():
 )
 def test_a_wrong_card_source_standby_or_dscp_is_named(tmp_path, capsys, key, value, says):
     path = write(tmp_path / "x.yaml", changed(pair(systems=(2, 2))[0], key, value))
-    assert (main(["check", str(path)]), says in capsys.readouterr().err) == (2, True)
+    assert main(["check", str(path)]) == 2
+    assert says in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -412,4 +420,5 @@ def test_an_override_that_permits_something_counts_only_with_a_reason(tmp_path, 
     for command in ("check", "table"):
         assert main([command, str(path)]) == 0
         out, err = capsys.readouterr()
-        assert ("'D'" in err, "双方签认" in out) == (not (counts or reasoned), reasoned)
+        assert ("'D'" in err) == (not (counts or reasoned))
+        assert ("双方签认" in out) == reasoned

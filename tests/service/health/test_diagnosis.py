@@ -67,7 +67,10 @@ def test_a_mismatch_names_the_setting_and_both_values(key, value, setting, their
     x = Stage([X, changed(Y, key, value)]).run(20).XI
     alarm = x.alarms()["mismatch"]
     said, _, rest = alarm["detail"].partition(f", but {setting} ")
-    assert (alarm["setting"], theirs in said, ours in rest, ": " in rest) == (setting, True, True, True)
+    assert alarm["setting"] == setting
+    assert theirs in said
+    assert ours in rest
+    assert ": " in rest
     assert x.link()["diagnosis"] == alarm["detail"] == x.alarms()["link_safe"]["detail"]
     assert len(x.times("alarm_raised", alarm="mismatch")) == 1
     assert {update.state for _, update in x.updates} == {"safe"}
@@ -103,7 +106,8 @@ def test_unanswered_requests_point_at_the_sending_direction():
 @pytest.mark.parametrize(("frame", "says"), [({"echo_age": 4}, "too late"), ({"period": 0}, "sequence fields")])
 def test_a_fault_that_is_no_setting_is_explained_without_a_mismatch(frame, says):
     bench = Bench().up().run(14, **frame)
-    assert (says in bench.link()["diagnosis"], "mismatch" in bench.alarms()) == (True, False)
+    assert says in bench.link()["diagnosis"]
+    assert "mismatch" not in bench.alarms()
 
 
 def test_data_that_delay_has_used_up_is_explained():
@@ -132,7 +136,8 @@ def test_a_failing_send_is_named():
 
 def test_one_misaddressed_channel_is_explained_though_the_link_is_up():
     x = Stage([X, changed(Y, "neighbours.X.local.I.B", "127.0.0.1:9002")]).run(5).XI
-    assert (x.state, list(x.alarms())) == ("up", ["channel_down"])
+    assert x.state == "up"
+    assert list(x.alarms()) == ["channel_down"]
     assert "unknown sender 127.0.0.1:9002" in x.alarms()["channel_down"]["detail"]
 
 
@@ -153,7 +158,8 @@ def test_a_frame_that_fits_no_neighbour_is_counted_for_the_system():
     bench = Bench(data=pair(systems=(2, 2))[0])
     bench.far = replace(bench.far, address=9)
     bench.call(Core.receive, bench.settings.twin[0].local, ("127.0.0.1", 9999), bench.rsd())
-    assert (bench.status()["rejected"], bench.rejected) == ({"unknown_sender": 1}, {})
+    assert bench.status()["rejected"] == {"unknown_sender": 1}
+    assert bench.rejected == {}
 
 
 @pytest.mark.parametrize(
@@ -233,6 +239,9 @@ def test_a_large_station_that_is_cut_off_has_every_alarm_on_time_without_reviewi
 def test_a_status_that_is_put_into_words_later_still_tells_of_its_own_moment():
     bench = Bench().run(30, main=None, standby=None)
     then, kept = bench.status(), bench.core.status(bench.now)
-    assert ("link_safe" in bench.alarms(), "nothing arrives" in then["neighbours"]["Y"]["diagnosis"]) == (True, True)
-    assert (bench.run(10).state, "link_safe" in bench.alarms()) == ("up", False)
-    assert (list(kept["alarms"]), dict(kept["neighbours"])) == (then["alarms"], then["neighbours"])
+    assert "link_safe" in bench.alarms()
+    assert "nothing arrives" in then["neighbours"]["Y"]["diagnosis"]
+    assert bench.run(10).state == "up"
+    assert "link_safe" not in bench.alarms()
+    assert list(kept["alarms"]) == then["alarms"]
+    assert dict(kept["neighbours"]) == then["neighbours"]

@@ -56,7 +56,8 @@ def test_the_other_network_is_read_before_a_flood_is_discarded(udp):
     turn(udp, 0)
     arrive(udp, "B", b"frame")
     read, discarded = turn(udp, 1)
-    assert (sorted(read), discarded) == ([b"frame", b"junk"], 8)
+    assert sorted(read) == [b"frame", b"junk"]
+    assert discarded == 8
 
 
 def test_the_time_of_a_stall_does_not_count_against_what_comes_after_it(udp):

@@ -80,13 +80,15 @@ def test_only_known_hosts_may_ask_and_nothing_can_be_changed(monitor):
 
 def test_a_port_in_use_is_a_plain_error(monitor, directory):
     result = cli("monitor", "--listen", monitor.url.split("/")[2], "--history-dir", directory)
-    assert (result.returncode, "Address already in use" in result.stderr) == (1, True)
+    assert result.returncode == 1
+    assert "Address already in use" in result.stderr
 
 
 def test_metrics_follow_the_link_and_vanish_with_the_daemon(monitor, station):
     main, _, far = station
     eventually(lambda: monitor.value("channel_up") == 4)
-    assert (monitor.value("link_up", neighbour=ODD), monitor.value("main")) == (2, 1)
+    assert monitor.value("link_up", neighbour=ODD) == 2
+    assert monitor.value("main") == 1
     assert monitor.value("only_safe_side") == 0
     far.provider.say(state={})
     eventually(lambda: monitor.value("only_safe_side") == monitor.value("link_up") == 2)
@@ -98,7 +100,8 @@ def test_metrics_follow_the_link_and_vanish_with_the_daemon(monitor, station):
     assert monitor.value("link_up") == 0
     main.process.send_signal(signal.SIGSTOP)
     eventually(lambda: monitor.value("daemon_up", system="I") == 0)
-    assert (monitor.value("link_up", system="I"), monitor.value("daemon_up", system="II")) == (None, 1)
+    assert monitor.value("link_up", system="I") is None
+    assert monitor.value("daemon_up", system="II") == 1
 
 
 def test_a_test_provider_and_a_refused_reload_reach_the_page_and_the_alerts(monitor, start, files, directory):
@@ -154,7 +157,9 @@ def test_the_page_is_live_and_says_when_it_is_not(monitor, station):
             page.click("#save")
         rows = list(csv.DictReader(download.value.path().read_text(encoding="utf-8-sig").splitlines()))
         lost = [row for row in rows if row["Alarm code"] == "link_safe"][-1]
-        assert (lost["Began"][-9:], lost["Ended"], ODD in lost["Where"]) == ("UTC+08:00", "still stands", True)
+        assert lost["Began"][-9:] == "UTC+08:00"
+        assert lost["Ended"] == "still stands"
+        assert ODD in lost["Where"]
 
         for process, says in ((main.process, "No daemon answers"), (monitor.process, "The monitor does not answer")):
             process.send_signal(signal.SIGSTOP)
@@ -163,7 +168,8 @@ def test_the_page_is_live_and_says_when_it_is_not(monitor, station):
             expect(page.locator("table, svg, .good")).to_have_count(0)
             process.send_signal(signal.SIGCONT)
             expect(verdict).to_have_text("Fault: the link is down")
-    assert (errors, [url for url in requests if not url.startswith(monitor.url)]) == ([], [])
+    assert errors == []
+    assert [url for url in requests if not url.startswith(monitor.url)] == []
 
 
 def test_the_history_is_kept_with_no_page_open_and_outlives_a_killed_monitor(monitor, start, files, directory):

@@ -93,7 +93,8 @@ def test_nothing_is_green_while_only_the_safe_side_arrives_even_with_an_override
 def test_a_standby_that_is_silent_by_design_is_not_drawn_as_a_fault():
     site = Site([changed(FILES[0], "neighbours.Y.standby", "silent"), FILES[1]])
     site.kill("YII")
-    assert (site.watch(3).told(), 'bad"' in site.page()["diagram"]) == (("good",), False)
+    assert site.watch(3).told() == ("good",)
+    assert 'bad"' not in site.page()["diagram"]
 
 
 def test_a_twin_on_another_host_is_drawn_with_what_its_heartbeat_tells():
@@ -126,7 +127,8 @@ def test_the_page_opens_on_the_worst_neighbour_and_keeps_the_order_of_the_file()
     site.kill("N1I")
     page = site.watch(2).page()
     assert site.told() == ("bad", "Nothing valid arrives from 1", "Network A is down")
-    assert (texts("b", page["neighbours"]), texts("h2", page["received"])) == (["10", "2", "1"], ["Received from 1 "])
+    assert texts("b", page["neighbours"]) == ["10", "2", "1"]
+    assert texts("h2", page["received"]) == ["Received from 1 "]
     assert re.findall(r"</td><th>([^<]*)", page["received"])[:3] == ["10", "2", "1/3"]
     assert texts("h2", site.page(neighbour="2")["received"]) == ["Received from 2 "]
 

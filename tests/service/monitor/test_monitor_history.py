@@ -136,11 +136,9 @@ async def test_the_oldest_are_forgotten_but_none_that_stands(started, monkeypatc
         await monitor.save()
         assert sum(path.stat().st_size for path in monitor.file.path.parent.iterdir()) <= 4000
     rows = (await started()).rows()
-    assert (rows[0][:2], rows[-1], 5 < len(rows) < 20) == (
-        ("twin_down", "00:00"),
-        ("provider_lost", "01:59", "02:00"),
-        True,
-    )
+    assert rows[0][:2] == ("twin_down", "00:00")
+    assert rows[-1] == ("provider_lost", "01:59", "02:00")
+    assert 5 < len(rows) < 20
 
 
 DAMAGE = {
@@ -162,12 +160,11 @@ async def test_a_damaged_file_loses_only_its_damaged_lines_and_is_kept(started, 
     second = await started()
     second.sees(2, twin_down=0, provider_lost=1, cycle_overrun=2)
     await second.save()
-    assert ("was damaged" in second.notes(), second.file.damaged_path.read_bytes()) == (True, damaged)
+    assert "was damaged" in second.notes()
+    assert second.file.damaged_path.read_bytes() == damaged
     third = await started()
-    assert ([row[0] for row in third.rows()], third.file.damaged_lines) == (
-        ["twin_down", "provider_lost", "cycle_overrun"],
-        0,
-    )
+    assert [row[0] for row in third.rows()] == ["twin_down", "provider_lost", "cycle_overrun"]
+    assert third.file.damaged_lines == 0
 
 
 async def test_an_alarm_whose_end_was_damaged_does_not_stand_for_ever(started):
@@ -194,7 +191,8 @@ async def test_a_full_disk_is_told_and_loses_nothing_once_there_is_room(started,
         await monitor.save(), await monitor.save()
         assert "No space left on device" in monitor.notes()
     await monitor.save()
-    assert ("cannot be saved" in monitor.notes(), capsys.readouterr().err.count("cannot be saved")) == (False, 1)
+    assert "cannot be saved" not in monitor.notes()
+    assert capsys.readouterr().err.count("cannot be saved") == 1
     assert (await started()).rows()[:2] == [("twin_down", "00:00", "00:02"), ("provider_lost", "00:02", "not known")]
 
 
@@ -223,7 +221,8 @@ async def test_no_saved_cell_is_one_that_excel_would_change_or_run(started):
     monitor.gets(1, {"alarms": [{"alarm": "mismatch", "neighbour": n, "detail": "=A1"} for n in names], "events": []})
     content = saved(monitor.history.entries.values(), (), UTC)
     rows = list(csv.DictReader(content.decode("utf-8-sig").splitlines()))
-    assert (content[:3], {row["Finding"] for row in rows}) == (b"\xef\xbb\xbf", {"'=A1"})
+    assert content[:3] == b"\xef\xbb\xbf"
+    assert {row["Finding"] for row in rows} == {"'=A1"}
     assert [row["Where"] for row in rows] == [
         f"station X · System I · neighbour {name}" for name in ("1/3", "01", "=1+1", '同,"意\\n')
     ]

@@ -104,7 +104,8 @@ def test_a_pcapng_with_interfaces_of_two_kinds_and_resolutions(decode, tmp_path)
     both = (tmp_path / "both").read_bytes()
     for capture in (both, gzip.compress(both)):
         assert [(f["time"] - START, f["verdict"]) for f in decode(capture)[0]] == [(n / 4, "ok") for n in range(5)]
-    assert (len(decode(both[:-10])[0]), "cut short" in decode.warnings) == (4, True)
+    assert len(decode(both[:-10])[0]) == 4
+    assert "cut short" in decode.warnings
 
 
 @pytest.mark.parametrize("missing", [1, 26, 68, 75])
@@ -116,7 +117,8 @@ def test_a_file_cut_short_is_read_as_far_as_it_goes(decode, missing):
 @pytest.mark.parametrize("content", [b"", b"hello, this is no capture of any kind", b"\x1f\x8b broken"])
 def test_what_is_no_capture_is_refused(tmp_path, capsys, content):
     (tmp_path / "file").write_bytes(content)
-    assert (main(["decode", str(tmp_path / "file")]), "not a pcap" in capsys.readouterr().err) == (2, True)
+    assert main(["decode", str(tmp_path / "file")]) == 2
+    assert "not a pcap" in capsys.readouterr().err
 
 
 def test_each_fault_has_its_verdict_and_its_sum(decode):
@@ -163,7 +165,8 @@ def test_the_timeline_agrees_with_the_daemon_about_when_and_why_the_link_went_sa
     assert safe["time"] - START == pytest.approx(stage.XI.times("link_safe")[0], abs=0.002)
     assert "nothing arrives" in safe["detail"]
     aspects = [e["new"]["aspect"] for e in decode.timeline if e.get("device") == "S1" and e["direction"] == "received"]
-    assert (aspects, "S1: aspect failed -> green" in decode.text) == (["green", "failed"], True)
+    assert aspects == ["green", "failed"]
+    assert "S1: aspect failed -> green" in decode.text
     assert ("other IP addresses" in decode.warnings) == (part == "other addresses")
 
 

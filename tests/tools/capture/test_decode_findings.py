@@ -74,10 +74,8 @@ def test_the_reference_cases(decode, name, totals, accepted, says):
         tuple(map(sum, zip(*figures(summary, "frames", "lost", "counter_jumps", "duplicates"), strict=True))) == totals
     )
     assert {tuple(row) for row in figures(summary, "period_ms", "jitter_ms", "frozen")} == {(250, 0, 0)}
-    assert (summary["links"]["FAR"]["I"]["accepted"], [text for text in says if text not in decode.text]) == (
-        accepted,
-        [],
-    )
+    assert summary["links"]["FAR"]["I"]["accepted"] == accepted
+    assert [text for text in says if text not in decode.text] == []
     assert bool(decode.warnings) == name.startswith(("malformed", "clock"))
 
 
@@ -89,8 +87,10 @@ def test_a_step_of_the_clock_is_named_and_changes_no_figure(decode, at, by):
     expected = figures(decode(pcap(tapped))[1])
     _, summary = decode(pcap(stepped(tapped, at, by)), X)
     (step,) = summary["clock_steps"]
-    assert (step["kind"], step["packet"]) == ("step", 1 + sum(datagram[0] < at for datagram in tapped))
-    assert (step["seconds"], figures(summary)) == (pytest.approx(by, abs=0.001), expected)
+    assert step["kind"] == "step"
+    assert step["packet"] == 1 + sum(datagram[0] < at for datagram in tapped)
+    assert step["seconds"] == pytest.approx(by, abs=0.001)
+    assert figures(summary) == expected
     assert decode.times("link_safe") == [pytest.approx(safe_at + by * (at < safe_at), abs=0.002)]
     assert "clock steps " + ("back" if by < 0 else "forward") in decode.warnings
 
@@ -100,21 +100,21 @@ def test_a_step_within_a_silence_is_found_too(decode, by):
     tapped = [datagram for datagram in traffic()[0] if not 6 < datagram[0] < 10]
     expected = figures(decode(pcap(tapped))[1])
     _, summary = decode(pcap(stepped(tapped, 8, by)))
-    assert ([round(step["seconds"], 2) for step in summary["clock_steps"]], figures(summary)) == ([by], expected)
+    assert [round(step["seconds"], 2) for step in summary["clock_steps"]] == [by]
+    assert figures(summary) == expected
 
 
 def test_one_sender_cannot_tell_a_step_forward_from_its_own_pause(decode):
     _, summary = decode(pcap(stepped(stream(range(20)), 2, 30)))
-    assert (summary["clock_steps"][0]["kind"], figures(summary, "lost", "longest_gap_ms")) == (
-        "step_or_pause",
-        [[0, 30250]],
-    )
+    assert summary["clock_steps"][0]["kind"] == "step_or_pause"
+    assert figures(summary, "lost", "longest_gap_ms") == [[0, 30250]]
 
 
 def test_frames_that_were_held_up_are_no_step_and_those_dropped_behind_them_no_jump(decode):
     held = [(5 + time / 10**5 if 2 < time < 5 else time, *rest) for time, *rest in traffic()[0] if not 4 < time < 5]
     _, summary = decode(pcap(sorted(d for d in held if d[0] < 6)))
-    assert (summary["warnings"], figures(summary, "lost", "counter_jumps")) == ([], [[4, 0]] * 4)
+    assert summary["warnings"] == []
+    assert figures(summary, "lost", "counter_jumps") == [[4, 0]] * 4
 
 
 def test_packets_written_card_by_card_are_sorted_and_a_file_beyond_that_is_called_unsorted(decode):
@@ -122,14 +122,16 @@ def test_packets_written_card_by_card_are_sorted_and_a_file_beyond_that_is_calle
     expected = decode(pcap(tapped), X)[1]
     assert decode(pcap(sorted(tapped, key=lambda d: (d[0] // 0.9, d[1][1] % 2))), X)[1] == expected
     decode(pcap(sorted(tapped, key=lambda d: d[1][1] % 2)))
-    assert ("out of order" in decode.warnings, "clock" in decode.warnings) == (True, False)
+    assert "out of order" in decode.warnings
+    assert "clock" not in decode.warnings
 
 
 @pytest.mark.parametrize("delay", [0, 0.08, 0.2, 0.25, 0.3, 1.5])
 def test_a_copy_is_a_duplicate_however_late(decode, delay):
     datagrams = stream(range(20))
     _, summary = decode(pcap(sorted(datagrams + stepped(datagrams, 0, delay))))
-    assert (summary["verdicts"], figures(summary)) == ({"ok": 40}, [[40, 0, 0, 20, 0, 250, 250]])
+    assert summary["verdicts"] == {"ok": 40}
+    assert figures(summary) == [[40, 0, 0, 20, 0, 250, 250]]
 
 
 def test_a_frozen_counter_is_found_among_its_copies(decode):
@@ -154,7 +156,8 @@ def test_standbys_that_take_their_mains_counters_and_a_switch_over_show_no_fault
     stage = TappedStage(pair(systems=(2, 2)), cycles={"XI": 5, "XII": 999_999, "YI": 7000, "YII": 40}).run(2)
     stage.YI.tell("standby"), stage.YII.tell("main")
     _, summary = decode(pcap(stage.run(2).tapped))
-    assert (set(summary["verdicts"]) - {"unverified"}, decode.text.count("takes its main's counter")) == ({"ok"}, 8)
+    assert set(summary["verdicts"]) - {"unverified"} == {"ok"}
+    assert decode.text.count("takes its main's counter") == 8
     assert figures(summary, "lost", "frozen", "stopped") == [[0, 0, None]] * 16
 
 
@@ -181,7 +184,8 @@ def test_heavy_jitter_and_loss_are_no_jump_and_no_step(decode):
     random = Random(1)
     slots = [0, *(slot for slot in range(1, 299) if random.random() < 0.7 and not 100 < slot < 160), 299]
     _, summary = decode(pcap(stream(slots, [slot / 4 + random.uniform(0, 0.1) for slot in slots])))
-    assert (summary["warnings"], figures(summary, "lost", "counter_jumps")) == ([], [[300 - len(slots), 0]])
+    assert summary["warnings"] == []
+    assert figures(summary, "lost", "counter_jumps") == [[300 - len(slots), 0]]
 
 
 def test_frames_that_come_late_are_no_restart(decode):
@@ -207,7 +211,8 @@ def test_files_in_any_order_are_one_capture_wherever_the_clock_steps(decode, at,
     whole, timeline = without_places(decode(pcap(itertools.chain(*parts)), X)[1]), decode.timeline
     for order in ((2, 1, 0), (1, 0, 2)):
         assert without_places(decode([pcap(parts[index]) for index in order], X)[1]) == whole
-        assert (decode.timeline, "no file covers" in decode.warnings) == (timeline, False)
+        assert decode.timeline == timeline
+        assert "no file covers" not in decode.warnings
 
 
 def test_recordings_follow_their_numbers_across_a_restart_with_the_clock_set_back(decode, tmp_path):
@@ -234,7 +239,8 @@ def test_a_missing_file_an_empty_one_and_another_hosts_clock_are_named(decode):
     says = ("no file covers the 8.25 s", "capture-1: the file is empty", "capture-2: the file is cut short")
     assert [text for text in says if text not in decode.warnings] == []
     frames, _ = decode([pcap(stream(range(20))), pcap(stepped(stream(range(4, 30)), 0, 90))])
-    assert ("the same counters 90.0 s apart" in decode.warnings, frames[0]["time"]) == (True, START)
+    assert "the same counters 90.0 s apart" in decode.warnings
+    assert frames[0]["time"] == START
 
 
 def test_files_that_only_a_stepping_clock_can_order_get_a_warning(decode):
@@ -256,5 +262,6 @@ def test_a_sender_whose_frames_fit_two_sids_is_shown_with_both(decode):
 
     frames = [(*where, flipped(frame) if n >= 10 else frame) for n, (*where, frame) in enumerate(stream(range(1, 21)))]
     sender = decode(pcap(frames))[1]["senders"]["0x0202"]
-    assert (sender["sid"], sender["other_sids"]) == (["0x64D20F37", "0x1AB87E92"], [["0x64D20F36", "0x1AB87E92"]])
+    assert sender["sid"] == ["0x64D20F37", "0x1AB87E92"]
+    assert sender["other_sids"] == [["0x64D20F36", "0x1AB87E92"]]
     assert "some of its frames fit only [0x64D20F36, 0x1AB87E92]" in decode.text

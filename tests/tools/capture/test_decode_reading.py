@@ -98,7 +98,9 @@ def test_a_link_is_read_on_a_tunnels_port_and_over_ipv6(decode):
 )
 def test_what_may_hide_a_frame_is_named_in_a_warning(decode, link_type, wrap, says):
     decode(pcap_of(((time, wrap(packet)) for time, packet in PACKETS), link_type), X)
-    assert (says in decode.warnings, says in decode.text, "check its addresses" in decode.text) == (True, True, False)
+    assert says in decode.warnings
+    assert says in decode.text
+    assert "check its addresses" not in decode.text
 
 
 def test_other_traffic_is_counted_without_a_warning(decode):
@@ -106,7 +108,8 @@ def test_other_traffic_is_counted_without_a_warning(decode):
     others = [typed("0806", bytes(28)), ethernet(ip(1, bytes(8) + PACKETS[0][1])), ethernet(ip(6, bytes(20)))]
     _, summary = decode(pcap_of((0, packet) for packet in (*others, ethernet(query))))
     named = {("other_protocol", name): 1 for name in ("ARP", "ICMP", "TCP")}
-    assert (causes(summary), decode.warnings) == (named | {("other_udp", None): 1}, "")
+    assert causes(summary) == named | {("other_udp", None): 1}
+    assert decode.warnings == ""
 
 
 @pytest.mark.parametrize(
@@ -120,7 +123,8 @@ def test_fragments_are_joined(decode, order, frames, incomplete):
 
     pieces = [(time, piece(n, packet, int(index))) for n, (time, packet) in enumerate(PACKETS) for index in order]
     _, summary = decode(pcap_of(pieces))
-    assert (summary["verdicts"].get("ok", 0), causes(summary).get(("incomplete", None), 0)) == (frames, incomplete)
+    assert summary["verdicts"].get("ok", 0) == frames
+    assert causes(summary).get(("incomplete", None), 0) == incomplete
 
 
 @pytest.mark.parametrize("snap", [42, 68, 96])
@@ -128,7 +132,8 @@ def test_frames_that_the_capture_cut_are_neither_lost_nor_a_silence(decode, snap
     tapped = TappedStage([X, Y]).run(5).tapped
     _, summary = decode(pcap_of(((time, ethernet(ip_packet(*rest))) for time, *rest in tapped), snap=snap), X)
     assert causes(summary) == {("cut", None): sum(42 + len(datagram[3]) > snap for datagram in tapped)}
-    assert (summary["links"]["Y"]["I"]["state"], "nothing arrives" in decode.text) == ("unknown", False)
+    assert summary["links"]["Y"]["I"]["state"] == "unknown"
+    assert "nothing arrives" not in decode.text
     assert not any(channel["lost"] or channel["stopped"] for channel in summary["channels"])
 
 
@@ -179,12 +184,14 @@ def test_sections_of_either_order_with_comments_in_any_encoding_and_blocks_of_ev
     simple = block(3, struct.pack(">I", 4) + b"data", ">")
     frames, _ = decode(section(PACKETS[:2], "<") + section(PACKETS[2:], ">", kind=2) + simple + dropped)
     assert [(frame["time"] - START, frame["verdict"]) for frame in frames] == [(n / 4, "ok") for n in range(5)]
-    assert ("dropped 7 packets" in decode.warnings, "simple blocks" in decode.warnings) == (True, True)
+    assert "dropped 7 packets" in decode.warnings
+    assert "simple blocks" in decode.warnings
 
 
 @pytest.mark.parametrize("content", [pcap(stream(range(5))), section(PACKETS, "<")], ids=["pcap", "pcapng"])
 def test_a_tail_of_zeros_is_damage(decode, content):
-    assert (len(decode(content + bytes(512))[0]), "damaged after 5 packets" in decode.warnings) == (5, True)
+    assert len(decode(content + bytes(512))[0]) == 5
+    assert "damaged after 5 packets" in decode.warnings
 
 
 @pytest.mark.parametrize("spoil", [bytes, lambda data: data[:-1] + bytes([data[-1] ^ 1]), FAULTS["long"]])
@@ -196,7 +203,8 @@ def test_the_limit_holds_for_senders_of_every_kind_and_spares_the_stations_link(
     link = [(time + 5, *rest) for time, *rest in TappedStage([X, Y]).run(2).tapped]
     _, summary = decode(pcap(flood + link), X)
     assert sum(line["from"].startswith("127.0.0.7") for line in summary["channels"] + summary["malformed"]) <= 10
-    assert ("beyond the limit" in decode.warnings, summary["links"]["Y"]["I"]["state"]) == (True, "up")
+    assert "beyond the limit" in decode.warnings
+    assert summary["links"]["Y"]["I"]["state"] == "up"
 
 
 def test_chinese_changes_the_words_and_no_code(tmp_path, capsys):
@@ -206,4 +214,6 @@ def test_chinese_changes_the_words_and_no_code(tmp_path, capsys):
         assert main(["decode", str(tmp_path / "f"), *flags]) == 0
         said.append(capsys.readouterr().out)
     speak(ENGLISH)
-    assert ("最长静默 7.0 秒" in said[0], "主系" in said[0], said[1]) == (True, True, said[2])
+    assert "最长静默 7.0 秒" in said[0]
+    assert "主系" in said[0]
+    assert said[1] == said[2]

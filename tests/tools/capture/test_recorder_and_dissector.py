@@ -40,7 +40,9 @@ def tshark(capture, *fields, only="rssp1", station=None, language="en", script_i
 )
 def test_the_dissector_finds_the_hardwares_frames(tmp_path, name, count):
     rows = tshark(shared(f"captures/{name}"), "rssp1.crc_ok", "_ws.expert.message", "rssp1.source", script_in=tmp_path)
-    assert (len(rows), {row[0] for row in rows} <= {"1", "True"}, {row[1] for row in rows}) == (count, True, {""})
+    assert len(rows) == count
+    assert {row[0] for row in rows} <= {"1", "True"}
+    assert {row[1] for row in rows} == {""}
     assert "0x0029" in {row[2] for row in rows}
 
 
@@ -74,7 +76,8 @@ def test_a_recording_opens_after_sigkill_and_is_dissected_with_names(start, dire
         [b"junk".hex()]
     ]
     summary = json.loads(cli("decode", recording, "--config", x.file, "--json").stdout.splitlines()[-1])["summary"]
-    assert (list(summary["verdicts"]), summary["links"]["Y"]["I"]["state"]) == (["ok"], "up")
+    assert list(summary["verdicts"]) == ["ok"]
+    assert summary["links"]["Y"]["I"]["state"] == "up"
 
 
 def test_the_dissector_marks_what_is_wrong(tmp_path):
@@ -92,7 +95,8 @@ def test_the_dissector_marks_what_is_wrong(tmp_path):
     (tmp_path / "capture").write_bytes(pcap((0, THERE, HERE, frame) for frame in frames))
     station = write(tmp_path / "x.yaml", pair()[0])
     rows = tshark(tmp_path / "capture", "_ws.expert.message", "rssp1.type", station=station, script_in=tmp_path)
-    assert ([row[0] for row in rows], rows[-1][1]) == (list(frames.values()), "0x80,0x90,0x91")
+    assert [row[0] for row in rows] == list(frames.values())
+    assert rows[-1][1] == "0x80,0x90,0x91"
 
 
 @pytest.mark.parametrize(
@@ -107,14 +111,16 @@ def test_the_dissector_finds_frames_on_the_ports_of_other_protocols(tmp_path, po
     datagrams = [(0, (THERE[0], port), (HERE[0], port), frame) for port in ports for frame in frames]
     (tmp_path / "capture").write_bytes(pcap([(0, THERE, (HERE[0], 53), query), *datagrams]))
     rows = tshark(tmp_path / "capture", "rssp1.type", "dns.qry.name", only="frame", script_in=tmp_path)
-    assert (rows[0], [row[0] for row in rows[1:]]) == (["", "station"], ["0x80", "0x90", "0x91"] * len(ports))
+    assert rows[0] == ["", "station"]
+    assert [row[0] for row in rows[1:]] == ["0x80", "0x90", "0x91"] * len(ports)
 
 
 def test_the_dissector_speaks_chinese_and_its_filters_stay_the_same(tmp_path):
     (tmp_path / "capture").write_bytes(pcap([(0, THERE, HERE, Bench().run(answers=False).rsd(body(g1="98f1")))]))
     fields, only = ("_ws.expert.message", "_ws.col.Info"), 'cbtc_ci.signals.aspect == "green"'
     ((message, info),) = tshark(tmp_path / "capture", *fields, only=only, language="zh", script_in=tmp_path)
-    assert (message, "主系" in info) == ("非法码值", True)
+    assert message == "非法码值"
+    assert "主系" in info
 
 
 def test_recordings_rotate_under_their_cap_across_restarts_and_spare_other_files(tmp_path):
@@ -130,7 +136,8 @@ def test_recordings_rotate_under_their_cap_across_restarts_and_spare_other_files
         ours = sorted(set(tmp_path.iterdir()) - set(others))
         assert 80_000 < sum(path.stat().st_size for path in ours) <= 100_000
     payloads = [row[0] for row in tshark(ours[-1], "udp.payload", only="udp", script_in=tmp_path)]
-    assert (payloads[-1], [path.read_text() for path in others]) == ("0257" * 250, ["keep"] * 2)
+    assert payloads[-1] == "0257" * 250
+    assert [path.read_text() for path in others] == ["keep"] * 2
 
 
 def test_a_slow_disk_raises_the_alarm_and_holds_nothing_up(tmp_path, monkeypatch):

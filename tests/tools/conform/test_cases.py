@@ -50,7 +50,8 @@ def test_our_daemon_passes_in_under_ten_minutes(profile, systems):
     delays = random.Random(1)
     neighbour = daemons(theirs, {sections: {"G1": {"overlap_lock": "locked"}}, "signals": {"S1": signal}})
     tester = run(ours, neighbour, delay=lambda: delays.uniform(0.0005, 0.02))
-    assert (having(tester, "fail"), tester.unfinished) == ({}, None)
+    assert having(tester, "fail") == {}
+    assert tester.unfinished is None
     assert having(tester, "unobservable").keys() == by_hand(profile)
     assert having(tester, "skipped").keys() == (OF_TWO_SYSTEMS if systems == 1 else set())
     assert tester.seconds < 600
@@ -72,7 +73,8 @@ def test_a_choice_is_recorded_and_fails_nothing(profile, name):
 def test_that_neighbour_passes_without_a_fault_whatever_its_habits(profile, habits):
     ours, theirs = files(profile, (2, 1 + bool(habits)))
     tester = run(ours, [Box(theirs, *habits)])
-    assert (having(tester, "fail"), having(tester, "skipped")) == ({}, {})
+    assert having(tester, "fail") == {}
+    assert having(tester, "skipped") == {}
     assert having(tester, "unobservable").keys() - by_hand(profile) <= {"sends.overlap", "sends.dark_signal"}
     if habits:
         assert "its standby, system II, is silent" in having(tester, "pass")["sends.every_channel"]
@@ -110,7 +112,8 @@ def test_a_verdict_says_no_more_than_the_traffic_shows(name, quirk, verdict, see
 def test_one_failure_does_not_spoil_the_next(fault, also):
     ours, theirs = files()
     tester = run(ours, [Box(theirs, fault)], [case.name for case in CASES if case.group != "sends"])
-    assert (having(tester, "fail").keys(), tester.unfinished) == ({fault, *also}, None)
+    assert having(tester, "fail").keys() == {fault, *also}
+    assert tester.unfinished is None
 
 
 @pytest.mark.parametrize(
@@ -126,7 +129,8 @@ def test_one_failure_does_not_spoil_the_next(fault, also):
 def test_a_link_that_does_not_come_up_gets_the_daemons_diagnosis_and_one_failure(key, value, diagnosis):
     ours, theirs = files()
     tester = run(changed(ours, key, value), daemons(theirs))
-    assert (list(having(tester, "fail")), having(tester, "pass")) == (["link.up"], {})
+    assert list(having(tester, "fail")) == ["link.up"]
+    assert having(tester, "pass") == {}
     assert diagnosis in tester.results[0].seen
     assert tester.seconds < 15
 
@@ -157,7 +161,8 @@ def test_a_neighbour_that_goes_away_ends_the_run_with_a_diagnosis():
 def test_the_neighbour_is_not_blamed_for_timing_while_the_tester_is_held_up(name, until_s, verdict):
     ours, theirs = files()
     tester = run(ours, [Box(theirs, name)], [name], each_step=lambda now, tester: now < until_s and tester.stalled())
-    assert (verdicts(tester)[name], bool(tester.unfinished)) == (verdict, verdict == "skipped")
+    assert verdicts(tester)[name] == verdict
+    assert bool(tester.unfinished) == (verdict == "skipped")
 
 
 def careless_readings(profile, frame):
@@ -199,7 +204,8 @@ def test_nothing_that_is_sent_can_be_read_as_permissive_or_goes_elsewhere(profil
 def test_our_daemon_passes_at_other_periods_and_timeouts(periods, timeout_ms):
     ours, theirs = files(CAMET, (2, 2), periods=periods, timeout_ms=timeout_ms)
     tester = run(ours, daemons(theirs))
-    assert (having(tester, "fail"), having(tester, "skipped")) == ({}, {})
+    assert having(tester, "fail") == {}
+    assert having(tester, "skipped") == {}
     assert tester.seconds < 600
 
 
@@ -212,7 +218,8 @@ def test_our_daemon_passes_with_the_least_and_the_most_devices_on_one_network(de
     for link in (ours["neighbours"]["Y"], theirs["neighbours"]["X"]):
         del link["local"]["I"]["B"], link["remote"]["I"]["B"]
     tester = run(ours, daemons(theirs))
-    assert (having(tester, "fail"), tester.unfinished) == ({}, None)
+    assert having(tester, "fail") == {}
+    assert tester.unfinished is None
     assert verdicts(tester)["survives.network_b_alone"] == "skipped"
 
 

@@ -60,8 +60,10 @@ def test_missing_checks_are_found_over_real_sockets_and_reported(conform, start,
     only = "--only", "rejects.data_version,rejects.late", "--only", "rejects.source_add*", "--only", "8.8"
     status, out, _ = conform(ours, "--out-of-service", *only, "--json", "--report", "report", "--junit", "ci/j.xml")
     cases, summary = lines_of(out)
-    assert (status, summary) == (1, {"pass": 1, "fail": 3, "unobservable": 1, "skipped": 0})
-    assert (cases["rejects.late"]["clause"], cases["rejects.late"]["verdict"]) == ("7.2.5", "fail")
+    assert status == 1
+    assert summary == {"pass": 1, "fail": 3, "unobservable": 1, "skipped": 0}
+    assert cases["rejects.late"]["clause"] == "7.2.5"
+    assert cases["rejects.late"]["verdict"] == "fail"
     assert "pull both" in cases["by_hand.standby_alarm"]["step"]
 
     suite = ElementTree.parse(directory / "ci/j.xml").find("testsuite")
@@ -84,7 +86,8 @@ def test_missing_checks_are_found_over_real_sockets_and_reported(conform, start,
 def test_a_sound_daemon_passes_and_the_words_are_chinese(conform, start, files, directory):
     start(files[1]).status()
     status, out, err = conform(files[0], "--out-of-service", "--only", "sends.ssr", "--report", ".", "--lang", "zh")
-    assert (status, err) == (0, "")
+    assert status == 0
+    assert err == ""
     assert "通过 2 项，不通过 0 项，无法观测 0 项，跳过 1 项。" in out
     assert "各条款的结论" in (directory / "index.html").read_text(encoding="utf-8")
 
@@ -92,7 +95,9 @@ def test_a_sound_daemon_passes_and_the_words_are_chinese(conform, start, files, 
 def test_with_no_neighbour_the_diagnosis_names_the_closed_port(conform, files):
     status, out, err = conform(files[0], "--out-of-service", "--json")
     cases, summary = lines_of(out)
-    assert (status, summary["fail"], summary["pass"]) == (1, 1, 0)
+    assert status == 1
+    assert summary["fail"] == 1
+    assert summary["pass"] == 0
     assert f"port {files[0]['neighbours']['Y']['remote']['I']['A']} is closed" in cases["link.up"]["seen"]
     assert "the link is not up" in err
 
@@ -107,7 +112,8 @@ def listener(files):
 def test_an_interrupted_run_still_writes_its_reports_and_is_no_success(conform, files, listener, directory):
     threading.Thread(target=lambda: listener.recv(1) and os.kill(os.getpid(), signal.SIGINT), daemon=True).start()
     status, _, err = conform(files[0], "--out-of-service", "--report", ".", "--junit", "j.xml")
-    assert (status, err) == (1, "The run is incomplete: the run was interrupted\n")
+    assert status == 1
+    assert err == "The run is incomplete: the run was interrupted\n"
     assert "the run was interrupted" in (directory / "index.html").read_text(encoding="utf-8")
     assert ElementTree.parse(directory / "j.xml").find("testsuite").get("errors") == "1"
 
@@ -174,7 +180,8 @@ def test_a_call_that_runs_nothing_moves_nothing(conform, files, results, more):
 )
 def test_a_wrong_call_is_refused_before_anything_is_sent(conform, files, listener, arguments, error):
     status, out, err = conform(files[0], *arguments)
-    assert (status, out) == (2, "")
+    assert status == 2
+    assert out == ""
     assert error in err
     listener.setblocking(False)
     with pytest.raises(BlockingIOError):
@@ -183,19 +190,19 @@ def test_a_wrong_call_is_refused_before_anything_is_sent(conform, files, listene
 
 def test_a_host_that_cannot_play_the_station_says_so_and_blames_nobody(conform, files, listener):
     status, out, err = conform(changed(files[0], "station.interfaces", {"A": "nocard0"}), "--out-of-service")
-    assert (status, out) == (1, "")
+    assert status == 1
+    assert out == ""
     assert "cannot play system I on network A: this host has no card nocard0" in err
     status, out, err = conform(files[1], "--out-of-service")
-    assert (status, out) == (1, "")
+    assert status == 1
+    assert out == ""
     assert "is this system running already?" in err
 
 
 def test_the_list_needs_no_file(conform):
     status, out, _ = conform(None, "--list", "--json", "--only", "7.2.4")
-    assert (status, [json.loads(line)["case"] for line in out.splitlines()]) == (
-        0,
-        ["survives.no_echo", "by_hand.no_echo"],
-    )
+    assert status == 0
+    assert [json.loads(line)["case"] for line in out.splitlines()] == ["survives.no_echo", "by_hand.no_echo"]
     assert re.search(r"^sends.dark_signal +- +5.4.4 ", conform(None, "--list")[1], re.MULTILINE)
     assert conform(None)[0] == 2
 
@@ -209,5 +216,6 @@ def test_real_daemons_pass_a_full_run_in_under_ten_minutes(conform, start, profi
     began = time.monotonic()
     status, out, err = conform(ours, "--out-of-service", "--json")
     assert [line for line in lines_of(out)[0].values() if line["verdict"] == "fail"] == []
-    assert (status, err) == (0, "")
+    assert status == 0
+    assert err == ""
     assert time.monotonic() - began < 600

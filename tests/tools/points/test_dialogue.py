@@ -27,13 +27,15 @@ def test_sending_steps_through_one_value_at_a_time_and_receiving_ticks_each_off(
 )
 def test_answers(record, answers, results):
     sitting = Sitting(record, [answers])
-    assert (sitting.results("send"), sitting.stopped) == (results, None)
+    assert sitting.results("send") == results
+    assert sitting.stopped is None
 
 
 @pytest.mark.parametrize("answer", ["yes but B too", "green", "t", "g C", "b"])
 def test_an_unusable_answer_from_a_pipe_ends_the_test_before_the_next_lands_on_the_wrong_point(record, answer):
     sitting = Sitting(record, [f"{answer}\ny\ny"])
-    assert (sitting.results("send"), "wrong points" in sitting.stopped) == ("uuuu", True)
+    assert sitting.results("send") == "uuuu"
+    assert "wrong points" in sitting.stopped
 
 
 def test_at_a_terminal_an_answer_before_its_question_does_not_count(record):
@@ -43,7 +45,8 @@ def test_at_a_terminal_an_answer_before_its_question_does_not_count(record):
 
 def test_no_answer_counts_while_the_link_is_down(record):
     sitting = Sitting(record, ["y\ny"], each_tick=lambda seat: setattr(seat, "up", seat.now <= 1.25))
-    assert (sitting.results("send"), sitting.stopped) == ("auuu", "gave up after 30 s: the link is down")
+    assert sitting.results("send") == "auuu"
+    assert sitting.stopped == "gave up after 30 s: the link is down"
 
 
 def test_a_script_waits_for_a_link_that_is_not_up_yet(record):
@@ -126,13 +129,15 @@ def test_a_resumed_test_loses_nothing_and_shows_a_safe_value_as_a_change(record)
         file.write(b'{"point": ["send", ["mi')
     sitting = Sitting(record, ["y\nd\nd\ny"])
     assert [values for _, values in sitting.seat.wire if values] == [{B: "high"}, {B: "low"}, {A: "high"}]
-    assert (sitting.results("send"), sitting.results("receive")) == ("aaaa", "ssss")
+    assert sitting.results("send") == "aaaa"
+    assert sitting.results("receive") == "ssss"
 
 
 @pytest.mark.parametrize("together", [{A: "high", B: "high"}, [{A: "high"}, {A: "high", B: "high"}]])
 def test_receiving_names_what_moved_with_a_point(record, together):
     sitting = Sitting(record, ["o", together, "q"])
-    assert (sitting.results("receive"), sitting.outcome("receive", 0).moved) == ("duuu", ((B, "high"),))
+    assert sitting.results("receive") == "duuu"
+    assert sitting.outcome("receive", 0).moved == ((B, "high"),)
 
 
 def test_exchanged_devices_never_tick_each_other_off(record):
@@ -162,4 +167,5 @@ def test_a_rule_across_fields_explains_what_must_move_with_a_point(record):
 def test_other_opaque_bytes_need_the_operators_word(record):
     data = Place("vendor_data")
     sitting = Sitting(record, ["d", {data: "beef"}, "t", {}], {"vendor_data": {"max_bytes": 2}})
-    assert (sitting.results("receive"), sitting.outcome("receive", 0).note) == ("aa", "beef")
+    assert sitting.results("receive") == "aa"
+    assert sitting.outcome("receive", 0).note == "beef"

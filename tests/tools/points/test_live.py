@@ -218,7 +218,8 @@ def test_a_stopped_test_leaves_the_safe_side_and_never_takes_the_place_back(star
     x.provide({"shunt_signals": {"D1": {"aspect": "stop"}}})
     eventually(lambda: aspect(y) == "stop")
     process.send_signal(signal.SIGCONT)
-    assert (process.wait(30), aspect(y)) == (1, "stop")
+    assert process.wait(30) == 1
+    assert aspect(y) == "stop"
     assert "given the provider's place to another" in process.stdout.read()
 
 
@@ -271,7 +272,8 @@ def test_two_systems_at_each_end_test_at_once_and_an_interlocking_on_the_twin_en
     eventually(lambda: all(daemon.status()["twin"]["state"] == "up" for daemon in daemons), 40)
     ours = spawn(arguments(x, directory / "x.json", "--far", y.run_dir))
     theirs = spawn(arguments(y, directory / "y.json", "--far", x.run_dir, "--system", "II"))
-    assert (ours.wait(90), theirs.wait(90)) == (0, 0)
+    assert ours.wait(90) == 0
+    assert theirs.wait(90) == 0
     assert json.loads((directory / "x.json").read_text())["far"][0]["system"] == "II"
     process = spawn(arguments(x, directory / "again.json"))
     eventually(lambda: x.status()["provider"] == "up", 40)
@@ -287,7 +289,9 @@ def test_a_main_on_another_host_is_not_challenged(start, directory, here):
     twin.provide({})
     eventually(lambda: x.status()["twin"]["role"] == "main")
     status, text = here(arguments(x, directory / "record.json"))
-    assert (status, "system II is main" in text, x.status()["role"]) == (1, True, "standby")
+    assert status == 1
+    assert "system II is main" in text
+    assert x.status()["role"] == "standby"
 
 
 @pytest.mark.long

@@ -185,10 +185,13 @@ def test_each_form_of_the_record_tells_the_same_and_keeps_names_as_text(record):
             made.write(record.with_suffix(suffix))
     data, page = json.loads(record.read_text()), record.with_suffix(".html").read_text()
     assert [point["result"] for point in data["points"]] == ["agreed", "skipped", "differed", *["untested"] * 5]
-    assert (data["passed"], data["fingerprint"], "differed_at" in data["points"][0]) == (False, fingerprint, True)
+    assert data["passed"] is False
+    assert data["fingerprint"] == fingerprint
+    assert "differed_at" in data["points"][0]
     front, points = openpyxl.load_workbook(record.with_suffix(".xlsx"))
     assert [cell.value for cell in points["G"]][1:5] == ["一致", "跳过（未测试）", "不一致", "未测试"]
-    assert (points["D2"].value, points["D2"].data_type) == ("=1+1", "s")
+    assert points["D2"].value == "=1+1"
+    assert points["D2"].data_type == "s"
     assert points["H2"].value == data["points"][0]["time"][:19].replace("T", " ")
     for text in (page, str(list(front.values))):
         assert [w for w in (fingerprint, "0x20260101", "1.2.3", "签字", "未通过") if w not in text] == []

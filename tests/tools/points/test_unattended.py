@@ -168,7 +168,8 @@ def test_a_test_that_cannot_end_passes_nothing_not_even_what_an_earlier_one_pass
 def test_a_far_end_that_is_reloaded_half_way_passes_nothing(run):
     x, y = ends(SIGNALS)
     run(x, y, lambda seat, end: seat.now == 8 and end.load(exchanged(y, "signals", 0, 1)))
-    assert (run.results, "changed during the test" in run.stopped) == ({"untested"}, True)
+    assert run.results == {"untested"}
+    assert "changed during the test" in run.stopped
 
 
 def altering(change):

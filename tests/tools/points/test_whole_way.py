@@ -42,12 +42,14 @@ def test_from_a_chinese_sheet_to_the_record_and_two_exchanged_signals_are_named(
     theirs["neighbours"]["X"]["receive"]["signals"] = ["X1", "S6", "S4"]
     x, y = start(ours), start(theirs)
     status, text = here(["check", y.file, "--table", sheet, "--reverse", "--lang", "zh"])
-    assert (status, set(re.findall("X1|S4|S6", text.replace(str(directory), "")))) == (2, {"S4", "S6"})
+    assert status == 2
+    assert set(re.findall("X1|S4|S6", text.replace(str(directory), ""))) == {"S4", "S6"}
 
     eventually(lambda: x.link()["state"] == y.link()["state"] == "up", 40)
     wrong = spawn(arguments(x, directory / "x.json", "--far", y.run_dir, "--lang", "zh"))
     right = spawn(arguments(y, directory / "对点记录.xlsx", "--far", x.run_dir, "--lang", "zh"))
-    assert (wrong.wait(120), right.wait(120)) == (1, 0)
+    assert wrong.wait(120) == 1
+    assert right.wait(120) == 0
     assert re.findall(r"本站的 (\w+) 在对端显示为 (\w+)", wrong.stdout.read()) == [("S4", "S6"), ("S6", "S4")]
     points = json.loads((directory / "x.json").read_text(encoding="utf-8"))["points"]
     assert {(point["device"], point["result"]) for point in points} == {

@@ -20,7 +20,8 @@ def search(name, episodes, without=(), seed=0):
 @pytest.mark.parametrize("name", ["opposing-routes", "crossover", "camet-overlap", "hump"])
 def test_a_slice_of_the_search_finds_nothing(name):
     found, tally = search(name, 1)
-    assert (found, tally.steps > 20) == (None, True)
+    assert found is None
+    assert tally.steps > 20
 
 
 @pytest.mark.long

@@ -64,7 +64,8 @@ def test_the_first_command_is_done_whichever_station_starts_later(late, by_s, ca
     for name in bench.nodes:
         bench.at(by_s if name == late else 0, bench.start_both, name)
     bench.run_until(by_s + 3)
-    assert (bench.route_to_cbtc_is_set(), capfd.readouterr().err) == (True, "")
+    assert bench.route_to_cbtc_is_set() is True
+    assert capfd.readouterr().err == ""
 
 
 def test_a_provider_that_starts_on_a_link_already_up_waits_out_the_safe_side(capfd):
@@ -76,7 +77,8 @@ def test_a_provider_that_starts_on_a_link_already_up_waits_out_the_safe_side(cap
     bench.run_until(7.9)
     assert not bench.route_to_cbtc_is_set()
     bench.run_until(11)
-    assert (bench.route_to_cbtc_is_set(), capfd.readouterr().err) == (True, "")
+    assert bench.route_to_cbtc_is_set() is True
+    assert capfd.readouterr().err == ""
 
 
 def test_facing_only_the_safe_side_it_plays_after_ten_seconds_and_tells_what_is_refused(capfd):

@@ -110,7 +110,8 @@ def test_a_failure_gives_what_was_expected_and_what_was_seen(tmp_path, capsys):
     assert "signals.X1.aspect = red" in (failure := capsys.readouterr().err.splitlines()[0]).split(", but saw")[0]
     assert "signals.X1.aspect = green" in failure.split(", but saw")[1]
     suite = ElementTree.parse(report).find("testsuite")
-    assert (len(suite), len(suite.findall("testcase/failure"))) == (int(suite.get("tests")), int(suite.get("failures")))
+    assert len(suite) == int(suite.get("tests"))
+    assert len(suite.findall("testcase/failure")) == int(suite.get("failures"))
     assert int(suite.get("failures")) > 0
     assert main(["decode", str(capture), "--config", str(ROOT / "config/a2-cbi.yaml")]) == 0
     assert "link_safe: nothing arrives" in capsys.readouterr().out
@@ -148,7 +149,8 @@ def test_an_error_in_a_scenario_names_the_line_and_the_cause(tmp_path, capsys, o
     (tmp_path / "s.yaml").write_text(LOST.replace(old, new, 1), encoding="utf-8")
     assert main(["simulate", str(tmp_path / "s.yaml")]) == 2
     error = capsys.readouterr().err
-    assert (f"s.yaml:{LOST[: LOST.index(old)].count(chr(10)) + 1}: " in error, says in error) == (True, True), error
+    assert f"s.yaml:{LOST[: LOST.index(old)].count(chr(10)) + 1}: " in error, error
+    assert says in error, error
 
 
 MORE_STEPS = """
@@ -172,4 +174,5 @@ def test_a_call_on_route_a_delay_and_a_route_that_cannot_be_cancelled(tmp_path):
         LOST.partition("steps:")[0].replace("        X1-LS1:", route) + "steps:" + MORE_STEPS, "utf-8"
     )
     outcome = Run(load_scenario(tmp_path / "s.yaml")).play()
-    assert (len(outcome.checks), outcome.failures) == (5, [])
+    assert len(outcome.checks) == 5
+    assert outcome.failures == []

@@ -55,7 +55,8 @@ class Desk:
 
     def refused(self, *arguments):
         result = self.run(*arguments)
-        assert (result.status, result.out) == (2, ""), result.err
+        assert result.status == 2, result.err
+        assert result.out == "", result.err
         return result.err
 
     def doubted(self, sheet, file="x.yaml"):

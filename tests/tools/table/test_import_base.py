@@ -97,5 +97,6 @@ def test_the_base_is_replaced_only_by_a_file_that_is_right(desk):
     assert "t.csv: D2: 'G' is not among this direction's sections" in desk.refused(*call)
     assert (desk.folder / "base.yaml").read_text(encoding="utf-8") == base
     desk.write("base.yaml", EXAMPLE)
-    assert (desk.ok(*call).out, names(desk.settings("base.yaml"))) == ("", DEVICES)
+    assert desk.ok(*call).out == ""
+    assert names(desk.settings("base.yaml")) == DEVICES
     assert "would overwrite t.csv" in desk.refused("import", "t.csv", "--output", "t.csv")

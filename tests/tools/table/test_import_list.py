@@ -91,9 +91,11 @@ def test_a_list_alone_gives_a_file_for_a_bench_and_says_what_is_made_up(desk):
     sheet = desk.sheet("utf-8", [*said_as("甲→乙", "乙→甲")[:-1], ["乙→甲", "防淹门", 1, "F"]])
     assert "--station" in desk.refused("import", sheet)
     result = desk.ok("import", sheet, "--neighbour", "乙")
-    assert ("are made up" in result.err, "are made up" in result.out) == (True, True)
+    assert "are made up" in result.err
+    assert "are made up" in result.out
     settings = desk.settings(desk.write("new.yaml", result.out))
-    assert (settings["station"]["name"], settings["neighbours"]["乙"]["profile"]) == ("甲", "camet-04011.5")
+    assert settings["station"]["name"] == "甲"
+    assert settings["neighbours"]["乙"]["profile"] == "camet-04011.5"
 
 
 @pytest.mark.parametrize(
@@ -131,7 +133,8 @@ def test_a_list_alone_gives_a_file_for_a_bench_and_says_what_is_made_up(desk):
 )
 def test_what_is_in_doubt_is_refused_with_its_sheet_and_cell(desk, form, row, column, value, says):
     text = desk.refused("import", desk.sheet(form, with_cell(row, column, value)), "--base", "base.yaml")
-    assert (says in text, text.count("\n")) == (True, 1), text
+    assert says in text, text
+    assert text.count("\n") == 1, text
 
 
 def test_all_faults_come_at_once_and_in_chinese(desk):
@@ -171,7 +174,8 @@ def test_check_names_both_of_two_exchanged_signals(desk):
     first, second = desk.refused("check", "x.yaml", "--table", desk.sheet("xlsx", [HEADER, *ROWS])).splitlines()
     assert first.startswith("t.xlsx: 码位表!D2: send signals no. 1 is 'S4', but x.yaml:")
     assert first.endswith("neighbours.Y.send.signals[0] is 'X1'")
-    assert ("D4: send signals no. 3 is 'X1'" in second, second.endswith("is 'S4'")) == (True, True)
+    assert "D4: send signals no. 3 is 'X1'" in second
+    assert second.endswith("is 'S4'")
 
 
 @pytest.mark.parametrize(
@@ -227,7 +231,8 @@ def test_without_the_extra_a_command_says_how_to_get_it(desk, monkeypatch):
         ["table", "x.yaml", "--output", "o.xlsx"],
     ):
         result = desk.run(*call)
-        assert (result.status, "pip install '.[sheets]'" in result.err) == (1, True)
+        assert result.status == 1
+        assert "pip install '.[sheets]'" in result.err
     blocked = "import sys; sys.modules.update(openpyxl=None, xlrd=None); from cbtc_ci_link.cli import main"
     calls = f"sys.exit(main(['import', '{plain}']) + main(['table', 'x.yaml']) + main(['check', 'x.yaml']))"
     subprocess.run([sys.executable, "-c", f"{blocked}; {calls}"], check=True, capture_output=True)

@@ -324,7 +324,8 @@ def test_a_failed_save_leaves_the_old_workbook(desk, monkeypatch):
 
     monkeypatch.setattr(os, "fsync", full)
     assert "t.xlsx cannot be written: No space" in desk.refused("table", "x.yaml", "--output", "t.xlsx")
-    assert ((desk.folder / "t.xlsx").read_bytes(), sorted(os.listdir())) == (old, ["t.xlsx", "x.yaml"])
+    assert (desk.folder / "t.xlsx").read_bytes() == old
+    assert sorted(os.listdir()) == ["t.xlsx", "x.yaml"]
     assert "add --output" in desk.refused("table", "x.yaml", "--format", "xlsx")
     assert "would overwrite x.yaml" in desk.refused("table", "x.yaml", "--output", "x.yaml")
 

@@ -24,7 +24,8 @@ def test_each_field_has_its_byte_bits_codes_and_safe_side(tmp_path):
 def test_excel_reads_the_csv_as_utf_8_and_alters_no_name(tmp_path):
     text = table(tmp_path, {"misc": NAMES}, "--format", "csv")
     devices = [row[3] for row in csv.reader(text.splitlines()) if row[0].startswith("send")]
-    assert (text[0], devices) == ("\ufeff", [f"'{name}" for name in NAMES[:9]] + NAMES[9:])
+    assert text[0] == "\ufeff"
+    assert devices == [f"'{name}" for name in NAMES[:9]] + NAMES[9:]
 
 
 def test_a_name_is_no_markup_in_markdown(tmp_path):
