@@ -3,10 +3,13 @@ BIN := .venv/bin
 # The tests start hundreds of processes, and each would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-long lint docs bundle test-deploy campaign explore mutants benchmark
+.PHONY: demo quick test test-long lint docs bundle test-deploy campaign explore mutants benchmark
 
 demo: .venv/run.stamp
 	$(BIN)/cbtc-ci-link demo
+
+quick: .venv/dev.stamp
+	$(BIN)/pytest -q tests/kernel
 
 # The first tests must reach every branch of the value path's pure parts. The searches do not count towards that.
 # Tests on real processes mostly wait, so several run at once, but never beside those that keep a core busy.

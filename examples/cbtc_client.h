@@ -1,4 +1,4 @@
-/* A client of the provider socket of cbtc-ci-link, for C99 and C++ on Linux. The manual is docs/c-client.md.
+/* A client of the provider socket of cbtc-ci-link, for C99 and C++ on Linux. The manual is docs/reference/c-client.md.
  *
  * It needs only the C library and has no global state. Use each client from one thread at a time. No call waits, except
  * cbtc_wait. All text is UTF-8, and names are given as they are, with no JSON escapes.

@@ -91,7 +91,8 @@ _STANDARDS = {
 _INTRODUCTION = """# Clauses and their tests
 
 Made by `make docs`. "Tests" are those of this daemon, by their `clause` markers. "`conform`" lists the cases by which
-[`conform`](conformance.md) judges a neighbour; a `by_hand` case is a step for a person. Annex A is informative.
+[`conform`](../guide/conformance.md) judges a neighbour; a `by_hand` case is a step for a person.
+Annex A is informative.
 """
 
 

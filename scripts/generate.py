@@ -12,7 +12,11 @@ ROOT = Path(__file__).parent.parent
 def main() -> int:
     schema = subprocess.check_output([sys.executable, "-m", "cbtc_ci_link", "schema"], encoding="utf-8")
     clause_page = f"{clauses.page(ROOT)}\n{model_clauses.section()}"
-    texts = {"messages.md": messages.page(), "clauses.md": clause_page, "station.schema.json": schema}
+    texts = {
+        "reference/messages.md": messages.page(),
+        "assurance/clauses.md": clause_page,
+        "station.schema.json": schema,
+    }
     for name, text in texts.items():
         path = ROOT / "docs" / name
         if "--check" not in sys.argv:

@@ -141,8 +141,9 @@ def install(places: Places) -> None:
     if is_upgrade:
         print(
             words(
-                "What runs is not restarted. Restart the standby first, then switch over: see docs/deployment.md.",
-                "正在运行的进程不会被重启。请先重启备系，再做主备切换：见 docs/deployment.zh-CN.md。",
+                "What runs is not restarted. Restart the standby first, then switch over: "
+                "see docs/guide/change-and-upgrade.md.",
+                "正在运行的进程不会被重启。请先重启备系，再做主备切换：见 docs/guide/change-and-upgrade.zh-CN.md。",
             )
         )
     else:

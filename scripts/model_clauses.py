@@ -39,7 +39,7 @@ def section() -> str:
     table = markdown_table(("clause", "asks", "scenario"), [(clause, asks, _link(name)) for clause, asks, name in rows])
     return (
         "## TB/T 3027-2015, amendment 2\n\nThese are the interlocking's job, and not the daemon's. The "
-        f"[simulator](simulator.md) follows them, and the tests run each scenario.\n\n{table}"
+        f"[simulator](../guide/simulator.md) follows them, and the tests run each scenario.\n\n{table}"
     )
 
 
@@ -62,4 +62,4 @@ def _span(relay: Relay) -> str:
 
 def _link(name: str) -> str:
     (folder,) = (folder for folder in _FOLDERS if (_ROOT / folder / f"{name}.yaml").exists())
-    return f"[{name}](../{folder}/{name}.yaml)"
+    return f"[{name}](../../{folder}/{name}.yaml)"

@@ -133,7 +133,7 @@ def test_a_snapshot_of_eight_full_links_is_sent_whole(start, driver):
 
 
 def test_the_manuals_program_compiles(directory):
-    page = (ROOT / "docs/c-client.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/c-client.md").read_text(encoding="utf-8")
     (source,) = re.findall(r"^```c\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
     (directory / "manual.c").write_text(source, encoding="utf-8")
     command = [tool("gcc"), "-std=c99", *STRICT, "-I", ROOT / "examples", "manual.c"]

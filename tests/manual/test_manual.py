@@ -26,8 +26,18 @@ from cbtc_ci_link.tools.simulator.rules import Rule
 from tests.support.shared import ROOT
 from tests.support.tools import tool
 
-PAGES = [*ROOT.glob("README*.md"), *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*ROOT.glob("README*.md"), *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def page_id(page):
+    return str(page.relative_to(ROOT))
+
+
+def anchors(page):
+    """Of its headings, as a Markdown viewer makes them."""
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text(encoding="utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 def text_of(name):
@@ -37,7 +47,7 @@ def text_of(name):
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if "```" in page.read_text(encoding="utf-8") and "zh-CN" not in page.name],
-    ids=lambda page: page.name,
+    ids=page_id,
 )
 def test_the_pages_commands_run_and_its_yaml_loads(page, directory):
     (directory / "config").symlink_to(ROOT / "config")
@@ -60,11 +70,14 @@ def test_the_pages_commands_run_and_its_yaml_loads(page, directory):
     assert result.returncode == 0, result.stdout + result.stderr
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_links_and_named_tests_exist(page):
     text = page.read_text(encoding="utf-8")
     tests = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
-    assert [link for link in re.findall(r"\]\(([^)#:]+)[)#]", text) if not (page.parent / link).exists()] == []
+    for path, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", BLOCK.sub("", text)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
     assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
 
 
@@ -84,12 +97,12 @@ SCENARIO_MODELS = [
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("logs-and-alarms.md", [*EventName, *DaemonEvent, *AlarmName, *Reason]),
-        ("troubleshooting.md", list(AlarmName)),
-        ("troubleshooting.zh-CN.md", list(AlarmName)),
-        ("monitor.md", list(METRICS)),
-        ("simulator.md", [*VERBS, *Rule, *(name for model in SCENARIO_MODELS for name in model.model_fields)]),
-        ("commands.md", list(COMMANDS)),
+        ("reference/logs-and-alarms.md", [*EventName, *DaemonEvent, *AlarmName, *Reason]),
+        ("guide/troubleshooting.md", list(AlarmName)),
+        ("guide/troubleshooting.zh-CN.md", list(AlarmName)),
+        ("guide/monitor.md", list(METRICS)),
+        ("guide/simulator.md", [*VERBS, *Rule, *(name for model in SCENARIO_MODELS for name in model.model_fields)]),
+        ("reference/commands.md", list(COMMANDS)),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -110,6 +123,13 @@ def outline(page):
     return re.findall(r"^(#+ |\||\d\. |- )", prose, re.MULTILINE), links, commands
 
 
-@pytest.mark.parametrize("name", ["README", "docs/commissioning", "docs/deployment", "docs/troubleshooting"])
-def test_a_page_in_chinese_keeps_in_step_with_the_english(name):
-    assert outline(ROOT / f"{name}.zh-CN.md") == outline(ROOT / f"{name}.md")
+IN_BOTH_LANGUAGES = [
+    *(ROOT / name for name in ("README.md", "docs/README.md")),
+    *(ROOT / "docs/reference" / name for name in ("glossary.md", "station-file.md")),
+    *(page for page in PAGES if page.parent.name == "guide" and "zh-CN" not in page.name),
+]
+
+
+@pytest.mark.parametrize("page", IN_BOTH_LANGUAGES, ids=page_id)
+def test_the_page_exists_in_chinese_and_keeps_in_step_with_the_english(page):
+    assert outline(page.with_suffix(".zh-CN.md")) == outline(page)

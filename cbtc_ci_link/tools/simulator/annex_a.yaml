@@ -3,7 +3,7 @@
 # A relay leaves its normal state `when` a condition holds. It goes back `until` another holds, after some `seconds`,
 # or, with neither, as soon as the first no longer holds. A relay's name means that it is picked, a button's that it is
 # pressed, and `not` that it is seen not to be: what is unknown satisfies neither. ROLE.FACT is about the routes that the
-# layout gives that role. docs/annex-a.md lists the facts, and says where a line adds to the text.
+# layout gives that role. docs/reference/annex-a.md lists the facts, and says where a line adds to the text.
 
 automatic_block:
   clause: A.2
