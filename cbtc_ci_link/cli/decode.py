@@ -14,6 +14,7 @@ from cbtc_ci_link.cli.layout import columns, counts, event_text
 from cbtc_ci_link.service.config.resolve import load_station, system_settings
 from cbtc_ci_link.text.formats import printable
 from cbtc_ci_link.text.language import clauses, listed, mark, tr
+from cbtc_ci_link.text.phrases import utc_time
 from cbtc_ci_link.text.terms import term
 from cbtc_ci_link.tools.capture.decoder import Decoder
 from cbtc_ci_link.tools.capture.files import open_series
@@ -21,7 +22,7 @@ from cbtc_ci_link.tools.capture.findings import findings
 from cbtc_ci_link.tools.capture.senders import Verdict
 from cbtc_ci_link.tools.capture.timeline import Timeline
 from cbtc_ci_link.tools.capture.unread import HARMLESS, Unread
-from cbtc_ci_link.tools.capture.words import capped, moment
+from cbtc_ci_link.tools.capture.words import capped
 
 _BAR_AFTER = 1.0
 _VERDICTS = {
@@ -94,7 +95,7 @@ def main(arguments: Namespace) -> int:
 def _timeline(entries: Iterable[dict[str, Any]]) -> Iterator[str]:
     for entry in entries:
         yield printable(
-            f"{moment(entry['time'])}  {entry.get('system', ''):<2} {entry['neighbour']}: {event_text(entry)}"
+            f"{utc_time(entry['time'])}  {entry.get('system', ''):<2} {entry['neighbour']}: {event_text(entry)}"
         )
 
 
@@ -168,7 +169,7 @@ def _ending(name: str, system: str, link: dict[str, Any]) -> Iterator[str]:
     elif link["diagnosis"]:
         yield tr("{name}, at system {system}, ends safe: {why}", why=link["diagnosis"], **facts)
     else:
-        time = moment(link["valid_until"])
+        time = utc_time(link["valid_until"])
         yield tr("{name}, at system {system}, ends up, and safe at {time} if nothing follows", time=time, **facts)
     yield "  " + tr(
         "accepted {accepted}; rejected: {rejected}", accepted=link["accepted"], rejected=counts(link["rejected"])

@@ -8,8 +8,9 @@ from wcwidth import wcswidth
 from cbtc_ci_link.service.health.alarms import AlarmName
 from cbtc_ci_link.service.monitor.source import SYSTEMS, Look
 from cbtc_ci_link.service.monitor.symptoms import Noticed, Symptom
-from cbtc_ci_link.service.monitor.words import name_of, system_name
+from cbtc_ci_link.service.monitor.words import name_of
 from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.text.phrases import system_name
 from cbtc_ci_link.text.terms import term
 
 _BOX_WIDTH, _LEFT, _RIGHT = 150, 4, 486

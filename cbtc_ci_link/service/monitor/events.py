@@ -9,8 +9,9 @@ from cbtc_ci_link.service.health.notices import DaemonEvent, EventName
 from cbtc_ci_link.service.monitor.devices import value_name
 from cbtc_ci_link.service.monitor.source import Look
 from cbtc_ci_link.service.monitor.symptoms import wording_of
-from cbtc_ci_link.service.monitor.words import moment, name_of, spaced, system_name
+from cbtc_ci_link.service.monitor.words import name_of
 from cbtc_ci_link.text.language import listed, mark, say, tr
+from cbtc_ci_link.text.phrases import local_time, spaced, system_name
 from cbtc_ci_link.text.terms import field_term, kind_term, term
 
 _MOST_SHOWN = 60
@@ -35,7 +36,8 @@ def event_rows(look: Look, zone: tzinfo | None) -> Iterator[dict[str, Any]]:
         changed = event["event"] == DaemonEvent.DEVICE_CHANGED
         yield {
             "level": event["level"],
-            "time": moment(datetime.fromisoformat(event["timestamp"]).timestamp(), zone) + event["timestamp"][19:23],
+            "time": local_time(datetime.fromisoformat(event["timestamp"]).timestamp(), zone)
+            + event["timestamp"][19:23],
             "system": system_name(status["system"]),
             "neighbour": event.get("neighbour") or "",
             "name": name_of("event", event["event"]),

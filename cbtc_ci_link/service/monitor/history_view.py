@@ -11,16 +11,17 @@ from typing import Any
 from cbtc_ci_link.service.monitor.history import History
 from cbtc_ci_link.service.monitor.history_file import Entry
 from cbtc_ci_link.service.monitor.symptoms import Symptom, neighbours_of
-from cbtc_ci_link.service.monitor.words import duration, moment, name_of, place, some, system_name, zone_name
+from cbtc_ci_link.service.monitor.words import name_of, place
 from cbtc_ci_link.text.formats import printable
 from cbtc_ci_link.text.language import listed, say, tr
+from cbtc_ci_link.text.phrases import duration_text, local_time, some_neighbours, system_name, zone_name
 
 MOST_INCIDENTS = 50
 
 
 def incident_rows(history: History, now: float, zone: tzinfo | None) -> Iterator[dict[str, Any]]:
     def when(at: float) -> str:
-        return moment(at, zone)
+        return local_time(at, zone)
 
     for entries in islice(history.incidents(), MOST_INCIDENTS):
         entries.sort(key=lambda entry: (entry.symptom.rank, entry.number))
@@ -35,8 +36,8 @@ def incident_rows(history: History, now: float, zone: tzinfo | None) -> Iterator
             "stands": stands,
             "began": _began(first, when),
             "ended": _ended(last, stands, when),
-            "lasted": duration((last.ended or now) - first.began) if stands or last.ended else "",
-            "where": some(neighbours) or listed(map(system_name, systems)),
+            "lasted": duration_text((last.ended or now) - first.began) if stands or last.ended else "",
+            "where": some_neighbours(neighbours) or listed(map(system_name, systems)),
             "what": listed(name if count == 1 else f"{name} ×{count}" for name, count in counted.items()),
             "alarms": [(entry.symptom, entry.detail) for entry in entries],
         }
@@ -46,7 +47,7 @@ def saved(entries: Iterable[Entry], seen: Iterable[Symptom], zone: tzinfo | None
     """CSV for Excel, which needs the byte-order mark to read Chinese, and drops the seconds of a time with no zone."""
 
     def when(at: float) -> str:
-        return f"{moment(at, zone)} {zone_name(at, zone)}"
+        return f"{local_time(at, zone)} {zone_name(at, zone)}"
 
     writer = csv.writer(text := io.StringIO())
     writer.writerow(

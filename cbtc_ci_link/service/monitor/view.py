@@ -17,8 +17,9 @@ from cbtc_ci_link.service.monitor.history_view import MOST_INCIDENTS, incident_r
 from cbtc_ci_link.service.monitor.source import Look
 from cbtc_ci_link.service.monitor.symptoms import Noticed, Symptom
 from cbtc_ci_link.service.monitor.watch import Watch
-from cbtc_ci_link.service.monitor.words import duration, moment, name_of, place, some, system_name, zone_name
+from cbtc_ci_link.service.monitor.words import name_of, place
 from cbtc_ci_link.text.language import current_language, say, tr
+from cbtc_ci_link.text.phrases import duration_text, local_time, some_neighbours, system_name, zone_name
 from cbtc_ci_link.text.terms import term
 
 _TEMPLATES = Environment(
@@ -56,7 +57,7 @@ def live(watch: Watch, look: Look, wishes: Wishes) -> dict[str, Any]:
     parts = {
         "station": macros.station(station, _systems(look)),
         "verdict": macros.verdict(
-            tone, verdict, _main_is_unseen(look), moment(look.at, zone), zone_name(look.at, zone)
+            tone, verdict, _main_is_unseen(look), local_time(look.at, zone), zone_name(look.at, zone)
         ),
         "causes": macros.causes([_card(cause, history, look, zone) for cause in causes]),
         "incidents": macros.incidents(incidents, MOST_INCIDENTS, wishes.opened, _of_the_disk(watch)),
@@ -123,14 +124,14 @@ def _main_is_unseen(look: Look) -> bool:
 
 def _card(cause: Cause, history: History, look: Look, zone: tzinfo | None) -> dict[str, Any]:
     kind, system, network = cause.blame
-    facts = {"system": system, "network": network, "neighbours": some(cause.neighbours)}
+    facts = {"system": system, "network": network, "neighbours": some_neighbours(cause.neighbours)}
     alarms = [(symptom, history.seen[symptom].detail) for symptom in cause.symptoms]
     since = cause.since
     return {
         "tone": "bad" if cause.grave else "warn",
         "headline": tr(kind.headline, **facts),
-        "since": since and or_earlier(moment(since.began, zone), since.began_unseen),
-        "lasted": since and duration(look.at - since.began),
+        "since": since and or_earlier(local_time(since.began, zone), since.began_unseen),
+        "lasted": since and duration_text(look.at - since.began),
         "effects": list(_effects(cause, look)),
         "finding": alarms[0],
         "action": tr(kind.action, **facts),
@@ -140,12 +141,15 @@ def _card(cause: Cause, history: History, look: Look, zone: tzinfo | None) -> di
 
 def _effects(cause: Cause, look: Look) -> Iterator[str]:
     if cause.lost:
-        yield tr("Link down: the interlocking has only the safe side from {neighbours}.", neighbours=some(cause.lost))
+        yield tr(
+            "Link down: the interlocking has only the safe side from {neighbours}.",
+            neighbours=some_neighbours(cause.lost),
+        )
         links = look.lead["neighbours"] if look.lead and look.lead["role"] == "main" else {}
         if kept := [name for name in cause.lost if links.get(name, {}).get("twin_state") == "up"]:
-            yield tr("The standby still has its link to {neighbours}.", neighbours=some(kept))
+            yield tr("The standby still has its link to {neighbours}.", neighbours=some_neighbours(kept))
     elif cause.neighbours and "{neighbours}" not in cause.blame.kind.headline:
-        yield tr("This concerns {neighbours}.", neighbours=some(cause.neighbours))
+        yield tr("This concerns {neighbours}.", neighbours=some_neighbours(cause.neighbours))
     only_standby = tr("Only the standby is affected. Do not switch over.")
     if cause.blame.kind is Kind.PROVIDER_LOST:
         yield tr("The neighbours get the safe side in place of this station's state.") if cause.grave else only_standby

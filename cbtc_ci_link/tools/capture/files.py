@@ -12,11 +12,11 @@ from typing import Any
 from cbtc_ci_link.service.config.problems import FileError
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.text.phrases import seconds_text
 from cbtc_ci_link.tools.capture.order import chains, clocks_apart, runs_of, span_of
 from cbtc_ci_link.tools.capture.reader import CaptureReader
 from cbtc_ci_link.tools.capture.records import NotACapture, Records
 from cbtc_ci_link.tools.capture.series import Series
-from cbtc_ci_link.tools.capture.words import seconds
 
 Progress = Callable[[int], object]
 """Is told of each so many bytes that were read."""
@@ -79,7 +79,7 @@ def open_series(paths: Sequence[Path], progress: Progress) -> Iterator[Series]:
                 "decoded one by one or shifted with editcap -t, or the sender started again from the same counter",
                 one=apart[0],
                 other=apart[1],
-                length=seconds(abs(apart[2])),
+                length=seconds_text(abs(apart[2])),
             )
             warnings.append(text)
 

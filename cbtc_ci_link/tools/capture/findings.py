@@ -7,7 +7,8 @@ from cbtc_ci_link.kernel.link.clock import OVERDUE_PERIODS
 from cbtc_ci_link.kernel.rssp.codes import ahead
 from cbtc_ci_link.kernel.rssp.frames import Role
 from cbtc_ci_link.text.language import clauses, tr
-from cbtc_ci_link.tools.capture.words import capped, moment, seconds, step_words, verdict_term
+from cbtc_ci_link.text.phrases import seconds_text, utc_time
+from cbtc_ci_link.tools.capture.words import capped, step_words, verdict_term
 
 Data = Mapping[str, Any]
 
@@ -25,7 +26,7 @@ def findings(summary: Data) -> Iterator[str]:
 
 
 def _ms(milliseconds: int) -> str:
-    return seconds(milliseconds / 1000)
+    return seconds_text(milliseconds / 1000)
 
 
 def _on(channel: Data, text: str) -> str:
@@ -36,8 +37,8 @@ def _malformed(flow: Data) -> str:
     text = tr(
         "{count} datagrams arrived malformed, from {start} to {end}. In the first, {fault}",
         count=flow["datagrams"],
-        start=moment(flow["first"]),
-        end=moment(flow["last"]),
+        start=utc_time(flow["first"]),
+        end=utc_time(flow["last"]),
         fault=flow["fault"],
     )
     return f"{flow['from']} -> {flow['to']}: {text}"
@@ -53,7 +54,7 @@ def _stopped(channel: Data) -> str | None:
         return None
     return tr(
         "stopped: its last frame is at {time}, {length} before the capture ends",
-        time=moment(stop["time"]),
+        time=utc_time(stop["time"]),
         length=_absence(stop),
     )
 
@@ -63,7 +64,7 @@ def _late_start(channel: Data) -> str | None:
         return None
     return tr(
         "its first frame is at {time}, {length} after the capture begins",
-        time=moment(start["time"]),
+        time=utc_time(start["time"]),
         length=_absence(start),
     )
 
@@ -76,7 +77,7 @@ def _silence(channel: Data) -> str | None:
     if not _is_silent(channel):
         return None
     gap = channel["longest_gap"]
-    facts = {"length": _ms(channel["longest_gap_ms"]), "start": moment(gap["from"]), "end": moment(gap["to"])}
+    facts = {"length": _ms(channel["longest_gap_ms"]), "start": utc_time(gap["from"]), "end": utc_time(gap["to"])}
     if gap["unusable"]:
         return tr(
             "the longest gap between usable RSDs is {length}, from {start} to {end}; {count} datagrams arrived in it "
@@ -93,7 +94,7 @@ def _faults(channel: Data) -> str | None:
             "{count} {verdict}, the first at {time}",
             count=channel["verdicts"][name],
             verdict=verdict_term(name),
-            time=moment(time),
+            time=utc_time(time),
         )
         for name, time in channel["first_faults"].items()
     ]
@@ -101,7 +102,7 @@ def _faults(channel: Data) -> str | None:
 
 
 def _jump(jump: Data) -> str:
-    facts = {"time": moment(jump["time"]), "old": jump["from"], "new": jump["to"]}
+    facts = {"time": utc_time(jump["time"]), "old": jump["from"], "new": jump["to"]}
     if (ticks := ahead(jump["to"], jump["from"])) > 0:
         text = tr("at {time} from {old} to {new}, skipping {count}", count=ticks - 1, **facts)
     else:

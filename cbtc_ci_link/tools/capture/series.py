@@ -7,12 +7,12 @@ from operator import attrgetter
 
 from cbtc_ci_link.kernel.rssp import TOLERANCE_S
 from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.text.phrases import seconds_text, utc_time
 from cbtc_ci_link.tools.capture.clock import Clock, Steps
 from cbtc_ci_link.tools.capture.fragments import Fragments
 from cbtc_ci_link.tools.capture.packets import Packet
 from cbtc_ci_link.tools.capture.reader import CaptureReader
 from cbtc_ci_link.tools.capture.unread import Cause, Tally, Unread
-from cbtc_ci_link.tools.capture.words import moment, seconds
 
 _SAME_MOMENT_S = 2e-6
 """One file may count nanoseconds and another microseconds."""
@@ -80,9 +80,9 @@ class Series:
             text = tr(
                 "no file covers the {length} from {start} to {end}, between {one} and {other}: a silence, lost frames "
                 "or a safe link there may only mean that nothing was captured",
-                length=seconds(after.steady - before.steady),
-                start=moment(before.time),
-                end=moment(after.time),
+                length=seconds_text(after.steady - before.steady),
+                start=utc_time(before.time),
+                end=utc_time(after.time),
                 one=before.file,
                 other=after.file,
             )

@@ -1,10 +1,10 @@
-"""Times, lengths of time, verdicts and steps of the clock, as `decode` says them."""
+"""Verdicts and steps of the clock, as `decode` says them."""
 
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
 from typing import Any
 
 from cbtc_ci_link.text.language import mark, tr
+from cbtc_ci_link.text.phrases import seconds_text, utc_time
 from cbtc_ci_link.text.terms import term
 from cbtc_ci_link.tools.capture.clock import StepKind
 from cbtc_ci_link.tools.capture.senders import Verdict
@@ -32,15 +32,6 @@ _STEPS = {
 }
 
 
-def moment(time: float) -> str:
-    # Rounded first, since a time a hair under a millisecond would be cut to the one before.
-    return datetime.fromtimestamp(round(time, 6), UTC).isoformat(" ", "milliseconds").replace("+00:00", "Z")
-
-
-def seconds(length_s: float) -> str:
-    return tr("{seconds} s", seconds=f"{length_s:.2f}".removesuffix("0"))
-
-
 def verdict_term(verdict: Verdict) -> str:
     return tr(_VERDICTS[verdict]) if verdict in _VERDICTS else term("reason", verdict)
 
@@ -59,8 +50,8 @@ def step_words(step: Mapping[str, Any]) -> str:
         place=tr("packet {number} of {file}", number=number, file=file)
         if file
         else tr("packet {number}", number=number),
-        length=seconds(abs(step["seconds"])),
-        leap=seconds(abs(step["after"] - step["before"])),
-        before=moment(step["before"]),
-        after=moment(step["after"]),
+        length=seconds_text(abs(step["seconds"])),
+        leap=seconds_text(abs(step["after"] - step["before"])),
+        before=utc_time(step["before"]),
+        after=utc_time(step["after"]),
     )

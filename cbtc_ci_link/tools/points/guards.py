@@ -13,10 +13,11 @@ from cbtc_ci_link.service.host.run_dir import status_socket
 from cbtc_ci_link.service.host.status_client import StatusError, read_status
 from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.text.phrases import some
 from cbtc_ci_link.text.terms import term
 from cbtc_ci_link.tools.points import Stopped, WrongInput
 from cbtc_ci_link.tools.points.plan import flat, layouts, safe_side
-from cbtc_ci_link.tools.points.words import Words, some
+from cbtc_ci_link.tools.points.words import Words
 
 Status = Mapping[str, Any]
 

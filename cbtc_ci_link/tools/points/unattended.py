@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from math import inf
 
 from cbtc_ci_link.text.language import clauses, tr
+from cbtc_ci_link.text.phrases import some
 from cbtc_ci_link.tools.points import Stopped
 from cbtc_ci_link.tools.points.far import Far, Reading, Unreadable
 from cbtc_ci_link.tools.points.patterns import Evidence, Pattern, patterns_for
@@ -11,7 +12,7 @@ from cbtc_ci_link.tools.points.plan import Values, safe_side, unused_places
 from cbtc_ci_link.tools.points.progress import Progress
 from cbtc_ci_link.tools.points.results import Outcome, Result, Witness
 from cbtc_ci_link.tools.points.seat import PATIENCE_S, QUIET_S, Seat
-from cbtc_ci_link.tools.points.words import Words, some
+from cbtc_ci_link.tools.points.words import Words
 
 _LOOKS_S = 0.05
 _LOOKS_AT_REST = 3

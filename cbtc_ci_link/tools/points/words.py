@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from cbtc_ci_link.kernel.messages.profiles import Profile
-from cbtc_ci_link.text.language import listed, mark, tr
+from cbtc_ci_link.text.language import mark, tr
+from cbtc_ci_link.text.phrases import some
 from cbtc_ci_link.text.terms import field_term, kind_term, term
 from cbtc_ci_link.tools.points.plan import SUBSTITUTED, Place, Point
 from cbtc_ci_link.tools.points.results import Doubt, Outcome, Result, Witness
@@ -24,7 +25,6 @@ _DOUBTS = {
     Doubt.CODE_UNKNOWN: mark("does not count: release 0.2.0 also took an illegal or default code for this value"),
 }
 _MOST_BYTES = 8
-_MOST_NAMED = 12
 
 
 def result_text(result: Result) -> str:
@@ -49,13 +49,6 @@ def tally_text(tally: Mapping[Result, int]) -> str:
 
 def time_text(time: str) -> str:
     return time.replace("T", " ")
-
-
-def some(texts: Iterable[str]) -> str:
-    every = list(texts)
-    if len(every) <= _MOST_NAMED:
-        return listed(every)
-    return tr("{some} and {number} more", some=listed(every[:_MOST_NAMED]), number=len(every) - _MOST_NAMED)
 
 
 class Words:
