@@ -1,6 +1,7 @@
 """What the commands share: the ways in which one fails, and the flags that several have."""
 
 from argparse import ArgumentParser, ArgumentTypeError
+from contextlib import suppress
 from pathlib import Path
 
 from cbtc_ci_link.text.formats import quoted
@@ -20,11 +21,11 @@ class WrongCall(Failure):
 
 
 def seconds(text: str) -> float:
-    try:
-        if 0 < (number := float(text)) < 1e7:
+    """The type of a flag that takes a length of time."""
+    with suppress(ValueError):
+        number = float(text)
+        if 0 < number < 1e7:
             return number
-    except ValueError:
-        pass
     raise ArgumentTypeError(tr("expected a number of seconds above 0, not {text}", text=quoted(text)))
 
 

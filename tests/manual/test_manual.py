@@ -81,6 +81,15 @@ def test_links_and_named_tests_exist(page):
     assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
 
 
+def test_each_step_of_a_values_way_names_code_that_is_there():
+    steps = re.findall(r"`([\w.]+)` in \[`([\w/.]+)`\]", text_of("develop/architecture.md"))
+    assert len(steps) == 19
+    for name, path in steps:
+        source = (ROOT / "cbtc_ci_link" / path).read_text(encoding="utf-8")
+        for part in name.split("."):
+            assert re.search(rf"(def|class) {part}\b", source), f"{name} in {path}"
+
+
 def test_the_generated_pages_are_up_to_date():
     result = subprocess.run(
         [sys.executable, "-m", "scripts.generate", "--check"], cwd=ROOT, capture_output=True, text=True

@@ -103,7 +103,8 @@ class Log:
         lines = []
         while self._waiting and time.monotonic() < until:
             at, entries = self._waiting[0]
-            if entry := next(entries, None):
+            entry = next(entries, None)
+            if entry:
                 lines.append(self._line(at, *entry))
             else:
                 self._waiting.popleft()
@@ -151,8 +152,10 @@ class EventLogger:
     def follow(self, system: System) -> None:
         """A link that is new, or made anew by a reload, starts from its own safe side."""
         for link in system.links:
-            if self._links.get(name := link.settings.name) is not link:
-                self._received[name], self._sent[name] = link.reception.update(0).receive, link.sent.state
+            name = link.settings.name
+            if self._links.get(name) is not link:
+                self._received[name] = link.reception.update(0).receive
+                self._sent[name] = link.sent.state
         self._links = {link.settings.name: link for link in system.links}
 
     def record(self, now: float, out: Outputs) -> None:
@@ -174,7 +177,8 @@ class EventLogger:
     def write_limited(self, now: float, event: str, fields: dict[str, Any]) -> None:
         """Log the first event of its kind, and only count those that follow it closely."""
         key = (event, fields.get("neighbour"), fields.get("reason"))
-        if repeats := self._repeats.get(key):
+        repeats = self._repeats.get(key)
+        if repeats:
             repeats.fields = fields
             repeats.count += 1
         else:

@@ -141,8 +141,9 @@ class _Service:
             fast_crc=CRC_IN_C,
             notice=tr("not certified for safety use"),
         )
-        for warning in filter(None, (*self._config.warnings, self._sockets.warning)):
-            self._log.write(DaemonEvent.FILE_WARNING, detail=warning)
+        for warning in (*self._config.warnings, self._sockets.warning):
+            if warning:
+                self._log.write(DaemonEvent.FILE_WARNING, detail=warning)
         self._engine.start(self._source, self._each_second)
         if self._config.provider_kind in TEST_PROVIDERS:
             self._engine.set_alarm(AlarmName.UNDER_TEST, found(Cause.TEST_PROVIDER, kind=self._config.provider_kind))

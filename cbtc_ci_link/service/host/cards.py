@@ -71,25 +71,29 @@ def _text(field: bytes) -> str:
 def ports_under(name: str) -> frozenset[str]:
     """The physical ports that a VLAN, bond or bridge rests on; any other card is its own."""
     lower = [path.name.removeprefix("lower_") for path in Path("/sys/class/net", name).glob("lower_*")]
-    return frozenset().union(*map(ports_under, lower)) or frozenset((name,))
+    ports = frozenset(port for each in lower for port in ports_under(each))
+    return ports or frozenset([name])
 
 
 def _table(name: str) -> Iterator[list[str]]:
+    """The rows of one of the kernel's tables, without its heading."""
     with suppress(OSError):
-        yield from map(str.split, Path("/proc/self/net", name).read_text(errors="replace").splitlines()[1:])
+        for line in Path("/proc/self/net", name).read_text(errors="replace").splitlines()[1:]:
+            yield line.split()
 
 
 def next_hop(card: str | None, host: str) -> str | None:
     """By the main routing table: the gateway, the host itself if it is on the cable, or None if there is no route."""
     wanted = int.from_bytes(socket.inet_aton(host), sys.byteorder)
-    fitting = [
-        (int(row[7], 16).bit_count(), int(row[2], 16))
-        for row in _table("route")
-        if card in (None, row[0]) and wanted & int(row[7], 16) == int(row[1], 16)
-    ]
+    fitting = []
+    for row in _table("route"):
+        destination, gateway, mask = int(row[1], 16), int(row[2], 16), int(row[7], 16)
+        if card in (None, row[0]) and wanted & mask == destination:
+            fitting.append((mask.bit_count(), gateway))
     if not fitting:
         return None
-    return socket.inet_ntoa(gateway.to_bytes(4, sys.byteorder)) if (gateway := max(fitting)[1]) else host
+    _, gateway = max(fitting)  # The longest prefix wins.
+    return socket.inet_ntoa(gateway.to_bytes(4, sys.byteorder)) if gateway else host
 
 
 def unanswered_arp() -> set[str]:

@@ -33,10 +33,13 @@ _BACKLOG = 64
 
 
 def default_run_dir() -> Path:
-    if given := os.environ.get("RUNTIME_DIRECTORY"):
-        return Path(given.split(":")[0])
-    if given := os.environ.get("XDG_RUNTIME_DIR"):
-        return Path(given, "cbtc-ci-link")
+    """systemd's for the unit, or else one that is private to the user."""
+    of_the_unit = os.environ.get("RUNTIME_DIRECTORY")
+    if of_the_unit:
+        return Path(of_the_unit.split(":")[0])
+    of_the_user = os.environ.get("XDG_RUNTIME_DIR")
+    if of_the_user:
+        return Path(of_the_user, "cbtc-ci-link")
     return _shared_tmp_dir()
 
 
@@ -182,7 +185,8 @@ class Sockets:
         if not locked:
             old, self._lock = self._lock, claim(self._run_dir, self._system)
             os.close(old)
-        if missing := [listener for listener in self._listeners if not listener.is_reachable()]:
+        missing = [listener for listener in self._listeners if not listener.is_reachable()]
+        if missing:
             self._open(missing)
         return bool(missing) or not locked
 

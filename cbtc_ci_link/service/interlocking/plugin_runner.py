@@ -230,7 +230,8 @@ class PluginRunner:
         else:
             parts = [asyncio.create_task(guarded(work)) for work in (provider.run, lambda: self._feed(provider))]
             await asyncio.wait(parts, return_when=asyncio.FIRST_COMPLETED)
-        if left := asyncio.all_tasks() - {self._task}:
+        left = asyncio.all_tasks() - {self._task}
+        if left:
             for task in left:
                 task.cancel()
             await asyncio.wait(left, timeout=_RESTART_AFTER_S)
