@@ -14,9 +14,9 @@ from cbtc_ci_link.cli.common import WrongCall, seconds
 from cbtc_ci_link.service.host.recording import FILE_HEADER, packet_block
 from cbtc_ci_link.text.formats import choices, os_reason, printable, quoted
 from cbtc_ci_link.text.language import current_language, tr
+from cbtc_ci_link.tools.output.junit import JunitCase, junit_report
 from cbtc_ci_link.tools.simulator.counterexample import as_scenario
 from cbtc_ci_link.tools.simulator.explorer import Explorer
-from cbtc_ci_link.tools.simulator.junit import junit
 from cbtc_ci_link.tools.simulator.loading import Scenario, find_scenario, load_scenario
 from cbtc_ci_link.tools.simulator.rules import Rule
 from cbtc_ci_link.tools.simulator.runner import Check, Outcome, Run
@@ -58,7 +58,7 @@ def main(arguments: Namespace) -> int:
         else:
             outcome = _play(scenario, without, capture)
         if report:
-            report.write(junit(title, outcome))
+            report.write(_junit(title, outcome))
     if not arguments.explore:
         _show(title, scenario, outcome)
     for check in outcome.failures:
@@ -115,6 +115,14 @@ def _explore(scenario: Scenario, without: list[Rule], seconds: float, seed: int)
             print(printable(f"# {comment}"))
         print(as_scenario(explorer.scenario, breach, trace), end="", flush=True)
     return Outcome(checks=[check])
+
+
+def _junit(title: str, outcome: Outcome) -> bytes:
+    cases = [
+        JunitCase(title, check.text, "failure" if check.failure else "passed", check.failure or "", line=check.line)
+        for check in outcome.checks
+    ]
+    return junit_report(title, cases)
 
 
 def _create(path: Path, scenario: Path) -> BufferedWriter:

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.kernel.messages.profiles import Profile
@@ -15,10 +14,17 @@ from cbtc_ci_link.text.language import mark, tr
 from cbtc_ci_link.text.pages import render
 from cbtc_ci_link.tools.conform.case import Case, Result, Verdict, tally
 from cbtc_ci_link.tools.conform.cases import GROUPS, chosen
+from cbtc_ci_link.tools.output.junit import JunitCase, JunitStatus, junit_report
 
 PAGE = "index.html"
 _SHOWN_BYTES = 96
 _ANY_STEP = mark("Bring about what was lacking and run the case again, or have the vendor show it on the equipment.")
+_JUNIT_STATUS: dict[Verdict, JunitStatus] = {
+    Verdict.PASS: "passed",
+    Verdict.FAIL: "failure",
+    Verdict.SKIPPED: "skipped",
+    Verdict.UNOBSERVABLE: "skipped",  # JUnit has no word for it, and it must never be counted as a pass.
+}
 
 
 @dataclass(frozen=True)
@@ -74,31 +80,22 @@ def conclusion(run: Run) -> str:
 
 
 def junit(run: Run) -> bytes:
-    """JUnit has no word for what was not observed. It is skipped there, so that it is never counted as a pass."""
-    counts, root = tally(run.results), Element("testsuites")
-    totals = {
-        "tests": len(run.results) + bool(run.unfinished),
-        "failures": counts[Verdict.FAIL],
-        "errors": int(bool(run.unfinished)),
-        "skipped": counts[Verdict.SKIPPED] + counts[Verdict.UNOBSERVABLE],
-        "time": round(run.seconds, 3),
-    }
-    name = printable(f"conform {run.systems[0].links[0].name}")
-    suite = SubElement(root, "testsuite", {key: str(total) for key, total in totals.items()}, name=name)
+    """The run as JUnit XML. An unfinished run has one more test, which is an error."""
+    cases = []
     for result in run.results:
         facts = described(result, run.profile)
-        classname = f"{run.profile.name} {facts['clause']}"
-        case = SubElement(suite, "testcase", classname=classname, name=facts["case"], time=str(facts["seconds"]))
-        if result.verdict is not Verdict.PASS:
-            message = printable(f"{result.verdict}: {result.seen}. {facts['step'] or ''}".strip())
-            SubElement(case, "failure" if result.verdict is Verdict.FAIL else "skipped", message=message)
-        SubElement(case, "system-out").text = printable(f"{facts['title']}: {result.seen}")
+        case = JunitCase(
+            classname=f"{run.profile.name} {facts['clause']}",
+            name=result.case.name,
+            status=_JUNIT_STATUS[result.verdict],
+            message=f"{result.verdict}: {result.seen}. {facts['step'] or ''}".strip(),
+            output=f"{facts['title']}: {result.seen}",
+            seconds=result.seconds,
+        )
+        cases.append(case)
     if run.unfinished:
-        case = SubElement(suite, "testcase", classname=run.profile.name, name="finished")
-        SubElement(case, "error", message=printable(run.unfinished))
-    indent(root)
-    report: bytes = tostring(root, "utf-8", xml_declaration=True)
-    return report + b"\n"
+        cases.append(JunitCase(run.profile.name, "finished", "error", run.unfinished))
+    return junit_report(f"conform {run.systems[0].links[0].name}", cases, run.seconds)
 
 
 def files(run: Run) -> Iterator[tuple[str, bytes]]:
