@@ -24,6 +24,7 @@ from cbtc_ci_link.service.config.resolve import system_settings
 from cbtc_ci_link.service.config.station import StationFile
 from cbtc_ci_link.service.host import StartError
 from cbtc_ci_link.service.host.clocks import boottime
+from cbtc_ci_link.service.host.saving import has_contents, move_file, replace_file, unused_name
 from cbtc_ci_link.text.formats import os_reason, printable, quoted
 from cbtc_ci_link.text.language import clauses, tr
 from cbtc_ci_link.tools.conform.case import BOTH, Case, Result, Verdict, tally
@@ -31,7 +32,6 @@ from cbtc_ci_link.tools.conform.cases import CASES, LINK_UP, chosen
 from cbtc_ci_link.tools.conform.report import PAGE, Run, capture_name, conclusion, described, files, junit
 from cbtc_ci_link.tools.conform.tester import Tester
 from cbtc_ci_link.tools.conform.wire import Wire
-from cbtc_ci_link.tools.output.saving import has_contents, move_file, replace_file, unused_name
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cbtc_ci_link.cli.common import WrongCall
+from cbtc_ci_link.service.host.saving import replace_file
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.output.saving import replace_file
 
 
 def spare(source: Path, output: Path | None) -> None:

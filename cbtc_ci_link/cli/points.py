@@ -18,9 +18,9 @@ from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.kernel.rssp.frames import Role, SystemId
 from cbtc_ci_link.service.config.resolve import system_settings
 from cbtc_ci_link.service.config.station import StationFile
+from cbtc_ci_link.service.host.saving import has_contents
 from cbtc_ci_link.text.formats import printable, quoted
 from cbtc_ci_link.text.language import listed, tr
-from cbtc_ci_link.tools.output.saving import has_contents
 from cbtc_ci_link.tools.points import GaveWay, Stopped, WrongInput
 from cbtc_ci_link.tools.points.dialogue import Dialogue
 from cbtc_ci_link.tools.points.far import Far

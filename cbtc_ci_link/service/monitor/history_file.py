@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from cbtc_ci_link.service.host.saving import append_to_file, replace_file
 from cbtc_ci_link.service.monitor.symptoms import Symptom
 from cbtc_ci_link.text.language import say
 
@@ -97,15 +98,13 @@ class HistoryFile:
     def write(self, changed: Iterable[Entry], everything: Iterable[Entry], looked_at: float) -> None:
         added, size, self._size = b"".join(map(Entry.line, changed)), self._size, None
         if size is not None and size + len(added) <= 2 * KEPT_BYTES and self._has_size(size):
-            size += _put(self.path, "ab", added)
+            append_to_file(self.path, added)
+            size += len(added)
         else:
             self._claim()
-            fresh = self.path.with_suffix(".new")
-            try:
-                size = _put(fresh, "wb", b"".join(map(Entry.line, everything)))
-                fresh.replace(self.path)
-            finally:
-                fresh.unlink(missing_ok=True)
+            content = b"".join(entry.line() for entry in everything)
+            replace_file(self.path, content, draft_name="alarms.new")
+            size = len(content)
         os.utime(self.path, (looked_at, looked_at))
         self._size = size
 
@@ -123,11 +122,3 @@ class HistoryFile:
         self.path.parent.mkdir(0o700, parents=True, exist_ok=True)
         self._lock = os.open(self.path.parent, os.O_RDONLY | os.O_DIRECTORY)
         fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-
-
-def _put(path: Path, mode: str, content: bytes) -> int:
-    with path.open(mode) as stream:
-        stream.write(content)
-        stream.flush()
-        os.fsync(stream.fileno())
-    return len(content)

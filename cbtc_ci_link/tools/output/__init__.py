@@ -1,1 +1,1 @@
-"""What several tools write: files, workbooks and reports."""
+"""What several tools write: workbooks and JUnit reports."""

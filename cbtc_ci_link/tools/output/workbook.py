@@ -18,9 +18,9 @@ from openpyxl.worksheet.worksheet import Worksheet
 from wcwidth import wcswidth
 
 from cbtc_ci_link import __version__
+from cbtc_ci_link.service.host.saving import replace_file
 from cbtc_ci_link.text.formats import printable, quoted
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.output.saving import replace_file
 
 Value = str | int | None
 

@@ -19,8 +19,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from cbtc_ci_link.kernel.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.service.host.cards import Cards
+from cbtc_ci_link.service.host.saving import has_contents, move_file
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.output.saving import has_contents, move_file
 from cbtc_ci_link.tools.points import Stopped, WrongInput
 from cbtc_ci_link.tools.points.plan import Direction, Place, Point, may_be_substituted, points_of, safe_side
 from cbtc_ci_link.tools.points.results import Doubt, FarEnd, Outcome, Result, Run, timestamp

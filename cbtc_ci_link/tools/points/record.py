@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from cbtc_ci_link import __version__
 from cbtc_ci_link.kernel.link.settings import LinkSettings, SystemSettings
+from cbtc_ci_link.service.host.saving import replace_file
 from cbtc_ci_link.text.formats import hex32, printable
 from cbtc_ci_link.text.language import clauses, listed, tr
 from cbtc_ci_link.text.pages import render
 from cbtc_ci_link.text.terms import term
-from cbtc_ci_link.tools.output.saving import replace_file
 from cbtc_ci_link.tools.points.plan import Direction, Place, Point, layouts, unused_places
 from cbtc_ci_link.tools.points.progress import Progress
 from cbtc_ci_link.tools.points.results import Outcome, Result, Witness
