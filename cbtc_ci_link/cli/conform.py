@@ -17,6 +17,7 @@ from wcwidth import wcswidth
 
 from cbtc_ci_link.cli.common import Failure, WrongCall, add_neighbour_flag
 from cbtc_ci_link.cli.layout import columns
+from cbtc_ci_link.cli.output import refuse_to_overwrite
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station
 from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.kernel.messages.profiles import Profile
@@ -110,8 +111,8 @@ def _check_outputs(arguments: Namespace) -> None:
     """Before the run, which takes minutes."""
     targets = [arguments.report and arguments.report / PAGE, arguments.junit]
     for path in filter(None, targets):
-        if path.exists() and path.samefile(arguments.file):
-            raise WrongCall(tr("{path} is the station file itself: choose another file for the results", path=path))
+        message = tr("{path} is the station file itself: choose another file for the results", path=path)
+        refuse_to_overwrite(arguments.file, path, message)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             if path.exists():

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cbtc_ci_link.cli.common import WrongCall, add_sheet_flags
-from cbtc_ci_link.cli.output import deliver, spare
+from cbtc_ci_link.cli.output import deliver, refuse_to_overwrite
 from cbtc_ci_link.cli.sheets import account_of, agreed_links, open_sheet
 from cbtc_ci_link.service.config.document import parse_document
 from cbtc_ci_link.service.config.encoding import read_text
@@ -28,7 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> int:
-    spare(arguments.sheet, arguments.output)
+    refuse_to_overwrite(arguments.sheet, arguments.output)
     with open_sheet(arguments.sheet) as (contents, findings):
         if arguments.base:
             document = parse_document(arguments.base, text := read_text(arguments.base))

@@ -10,14 +10,21 @@ from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import tr
 
 
-def spare(source: Path, output: Path | None) -> None:
-    """Refuse to write over the file that is being read."""
-    if output and output.exists() and source.exists() and output.samefile(source):
-        raise WrongCall(tr("--output would overwrite {file}, which is being read: name another file", file=source))
+def refuse_to_overwrite(source: Path, output: Path | None, message: str | None = None) -> None:
+    """Raise `WrongCall` if `output` is the file that is being read, under any name.
+
+    The default message speaks of `--output`.
+    """
+    if output is None or not output.exists() or not source.exists():
+        return
+    if output.samefile(source):
+        default = tr("--output would overwrite {file}, which is being read: name another file", file=source)
+        raise WrongCall(message or default)
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write `path` into a `WrongCall`."""
     try:
         yield
     except OSError as error:
@@ -25,7 +32,7 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def deliver(text: str, output: Path | None) -> None:
-    """To that file, whole or not at all, or else to standard output."""
+    """Write a result to `output`, whole or not at all, or else to standard output."""
     if output:
         with writing(output):
             replace_file(output, text.encode())

@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from cbtc_ci_link.cli.common import Failure, WrongCall, add_daemon_flags, add_neighbour_flag, add_station_file
 from cbtc_ci_link.cli.layout import columns
+from cbtc_ci_link.cli.output import refuse_to_overwrite
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station, require_sheets
 from cbtc_ci_link.cli.status import running_systems
 from cbtc_ci_link.kernel.link.settings import SystemSettings
@@ -85,8 +86,7 @@ def _check_record(path: Path) -> None:
 
 def _chosen_link(arguments: Namespace) -> tuple[StationFile, str]:
     _, file = open_station(arguments.file)
-    if arguments.record.exists() and arguments.record.samefile(arguments.file):
-        raise WrongCall(tr("--record: that is the station file"))
+    refuse_to_overwrite(arguments.file, arguments.record, tr("--record: that is the station file"))
     name = one_of(named_neighbours(file, arguments.neighbour))
     if arguments.system and arguments.system not in file.systems:
         raise WrongCall(tr("--system: this station has no system {system}", system=arguments.system))

@@ -11,6 +11,7 @@ from tqdm import tqdm
 from wcwidth import wcswidth
 
 from cbtc_ci_link.cli.common import WrongCall, seconds
+from cbtc_ci_link.cli.output import refuse_to_overwrite
 from cbtc_ci_link.service.host.recording import FILE_HEADER, packet_block
 from cbtc_ci_link.text.formats import choices, os_reason, printable, quoted
 from cbtc_ci_link.text.language import current_language, tr
@@ -126,8 +127,7 @@ def _junit(title: str, outcome: Outcome) -> bytes:
 
 
 def _create(path: Path, scenario: Path) -> BufferedWriter:
-    if path.exists() and path.samefile(scenario):
-        raise WrongCall(tr("{path} is the scenario itself: choose another file to write", path=path))
+    refuse_to_overwrite(scenario, path, tr("{path} is the scenario itself: choose another file to write", path=path))
     try:
         return path.open("wb")
     except OSError as error:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cbtc_ci_link.cli.common import WrongCall, add_station_file
-from cbtc_ci_link.cli.output import deliver, spare, writing
+from cbtc_ci_link.cli.output import deliver, refuse_to_overwrite, writing
 from cbtc_ci_link.cli.stations import named_neighbours, open_station, require_sheets, warn
 from cbtc_ci_link.service.config.problems import Problem
 from cbtc_ci_link.service.config.resolve import system_settings
@@ -29,7 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(arguments: Namespace) -> int:
     output = arguments.output
     form = arguments.format or _BY_SUFFIX.get(output.suffix.lower() if output else "", "markdown")
-    spare(arguments.file, output)
+    refuse_to_overwrite(arguments.file, output)
     _, file = open_station(arguments.file)
     names = named_neighbours(file, arguments.neighbour)
     if form == "xlsx":
