@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from cbtc_ci_link.service.host import saving
 from cbtc_ci_link.service.monitor import history as history_module
 from cbtc_ci_link.service.monitor import history_file, view
 from cbtc_ci_link.service.monitor.history_file import HistoryFile, default_directory
@@ -186,7 +187,7 @@ async def test_a_full_disk_is_told_and_loses_nothing_once_there_is_room(started,
     monitor.sees(1, twin_down=0)
     await monitor.save()
     with monkeypatch.context() as full:
-        full.setattr(history_file, "_put", half)
+        full.setattr(saving, "_write_to_disk", half)
         monitor.sees(2, provider_lost=2)
         await monitor.save(), await monitor.save()
         assert "No space left on device" in monitor.notes()
