@@ -1,7 +1,6 @@
 """Whether a running daemon may be used for the test. Each check raises `Stopped`."""
 
 from collections.abc import Iterator, Mapping
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from cbtc_ci_link.text.terms import term
 from cbtc_ci_link.tools.points import Stopped, WrongInput
 from cbtc_ci_link.tools.points.plan import flat, layouts, safe_side
 from cbtc_ci_link.tools.points.words import Words
+from cbtc_ci_link.tools.station_files.compare import by_position
 
 Status = Mapping[str, Any]
 
@@ -82,9 +82,12 @@ def _device_differences(link: LinkSettings, sides: Mapping[str, State]) -> Itera
     words = Words(link.send.profile)
     for direction, layout in layouts(link).items():
         ours, theirs = safe_side(layout), flat(sides[direction])
-        pairs = zip_longest(ours.items(), theirs.items())
-        owners = {each[0].owner: None for pair in pairs if pair[0] != pair[1] for each in pair if each}
-        yield from (f"{term('direction', direction)} {words.place(owner)}" for owner in owners)
+        owners = []
+        for pair in by_position(ours.items(), theirs.items()):
+            if not pair.matches:
+                owners += [item[0].owner for item in (pair.first, pair.second) if item]
+        for owner in dict.fromkeys(owners):
+            yield f"{term('direction', direction)} {words.place(owner)}"
 
 
 def _other_file(difference: str) -> WrongInput:

@@ -1,7 +1,14 @@
-"""Whether two station files agree as neighbours."""
+"""Compares two lists of devices, and two station files as neighbours.
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+A packet carries no names, so two lists agree only if each position has the same device in both. `check` with two files,
+`check --table` and the point test all compare through `by_position`, and each words the result in its own way.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import zip_longest
+from operator import eq
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from cbtc_ci_link.service.config.devices import Direction, Opaque
 from cbtc_ci_link.service.config.document import Document, key_path
@@ -9,6 +16,28 @@ from cbtc_ci_link.service.config.station import Neighbour, StationFile
 from cbtc_ci_link.service.config.validation import Keys
 from cbtc_ci_link.text.formats import hex16, hex32, printable, quoted
 from cbtc_ci_link.text.language import listed, mark, tr
+
+First = TypeVar("First")
+Second = TypeVar("Second")
+
+
+@dataclass(frozen=True)
+class Pair(Generic[First, Second]):
+    """What two lists have at one position, counted from 0. A list that has ended has None."""
+
+    index: int
+    first: First | None
+    second: Second | None
+    matches: bool
+
+
+def by_position(
+    first: Iterable[First], second: Iterable[Second], match: Callable[[First, Second], bool] = eq
+) -> Iterator[Pair[First, Second]]:
+    """Pairs two lists in wire order, to the end of the longer. A position that only one list has never matches."""
+    for index, (one, other) in enumerate(zip_longest(first, second)):
+        both_have_it = one is not None and other is not None
+        yield Pair(index, one, other, matches=both_have_it and match(one, other))
 
 
 class End(NamedTuple):
@@ -144,9 +173,12 @@ def _device_lists(one: _Place, other: _Place) -> Iterator[str]:
         )
         yield _differ(one, this, other, that)
     reordered = sorted(d.name for d in one.value) == sorted(d.name for d in other.value)
-    for index, (sent, received) in enumerate(zip(one.value, other.value, strict=False)):
+    for pair in by_position(one.value, other.value, lambda sent, received: sent.name == received.name):
+        index, sent, received = pair.index, pair.first, pair.second
+        if sent is None or received is None:
+            break  # The counts have been reported.
         here, there = _Place(one.end, (*one.keys, index), sent), _Place(other.end, (*other.keys, index), received)
-        if sent.name != received.name:
+        if not pair.matches:
             text = _differ(here, _is(quoted(sent.name)), there, _is(quoted(received.name)))
             yield tr("{difference}: the device order differs", difference=text) if reordered else text
             continue

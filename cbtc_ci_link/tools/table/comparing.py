@@ -1,7 +1,6 @@
 """Where a station file differs from the agreed sheet, row by row."""
 
 from collections.abc import Iterator, Sequence
-from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from cbtc_ci_link.kernel.messages.profiles import PROFILES, MessageType
@@ -12,7 +11,7 @@ from cbtc_ci_link.service.config.validation import Keys
 from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import listed, tr
 from cbtc_ci_link.text.terms import kind_term, term
-from cbtc_ci_link.tools.station_files.compare import End
+from cbtc_ci_link.tools.station_files.compare import End, by_position
 from cbtc_ci_link.tools.station_files.writing import file_data
 from cbtc_ci_link.tools.table.cells import Cell
 from cbtc_ci_link.tools.table.directions import OPPOSITE
@@ -92,13 +91,16 @@ class _Kind(NamedTuple):
 
     def _devices(self, entries: Sequence[Entry], devices: Sequence[DeviceEntry]) -> Iterator[Problem]:
         names = [device.name for device in devices]
-        for index, (entry, device) in enumerate(zip_longest(entries, devices)):
+        for pair in by_position(entries, devices, lambda entry, device: spelling(entry.name, names) == device.name):
+            index, entry, device = pair.index, pair.first, pair.second
             keys, label = (*self.keys, index), tr("{kind} no. {index}", kind=self.label, index=index + 1)
-            if entry and device and spelling(entry.name, names) == device.name:
+            if entry and device and pair.matches:
                 yield from self._details(entry, device, keys)
             else:
                 this, that = (_is(quoted(each.name) if each else "") for each in (entry, device))
-                yield _differs(entry and entry.cells[Column.NAME], f"{label} {this}", self.end.says(keys, that))
+                yield _differs(
+                    entry.cells[Column.NAME] if entry else None, f"{label} {this}", self.end.says(keys, that)
+                )
 
     def _details(self, entry: Entry, device: DeviceEntry, keys: Keys) -> Iterator[Problem]:
         in_file = _as_in_our_csv(self.type, device) if Column.CODES in entry.cells else device
