@@ -4,8 +4,6 @@ from collections.abc import Container, Iterator
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from cbtc_ci_link.service.health.alarms import AlarmName
 from cbtc_ci_link.service.monitor.advice import Kind
 from cbtc_ci_link.service.monitor.causes import Cause, find_causes
@@ -18,19 +16,10 @@ from cbtc_ci_link.service.monitor.source import Look
 from cbtc_ci_link.service.monitor.symptoms import Noticed, Symptom
 from cbtc_ci_link.service.monitor.watch import Watch
 from cbtc_ci_link.service.monitor.words import name_of, place
-from cbtc_ci_link.text.language import current_language, say, tr
+from cbtc_ci_link.text.language import say, tr
+from cbtc_ci_link.text.pages import load_macros, render
 from cbtc_ci_link.text.phrases import duration_text, local_time, some_neighbours, system_name, zone_name
 from cbtc_ci_link.text.terms import term
-
-_TEMPLATES = Environment(
-    loader=PackageLoader(__package__, "page"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    auto_reload=False,
-)
-_TEMPLATES.globals |= {"tr": tr, "say": say, "name_of": name_of, "place": place}
 
 
 class Wishes(NamedTuple):
@@ -43,7 +32,7 @@ class Wishes(NamedTuple):
 
 def frame() -> str:
     """The page before it has asked for anything."""
-    return _TEMPLATES.get_template("index.html").render(language=current_language().code)
+    return render(__package__, "page/index.html")
 
 
 def live(watch: Watch, look: Look, wishes: Wishes) -> dict[str, Any]:
@@ -53,7 +42,7 @@ def live(watch: Watch, look: Look, wishes: Wishes) -> dict[str, Any]:
     tone, verdict = _verdict(look, causes)
     station = lead["station"] if lead else "cbtc-ci-link"
     incidents = list(incident_rows(history, look.at, zone))
-    macros: Any = _TEMPLATES.get_template("parts.html").module
+    macros = load_macros(__package__, "page/parts.html", say=say, name_of=name_of, place=place)
     parts = {
         "station": macros.station(station, _systems(look)),
         "verdict": macros.verdict(

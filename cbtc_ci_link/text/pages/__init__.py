@@ -1,4 +1,10 @@
-"""Pages that need no internet and are fit to print. A template extends `base.html`; its values are escaped."""
+"""The one set-up of HTML templates. Values are escaped, and a name that is not given is an error.
+
+A report extends `base.html`, which needs no internet and is fit to print.
+"""
+
+from functools import cache
+from typing import Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
@@ -9,7 +15,25 @@ from cbtc_ci_link.text.terms import term
 
 def render(package: str, template: str, /, **values: object) -> str:
     """Fill in a template that lies in `package`, in the current language."""
-    loader = ChoiceLoader([PackageLoader(package, "."), PackageLoader(__name__, ".")])
-    pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    known = {"tr": tr, "term": term, "language": current_language().code, "version": __version__}
-    return pages.get_template(template).render(known | values)
+    return _environment(package).get_template(template).render(_with_common(values))
+
+
+def load_macros(package: str, template: str, /, **values: object) -> Any:
+    """Return an object on which each macro of the template can be called. All of them see `values`."""
+    return _environment(package).get_template(template).make_module(_with_common(values))
+
+
+def _with_common(values: dict[str, object]) -> dict[str, object]:
+    return {"tr": tr, "term": term, "language": current_language().code, "version": __version__} | values
+
+
+@cache
+def _environment(package: str) -> Environment:
+    return Environment(
+        loader=ChoiceLoader([PackageLoader(package, "."), PackageLoader(__name__, ".")]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
