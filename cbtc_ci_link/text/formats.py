@@ -1,5 +1,6 @@
 """How numbers and users' text are shown to people."""
 
+import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from unicodedata import normalize
@@ -27,6 +28,12 @@ _OS_REASONS = {
     mark("Invalid argument"),
     mark("No buffer space available"),
 }
+_STARTS_A_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠']")
+"""An apostrophe counts too, so that the first one of a cell can always be taken off again."""
+_LOOKS_LIKE_A_VALUE = re.compile(
+    r"(?![1-9][0-9]{0,10}\Z)[\s(]*[0-9.][0-9\s.,:/%eE)+\-年月日]*|true|false", re.IGNORECASE
+)
+"""What a spreadsheet would turn into another number, a date, a time or a truth value: 01, 1E2, 1/3, 1:30, TRUE."""
 
 
 def hex16(value: int) -> str:
@@ -74,6 +81,16 @@ def choices(wrong: object, right: Iterable[str]) -> str:
     if not names:
         return tr("there is none here")
     return tr("use one of {names}", names=listed(names if len(names) <= 20 else [*names[:20], "…"]))
+
+
+def csv_text(text: str, *, force: bool = False) -> str:
+    """Put an apostrophe before a CSV cell that a spreadsheet would run as a formula or turn into another value.
+
+    With `force` it gets one in any case.
+    """
+    if force or _STARTS_A_FORMULA.match(text) or _LOOKS_LIKE_A_VALUE.fullmatch(text):
+        return f"'{text}"
+    return text
 
 
 def markdown_table(heading: Sequence[str], body: Sequence[Sequence[object]]) -> str:

@@ -12,7 +12,7 @@ from cbtc_ci_link.service.monitor.history import History
 from cbtc_ci_link.service.monitor.history_file import Entry
 from cbtc_ci_link.service.monitor.symptoms import Symptom, neighbours_of
 from cbtc_ci_link.service.monitor.words import name_of, place
-from cbtc_ci_link.text.formats import printable
+from cbtc_ci_link.text.formats import csv_text, printable
 from cbtc_ci_link.text.language import listed, say, tr
 from cbtc_ci_link.text.phrases import duration_text, local_time, some_neighbours, system_name, zone_name
 
@@ -64,12 +64,8 @@ def saved(entries: Iterable[Entry], seen: Iterable[Symptom], zone: tzinfo | None
             say(entry.detail),
             entry.symptom.name,
         )
-        writer.writerow(_inert(printable(str(cell))) for cell in cells)
+        writer.writerow(cell if isinstance(cell, int) else csv_text(printable(str(cell))) for cell in cells)
     return text.getvalue().encode("utf-8-sig")
-
-
-def _inert(cell: str) -> str:
-    return f"'{cell}" if cell.lstrip().startswith(tuple("=+-@＝＋－＠")) else cell
 
 
 def _began(entry: Entry, when: Callable[[float], str]) -> str:

@@ -9,7 +9,7 @@ from cbtc_ci_link.kernel.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.kernel.messages.layout import MessageLayout
 from cbtc_ci_link.kernel.messages.packet import MESSAGE_HEADER
 from cbtc_ci_link.kernel.messages.profiles import PROFILES, Field, MessageType
-from cbtc_ci_link.text.formats import hex16, hex32, hex_lanes, markdown_table, printable
+from cbtc_ci_link.text.formats import csv_text, hex16, hex32, hex_lanes, markdown_table, printable
 from cbtc_ci_link.text.language import clauses, mark, tr
 from cbtc_ci_link.text.terms import field_term, kind_term, term
 from cbtc_ci_link.tools.table.fingerprint import table_fingerprint
@@ -19,9 +19,6 @@ UNUSED = mark("all ones: unused")
 CODES_SHEET = mark("Codes and their meanings")
 COUNT_BYTE = MESSAGE_HEADER.size + 1
 _MARKUP = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠']")
-# What a spreadsheet would turn into another number, a date, a time or a truth value: 01, 1E2, 1/3, 1:30, TRUE.
-_CONVERTED = re.compile(r"(?![1-9][0-9]{0,10}\Z)[\s(]*[0-9.][0-9\s.,:/%eE)+\-年月日]*|true|false", re.IGNORECASE)
 
 
 def codes_text(field: Field) -> str:
@@ -138,13 +135,9 @@ def as_csv(station: SystemSettings, links: Sequence[LinkSettings]) -> str:
     writer.writerow(map(tr, OUR_CSV_HEADINGS))
     for link in links:
         for direction, kind, index, name, *rest in rows(station, link):
-            writer.writerow([direction, kind, index, _guarded(name), *rest])
+            # Every other cell starts with our own words.
+            writer.writerow([direction, kind, index, csv_text(name, force=is_altered(name)), *rest])
     return "\ufeff" + text.getvalue()
-
-
-def _guarded(name: str) -> str:
-    """Every other cell starts with our own words."""
-    return f"'{name}" if _FORMULA.match(name) or _CONVERTED.fullmatch(name) or is_altered(name) else name
 
 
 def _escaped(text: object) -> str:
