@@ -26,7 +26,7 @@ from cbtc_ci_link.kernel.link.settings import Address, SystemSettings
 from cbtc_ci_link.kernel.link.system import System
 from cbtc_ci_link.service.config.resolve import load_station, system_settings
 from cbtc_ci_link.service.host.clocks import boottime
-from cbtc_ci_link.service.host.status_client import read_status
+from cbtc_ci_link.service.host.status_client import read_status_json
 from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
 
 PERIOD = 0.25
@@ -192,7 +192,7 @@ class Rig:
                 key.data()
 
     def status(self) -> dict[str, Any]:
-        return read_status(self.directory / "I.status.sock", 10)
+        return read_status_json(self.directory / "I.status.sock", 10)
 
     def cpu_seconds(self) -> float:
         return (

@@ -6,12 +6,9 @@ from argparse import ArgumentParser, Namespace
 from cbtc_ci_link.cli.common import add_daemon_flags
 from cbtc_ci_link.cli.status import running_systems
 from cbtc_ci_link.service.host.run_dir import control_socket
-from cbtc_ci_link.service.host.status_client import StatusError, read_status
+from cbtc_ci_link.service.host.status_client import ReloadOutcome, StatusError, request_reload
 from cbtc_ci_link.text.formats import printable
-from cbtc_ci_link.text.language import clauses, listed, mark, say, tr
-
-_PATIENCE_S = 130
-_CHANGES = {"added": mark("added {names}"), "changed": mark("changed {names}"), "removed": mark("removed {names}")}
+from cbtc_ci_link.text.language import clauses, listed, say, tr
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -25,27 +22,39 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> int:
     run_dir, systems = running_systems(arguments)
-    request = {"same_version": arguments.same_version}
-    status = 0
+    exit_code = 0
     for system in systems:
         try:
-            answer = read_status(control_socket(run_dir, system), _PATIENCE_S, tr("the daemon's group"), request)
+            outcome = request_reload(control_socket(run_dir, system), arguments.same_version)
         except StatusError as error:
             print(f"cbtc-ci-link: {printable(str(error))}", file=sys.stderr)
-            status = max(status, 1)
+            exit_code = max(exit_code, 1)
             continue
-        if complaints := say(answer["wording"]):
-            lines = complaints.split("\n")
-            print(
-                *(lines if answer["errors"] else (tr("warning: {text}", text=line) for line in lines)),
-                sep="\n",
-                file=sys.stderr,
-            )
-        if answer["errors"]:
+        _print_problems(outcome)
+        if outcome.errors:
             print(tr("System {system} runs on as before.", system=system), file=sys.stderr)
-            status = 2
-            continue
-        links = [tr(text, names=listed(answer[how])) for how, text in _CHANGES.items() if answer[how]]
-        changes = clauses(links) if links else tr("no link has changed")
-        print(printable(tr("System {system} has the file in force: {changes}.", system=system, changes=changes)))
-    return status
+            exit_code = 2
+        else:
+            text = tr("System {system} has the file in force: {changes}.", system=system, changes=_changes(outcome))
+            print(printable(text))
+    return exit_code
+
+
+def _print_problems(outcome: ReloadOutcome) -> None:
+    """Print the errors, or else the warnings."""
+    problems = say(outcome.wording)
+    if not problems:
+        return
+    for line in problems.split("\n"):
+        print(line if outcome.errors else tr("warning: {text}", text=line), file=sys.stderr)
+
+
+def _changes(outcome: ReloadOutcome) -> str:
+    changes = []
+    if outcome.added:
+        changes.append(tr("added {names}", names=listed(outcome.added)))
+    if outcome.changed:
+        changes.append(tr("changed {names}", names=listed(outcome.changed)))
+    if outcome.removed:
+        changes.append(tr("removed {names}", names=listed(outcome.removed)))
+    return clauses(changes) if changes else tr("no link has changed")

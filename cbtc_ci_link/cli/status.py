@@ -6,40 +6,46 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from cbtc_ci_link.cli.common import Failure, add_daemon_flags
 from cbtc_ci_link.cli.layout import columns, counts
+from cbtc_ci_link.service.health.status import AlarmStatus, LinkChannelStatus, LinkStatus, Status, TwinStatus
 from cbtc_ci_link.service.host.run_dir import SERVICE_RUN_DIR, STATUS_GROUP, default_run_dir, status_socket
-from cbtc_ci_link.service.host.status_client import StatusError, read_status
+from cbtc_ci_link.service.host.status_client import StatusError, parse_status, read_status_json
 from cbtc_ci_link.text.formats import printable
 from cbtc_ci_link.text.language import labelled, listed, mark, reworded, tr
 from cbtc_ci_link.text.terms import named, term
 
-_HEADINGS = {
-    "state": mark("state"),
-    "role": mark("role"),
-    "local": mark("local"),
-    "remote": mark("remote"),
-    "received": mark("received"),
-    "sent": mark("sent"),
-    "dropped": mark("dropped"),
-}
+_CHANNEL_HEADINGS = (
+    mark("channel"),
+    mark("state"),
+    mark("role"),
+    mark("local"),
+    mark("remote"),
+    mark("received"),
+    mark("sent"),
+    mark("dropped"),
+)
 
 
 def find_run_dir(given: Path | None) -> Path:
-    """Someone at a shell who runs no daemon of their own means the service."""
+    """The run directory that is meant. Someone at a shell who runs no daemon of their own means the service's."""
     if given:
         return given
     own = default_run_dir()
-    return SERVICE_RUN_DIR if SERVICE_RUN_DIR.is_dir() and not any(own.glob("*.status.sock")) else own
+    if SERVICE_RUN_DIR.is_dir() and not any(own.glob("*.status.sock")):
+        return SERVICE_RUN_DIR
+    return own
 
 
 def running_systems(arguments: Namespace) -> tuple[Path, list[str]]:
+    """The run directory, and the system that was named or else each that has a socket there."""
     run_dir = find_run_dir(arguments.run_dir)
     if run_dir.is_dir() and not os.access(run_dir, os.X_OK):
         raise Failure(tr("no permission to open {path}: join the group {group}", path=run_dir, group=STATUS_GROUP))
-    systems = [arguments.system] if arguments.system else [s for s in ("I", "II") if status_socket(run_dir, s).exists()]
+    if arguments.system:
+        return run_dir, [arguments.system]
+    systems = [system for system in ("I", "II") if status_socket(run_dir, system).exists()]
     if not systems:
         raise Failure(
             tr("no daemon is running in {directory}: start one with `run`, or give its --run-dir", directory=run_dir)
@@ -62,54 +68,97 @@ def main(arguments: Namespace) -> int:
     failed = False
     for system in systems:
         try:
-            status = reworded(read_status(status_socket(run_dir, system)))
+            data = read_status_json(status_socket(run_dir, system))
+            status = parse_status(data)
         except StatusError as error:
             print(f"cbtc-ci-link: {printable(str(error))}", file=sys.stderr)
             failed = True
+            continue
+        if arguments.check and not _is_healthy(status):
+            failed = True
+        if arguments.json:
+            print(json.dumps(reworded(data), ensure_ascii=False))
         else:
-            all_up = all(link["state"] == "up" for link in status["neighbours"].values())
-            failed |= arguments.check and not (all_up and not status["alarms"])
-            print(
-                json.dumps(status, ensure_ascii=False) if arguments.json else "\n".join(map(printable, _lines(status)))
-            )
+            print("\n".join(printable(line) for line in _lines(status)))
     return int(failed)
 
 
-def _lines(status: dict[str, Any]) -> Iterator[str]:
-    words = status | {"role": term("role", status["role"]), "provider": term("state", status["provider"])}
-    yield tr("{station}, system {system}: {role}, provider {provider}", **words)
+def _is_healthy(status: Status) -> bool:
+    return not status.alarms and all(link.is_up for link in status.neighbours.values())
+
+
+def _lines(status: Status) -> Iterator[str]:
+    yield tr(
+        "{station}, system {system}: {role}, provider {provider}",
+        station=status.station,
+        system=status.system,
+        role=term("role", status.role),
+        provider=term("state", status.provider),
+    )
     yield "  " + tr(
         "cycle {cycle} of {period_ms} ms, running for {uptime_s:.0f} s, "
         "{missed_cycles} cycles missed, {log_lines_dropped} log lines dropped",
-        **status,
+        cycle=status.cycle,
+        period_ms=status.period_ms,
+        uptime_s=status.uptime_s,
+        missed_cycles=status.missed_cycles,
+        log_lines_dropped=status.log_lines_dropped,
     )
-    if twin := status["twin"]:
-        networks = listed(f"{path['network']} {term('state', path['state'])}" for path in twin["channels"])
-        role = term("role", twin["role"]) if twin["role"] else term("state", "down")
-        yield "  " + tr("twin {role} (network {networks})", role=role, networks=networks)
-    if status["rejected"]:
-        yield "  " + tr("rejected, of no link: {counts}", counts=counts(status["rejected"]))
-    for name, link in status["neighbours"].items():
+    if status.twin:
+        yield "  " + _twin_line(status.twin)
+    if status.rejected:
+        yield "  " + tr("rejected, of no link: {counts}", counts=counts(status.rejected))
+    for name, link in status.neighbours.items():
         yield ""
         yield from _link_lines(name, link)
     yield ""
-    yield tr("Alarms:") if status["alarms"] else tr("No alarms.")
-    for alarm in status["alarms"]:
-        subject = [named("alarm", alarm["alarm"]), *(alarm[key] for key in ("neighbour", "channel") if key in alarm)]
-        yield "  " + labelled(" ".join(subject), alarm["detail"])
+    yield tr("Alarms:") if status.alarms else tr("No alarms.")
+    for alarm in status.alarms:
+        yield "  " + _alarm_line(alarm)
 
 
-def _link_lines(name: str, link: dict[str, Any]) -> Iterator[str]:
-    if link["state"] == "up":
-        yield tr("{name} ({profile}): up, delay {delay_ms} ms, data valid for {valid_for_ms} ms", name=name, **link)
+def _twin_line(twin: TwinStatus) -> str:
+    networks = listed(f"{channel.network} {term('state', channel.state)}" for channel in twin.channels)
+    role = term("role", twin.role) if twin.role else term("state", "down")
+    return tr("twin {role} (network {networks})", role=role, networks=networks)
+
+
+def _link_lines(name: str, link: LinkStatus) -> Iterator[str]:
+    if link.is_up:
+        yield tr(
+            "{name} ({profile}): up, delay {delay_ms} ms, data valid for {valid_for_ms} ms",
+            name=name,
+            profile=link.profile,
+            delay_ms=link.delay_ms,
+            valid_for_ms=link.valid_for_ms,
+        )
     else:
-        yield tr("{name} ({profile}): safe", name=name, **link)
-        yield "  " + tr("why: {diagnosis}", **link)
-    rows = []
-    for channel in link["channels"]:
-        role = channel["role"] and term("role", channel["role"])
-        words = channel | {"state": term("state", channel["state"]), "role": role}
-        rows.append((f"{channel['system']}/{channel['network']}", *(words[key] for key in _HEADINGS)))
-    yield from columns([(tr("channel"), *map(tr, _HEADINGS.values())), *rows])
-    counted = link | {"rejected": counts(link["rejected"])}
-    yield "  " + tr("accepted {accepted}; rejected: {rejected}; SSE sent {sse_sent}", **counted)
+        yield tr("{name} ({profile}): safe", name=name, profile=link.profile)
+        yield "  " + tr("why: {diagnosis}", diagnosis=link.diagnosis_text)
+    headings = [tr(heading) for heading in _CHANNEL_HEADINGS]
+    rows = [_channel_row(channel) for channel in link.channels]
+    yield from columns([headings, *rows])
+    yield "  " + tr(
+        "accepted {accepted}; rejected: {rejected}; SSE sent {sse_sent}",
+        accepted=link.accepted,
+        rejected=counts(link.rejected),
+        sse_sent=link.sse_sent,
+    )
+
+
+def _channel_row(channel: LinkChannelStatus) -> list[object]:
+    return [
+        f"{channel.system}/{channel.network}",
+        term("state", channel.state),
+        term("role", channel.role) if channel.role else None,
+        channel.local,
+        channel.remote,
+        channel.received,
+        channel.sent,
+        channel.dropped,
+    ]
+
+
+def _alarm_line(alarm: AlarmStatus) -> str:
+    subject = [named("alarm", alarm.alarm), alarm.neighbour, alarm.channel]
+    return labelled(" ".join(part for part in subject if part is not None), alarm.detail_text)

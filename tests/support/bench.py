@@ -3,6 +3,7 @@
 from itertools import count
 
 from cbtc_ci_link.service.daemon.core import Core
+from cbtc_ci_link.service.daemon.status import build_status
 from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
 from tests.support import reference
 from tests.support.reference import NO_ECHO, message
@@ -66,7 +67,7 @@ class Observed:
         return self.latest.state
 
     def status(self):
-        return self.core.status(self.now)
+        return build_status(self.core, self.now).as_json()
 
     def link(self):
         return next(iter(self.status()["neighbours"].values()))

@@ -6,13 +6,11 @@ datagrams and snapshots, and empties `out` after each call.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 from cbtc_ci_link.kernel.link.events import Event, Sent, Transmit, Update
 from cbtc_ci_link.kernel.link.settings import Address, SystemSettings
 from cbtc_ci_link.kernel.link.system import Snapshot, System
 from cbtc_ci_link.service.health.notices import Notices
-from cbtc_ci_link.service.health.status import link_status, system_status
 from cbtc_ci_link.service.health.system_health import SystemHealth
 
 
@@ -74,24 +72,6 @@ class Core:
             self._take(now, self.kernel.advance(now))
         if now >= self.health.deadline:
             self.health.review(now, now)
-
-    def status(self, now: float) -> dict[str, Any]:
-        cycle = self.kernel.clock.cycle(now)
-        twin_states = self.health.twin.link_states(now) if self.health.twin else {}
-        neighbours = {}
-        for link in self.kernel.links:
-            update = link.reception.update(cycle)
-            name, valid_until = update.neighbour, update.valid_until
-            neighbours[name] = link_status(self.health.links[name], now) | {
-                "valid_for_ms": None if valid_until is None else round((valid_until - now) * 1000),
-                "twin_state": twin_states.get(name),
-                "settings_fingerprint": link.fingerprint.hex(),
-                "send": link.sent.state,
-                "receive": update.receive,
-                "substituted": update.substituted,
-            }
-        counter = {"cycle": cycle, "cycle_began": self.kernel.clock.began(cycle)}
-        return system_status(self.health, now) | counter | {"neighbours": neighbours}
 
     def _take(self, now: float, events: Iterable[Event]) -> None:
         for event in events:

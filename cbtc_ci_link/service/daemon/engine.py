@@ -8,16 +8,17 @@ newest snapshot since that cycle began. And after a stall, what waited in the so
 import errno
 from collections.abc import Callable
 from math import inf
-from typing import Any, Protocol
+from typing import Protocol
 
-from cbtc_ci_link import __version__
 from cbtc_ci_link.kernel.link.events import LinkState, Transmit
 from cbtc_ci_link.kernel.link.settings import SystemSettings, by_source
 from cbtc_ci_link.service.daemon.core import Core
 from cbtc_ci_link.service.daemon.log import EventLogger, Log
+from cbtc_ci_link.service.daemon.status import build_status
 from cbtc_ci_link.service.health.alarms import Alarm, AlarmName
 from cbtc_ci_link.service.health.findings import Cause, Finding, found
 from cbtc_ci_link.service.health.notices import DaemonEvent
+from cbtc_ci_link.service.health.status import RecorderStatus, Status
 from cbtc_ci_link.service.host.clocks import Timer, boottime, monotonic_lag
 from cbtc_ci_link.service.host.networks import Networks, send_error_text
 from cbtc_ci_link.service.host.process import Notifier
@@ -39,7 +40,7 @@ class Recorder(Protocol):
 
     def close(self) -> None: ...
 
-    def status(self) -> dict[str, Any]: ...
+    def status(self) -> RecorderStatus: ...
 
 
 class Engine:
@@ -129,18 +130,19 @@ class Engine:
             self._core.health.hold(now, name, {Alarm(name): why} if why else {})
             self._flush(now)
 
-    def status(self) -> dict[str, Any]:
+    def status(self, provider_connected: bool) -> Status:
+        """Do what is due first, so that the status shows no data that has run out."""
         if self._running and boottime() >= self._core.deadline:
             self._on_timer()
-        status = self._core.status(boottime())
-        status["cycle_began"] -= monotonic_lag()
-        return status | {
-            "version": __version__,
-            "under_test": Alarm(AlarmName.UNDER_TEST) in self._core.health.alarms.active,
-            "log_lines_dropped": self._log.dropped,
-            "recorder": self._recorder.status() if self._recorder else None,
-            "events": list(self._log.recent),
-        }
+        return build_status(
+            self._core,
+            boottime(),
+            monotonic_lag_s=monotonic_lag(),
+            log_lines_dropped=self._log.dropped,
+            events=self._log.recent,
+            recorder=self._recorder.status() if self._recorder else None,
+            provider_connected=provider_connected,
+        )
 
     def _on_timer(self) -> None:
         core = self._core

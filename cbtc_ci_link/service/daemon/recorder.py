@@ -4,8 +4,8 @@ import threading
 import time
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Any
 
+from cbtc_ci_link.service.health.status import RecorderStatus
 from cbtc_ci_link.service.host.recording import Ring, packet_block
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import tr
@@ -59,9 +59,11 @@ class RotatingRecorder:
         self._batches.put(None)
         self._thread.join(_CLOSE_TIMEOUT_S)
 
-    def status(self) -> dict[str, Any]:
+    def status(self) -> RecorderStatus:
         path = self._ring.path
-        return {"file": path and str(path), "recorded": self._recorded, "dropped": self._refused + self._failed}
+        return RecorderStatus(
+            file=str(path) if path else None, recorded=self._recorded, dropped=self._refused + self._failed
+        )
 
     def _work(self) -> None:
         while (blocks := self._batches.get()) is not None:

@@ -151,7 +151,7 @@ class _Service:
 
     def _status(self) -> dict[str, Any]:
         connected = isinstance(self._source, SocketProvider) and self._source.has_client
-        return self._engine.status() | {"provider_connected": connected}
+        return self._engine.status(provider_connected=connected).as_json()
 
     def _each_second(self) -> None:
         self._control.follow_writers()

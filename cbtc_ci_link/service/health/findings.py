@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import StrEnum, auto
 
 
-class Cause(Enum):
+class Cause(StrEnum):
+    """Why a link is safe or an alarm stands. The status carries these names as codes, so none may be renamed."""
+
     # The neighbour differs from the station file.
     SOURCE_ADDRESS = auto()
     TARGET_ADDRESS = auto()
@@ -102,6 +104,13 @@ class Finding:
     facts: Mapping[str, object]
     """`setting`, if it is among them, is the key of the station file that differs from what the neighbour does."""
     further: tuple["Finding", ...] = ()
+
+    def codes(self) -> list[str]:
+        """The cause and then each further one, once each."""
+        codes: list[str] = [self.cause]
+        for other in self.further:
+            codes += other.codes()
+        return list(dict.fromkeys(codes))
 
     def adding(self, *others: "Finding | None") -> "Finding":
         further = list(self.further)

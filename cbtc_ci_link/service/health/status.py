@@ -1,77 +1,212 @@
-"""Health as plain data: its part of what `status --json` prints."""
+"""The status of a daemon, as one typed model. Its fields are the keys of the JSON on the status socket.
 
+`daemon.status` builds it, and `host.status_client` reads it back. A field with a default is one that an older release
+does not send. Codes are plain strings, since a later release may know more of them; they compare equal to the members
+of the enums named here.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from cbtc_ci_link.kernel.link.events import LinkState
-from cbtc_ci_link.service.health.alarms import Alarm
-from cbtc_ci_link.service.health.channel import Channel
-from cbtc_ci_link.service.health.findings import Finding
-from cbtc_ci_link.service.health.link_health import LinkHealth
-from cbtc_ci_link.service.health.system_health import SystemHealth
-from cbtc_ci_link.service.health.words import sentence
-from cbtc_ci_link.text.language import wording
+from cbtc_ci_link.kernel.messages.layout import Substituted, Values
+from cbtc_ci_link.kernel.rssp.frames import Role
+from cbtc_ci_link.text.language import say
+
+DeviceValues = Mapping[str, str | Mapping[str, Values]]
+"""A `State`: kind to device name to its values, or an opaque kind to its hex."""
+
+LogLine = Mapping[str, Any]
+"""One line of the log. All have `timestamp`, `level` and `event`; the other keys depend on the event."""
+
+Wording = Any
+"""A sentence taken apart by `language.wording`, so that `language.say` can say it in the reader's language."""
 
 
-def system_status(health: SystemHealth, now: float) -> dict[str, Any]:
-    settings, twin = health.settings, health.twin
-    owners = [health.alarms, *(link.alarms for link in health.links.values())]
-    alarms = [
-        _alarm(alarm, why, now - owner.raised_at[alarm]) for owner in owners for alarm, why in owner.active.items()
-    ]
-    status = {
-        "station": settings.name,
-        "system": settings.system,
-        "role": health.situation.role,
-        "period_ms": settings.period_ms,
-        "uptime_s": round(now - health.started_at, 3),
-        "cycles": health.cycles,
-        "missed_cycles": health.missed_cycles,
-        "provider": "up" if health.has_snapshot else "lost",
-        "rejected": dict(health.rejected),
-        "alarms": alarms,
-        "twin": None,
-    }
-    if twin:
-        role = twin.beat.role if twin.beat and twin.is_up(now) else None
-        channels = [_channel(channel, now - channel.heard_at < twin.timeout_s) for channel in twin.channels]
-        status["twin"] = {"state": "up" if role else "down", "role": role, "channels": channels}
-    return status
+@dataclass(kw_only=True)
+class ChannelStatus:
+    """One channel, to the twin or to a system of a neighbour."""
+
+    system: str
+    """The system at the far end."""
+    network: str
+    state: str
+    """`up` or `down`."""
+    local: str
+    remote: str
+    received: int
+    sent: int
+    dropped: int
+    send_error: str | None
+
+    @property
+    def is_up(self) -> bool:
+        return self.state == "up"
 
 
-def _alarm(alarm: Alarm, why: Finding, for_s: float) -> dict[str, Any]:
-    fields = alarm.describe(why)
-    return fields | {"detail_wording": wording(fields["detail"]), "for_s": round(for_s, 3)}
+@dataclass(kw_only=True)
+class LinkChannelStatus(ChannelStatus):
+    """One channel to a system of a neighbour."""
+
+    role: str | None
+    """The far system's `Role`, while the channel is up."""
 
 
-def link_status(link: LinkHealth, now: float) -> dict[str, Any]:
-    diagnosis = sentence(link.why_safe(now)) if link.state is LinkState.SAFE else None
-    return {
-        "state": link.state,
-        "diagnosis": diagnosis,
-        "diagnosis_wording": wording(diagnosis) if diagnosis else None,
-        "profile": link.settings.receive.profile.name,
-        "timeout_ms": link.settings.timeout_ms,
-        "overrides": link.overrides,
-        "far_main": link.far_main,
-        "delay_ms": None if link.delay_s is None else max(0, round(link.delay_s * 1000)),
-        "accepted": link.accepted,
-        "rejected": dict(link.rejected),
-        "sse_sent": link.sse_sent,
-        "ssr_sent": link.ssr_sent,
-        "channels": [{**_channel(c, c.up), "role": c.role if c.up else None} for c in link.channels],
-    }
+@dataclass(kw_only=True)
+class LinkStatus:
+    """The link to one neighbour."""
+
+    state: str
+    """A `LinkState`."""
+    diagnosis: str | None
+    """Why the link is safe, in the daemon's language. None while it is up."""
+    diagnosis_wording: Wording = None
+    causes: list[str] = field(default_factory=list)
+    """The diagnosis as codes of `Cause`, the main one first. Empty while the link is up, and from release 0.1.0."""
+    profile: str
+    timeout_ms: int
+    overrides: Mapping[str, Mapping[str, Mapping[str, Values]]] = field(default_factory=dict)
+    """For `send` and `receive`: the safe sides that the station file changes, by kind and device."""
+    far_main: str | None
+    delay_ms: int | None
+    accepted: int
+    rejected: Mapping[str, int]
+    """Counts, by `Reason`."""
+    sse_sent: int
+    ssr_sent: int
+    channels: list[LinkChannelStatus]
+    valid_for_ms: int | None
+    twin_state: str | None = None
+    """The `LinkState` of this link on the other system, where that is known."""
+    settings_fingerprint: str | None = None
+    """The twin fingerprint in hex. None from release 0.1.0."""
+    send: DeviceValues
+    receive: DeviceValues
+    substituted: Substituted | None = None
+    """None up to release 0.2.0, which does not tell."""
+
+    @property
+    def is_up(self) -> bool:
+        return self.state == LinkState.UP
+
+    @property
+    def diagnosis_text(self) -> str:
+        """The diagnosis in the current language. Empty while the link is up."""
+        return _translated(self.diagnosis_wording, self.diagnosis or "")
 
 
-def _channel(channel: Channel, up: bool) -> dict[str, Any]:
-    route = channel.address
-    return {
-        "system": route.system,
-        "network": route.network,
-        "state": "up" if up else "down",
-        "local": str(route.local),
-        "remote": str(route.remote),
-        "received": channel.received,
-        "sent": channel.sent,
-        "dropped": channel.dropped,
-        "send_error": channel.send_error,
-    }
+@dataclass(kw_only=True)
+class AlarmStatus:
+    """An alarm that stands. The JSON has `neighbour`, `channel` and `setting` only where they apply."""
+
+    alarm: str
+    """An `AlarmName`."""
+    neighbour: str | None = None
+    channel: str | None = None
+    setting: str | None = None
+    detail: str
+    """In the daemon's language."""
+    detail_wording: Wording = None
+    causes: list[str] = field(default_factory=list)
+    """The detail as codes of `Cause`, the main one first. Empty from release 0.1.0."""
+    for_s: float | None = None
+    """How long it has stood. None from release 0.1.0."""
+
+    @property
+    def detail_text(self) -> str:
+        """The detail in the current language."""
+        return _translated(self.detail_wording, self.detail)
+
+
+@dataclass(kw_only=True)
+class TwinStatus:
+    """The station's other system."""
+
+    state: str
+    """`up` or `down`."""
+    role: str | None
+    """Its `Role`, while it is heard."""
+    channels: list[ChannelStatus]
+
+    @property
+    def is_up(self) -> bool:
+        return self.state == "up"
+
+
+@dataclass(kw_only=True)
+class RecorderStatus:
+    """The recorder's current file, and its counts of datagrams."""
+
+    file: str | None
+    recorded: int
+    dropped: int
+
+
+@dataclass(kw_only=True)
+class Status:
+    """All that one system's daemon says of itself at one moment."""
+
+    station: str
+    system: str
+    role: str
+    """A `Role`."""
+    period_ms: int
+    uptime_s: float
+    cycles: int
+    missed_cycles: int
+    provider: str
+    """`up` while there is a valid snapshot, else `lost`."""
+    rejected: Mapping[str, int]
+    """Counts of datagrams that belong to no link, by `Reason`."""
+    alarms: list[AlarmStatus]
+    twin: TwinStatus | None
+    cycle: int
+    cycle_began: float
+    """On CLOCK_MONOTONIC."""
+    neighbours: dict[str, LinkStatus]
+    version: str
+    under_test: bool | None = None
+    """None up to release 0.2.0, which cannot tell a test tool from an interlocking."""
+    log_lines_dropped: int
+    recorder: RecorderStatus | None
+    events: list[LogLine]
+    """The last lines of the log, the oldest first."""
+    provider_connected: bool = False
+    """Whether the provider socket has a client."""
+
+    @property
+    def is_main(self) -> bool:
+        return self.role == Role.MAIN
+
+    @property
+    def has_snapshot(self) -> bool:
+        return self.provider == "up"
+
+    def as_json(self) -> dict[str, Any]:
+        """The status as the socket sends it. The devices' values are shared, not copied: there may be very many."""
+        data = dict(vars(self))
+        data["alarms"] = [_alarm_as_json(alarm) for alarm in self.alarms]
+        data["neighbours"] = {name: _with_channels_as_json(link) for name, link in self.neighbours.items()}
+        if self.twin:
+            data["twin"] = _with_channels_as_json(self.twin)
+        if self.recorder:
+            data["recorder"] = vars(self.recorder)
+        return data
+
+
+def _alarm_as_json(alarm: AlarmStatus) -> dict[str, Any]:
+    return {key: value for key, value in vars(alarm).items() if value is not None}
+
+
+def _with_channels_as_json(owner: LinkStatus | TwinStatus) -> dict[str, Any]:
+    return vars(owner) | {"channels": [vars(channel) for channel in owner.channels]}
+
+
+def _translated(wording: Wording, as_sent: str) -> str:
+    """The sentence in the current language, or as it was sent if this release cannot say it."""
+    try:
+        text = say(wording)
+    except (LookupError, ValueError, TypeError, AttributeError):
+        return as_sent
+    return text if text and isinstance(text, str) else as_sent

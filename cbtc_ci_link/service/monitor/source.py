@@ -10,7 +10,7 @@ from typing import Any
 
 from cbtc_ci_link.service.host.clocks import boottime
 from cbtc_ci_link.service.host.run_dir import status_socket
-from cbtc_ci_link.service.host.status_client import StatusError, read_status
+from cbtc_ci_link.service.host.status_client import StatusError, read_status_json
 from cbtc_ci_link.text.language import cause_of, wording
 
 Readings = dict[str, dict[str, Any]]
@@ -85,7 +85,7 @@ class Source:
         if os.path.exists(path):  # A twin mostly runs on another host.
             self._expected.add(system)
         try:
-            status = read_status(path, _PATIENCE)
+            status = read_status_json(path, _PATIENCE)
         except StatusError as error:
             return {"error": str(error), "error_wording": wording(cause_of(error))}
         self._expected.add(system)

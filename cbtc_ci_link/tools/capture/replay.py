@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from cbtc_ci_link.kernel.link.clock import NEVER, OVERDUE_PERIODS, CycleClock
-from cbtc_ci_link.kernel.link.events import Accepted, Asked, Event, Sent, Stray, Transmit, Update
+from cbtc_ci_link.kernel.link.events import Accepted, Asked, Event, LinkState, Sent, Stray, Transmit, Update
 from cbtc_ci_link.kernel.link.reception import Reception
 from cbtc_ci_link.kernel.link.settings import ChannelAddress, LinkSettings, SystemSettings
 from cbtc_ci_link.kernel.messages.packet import cycles_between, read_header
@@ -17,8 +17,8 @@ from cbtc_ci_link.kernel.rssp.connection import Receiver, Sender
 from cbtc_ci_link.kernel.rssp.frames import Frame, Identity, Role, Rsd, Sse, Ssr
 from cbtc_ci_link.service.health.alarms import AlarmName
 from cbtc_ci_link.service.health.notices import EventName, Notices
-from cbtc_ci_link.service.health.status import link_status
 from cbtc_ci_link.service.health.system_health import SystemHealth
+from cbtc_ci_link.service.health.words import sentence
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.capture.layers import Udp
 
@@ -92,8 +92,13 @@ class Replay:
         self._cut_at = now
 
     def ending(self, now: float) -> dict[str, Any]:
-        status = link_status(self.health, now)
-        ending = {key: status[key] for key in ("state", "diagnosis", "accepted", "rejected")}
+        health = self.health
+        ending = {
+            "state": health.state,
+            "diagnosis": sentence(health.why_safe(now)) if health.state is LinkState.SAFE else None,
+            "accepted": health.accepted,
+            "rejected": dict(health.rejected),
+        }
         if self._cannot_tell(now):
             return ending | {"state": "unknown", "diagnosis": _why_unknown(), "channels_down": []}
         down = (alarm.channel for alarm in self.health.alarms.active if alarm.alarm is AlarmName.CHANNEL_DOWN)

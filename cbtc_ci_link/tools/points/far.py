@@ -21,7 +21,7 @@ from cbtc_ci_link.kernel.rssp.frames import Role, SystemId
 from cbtc_ci_link.service.health.alarms import AlarmName
 from cbtc_ci_link.service.host.clocks import boottime
 from cbtc_ci_link.service.host.run_dir import status_socket
-from cbtc_ci_link.service.host.status_client import StatusError, read_status
+from cbtc_ci_link.service.host.status_client import StatusError, read_status_json
 from cbtc_ci_link.text.formats import os_reason, printable, quoted
 from cbtc_ci_link.text.language import clauses, say, tr
 from cbtc_ci_link.tools.points import Stopped, WrongInput
@@ -174,7 +174,7 @@ class Far:
         systems: dict[str, Any] = {}
         for system in [system for system, path in paths.items() if path.exists()] or [SystemId.I]:
             try:
-                systems[system] = {"status": read_status(paths[system], timeout=1.0)}
+                systems[system] = {"status": read_status_json(paths[system], timeout=1.0)}
             except StatusError as error:
                 systems[system] = {"error": str(error)}
         return self._validated({"systems": systems})

@@ -9,7 +9,7 @@ from cbtc_ci_link.kernel.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.kernel.messages.layout import State
 from cbtc_ci_link.kernel.rssp.frames import Role
 from cbtc_ci_link.service.host.run_dir import status_socket
-from cbtc_ci_link.service.host.status_client import StatusError, read_status
+from cbtc_ci_link.service.host.status_client import StatusError, read_status_json
 from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.text.phrases import some
@@ -24,7 +24,7 @@ Status = Mapping[str, Any]
 
 def status_of(run_dir: Path, system: str) -> Status:
     try:
-        return read_status(status_socket(run_dir, system))
+        return read_status_json(status_socket(run_dir, system))
     except StatusError as error:
         raise Stopped(error) from None
 
@@ -46,7 +46,7 @@ def check_twin(run_dir: Path, status: Status) -> None:
         return
     other = "II" if status["system"] == "I" else "I"
     try:
-        check_unattached(read_status(status_socket(run_dir, other), timeout=0.5))
+        check_unattached(read_status_json(status_socket(run_dir, other), timeout=0.5))
     except StatusError:
         if status["twin"]["role"] == Role.MAIN:
             raise Stopped(

@@ -1,5 +1,6 @@
 """One end is set up wrongly, and the other must say how: the setting, both values and the next step."""
 
+import json
 from dataclasses import replace
 
 import pytest
@@ -238,7 +239,8 @@ def test_a_large_station_that_is_cut_off_has_every_alarm_on_time_without_reviewi
 
 def test_a_status_that_is_put_into_words_later_still_tells_of_its_own_moment():
     bench = Bench().run(30, main=None, standby=None)
-    then, kept = bench.status(), bench.core.status(bench.now)
+    then = json.loads(json.dumps(bench.status()))
+    kept = bench.status()
     assert "link_safe" in bench.alarms()
     assert "nothing arrives" in then["neighbours"]["Y"]["diagnosis"]
     assert bench.run(10).state == "up"

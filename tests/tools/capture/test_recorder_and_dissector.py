@@ -132,7 +132,7 @@ def test_recordings_rotate_under_their_cap_across_restarts_and_spare_other_files
         for number in range(200):
             recorder.record(HERE, THERE, (life * 200 + number).to_bytes(2) * 250, outbound=True)
         recorder.close()
-        eventually(lambda recorder=recorder: recorder.status()["recorded"] == 200)
+        eventually(lambda recorder=recorder: recorder.status().recorded == 200)
         ours = sorted(set(tmp_path.iterdir()) - set(others))
         assert 80_000 < sum(path.stat().st_size for path in ours) <= 100_000
     payloads = [row[0] for row in tshark(ours[-1], "udp.payload", only="udp", script_in=tmp_path)]
@@ -149,7 +149,7 @@ def test_a_slow_disk_raises_the_alarm_and_holds_nothing_up(tmp_path, monkeypatch
     assert "the disk is slow" in eventually(recorder.flush)
     for _ in range(10_000):
         recorder.record(HERE, THERE, bytes(1000), outbound=False)
-    assert 0 < recorder.status()["dropped"] < 3000
+    assert 0 < recorder.status().dropped < 3000
     disk.set()
 
 
