@@ -165,7 +165,7 @@ def remove(places: Places) -> None:
     print(
         words(
             f"{NAME} is removed. The station file, the recordings, the user and the groups are kept.",
-            f"{NAME} 已卸载。车站文件、抓包记录、用户和用户组均已保留。",
+            f"{NAME} 已卸载。车站文件、报文记录、用户和用户组均已保留。",
         )
     )
 

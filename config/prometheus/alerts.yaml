@@ -8,7 +8,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The link from {{ $labels.neighbour }} to {{ $labels.station }} is down, and gives the safe side; the monitor's page says why"
-          summary_zh: "{{ $labels.station }} 与 {{ $labels.neighbour }} 的链路中断，已导向安全侧；原因见监视器页面"
+          summary_zh: "{{ $labels.station }} 与 {{ $labels.neighbour }} 的链路中断，已导向安全侧；原因见监视页面"
       - alert: NoMainHasLink
         # For a Prometheus that scrapes no main. A standby knows the main's links from its heartbeat.
         expr: |
@@ -48,14 +48,14 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The snapshots of system {{ $labels.system }} of {{ $labels.station }} do not fit a neighbour, which is sent the safe side; the monitor's page says which"
-          summary_zh: "{{ $labels.station }} {{ $labels.system }}系的联锁数据与某邻站的配置不符，正向其发送安全侧；详见监视器页面"
+          summary_zh: "{{ $labels.station }} {{ $labels.system }}系的联锁数据与某邻站的配置不符，正向其发送安全侧；详见监视页面"
       - alert: SafeSideAlarm
         expr: cbtc_ci_link_alarms{alarm=~"mismatch|not_heard|illegal_value|far_dual_main|local_dual_main|twin_differs"} > 0
         for: 10s
         labels: {severity: critical}
         annotations:
           summary: "System {{ $labels.system }} of {{ $labels.station }} has the alarm {{ $labels.alarm }}, so the safe side takes the place of real values; the monitor's page says where"
-          summary_zh: "{{ $labels.station }} {{ $labels.system }}系有报警 {{ $labels.alarm }}，真实状态已被安全侧取代；详见监视器页面"
+          summary_zh: "{{ $labels.station }} {{ $labels.system }}系有报警 {{ $labels.alarm }}，真实状态已被安全侧取代；详见监视页面"
       - alert: UnderTest
         expr: cbtc_ci_link_alarms{alarm="under_test"} > 0
         labels: {severity: critical}
@@ -82,7 +82,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The monitor at {{ $labels.instance }} does not answer, so no other alert can fire"
-          summary_zh: "{{ $labels.instance }} 上的监视器无应答，其他告警均无法触发"
+          summary_zh: "{{ $labels.instance }} 上的监视器无应答，其他报警均无法触发"
       - alert: Alarm
         # Every alarm that has no rule above.
         expr: cbtc_ci_link_alarms{alarm!~"link_safe|provider_lost|mismatch|not_heard|illegal_value|far_dual_main|local_dual_main|twin_differs|under_test|reload_refused"} > 0

@@ -152,7 +152,7 @@ def _link_markdown(station: SystemSettings, link: LinkSettings) -> str:
     ends: tuple[SystemSettings | LinkSettings, ...] = (station, link)
     names = [_escaped(end.name) for end in ends]
     parameters = [
-        (tr("id 联锁ID"), *(hex32(end.id) for end in ends)),
+        (tr("id 联锁标识"), *(hex32(end.id) for end in ends)),
         (tr("period 通信周期"), *(f"{end.period_ms} ms" for end in ends)),
         (tr("RSSP-I address 地址"), *(hex16(end.rssp.address) for end in ends)),
         ("SID", *(hex_lanes(end.rssp.sid)[1:-1] for end in ends)),

@@ -10,7 +10,7 @@ from cbtc_ci_link.kernel.messages.profiles import PROFILES, Field, MessageType
 from cbtc_ci_link.service.config.typos import half_width, looks_like_several
 from cbtc_ci_link.text.catalogues import LANGUAGES, load_language
 from cbtc_ci_link.text.formats import quoted
-from cbtc_ci_link.text.language import mark, speaking, tr
+from cbtc_ci_link.text.language import Language, mark, speaking, tr
 
 T = TypeVar("T")
 
@@ -62,6 +62,12 @@ _OTHER_HEADINGS = {
     Column.SOURCE: "发送端 发方 from",
     Column.TARGET: "接收端 收方 to",
 }
+_FORMER_CHINESE = {
+    Column.SAFE.value: "改用的安全侧",
+    Column.REASON.value: "改用的理由",
+    mark("Interface standard"): "接口标准",
+}
+"""Headings as release 0.2.0 wrote them. Signed workbooks have them, so they are read for ever."""
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 _PART = re.compile("0x[0-9a-f]+|[a-z][a-z _-]*[a-z]|[0-9][0-9a-f]*h?|[\u4e00-\u9fff][\u4e00-\u9fff ]*|[a-z]")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
@@ -125,15 +131,23 @@ def squeezed(text: str) -> str:
     return re.sub(r"[\W_]", "", tidy(text).lower())
 
 
+@cache
+def _readable_languages() -> list[Language]:
+    """Those that are written today, and Chinese with its former headings."""
+    former_chinese = Language("zh", {**load_language("zh").translations, **_FORMER_CHINESE})
+    return [*map(load_language, LANGUAGES), former_chinese]
+
+
 def in_any_language(template: str) -> list[str]:
-    return [load_language(code).translations.get(template, template) for code in LANGUAGES]
+    """Each way in which this program writes a text, or once wrote it."""
+    return list(dict.fromkeys(language.translations.get(template, template) for language in _readable_languages()))
 
 
 def in_every_language(words: Callable[[], T]) -> list[T]:
     """What a function that speaks gives in each language."""
     results = []
-    for code in LANGUAGES:
-        with speaking(load_language(code)):
+    for language in _readable_languages():
+        with speaking(language):
             results.append(words())
     return results
 

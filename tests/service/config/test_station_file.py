@@ -253,9 +253,7 @@ def test_errors_are_in_chinese_too(run):
         said = run("check", text, flags=["--lang", "zh"])[1]
     finally:
         speak(ENGLISH)
-    assert [part in said for part in ("请写成 0x0101", "'ctcs2-cbtc' 或", "请添加：双方约定的接口数据版本")] == [
-        True
-    ] * 3
+    assert [part in said for part in ("请写成 0x0101", "'ctcs2-cbtc' 或", "请添加：双方约定的数据版本")] == [True] * 3
 
 
 @pytest.mark.parametrize(

@@ -119,7 +119,7 @@ def test_the_dissector_speaks_chinese_and_its_filters_stay_the_same(tmp_path):
     (tmp_path / "capture").write_bytes(pcap([(0, THERE, HERE, Bench().run(answers=False).rsd(body(g1="98f1")))]))
     fields, only = ("_ws.expert.message", "_ws.col.Info"), 'cbtc_ci.signals.aspect == "green"'
     ((message, info),) = tshark(tmp_path / "capture", *fields, only=only, language="zh", script_in=tmp_path)
-    assert message == "非法码值"
+    assert message == "非法码"
     assert "主系" in info
 
 

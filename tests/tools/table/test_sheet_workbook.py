@@ -100,8 +100,8 @@ def test_it_shows_parameters_bits_overrides_and_places_to_sign_and_has_no_formul
         "邻站",
         "不使用的字段",
         "所含保护区段",
-        "改用的安全侧",
-        "改用的理由",
+        "安全侧改写",
+        "改写理由",
         "名称照录",
     } <= texts
     rows = [[cell.value for cell in row] for sheet in openpyxl.load_workbook("t.xlsx") for row in sheet]
@@ -309,6 +309,13 @@ def test_a_table_of_release_0_2_0_opens_with_its_fingerprints(desk, name):
         "2167-6413-2810",
     ]
     assert names(desk.imported(folder / name)) == names(desk.settings(folder / "station.yaml"))
+
+
+def test_an_override_is_read_under_the_chinese_headings_of_release_0_2_0(desk):
+    settings = desk.imported(ROOT / "tests/released/0.2.0/sheets/table-zh.xlsx")
+    switch = settings["neighbours"]["CBTC"]["receive"]["switches"][0]
+    assert switch["safe"] == {"position": "normal"}
+    assert switch["reason"] == "钉固 (双方签认)"
 
 
 def test_the_markdown_table_reads_back_but_for_its_constants(desk):
