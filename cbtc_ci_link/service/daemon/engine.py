@@ -7,11 +7,12 @@ newest snapshot since that cycle began. And after a stall, what waited in the so
 
 import errno
 from collections.abc import Callable
+from functools import partial
 from math import inf
 from typing import Protocol
 
 from cbtc_ci_link.kernel.link.events import LinkState, Transmit
-from cbtc_ci_link.kernel.link.settings import SystemSettings, by_source
+from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.service.daemon.core import Core
 from cbtc_ci_link.service.daemon.log import EventLogger, Log
 from cbtc_ci_link.service.daemon.status import build_status
@@ -20,7 +21,7 @@ from cbtc_ci_link.service.health.findings import Cause, Finding, found
 from cbtc_ci_link.service.health.notices import DaemonEvent
 from cbtc_ci_link.service.health.status import RecorderStatus, Status
 from cbtc_ci_link.service.host.clocks import Timer, boottime, monotonic_lag
-from cbtc_ci_link.service.host.networks import Networks, send_error_text
+from cbtc_ci_link.service.host.networks import Networks
 from cbtc_ci_link.service.host.process import Notifier
 from cbtc_ci_link.service.host.udp import Udp
 from cbtc_ci_link.service.interlocking.snapshot import Snapshot, SnapshotEncoder, SnapshotSource, StateError
@@ -182,15 +183,9 @@ class Engine:
         now = boottime()
         if now >= core.kernel.deadline:
             self._on_timer()
-        for local, source, datagram, wrong_card in self._udp.read():
+        record = partial(recorder.record, outbound=False) if recorder else None
+        for local, source, datagram, _ in self._networks.read(core.health.sources, record):
             now = boottime()  # Taken after the read: a time from before it would make a late packet look early.
-            if recorder:
-                recorder.record(source, local, datagram, False)
-            if channel := by_source(core.health.sources, local, source):
-                if wrong_card:
-                    self._networks.crossed(now, channel, wrong_card)
-                    continue
-                channel.received += 1
             core.receive(now, local, source, datagram)
         self._flush(now)
         if discarded := self._udp.shed_backlog(now):
@@ -215,14 +210,11 @@ class Engine:
         outdated = boottime() - now > self._period_s  # The process was held between making the frame and here.
         for address in transmit.channels:
             channel = self._core.health.paths[address][1]
-            error = errno.ETIME if outdated else self._networks.send(now, channel, datagram)
-            if error:
-                channel.dropped += 1
-                channel.send_error, self._networks.send_errors[channel] = send_error_text(error), error
-                fields = {"reason": channel.send_error, "local": str(address.local), "remote": str(address.remote)}
-                self._events.write_limited(now, DaemonEvent.SEND_FAILED, fields)
-            else:
-                channel.sent += 1
-                channel.send_error = None
+            if outdated:
+                self._networks.count_dropped(channel, errno.ETIME)
+            elif self._networks.send(now, channel, datagram):
                 if self._recorder:
                     self._recorder.record(address.local, address.remote, datagram, True)
+                continue
+            fields = {"reason": channel.send_error, "local": str(address.local), "remote": str(address.remote)}
+            self._events.write_limited(now, DaemonEvent.SEND_FAILED, fields)

@@ -1,17 +1,23 @@
-"""Keeps each network on its own card, and finds out what stands in a channel's way."""
+"""Sends and receives on the channels, keeps each network on its own card, and finds what stands in a channel's way.
+
+The daemon and the conformance tester both call `send` and `read`, which keep each channel's counters and note its
+errors. `survey` turns those notes into each channel's obstacle.
+"""
 
 import errno
 import os
 import socket
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import product
+from typing import NamedTuple
 
-from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress, Network
+from cbtc_ci_link.kernel.link.settings import Address, BySource, ChannelAddress, Network, by_source
 from cbtc_ci_link.service.config import ANY_CARD
 from cbtc_ci_link.service.health.channel import Channel
 from cbtc_ci_link.service.health.findings import Cause, Finding, found
 from cbtc_ci_link.service.host.cards import Card, Cards, next_hop, ports_under, unanswered_arp
+from cbtc_ci_link.service.host.clocks import boottime
 from cbtc_ci_link.service.host.udp import NO_CARD, IcmpError, Udp
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import mark, tr
@@ -30,8 +36,18 @@ _WAITING = (errno.EAGAIN, errno.EBUSY, errno.ENOBUFS)
 _NO_ROUTE = (errno.ENETUNREACH, errno.EHOSTUNREACH, errno.EINVAL, errno.EACCES)
 
 
-def send_error_text(number: int) -> str:
+def _send_error_text(number: int) -> str:
     return tr(_SEND_ERRORS[number]) if number in _SEND_ERRORS else os_reason(OSError(number, os.strerror(number)))
+
+
+class Arrival(NamedTuple):
+    """A datagram that has been read."""
+
+    local: Address
+    source: tuple[str, int]
+    datagram: bytes
+    channel: Channel | None
+    """None if its source is not known."""
 
 
 class Networks:
@@ -65,21 +81,39 @@ class Networks:
         self._shared: Finding | None = None
         self._follow_cards()
 
-    def send(self, now: float, channel: Channel, datagram: bytes) -> int:
-        """Send now or never. Returns 0, or the number of the error.
+    def send(self, now: float, channel: Channel, datagram: bytes) -> bool:
+        """Send now or never, and count it. Returns whether it was sent; if not, `channel.send_error` says why."""
+        error = errno.EBUSY if self._would_wait_for_arp(now, channel) else self._udp.send(channel.address, datagram)
+        if error:
+            self.count_dropped(channel, error)
+            return False
+        channel.sent += 1
+        channel.send_error = None
+        return True
 
-        Frames to a dead host wait for ARP in the socket's buffer, so half of it is kept for the hosts that answer ARP.
-        Silence alone must not hold a frame back: a neighbour that returns is heard only after an exchange.
+    def count_dropped(self, channel: Channel, error: int) -> None:
+        """Count a datagram that was not sent. `error` is a number of `errno`."""
+        channel.dropped += 1
+        channel.send_error = _send_error_text(error)
+        self.send_errors[channel] = error
+
+    def read(
+        self, channels: BySource[Channel], record: Callable[[tuple[str, int], Address, bytes], object] | None = None
+    ) -> Iterator[Arrival]:
+        """Read one datagram from each socket, and count it. A channel's datagram that came by another card is dropped.
+
+        `record` is given the source, the local address and the bytes of every datagram, also of a dropped one.
         """
-        address = channel.address
-        silent = now - channel.heard_at > _SILENT_S
-        if silent and self._udp.sockets[address.local].is_half_full() and self._unreachable(address):
-            return errno.EBUSY
-        return self._udp.send(address, datagram)
-
-    def crossed(self, now: float, channel: Channel, card: int) -> None:
-        """A datagram of this channel came by another card."""
-        self._crossings[channel] = now, card
+        for local, source, datagram, wrong_card in self._udp.read():
+            if record:
+                record(source, local, datagram)
+            channel = by_source(channels, local, source)
+            if channel and wrong_card:
+                self._crossings[channel] = boottime(), wrong_card
+                continue
+            if channel:
+                channel.received += 1
+            yield Arrival(local, source, datagram, channel)
 
     def survey(self, now: float, channels: Sequence[Channel]) -> Finding | None:
         """Follow the cards, and tell each channel its obstacle. Returns why the networks are not separate, if so."""
@@ -116,6 +150,16 @@ class Networks:
 
         findings = {address: lacking(address.network, address.local.host, address.remote.host) for address in channels}
         return {address: finding for address, finding in findings.items() if finding}
+
+    def _would_wait_for_arp(self, now: float, channel: Channel) -> bool:
+        """Whether a frame must be held back, since it would only take up room in the socket's buffer.
+
+        Frames to a dead host wait for ARP in that buffer, so half of it is kept for the hosts that answer ARP.
+        Silence alone must not hold a frame back: a neighbour that returns is heard only after an exchange.
+        """
+        address = channel.address
+        is_silent = now - channel.heard_at > _SILENT_S
+        return is_silent and self._udp.sockets[address.local].is_half_full() and self._unreachable(address) is not None
 
     def _follow_cards(self) -> None:
         self._holders = self._host.holders()
@@ -188,7 +232,7 @@ class Networks:
             return finding
         if (icmp_error or error in _WAITING) and (finding := self._unreachable(address)):
             return finding
-        return found(Cause.SEND_FAILS, local=address.local, error=send_error_text(error)) if error else None
+        return found(Cause.SEND_FAILS, local=address.local, error=_send_error_text(error)) if error else None
 
     def _refused(self, address: ChannelAddress, icmp_error: IcmpError) -> Finding | None:
         """None where it only says that ARP got no answer."""

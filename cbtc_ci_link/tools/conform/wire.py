@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
 from cbtc_ci_link.kernel.link.clock import FIRST_CYCLES
-from cbtc_ci_link.kernel.link.settings import Network, SystemSettings, by_source
+from cbtc_ci_link.kernel.link.settings import Network, SystemSettings
 from cbtc_ci_link.kernel.rssp.frames import SystemId
 from cbtc_ci_link.service.health.channel import Channel
 from cbtc_ci_link.service.health.findings import Cause
@@ -98,19 +98,16 @@ class Wire:
 
     def _read(self, tester: Tester) -> None:
         for system in self._systems:
-            for local, source, datagram, wrong_card in system.udp.read():
-                if channel := by_source(system.by_source, local, source):
-                    if wrong_card:
-                        system.networks.crossed(boottime(), channel, wrong_card)
-                        continue
-                    channel.heard_at = boottime()
-                tester.receive(boottime(), local, source, datagram)
+            for local, source, datagram, channel in system.networks.read(system.by_source):
+                now = boottime()
+                if channel:
+                    channel.heard_at = now
+                tester.receive(now, local, source, datagram)
 
     def _send(self, tester: Tester, now: float) -> None:
         for route, datagram in tester.out:
             system = self._owners[route]
-            if error := system.networks.send(now, system.channels[route], datagram):
-                system.networks.send_errors[system.channels[route]] = error
+            system.networks.send(now, system.channels[route], datagram)
         tester.out.clear()
 
     def _survey(self, now: float) -> str | None:

@@ -240,11 +240,11 @@ class Udp:
             if len(self._waiting) == 1:
                 self._node.daemon.run(self._on_readable)
 
-    def read(self):
+    def read(self, channels, record):
         while self._waiting:
             datagram = self._waiting.popleft()
             self._node.reads(datagram)
-            yield datagram.channel.remote, datagram.channel.local, datagram.data, 0
+            yield datagram.channel.remote, datagram.channel.local, datagram.data, None
 
     def shed_backlog(self, now):
         """`read` leaves none."""
@@ -257,6 +257,10 @@ class Udp:
 
     def send(self, now, channel, data):
         self._rig.transmit(Datagram(self._node, channel.address, data))
+        return True
+
+    def count_dropped(self, channel, error):
+        pass
 
     def survey(self, now, channels):
         return None

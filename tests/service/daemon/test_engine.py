@@ -25,7 +25,7 @@ class Rig:
     def __init__(self, monkeypatch):
         self.now = 0.0
         timer, self.host = Mock(), Mock()
-        self.networks = Mock(**{"send.return_value": 0, "survey.return_value": None})
+        self.networks = Mock(**{"send.return_value": True, "survey.return_value": None})
         monkeypatch.setattr(engine_module, "boottime", lambda: self.now)
         monkeypatch.setattr(engine_module, "Timer", timer)
         core = Core(settings_of(X)[0], lambda: 1000)
