@@ -22,9 +22,9 @@ from tests.tools.conform import world
 
 CARELESS = patched("""
 from cbtc_ci_link.kernel.link import reception
-from cbtc_ci_link.kernel.link.reception import Inspector
-content = Inspector.content
-Inspector.content = lambda self, header, packet: content(self, header._replace(data_version=0x20260101), packet)
+from cbtc_ci_link.kernel.link.reception import PacketChecker
+content = PacketChecker.content
+PacketChecker.content = lambda self, header, packet: content(self, header._replace(data_version=0x20260101), packet)
 reception.check_addresses = lambda *_: None
 reception.delay_s = lambda *_: 0.0
 """)
