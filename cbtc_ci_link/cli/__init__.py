@@ -13,7 +13,7 @@ from itertools import pairwise
 
 from cbtc_ci_link import __version__
 from cbtc_ci_link.cli.common import Failure
-from cbtc_ci_link.service.config.problems import FileError
+from cbtc_ci_link.service.config.user_file import FileError
 from cbtc_ci_link.text.catalogues import LANGUAGES, language_of_locale, load_language
 from cbtc_ci_link.text.formats import os_reason, printable
 from cbtc_ci_link.text.language import current_language, labelled, mark, speak, tr

@@ -12,8 +12,8 @@ from cbtc_ci_link.cli.stations import validated
 from cbtc_ci_link.kernel.messages.layout import Layout
 from cbtc_ci_link.service.config.consistency import is_provider_kind
 from cbtc_ci_link.service.config.document import read_document
-from cbtc_ci_link.service.config.problems import FileError
 from cbtc_ci_link.service.config.resolve import system_settings
+from cbtc_ci_link.service.config.user_file import FileError
 from cbtc_ci_link.service.interlocking.plugin_runner import BUILT_IN_KINDS, locate
 from cbtc_ci_link.text.formats import printable
 from cbtc_ci_link.text.language import listed, tr

@@ -9,8 +9,8 @@ from cbtc_ci_link.cli.common import WrongCall, add_sheet_flags
 from cbtc_ci_link.cli.output import deliver, refuse_to_overwrite
 from cbtc_ci_link.cli.sheets import account_of, agreed_links, open_sheet
 from cbtc_ci_link.service.config.document import parse_document
-from cbtc_ci_link.service.config.encoding import read_text
 from cbtc_ci_link.service.config.station import station_from
+from cbtc_ci_link.service.config.user_file import read_text
 from cbtc_ci_link.text.formats import choices, printable, quoted
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.station_files.compare import End

@@ -9,7 +9,7 @@ from cbtc_ci_link.cli.common import (
     add_daemon_flags,
     add_station_file,
 )
-from cbtc_ci_link.service.config.problems import FileError, Problem
+from cbtc_ci_link.service.config.user_file import FileError, Problem
 from cbtc_ci_link.service.host import StartError
 from cbtc_ci_link.text.language import tr
 

@@ -6,9 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, require_sheets, warn
-from cbtc_ci_link.service.config.encoding import read_bytes
-from cbtc_ci_link.service.config.problems import Problem
 from cbtc_ci_link.service.config.station import StationFile
+from cbtc_ci_link.service.config.user_file import Problem, read_bytes
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.table.cells import Findings
 from cbtc_ci_link.tools.table.formats import MAX_BYTES, grids_of, is_workbook

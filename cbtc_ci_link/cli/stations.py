@@ -7,8 +7,8 @@ from pathlib import Path
 
 from cbtc_ci_link.cli.common import Failure, WrongCall
 from cbtc_ci_link.service.config.document import Document, read_document
-from cbtc_ci_link.service.config.problems import Problem
 from cbtc_ci_link.service.config.station import StationFile, station_from
+from cbtc_ci_link.service.config.user_file import Problem
 from cbtc_ci_link.text.formats import choices, quoted
 from cbtc_ci_link.text.language import listed, tr
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from cbtc_ci_link.cli.common import WrongCall, add_station_file
 from cbtc_ci_link.cli.output import deliver, refuse_to_overwrite, writing
 from cbtc_ci_link.cli.stations import named_neighbours, open_station, require_sheets, warn
-from cbtc_ci_link.service.config.problems import Problem
 from cbtc_ci_link.service.config.resolve import system_settings
 from cbtc_ci_link.service.config.station import StationFile
+from cbtc_ci_link.service.config.user_file import Problem
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.table.formats import fits_the_limits
 from cbtc_ci_link.tools.table.text import as_csv, as_markdown

@@ -10,8 +10,9 @@ from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, WithJs
 
 from cbtc_ci_link.kernel.link.settings import ANY_PORT, Address, ChannelAddress, Network
 from cbtc_ci_link.kernel.rssp.frames import SystemId
+from cbtc_ci_link.service.config.scalars import described
 from cbtc_ci_link.service.config.typos import half_width
-from cbtc_ci_link.service.config.validation import Model, described
+from cbtc_ci_link.service.config.validation import Model
 from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import mark, tr
 
@@ -83,7 +84,7 @@ class Endpoints(Model):
         return endpoint[system] if isinstance(endpoint, dict) else endpoint
 
 
-Side = dict[SystemId, Endpoints]
+SystemAddresses = dict[SystemId, Endpoints]
 
 
 def parse_source(text: object) -> Address:
@@ -119,12 +120,12 @@ class Sources(Model):
         return source.get(system) if isinstance(source, dict) else source
 
 
-def other_system(twin: Side, system: SystemId) -> Side:
+def other_system(twin: SystemAddresses, system: SystemId) -> SystemAddresses:
     return {other: endpoints for other, endpoints in twin.items() if other is not system}
 
 
 def channel_addresses(
-    system: SystemId, local: Side, remote: Side, source: Mapping[SystemId, Sources] | None = None
+    system: SystemId, local: SystemAddresses, remote: SystemAddresses, source: Mapping[SystemId, Sources] | None = None
 ) -> tuple[ChannelAddress, ...]:
     found = []
     for far in sorted(remote):

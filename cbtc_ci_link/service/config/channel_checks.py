@@ -8,14 +8,14 @@ from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress
 from cbtc_ci_link.kernel.rssp.frames import SystemId
 from cbtc_ci_link.service.config.addresses import (
     Endpoints,
-    Side,
     Sources,
+    SystemAddresses,
     channel_addresses,
     other_system,
     parse_address,
     parse_source,
 )
-from cbtc_ci_link.service.config.draft import neighbours, part
+from cbtc_ci_link.service.config.raw import mapping_at, neighbours
 from cbtc_ci_link.service.config.validation import Keys, Remark, under
 from cbtc_ci_link.text.language import listed, tr
 
@@ -23,11 +23,11 @@ _SYSTEMS = set(SystemId)
 
 
 def channel_errors(data: Any) -> Iterator[Remark]:
-    channels, station = _Channels(), part(data, "station")
+    channels, station = _Channels(), mapping_at(data, "station")
     if "twin" in station:
         yield from under(("station", "twin"), channels.add_twin(station["twin"]))
     for keys, neighbour in neighbours(data):
-        yield from under((*keys, "local"), channels.our_systems(part(neighbour, "local"), "twin" in station))
+        yield from under((*keys, "local"), channels.our_systems(mapping_at(neighbour, "local"), "twin" in station))
         yield from under(keys, channels.add_neighbour(neighbour))
 
 
@@ -44,7 +44,7 @@ class _Channels:
     def add_twin(self, given: Any) -> Iterator[Remark]:
         if given is None or (isinstance(given, dict) and len(given) < 2):
             yield (), tr("needs the addresses of both systems, I and II; with one system, leave twin out")
-        elif twin := self._side(part(given)):
+        elif twin := self._side(mapping_at(given)):
             yield from (gaps := [e for s in twin for e in _gaps({s: twin[s]}, other_system(twin, s))])
             for system in () if gaps else twin:
                 yield from self._add(system, channel_addresses(system, twin, other_system(twin, system)), (), ())
@@ -65,7 +65,7 @@ class _Channels:
         for key in ("local", "remote"):
             if neighbour.get(key) == {}:
                 yield (key,), tr("needs at least one system: I, II or both")
-        local, remote = self._side(part(neighbour, "local")), self._side(part(neighbour, "remote"))
+        local, remote = self._side(mapping_at(neighbour, "local")), self._side(mapping_at(neighbour, "remote"))
         if not (local and remote):
             return
         if gaps := [*under(("local",), _gaps(local, remote)), *under(("remote",), _gaps(remote, local))]:
@@ -73,7 +73,7 @@ class _Channels:
             return
         for system in local:
             yield from self._add(system, channel_addresses(system, local, remote), ("local",), ("remote",))
-        yield from under(("source",), self._add_sources(local, remote, part(neighbour, "source")))
+        yield from under(("source",), self._add_sources(local, remote, mapping_at(neighbour, "source")))
 
     def _add(self, system: SystemId, found: tuple[ChannelAddress, ...], ours: Keys, theirs: Keys) -> Iterator[Remark]:
         """`ours` and `theirs` are where the addresses of each end stand."""
@@ -95,7 +95,7 @@ class _Channels:
                 )
             self._pairs.add((local, remote))
 
-    def _add_sources(self, local: Side, remote: Side, given: dict[str, Any]) -> Iterator[Remark]:
+    def _add_sources(self, local: SystemAddresses, remote: SystemAddresses, given: dict[str, Any]) -> Iterator[Remark]:
         source = {s: Sources.model_construct(**self._networks(given[s], parse_source)) for s in SystemId if s in given}
         for far, sources in source.items():
             if far not in remote:
@@ -114,9 +114,9 @@ class _Channels:
                     yield (route.system, route.network), text
                 self._pairs.add((route.local, route.source))
 
-    def _side(self, given: dict[str, Any]) -> Side:
+    def _side(self, given: dict[str, Any]) -> SystemAddresses:
         """Empty if its systems and networks cannot be made out."""
-        whole = all(part(each).get("A") is not None and each.keys() <= {"A", "B"} for each in given.values())
+        whole = all(mapping_at(each).get("A") is not None and each.keys() <= {"A", "B"} for each in given.values())
         if not (whole and given.keys() <= _SYSTEMS):
             return {}
         read = {SystemId(system): self._networks(each, parse_address) for system, each in given.items()}
@@ -134,10 +134,12 @@ class _Channels:
                 return {SystemId(system): address(text) for system, text in each.items()}
             return address(each)
 
-        return {key: endpoint(each) for key, each in part(given).items() if key in ("A", "B") and each is not None}
+        return {
+            key: endpoint(each) for key, each in mapping_at(given).items() if key in ("A", "B") and each is not None
+        }
 
 
-def _gaps(side: Side, other: Side) -> Iterator[Remark]:
+def _gaps(side: SystemAddresses, other: SystemAddresses) -> Iterator[Remark]:
     """Where `side` lacks an address for a channel with `other`."""
     for system, endpoints in side.items():
         if endpoints.B is None and any(far.B is not None for far in other.values()):

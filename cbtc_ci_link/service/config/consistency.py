@@ -7,8 +7,8 @@ from typing import Any
 from cbtc_ci_link.kernel.link.settings import OnIllegal
 from cbtc_ci_link.service.config.channel_checks import channel_errors
 from cbtc_ci_link.service.config.device_checks import direction_errors
-from cbtc_ci_link.service.config.draft import DIRECTIONS, ends, items, neighbours, part, profile_of
-from cbtc_ci_link.service.config.ranges import DEFAULT_PERIOD_MS, ITS_PERIOD, OUR_PERIOD, RSSP_ADDRESS, TIMEOUT, WORD
+from cbtc_ci_link.service.config.raw import DIRECTIONS, list_of, mapping_at, neighbours, profile_of, stations
+from cbtc_ci_link.service.config.scalars import DEFAULT_PERIOD_MS, ITS_PERIOD, OUR_PERIOD, RSSP_ADDRESS, TIMEOUT, UINT32
 from cbtc_ci_link.service.config.validation import Remark, under
 from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import tr
@@ -17,26 +17,26 @@ MAX_NEIGHBOURS = 1024
 
 
 def errors_across_keys(data: Any) -> Iterator[Remark]:
-    given = part(data).get("neighbours")
+    given = mapping_at(data).get("neighbours")
     if isinstance(given, dict) and not 0 < len(given) <= MAX_NEIGHBOURS:
         yield (
             ("neighbours",),
             tr("{count} neighbours: a station has 1 to {most}", count=len(given), most=MAX_NEIGHBOURS),
         )
     yield from _identity_errors(data)
-    yield from under(("provider",), _provider_errors(part(data, "provider")))
+    yield from under(("provider",), _provider_errors(mapping_at(data, "provider")))
     yield from channel_errors(data)
     for keys, neighbour in neighbours(data):
-        yield from under(keys, _link_errors(part(data, "station"), neighbour))
+        yield from under(keys, _link_errors(mapping_at(data, "station"), neighbour))
 
 
 def _identity_errors(data: Any) -> Iterator[Remark]:
     ids = set()
-    for keys, end in ends(data):
-        if (id := WORD.read(end.get("id"))) is not None and id in ids:
+    for keys, end in stations(data):
+        if (id := UINT32.read(end.get("id"))) is not None and id in ids:
             yield (*keys, "id"), tr("another station in this file has this id: each needs its own")
         ids.add(id)
-        if 0 in map(WORD.read, items(part(end, "rssp").get("sid"))):
+        if 0 in map(UINT32.read, list_of(mapping_at(end, "rssp").get("sid"))):
             yield (
                 (*keys, "rssp", "sid"),
                 tr("a SID cannot be 0, since timestamps start from it: use the parameter sheet's"),
@@ -70,8 +70,8 @@ def _link_errors(station: dict[str, Any], neighbour: dict[str, Any]) -> Iterator
             "{profile} rejects a packet with an illegal value: use discard, or leave the key out", profile=profile.name
         )
         yield ("on_illegal",), text
-    ours, its = (RSSP_ADDRESS.read(part(end, "rssp").get("address")) for end in (station, neighbour))
+    ours, its = (RSSP_ADDRESS.read(mapping_at(end, "rssp").get("address")) for end in (station, neighbour))
     if ours is not None and ours == its:
         yield ("rssp", "address"), tr("this is our own RSSP-I address: give the neighbour's")
     for key in DIRECTIONS:
-        yield from under((key,), direction_errors(profile, part(neighbour, key)))
+        yield from under((key,), direction_errors(profile, mapping_at(neighbour, key)))

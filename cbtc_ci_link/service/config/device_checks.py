@@ -8,9 +8,9 @@ from cbtc_ci_link.kernel.messages.layout import Device, MessageLayout
 from cbtc_ci_link.kernel.messages.packet import MAX_DEVICES, MAX_PACKET
 from cbtc_ci_link.kernel.messages.profiles import MessageType, Profile
 from cbtc_ci_link.service.config.devices import Direction
-from cbtc_ci_link.service.config.draft import devices_of, layout_of
+from cbtc_ci_link.service.config.raw import devices_of, layout_of
 from cbtc_ci_link.service.config.validation import Remark, either, under
-from cbtc_ci_link.service.health.words import rule_text
+from cbtc_ci_link.service.health.sentences import rule_text
 from cbtc_ci_link.text.formats import choices, quoted
 from cbtc_ci_link.text.language import listed, tr
 

@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, Field
 from cbtc_ci_link.kernel.messages.layout import Device, Layout, MessageLayout
 from cbtc_ci_link.kernel.messages.packet import MAX_PACKET
 from cbtc_ci_link.kernel.messages.profiles import Profile
-from cbtc_ci_link.service.config.validation import Model, Name, Range
+from cbtc_ci_link.service.config.scalars import Name, Range
+from cbtc_ci_link.service.config.validation import Model
 from cbtc_ci_link.text.language import mark
 
 OPAQUE_BYTES = Range(0, MAX_PACKET)

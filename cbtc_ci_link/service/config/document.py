@@ -10,9 +10,8 @@ from typing import Any
 
 import yaml
 
-from cbtc_ci_link.service.config.encoding import read_text
-from cbtc_ci_link.service.config.problems import FileError, Problem
 from cbtc_ci_link.service.config.typos import advice_on, mended, typos_in
+from cbtc_ci_link.service.config.user_file import FileError, Problem, read_text
 from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import mark, tr
 

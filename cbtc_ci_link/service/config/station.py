@@ -1,23 +1,80 @@
 """The station file (车站文件), version 1."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    WithJsonSchema,
+    model_validator,
+)
 
 from cbtc_ci_link.kernel.link.settings import Network, OnIllegal
 from cbtc_ci_link.kernel.messages.profiles import PROFILES
 from cbtc_ci_link.kernel.rssp.frames import SystemId
-from cbtc_ci_link.service.config.addresses import Side, Sources
-from cbtc_ci_link.service.config.cards import Interfaces
+from cbtc_ci_link.service.config import ANY_CARD
+from cbtc_ci_link.service.config.addresses import Sources, SystemAddresses
 from cbtc_ci_link.service.config.consistency import errors_across_keys
 from cbtc_ci_link.service.config.devices import Direction
 from cbtc_ci_link.service.config.document import Document
-from cbtc_ci_link.service.config.doubts import doubts
+from cbtc_ci_link.service.config.file_warnings import warnings_of
 from cbtc_ci_link.service.config.overrides import drop_unreasoned
-from cbtc_ci_link.service.config.ranges import DEFAULT_PERIOD_MS, ITS_PERIOD, OUR_PERIOD, RSSP_ADDRESS, TIMEOUT, WORD
-from cbtc_ci_link.service.config.validation import Model, Name, OrEmpty, described, located, number, validate
+from cbtc_ci_link.service.config.scalars import (
+    DEFAULT_PERIOD_MS,
+    ITS_PERIOD,
+    OUR_PERIOD,
+    RSSP_ADDRESS,
+    TIMEOUT,
+    UINT32,
+    Name,
+    described,
+    number,
+)
+from cbtc_ci_link.service.config.validation import Keys, Model, OrEmpty, Remark, located, refuse, validate
+from cbtc_ci_link.text.formats import choices
 from cbtc_ci_link.text.language import mark, tr
+
+_NAME = re.compile(r"[!-.0-9;-~]{1,15}")
+Cards = dict[SystemId, dict[Network, str]]
+
+
+def _of_a_system(given: object, keys: Keys, errors: list[Remark]) -> dict[Network, str]:
+    if given == ANY_CARD:
+        return dict.fromkeys(Network, ANY_CARD)
+    if not isinstance(given, dict):
+        text = tr("expected cards such as {{A: eth1, B: eth2}}, or any, not {given}", given=described(given))
+        errors.append((keys, text))
+        return {}
+    for network, name in given.items():
+        if network not in list(Network):
+            errors.append(((*keys, network), tr("unknown network: {advice}", advice=choices(network, Network))))
+        elif not isinstance(name, str) or not _NAME.fullmatch(name):
+            text = tr("expected a card's name as `ip link` has it, or any, not {given}", given=described(name))
+            errors.append(((*keys, network), text))
+    return {network: given[network] for network in Network if network in given}
+
+
+def _cards(given: object) -> Cards:
+    errors: list[Remark] = []
+    if isinstance(given, dict) and given and given.keys() <= set(SystemId):
+        cards = {SystemId(system): _of_a_system(each, (system,), errors) for system, each in given.items()}
+    else:
+        cards = dict.fromkeys(SystemId, _of_a_system(given, (), errors))
+    refuse(errors)
+    return cards
+
+
+_NETWORKS = {"type": "object", "properties": {n: {"type": "string"} for n in Network}, "additionalProperties": False}
+_ONE = {"anyOf": [{"const": ANY_CARD}, _NETWORKS]}
+_EACH = {"type": "object", "properties": dict.fromkeys(SystemId, _ONE), "additionalProperties": False}
+Interfaces = Annotated[
+    Cards, PlainValidator(_cards), PlainSerializer(lambda cards: cards), WithJsonSchema({"anyOf": [_ONE, _EACH]})
+]
 
 
 def _two(given: object) -> object:
@@ -35,8 +92,8 @@ def _released(version: int) -> int:
     return version
 
 
-Word = Annotated[int, *WORD.annotations()]
-Pair = Annotated[list[Word], BeforeValidator(_two)]
+Uint32 = Annotated[int, *UINT32.annotations()]
+Pair = Annotated[list[Uint32], BeforeValidator(_two)]
 Version = Annotated[int, *number(0, 999), AfterValidator(_released)]
 
 
@@ -49,12 +106,12 @@ class Rssp(Model):
 
 class Station(Model):
     name: Name = Field(description=mark("this station's name"))
-    id: Word = Field(description=mark("this interlocking's id, 32 bits"))
+    id: Uint32 = Field(description=mark("this interlocking's id, 32 bits"))
     period_ms: Annotated[int, *OUR_PERIOD.annotations()] = Field(
         default=DEFAULT_PERIOD_MS, description="our cycle, 250 to 500"
     )
     rssp: Rssp = Field(description=mark("our RSSP-I constants: address, sid and dataver"))
-    twin: Side | None = Field(
+    twin: SystemAddresses | None = Field(
         default=None, description="where systems I and II exchange heartbeats; only with two systems"
     )
     interfaces: Interfaces | None = Field(
@@ -67,7 +124,7 @@ class Station(Model):
 
 
 class Neighbour(Model):
-    id: Word = Field(description=mark("the neighbour's interlocking id, 32 bits"))
+    id: Uint32 = Field(description=mark("the neighbour's interlocking id, 32 bits"))
     profile: Literal["ctcs2-cbtc", "camet-04011.5"] = Field(
         description=mark("the standard: ctcs2-cbtc or camet-04011.5")
     )
@@ -77,15 +134,17 @@ class Neighbour(Model):
     timeout_ms: Annotated[int, *TIMEOUT.annotations()] = Field(
         default=0, description="TTimeOut, three periods to 6000, the same at both ends; default 3000, CAMET 5000"
     )
-    data_version: Word = Field(description=mark("the interface data version that both ends agreed on, 32 bits"))
+    data_version: Uint32 = Field(description=mark("the interface data version that both ends agreed on, 32 bits"))
     protocol_version: Annotated[int, *number(1, 255)] = Field(default=1, description="the protocol version, 1 to 255")
     on_illegal: OnIllegal = Field(
         default=OnIllegal.SAFE,
         description="safe: an illegal device takes its safe side; discard (CAMET always): no packet",
     )
     rssp: Rssp = Field(description=mark("its RSSP-I constants: address, sid and dataver"))
-    local: Side = Field(description=mark("where each of our systems listens and sends from: {I: {A: …, B: …}}"))
-    remote: Side = Field(description=mark("the addresses of each of its systems: {I: {A: …, B: …}}"))
+    local: SystemAddresses = Field(
+        description=mark("where each of our systems listens and sends from: {I: {A: …, B: …}}")
+    )
+    remote: SystemAddresses = Field(description=mark("the addresses of each of its systems: {I: {A: …, B: …}}"))
     source: dict[SystemId, Sources] | None = Field(
         default=None, description="where its frames come from, if not from remote: host:port, or host for any port"
     )
@@ -142,7 +201,7 @@ class StationFile(Model):
 
 def station_from(document: Document) -> StationFile:
     """The model alone checks nothing across keys. Raises `FileError`. Leaves its warnings in the document."""
-    document.warnings = located(document, doubts(document))
+    document.warnings = located(document, warnings_of(document))
     file = validate(StationFile, document, errors_across_keys(document.data))
     for neighbour in file.neighbours.values():
         for direction in (neighbour.send, neighbour.receive):

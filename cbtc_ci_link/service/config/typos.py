@@ -4,7 +4,7 @@ import re
 from collections.abc import Container
 from typing import NamedTuple
 
-from cbtc_ci_link.service.config.problems import Problem
+from cbtc_ci_link.service.config.user_file import Problem
 from cbtc_ci_link.text.language import mark, tr
 
 

@@ -9,10 +9,9 @@ from typing import Any
 
 from cbtc_ci_link.kernel.link.settings import ChannelAddress, Network, SystemSettings
 from cbtc_ci_link.service.config.document import parse_document
-from cbtc_ci_link.service.config.encoding import MAX_BYTES, decode_text, read_bytes, unreadable
-from cbtc_ci_link.service.config.problems import FileError
 from cbtc_ci_link.service.config.resolve import system_settings
 from cbtc_ci_link.service.config.station import beside, station_from
+from cbtc_ci_link.service.config.user_file import MAX_BYTES, FileError, decode_text, read_bytes, unreadable
 from cbtc_ci_link.service.host import StartError
 from cbtc_ci_link.service.host.finished_file import FinishedFile, StillWritten
 from cbtc_ci_link.text.language import tr

@@ -20,9 +20,8 @@ from cbtc_ci_link.kernel.link.link import Link
 from cbtc_ci_link.kernel.link.system import System
 from cbtc_ci_link.kernel.messages.layout import State
 from cbtc_ci_link.service.daemon.core import Outputs
-from cbtc_ci_link.service.health.changes import changes
 from cbtc_ci_link.service.health.diagnosis import UNVERIFIED
-from cbtc_ci_link.service.health.notices import DaemonEvent, EventName
+from cbtc_ci_link.service.health.notices import DaemonEvent, EventName, changes
 from cbtc_ci_link.service.host.log_writer import LogWriter
 from cbtc_ci_link.text.language import Text, wording
 

@@ -16,7 +16,7 @@ from cbtc_ci_link.service.daemon.log import Log
 from cbtc_ci_link.service.health.alarms import AlarmName
 from cbtc_ci_link.service.health.findings import Cause, found
 from cbtc_ci_link.service.health.notices import DaemonEvent
-from cbtc_ci_link.service.health.words import sentence
+from cbtc_ci_link.service.health.sentences import sentence
 from cbtc_ci_link.service.host import StartError
 from cbtc_ci_link.service.host.networks import Networks
 from cbtc_ci_link.service.host.udp import Udp

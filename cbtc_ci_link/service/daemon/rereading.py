@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cbtc_ci_link.kernel.messages.profiles import PROFILES, MessageType, Profile
-from cbtc_ci_link.service.config.problems import FileError
+from cbtc_ci_link.service.config.user_file import FileError
 from cbtc_ci_link.service.daemon.daemon_config import DaemonConfig, parse_config, read_finished
 from cbtc_ci_link.service.daemon.reloads import ReloadRefused
 from cbtc_ci_link.service.host import StartError

@@ -12,7 +12,7 @@ import uvloop
 from cbtc_ci_link import __version__
 from cbtc_ci_link.kernel.link.clock import FIRST_CYCLES
 from cbtc_ci_link.kernel.rssp.codes import CRC_IN_C
-from cbtc_ci_link.service.config.doubts import TEST_PROVIDERS
+from cbtc_ci_link.service.config.file_warnings import TEST_PROVIDERS
 from cbtc_ci_link.service.daemon.control import Control, StatusServer
 from cbtc_ci_link.service.daemon.core import Core
 from cbtc_ci_link.service.daemon.daemon_config import DaemonConfig

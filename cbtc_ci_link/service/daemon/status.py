@@ -8,8 +8,8 @@ from cbtc_ci_link.kernel.link.events import LinkState
 from cbtc_ci_link.kernel.link.link import Link
 from cbtc_ci_link.service.daemon.core import Core
 from cbtc_ci_link.service.health.alarms import Alarm, AlarmName, Alarms
-from cbtc_ci_link.service.health.channel import Channel
-from cbtc_ci_link.service.health.link_health import LinkHealth
+from cbtc_ci_link.service.health.link_health import Channel, LinkHealth
+from cbtc_ci_link.service.health.sentences import sentence
 from cbtc_ci_link.service.health.status import (
     AlarmStatus,
     ChannelStatus,
@@ -21,7 +21,6 @@ from cbtc_ci_link.service.health.status import (
     TwinStatus,
 )
 from cbtc_ci_link.service.health.twin_health import TwinHealth
-from cbtc_ci_link.service.health.words import sentence
 from cbtc_ci_link.text.language import wording
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cbtc_ci_link.service.health.findings import Finding
 from cbtc_ci_link.service.health.notices import EventName, Notices
-from cbtc_ci_link.service.health.words import sentence
+from cbtc_ci_link.service.health.sentences import sentence
 
 
 class AlarmName(StrEnum):

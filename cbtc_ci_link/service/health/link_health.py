@@ -2,24 +2,57 @@
 
 from collections import Counter, deque
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from cbtc_ci_link.kernel.link import events
 from cbtc_ci_link.kernel.link.clock import DUAL_MAIN_ENDS_PERIODS, NEVER, OVERDUE_PERIODS
 from cbtc_ci_link.kernel.link.events import Agreement, LinkState
-from cbtc_ci_link.kernel.link.settings import LinkSettings
+from cbtc_ci_link.kernel.link.settings import ChannelAddress, LinkSettings
 from cbtc_ci_link.kernel.messages.layout import Layout, State
 from cbtc_ci_link.kernel.rejection import Reason, Rejection
 from cbtc_ci_link.kernel.rssp.codes import ahead
 from cbtc_ci_link.kernel.rssp.frames import Role, Rsd, SystemId
 from cbtc_ci_link.service.health.alarms import Alarm, AlarmName, Alarms
-from cbtc_ci_link.service.health.channel import Channel
-from cbtc_ci_link.service.health.diagnosis import Diagnosis
+from cbtc_ci_link.service.health.diagnosis import Diagnosis, Pace, key_of
 from cbtc_ci_link.service.health.findings import Cause, Finding, found
-from cbtc_ci_link.service.health.mismatches import key_of
 from cbtc_ci_link.service.health.notices import EventName, Notices
-from cbtc_ci_link.service.health.pace import Pace
-from cbtc_ci_link.service.health.situation import Situation
-from cbtc_ci_link.service.health.words import rejection_fields, sentence
+from cbtc_ci_link.service.health.sentences import rejection_fields, sentence
+
+
+@dataclass(slots=True, eq=False)
+class Channel:
+    address: ChannelAddress
+    up: bool = False
+    heard_at: float = NEVER
+    """When it last carried something that counts (8.2, 8.6)."""
+    role: Role | None = None
+    counter: int | None = None
+    """Of the last main's frame that counted for it."""
+    # Only the driver knows the rest.
+    received: int = 0
+    sent: int = 0
+    dropped: int = 0
+    send_error: str | None = None
+    obstacle: Finding | None = None
+    """What this host can tell of why its datagrams do not get there."""
+
+
+_REVIEWS_PER_CYCLE = 200
+
+
+@dataclass(slots=True)
+class Situation:
+    period_s: float
+    role: Role
+    needs_twins_counter: bool
+    """Whether this is one of two systems, and its counter is its own."""
+    link_count: int = 1
+
+    @property
+    def review_s(self) -> float:
+        """How often a link in trouble is looked at anew. A large station that is cut off cannot afford every cycle."""
+        return self.period_s * (1 + self.link_count // _REVIEWS_PER_CYCLE)
+
 
 _DRAFT_LIMIT = 480
 """The most user data in the RSSP-I draft, and so in some stacks."""

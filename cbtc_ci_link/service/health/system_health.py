@@ -12,14 +12,12 @@ from cbtc_ci_link.kernel.link.settings import Address, BySource, ChannelAddress,
 from cbtc_ci_link.kernel.rejection import Reason, Rejection, Subject
 from cbtc_ci_link.kernel.rssp.frames import Role, parse
 from cbtc_ci_link.service.health.alarms import Alarm, AlarmName, Alarms
-from cbtc_ci_link.service.health.channel import Channel
+from cbtc_ci_link.service.health.diagnosis import explain_stray
 from cbtc_ci_link.service.health.findings import Cause, Finding, found
-from cbtc_ci_link.service.health.link_health import LinkHealth
-from cbtc_ci_link.service.health.mismatches import explain_stray
+from cbtc_ci_link.service.health.link_health import Channel, LinkHealth, Situation
 from cbtc_ci_link.service.health.notices import EventName, Notices
-from cbtc_ci_link.service.health.situation import Situation
+from cbtc_ci_link.service.health.sentences import rejection_fields, sentence
 from cbtc_ci_link.service.health.twin_health import TwinHealth
-from cbtc_ci_link.service.health.words import rejection_fields, sentence
 
 _OVERRUN_SHOWN_S = 5.0
 _NOTICEABLE_SHIFT_S = 0.04

@@ -8,11 +8,9 @@ from cbtc_ci_link.kernel.link.heartbeat import Heartbeat, fingerprint
 from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.kernel.rssp.frames import Role
 from cbtc_ci_link.service.health.alarms import Alarm, AlarmName
-from cbtc_ci_link.service.health.channel import Channel
 from cbtc_ci_link.service.health.findings import Cause, Finding, found
-from cbtc_ci_link.service.health.link_health import LinkHealth
+from cbtc_ci_link.service.health.link_health import Channel, LinkHealth, Situation
 from cbtc_ci_link.service.health.notices import EventName, Notices
-from cbtc_ci_link.service.health.situation import Situation
 
 _SETTLING_PERIODS = 3.5
 """For so long the twins may differ about a link, as they do while it comes up."""

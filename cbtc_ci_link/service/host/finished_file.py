@@ -14,7 +14,7 @@ from pathlib import Path
 
 from inotify_simple import INotify, flags
 
-from cbtc_ci_link.service.config.encoding import MAX_BYTES
+from cbtc_ci_link.service.config.user_file import MAX_BYTES
 from cbtc_ci_link.text.language import tr
 
 _F_SETSIG = 10

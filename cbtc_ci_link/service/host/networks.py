@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from cbtc_ci_link.kernel.link.settings import Address, BySource, ChannelAddress, Network, by_source
 from cbtc_ci_link.service.config import ANY_CARD
-from cbtc_ci_link.service.health.channel import Channel
 from cbtc_ci_link.service.health.findings import Cause, Finding, found
+from cbtc_ci_link.service.health.link_health import Channel
 from cbtc_ci_link.service.host.cards import Card, Cards, next_hop, ports_under, unanswered_arp
 from cbtc_ci_link.service.host.clocks import boottime
 from cbtc_ci_link.service.host.udp import NO_CARD, IcmpError, Udp

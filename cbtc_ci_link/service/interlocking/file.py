@@ -16,8 +16,7 @@ from pydantic import Field
 from cbtc_ci_link.kernel.link.events import Update
 from cbtc_ci_link.kernel.rssp.frames import Role, SystemId
 from cbtc_ci_link.service.config.document import parse_document
-from cbtc_ci_link.service.config.encoding import decode_text
-from cbtc_ci_link.service.config.problems import FileError
+from cbtc_ci_link.service.config.user_file import FileError, decode_text
 from cbtc_ci_link.service.config.validation import Model, OrEmpty, validate
 from cbtc_ci_link.service.host.clocks import boottime
 from cbtc_ci_link.service.host.finished_file import FinishedFile, StillWritten

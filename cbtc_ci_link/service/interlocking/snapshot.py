@@ -15,7 +15,7 @@ from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.kernel.messages.codec import Codec, Encoded
 from cbtc_ci_link.kernel.messages.errors import EncodeError
 from cbtc_ci_link.kernel.rssp.frames import Role
-from cbtc_ci_link.service.health.words import encode_error_text
+from cbtc_ci_link.service.health.sentences import encode_error_text
 from cbtc_ci_link.text.formats import choices, quoted
 from cbtc_ci_link.text.language import cause_of, labelled, tr
 

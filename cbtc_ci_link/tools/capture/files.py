@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import Any
 
-from cbtc_ci_link.service.config.problems import FileError
+from cbtc_ci_link.service.config.user_file import FileError
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.text.phrases import seconds_text

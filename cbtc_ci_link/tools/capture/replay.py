@@ -17,8 +17,8 @@ from cbtc_ci_link.kernel.rssp.connection import Receiver, Sender
 from cbtc_ci_link.kernel.rssp.frames import Frame, Identity, Role, Rsd, Sse, Ssr
 from cbtc_ci_link.service.health.alarms import AlarmName
 from cbtc_ci_link.service.health.notices import EventName, Notices
+from cbtc_ci_link.service.health.sentences import sentence
 from cbtc_ci_link.service.health.system_health import SystemHealth
-from cbtc_ci_link.service.health.words import sentence
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.capture.layers import Udp
 

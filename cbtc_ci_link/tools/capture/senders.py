@@ -7,7 +7,7 @@ from enum import StrEnum
 from cbtc_ci_link.kernel.link.clock import NEVER
 from cbtc_ci_link.kernel.rssp.codes import Lanes, advance, ahead, has_zero
 from cbtc_ci_link.kernel.rssp.frames import Identity, Rsd, Sse, Ssr, SystemId
-from cbtc_ci_link.service.health.recovery import Recovery
+from cbtc_ci_link.service.health.solver import ConstantSolver
 
 _MOST_TICKS = 20
 _MOST_SIDS = 4
@@ -48,7 +48,7 @@ class Sender:
         self.main_moved_at = NEVER
         """When its main's counter last went on, as far ahead as the capture has been read."""
         self._runs: deque[_Run] = deque(maxlen=4)
-        self._recoveries = {system: Recovery(_MOST_TICKS, patient=True) for system in SystemId}
+        self._recoveries = {system: ConstantSolver(_MOST_TICKS, patient=True) for system in SystemId}
         self._dataver_from: tuple[int, int] | None = None
         self._dataver_agreed = False
 

@@ -10,7 +10,7 @@ from cbtc_ci_link.kernel.link.settings import Address
 from cbtc_ci_link.kernel.rejection import Rejection
 from cbtc_ci_link.kernel.rssp.codes import crc16
 from cbtc_ci_link.kernel.rssp.frames import Rsd
-from cbtc_ci_link.service.health.words import rejection_fields
+from cbtc_ci_link.service.health.sentences import rejection_fields
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.capture.layers import FRAME_STARTS, Udp
 from cbtc_ci_link.tools.capture.packets import Packet

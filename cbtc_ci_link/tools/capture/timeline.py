@@ -11,7 +11,7 @@ from cbtc_ci_link.kernel.messages.layout import State
 from cbtc_ci_link.kernel.messages.packet import read_body, read_header
 from cbtc_ci_link.kernel.rejection import Rejection
 from cbtc_ci_link.kernel.rssp.frames import Frame, Identity, Role, Rsd, Sse
-from cbtc_ci_link.service.health.changes import changes
+from cbtc_ci_link.service.health.notices import changes
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.capture.layers import Udp
 from cbtc_ci_link.tools.capture.packets import Packet

@@ -9,7 +9,7 @@ from math import inf
 
 from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress, SystemSettings
 from cbtc_ci_link.service.health.findings import Cause, Finding
-from cbtc_ci_link.service.health.words import sentence
+from cbtc_ci_link.service.health.sentences import sentence
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.conform.case import Case, Outcome, Result, Verdict, failed, passed, skipped, unobservable
 from cbtc_ci_link.tools.conform.cases import LINK_UP, SENDS

@@ -9,9 +9,9 @@ from contextlib import suppress
 from cbtc_ci_link.kernel.link.clock import FIRST_CYCLES
 from cbtc_ci_link.kernel.link.settings import Network, SystemSettings
 from cbtc_ci_link.kernel.rssp.frames import SystemId
-from cbtc_ci_link.service.health.channel import Channel
 from cbtc_ci_link.service.health.findings import Cause
-from cbtc_ci_link.service.health.words import sentence
+from cbtc_ci_link.service.health.link_health import Channel
+from cbtc_ci_link.service.health.sentences import sentence
 from cbtc_ci_link.service.host import StartError
 from cbtc_ci_link.service.host.clocks import boottime
 from cbtc_ci_link.service.host.networks import Networks

@@ -7,7 +7,7 @@ import time
 from math import inf
 
 from cbtc_ci_link.providers import LinkState, Port, Provider, Update
-from cbtc_ci_link.service.config.problems import FileError
+from cbtc_ci_link.service.config.user_file import FileError
 from cbtc_ci_link.text.formats import choices, printable, quoted
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.simulator.commands import carry_out

@@ -8,11 +8,11 @@ from pathlib import Path
 from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.kernel.messages.codec import Codec
 from cbtc_ci_link.providers import LinkState, Update
+from cbtc_ci_link.service.config import EXAMPLES
 from cbtc_ci_link.service.config.document import Document, read_document
-from cbtc_ci_link.service.config.examples import EXAMPLES
-from cbtc_ci_link.service.config.problems import FileError
 from cbtc_ci_link.service.config.resolve import load_station, system_settings
 from cbtc_ci_link.service.config.station import beside
+from cbtc_ci_link.service.config.user_file import FileError
 from cbtc_ci_link.service.config.validation import Keys, validate
 from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import listed, tr

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PlainValidator
 
-from cbtc_ci_link.service.config.validation import Model, Name, OrEmpty, described
+from cbtc_ci_link.service.config.scalars import Name, described
+from cbtc_ci_link.service.config.validation import Model, OrEmpty
 from cbtc_ci_link.text.language import mark, tr
 from cbtc_ci_link.tools.simulator.cab import Block, Plan
 

@@ -5,8 +5,9 @@ from typing import Annotated, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from cbtc_ci_link.service.config.scalars import Name, described
 from cbtc_ci_link.service.config.station import Version
-from cbtc_ci_link.service.config.validation import Model, Name, OrEmpty, described
+from cbtc_ci_link.service.config.validation import Model, OrEmpty
 from cbtc_ci_link.text.language import mark, tr
 from cbtc_ci_link.tools.simulator.plan import Layout, Seconds
 from cbtc_ci_link.tools.simulator.rules import Rule

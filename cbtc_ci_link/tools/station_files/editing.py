@@ -15,8 +15,8 @@ from typing import Any
 import yaml
 
 from cbtc_ci_link.service.config.document import LOADER, blank_lines_cleared, parse_document
-from cbtc_ci_link.service.config.draft import part
-from cbtc_ci_link.service.config.problems import FileError
+from cbtc_ci_link.service.config.raw import mapping_at
+from cbtc_ci_link.service.config.user_file import FileError
 from cbtc_ci_link.service.config.validation import Keys
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.station_files.writing import Bare, in_one_line
@@ -53,7 +53,7 @@ def with_directions(path: Path, text: str, changes: Mapping[tuple[str, str], dic
     for (neighbour, direction), new in changes.items():
         if _as_read(new) != old["neighbours"][neighbour].get(direction):
             keys = "neighbours", neighbour, direction
-            text = _rewritten(_unshared(path, text, keys), keys, part(old, *keys), new)
+            text = _rewritten(_unshared(path, text, keys), keys, mapping_at(old, *keys), new)
             expected["neighbours"][neighbour][direction] = _as_read(new)
     if parse_document(path, text).data != expected:
         raise FileError.single(path, tr("its anchors and aliases keep the devices from being replaced: write them out"))

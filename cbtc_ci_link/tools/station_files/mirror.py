@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
-from cbtc_ci_link.service.config.addresses import Side, channel_addresses, other_system
+from cbtc_ci_link.service.config.addresses import SystemAddresses, channel_addresses, other_system
 from cbtc_ci_link.service.config.station import StationFile
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.station_files.writing import agreed_data, as_yaml, direction_data, end_data, side_data
@@ -42,7 +42,7 @@ def mirror(file: StationFile, name: str) -> str:
     return as_yaml(data, notes)
 
 
-def _free_ports(file: StationFile, remote: Side) -> Iterator[int]:
+def _free_ports(file: StationFile, remote: SystemAddresses) -> Iterator[int]:
     """Ports that the file does not use, and that the mirror of another of its neighbours is unlikely to."""
     found = [
         r for n in file.neighbours.values() for system in n.local for r in channel_addresses(system, n.local, n.remote)

@@ -8,7 +8,7 @@ import yaml
 
 from cbtc_ci_link.kernel.link.settings import OnIllegal
 from cbtc_ci_link.kernel.messages.profiles import PROFILES
-from cbtc_ci_link.service.config.addresses import Side
+from cbtc_ci_link.service.config.addresses import SystemAddresses
 from cbtc_ci_link.service.config.devices import Direction
 from cbtc_ci_link.service.config.station import Neighbour, Rssp, Station, StationFile
 from cbtc_ci_link.service.config.typos import has_wide_letters, looks_like_several
@@ -109,7 +109,7 @@ def _rssp_data(rssp: Rssp) -> dict[str, Any]:
     return {"address": Bare(hex16(rssp.address)), **pairs}
 
 
-def side_data(side: Side) -> dict[str, Any]:
+def side_data(side: SystemAddresses) -> dict[str, Any]:
     return {str(system): endpoints.model_dump(mode="json", exclude_none=True) for system, endpoints in side.items()}
 
 

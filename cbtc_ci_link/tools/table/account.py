@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cbtc_ci_link.service.config.draft import DIRECTIONS
+from cbtc_ci_link.service.config.raw import DIRECTIONS
 from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import clauses, labelled, listed, tr
 from cbtc_ci_link.text.terms import kind_term, term

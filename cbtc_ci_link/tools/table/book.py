@@ -13,7 +13,7 @@ from cbtc_ci_link import __version__
 from cbtc_ci_link.kernel.link.settings import LinkSettings
 from cbtc_ci_link.kernel.messages.profiles import PROFILES, MessageType
 from cbtc_ci_link.service.config.devices import DeviceEntry, Opaque
-from cbtc_ci_link.service.config.draft import DIRECTIONS
+from cbtc_ci_link.service.config.raw import DIRECTIONS
 from cbtc_ci_link.service.config.resolve import system_settings
 from cbtc_ci_link.service.config.station import StationFile
 from cbtc_ci_link.text.language import listed, tr

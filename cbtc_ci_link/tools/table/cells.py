@@ -6,7 +6,7 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import NamedTuple
 
-from cbtc_ci_link.service.config.problems import FileError, Problem
+from cbtc_ci_link.service.config.user_file import FileError, Problem
 from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import listed, mark, tr
 

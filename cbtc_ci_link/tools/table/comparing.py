@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from cbtc_ci_link.kernel.messages.profiles import PROFILES, MessageType
 from cbtc_ci_link.service.config.devices import DeviceEntry, Opaque
-from cbtc_ci_link.service.config.draft import DIRECTIONS
-from cbtc_ci_link.service.config.problems import Problem
+from cbtc_ci_link.service.config.raw import DIRECTIONS
+from cbtc_ci_link.service.config.user_file import Problem
 from cbtc_ci_link.service.config.validation import Keys
 from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import listed, tr

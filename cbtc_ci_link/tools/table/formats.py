@@ -9,8 +9,7 @@ from itertools import islice
 from pathlib import Path
 from zipfile import BadZipFile, ZipFile
 
-from cbtc_ci_link.service.config.encoding import decode_text
-from cbtc_ci_link.service.config.problems import FileError
+from cbtc_ci_link.service.config.user_file import FileError, decode_text
 from cbtc_ci_link.text.language import mark, tr
 from cbtc_ci_link.tools.table.cells import MAX_CELLS, Cell, Grid, Row, Unreadable, check_cell_count
 from cbtc_ci_link.tools.table.vocabulary import OUR_CSV_HEADINGS

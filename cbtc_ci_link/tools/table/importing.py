@@ -5,7 +5,7 @@ from typing import Any
 
 from cbtc_ci_link.kernel.messages.profiles import CTCS2, PROFILES, Profile
 from cbtc_ci_link.service.config.document import key_path
-from cbtc_ci_link.service.config.draft import DIRECTIONS, items, part
+from cbtc_ci_link.service.config.raw import DIRECTIONS, list_of, mapping_at
 from cbtc_ci_link.text.formats import hex16, hex32, quoted
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.text.terms import term
@@ -129,7 +129,7 @@ def onto_base(base: End, text: str, links: Sequence[Agreed], findings: Findings)
         places |= places_in(agreed.neighbour, agreed.table)
         findings.taken += link_account(agreed.neighbour, agreed.table)
         for direction in DIRECTIONS:
-            old = part(base.document.data, "neighbours", agreed.neighbour, direction)
+            old = mapping_at(base.document.data, "neighbours", agreed.neighbour, direction)
             if direction not in agreed.table:
                 if old:
                     findings.warn(
@@ -156,7 +156,7 @@ def onto_base(base: End, text: str, links: Sequence[Agreed], findings: Findings)
 def _warn_of_kept_overrides(messages: Mapping[str, Message], new: dict[str, Any], findings: Findings) -> None:
     """The sheet has a place for an override and leaves it empty, so its signers expect none."""
     for kind, message in messages.items():
-        for entry, made in zip(message.entries, map(as_keys, items(new.get(kind))), strict=True):
+        for entry, made in zip(message.entries, map(as_keys, list_of(new.get(kind))), strict=True):
             if "safe" in entry.details and not entry.details["safe"].value and made.get("safe"):
                 facts = {"name": quoted(entry.name), "safe": in_one_line(made["safe"])}
                 text = tr("the sheet gives {name} no override, but it keeps the base file's {safe}", **facts)
@@ -165,8 +165,8 @@ def _warn_of_kept_overrides(messages: Mapping[str, Message], new: dict[str, Any]
 
 def _warn_of_losses(keys: tuple[str, ...], old: dict[str, Any], new: dict[str, Any], findings: Findings) -> None:
     for kind, given in old.items():
-        kept = {entry["name"]: entry for entry in map(as_keys, items(new.get(kind)))}
-        for entry in map(as_keys, items(given)):
+        kept = {entry["name"]: entry for entry in map(as_keys, list_of(new.get(kind)))}
+        for entry in map(as_keys, list_of(given)):
             now = kept.get(entry["name"], {})
             lost = {key: value for key, value in entry.items() if value and now.get(key) != value and key != "name"}
             facts = {"name": quoted(entry["name"]), "keys": key_path((*keys, kind)), "lost": in_one_line(lost)}

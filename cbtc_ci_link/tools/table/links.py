@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cbtc_ci_link.kernel.messages.profiles import PROFILES
-from cbtc_ci_link.service.config.draft import DIRECTIONS
+from cbtc_ci_link.service.config.raw import DIRECTIONS
 from cbtc_ci_link.service.config.station import StationFile
 from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import tr

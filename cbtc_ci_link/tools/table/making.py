@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cbtc_ci_link.service.config.document import Document, key_path, parse_document
-from cbtc_ci_link.service.config.problems import FileError, Problem
 from cbtc_ci_link.service.config.station import StationFile, station_from
+from cbtc_ci_link.service.config.user_file import FileError, Problem
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.station_files.writing import entry_data
 from cbtc_ci_link.tools.table.cells import Cell, Findings

@@ -6,7 +6,7 @@ from itertools import takewhile
 from typing import Any, NamedTuple
 
 from cbtc_ci_link.service.config.document import parse_document
-from cbtc_ci_link.service.config.problems import FileError
+from cbtc_ci_link.service.config.user_file import FileError
 from cbtc_ci_link.text.formats import choices, quoted
 from cbtc_ci_link.text.language import mark, tr
 from cbtc_ci_link.tools.station_files.writing import in_one_line

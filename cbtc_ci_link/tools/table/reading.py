@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from cbtc_ci_link.kernel.messages.profiles import CTCS2, PROFILES
 from cbtc_ci_link.service.config.document import key_path
-from cbtc_ci_link.service.config.draft import DIRECTIONS, profile_of
+from cbtc_ci_link.service.config.raw import DIRECTIONS, profile_of
 from cbtc_ci_link.service.config.resolve import system_settings
 from cbtc_ci_link.service.config.station import StationFile
 from cbtc_ci_link.text.formats import quoted

@@ -15,9 +15,9 @@ from cbtc_ci_link.kernel.messages.packet import (
     sequence_of_cycle,
 )
 from cbtc_ci_link.kernel.messages.profiles import CAMET, CTCS2, PROFILES
-from cbtc_ci_link.service.health.changes import Change, changes
 from cbtc_ci_link.service.health.findings import Cause, found
-from cbtc_ci_link.service.health.words import encode_error_text, sentence
+from cbtc_ci_link.service.health.notices import Change, changes
+from cbtc_ci_link.service.health.sentences import encode_error_text, sentence
 from tests.proofs.campaign.tables import TABLES
 from tests.support.reference import message
 from tests.support.shared import vectors

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from cbtc_ci_link.kernel.link.events import Accepted
-from cbtc_ci_link.service.config.problems import FileError
+from cbtc_ci_link.service.config.user_file import FileError
 from cbtc_ci_link.service.daemon.core import Core
 from cbtc_ci_link.service.daemon.engine import Engine
 from cbtc_ci_link.service.daemon.reloads import Reloader, ReloadRefused

@@ -12,7 +12,7 @@ from cbtc_ci_link.kernel.rejection import Reason, Rejection
 from cbtc_ci_link.kernel.rssp import TOLERANCE_S
 from cbtc_ci_link.kernel.rssp.codes import advance, ahead, has_zero
 from cbtc_ci_link.kernel.rssp.frames import Role, Rsd, Ssr, SystemId, build, check_addresses, parse
-from cbtc_ci_link.service.health.words import rejection_fields
+from cbtc_ci_link.service.health.sentences import rejection_fields
 from cbtc_ci_link.text.language import clauses, listed, tr
 from cbtc_ci_link.tools.conform.case import Outcome, Procedure, failed, passed, unobservable
 from cbtc_ci_link.tools.conform.traffic import Datagram, Traffic

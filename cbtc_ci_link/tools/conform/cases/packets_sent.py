@@ -10,7 +10,7 @@ from cbtc_ci_link.kernel.messages.layout import Device, Layout, MessageLayout
 from cbtc_ci_link.kernel.messages.packet import HEADER, MAX_SEQUENCE, Message, read_body, read_messages
 from cbtc_ci_link.kernel.messages.profiles import Field, MessageType, Rule
 from cbtc_ci_link.kernel.rejection import Rejection
-from cbtc_ci_link.service.health.words import rule_text
+from cbtc_ci_link.service.health.sentences import rule_text
 from cbtc_ci_link.text.formats import hex16, quoted
 from cbtc_ci_link.text.language import listed, tr
 from cbtc_ci_link.text.terms import field_term, kind_term, term

@@ -15,24 +15,24 @@ from cbtc_ci_link.service.config.validation import Keys
 DIRECTIONS = ("send", "receive")
 
 
-def part(data: Any, *keys: str) -> dict[str, Any]:
+def mapping_at(data: Any, *keys: str) -> dict[str, Any]:
     """The keys with values that stand there, if any do."""
     for key in keys:
         data = data.get(key) if isinstance(data, dict) else None
     return data if isinstance(data, dict) else {}
 
 
-def items(given: Any) -> list[Any]:
+def list_of(given: Any) -> list[Any]:
     return given if isinstance(given, list) else []
 
 
 def neighbours(data: Any) -> Iterator[tuple[Keys, dict[str, Any]]]:
-    return ((("neighbours", name), part(each)) for name, each in part(data, "neighbours").items())
+    return ((("neighbours", name), mapping_at(each)) for name, each in mapping_at(data, "neighbours").items())
 
 
-def ends(data: Any) -> list[tuple[Keys, dict[str, Any]]]:
+def stations(data: Any) -> list[tuple[Keys, dict[str, Any]]]:
     """This station, and then its neighbours."""
-    return [(("station",), part(data, "station")), *neighbours(data)]
+    return [(("station",), mapping_at(data, "station")), *neighbours(data)]
 
 
 def profile_of(neighbour: dict[str, Any]) -> Profile | None:
@@ -45,18 +45,18 @@ def layout_of(profile: Profile, direction: dict[str, Any]) -> Layout:
 
 def _block(message: MessageType, given: Any) -> MessageLayout:
     if message.opaque:
-        return MessageLayout(message, max_bytes=OPAQUE_BYTES.read(part(given).get("max_bytes")) or 0)
+        return MessageLayout(message, max_bytes=OPAQUE_BYTES.read(mapping_at(given).get("max_bytes")) or 0)
     return MessageLayout(message, devices_of(given))
 
 
 def devices_of(given: Any) -> tuple[Device, ...]:
     """One whose name cannot be read has an empty name."""
-    return tuple(_device(entry) if isinstance(entry, dict) else Device(_text(entry)) for entry in items(given))
+    return tuple(_device(entry) if isinstance(entry, dict) else Device(_text(entry)) for entry in list_of(given))
 
 
 def _device(entry: dict[str, Any]) -> Device:
     unused, overlap = (_texts(entry.get(key)) for key in ("unused", "overlap_sections"))
-    safe = {field: value for field, value in part(entry, "safe").items() if isinstance(value, str)}
+    safe = {field: value for field, value in mapping_at(entry, "safe").items() if isinstance(value, str)}
     return Device(_text(entry.get("name")), frozenset(unused), safe, overlap, _text(entry.get("reason")))
 
 
@@ -65,4 +65,4 @@ def _text(given: Any) -> str:
 
 
 def _texts(given: Any) -> tuple[str, ...]:
-    return tuple(each for each in items(given) if isinstance(each, str))
+    return tuple(each for each in list_of(given) if isinstance(each, str))

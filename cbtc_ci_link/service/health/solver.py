@@ -1,4 +1,4 @@
-"""Works out a sender's constants from its frames. For diagnosis only: a recovered value never accepts a frame."""
+"""Works out a sender's constants from its frames. For diagnosis only: a value found here never accepts a frame."""
 
 from functools import lru_cache
 
@@ -6,7 +6,7 @@ from cbtc_ci_link.kernel.rssp.codes import TIMESTAMP_PERIOD, Lanes, advance, ahe
 from cbtc_ci_link.kernel.rssp.frames import Rsd, Sse, Ssr
 
 
-class Recovery:
+class ConstantSolver:
     """Watches one sender. A value is reported once two separate calculations agree on it."""
 
     def __init__(self, most_ticks: int, patient: bool = False) -> None:

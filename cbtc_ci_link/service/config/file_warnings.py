@@ -7,9 +7,9 @@ from cbtc_ci_link.kernel.messages.layout import Device, MessageLayout
 from cbtc_ci_link.kernel.messages.profiles import CTCS2, MessageType
 from cbtc_ci_link.service.config.device_checks import field_errors
 from cbtc_ci_link.service.config.document import Document
-from cbtc_ci_link.service.config.draft import DIRECTIONS, ends, items, layout_of, neighbours, part, profile_of
 from cbtc_ci_link.service.config.overrides import unreasoned
-from cbtc_ci_link.service.config.ranges import RSSP_ADDRESS, WORD
+from cbtc_ci_link.service.config.raw import DIRECTIONS, layout_of, list_of, mapping_at, neighbours, profile_of, stations
+from cbtc_ci_link.service.config.scalars import RSSP_ADDRESS, UINT32
 from cbtc_ci_link.service.config.typos import half_width, has_wide_letters, looks_like_several
 from cbtc_ci_link.service.config.validation import Remark, under
 from cbtc_ci_link.text.formats import hex16, hex32, quoted
@@ -28,13 +28,13 @@ TEST_PROVIDERS = {
 """The kinds of provider that are no interlocking, each with its warning."""
 
 
-def doubts(document: Document) -> Iterator[Remark]:
-    kind = part(document.data, "provider").get("kind")
+def warnings_of(document: Document) -> Iterator[Remark]:
+    kind = mapping_at(document.data, "provider").get("kind")
     if isinstance(kind, str) and kind in TEST_PROVIDERS:
         yield ("provider", "kind"), tr(TEST_PROVIDERS[kind])
-    for keys, end in ends(document.data):
+    for keys, end in stations(document.data):
         yield from under(keys, _identity(end))
-    our_sid = _sid(part(document.data, "station"))
+    our_sid = _sid(mapping_at(document.data, "station"))
     for keys, neighbour in neighbours(document.data):
         if our_sid and all(our_sid) and _sid(neighbour) == our_sid:
             yield (
@@ -50,18 +50,18 @@ def doubts(document: Document) -> Iterator[Remark]:
                         key=key,
                     ),
                 )
-            yield from under((*keys, key), _direction(neighbour, part(neighbour, key), document.unquoted))
+            yield from under((*keys, key), _direction(neighbour, mapping_at(neighbour, key), document.unquoted))
 
 
 def _sid(end: dict[str, Any]) -> list[int | None]:
-    return [WORD.read(lane) for lane in items(part(end, "rssp").get("sid"))]
+    return [UINT32.read(lane) for lane in list_of(mapping_at(end, "rssp").get("sid"))]
 
 
 def _identity(end: dict[str, Any]) -> Iterator[Remark]:
-    address, id = RSSP_ADDRESS.read(part(end, "rssp").get("address")), WORD.read(end.get("id"))
+    address, id = RSSP_ADDRESS.read(mapping_at(end, "rssp").get("address")), UINT32.read(end.get("id"))
     if address is not None and address in (RSSP_ADDRESS.low, RSSP_ADDRESS.high):
         yield ("rssp", "address"), _placeholder(hex16(address))
-    if id is not None and id in (WORD.low, WORD.high):
+    if id is not None and id in (UINT32.low, UINT32.high):
         yield ("id",), _placeholder(hex32(id))
 
 
@@ -75,7 +75,7 @@ def _direction(neighbour: dict[str, Any], direction: dict[str, Any], unquoted: C
     profile = profile_of(neighbour)
     for block in layout_of(profile, direction).messages if profile else ():
         given = direction[block.type.kind]
-        if profile is CTCS2 and (given == [] or WORD.read(part(given).get("max_bytes")) == 0):
+        if profile is CTCS2 and (given == [] or UINT32.read(mapping_at(given).get("max_bytes")) == 0):
             yield (
                 (block.type.kind,),
                 tr("is sent with nothing in it, which 7.3.2 forbids: leave the key out at both ends"),
