@@ -1,4 +1,12 @@
-"""The `send` and `receive` sections of a station file."""
+"""The `send` and `receive` parts of a station file, and the layouts that they give.
+
+A packet carries no names: a device is known only by its kind and its position. `Direction` has a key for each kind of
+message of either profile. Under it stands a list of devices, each a bare name or a `DeviceEntry`; an opaque kind has
+its size limit instead. `Direction.layout` puts the kinds in the profile's order, whatever their order in the file, and
+keeps the devices in the file's order. A kind that is left out is neither sent nor accepted.
+
+The models check each value by itself. Whether the devices fit the profile is for `device_checks`.
+"""
 
 from typing import Annotated
 
@@ -16,6 +24,7 @@ _NONE_UNUSED = frozenset[str]()
 """Shared, since each empty set takes 216 bytes."""
 
 
+# One device in a list. The models' docstrings would show in the JSON schema, so these have comments.
 class DeviceEntry(Model):
     name: Name = Field(description=mark("the device's name"))
     unused: list[str] = Field(default_factory=list, description="fields sent as the default code, and not received")
@@ -24,21 +33,24 @@ class DeviceEntry(Model):
     overlap_sections: list[Name] = Field(default_factory=list, description="for a signal: the sections of its overlap")
 
     def device(self) -> Device:
+        """The device as the kernel takes it."""
         unused = frozenset(self.unused) or _NONE_UNUSED
         return Device(self.name, unused, self.safe, tuple(self.overlap_sections), self.reason)
 
 
+# A message whose bytes are passed on as they are.
 class Opaque(Model):
     max_bytes: Annotated[int, *OPAQUE_BYTES.annotations()] = Field(
         description=mark("the most bytes that the message carries")
     )
 
 
-def _by_name(entry: object) -> object:
+def _as_entry(entry: object) -> object:
+    """A bare name is short for an entry with only that name."""
     return entry if isinstance(entry, dict) else {"name": entry}
 
 
-Devices = list[Annotated[DeviceEntry, BeforeValidator(_by_name, json_schema_input_type=DeviceEntry | Name)]] | None
+Devices = list[Annotated[DeviceEntry, BeforeValidator(_as_entry, json_schema_input_type=DeviceEntry | Name)]] | None
 
 
 class Direction(Model):
@@ -65,11 +77,12 @@ class Direction(Model):
     misc: Devices = None
 
     def layout(self, profile: Profile) -> Layout:
-        blocks = []
+        """The messages of this direction, in the order in which they are sent."""
+        messages = []
         for message in profile.types:
             given = getattr(self, message.kind)
             if isinstance(given, Opaque):
-                blocks.append(MessageLayout(message, max_bytes=given.max_bytes))
+                messages.append(MessageLayout(message, max_bytes=given.max_bytes))
             elif given is not None:
-                blocks.append(MessageLayout(message, tuple(entry.device() for entry in given)))
-        return Layout(profile, tuple(blocks))
+                messages.append(MessageLayout(message, tuple(entry.device() for entry in given)))
+        return Layout(profile, tuple(messages))

@@ -45,12 +45,17 @@ class _OnTheWire(NamedTuple):
     data_version: int
     protocol_version: int
     counts: tuple[tuple[int, int], ...]
+    """Each message's type code, and its number of devices."""
 
 
 class Meanings:
+    """Every meaning that a daemon has had in force."""
+
     def __init__(self, settings: SystemSettings) -> None:
         self._known: dict[_OnTheWire, tuple[str, Layout]] = {}
+        """The neighbour's name and the layout that last went with these bytes."""
         self._ids: dict[str, int] = {}
+        """The id of the station that each name last meant."""
         self.remember(settings)
 
     def remember(self, settings: SystemSettings) -> None:
@@ -61,6 +66,7 @@ class Meanings:
                 self._known[wire] = link.name, layout
 
     def unnoticed_changes(self, settings: SystemSettings) -> list[Change]:
+        """What these settings would change without the neighbour noticing, each change once."""
         changes: list[Change] = []
         for link in settings.links:
             name_meant_another = self._ids.get(link.name, link.id) != link.id
@@ -75,15 +81,21 @@ class Meanings:
 
 
 def _directions(link: LinkSettings) -> Iterator[tuple[_OnTheWire, Layout]]:
+    """For each direction of a link: what the neighbour can notice of it, and what it means here."""
     for direction, layout in (("send", link.send), ("receive", link.receive)):
-        counts = tuple((block.type.code, len(block.devices)) for block in layout.messages)
-        interface_type = layout.profile.interface_type
-        yield _OnTheWire(link.id, direction, interface_type, link.data_version, link.protocol_version, counts), layout
+        counts = tuple((message.type.code, len(message.devices)) for message in layout.messages)
+        wire = _OnTheWire(
+            link.id, direction, layout.profile.interface_type, link.data_version, link.protocol_version, counts
+        )
+        yield wire, layout
 
 
 def _moved_devices(neighbour: str, direction: str, old: Layout, new: Layout) -> Iterator[DeviceMoved]:
-    for old_block, new_block in zip(old.messages, new.messages, strict=True):
-        pairs = zip(old_block.devices, new_block.devices, strict=True)
-        for position, (was, now) in enumerate(pairs, 1):
-            if was.name != now.name:
-                yield DeviceMoved(neighbour, direction, new_block.type.kind, position, was.name, now.name)
+    """Compare two layouts that have the same messages and counts."""
+    for old_message, new_message in zip(old.messages, new.messages, strict=True):
+        pairs = zip(old_message.devices, new_message.devices, strict=True)
+        for position, (old_device, new_device) in enumerate(pairs, 1):
+            if old_device.name != new_device.name:
+                yield DeviceMoved(
+                    neighbour, direction, new_message.type.kind, position, old_device.name, new_device.name
+                )

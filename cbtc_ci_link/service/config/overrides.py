@@ -1,4 +1,12 @@
-"""Which overrides of the safe side count."""
+"""Which overrides of the safe side count.
+
+A device's `safe` key replaces the value that a field takes when the link is dead. A slip there would make a fault give
+a permissive value. So an override that permits something counts only if the device also has a `reason`. Without one it
+is dropped before the settings are made, the profile's safe side applies, and `file_warnings` says so. The file still
+opens, since an earlier release accepted it.
+
+A field whose profile lists its restrictive values can have no other safe side at all: `device_checks` refuses the file.
+"""
 
 from cbtc_ci_link.kernel.messages.layout import Device
 from cbtc_ci_link.kernel.messages.profiles import Field, MessageType, Profile
@@ -10,18 +18,25 @@ FREE_FIELDS = ("lamp", "call_on_lock", "overlap_lock", "direction", "route", "jg
 
 def permits(field: Field, value: str) -> bool:
     """Whether this safe side would permit something on a dead link."""
-    return value != field.safe and value not in field.restrictive and field.name not in FREE_FIELDS
+    if field.name in FREE_FIELDS:
+        return False
+    return value != field.safe and value not in field.restrictive
 
 
 def unreasoned(message: MessageType, device: Device) -> list[Field]:
     """The fields whose override permits something and has no reason, and so does not count."""
-    if not device.safe or (device.reason or "").strip():
+    if device.reason and device.reason.strip():
         return []
-    return [field for field in message.fields if permits(field, device.safe.get(field.name, field.safe))]
+    overridden = [field for field in message.fields if field.name in device.safe]
+    return [field for field in overridden if permits(field, device.safe[field.name])]
 
 
 def drop_unreasoned(direction: Direction, profile: Profile) -> None:
+    """Remove each override that does not count from the direction's devices."""
     for message in profile.types:
-        for entry in () if message.opaque else getattr(direction, message.kind) or ():
+        entries = getattr(direction, message.kind)
+        if message.opaque or entries is None:
+            continue
+        for entry in entries:
             for field in unreasoned(message, entry.device()):
                 del entry.safe[field.name]

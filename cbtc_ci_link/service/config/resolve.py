@@ -1,4 +1,10 @@
-"""From a station file to the settings of one of its systems."""
+"""The step from a station file to the settings of one of its systems.
+
+Both systems of a station read the same file. `load_station` validates it and fills in the defaults, so nothing here can
+fail. `system_settings` then picks one system's addresses, and copies all else into the kernel's immutable settings: for
+each neighbour the identities, the times, the channels, and the layout of each direction. From there on the kernel never
+sees the file.
+"""
 
 from pathlib import Path
 
@@ -12,12 +18,14 @@ from cbtc_ci_link.service.config.station import Neighbour, Rssp, StationFile, st
 
 
 def load_station(path: Path) -> StationFile:
-    """Raises `FileError`."""
+    """Read and validate a station file. Raises `FileError`."""
     return station_from(read_document(path))
 
 
 def system_settings(file: StationFile, system: SystemId) -> SystemSettings:
+    """The settings of one of the file's systems, with its links in the file's order."""
     station = file.station
+    twin = station.twin
     return SystemSettings(
         name=station.name,
         id=station.id,
@@ -25,12 +33,12 @@ def system_settings(file: StationFile, system: SystemId) -> SystemSettings:
         rssp=_identity(station.rssp),
         period_ms=station.period_ms,
         provider_timeout_ms=file.provider.timeout_ms,
-        links=tuple(_link(name, neighbour, system) for name, neighbour in file.neighbours.items()),
-        twin=channel_addresses(system, station.twin, other_system(station.twin, system)) if station.twin else (),
+        links=tuple(_link_settings(name, neighbour, system) for name, neighbour in file.neighbours.items()),
+        twin=channel_addresses(system, twin, other_system(twin, system)) if twin else (),
     )
 
 
-def _link(name: str, neighbour: Neighbour, system: SystemId) -> LinkSettings:
+def _link_settings(name: str, neighbour: Neighbour, system: SystemId) -> LinkSettings:
     profile = PROFILES[neighbour.profile]
     return LinkSettings(
         name=name,
