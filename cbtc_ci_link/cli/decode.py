@@ -10,8 +10,9 @@ from typing import Any
 
 from tqdm import tqdm
 
-from cbtc_ci_link.cli.layout import columns, counts, event_text
+from cbtc_ci_link.cli.layout import columns, counts
 from cbtc_ci_link.service.config.resolve import load_station, system_settings
+from cbtc_ci_link.service.health.event_text import terminal_text
 from cbtc_ci_link.text.formats import printable
 from cbtc_ci_link.text.language import clauses, listed, mark, tr
 from cbtc_ci_link.text.phrases import utc_time
@@ -95,7 +96,7 @@ def main(arguments: Namespace) -> int:
 def _timeline(entries: Iterable[dict[str, Any]]) -> Iterator[str]:
     for entry in entries:
         yield printable(
-            f"{utc_time(entry['time'])}  {entry.get('system', ''):<2} {entry['neighbour']}: {event_text(entry)}"
+            f"{utc_time(entry['time'])}  {entry.get('system', ''):<2} {entry['neighbour']}: {terminal_text(entry)}"
         )
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from cbtc_ci_link.cli.common import Failure, seconds
-from cbtc_ci_link.cli.layout import event_text
 from cbtc_ci_link.cli.monitor import require_extra
+from cbtc_ci_link.service.health.event_text import terminal_text
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.demo.stations import LogLine
 from cbtc_ci_link.tools.demo.story import Story, StoryFailed
@@ -22,7 +22,7 @@ class _Terminal:
     def said(self, seconds: float, line: LogLine) -> None:
         if line["event"] == "device_changed":
             line = line | {"new": {"aspect": line["new"]["aspect"]}}
-        print(f"{seconds:6.1f} s  {line['station']:<4} {line['system']:<2}  {event_text(line)}", flush=True)
+        print(f"{seconds:6.1f} s  {line['station']:<4} {line['system']:<2}  {terminal_text(line)}", flush=True)
 
     def remark(self, text: str) -> None:
         print(f"   {text}", flush=True)

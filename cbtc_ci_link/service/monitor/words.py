@@ -1,13 +1,11 @@
 """The names and places of alarms, as the page and the saved history give them."""
 
-from cbtc_ci_link.service.health.alarms import AlarmName
+from cbtc_ci_link.service.health.event_text import page_name
 from cbtc_ci_link.service.monitor.symptoms import Noticed, Symptom
 from cbtc_ci_link.text.language import mark, tr
-from cbtc_ci_link.text.phrases import place_name, spaced
-from cbtc_ci_link.text.terms import term
+from cbtc_ci_link.text.phrases import place_name
 
 _NAMES: dict[str, str] = {
-    AlarmName.LINK_SAFE: mark("link down"),  # In English its code reads as good news.
     Noticed.NO_ANSWER: mark("daemon does not answer"),
     Noticed.NO_MAIN: mark("no system is main"),
     Noticed.LINK_STARTING: mark("link not up yet"),
@@ -20,7 +18,7 @@ _NAMES: dict[str, str] = {
 
 def name_of(group: str, code: str) -> str:
     """Of an alarm or an event."""
-    return tr(_NAMES[code]) if code in _NAMES else spaced(term(group, code))
+    return tr(_NAMES[code]) if code in _NAMES else page_name(group, code)
 
 
 def place(symptom: Symptom, station: str | None = None) -> str:
