@@ -63,11 +63,6 @@ def some_neighbours(names: Sequence[str]) -> str:
     return tr("{names} and {more} others", names=listed(shown), more=len(names) - len(shown))
 
 
-def spaced(code: str) -> str:
-    """Write a code as words: `route_lock` becomes `route lock`."""
-    return code.replace("_", " ")
-
-
 def system_name(system: str) -> str:
     return tr("System {system}", system=system)
 

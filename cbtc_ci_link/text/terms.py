@@ -14,6 +14,11 @@ def named(group: str, code: str) -> str:
     return word if (word := term(group, code)) == code else f"{word} [{code}]"
 
 
+def spaced(code: str) -> str:
+    """Write a code as words: `route_lock` becomes `route lock`."""
+    return code.replace("_", " ")
+
+
 def kind_term(message: MessageType) -> str:
     return message.chinese if current_language().code == "zh" else message.kind
 

@@ -10,8 +10,7 @@ from cbtc_ci_link.kernel.messages.profiles import CAMET, CTCS2, MessageType, Pro
 from cbtc_ci_link.service.health.notices import DaemonEvent, EventName
 from cbtc_ci_link.service.health.status import LogLine
 from cbtc_ci_link.text.language import labelled, listed, mark, say, tr
-from cbtc_ci_link.text.phrases import spaced
-from cbtc_ci_link.text.terms import field_term, kind_term, term
+from cbtc_ci_link.text.terms import field_term, kind_term, spaced, term
 
 _SHOWN_APART = ("time", "timestamp", "level", "event", "station", "system", "neighbour", "detail")
 _TERM_GROUPS = {"alarm": "alarm", "reason": "reason", "role": "role", "far_role": "role"}

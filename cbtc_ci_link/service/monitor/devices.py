@@ -7,8 +7,7 @@ from cbtc_ci_link.kernel.messages.layout import Values
 from cbtc_ci_link.kernel.messages.profiles import PROFILES, MessageType
 from cbtc_ci_link.text.formats import folded
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.text.phrases import spaced
-from cbtc_ci_link.text.terms import field_term, kind_term, term
+from cbtc_ci_link.text.terms import field_term, kind_term, spaced, term
 
 _LAMPS = {
     "failed": ["off"],
