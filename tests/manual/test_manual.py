@@ -109,7 +109,7 @@ SCENARIO_MODELS = [
         ("reference/logs-and-alarms.md", [*EventName, *DaemonEvent, *AlarmName, *Reason]),
         ("guide/troubleshooting.md", list(AlarmName)),
         ("guide/troubleshooting.zh-CN.md", list(AlarmName)),
-        ("guide/monitor.md", list(METRICS)),
+        ("reference/status-and-metrics.md", list(METRICS)),
         ("guide/simulator.md", [*VERBS, *Rule, *(name for model in SCENARIO_MODELS for name in model.model_fields)]),
         ("reference/commands.md", list(COMMANDS)),
     ],
