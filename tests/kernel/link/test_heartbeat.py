@@ -438,3 +438,10 @@ def test_after_a_snapshot_has_run_out_a_silent_twin_may_have_taken_over():
 def test_an_unconfirmed_heartbeat_that_agrees_on_one_link_still_raises_a_suspicion_of_the_next():
     data, (first, _) = with_links(2)
     assert Scripted(data).hear(5.0, held=-1, tail=tail_of([first, OTHER])).withholds()
+
+
+def test_no_link_waits_for_a_twin_that_is_missed():
+    bench = Scripted(with_links(3)[0])
+    bench.wait(1)
+    for link in bench.status()["neighbours"].values():
+        assert link["diagnosis"].startswith("nothing arrives")

@@ -164,3 +164,13 @@ def test_a_waiting_frame_counts_for_both_networks():
     bench = Bench().run(30, standby=None).run(main="II", standby=None)
     bench.wait(0.2)
     assert [channel["state"] for channel in bench.link()["channels"]] == ["up"] * 4
+
+
+def test_the_standby_frame_that_ends_the_wait_of_a_new_main_still_counts_for_its_channel():
+    bench = Bench().up()
+    bench.next_far_cycle()
+    bench.give(bench.rsd(system="II"), "II/A")
+    bench.give(bench.rsd(system="I", role=2), "I/A")
+    roles = {f"{channel['system']}/{channel['network']}": channel["role"] for channel in bench.link()["channels"]}
+    assert roles["II/A"] == "main"
+    assert roles["I/A"] == "standby"

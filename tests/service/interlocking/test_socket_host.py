@@ -196,3 +196,10 @@ async def test_a_client_that_has_left_is_freed_at_once_not_by_a_collection(daemo
     client.close()
     daemon.host.collect(stalled=False)
     assert outboxes() == before
+
+
+async def test_a_stop_gives_the_client_two_seconds_to_read(daemon, monkeypatch):
+    monkeypatch.setattr(outbox.Outbox, "finish", finish := Mock())
+    daemon.connect()
+    daemon.host.stop()
+    finish.assert_called_once_with(2)
