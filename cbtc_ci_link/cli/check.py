@@ -42,7 +42,7 @@ def main(arguments: Namespace) -> int:
     ends: dict[Path, End] = {}
     errors: list[str] = []
     verdicts: list[str] = []
-    paths = list(filter(None, (arguments.file, arguments.other)))
+    paths = [arguments.file, arguments.other] if arguments.other else [arguments.file]
     for path in paths:
         try:
             ends[path] = _read(path)
@@ -59,18 +59,23 @@ def main(arguments: Namespace) -> int:
     if errors:
         print(*errors, sep="\n", file=sys.stderr)
         return 2
-    for end in map(ends.__getitem__, paths):
+    for path in paths:
+        end = ends[path]
         if arguments.json:
             print(json.dumps(end.file.model_dump(mode="json", exclude_none=True), ensure_ascii=False))
         else:
             _describe(end)
-    for verdict in () if arguments.json else verdicts:
-        print(printable(verdict))
+    if not arguments.json:
+        for verdict in verdicts:
+            print(printable(verdict))
     return 0
 
 
 def _against_the_sheet(end: End | None, arguments: Namespace) -> list[str]:
-    """Raises `FileError` with each difference. If the file has errors there is no `end`, and the sheet is only read."""
+    """The lines to print if the sheet agrees with the file. Else raises `FileError` with each difference.
+
+    If the file has errors there is no `end`, and the sheet is only read.
+    """
     with open_sheet(arguments.table) as (contents, findings):
         if not end:
             return []
@@ -104,8 +109,10 @@ def _verdict(agreed: Agreed, findings: Findings) -> str:
 
 
 def _read(path: Path) -> End:
+    """Reads and validates a station file, and checks that its provider is installed. Raises `FileError`."""
     document = read_document(path)
-    kind, _ = document.at(keys := ("provider", "kind"))
+    keys = ("provider", "kind")
+    kind, _ = document.at(keys)
     try:
         if isinstance(kind, str) and is_provider_kind(kind) and kind not in BUILT_IN_KINDS:
             locate(kind)
@@ -115,6 +122,7 @@ def _read(path: Path) -> End:
 
 
 def _describe(end: End) -> None:
+    """Prints a summary of a valid file and of each of its links."""
     file = end.file
     facts = {
         "station": file.station.name,
@@ -140,17 +148,20 @@ def _describe(end: End) -> None:
 
 
 def _size(layout: Layout) -> str:
-    count = sum(len(block.devices) for block in layout.messages)
+    count = sum(len(message.devices) for message in layout.messages)
     return tr("{count} devices in {size} bytes", count=count, size=layout.max_packet_size)
 
 
 def _reasons(direction: str, layout: Layout) -> Iterator[str]:
-    for block in layout.messages:
-        for device in (device for device in block.devices if device.safe and device.reason):
-            overridden = (field for field in block.type.fields if field.name in device.safe)
+    """A line for each device whose safe side is overridden with a reason."""
+    for message in layout.messages:
+        for device in message.devices:
+            if not device.safe or not device.reason:
+                continue
+            overridden = (field for field in message.type.fields if field.name in device.safe)
             yield tr(
                 "{device} has the safe side {safe}: {reason}",
-                device=f"{term('direction', direction)}.{kind_term(block.type)}.{device.name}",
+                device=f"{term('direction', direction)}.{kind_term(message.type)}.{device.name}",
                 safe=listed(f"{field_term(field)} {term('value', device.safe[field.name])}" for field in overridden),
                 reason=device.reason,
             )

@@ -31,9 +31,10 @@ def main(arguments: Namespace) -> int:
     refuse_to_overwrite(arguments.sheet, arguments.output)
     with open_sheet(arguments.sheet) as (contents, findings):
         if arguments.base:
-            document = parse_document(arguments.base, text := read_text(arguments.base))
+            base_text = read_text(arguments.base)
+            document = parse_document(arguments.base, base_text)
             base = End(document, station_from(document))
-            text = onto_base(base, text, agreed_links(contents, base.file, arguments, findings), findings)
+            text = onto_base(base, base_text, agreed_links(contents, base.file, arguments, findings), findings)
         elif contents.signed:
             text = from_workbook(_chosen(contents.signed, arguments), findings)
         else:
@@ -46,7 +47,9 @@ def main(arguments: Namespace) -> int:
 
 
 def _chosen(links: Sequence[Signed], arguments: Namespace) -> Sequence[Signed]:
-    maker, name = links[0].file.station.name, arguments.neighbour
+    """The links of our own workbook that the flags ask for."""
+    maker = links[0].file.station.name
+    name = arguments.neighbour
     if arguments.reverse or arguments.station not in (None, maker):
         raise WrongCall(
             tr(
@@ -54,7 +57,8 @@ def _chosen(links: Sequence[Signed], arguments: Namespace) -> Sequence[Signed]:
                 station=quoted(maker),
             )
         )
-    if not (chosen := [link for link in links if name in (None, link.neighbour)]):
+    chosen = [link for link in links if name in (None, link.neighbour)]
+    if not chosen:
         advice = choices(name, (link.neighbour for link in links))
         raise WrongCall(tr("--neighbour: the file has no neighbour {name}: {advice}", name=quoted(name), advice=advice))
     return chosen

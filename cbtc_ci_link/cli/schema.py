@@ -18,9 +18,14 @@ def main(_: Namespace) -> int:
 
 
 def _tidied(schema: Any) -> Any:
-    """Without pydantic's made-up titles, and the defaults that only stand for "not given"."""
+    """The schema without pydantic's made-up titles, and the defaults that only stand for "not given"."""
     if isinstance(schema, list):
         return [_tidied(item) for item in schema]
     if not isinstance(schema, dict):
         return schema
-    return {k: _tidied(v) for k, v in schema.items() if k != "title" and not (k == "default" and v in (None, 0))}
+    kept = {}
+    for key, value in schema.items():
+        is_empty_default = key == "default" and value in (None, 0)
+        if key != "title" and not is_empty_default:
+            kept[key] = _tidied(value)
+    return kept

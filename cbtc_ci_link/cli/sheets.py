@@ -19,8 +19,12 @@ _MOST_WARNINGS = 100
 
 @contextmanager
 def open_sheet(path: Path) -> Iterator[tuple[Contents, Findings]]:
-    """Prints the warnings at the end, beside any errors too. Raises `FileError`."""
-    data, findings = read_bytes(path, MAX_BYTES), Findings(path)
+    """Reads and parses a spreadsheet. Raises `FileError`, also for errors that the caller adds to the findings.
+
+    The warnings are printed at the end, beside any errors too.
+    """
+    data = read_bytes(path, MAX_BYTES)
+    findings = Findings(path)
     if is_workbook(data):
         require_sheets()
     try:
@@ -41,9 +45,15 @@ def account_of(findings: Findings) -> list[str]:
 
 
 def agreed_links(contents: Contents, file: StationFile, arguments: Namespace, findings: Findings) -> list[Agreed]:
+    """What the spreadsheet says about the neighbours that the flags ask for. Raises `FileError`.
+
+    Our own workbook and CSV table may have several links. Any other list has one.
+    """
     wanted = named_neighbours(file, arguments.neighbour)
     if contents.signed:
         return signed_links(contents, file, wanted, arguments.station, findings)
-    if not arguments.reverse and (links := listed_links(contents.lines, file, wanted, arguments.station, findings)):
-        return links
+    if not arguments.reverse:
+        links = listed_links(contents.lines, file, wanted, arguments.station, findings)
+        if links:
+            return links
     return [listed_link(contents.lines, file, one_of(wanted), arguments.station, arguments.reverse, findings)]

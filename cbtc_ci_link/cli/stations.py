@@ -14,7 +14,7 @@ from cbtc_ci_link.text.language import listed, tr
 
 
 def named_neighbours(file: StationFile, name: str | None) -> list[str]:
-    """The one that `--neighbour` names, or all."""
+    """The neighbour that `--neighbour` names, or all of them."""
     if name is not None and name not in file.neighbours:
         raise WrongCall(
             tr(
@@ -27,7 +27,7 @@ def named_neighbours(file: StationFile, name: str | None) -> list[str]:
 
 
 def one_of(names: Sequence[str]) -> str:
-    """For a command that takes one neighbour."""
+    """The only name, for a command that takes one neighbour."""
     if len(names) > 1:
         raise WrongCall(
             tr("the file has several neighbours: choose one with --neighbour ({names})", names=listed(names[:20]))
@@ -36,13 +36,13 @@ def one_of(names: Sequence[str]) -> str:
 
 
 def open_station(path: Path) -> tuple[Document, StationFile]:
-    """Prints the file's warnings. Raises `FileError`."""
+    """Reads and validates a station file, and prints its warnings. Raises `FileError`."""
     document = read_document(path)
     return document, validated(document)
 
 
 def validated(document: Document) -> StationFile:
-    """Prints the file's warnings, beside any errors too. Raises `FileError`."""
+    """Validates a station file, and prints its warnings, beside any errors too. Raises `FileError`."""
     try:
         return station_from(document)
     finally:
@@ -50,11 +50,12 @@ def validated(document: Document) -> StationFile:
 
 
 def warn(path: Path, warnings: Iterable[Problem]) -> None:
+    """Prints each warning once."""
     for warning in dict.fromkeys(warnings):
         print(tr("warning: {text}", text=warning.text(path)), file=sys.stderr)
 
 
 def require_sheets() -> None:
     """Call this before importing a module that reads or writes a workbook."""
-    if not all(map(find_spec, ("openpyxl", "xlrd", "defusedxml"))):
+    if not all(find_spec(name) for name in ("openpyxl", "xlrd", "defusedxml")):
         raise Failure(tr("spreadsheets need the extra `sheets`: in the source folder, run pip install '.[sheets]'"))

@@ -33,9 +33,10 @@ def main(arguments: Namespace) -> int:
     _, file = open_station(arguments.file)
     names = named_neighbours(file, arguments.neighbour)
     if form == "xlsx":
-        _workbook(file, names, output)
+        _write_workbook(file, names, output)
     else:
-        station, render = system_settings(file, file.systems[0]), as_csv if form == "csv" else as_markdown
+        station = system_settings(file, file.systems[0])
+        render = as_csv if form == "csv" else as_markdown
         text = render(station, [link for link in station.links if link.name in names])
         deliver(text, output)
         if form == "csv" and not fits_the_limits(text):
@@ -44,7 +45,7 @@ def main(arguments: Namespace) -> int:
     return 0
 
 
-def _workbook(file: StationFile, names: Sequence[str], output: Path | None) -> None:
+def _write_workbook(file: StationFile, names: Sequence[str], output: Path | None) -> None:
     if not output:
         raise WrongCall(tr("a workbook needs a file to go to: add --output table.xlsx"))
     require_sheets()

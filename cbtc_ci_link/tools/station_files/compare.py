@@ -4,18 +4,18 @@ A packet carries no names, so two lists agree only if each position has the same
 `check --table` and the point test all compare through `by_position`, and each words the result in its own way.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from operator import eq
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from cbtc_ci_link.service.config.devices import Direction, Opaque
+from cbtc_ci_link.service.config.devices import DeviceEntry, Direction, Opaque
 from cbtc_ci_link.service.config.document import Document, key_path
 from cbtc_ci_link.service.config.station import Neighbour, StationFile
 from cbtc_ci_link.service.config.validation import Keys
 from cbtc_ci_link.text.formats import hex16, hex32, printable, quoted
-from cbtc_ci_link.text.language import listed, mark, tr
+from cbtc_ci_link.text.language import listed, tr
 
 First = TypeVar("First")
 Second = TypeVar("Second")
@@ -41,10 +41,13 @@ def by_position(
 
 
 class End(NamedTuple):
+    """A valid station file, with the document that knows the line of each value."""
+
     document: Document
     file: StationFile
 
     def says(self, keys: Keys, value: str) -> str:
+        """A text about the value under these keys, after its file, line and keys."""
         return f"{self.document.path}:{self.document.at(keys)[1]}: {key_path(keys)} {value}"
 
 
@@ -63,28 +66,40 @@ class _Place(NamedTuple):
 
 
 def disagreements(first: End, second: End) -> list[str]:
-    ends = (first, second)
-    entries = [_entry_for(end, other) for end, other in (ends, ends[::-1])]
-    if entries[0] is None or entries[1] is None:
-        stranger = mark("has no neighbour with the id, address or name of {file}")
-        return [
-            printable(end.says(("neighbours",), tr(stranger, file=other.document.path)))
-            for (end, other), entry in zip((ends, ends[::-1]), entries, strict=True)
-            if entry is None
-        ]
-    ours, theirs = entries[0], entries[1]
-    found = [d for key in _AGREED for d in _equal(ours.at(key), theirs.at(key))]
-    for entry, other in ((ours, theirs), (theirs, ours)):
-        station = _Place(other.end, ("station",), other.end.file.station)
-        for keys in _DESCRIBED:
-            found += _equal(entry.at(*keys), station.at(*keys))
-        found += _addresses(entry.at("local"), other.at("remote"), list(entry.value.remote))
-        found += _devices(entry.at("send"), other.at("receive"))
+    """A line for each thing in which two station files do not agree as neighbours."""
+    ours = _entry_for(first, second)
+    theirs = _entry_for(second, first)
+    found = []
+    if ours is None:
+        found.append(_no_neighbour_text(first, second))
+    if theirs is None:
+        found.append(_no_neighbour_text(second, first))
+    if ours is not None and theirs is not None:
+        for key in _AGREED:
+            found += _equal(ours.at(key), theirs.at(key))
+        found += _one_way(ours, theirs)
+        found += _one_way(theirs, ours)
     return [printable(line) for line in found]
 
 
+def _no_neighbour_text(end: End, other: End) -> str:
+    text = tr("has no neighbour with the id, address or name of {file}", file=other.document.path)
+    return end.says(("neighbours",), text)
+
+
+def _one_way(entry: _Place, other: _Place) -> Iterator[str]:
+    """Where one file's neighbour is not the other file's station, or does not receive what is sent to it."""
+    station = _Place(other.end, ("station",), other.end.file.station)
+    for keys in _DESCRIBED:
+        yield from _equal(entry.at(*keys), station.at(*keys))
+    yield from _addresses(entry.at("local"), other.at("remote"), list(entry.value.remote))
+    yield from _devices(entry.at("send"), other.at("receive"))
+
+
 _AGREED = ("profile", "timeout_ms", "data_version", "protocol_version")
+"""The keys of a neighbour that both files must give the same value."""
 _DESCRIBED = (("id",), ("period_ms",), ("rssp", "address"), ("rssp", "sid"), ("rssp", "dataver"))
+"""The keys of a neighbour that repeat what its own file has under `station`."""
 
 
 def neighbour_for(file: StationFile, id: int, address: int, name: str, *, sole: bool = True) -> str | None:
@@ -102,15 +117,21 @@ def neighbour_for(file: StationFile, id: int, address: int, name: str, *, sole: 
 
 
 def _entry_for(end: End, other: End) -> _Place | None:
+    """The neighbour in one file that stands for the other file's station."""
     station = other.file.station
     name = neighbour_for(end.file, station.id, station.rssp.address, station.name)
     return None if name is None else _Place(end, ("neighbours", name), end.file.neighbours[name])
 
 
 def _shown(key: str | int, value: Any) -> str:
+    """A value as station files write it."""
     if key in ("sid", "dataver"):
-        return f"[{', '.join(map(hex32, value))}]"
-    return hex32(value) if key in ("id", "data_version") else hex16(value) if key == "address" else str(value)
+        return f"[{', '.join(hex32(lane) for lane in value)}]"
+    if key in ("id", "data_version"):
+        return hex32(value)
+    if key == "address":
+        return hex16(value)
+    return str(value)
 
 
 def _differ(one: _Place, this: str, other: _Place, that: str) -> str:
@@ -122,13 +143,16 @@ def _is(value: object) -> str:
 
 
 def _equal(one: _Place, other: _Place) -> Iterator[str]:
-    if one.value != other.value:
-        key = one.keys[-1]
-        text = _differ(one, _is(_shown(key, one.value)), other, _is(_shown(key, other.value)))
-        if isinstance(one.value, int) and f"{max(one.value, other.value):x}" == str(min(one.value, other.value)):
-            yield tr("{difference}: one of them lacks its 0x", difference=text)
-        else:
-            yield text
+    """The line for two values, if they differ."""
+    if one.value == other.value:
+        return
+    key = one.keys[-1]
+    text = _differ(one, _is(_shown(key, one.value)), other, _is(_shown(key, other.value)))
+    if isinstance(one.value, int):
+        smaller, larger = sorted((one.value, other.value))
+        if f"{larger:x}" == str(smaller):
+            text = tr("{difference}: one of them lacks its 0x", difference=text)
+    yield text
 
 
 def _addresses(local: _Place, remote: _Place, far_systems: list[Any]) -> Iterator[str]:
@@ -144,7 +168,7 @@ def _addresses(local: _Place, remote: _Place, far_systems: list[Any]) -> Iterato
 
 
 def _each(endpoint: Any, systems: list[Any]) -> str:
-    """The same text for an address given once as for the same address given for each system."""
+    """An address as text, which is the same whether it is given once or for each system."""
     addresses = {s: endpoint.get(s) if isinstance(endpoint, dict) else endpoint for s in sorted(systems)}
     if len(set(addresses.values())) == 1:
         return str(addresses[systems[0]] or tr("absent"))
@@ -167,24 +191,28 @@ def _devices(send: _Place, receive: _Place) -> Iterator[str]:
 
 def _device_lists(one: _Place, other: _Place) -> Iterator[str]:
     if len(one.value) != len(other.value):
-        this, that = (
-            tr("has {count} ({names})", count=len(p.value), names=listed(d.name for d in p.value[:12]))
-            for p in (one, other)
-        )
-        yield _differ(one, this, other, that)
-    reordered = sorted(d.name for d in one.value) == sorted(d.name for d in other.value)
+        yield _differ(one, _count_text(one.value), other, _count_text(other.value))
+    reordered = sorted(device.name for device in one.value) == sorted(device.name for device in other.value)
     for pair in by_position(one.value, other.value, lambda sent, received: sent.name == received.name):
-        index, sent, received = pair.index, pair.first, pair.second
-        if sent is None or received is None:
+        if pair.first is None or pair.second is None:
             break  # The counts have been reported.
-        here, there = _Place(one.end, (*one.keys, index), sent), _Place(other.end, (*other.keys, index), received)
-        if not pair.matches:
-            text = _differ(here, _is(quoted(sent.name)), there, _is(quoted(received.name)))
+        sent = _Place(one.end, (*one.keys, pair.index), pair.first)
+        received = _Place(other.end, (*other.keys, pair.index), pair.second)
+        if pair.matches:
+            yield from _device_details(sent, received)
+        else:
+            text = _differ(sent, _is(quoted(pair.first.name)), received, _is(quoted(pair.second.name)))
             yield tr("{difference}: the device order differs", difference=text) if reordered else text
-            continue
-        for key in ("unused", "overlap_sections"):
-            lists = [sorted(set(getattr(device, key))) for device in (sent, received)]
-            if lists[0] != lists[1]:
-                yield _differ(
-                    here.at(key), _is(f"[{', '.join(lists[0])}]"), there.at(key), _is(f"[{', '.join(lists[1])}]")
-                )
+
+
+def _count_text(devices: Sequence[DeviceEntry]) -> str:
+    return tr("has {count} ({names})", count=len(devices), names=listed(device.name for device in devices[:12]))
+
+
+def _device_details(sent: _Place, received: _Place) -> Iterator[str]:
+    for key in ("unused", "overlap_sections"):
+        one, other = sent.at(key), received.at(key)
+        this = sorted(set(one.value))
+        that = sorted(set(other.value))
+        if this != that:
+            yield _differ(one, _is(f"[{', '.join(this)}]"), other, _is(f"[{', '.join(that)}]"))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
+from cbtc_ci_link.kernel.link.settings import ChannelAddress
 from cbtc_ci_link.service.config.addresses import SystemAddresses, channel_addresses, other_system
 from cbtc_ci_link.service.config.station import StationFile
 from cbtc_ci_link.text.language import tr
@@ -11,8 +12,9 @@ from cbtc_ci_link.tools.station_files.writing import agreed_data, as_yaml, direc
 
 
 def mirror(file: StationFile, name: str) -> str:
-    """Raises `ValueError` if this daemon could not be that neighbour."""
-    neighbour, station = file.neighbours[name], file.station
+    """The text of that neighbour's station file. Raises `ValueError` if this daemon could not be that neighbour."""
+    neighbour = file.neighbours[name]
+    station = file.station
     if not 250 <= neighbour.period_ms <= 500:
         raise ValueError(
             tr(
@@ -25,7 +27,9 @@ def mirror(file: StationFile, name: str) -> str:
     notes = [tr("The other end of the link, as `cbtc-ci-link mirror` derives it.")]
     if len(neighbour.remote) == 2:
         ports = _free_ports(file, neighbour.remote)
-        far["twin"] = {str(s): {n: f"127.0.0.1:{next(ports)}" for n in "AB"} for s in sorted(neighbour.remote)}
+        far["twin"] = {}
+        for system in sorted(neighbour.remote):
+            far["twin"][str(system)] = {network: f"127.0.0.1:{next(ports)}" for network in ("A", "B")}
         notes.append(
             tr("station.twin is made up, since only that station knows it: on two hosts, put in real addresses.")
         )
@@ -44,12 +48,22 @@ def mirror(file: StationFile, name: str) -> str:
 
 def _free_ports(file: StationFile, remote: SystemAddresses) -> Iterator[int]:
     """Ports that the file does not use, and that the mirror of another of its neighbours is unlikely to."""
-    found = [
-        r for n in file.neighbours.values() for system in n.local for r in channel_addresses(system, n.local, n.remote)
-    ]
-    if twin := file.station.twin:
-        found += [route for system in twin for route in channel_addresses(system, twin, other_system(twin, system))]
-    used = {address.port for route in found for address in (route.local, route.remote)}
-    place = [neighbour.remote for neighbour in file.neighbours.values()].index(remote)
-    start = max(used) + 1 + 4 * place
-    return (port for port in count(start if start < 65000 else 1024 + 4 * place) if port not in used)
+    used = _used_ports(file)
+    position = [neighbour.remote for neighbour in file.neighbours.values()].index(remote)
+    start = max(used) + 1 + 4 * position
+    if start >= 65000:
+        start = 1024 + 4 * position
+    return (port for port in count(start) if port not in used)
+
+
+def _used_ports(file: StationFile) -> set[int]:
+    """The ports at both ends of each channel, and of the twins' heartbeat."""
+    channels: list[ChannelAddress] = []
+    for neighbour in file.neighbours.values():
+        for system in neighbour.local:
+            channels += channel_addresses(system, neighbour.local, neighbour.remote)
+    twin = file.station.twin
+    if twin:
+        for system in twin:
+            channels += channel_addresses(system, twin, other_system(twin, system))
+    return {channel.local.port for channel in channels} | {channel.remote.port for channel in channels}

@@ -22,6 +22,8 @@ class Bare(str):
 
 
 class _Dumper(yaml.SafeDumper):
+    """Writes YAML as the shipped station files have it: no aliases, indented lists, and addresses without quotes."""
+
     def ignore_aliases(self, data: Any) -> bool:
         return True
 
@@ -36,10 +38,10 @@ class _Dumper(yaml.SafeDumper):
 
 
 def _text(dumper: _Dumper, text: str) -> yaml.ScalarNode:
-    plain = (
-        all(c.isascii() or c.isalnum() for c in text) and not looks_like_several(text) and not has_wide_letters(text)
-    )
-    return dumper.represent_scalar("tag:yaml.org,2002:str", text, style=None if plain else '"')
+    """A text, in quotes wherever the reader of station files would otherwise warn of a typing error."""
+    has_odd_character = not all(character.isascii() or character.isalnum() for character in text)
+    needs_quotes = has_odd_character or looks_like_several(text) or has_wide_letters(text)
+    return dumper.represent_scalar("tag:yaml.org,2002:str", text, style='"' if needs_quotes else None)
 
 
 def _bare(dumper: Any, text: Bare) -> yaml.ScalarNode:
@@ -65,11 +67,12 @@ def as_yaml(data: Any, notes: Iterable[str] = ()) -> str:
 
 
 def in_one_line(data: Any) -> str:
+    """A value as YAML in one line."""
     return _dump([data], True).rstrip("\n")[1:-1]
 
 
 def file_data(file: StationFile) -> dict[str, Any]:
-    """What reads back as an equal file. All that both ends must agree on is written out, and no other default."""
+    """The data that reads back as an equal file. It has all that both ends must agree on, and no other default."""
     given = file.model_dump(mode="json", exclude_defaults=True, exclude={"neighbours"})
     station = {"name": file.station.name, **end_data(file.station)}
     station |= {key: value for key, value in given["station"].items() if key not in station}
@@ -92,10 +95,12 @@ def _link_data(neighbour: Neighbour) -> dict[str, Any]:
 
 
 def end_data(end: Station | Neighbour) -> dict[str, Any]:
+    """The keys that describe one party."""
     return {"id": Bare(hex32(end.id)), "period_ms": end.period_ms, "rssp": _rssp_data(end.rssp)}
 
 
 def agreed_data(neighbour: Neighbour) -> dict[str, Any]:
+    """The keys of a link that are the same at both ends."""
     return {
         "profile": neighbour.profile,
         "timeout_ms": neighbour.timeout_ms,
@@ -105,11 +110,16 @@ def agreed_data(neighbour: Neighbour) -> dict[str, Any]:
 
 
 def _rssp_data(rssp: Rssp) -> dict[str, Any]:
-    pairs = {key: [Bare(hex32(v)) for v in pair] for key in ("sid", "dataver", "sinit") if (pair := getattr(rssp, key))}
-    return {"address": Bare(hex16(rssp.address)), **pairs}
+    data: dict[str, Any] = {"address": Bare(hex16(rssp.address))}
+    for key in ("sid", "dataver", "sinit"):
+        lanes = getattr(rssp, key)
+        if lanes:
+            data[key] = [Bare(hex32(lane)) for lane in lanes]
+    return data
 
 
 def side_data(side: SystemAddresses) -> dict[str, Any]:
+    """The keys of `local` or `remote`."""
     return {str(system): endpoints.model_dump(mode="json", exclude_none=True) for system, endpoints in side.items()}
 
 
@@ -120,5 +130,9 @@ def entry_data(entry: dict[str, Any]) -> Any:
 
 
 def direction_data(direction: Direction) -> dict[str, Any]:
+    """The keys of `send` or `receive`."""
     kinds = direction.model_dump(mode="json", exclude_defaults=True)
-    return {kind: list(map(entry_data, given)) if isinstance(given, list) else given for kind, given in kinds.items()}
+    for kind, given in kinds.items():
+        if isinstance(given, list):
+            kinds[kind] = [entry_data(entry) for entry in given]
+    return kinds

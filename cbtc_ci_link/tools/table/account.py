@@ -1,6 +1,6 @@
 """The account of what was taken from where, which `import` and `check --table` end with."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from cbtc_ci_link.service.config.raw import DIRECTIONS
 from cbtc_ci_link.text.formats import quoted
@@ -13,10 +13,13 @@ from cbtc_ci_link.tools.table.vocabulary import Column
 
 
 def link_account(neighbour: str, table: Table, parameters: Block | None = None) -> Iterator[str]:
+    """The lines that say which cells gave a link's parameters, devices and details."""
     if parameters:
         cells = [cell for values in parameters.values() for cell in values if cell.text]
         yield tr("{neighbour}: parameters, {cells}", neighbour=neighbour, cells=span(cells))
-    for direction in (direction for direction in DIRECTIONS if table.get(direction)):
+    for direction in DIRECTIONS:
+        if not table.get(direction):
+            continue
         messages = table[direction].values()
         yield tr(
             "{neighbour}, {direction} (from {source}): {messages}",
@@ -26,21 +29,34 @@ def link_account(neighbour: str, table: Table, parameters: Block | None = None) 
             messages=clauses(map(_message_text, messages)),
         )
         for key, heading in (("unused", Column.UNUSED), ("safe", Column.SAFE)):
-            details = [entry.details[key] for message in messages for entry in message.entries if key in entry.details]
-            if cells := [detail.cell for detail in details if detail.value]:
+            cells = _cells_with(key, messages)
+            if cells:
                 yield "  " + labelled(tr(heading.value), spans(cells))
 
 
+def _cells_with(key: str, messages: Iterable[Message]) -> list[Cell]:
+    """The cells that give a device this detail."""
+    cells = []
+    for message in messages:
+        for entry in message.entries:
+            detail = entry.details.get(key)
+            if detail and detail.value:
+                cells.append(detail.cell)
+    return cells
+
+
 def _sources(cells: list[Cell]) -> str:
+    """The first few texts that gave a direction, each with its place."""
     by_text: dict[str, list[Cell]] = {}
     for cell in cells:
         by_text.setdefault(cell.text, []).append(cell)
-    return listed(
-        tr("{text} in {cells}", text=quoted(text), cells=span(alike))
-        if alike[0].row
-        else tr("the sheet's name {text}", text=quoted(text))
-        for text, alike in list(by_text.items())[:4]
-    )
+    sources = []
+    for text, alike in list(by_text.items())[:4]:
+        if alike[0].row:
+            sources.append(tr("{text} in {cells}", text=quoted(text), cells=span(alike)))
+        else:
+            sources.append(tr("the sheet's name {text}", text=quoted(text)))
+    return listed(sources)
 
 
 def _message_text(message: Message) -> str:

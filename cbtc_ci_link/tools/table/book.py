@@ -38,8 +38,10 @@ _EXACT_WIDTH = 9
 
 
 def table_workbook(file: StationFile, neighbours: Sequence[str]) -> Workbook:
-    """Raises `ValueError` for a text that no cell can hold."""
-    book, data, station = new_workbook(), file_data(file), system_settings(file, file.systems[0])
+    """A workbook with a sheet for each of these neighbours. Raises `ValueError` for a text that no cell can hold."""
+    book = new_workbook()
+    data = file_data(file)
+    station = system_settings(file, file.systems[0])
     links = [link for link in station.links if link.name in neighbours]
     for link in links:
         _link_sheet(book, file, data, link.name, table_fingerprint(station, link))
@@ -48,38 +50,50 @@ def table_workbook(file: StationFile, neighbours: Sequence[str]) -> Workbook:
 
 
 def _link_sheet(book: Workbook, file: StationFile, data: Any, neighbour: str, fingerprint: str) -> None:
+    """Adds a link's sheet: a page of parameters and signatures, and then the devices."""
     names = [file.station.name, neighbour]
     rows = list(_device_rows(file, neighbour))
-    exact = any(row[-1] for row in rows)
+    header = [tr(column.value) for column in NEEDED]
+    header.append(tr("Place in the message"))
+    header += [tr(column.value) for column in DETAILS]
+    widths = list(_WIDTHS)
+    if any(row[-1] for row in rows):
+        header.append(tr(Column.EXACT.value))
+        widths.append(_EXACT_WIDTH)
+
     title = tr("Interface table: {station} and {neighbour}", station=names[0], neighbour=names[1])
     footer = tr("Fingerprint {fingerprint}", fingerprint=fingerprint) + f"    {title}"
-    sheet = Sheet(book, neighbour, [*_WIDTHS, *[_EXACT_WIDTH] * exact], landscape=True, footer=footer)
-    two, one = (2, 2, 1, 4 + exact), (2, 2, 5 + exact)
+    sheet = Sheet(book, neighbour, widths, landscape=True, footer=footer)
     sheet.title(title)
     sheet.note(tr("Made by cbtc-ci-link {version}, which is not certified for safety use.", version=__version__))
-    sheet.row([tr(Scope.EACH.value), *map(tr, HEADER)], spans=two, head=True)
-    sheet.row([tr(NAME.label), NAME.key, *names], spans=two)
+
+    # How many columns a label, a key and the values span. The last value takes the rest of the row.
+    two_values = (2, 2, 1, len(widths) - 5)
+    one_value = (2, 2, len(widths) - 4)
+    sheet.row([tr(text) for text in (Scope.EACH.value, *HEADER)], spans=two_values, head=True)
+    sheet.row([tr(NAME.label), NAME.key, *names], spans=two_values)
     for scope in Scope:
         given = list(_parameter_rows(data, neighbour, scope))
         if scope is Scope.BOTH:
             given.append([tr("Fingerprint: read it to each other"), FINGERPRINT, fingerprint])
         if given and scope is not Scope.EACH:
-            sheet.row([tr(scope.value)], spans=[sum(one)], head=True)
+            sheet.row([tr(scope.value)], spans=[len(widths)], head=True)
         for row in given:
-            sheet.row(row, spans=two if scope is Scope.EACH else one)
-    sheet.signatures(names, spans=(4, 1, 4 + exact))
+            sheet.row(row, spans=two_values if scope is Scope.EACH else one_value)
+    sheet.signatures(names, spans=(4, 1, len(widths) - 5))
+
     sheet.new_page()
     sheet.heading(tr("Devices, in the order in which they are sent"))
     sheet.note(reading_note())
-    header = [*(tr(c.value) for c in NEEDED), tr("Place in the message"), *(tr(c.value) for c in DETAILS)]
-    header += [tr(Column.EXACT.value)] * exact
     sheet.table(header, (row[: len(header)] for row in rows), long=True)
 
 
 def _parameter_rows(data: Any, neighbour: str, scope: Scope) -> Iterator[list[str]]:
-    for parameter in (parameter for parameter in PARAMETERS if parameter.scope is scope):
-        if any(values := [shown(value_at(data, keys)) for keys in parameter.keys(neighbour)]):
-            yield [tr(parameter.label), parameter.key, *values]
+    for parameter in PARAMETERS:
+        if parameter.scope is scope:
+            values = [shown(value_at(data, keys)) for keys in parameter.keys(neighbour)]
+            if any(values):
+                yield [tr(parameter.label), parameter.key, *values]
 
 
 def _device_rows(file: StationFile, name: str) -> Iterator[list[Value]]:
@@ -94,10 +108,12 @@ def _device_rows(file: StationFile, name: str) -> Iterator[list[Value]]:
             elif given == []:
                 yield [*start, None, None, tr(NO_DEVICES), *[None] * 5]
             else:
-                yield from ([*start, *_device(message, index, entry)] for index, entry in enumerate(given or ()))
+                for index, entry in enumerate(given or ()):
+                    yield [*start, *_device(message, index, entry)]
 
 
 def _device(message: MessageType, index: int, entry: DeviceEntry) -> list[Value]:
+    """A device's cells, from its index to the tick that says that its name is meant as typed."""
     fields = {field.name: field_term(field) for field in message.fields}
     texts = [
         place_text(index * message.bits, message.bits, COUNT_BYTE + 1),
@@ -105,13 +121,16 @@ def _device(message: MessageType, index: int, entry: DeviceEntry) -> list[Value]
         "\n".join(entry.overlap_sections),
         "\n".join(f"{fields[name]} = {term('value', value)}" for name, value in entry.safe.items()),
         entry.reason,
-        "√" * bool(is_altered(entry.name) or name_doubt(entry.name)),
+        "√" if is_altered(entry.name) or name_doubt(entry.name) else "",
     ]
     return [index + 1, entry.name, *(text or None for text in texts)]
 
 
 def _codes_sheet(book: Workbook, links: Sequence[LinkSettings]) -> None:
-    used = {block.type for link in links for layout in (link.send, link.receive) for block in layout.messages}
+    used = set()
+    for link in links:
+        for message in (*link.send.messages, *link.receive.messages):
+            used.add(message.type)
     note, header, rows = codes_sheet(used)
     sheet = Sheet(book, tr(CODES_SHEET), (15, 24, 17, 17, 52, 14), landscape=True)
     sheet.title(tr(CODES_SHEET))

@@ -11,7 +11,7 @@ from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import listed, mark, tr
 
 MAX_CELLS = 1_000_000
-"""That hold something. The CSV table of eight full links has less than half as many."""
+"""The limit on cells that hold something. The CSV table of eight full links has less than half as many."""
 
 _MOST_RANGES_SHOWN = 8
 
@@ -21,12 +21,14 @@ class Unreadable(Exception):
 
 
 def check_cell_count(count: int) -> None:
-    """Raises `Unreadable`."""
+    """Raises `Unreadable` if a file has more cells than the limit."""
     if count > MAX_CELLS:
         raise Unreadable(tr("has more than the limit of {count:,} cells", count=MAX_CELLS))
 
 
 class Stored(Enum):
+    """How a spreadsheet stores a cell's value."""
+
     TEXT = auto()
     WHOLE_NUMBER = auto()
     DATE = auto()
@@ -59,6 +61,8 @@ _ON_THE_SCREEN = {Discrepancy.NOT_PRINTED, Discrepancy.STRUCK_LINE}
 
 
 class Cell(NamedTuple):
+    """One cell, with its place and its value as text."""
+
     sheet: str
     """Empty in a CSV file."""
     row: int
@@ -92,9 +96,16 @@ def span(cells: Sequence[Cell]) -> str:
         by_sheet.setdefault(cell.sheet, []).append(cell)
     ranges = []
     for sheet, own in by_sheet.items():
-        rows, columns = [cell.row for cell in own], [cell.column for cell in own]
-        corners = dict.fromkeys((_address(min(rows), min(columns)), _address(max(rows), max(columns))))
-        ranges.append(_in_sheet(sheet, ":".join(corners)) if max(rows) else sheet)
+        rows = [cell.row for cell in own]
+        columns = [cell.column for cell in own]
+        first = _address(min(rows), min(columns))
+        last = _address(max(rows), max(columns))
+        if max(rows) == 0:
+            ranges.append(sheet)
+        elif first == last:
+            ranges.append(_in_sheet(sheet, first))
+        else:
+            ranges.append(_in_sheet(sheet, f"{first}:{last}"))
     return listed(ranges)
 
 
@@ -113,10 +124,12 @@ def spans(cells: Iterable[Cell]) -> str:
 
 
 class Row(NamedTuple):
+    """One row of a sheet."""
+
     sheet: str
     number: int
     cells: dict[int, Cell]
-    """Those that hold something, by column. A cell that is merged downwards stands in each of its rows."""
+    """The cells that hold something, by column. A cell that is merged downwards stands in each of its rows."""
 
     def at(self, column: int) -> Cell:
         return self.cells.get(column) or Cell(self.sheet, self.number, column)
@@ -127,7 +140,7 @@ class Row(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """One sheet. A CSV file's has no name, and has lost its merges."""
+    """The cells of one sheet. A CSV file's sheet has no name, and has lost its merges."""
 
     name: str
     rows: list[Row]
@@ -138,19 +151,22 @@ class Grid(NamedTuple):
 
 @dataclass
 class Findings:
-    """Each cell that holds something ends up here: as read, as an error, as a doubt, or in the account."""
+    """The errors, the warnings and the account that reading a spreadsheet gives.
+
+    Each cell that holds something ends up in one of them, so that none is ignored in silence.
+    """
 
     path: Path
     errors: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
     doubts: set[Problem] = field(default_factory=set)
-    """Those warnings which say that something was not read, and that it may matter."""
+    """The warnings that something which may matter was not read. With any, `check` does not say that all rows agree."""
     taken: list[str] = field(default_factory=list)
     """What was taken from where."""
     passed_over: list[str] = field(default_factory=list)
     """What was passed over as harmless, and what was taken for granted."""
     refused_indices: set[int | None] = field(default_factory=set)
-    """Of the rows that have an error, None for one without an index. The gap that such a row leaves is no new fault."""
+    """The index of each row with an error, or None if it has none. The gap that such a row leaves is no new error."""
     _discrepant: dict[Cell, None] = field(default_factory=dict)
 
     def error(self, where: Cell | str, text: str) -> None:
@@ -160,6 +176,7 @@ class Findings:
         self.warnings.append(_problem(where, text))
 
     def doubt(self, where: Cell | str, text: str) -> None:
+        """Warns that something which may matter was not read."""
         self.warn(where, text)
         self.doubts.add(self.warnings[-1])
 
@@ -170,11 +187,11 @@ class Findings:
                 self._discrepant[cell] = None
 
     def report_discrepancies(self) -> None:
-        """One message for each row, or for each sheet where the cause is not the row's."""
+        """Reports the cells that were read but are printed otherwise: once for each row, or each sheet."""
         groups: dict[tuple[Discrepancy | None, str, int], list[Cell]] = {}
         for cell in self._discrepant:
-            is_wide = cell.discrepancy in (Discrepancy.HIDDEN_COLUMN, Discrepancy.CONDITIONAL, *_ON_THE_SCREEN)
-            groups.setdefault((cell.discrepancy, cell.sheet, 0 if is_wide else cell.row), []).append(cell)
+            is_sheet_wide = cell.discrepancy in (Discrepancy.HIDDEN_COLUMN, Discrepancy.CONDITIONAL, *_ON_THE_SCREEN)
+            groups.setdefault((cell.discrepancy, cell.sheet, 0 if is_sheet_wide else cell.row), []).append(cell)
         for (discrepancy, _, _), cells in groups.items():
             assert discrepancy
             report = self.doubt if discrepancy in _ON_THE_SCREEN else self.error

@@ -26,7 +26,7 @@ _OLD = re.compile(r"原|旧|前|\b(old|before)\b", re.I)
 
 
 def account_for_column(heading: Cell, cells: Sequence[Cell], findings: Findings) -> None:
-    """`cells` are what the column holds in the devices' rows."""
+    """Reports a column that is not read. `cells` are what it holds in the devices' rows."""
     facts = {"heading": quoted(tidy(heading.text)), "cells": span(cells)}
     if _is_an_order(heading) and any(_place(heading, {heading: cell}) for cell in cells):
         findings.passed_over.append(tr("only held against the index: the column {heading}, {cells}", **facts))
@@ -38,7 +38,8 @@ def account_for_column(heading: Cell, cells: Sequence[Cell], findings: Findings)
         text = tr("{text} is not read, since its column has no heading", text=quoted(cells[0].text))
         findings.doubt(cells[0], and_others(text, cells))
     doubt_changes([heading, *cells], findings)
-    if struck := [cell for cell in cells if cell.discrepancy in STROKES]:
+    struck = [cell for cell in cells if cell.discrepancy in STROKES]
+    if struck:
         text = tr("{text} is struck out, but the rest of its row is read", text=quoted(struck[0].text))
         findings.doubt(struck[0], and_others(text, struck))
     for cell in cells:
@@ -47,6 +48,7 @@ def account_for_column(heading: Cell, cells: Sequence[Cell], findings: Findings)
 
 
 def check_other_names(name: Cell, others: Others, findings: Findings) -> None:
+    """Refuses a row in which a column such as 新名称 gives the device another name."""
     for heading, cell in others.items():
         gives_new_names = _NAME.search(heading.text) and _NEW.search(heading.text) and not _OLD.search(heading.text)
         if gives_new_names and squeezed(cell.text) and tidy_name(cell.text) != tidy_name(name.text):
@@ -61,21 +63,34 @@ def check_other_names(name: Cell, others: Others, findings: Findings) -> None:
 
 
 def check_other_orders(devices: Sequence[Others], findings: Findings) -> None:
-    """`devices` are those of one message, in the order of their index."""
-    for heading in dict.fromkeys(heading for others in devices for heading in others):
+    """Reports a column that orders one message's devices otherwise than the index, by which they are sorted."""
+    headings: dict[Cell, None] = {}
+    for others in devices:
+        headings |= dict.fromkeys(others)
+    for heading in headings:
         title = tidy(heading.text)
-        places = [(_place(heading, others), others[heading]) for others in devices if heading in others]
-        places = [(numbers, cell) for numbers, cell in places if numbers]
+        places = _places(heading, devices)
         are_distinct = len({numbers for numbers, _ in places}) == len(places)
         if _BIT.search(title) and not _BYTE.search(title):
             has_bytes = any(_BYTE.search(other.text) for other in devices[0])
             if has_bytes or are_distinct:  # Bits without their bytes start again in each byte.
-                _check_order(heading, places, has_bytes, findings)
+                _check_order(heading, places, findings, is_surely_an_order=has_bytes)
         elif _is_an_order(heading):
-            _check_order(heading, places, True, findings)
+            _check_order(heading, places, findings, is_surely_an_order=True)
             _check_steps(heading, places, findings)
         elif are_distinct and (_PERHAPS_ORDER.search(title) or _is_unbroken(places)):
-            _check_order(heading, places, False, findings)
+            _check_order(heading, places, findings, is_surely_an_order=False)
+
+
+def _places(heading: Cell, devices: Sequence[Others]) -> _Places:
+    """The cells of a column that hold a place, each with its numbers."""
+    places = []
+    for others in devices:
+        if heading in others:
+            numbers = _place(heading, others)
+            if numbers:
+                places.append((numbers, others[heading]))
+    return places
 
 
 def _is_an_order(heading: Cell) -> bool:
@@ -86,9 +101,12 @@ def _place(heading: Cell, others: Others) -> tuple[int, ...]:
     """The numbers in a cell such as 3 or 第 8 字节 B1-B0. A bit's come after its byte's."""
     cells = [others[heading]]
     if _BIT.search(tidy(heading.text)):
-        cells[:0] = [cell for other, cell in others.items() if _BYTE.search(other.text) and other != heading]
+        byte_cells = [cell for other, cell in others.items() if _BYTE.search(other.text) and other != heading]
+        cells = byte_cells + cells
     text = " ".join(tidy(cell.text[:30]).lower() for cell in cells)
-    numbers = _NUMBER.findall(text) if not _PLACE.sub("", text) else []
+    if _PLACE.sub("", text):  # It says more than a place.
+        return ()
+    numbers = _NUMBER.findall(text)
     return tuple(int(number, 16 if number.startswith("0x") else 10) for number in numbers)
 
 
@@ -97,7 +115,7 @@ def _is_unbroken(places: _Places) -> bool:
     return all(after == before + 1 for before, after in pairwise(numbers))
 
 
-def _check_order(heading: Cell, places: _Places, is_surely_an_order: bool, findings: Findings) -> None:
+def _check_order(heading: Cell, places: _Places, findings: Findings, *, is_surely_an_order: bool) -> None:
     for (before, _), (numbers, cell) in pairwise(places):
         if numbers < before:
             text = tr(
@@ -112,7 +130,7 @@ def _check_order(heading: Cell, places: _Places, is_surely_an_order: bool, findi
 
 
 def _check_steps(heading: Cell, places: _Places, findings: Findings) -> None:
-    """A place that is left free moves every device after it, though their order is the same."""
+    """Warns of a place that is left free. It moves every device after it, though their order is the same."""
     steps = [(numbers[0] - before[0], cell) for (before, _), (numbers, cell) in pairwise(places)]
     shortest = min((step for step, _ in steps), default=0)
     uneven = [cell for step, cell in steps if step != shortest]

@@ -32,46 +32,60 @@ def _is(value: str) -> str:
 
 
 def parameter_differences(end: End, agreed: Agreed) -> Iterator[Problem]:
-    """Only our own workbook has parameters."""
-    if not (signed := agreed.signed):
+    """Where the parameters that both ends must agree on differ. Only our own workbook has parameters."""
+    signed = agreed.signed
+    if not signed:
         return
-    ours, its = file_data(end.file), file_data(signed.file)
-    for parameter in (p for p in PARAMETERS if p.scope is not Scope.OWN and p.key != "rssp.sinit"):
-        in_file = parameter.keys(agreed.neighbour)[:: -1 if agreed.from_the_other_end else 1]
+    file_values = file_data(end.file)
+    sheet_values = file_data(signed.file)
+    for parameter in PARAMETERS:
+        if parameter.scope is Scope.OWN or parameter.key == "rssp.sinit":
+            continue
+        file_keys = parameter.keys(agreed.neighbour)
+        if agreed.from_the_other_end:
+            file_keys.reverse()
         cells = signed.block.get(parameter.key, (None, None))
-        for keys, sheet_keys, cell in zip(in_file, parameter.keys(signed.neighbour), cells, strict=False):
-            this, that = _comparable(value_at(its, sheet_keys)), _comparable(value_at(ours, keys))
-            if this != that:
-                yield _differs(cell, f"{parameter.key} {_is(this)}", end.says(keys, _is(that)))
+        for keys, sheet_keys, cell in zip(file_keys, parameter.keys(signed.neighbour), cells, strict=False):
+            in_sheet = _comparable(value_at(sheet_values, sheet_keys))
+            in_file = _comparable(value_at(file_values, keys))
+            if in_sheet != in_file:
+                yield _differs(cell, f"{parameter.key} {_is(in_sheet)}", end.says(keys, _is(in_file)))
 
 
 def _comparable(value: Any) -> str:
-    """An address that is given once equals the same address given for each system."""
-    if isinstance(value, dict):
-        value = dict(sorted(value.items())) if len(set(value.values())) > 1 else next(iter(value.values()))
-    return shown(value)
+    """A value as text, which is the same for an address that is given once and for each system."""
+    if not isinstance(value, dict):
+        return shown(value)
+    if len(set(value.values())) > 1:
+        return shown(dict(sorted(value.items())))
+    return shown(next(iter(value.values())))
 
 
 def device_differences(end: End, agreed: Agreed) -> Iterator[Problem]:
+    """Where the devices of the sheet and of the file differ, in either direction."""
     neighbour = end.file.neighbours[agreed.neighbour]
     for direction in DIRECTIONS:
         messages = agreed.table.get(direction, {})
         types = {kind: message.type for kind, message in messages.items()} | PROFILES[neighbour.profile].kinds
         for kind, message_type in types.items():
-            given, message = getattr(getattr(neighbour, direction), kind), messages.get(kind)
-            if message or (given is not None and (agreed.signed or not isinstance(given, Opaque))):
+            given = getattr(getattr(neighbour, direction), kind)
+            message = messages.get(kind)
+            # Opaque data is no device, so a plain list need not have it.
+            may_be_left_out = given is None or (isinstance(given, Opaque) and not agreed.signed)
+            if message or not may_be_left_out:
                 keys = "neighbours", agreed.neighbour, direction, kind
                 label = f"{term('direction', direction)} {kind_term(message_type)}"
                 yield from _Kind(end, keys, message_type, label).compare(message, given)
 
 
 def agrees_in_reverse(end: End, agreed: Agreed) -> bool:
+    """Whether a plain list would agree with the file if its directions were exchanged."""
     table = {OPPOSITE[direction]: messages for direction, messages in agreed.table.items()}
     return not agreed.signed and not any(device_differences(end, agreed._replace(table=table)))
 
 
 class _Kind(NamedTuple):
-    """One kind of one direction."""
+    """Compares one kind of one direction. `keys` lead to it in the station file."""
 
     end: End
     keys: Keys
@@ -79,7 +93,8 @@ class _Kind(NamedTuple):
     label: str
 
     def compare(self, message: Message | None, given: Opaque | Sequence[DeviceEntry] | None) -> Iterator[Problem]:
-        entries, devices = message.entries if message else (), given if isinstance(given, Sequence) else ()
+        entries = message.entries if message else ()
+        devices = given if isinstance(given, Sequence) else ()
         if entries or devices:
             yield from self._devices(entries, devices)
         elif (message is None) != (given is None):
@@ -92,8 +107,9 @@ class _Kind(NamedTuple):
     def _devices(self, entries: Sequence[Entry], devices: Sequence[DeviceEntry]) -> Iterator[Problem]:
         names = [device.name for device in devices]
         for pair in by_position(entries, devices, lambda entry, device: spelling(entry.name, names) == device.name):
-            index, entry, device = pair.index, pair.first, pair.second
-            keys, label = (*self.keys, index), tr("{kind} no. {index}", kind=self.label, index=index + 1)
+            entry, device = pair.first, pair.second
+            keys = (*self.keys, pair.index)
+            label = tr("{kind} no. {index}", kind=self.label, index=pair.index + 1)
             if entry and device and pair.matches:
                 yield from self._details(entry, device, keys)
             else:
@@ -105,13 +121,17 @@ class _Kind(NamedTuple):
     def _details(self, entry: Entry, device: DeviceEntry, keys: Keys) -> Iterator[Problem]:
         in_file = _as_in_our_csv(self.type, device) if Column.CODES in entry.cells else device
         for key, (value, cell) in entry.details.items():
-            this, that = _detail_text(value), _detail_text(getattr(in_file, key))
+            this = _detail_text(value)
+            that = _detail_text(getattr(in_file, key))
             if tidy(this) != tidy(that):
                 yield _differs(cell, f"{quoted(entry.name)} {key} {_is(this)}", self.end.says((*keys, key), _is(that)))
 
 
 def _as_in_our_csv(message: MessageType, device: DeviceEntry) -> DeviceEntry:
-    """It shows a reason only beside an override, and an override without a reason only as a safe side that differs."""
+    """A device as our CSV table shows it.
+
+    That shows a reason only beside an override, and an override without a reason only as a safe side that differs.
+    """
     built_in = {field.name: field.safe for field in message.fields}
     safe = {name: value for name, value in device.safe.items() if device.reason or value != built_in[name]}
     reason = reason_in_one_line(device.reason) if safe and device.reason else None
@@ -121,4 +141,6 @@ def _as_in_our_csv(message: MessageType, device: DeviceEntry) -> DeviceEntry:
 def _detail_text(value: Any) -> str:
     if isinstance(value, dict):
         return shown(dict(sorted(value.items())) or None)
-    return listed(sorted(set(value))) if isinstance(value, list) else (value or "").strip()
+    if isinstance(value, list):
+        return listed(sorted(set(value)))
+    return (value or "").strip()

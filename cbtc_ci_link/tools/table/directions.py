@@ -88,6 +88,8 @@ class Way(NamedTuple):
 
 
 class Phrase(NamedTuple):
+    """A part of a text that names a sender, a receiver or both, with all its readings."""
+
     readings: frozenset[Way]
     plain: Way | None
     """The one reading that needs no knowledge of the names, if there is one."""
@@ -112,6 +114,7 @@ def has_a_verb(text: str) -> bool:
 
 
 def may_tell_a_direction(text: str) -> bool:
+    """Whether a text has a verb or a preposition that could give a direction."""
     return has_a_verb(text) or bool(_PREPOSITION.search(text))
 
 
@@ -120,33 +123,45 @@ def our_ends(text: str) -> list[tuple[str, str]]:
     found = _OUR_FORM.fullmatch(text[: 2 * _LONGEST])
     if not found:
         return []
-    pairs = [(found[2][: arrow.start()], found[2][arrow.start() + 3 :]) for arrow in re.finditer("(?= → )", found[2])]
-    return pairs if found[1] else [(target, source) for source, target in pairs]
+    is_send, names = found.groups()
+    pairs = []
+    for arrow in re.finditer("(?= → )", names):  # A name may hold an arrow itself.
+        source = names[: arrow.start()]
+        target = names[arrow.start() + len(" → ") :]
+        pairs.append((source, target) if is_send else (target, source))
+    return pairs
 
 
 @lru_cache(4096)
 def wording_of(text: str) -> Wording:
-    """Of a cell, a title or a sheet's name."""
-    if pairs := our_ends(text):
+    """Parses a cell, a title or a sheet's name."""
+    pairs = our_ends(text)
+    if pairs:
         word = _word(text.partition(":")[0])
-        ways = [Way(*pair) if word == "send" else Way(*pair[::-1]) for pair in pairs]
-        return Wording(frozenset([word]), (Phrase(frozenset(ways), None if ways[1:] else ways[0]),))
+        ways = [Way(writer, far_end) if word == "send" else Way(far_end, writer) for writer, far_end in pairs]
+        plain = ways[0] if len(ways) == 1 else None
+        return Wording(frozenset([word]), (Phrase(frozenset(ways), plain),))
     if len(text) > _LONGEST or not may_tell_a_direction(text):
         return Wording()
-    words, phrases, rest = set(), [], []
+    words = set()
+    phrases = []
+    rest = []
     for part in _parts(text):
-        if word := _word(part):
+        word = _word(part)
+        if word:
             words.add(word)
-        elif (phrase := _phrase(part)).readings:
-            phrases.append(phrase)
+        elif _phrase(part).readings:
+            phrases.append(_phrase(part))
         elif _bare(part):
             rest.append(_bare(part))
     return Wording(frozenset(words), tuple(phrases), tuple(rest))
 
 
 def _parts(text: str) -> Iterator[str]:
+    """A text, split at its brackets, colons and line ends."""
     text = re.sub(r"(?<=[发接])\s+(?=[送收])", "", text)  # Spaced out, or written downwards.
-    for part in re.split(r"[():【】\[\]]| / ", " / ".join(map(tidy, text.split("\n")))):
+    one_line = " / ".join(tidy(line) for line in text.split("\n"))
+    for part in re.split(r"[():【】\[\]]| / ", one_line):
         part = part.strip()
         first, *rest = re.split("[ _-]+(?!>)", _unnumbered(part), maxsplit=1)
         if rest and _word(first) and (_ARROW.search(rest[0]) or not may_tell_a_direction(rest[0])):
@@ -156,18 +171,24 @@ def _parts(text: str) -> Iterator[str]:
 
 
 def _unnumbered(text: str) -> str:
+    """A title without its number, such as 表 1."""
     found = _NUMBERING.match(text)
     return text[found.end() :] if found else text
 
 
 def _bare(text: str) -> str:
+    """A text without the fillers at its ends, such as 接口 and 信息."""
     return re.sub(f"^{_FILLER}+|{_FILLER}+$", "", text, flags=re.I)
 
 
 def _word(text: str) -> str:
-    # Said twice where a cell has both languages.
-    found = [re.fullmatch(_WORD, part, re.I) for part in re.split("[ /]+", _bare(_unnumbered(text.strip())))]
-    words = {"" if not each else "send" if each["send"] else "receive" for each in found}
+    """`send` or `receive` for a text that is only such a verb, perhaps in both languages. Else empty."""
+    words = set()
+    for part in re.split("[ /]+", _bare(_unnumbered(text.strip()))):
+        found = re.fullmatch(_WORD, part, re.I)
+        if not found:
+            return ""
+        words.add("send" if found["send"] else "receive")
     return words.pop() if len(words) == 1 else ""
 
 
@@ -191,15 +212,19 @@ def _phrase(text: str) -> Phrase:
     readings = _readings(re.sub(f"^{_FILLER}+", "", _unnumbered(text), flags=re.I))
     trimmed = {way._replace(source=_bare(way.source), target=_bare(way.target)) for way in readings}
     is_no_name = _ARROW.search if _ARROW.search(text) else _is_more_than_a_name  # An arrow shows where names end.
-    plain = [way for way in trimmed if way.names and not any(map(is_no_name, way.names))]
+    plain = [way for way in trimmed if way.names and not any(is_no_name(name) for name in way.names)]
     return Phrase(frozenset(readings | _readings(text)), plain[0] if len(plain) == 1 else None)
 
 
 def _readings(text: str) -> set[Way]:
+    """Every reading that one of `_FORMS` gives a text."""
     readings = set()
     for pattern, by_the_writer in _patterns():
         found = pattern.fullmatch(text)
-        source, target = ((found.groupdict().get(end) or "").strip() if found else "" for end in ("source", "target"))
+        if not found:
+            continue
+        source = (found.groupdict().get("source") or "").strip()
+        target = (found.groupdict().get("target") or "").strip()
         if source or target:
             readings.add(Way(source, target, by_the_writer and not (source and target)))
     return readings
@@ -211,7 +236,10 @@ def _is_more_than_a_name(text: str) -> bool:
 
 def names_in(text: str) -> list[str]:
     """The stations that a text names, as far as that is clear without knowing them."""
-    names = (name for phrase in wording_of(text).phrases if phrase.plain for name in phrase.plain.names)
+    names = []
+    for phrase in wording_of(text).phrases:
+        if phrase.plain:
+            names += phrase.plain.names
     return [name for name in names if _folded(name) not in _WRITER | _FAR_END]
 
 
@@ -228,6 +256,8 @@ class Viewpoint(NamedTuple):
 
 
 class _Party(Enum):
+    """Who a name in a sheet stands for."""
+
     STATION = auto()
     NEIGHBOUR = auto()
     ANOTHER_NEIGHBOUR = auto()
@@ -241,8 +271,14 @@ class Directions:
     def __init__(self, viewpoint: Viewpoint, texts: Iterable[str]) -> None:
         self.viewpoint = viewpoint
         self._texts = list(dict.fromkeys(texts))[:100]
-        self._names = list({_stem(name): name for text in self._texts for name in names_in(text)}.values())
-        self._writer, self._far_end = (_Party.STATION, _Party.NEIGHBOUR)[:: -1 if viewpoint.reverse else 1]
+        by_stem = {}
+        for text in self._texts:
+            for name in names_in(text):
+                by_stem[_stem(name)] = name
+        self._names = list(by_stem.values())
+        self._writer = _Party.NEIGHBOUR if viewpoint.reverse else _Party.STATION
+        self._far_end = _Party.STATION if viewpoint.reverse else _Party.NEIGHBOUR
+        # Inferring the aliases looks parties up, so it must find that there are none yet.
         self._aliases: dict[str, _Party] = {}
         self._aliases = self._inferred_aliases()
         self.of = cache(self._direction)
@@ -271,21 +307,35 @@ class Directions:
             return {}
         if known:
             missing = {_Party.STATION, _Party.NEIGHBOUR} - known
-            return {_stem(unknown[0]): missing.pop()} if self.viewpoint.one_name_will_do and len(missing) == 1 else {}
-        claims = {(_stem(name), party) for text in self._texts for name, party in self._claims(wording_of(text))}
-        is_consistent = len(dict(claims)) == len({party for _, party in claims}) == len(claims)
-        return dict(claims) if is_consistent else {}
+            if self.viewpoint.one_name_will_do and len(missing) == 1:
+                return {_stem(unknown[0]): missing.pop()}
+            return {}
+        claims = set()
+        for text in self._texts:
+            for name, party in self._claims(wording_of(text)):
+                claims.add((_stem(name), party))
+        each_name_has_one_party = len({name for name, _ in claims}) == len(claims)
+        each_party_has_one_name = len({party for _, party in claims}) == len(claims)
+        return dict(claims) if each_name_has_one_party and each_party_has_one_name else {}
 
     def _claims(self, wording: Wording) -> Iterator[tuple[str, _Party]]:
-        """发送: A→B says that A is the writer. 本站→B and 向B发送 say that B is the far end."""
-        for way in (phrase.plain for phrase in wording.phrases if phrase.plain):
+        """Who a text says that its names are.
+
+        In 发送: A→B, A is the writer. In 本站→B and in 向B发送, B is the far end.
+        """
+        for phrase in wording.phrases:
+            way = phrase.plain
+            if not way:
+                continue
             ends = [self._party(way.source), self._party(way.target)]
-            if wording.word and ends == [_Party.UNKNOWN] * 2:
-                yield from zip(
-                    way.names, (self._writer, self._far_end)[:: 1 if wording.word == "send" else -1], strict=True
-                )
+            if wording.word and ends == [_Party.UNKNOWN, _Party.UNKNOWN]:
+                is_send = wording.word == "send"
+                yield way.source, self._writer if is_send else self._far_end
+                yield way.target, self._far_end if is_send else self._writer
             elif self._writer in ends or (way.by_the_writer and self.viewpoint.one_name_will_do):
-                yield from ((name, self._far_end) for name in way.names if self._party(name) is _Party.UNKNOWN)
+                for name in way.names:
+                    if self._party(name) is _Party.UNKNOWN:
+                        yield name, self._far_end
 
     def needs_the_writer(self, text: str) -> bool:
         """Whether its direction depends on which end wrote it, as that of 发送 and of 本站→邻站 does."""
@@ -293,15 +343,23 @@ class Directions:
         return Directions(other_end, self._texts).of(text) != self.of(text)
 
     def was_written_here(self, text: str) -> bool | None:
-        """Whether it is said from this station's end. None for a text that either end would write alike."""
-        wording = wording_of(text)
-        ways = [
-            way for phrase in wording.phrases for way in phrase.readings if way.by_the_writer and self._between(way)
-        ]
-        word = wording.word or next(("receive" if way.source else "send" for way in ways), "")
-        if word:
-            return word == self.of(text)
-        return not self.viewpoint.reverse if self.needs_the_writer(text) else None
+        """Whether a text is said from this station's end. None for one that either end would write alike."""
+        as_written = self._direction_for_the_writer(wording_of(text))
+        if as_written:
+            return as_written == self.of(text)
+        if self.needs_the_writer(text):
+            return not self.viewpoint.reverse
+        return None
+
+    def _direction_for_the_writer(self, wording: Wording) -> str:
+        """`send` for 发送 and for 向CBTC发送, whoever wrote them. Empty if the text does not imply its writer."""
+        if wording.word:
+            return wording.word
+        for phrase in wording.phrases:
+            for way in phrase.readings:
+                if way.by_the_writer and self._between(way):
+                    return "receive" if way.source else "send"
+        return ""
 
     def _direction(self, text: str) -> str | None:
         wording = wording_of(text)
@@ -309,9 +367,10 @@ class Directions:
             return self._of_our_form(text, wording)
         if len(text) > _LONGEST or not may_tell_a_direction(text):
             return None
-        if whole := self._of_phrase(_phrase(tidy(text))):  # A name may hold brackets or a colon.
+        whole = self._of_phrase(_phrase(tidy(text)))  # A name may hold brackets or a colon.
+        if whole:
             return whole
-        if len(wording.words) > 1 or any(map(_casts_doubt, wording.rest)):
+        if len(wording.words) > 1 or any(_casts_doubt(rest) for rest in wording.rest):
             return None
         names_a_station = bool(names_in(text))
         if not names_a_station and not all(self._leaves_the_writer_alone(rest, text) for rest in wording.rest):
@@ -322,7 +381,7 @@ class Directions:
         return self._of_word(wording.word) if wording.word else None
 
     def _of_our_form(self, text: str, wording: Wording) -> str | None:
-        # The word comes first where the names cannot tell, as for a station that has its neighbour's name.
+        # The verb comes first where the names cannot tell, as for a station that has its neighbour's name.
         if (self.viewpoint.station, self.viewpoint.neighbour) in our_ends(text) and not self.viewpoint.reverse:
             return wording.word
         return self._of_phrase(wording.phrases[0])
@@ -335,15 +394,19 @@ class Directions:
         return found.pop() if len(found) == 1 else None
 
     def _between(self, way: Way) -> str | None:
-        source, target = self._party(way.source), self._party(way.target)
-        if _Party.UNKNOWN in (source, target) or source is target is not _Party.ANOTHER_NEIGHBOUR:
+        """The direction of one reading. None if a name in it is unknown, or both are the same party."""
+        source = self._party(way.source)
+        target = self._party(way.target)
+        if _Party.UNKNOWN in (source, target):
             return None
         if _Party.ANOTHER_NEIGHBOUR in (source, target):
             return ELSEWHERE
+        if source is target:
+            return None
         return "send" if source is _Party.STATION or target is _Party.NEIGHBOUR else "receive"
 
     def _leaves_the_writer_alone(self, rest: str, text: str) -> bool:
-        """Of what stands beside a bare word. In 发送（CBTC）, CBTC may be who sends or who is sent to."""
+        """Whether what stands beside a lone verb keeps its meaning. In 发送（CBTC）, CBTC may be either end."""
         is_a_number = re.fullmatch("[0-9一二三四]+", rest)
         names_both = re.search(".(与|和| and ).", rest)
         is_the_subject = self._party(rest) is self._writer and tidy(text).startswith(rest)
@@ -354,22 +417,30 @@ class Directions:
         return self._aliases.get(_stem(name), party) if party is _Party.UNKNOWN else party
 
     def _known_party(self, name: str) -> _Party:
+        """Who has a name according to the viewpoint. The closest spelling decides, and must fit only one party."""
         if not name:
             return _Party.UNNAMED
         known = [(_Party.STATION, self.viewpoint.station), (_Party.NEIGHBOUR, self.viewpoint.neighbour)]
         known += [(_Party.ANOTHER_NEIGHBOUR, other) for other in self.viewpoint.other_neighbours]
-        for spelling in (str, _folded, _stem):
-            if found := {party for party, its_name in known if its_name and spelling(its_name) == spelling(name)}:
+        for simplify in (str, _folded, _stem):
+            found = {party for party, its_name in known if its_name and simplify(its_name) == simplify(name)}
+            if found:
                 return found.pop() if len(found) == 1 else _Party.UNKNOWN
-        if _folded(name) in _WRITER | _FAR_END:
-            return self._writer if _folded(name) in _WRITER else self._far_end
+        if _folded(name) in _WRITER:
+            return self._writer
+        if _folded(name) in _FAR_END:
+            return self._far_end
         # CBI for CBI-1, unless the sheet has another party that could be CBI-1 as well.
         rivals = [other for other in self._names if _stem(other) != _stem(name)]
-        found = {party for party, its in known if _akin(its, name) and not any(_akin(its, other) for other in rivals)}
+        found = set()
+        for party, its_name in known:
+            if _akin(its_name, name) and not any(_akin(its_name, other) for other in rivals):
+                found.add(party)
         return found.pop() if len(found) == 1 else _Party.UNKNOWN
 
 
 def _casts_doubt(rest: str) -> bool:
+    """Whether the part of a text that was not understood could change its direction."""
     return has_a_verb(rest) or bool(_NEGATION.search(rest))
 
 
@@ -385,5 +456,5 @@ def _stem(name: str) -> str:
 
 def _akin(one: str, other: str) -> bool:
     """Whether one name is the other with a number after it."""
-    short, long = sorted(map(_stem, (one, other)), key=len)
+    short, long = sorted((_stem(one), _stem(other)), key=len)
     return bool(short and re.fullmatch(f"{re.escape(short)}[ _-][0-9]+", long))

@@ -28,6 +28,8 @@ from cbtc_ci_link.tools.table.vocabulary import (
 
 
 class Detail(NamedTuple):
+    """The value of one of a device's keys, and the cell that gave it."""
+
     value: Any
     """As in a station file."""
     cell: Cell
@@ -38,48 +40,65 @@ def are_the_fields_of(message: MessageType, names: Collection[str]) -> bool:
 
 
 def details_of(message: MessageType, position: int, lines: Sequence[Line], findings: Findings) -> dict[str, Detail]:
-    """Of the device at that position, from all its rows: each key for which the sheet has a place, empty or not."""
+    """Each key for which the sheet has a place, empty or not, from all the rows of the device at that position."""
     if Column.CODES in lines[0].cells:
         return _from_rows(message, position, lines, findings)
     details = {}
-    for column in (column for column in DETAILS if column in lines[0].cells):
+    for column in DETAILS:
+        if column not in lines[0].cells:
+            continue
         cells = [line.cells[column] for line in lines if column in line.cells and line.cells[column].text]
         cell = cells[0] if cells else lines[0].cells[column]
-        for other in (other for other in cells if other.text != cell.text):
-            findings.error(other, tr("{cell} says otherwise of the same device: keep one", cell=cell.place))
+        for other in cells:
+            if other.text != cell.text:
+                findings.error(other, tr("{cell} says otherwise of the same device: keep one", cell=cell.place))
         details[column.name.lower()] = Detail(_from_cell(message, column, cell, findings), cell)
     return details
 
 
 def _from_cell(message: MessageType, column: Column, cell: Cell, findings: Findings) -> Any:
-    """A word that is not known is kept as it is, for the station file's checks to name."""
+    """The value in a detail's cell. A name that is not known is kept, for the station file's checks to report."""
     if column is Column.REASON:
         return cell.text
     if column is Column.OVERLAP_SECTIONS:
         return [name for name in cell.text.split("\n") if name.strip()]
-    words = [tidy(part) for part in re.split("[\n,，、;；]", cell.text) if tidy(part)]
+    items = [tidy(part) for part in re.split("[\n,，、;；]", cell.text) if tidy(part)]
     if column is Column.UNUSED:
-        return [field.name if (field := field_named(message, word)) else word for word in words]
-    overrides = [_override(message, word) for word in words]
+        return [_field_name(message, item) for item in items]
+    overrides = [_override(message, item) for item in items]
     if len(dict(overrides)) < len(set(overrides)):
         findings.error(cell, tr("a field is given two safe sides: keep one"))
     return dict(overrides)
 
 
+def _field_name(message: MessageType, text: str) -> str:
+    field = field_named(message, text)
+    return field.name if field else text
+
+
 def _override(message: MessageType, text: str) -> tuple[str, str]:
+    """The field and the value in `position = normal`."""
     name, _, value = text.replace(":", "=").partition("=")
     field = field_named(message, name)
-    return (field.name, value_named(field, value) or value.strip()) if field else (name.strip(), value.strip())
+    if not field:
+        return name.strip(), value.strip()
+    return field.name, value_named(field, value) or value.strip()
 
 
 def _from_rows(message: MessageType, position: int, lines: Sequence[Line], findings: Findings) -> dict[str, Detail]:
+    """A device's details from our CSV table. Its places and codes must be the profile's."""
     first = lines[0].cells
-    unused, safe = Detail([], first[Column.CODES]), Detail({}, first[Column.SAFE_SIDE])
-    reason, missing = Detail("", first[Column.SAFE_SIDE]), list(message.fields)
-    for cells in (line.cells for line in lines if Column.CODES in line.cells):
+    unused = Detail([], first[Column.CODES])
+    safe = Detail({}, first[Column.SAFE_SIDE])
+    reason = Detail("", first[Column.SAFE_SIDE])
+    missing = list(message.fields)
+    for line in lines:
+        cells = line.cells
+        if Column.CODES not in cells:
+            continue
         field = field_named(message, cells[Column.FIELD].text)
         if field not in missing:
-            advice = tr("use one of {names}", names=listed(map(field_term, message.fields)))
+            advice = tr("use one of {names}", names=listed(field_term(each) for each in message.fields))
             text = tr("{key} is unknown or repeated: {advice}", key=quoted(cells[Column.FIELD].text), advice=advice)
             findings.error(cells[Column.FIELD], text)
             continue
@@ -98,7 +117,7 @@ def _from_rows(message: MessageType, position: int, lines: Sequence[Line], findi
         if why:
             reason = Detail(why, cells[Column.SAFE_SIDE])
     if missing:
-        facts = {"name": quoted(lines[0].name), "fields": listed(map(field_term, missing))}
+        facts = {"name": quoted(lines[0].name), "fields": listed(field_term(each) for each in missing)}
         findings.error(first[Column.NAME], tr("{name} has no row for {fields}", **facts))
     return {"unused": unused, "safe": safe, "reason": reason}
 
@@ -115,7 +134,10 @@ def _safe_side(field: Field, text: str) -> tuple[str, str]:
 
 
 def _expect(cell: Cell, texts: Sequence[str], findings: Findings) -> None:
-    if cell.text not in texts and squeezed(cell.text.removesuffix(".0")) not in map(squeezed, texts):
+    """Refuses a cell that has none of these texts."""
+    if cell.text in texts:
+        return
+    if squeezed(cell.text.removesuffix(".0")) not in [squeezed(text) for text in texts]:
         text = tr(
             "the sheet has {given}, but the message has {right} here", given=quoted(cell.text), right=quoted(texts[0])
         )

@@ -19,8 +19,10 @@ MAX_BYTES = 48 * 2**20
 MAX_LINES = 2**21
 """Twice as many as a spreadsheet has rows."""
 
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_OPEN_DOCUMENT, _WORD = mark("an OpenDocument file (ods)"), mark("a Word document")
+_ZIP = b"PK\x03\x04"
+_OLE = b"\xd0\xcf\x11\xe0"
+_OPEN_DOCUMENT = mark("an OpenDocument file (ods)")
+_WORD = mark("a Word document")
 _BY_FIRST_BYTES = {
     b"%PDF": mark("a PDF file"),
     b"\x89PNG": mark("a picture"),
@@ -49,17 +51,17 @@ _MARKDOWN_RULE = re.compile(r"^\|( ?:?-{3,}:? ?\|)+$", re.MULTILINE)
 
 
 def is_workbook(data: bytes) -> bool:
-    """Whether reading it needs the extra `sheets`."""
+    """Whether a file is an xlsx or xls file, or starts as one does. Reading those needs the extra `sheets`."""
     return data.startswith((_ZIP, _OLE))
 
 
 def fits_the_limits(table: str) -> bool:
-    """Of our own CSV table, which has a cell in nearly every column."""
+    """Whether our own CSV table can be read back. It has a cell in nearly every column."""
     return len(table.encode()) <= MAX_BYTES and table.count("\n") * len(OUR_CSV_HEADINGS) <= MAX_CELLS
 
 
 def grids_of(path: Path, data: bytes) -> list[Grid]:
-    """Raises `FileError`."""
+    """The sheets of a file in any format that is read. Raises `FileError`."""
     try:
         if len(data) > MAX_BYTES:
             raise Unreadable(tr("is larger than the limit of {size} MiB", size=MAX_BYTES // 2**20))
@@ -120,7 +122,10 @@ def _from_ole(data: bytes) -> Iterator[Grid]:
 
 
 def _text_table(path: Path, data: bytes) -> Grid:
-    _refuse_markup(data[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").decode("latin-1").lstrip())
+    """The one sheet of a CSV or Markdown file."""
+    # Without its zeros and its byte-order mark, markup in UTF-16 reads as it does in UTF-8.
+    start = data[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    _refuse_markup(start.decode("latin-1").lstrip())
     try:
         text = decode_text(path, data, MAX_BYTES)
     except FileError:
@@ -141,29 +146,35 @@ def _refuse_markup(start: str) -> None:
 
 
 def _grid(records: Iterable[list[str]]) -> Grid:
-    filled, cell_count = [], 0
+    # The cells are counted before any is made, so that a file past the limit is refused quickly.
+    filled = []
+    cell_count = 0
     for number, values in enumerate(records, 1):
         if any(values):
             filled.append((number, values))
             cell_count += len(values) - values.count("")
             check_cell_count(cell_count)
-    rows = [
-        Row("", number, {at: Cell("", number, at, value) for at, value in enumerate(values, 1) if value.strip()})
-        for number, values in filled
-    ]
-    return Grid("", [row for row in rows if row.cells])
+    rows = []
+    for number, values in filled:
+        cells = {at: Cell("", number, at, value) for at, value in enumerate(values, 1) if value.strip()}
+        if cells:
+            rows.append(Row("", number, cells))
+    return Grid("", rows)
 
 
 def _csv_records(text: str) -> Iterator[list[str]]:
+    """The rows of a CSV file. Its delimiter is the one that gives most rows at least three cells."""
+
     def read(part: str, delimiter: str) -> Iterator[list[str]]:
         return csv.reader(io.StringIO(part), delimiter=delimiter, skipinitialspace=f'{delimiter} "' in part)
 
-    def fit(delimiter: str) -> int:
+    def table_rows(delimiter: str) -> int:
         return sum(len(values) >= 3 for values in islice(read(text[:100_000], delimiter), 1000))
 
     count = 0
     try:
-        for values in read(text, max(",;\t|，", key=fit)):
+        delimiter = max(",;\t|，", key=table_rows)
+        for values in read(text, delimiter):
             count += 1
             yield values
     except csv.Error:
@@ -172,6 +183,15 @@ def _csv_records(text: str) -> Iterator[list[str]]:
 
 def _markdown_records(text: str) -> Iterator[list[str]]:
     for line in text.split("\n"):
-        cells = _MARKDOWN_CELL.findall(line[1:]) if line.startswith("|") else [line]
-        unescaped = [html.unescape(re.sub(r"\\(.)", r"\1", cell)).removeprefix(" ").removesuffix(" ") for cell in cells]
-        yield [] if _MARKDOWN_RULE.match(line) else unescaped
+        if _MARKDOWN_RULE.match(line):
+            yield []
+        elif line.startswith("|"):
+            yield [_from_markdown(cell) for cell in _MARKDOWN_CELL.findall(line[1:])]
+        else:
+            yield [_from_markdown(line)]
+
+
+def _from_markdown(cell: str) -> str:
+    """A cell's text without its escapes, and without the one space that pads each side."""
+    text = html.unescape(re.sub(r"\\(.)", r"\1", cell))
+    return text.removeprefix(" ").removesuffix(" ")

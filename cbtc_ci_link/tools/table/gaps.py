@@ -1,6 +1,6 @@
 """The rows of a sheet that hold no device: titles, notes, page numbers and places to sign.
 
-What is known to be harmless goes into the account. Any other row is a doubt, or an error if it looks like a device.
+What is known to be harmless goes into the account. Any other row gets a warning, or an error if it looks like a device.
 """
 
 import re
@@ -42,6 +42,7 @@ _BLANKS_OR_INDEX = re.compile(r"[,;\t][0-9]*[,;\t]")
 
 
 def is_note(cell: Cell) -> bool:
+    """Whether this starts a note, as 注： does."""
     return bool(_NOTE.match(tidy(cell.text)))
 
 
@@ -56,7 +57,7 @@ def _is_signature(cell: Cell) -> bool:
 
 
 def _names_a_kind(cell: Cell) -> bool:
-    """Such as the title 1.2 道岔."""
+    """Whether this is a kind's title, such as 1.2 道岔."""
     text = re.sub(r"^[(表 ]*[0-9一二三四五六七八九十][0-9.-]*[)、 ]*", "", tidy(cell.text[:200]))
     return bool(kind_named(text) or kind_named(cell.text))
 
@@ -74,20 +75,22 @@ def looks_like_a_device(texts: Iterable[str]) -> bool:
 
 
 def has_an_open_quote(cell: Cell) -> bool:
-    """A quote that is left open in a CSV file takes the rows after it into its cell."""
+    """Whether a CSV cell has taken in the rows after it, as it does after a quote that is left open."""
     later_lines = cell.text.split("\n")[1:]
     return any(_BLANKS_OR_INDEX.search(line) or looks_like_a_device([line]) for line in later_lines)
 
 
 def doubt_changes(cells: Iterable[Cell], findings: Findings) -> None:
-    """Of cells that are not read. A signer who reads 取消 beside a device takes it to be gone."""
+    """Warns of unread cells that announce a change. A signer who reads 取消 beside a device takes it to be gone."""
     by_text: dict[str, list[Cell]] = {}
     for cell in dict.fromkeys(cells):
         by_text.setdefault(cell.text, []).append(cell)
     for text, alike in by_text.items():
         if _CHANGE.search(text):
-            words = tr("{text} is not acted on: if it changes a device or a direction, change that", text=quoted(text))
-            findings.doubt(alike[0], and_others(words, alike))
+            warning = tr(
+                "{text} is not acted on: if it changes a device or a direction, change that", text=quoted(text)
+            )
+            findings.doubt(alike[0], and_others(warning, alike))
 
 
 def row_text(row: Row) -> str:
@@ -99,11 +102,11 @@ class Gap:
     """What stands between one device's row and the next."""
 
     titles: list[Cell] = field(default_factory=list)
-    """Those that may tell a direction, from top to bottom."""
+    """The titles that may tell a direction, from top to bottom."""
     has_header: bool = False
     has_kind_title: bool = False
     has_new_title: bool = False
-    """One that is no kind, and may start another table."""
+    """It has a title that is no kind, and may start another table."""
     speaks_of_a_direction: bool = False
     """Perhaps only in a note."""
     in_notes: bool = False
@@ -118,10 +121,10 @@ class Gaps:
         self._findings = findings
         self._harmless: list[Cell] = []
         self._top_texts: set[str] = set()
-        """Of the rows above the first header, which each page may repeat."""
+        """The texts above the first header, which each page may repeat."""
 
     def take_top_row(self, row: Row) -> None:
-        """One above the first header, where a sheet may say anything about itself."""
+        """Takes a row above the first header, where a sheet may say anything about itself."""
         cells = list(row.cells.values())
         if looks_like_a_device(cell.text for cell in cells):
             self._findings.doubt(row.first, tr("{text} looks like a device's row, and is not read", text=row_text(row)))
@@ -131,6 +134,7 @@ class Gaps:
         self.current.in_notes |= is_note(row.first)
 
     def take_upper_header(self, row: Row, below: Row) -> None:
+        """Takes the upper row of a header that has two."""
         cells = [cell for at, cell in row.cells.items() if cell != below.at(at) and not column_named(cell.text)]
         self._harmless += cells
         self.current.titles += [cell for cell in cells if has_a_verb(cell.text)]
@@ -140,21 +144,23 @@ class Gaps:
         self.current.in_notes = self.current.in_signatures = False
 
     def take_row(self, row: Row, columns: Mapping[Column, Cell]) -> None:
-        """One below a header. `columns` are its cells in the columns that are read."""
+        """Takes a row below a header. `columns` are its cells in the columns that are read."""
         cells = [cell for cell in row.cells.values() if cell.row == row.number]  # Not those merged from above.
         if not cells:
             return
-        gap, name, index = self.current, columns[Column.NAME], columns[Column.INDEX]
+        gap = self.current
+        name = columns[Column.NAME]
+        index = columns[Column.INDEX]
         titles = self._direction_titles(cells)
         repeats_the_top = all(tidy(cell.text) in self._top_texts for cell in cells)
         is_a_further_note = gap.in_notes and _NUMBERED.match(tidy(cells[0].text))
         is_misshapen = _is_misshapen(row, columns)
         # A device's remark may be a word such as 确认, which does not make its row a place to sign.
         labels = [cells[0], *columns.values()] if is_misshapen or name in cells else cells
-        if is_note(cells[0]) or any(map(is_label, labels)):
+        if is_note(cells[0]) or any(is_label(cell) for cell in labels):
             self._harmless += cells
             gap.in_notes = is_note(cells[0])
-            gap.in_signatures = any(map(_is_signature, cells))
+            gap.in_signatures = any(_is_signature(cell) for cell in cells)
         elif is_misshapen:
             text = tr(
                 "{text} looks like a device's row, but its values are not in their columns: check its commas or cells",
@@ -166,8 +172,9 @@ class Gaps:
             self._harmless += cells
         elif _is_a_title(cells, name):
             self._harmless += cells
-            gap.has_kind_title |= any(map(_names_a_kind, cells))
-            gap.has_new_title |= bool(titles) or not any(map(_names_a_kind, cells))
+            names_a_kind = any(_names_a_kind(cell) for cell in cells)
+            gap.has_kind_title |= names_a_kind
+            gap.has_new_title |= bool(titles) or not names_a_kind
         elif gap.in_signatures or (gap.in_notes and name not in cells):
             self._harmless += cells
             gap.has_new_title = True
@@ -181,21 +188,23 @@ class Gaps:
         gap.speaks_of_a_direction |= any(has_a_verb(cell.text) and not is_label(cell) for cell in cells)
 
     def close(self) -> Gap:
-        """At a device's row."""
+        """Returns what stood above a device's row, and starts afresh."""
         gap, self.current = self.current, Gap()
         return gap
 
     def finish(self, used_titles: set[Cell]) -> None:
+        """Accounts for all the rows that were taken."""
         for title in self.current.titles:
             if has_a_verb(title.text):
                 text = tr("{text} has no device below it, and is not read", text=quoted(title.text))
                 self._findings.doubt(title, text)
         doubt_changes(self._harmless, self._findings)
-        if cells := [cell for cell in self._harmless if cell not in used_titles]:
+        cells = [cell for cell in self._harmless if cell not in used_titles]
+        if cells:
             self._findings.passed_over.append(tr("not read: titles, notes and signatures, {cells}", cells=spans(cells)))
 
     def _direction_titles(self, cells: Sequence[Cell]) -> list[Cell]:
-        """A note may speak of sending, so among notes a title is only what has the form of a direction."""
+        """The cells that may tell a direction. A note may speak of sending, so among notes the form must fit."""
         if is_note(cells[0]):
             return []
         titles = [cell for cell in cells if may_tell_a_direction(cell.text) and not is_label(cell)]
@@ -215,13 +224,16 @@ def _has_the_form_of_a_direction(text: str) -> bool:
 
 
 def _is_misshapen(row: Row, columns: Mapping[Column, Cell]) -> bool:
+    """Whether a row looks like a device's, with its values in the wrong columns."""
     index = columns[Column.INDEX].text
     lacks_a_cell = bool(index and kind_named(columns[Column.KIND].text) and len(row.cells) >= 3)
-    return lacks_a_cell or bool(_INDEX_AND_MORE.match(index)) or looks_like_a_device(c.text for c in row.cells.values())
+    if lacks_a_cell or _INDEX_AND_MORE.match(index):
+        return True
+    return looks_like_a_device(cell.text for cell in row.cells.values())
 
 
 def _is_a_title(cells: Sequence[Cell], name: Cell) -> bool:
-    """It may have a number beside it, or a direction beside a kind. In the column of names it stands alone."""
+    """Whether a row is a title. It may have a number or a direction beside it, but not in the column of names."""
     if len(cells) > (1 if name in cells else 2):
         return False
     for cell in cells:

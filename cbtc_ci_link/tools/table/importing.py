@@ -1,4 +1,4 @@
-"""Station files from a spreadsheet."""
+"""What `import` makes: a station file from our own workbook, from a plain list, or from a sheet and a base file."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -30,7 +30,8 @@ def from_workbook(links: Sequence[Signed], findings: Findings) -> str:
     """The file that our own workbook was made from. Raises `FileError`."""
     whole: dict[str, Any] = file_data(links[0].file) | {"neighbours": {}}
     for link in links:
-        data, cell = file_data(link.file), link.block[NAME.key][0]
+        data = file_data(link.file)
+        cell = link.block[NAME.key][0]
         if link.neighbour in whole["neighbours"]:
             findings.error(cell, tr("another sheet is about the same link: keep one"))
         if data | {"neighbours": whole["neighbours"]} != whole:
@@ -54,7 +55,8 @@ def from_list(lines: Sequence[Line], viewpoint: Viewpoint, findings: Findings) -
     neighbours: dict[str, Any] = {}
     places: Places = {}
     for number, (its_viewpoint, its_lines) in enumerate(_links_in(lines, viewpoint, findings)):
-        profile, directions = _profile_for(its_lines), directions_of(its_lines, its_viewpoint)
+        profile = _profile_for(its_lines)
+        directions = directions_of(its_lines, its_viewpoint)
         table = arranged(its_lines, profile, directions, findings)
         findings.stop_at_errors()
         station = its_viewpoint.station or directions.ends()[0] or "STATION"
@@ -74,7 +76,8 @@ def from_list(lines: Sequence[Line], viewpoint: Viewpoint, findings: Findings) -
         "put in the project's, or import with --base."
     )
     data = {"version": 1, "station": {"name": station, **_made_up(1)}, "neighbours": neighbours}
-    validated(text := as_yaml(data, [_origin(findings), note]), places, findings)
+    text = as_yaml(data, [_origin(findings), note])
+    validated(text, places, findings)
     findings.stop_at_errors()
     findings.warn("", note)
     return text
@@ -83,21 +86,26 @@ def from_list(lines: Sequence[Line], viewpoint: Viewpoint, findings: Findings) -
 def _links_in(
     lines: Sequence[Line], viewpoint: Viewpoint, findings: Findings
 ) -> list[tuple[Viewpoint, Sequence[Line]]]:
-    """Our own CSV table may have several. Any other list has one."""
+    """The rows of each link in a list. Our own CSV table may have several links, and any other list has one."""
     links = lines_by_link(lines)
     chosen = [ends for ends in links if viewpoint.station in ("", ends[0]) and viewpoint.neighbour in ("", ends[1])]
     if viewpoint.reverse or not chosen:
         return [(viewpoint, lines)]
-    if others := [line.direction for ends, own in links.items() if ends not in chosen for line in own]:
+    others = []
+    for ends, own in links.items():
+        if ends not in chosen:
+            others += [line.direction for line in own]
+    if others:
         findings.passed_over.append(tr("not read: rows about other neighbours, {cells}", cells=spans(others)))
     return [(Viewpoint(*ends), links[ends]) for ends in chosen]
 
 
 def _profile_for(lines: Sequence[Line]) -> Profile:
-    """The first that has these kinds, and in our own CSV table these fields."""
+    """The first profile that has these kinds, and for our own CSV table these fields."""
     fields: dict[str, set[str]] = {line.kind: set() for line in lines}
-    for line in (line for line in lines if Column.CODES in line.cells and line.number is not None):
-        fields[line.kind].add(line.cells[Column.FIELD].text)
+    for line in lines:
+        if Column.CODES in line.cells and line.number is not None:
+            fields[line.kind].add(line.cells[Column.FIELD].text)
     with_kinds = [profile for profile in PROFILES.values() if fields.keys() <= profile.kinds.keys()]
     for profile in with_kinds:
         if all(are_the_fields_of(profile.kinds[kind], names) for kind, names in fields.items() if names):
@@ -110,9 +118,12 @@ def _origin(findings: Findings) -> str:
 
 
 def _made_up(digit: int, number: int = 0) -> dict[str, Any]:
-    """`number` tells several neighbours apart."""
-    sid, dataver = ([Bare(f"0x{digit}{kind}{lane}{number:05X}") for lane in (1, 2)] for kind in "AD")
-    rssp = {"address": Bare(hex16(digit + number)), "sid": sid, "dataver": dataver}
+    """An id and RSSP-I constants for a bench. `digit` tells the two ends apart, and `number` several neighbours."""
+    rssp = {
+        "address": Bare(hex16(digit + number)),
+        "sid": [Bare(f"0x{digit}A{lane}{number:05X}") for lane in (1, 2)],
+        "dataver": [Bare(f"0x{digit}D{lane}{number:05X}") for lane in (1, 2)],
+    }
     return {"id": Bare(hex32(digit + number)), "rssp": rssp}
 
 
@@ -130,22 +141,11 @@ def onto_base(base: End, text: str, links: Sequence[Agreed], findings: Findings)
         findings.taken += link_account(agreed.neighbour, agreed.table)
         for direction in DIRECTIONS:
             old = mapping_at(base.document.data, "neighbours", agreed.neighbour, direction)
-            if direction not in agreed.table:
-                if old:
-                    findings.warn(
-                        "",
-                        tr(
-                            "has no row for {direction}, so the base file's devices are kept",
-                            direction=term("direction", direction),
-                        ),
-                    )
-                continue
-            new = direction_from(agreed.table[direction], old, findings)
-            if not agreed.signed:  # Opaque data is no device, so a list of devices need not have it.
-                new |= {kind: given for kind, given in old.items() if isinstance(given, dict) and kind not in new}
-            _warn_of_losses(("neighbours", agreed.neighbour, direction), old, new, findings)
-            _warn_of_kept_overrides(agreed.table[direction], new, findings)
-            changes[agreed.neighbour, direction] = new
+            if direction in agreed.table:
+                changes[agreed.neighbour, direction] = _new_direction(agreed, direction, old, findings)
+            elif old:
+                name = term("direction", direction)
+                findings.warn("", tr("has no row for {direction}, so the base file's devices are kept", direction=name))
     findings.stop_at_errors()
     text = with_directions(base.document.path, text, changes)
     validated(text, places, findings)
@@ -153,10 +153,27 @@ def onto_base(base: End, text: str, links: Sequence[Agreed], findings: Findings)
     return text
 
 
+def _new_direction(agreed: Agreed, direction: str, old: dict[str, Any], findings: Findings) -> dict[str, Any]:
+    """What replaces the base file's `old` direction. Warns of all that is lost by it."""
+    new = direction_from(agreed.table[direction], old, findings)
+    if not agreed.signed:  # Opaque data is no device, so a list of devices need not have it.
+        for kind, given in old.items():
+            if isinstance(given, dict):
+                new.setdefault(kind, given)
+    _warn_of_losses(("neighbours", agreed.neighbour, direction), old, new, findings)
+    _warn_of_kept_overrides(agreed.table[direction], new, findings)
+    return new
+
+
+def _entries(given: Any) -> list[dict[str, Any]]:
+    """The devices under one kind's key in a station file. Opaque data has none."""
+    return [as_keys(entry) for entry in list_of(given)]
+
+
 def _warn_of_kept_overrides(messages: Mapping[str, Message], new: dict[str, Any], findings: Findings) -> None:
-    """The sheet has a place for an override and leaves it empty, so its signers expect none."""
+    """Warns of an override that is kept though the sheet leaves its place empty, so that its signers expect none."""
     for kind, message in messages.items():
-        for entry, made in zip(message.entries, map(as_keys, list_of(new.get(kind))), strict=True):
+        for entry, made in zip(message.entries, _entries(new.get(kind)), strict=True):
             if "safe" in entry.details and not entry.details["safe"].value and made.get("safe"):
                 facts = {"name": quoted(entry.name), "safe": in_one_line(made["safe"])}
                 text = tr("the sheet gives {name} no override, but it keeps the base file's {safe}", **facts)
@@ -164,9 +181,10 @@ def _warn_of_kept_overrides(messages: Mapping[str, Message], new: dict[str, Any]
 
 
 def _warn_of_losses(keys: tuple[str, ...], old: dict[str, Any], new: dict[str, Any], findings: Findings) -> None:
+    """Warns of each device and each detail of the base file that the new direction lacks."""
     for kind, given in old.items():
-        kept = {entry["name"]: entry for entry in map(as_keys, list_of(new.get(kind)))}
-        for entry in map(as_keys, list_of(given)):
+        kept = {entry["name"]: entry for entry in _entries(new.get(kind))}
+        for entry in _entries(given):
             now = kept.get(entry["name"], {})
             lost = {key: value for key, value in entry.items() if value and now.get(key) != value and key != "name"}
             facts = {"name": quoted(entry["name"]), "keys": key_path((*keys, kind)), "lost": in_one_line(lost)}

@@ -1,6 +1,6 @@
 """Which of a station file's links a spreadsheet is about, and from which end."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from cbtc_ci_link.kernel.messages.profiles import PROFILES
@@ -13,7 +13,7 @@ from cbtc_ci_link.tools.table.cells import Cell, Findings, spans
 from cbtc_ci_link.tools.table.directions import OPPOSITE, Viewpoint, our_ends
 from cbtc_ci_link.tools.table.listing import Line
 from cbtc_ci_link.tools.table.making import OWN_DETAILS
-from cbtc_ci_link.tools.table.ordering import Entry, Table, arranged, directions_of, which_party_text
+from cbtc_ci_link.tools.table.ordering import Entry, Message, Table, arranged, directions_of, which_party_text
 from cbtc_ci_link.tools.table.parameters import NAME, PARAMETERS, Scope
 from cbtc_ci_link.tools.table.reading import Contents, Signed
 
@@ -30,37 +30,59 @@ class Agreed(NamedTuple):
 def signed_links(
     contents: Contents, file: StationFile, wanted: Sequence[str], station: str | None, findings: Findings
 ) -> list[Agreed]:
-    """Those of a workbook that was made at either end. Raises `FileError` if none is with a `wanted` neighbour.
+    """The links of a workbook that was made at either end. Raises `FileError` if none is with a `wanted` neighbour.
 
     Its id, else its RSSP-I address, else its name shows which party this station is, unless `station` says so.
     """
     found: dict[str, Agreed] = {}
     us = (None, None, station) if station else (file.station.id, file.station.rssp.address, file.station.name)
+    is_the_only_link = len(contents.signed) == 1
     for signed in contents.signed:
-        maker, other = signed.file.station, signed.file.neighbours[signed.neighbour]
-        ends = [(maker.id, maker.rssp.address, maker.name), (other.id, other.rssp.address, signed.neighbour)]
-        likeness = [[ours == its for ours, its in zip(us, end, strict=True)] for end in ends]
-        reverse = likeness[1] > likeness[0]
-        if not any(likeness[reverse]):
-            if len(contents.signed) == 1:
-                findings.error(signed.block[NAME.key][0], which_party_text([maker.name, signed.neighbour]))
-            _pass_over(signed.block[NAME.key], False, findings)
+        name_cells = signed.block[NAME.key]
+        own = signed.file.station
+        other = signed.file.neighbours[signed.neighbour]
+        writer = (own.id, own.rssp.address, own.name)
+        far_end = (other.id, other.rssp.address, signed.neighbour)
+        reverse = _likeness(us, far_end) > _likeness(us, writer)
+        ours, theirs = (far_end, writer) if reverse else (writer, far_end)
+        if not any(_likeness(us, ours)):
+            if is_the_only_link:
+                findings.error(name_cells[0], which_party_text([own.name, signed.neighbour]))
+            _pass_over(name_cells, findings, is_missing=False)
             continue
-        name = neighbour_for(file, *ends[not reverse], sole=len(contents.signed) == 1)
-        if name and name in wanted:
-            if name in found:
-                findings.error(signed.block[NAME.key][1], tr("another sheet is about the same link: keep one"))
-            found[name] = Agreed(name, _from_the_other_end(signed.table) if reverse else signed.table, signed, reverse)
-            settings = [signed.block[p.key][0] for p in PARAMETERS if p.scope is Scope.OWN and p.key in signed.block]
-            _leave_to_each_end([*settings, *(_own_details_in(signed.table) if reverse else ())], findings)
-        else:
-            _pass_over(signed.block[NAME.key][::-1], name is None, findings)
+        name = neighbour_for(file, *theirs, sole=is_the_only_link)
+        if not name or name not in wanted:
+            _pass_over(name_cells[::-1], findings, is_missing=name is None)
+            continue
+        if name in found:
+            findings.error(name_cells[1], tr("another sheet is about the same link: keep one"))
+        table = signed.table
+        not_used = _own_parameters_in(signed)
+        if reverse:
+            not_used += _own_details_in(table)
+            table = _from_the_other_end(table)
+        _leave_to_each_end(not_used, findings)
+        # A workbook says all: a direction with no row has no device.
+        found[name] = Agreed(name, {key: table.get(key, {}) for key in DIRECTIONS}, signed, reverse)
     if not found and not findings.errors:
         facts = {"station": quoted(file.station.name), "neighbour": quoted(", ".join(wanted))}
         findings.error("", tr("has no link between {station} and {neighbour}", **facts))
     findings.stop_at_errors()
-    # A workbook says all: a direction with no row has no device.
-    return [agreed._replace(table={key: agreed.table.get(key, {}) for key in DIRECTIONS}) for agreed in found.values()]
+    return list(found.values())
+
+
+def _likeness(one: Sequence[object], other: Sequence[object]) -> list[bool]:
+    """Whether two parties have the same id, address and name. Such lists compare in that order of weight."""
+    return [this == that for this, that in zip(one, other, strict=True)]
+
+
+def _own_parameters_in(signed: Signed) -> list[Cell]:
+    """The cells of the parameters that each end chooses for itself."""
+    cells = []
+    for parameter in PARAMETERS:
+        if parameter.scope is Scope.OWN and parameter.key in signed.block:
+            cells.append(signed.block[parameter.key][0])
+    return cells
 
 
 def _from_the_other_end(table: Table) -> Table:
@@ -68,18 +90,31 @@ def _from_the_other_end(table: Table) -> Table:
 
 
 def _without_own_details(table: Table) -> Table:
+    """The table without the overrides of the safe side, which each end chooses for itself."""
+
     def shared(entry: Entry) -> Entry:
         return entry._replace(details={key: value for key, value in entry.details.items() if key not in OWN_DETAILS})
 
-    return {
-        direction: {kind: m._replace(entries=list(map(shared, m.entries))) for kind, m in messages.items()}
-        for direction, messages in table.items()
-    }
+    result: Table = {}
+    for direction, messages in table.items():
+        result[direction] = {}
+        for kind, message in messages.items():
+            result[direction][kind] = message._replace(entries=[shared(entry) for entry in message.entries])
+    return result
+
+
+def _messages_in(table: Table) -> Iterator[Message]:
+    for messages in table.values():
+        yield from messages.values()
 
 
 def _own_details_in(table: Table) -> list[Cell]:
-    entries = (entry for messages in table.values() for message in messages.values() for entry in message.entries)
-    return [cell for entry in entries for key, (value, cell) in entry.details.items() if value and key in OWN_DETAILS]
+    """The cells of the overrides and of their reasons."""
+    cells = []
+    for message in _messages_in(table):
+        for entry in message.entries:
+            cells += [detail.cell for key, detail in entry.details.items() if detail.value and key in OWN_DETAILS]
+    return cells
 
 
 def _leave_to_each_end(cells: Sequence[Cell], findings: Findings) -> None:
@@ -88,7 +123,7 @@ def _leave_to_each_end(cells: Sequence[Cell], findings: Findings) -> None:
 
 
 def lines_by_link(lines: Sequence[Line]) -> dict[tuple[str, str], list[Line]]:
-    """By the names of the writer and its neighbour, if this is our own CSV table. Else empty."""
+    """The rows of our own CSV table, by the names of the writer and its neighbour. Empty for any other list."""
     readings = {text: our_ends(text) for text in {line.direction.text for line in lines}}
     if not all(readings.values()):
         return {}
@@ -106,7 +141,7 @@ def lines_by_link(lines: Sequence[Line]) -> dict[tuple[str, str], list[Line]]:
 def listed_link(
     lines: Sequence[Line], file: StationFile, neighbour: str, station: str | None, reverse: bool, findings: Findings
 ) -> Agreed:
-    """That of a plain list, in which this station may have another name. Raises `FileError`."""
+    """The link of a plain list, in which this station may have another name. Raises `FileError`."""
     others = [name for name in file.neighbours if name != neighbour]
     viewpoint = Viewpoint(station or file.station.name, neighbour, others, reverse, one_name_will_do=bool(station))
     directions = directions_of(lines, viewpoint)
@@ -115,7 +150,9 @@ def listed_link(
         facts = {"station": quoted(file.station.name), "neighbour": quoted(neighbour)}
         findings.error("", tr("has no link between {station} and {neighbour}", **facts))
     findings.stop_at_errors()
-    texts = {cell.text for messages in table.values() for message in messages.values() for cell in message.directions}
+    texts = set()
+    for message in _messages_in(table):
+        texts |= {cell.text for cell in message.directions}
     writers = {directions.was_written_here(text) for text in texts} - {None}
     if reverse or writers == {False}:
         _leave_to_each_end(_own_details_in(table), findings)
@@ -126,21 +163,27 @@ def listed_link(
 def listed_links(
     lines: Sequence[Line], file: StationFile, wanted: Sequence[str], station: str | None, findings: Findings
 ) -> list[Agreed]:
-    """Those of our own CSV table, made at either end. Empty if it is none, or has other names than the file."""
-    us, found, elsewhere = station or file.station.name, {}, []
+    """The links of our own CSV table, made at either end. Empty if it is none, or has other names than the file."""
+    us = station or file.station.name
+    found = {}
+    elsewhere = []
     for (writer, far_end), own in lines_by_link(lines).items():
-        neighbour = far_end if writer == us else writer if far_end == us else None
-        if neighbour and neighbour in wanted:
-            found[neighbour] = own
+        if writer == us and far_end in wanted:
+            found[far_end] = own
+        elif far_end == us and writer in wanted:
+            found[writer] = own
         else:
-            elsewhere.append((writer == us and far_end not in file.neighbours, own))
-    for is_missing, own in elsewhere if found else ():
-        _pass_over([line.direction for line in own], is_missing, findings)
+            is_missing = writer == us and far_end not in file.neighbours
+            elsewhere.append((is_missing, own))
+    if not found:
+        return []
+    for is_missing, own in elsewhere:
+        _pass_over([line.direction for line in own], findings, is_missing=is_missing)
     return [listed_link(own, file, neighbour, station, False, findings) for neighbour, own in found.items()]
 
 
-def _pass_over(cells: Sequence[Cell], is_missing: bool, findings: Findings) -> None:
-    """A link that is not asked for. It `is_missing` if it is this station's, but the station file lacks it."""
+def _pass_over(cells: Sequence[Cell], findings: Findings, *, is_missing: bool) -> None:
+    """Reports a link that is not asked for. It `is_missing` if it is this station's, but the station file lacks it."""
     if is_missing:
         findings.doubt(cells[0], tr("the station file has no such neighbour, so this link is not read"))
     else:

@@ -1,7 +1,7 @@
 """Finds the tables of devices in a sheet, and reads each row.
 
-Every row is a header, a device's row, or else goes to `gaps`. Each cell of a device's row is read, or else goes to
-`columns`. So no cell is passed over without a word.
+Every row is a header, a device's row, or else goes to `other_rows.py`. Each cell of a device's row is read, or else
+goes to `other_columns.py`. So no cell is ignored in silence.
 """
 
 import re
@@ -45,7 +45,7 @@ _DAYS_OF_OUR_TIME = range(36526, 54789)
 
 
 class Line(NamedTuple):
-    """A row that says something. Without an index it is about a whole message: opaque data, or one with no device."""
+    """A device's row, parsed. Without an index it is about a whole message: opaque data, or one with no device."""
 
     direction: Cell
     """What gives it: the row's own cell, or else the title above it, or else the sheet's name."""
@@ -61,13 +61,15 @@ class Line(NamedTuple):
 
 
 class _Header(NamedTuple):
+    """The row of headings above a table of devices."""
+
     columns: dict[Column, int]
-    """Empty if they are not clear."""
+    """The number of each column that is read. Empty if the header has an error."""
     headings: dict[int, Cell]
 
 
 def no_table_text() -> str:
-    return tr("no row has the headings {headings}", headings=listed(map(_heading, NEEDED)))
+    return tr("no row has the headings {headings}", headings=listed(_heading(column) for column in NEEDED))
 
 
 def _heading(column: Column) -> str:
@@ -75,15 +77,19 @@ def _heading(column: Column) -> str:
 
 
 def lines_of(sheet: str, rows: Sequence[Row], findings: Findings) -> list[Line] | None:
-    """None if the sheet has no table of devices, and then nothing in it is accounted for."""
-    headers = {row.number: found for row in rows if len((found := _headings(row)).keys() & NEEDED) >= 3}
+    """The devices' rows of one sheet. None if it has no table of devices, and then nothing in it is accounted for."""
+    headers = {}
+    for row in rows:
+        headings = _headings(row)
+        if len(headings.keys() & NEEDED) >= 3:
+            headers[row.number] = headings
     if not headers:
         return None
     reader = _SheetReader(sheet, findings)
     for row, below in zip_longest(rows, rows[1:]):
-        quotes = [cell for cell in row.cells.values() if not sheet and "\n" in cell.text and has_an_open_quote(cell)]
-        if quotes:
-            reader.refuse(quotes[0], tr("a quote opens here and takes in the rows below: close it, or delete it"))
+        quote = None if sheet else _open_quote(row)
+        if quote:
+            reader.refuse(quote, tr("a quote opens here and takes in the rows below: close it, or delete it"))
         elif row.number not in headers:
             reader.take_row(row)
         elif below and below.number in headers:
@@ -93,12 +99,35 @@ def lines_of(sheet: str, rows: Sequence[Row], findings: Findings) -> list[Line] 
     return reader.finish()
 
 
+def _open_quote(row: Row) -> Cell | None:
+    """The first cell of a CSV file's row in which a quote is left open."""
+    for cell in row.cells.values():
+        if "\n" in cell.text and has_an_open_quote(cell):
+            return cell
+    return None
+
+
 def _headings(row: Row) -> dict[Column, list[Cell]]:
+    """The cells of a row that could be headings, by the column that they name."""
     found: dict[Column, list[Cell]] = {}
-    for cell in row.cells.values() if len(row.cells) >= 3 else ():
-        if cell.stored is Stored.TEXT and (column := column_named(cell.text)):
+    if len(row.cells) < 3:
+        return found
+    for cell in row.cells.values():
+        column = column_named(cell.text) if cell.stored is Stored.TEXT else None
+        if column:
             found.setdefault(column, []).append(cell)
     return found
+
+
+def _field_columns(row: Row) -> dict[Column, int]:
+    """Where `FIELD_COLUMNS` are, if this is the header of our own CSV table. Else empty."""
+    places = {}
+    for heading in OUR_CSV_HEADINGS:
+        found = [at for at, cell in row.cells.items() if is_word(cell.text, heading)]
+        if not found:
+            return {}
+        places[heading] = found[0]
+    return {column: places[column.value] for column in FIELD_COLUMNS}
 
 
 def _header(row: Row, headings: Mapping[Column, list[Cell]], findings: Findings) -> _Header:
@@ -107,7 +136,9 @@ def _header(row: Row, headings: Mapping[Column, list[Cell]], findings: Findings)
         if column not in headings:
             findings.error(row.first, tr("this header has no column {heading}", heading=_heading(column)))
     for column, (first, *others) in headings.items():
-        for other in others if column is not Column.FIELD else ():
+        if column is Column.FIELD:
+            continue
+        for other in others:
             text = tr(
                 "this column and {other} could both be {heading}: rename the one that is not, "
                 "or give each table a sheet of its own",
@@ -118,9 +149,7 @@ def _header(row: Row, headings: Mapping[Column, list[Cell]], findings: Findings)
     if len(findings.errors) > before:
         return _Header({}, {})
     columns = {column: cells[0].column for column, cells in headings.items()}
-    ours = [[at for at, cell in row.cells.items() if is_word(cell.text, heading)] for heading in OUR_CSV_HEADINGS]
-    if all(ours):
-        columns |= {column: found[0] for column, found in zip(FIELD_COLUMNS, ours[-len(FIELD_COLUMNS) :], strict=True)}
+    columns |= _field_columns(row)
     # A hidden column matters only if it holds something, and then its own cells are named.
     read = (row.cells[at] for at in columns.values())
     findings.rely_on(cell for cell in read if cell.discrepancy is not Discrepancy.HIDDEN_COLUMN)
@@ -128,7 +157,7 @@ def _header(row: Row, headings: Mapping[Column, list[Cell]], findings: Findings)
 
 
 class _CsvMerges:
-    """A CSV file keeps a merged cell as a value with blanks below it. This tells those from cells left empty."""
+    """Tells merged cells from cells left empty. A CSV file keeps a merged cell as a value with blanks below it."""
 
     def __init__(self, findings: Findings) -> None:
         self.filled: list[Cell] = []
@@ -138,32 +167,43 @@ class _CsvMerges:
         self._filled_at_new_kinds: list[Cell] = []
 
     def fill(self, cells: dict[Column, Cell], starts_a_kind: bool) -> None:
+        """Fills a row's empty direction and kind from above, where they can have been merged."""
         if starts_a_kind:
             self.forget_the_kind()
-        for column in (column for column in (Column.DIRECTION, Column.KIND) if column in cells):
-            cell, written = cells[column], self._written.setdefault(column, [])
+        for column in (Column.DIRECTION, Column.KIND):
+            if column not in cells:
+                continue
+            cell = cells[column]
+            written = self._written.setdefault(column, [])
             if cell.text:
                 written.append(cell)
             elif written and not self._is_spelt_out(written):
                 cells[column] = written[-1]
                 if column is Column.DIRECTION:
                     self.filled.append(cell)
-                    self._filled_at_new_kinds += [cell] if starts_a_kind else []
+                    if starts_a_kind:
+                        self._filled_at_new_kinds.append(cell)
 
     def forget_the_kind(self) -> None:
         self._written.pop(Column.KIND, None)
 
     def end_table(self) -> None:
-        """Within a kind, the index ties a row to the one above. A new kind has only the column's shape to go by."""
+        """Refuses the empty directions that may not have been merged.
+
+        Within a kind, the index ties a row to the one above. A new kind has only the column's shape to go by.
+        """
         texts = [cell.text for cell in self._written.get(Column.DIRECTION, ())]
         gives_each_direction_once = len(texts) == len(set(texts)) > 1
-        for cell in () if gives_each_direction_once else self._filled_at_new_kinds:
-            self._findings.error(cell, tr("is empty, and a CSV file keeps no merged cells: write the direction here"))
-        self._written, self._filled_at_new_kinds = {}, []
+        if not gives_each_direction_once:
+            text = tr("is empty, and a CSV file keeps no merged cells: write the direction here")
+            for cell in self._filled_at_new_kinds:
+                self._findings.error(cell, text)
+        self._written = {}
+        self._filled_at_new_kinds = []
 
     @staticmethod
     def _is_spelt_out(written: Sequence[Cell]) -> bool:
-        """Under a value that the rows repeat, a blank is no merge."""
+        """Whether the last two rows repeat their value. A blank under those is no merge."""
         return len(written) > 1 and (written[-2].text, written[-2].row + 1) == (written[-1].text, written[-1].row)
 
 
@@ -180,7 +220,7 @@ class _SheetReader:
         self._unread: dict[tuple[int, str], tuple[Cell, list[Cell]]] = {}
         """By a column's number and heading: that heading's cell, and the cells below it."""
         self._titles: list[Cell] = []
-        """Those in force that may tell a direction, the nearest first."""
+        """The titles in force that may tell a direction, the nearest first."""
         self._table_start: Cell | None = None
         self._own_directions: list[Cell] = []
         """The cells of the column of directions, empty or not."""
@@ -209,8 +249,9 @@ class _SheetReader:
     def finish(self) -> list[Line]:
         self._merges.end_table()
         if any(cell.text for cell in self._own_directions):  # Then no title speaks for a row that says nothing.
-            for cell in (cell for cell in self._own_directions if not cell.text):
-                self._findings.error(cell, _blank_text())
+            for cell in self._own_directions:
+                if not cell.text:
+                    self._findings.error(cell, _blank_text())
         if self._merges.filled:
             text = tr("empty directions, read as merged with the cell above: {cells}", cells=spans(self._merges.filled))
             self._findings.passed_over.append(text)
@@ -232,6 +273,7 @@ class _SheetReader:
         return bool(name.text or (kind.text and not self.gaps.current.in_notes))
 
     def _others(self, row: Row, cells: Mapping[Column, Cell], header: _Header) -> Others:
+        """A row's cells in the columns that are not read. They are also kept for the account."""
         is_opaque = kind_named(cells[Column.KIND].text) in _OPAQUE
         others = {}
         for at, cell in row.cells.items():
@@ -244,14 +286,14 @@ class _SheetReader:
         return others
 
     def _take_device_row(self, row: Row, cells: dict[Column, Cell], others: Others) -> None:
-        index, last = _index(cells[Column.INDEX]), self._lines[-1] if self._lines else None
+        index = _index(cells[Column.INDEX])
         self._findings.rely_on(cells.values())
-        is_same_kind = bool(last and kind_named(cells[Column.KIND].text) in (None, last.kind))
-        goes_on = bool(last and last.number is not None and is_same_kind and index in (last.number, last.number + 1))
+        goes_on = self._continues_the_kind(cells[Column.KIND], index)
         self._cross(self.gaps.close(), goes_on, cells[Column.NAME])
         if not row.sheet:
             self._merges.fill(cells, starts_a_kind=bool(cells[Column.KIND].text) and not goes_on)
-        statements, kind = self._statements(cells), self._kind(cells[Column.KIND])
+        statements = self._statements(cells)
+        kind = self._kind(cells[Column.KIND])
         if not (statements and kind):
             self._findings.refused_indices.add(index)
             return
@@ -267,11 +309,15 @@ class _SheetReader:
             check_other_names(cells[Column.NAME], others, self._findings)
 
     def _cross(self, gap: Gap, goes_on: bool, first: Cell) -> None:
-        """A title holds until the next. It outlasts a header only if a kind `goes_on`, or has a title."""
+        """Takes the titles above a row.
+
+        A title holds until the next. It outlasts a header only if a kind `goes_on`, or has a title of its own.
+        """
         may_start_a_table = gap.titles or gap.speaks_of_a_direction or (gap.has_header and not gap.has_kind_title)
         has_new_title = gap.has_new_title or any(has_a_verb(title.text) for title in gap.titles)
         if has_new_title or (may_start_a_table and not goes_on):
-            self._titles, self._table_start = gap.titles[::-1], first
+            self._titles = gap.titles[::-1]
+            self._table_start = first
             self._merges.end_table()
         elif gap.titles:  # A new page repeats a title such as 甲至乙铁路.
             self._titles = [*gap.titles[::-1], *self._titles][:_MOST_TITLES]
@@ -283,7 +329,9 @@ class _SheetReader:
         own = _own_directions(cells)
         written = [cell for cell in own if cell.text]
         self._own_directions += (written or own)[:1]
-        around = [*self._titles[:_MOST_TITLES], *[self._sheet_name] * may_tell_a_direction(self._sheet_name.text)]
+        around = self._titles[:_MOST_TITLES]
+        if may_tell_a_direction(self._sheet_name.text):
+            around.append(self._sheet_name)
         if written:
             return [*written, *around]
         if around:
@@ -303,19 +351,31 @@ class _SheetReader:
     def _kind(self, cell: Cell) -> str | None:
         if not cell.text:
             self._findings.error(cell, _blank_text())
-        elif not (kind := kind_named(cell.text)):
-            known = dict.fromkeys(kind_term(m) if cell.text.isascii() else m.chinese for m in _MESSAGES)
+            return None
+        kind = kind_named(cell.text)
+        if not kind:
+            known = dict.fromkeys(kind_term(each) if cell.text.isascii() else each.chinese for each in _MESSAGES)
             text = tr("unknown kind {given}: {advice}", given=quoted(cell.text), advice=choices(tidy(cell.text), known))
             self._findings.error(cell, text)
-        else:
-            return kind
-        return None
+        return kind
+
+    def _continues_the_kind(self, kind: Cell, index: int | None) -> bool:
+        """Whether a row is of the last row's device, or of the next device of that kind."""
+        if not self._lines:
+            return False
+        last = self._lines[-1]
+        if last.number is None or kind_named(kind.text) not in (None, last.kind):
+            return False
+        return index in (last.number, last.number + 1)
 
     def _whole_message(self, line: Line, row: Row) -> Line:
+        """Completes a row that has no device with the size that it gives, if any."""
         if line.kind not in _OPAQUE:
-            self._findings.rely_on(filter(_says_no_devices, row.cells.values()))
+            self._findings.rely_on(cell for cell in row.cells.values() if _says_no_devices(cell))
             return line
-        sizes = [(int(size), cell) for cell in row.cells.values() for size in _SIZE.findall(tidy(cell.text))]
+        sizes = []
+        for cell in row.cells.values():
+            sizes += [(int(size), cell) for size in _SIZE.findall(tidy(cell.text))]
         self._findings.rely_on(cell for _, cell in sizes)
         doubt_changes((cell for _, cell in sizes), self._findings)
         for size, cell in sizes:
@@ -324,8 +384,10 @@ class _SheetReader:
         return line._replace(max_bytes=sizes[0][0] if sizes else None)
 
     def _name(self, cells: Mapping[Column, Cell]) -> str:
+        """A device's name. Reports one that a spreadsheet has altered, or that may not be one device's."""
         cell = cells[Column.NAME]
-        is_text, is_our_csv = cell.stored is Stored.TEXT, Column.CODES in cells
+        is_text = cell.stored is Stored.TEXT
+        is_our_csv = Column.CODES in cells
         is_ticked = is_text and Column.EXACT in cells and bool(cells[Column.EXACT].text)
         is_guarded = is_text and cell.text.startswith("'")
         if is_ticked:
@@ -333,18 +395,21 @@ class _SheetReader:
         if is_guarded and is_our_csv:
             return cell.text[1:]
         name = tidy_name(cell.text)
-        if fault := _name_fault(cell, name, is_guarded):
-            self._findings.error(cell, fault)
-        elif is_our_csv and is_text and cells[Column.KIND].text == tidy(cells[Column.KIND].text) and name != cell.text:
-            # Release 0.2.0 put no apostrophe before such a name. The kind shows that nothing padded the whole row.
+        error = _name_fault(cell, name, is_guarded)
+        row_is_padded = cells[Column.KIND].text != tidy(cells[Column.KIND].text)
+        if error:
+            self._findings.error(cell, error)
+        elif is_our_csv and is_text and not row_is_padded and name != cell.text:
+            # The CSV tables of release 0.2.0 have no apostrophe before such a name.
             self._findings.warn(cell, tr("{name} is read exactly as it stands", name=quoted(cell.text)))
             return cell.text
         elif not cell.sheet and not is_guarded and name.startswith("="):
-            self._findings.warn(
-                cell, tr("{name} is read as a name, but a spreadsheet shows it as a formula", name=quoted(name))
-            )
-        elif not (is_our_csv or is_guarded) and (doubt := name_doubt(name)):
-            self._findings.warn(cell, doubt)
+            text = tr("{name} is read as a name, but a spreadsheet shows it as a formula", name=quoted(name))
+            self._findings.warn(cell, text)
+        elif not is_our_csv and not is_guarded:
+            warning = name_doubt(name)
+            if warning:
+                self._findings.warn(cell, warning)
         return name
 
 
@@ -356,19 +421,23 @@ def _index(cell: Cell) -> int | None:
 def _own_directions(cells: Mapping[Column, Cell]) -> list[Cell]:
     """A row's cell for its direction, and its cells for the sender and the receiver as one arrow."""
     own = [cells[Column.DIRECTION]] if Column.DIRECTION in cells else []
-    ends = [cells.get(column) for column in (Column.SOURCE, Column.TARGET)]
-    if first := ends[0] or ends[1]:
+    ends = [cells.get(Column.SOURCE), cells.get(Column.TARGET)]
+    first = ends[0] or ends[1]
+    if first:
         names = [cell.text if cell else "" for cell in ends]
         own.append(first._replace(text="→".join(names) if any(names) else ""))
     return own
 
 
 def _says_no_devices(cell: Cell) -> bool:
-    return squeezed(cell.text).endswith(tuple(map(squeezed, in_any_language(NO_DEVICES))))
+    return any(squeezed(cell.text).endswith(squeezed(text)) for text in in_any_language(NO_DEVICES))
 
 
 def _is_whole_message(kind: str, row: Row, cells: Mapping[Column, Cell]) -> bool:
-    return kind in _OPAQUE or (not cells[Column.NAME].text and any(map(_says_no_devices, row.cells.values())))
+    """Whether a row is about opaque data, or says that its kind has no device."""
+    if kind in _OPAQUE:
+        return True
+    return not cells[Column.NAME].text and any(_says_no_devices(cell) for cell in row.cells.values())
 
 
 def _blank_text() -> str:
@@ -376,11 +445,11 @@ def _blank_text() -> str:
 
 
 def _name_fault(cell: Cell, name: str, is_guarded: bool) -> str | None:
-    """An apostrophe guards a name that only looks like a date or a number."""
+    """Why a name cannot be used. An apostrophe guards a name that only looks like a date or a number."""
     if not name:
         return tr("the device has no name: a spare place needs one too")
-    a_day = cell.stored is Stored.WHOLE_NUMBER and int(name) in _DAYS_OF_OUR_TIME
-    if cell.stored is Stored.DATE or a_day or (was_a_date(name) and not is_guarded):
+    is_day_number = cell.stored is Stored.WHOLE_NUMBER and int(name) in _DAYS_OF_OUR_TIME
+    if cell.stored is Stored.DATE or is_day_number or (was_a_date(name) and not is_guarded):
         return tr(
             "the spreadsheet has turned this name into a date ({given}), as it does with 1/3: "
             "format the column as text and type the name again",

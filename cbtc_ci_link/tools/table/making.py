@@ -22,7 +22,12 @@ Places = dict[str, Cell]
 
 def spelling(name: str, names: Sequence[str]) -> str:
     """A sheet's name as the station file writes it, which may be with the full-width forms that reading takes out."""
-    return name if name in names else next((each for each in names if tidy_name(each) == tidy_name(name)), name)
+    if name in names:
+        return name
+    for each in names:
+        if tidy_name(each) == tidy_name(name):
+            return each
+    return name
 
 
 def direction_from(messages: Mapping[str, Message], old: dict[str, Any], findings: Findings) -> dict[str, Any]:
@@ -30,7 +35,7 @@ def direction_from(messages: Mapping[str, Message], old: dict[str, Any], finding
     new: dict[str, Any] = {}
     for kind, message in messages.items():
         if not message.type.opaque:
-            known = {entry["name"]: entry for entry in map(as_keys, old.get(kind) or ())}
+            known = {as_keys(entry)["name"]: as_keys(entry) for entry in old.get(kind) or ()}
             new[kind] = [_entry(entry, known) for entry in message.entries]
         elif message.max_bytes is not None:
             new[kind] = {"max_bytes": message.max_bytes}
@@ -42,10 +47,12 @@ def direction_from(messages: Mapping[str, Message], old: dict[str, Any], finding
 
 
 def as_keys(entry: Any) -> dict[str, Any]:
+    """A device of a station file as a mapping, even if it is written as only its name."""
     return entry if isinstance(entry, dict) else {"name": entry}
 
 
 def _entry(entry: Entry, known: Mapping[str, dict[str, Any]]) -> Any:
+    """A device for a station file: what the sheet says, over what the `known` one of that name has."""
     name = spelling(entry.name, list(known))
     details = {key: value for key, (value, _) in entry.details.items() if value or key not in OWN_DETAILS}
     old = known.get(name, {})
@@ -55,21 +62,27 @@ def _entry(entry: Entry, known: Mapping[str, dict[str, Any]]) -> Any:
 
 
 def places_in(neighbour: str, table: Table) -> Places:
+    """The cell that each of a link's messages, devices and details came from."""
     places = {}
     for direction, messages in table.items():
         for kind, message in messages.items():
-            places[key_path(keys := ("neighbours", neighbour, direction, kind))] = message.cell
+            keys = ("neighbours", neighbour, direction, kind)
+            places[key_path(keys)] = message.cell
             for index, entry in enumerate(message.entries):
                 places[key_path((*keys, index))] = entry.cells[Column.NAME]
-                places |= {key_path((*keys, index, key)): cell for key, (value, cell) in entry.details.items() if value}
+                for key, detail in entry.details.items():
+                    if detail.value:
+                        places[key_path((*keys, index, key))] = detail.cell
     return places
 
 
 def validated(text: str, places: Places, findings: Findings) -> StationFile | None:
     """The station file that was made from a sheet. Its errors and warnings go to the cells that they come from."""
-    document, file = Document(findings.path), None
+    document = Document(findings.path)
+    file = None
     try:
-        file = station_from(document := parse_document(findings.path, text))
+        document = parse_document(findings.path, text)
+        file = station_from(document)
     except FileError as error:
         findings.errors += (_placed(problem, places) for problem in error.problems)
     findings.warnings += (_placed(problem, places) for problem in document.warnings)
@@ -77,8 +90,10 @@ def validated(text: str, places: Places, findings: Findings) -> StationFile | No
 
 
 def _placed(problem: Problem, places: Places) -> Problem:
+    """The problem at the cell of its key, or of the nearest key above it."""
     key = problem.key
     while key and key not in places:
         key = key[: max(key.rfind("."), key.rfind("["), 0)]
+    # The cell of `neighbours` has the neighbour's name, so it stands for no key further down.
     known = key and (key != "neighbours" or problem.key.count(".") < 2)
     return Problem(None, places[key].place if known else problem.key, problem.message)

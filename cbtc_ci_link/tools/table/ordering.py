@@ -1,7 +1,7 @@
 """From a sheet's rows, in any order, to the messages of each direction, with their devices in wire order."""
 
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from cbtc_ci_link.kernel.messages.packet import MAX_DEVICES
@@ -26,6 +26,8 @@ from cbtc_ci_link.tools.table.vocabulary import DETAILS, Column
 
 
 class Entry(NamedTuple):
+    """One device, as a sheet gives it."""
+
     name: str
     cells: Mapping[Column, Cell]
     details: dict[str, Detail]
@@ -33,6 +35,8 @@ class Entry(NamedTuple):
 
 
 class Message(NamedTuple):
+    """One kind of one direction, as a sheet gives it. `cell` is the first that names the kind."""
+
     type: MessageType
     cell: Cell
     directions: Sequence[Cell]
@@ -42,7 +46,7 @@ class Message(NamedTuple):
 
 
 Table = dict[str, dict[str, Message]]
-"""By direction and kind."""
+"""What a sheet says of one link: its messages, by direction and kind."""
 
 
 def directions_of(lines: Sequence[Line], viewpoint: Viewpoint) -> Directions:
@@ -50,22 +54,29 @@ def directions_of(lines: Sequence[Line], viewpoint: Viewpoint) -> Directions:
 
 
 def arranged(lines: Sequence[Line], profile: Profile, directions: Directions, findings: Findings) -> Table:
-    """Leaves its errors in `findings`, but raises `FileError` at once for a list that is past the limit."""
+    """One link's table. Errors stay in `findings`, but a list that is past the limit raises `FileError` at once."""
     groups: dict[tuple[str, str], list[Line]] = {}
     for direction, line in _directed(lines, directions, findings):
         if line.kind in profile.kinds:
             groups.setdefault((direction, line.kind), []).append(line)
         else:
-            kinds = listed(map(kind_term, profile.types))
+            kinds = listed(kind_term(message_type) for message_type in profile.types)
             text = tr("{profile} has no such message: use one of {kinds}", profile=profile.name, kinds=kinds)
             findings.error(line.cells[Column.KIND], text)
     devices = {key: devices_in(group) for key, group in groups.items()}
-    first_lines = {key: [rows[0] for rows in each] for key, each in devices.items() if each}
-    _check_indices(first_lines, findings)
-    if crowded := [each for each in first_lines.values() if len(each) > MAX_DEVICES]:
-        findings.error(crowded[0][MAX_DEVICES].cells[Column.INDEX], too_many_text(len(crowded[0])))
-        findings.stop_at_errors()
-    _warn_of_numbers([line for each in first_lines.values() for line in each], findings)
+
+    # A device may have several rows. Its first has its index and its name.
+    first_rows = {}
+    for key, message_devices in devices.items():
+        if message_devices:
+            first_rows[key] = [device[0] for device in message_devices]
+    _check_indices(first_rows, findings)
+    for group in first_rows.values():
+        if len(group) > MAX_DEVICES:
+            findings.error(group[MAX_DEVICES].cells[Column.INDEX], too_many_text(len(group)))
+            findings.stop_at_errors()
+    _warn_of_numbers(chain.from_iterable(first_rows.values()), findings)
+
     table: Table = {}
     for (direction, kind), group in groups.items():
         message = _message(profile.kinds[kind], group, devices[direction, kind], findings)
@@ -90,7 +101,7 @@ def _message(message: MessageType, group: Sequence[Line], devices: Sequence[list
 
 
 def _size(message: MessageType, lines: Sequence[Line], findings: Findings) -> int | None:
-    """Of opaque data, which has one size and no devices."""
+    """The size of opaque data, from the rows of a message that have no device."""
     sized = [line for line in lines if line.max_bytes is not None]
     if len(sized) > 1:
         text = tr(
@@ -103,14 +114,16 @@ def _size(message: MessageType, lines: Sequence[Line], findings: Findings) -> in
         text = tr("{kind} is carried as one block, so the items in its rows are not read", kind=kind_term(message))
         findings.doubt(lines[1].cells[Column.KIND], text)
     for line in lines:
-        for cell in (line.cells[column] for column in line.cells if column in DETAILS and line.cells[column].text):
-            findings.doubt(cell, tr("{text} is not read, since its row has no device", text=quoted(cell.text)))
+        for column, cell in line.cells.items():
+            if column in DETAILS and cell.text:
+                findings.doubt(cell, tr("{text} is not read, since its row has no device", text=quoted(cell.text)))
     return sized[0].max_bytes if sized else None
 
 
 def _directed(lines: Sequence[Line], directions: Directions, findings: Findings) -> list[tuple[str, Line]]:
     """The rows about this link, each with its direction."""
-    directed, elsewhere = [], []
+    directed = []
+    elsewhere = []
     for line in lines:
         direction = directions.of(line.direction.text)
         if direction is None:
@@ -124,16 +137,20 @@ def _directed(lines: Sequence[Line], directions: Directions, findings: Findings)
             _check_context(line, direction, directions, findings)
     if elsewhere:
         findings.passed_over.append(tr("not read: rows about other neighbours, {cells}", cells=spans(elsewhere)))
-    _check_writer({line.direction.text: line.direction for _, line in directed[::-1]}, directions, findings)
+    # In reverse, so that each text keeps the first cell that has it.
+    first_cells = {line.direction.text: line.direction for _, line in reversed(directed)}
+    _check_writer(first_cells, directions, findings)
     return directed
 
 
 def _check_context(line: Line, direction: str, directions: Directions, findings: Findings) -> None:
-    has_own_cell = (line.direction.row, line.direction.column) in {
-        (cell.row, cell.column) for cell in line.cells.values()
-    }
+    """Reports a title, a remark or a sheet's name that contradicts a row's direction."""
+    source = line.direction
+    has_own_cell = any((cell.row, cell.column) == (source.row, source.column) for cell in line.cells.values())
     for cell in line.context:
-        other, text, is_remark = directions.of(cell.text), quoted(cell.text), cell in line.others.values()
+        other = directions.of(cell.text)
+        text = quoted(cell.text)
+        is_remark = cell in line.others.values()
         names_the_link = has_own_cell and not is_remark and not has_a_verb(cell.text)  # As 甲站至乙站接口 does.
         if other == direction or names_the_link:
             continue
@@ -141,26 +158,26 @@ def _check_context(line: Line, direction: str, directions: Directions, findings:
             if not has_own_cell and not is_remark and directions.is_half_understood(cell.text):
                 findings.doubt(cell, tr("{text} seems to give a direction, but is not understood", text=text))
         elif is_remark:
-            findings.doubt(cell, tr("{text} gives another direction than {cell}", text=text, cell=line.direction.place))
-        elif has_own_cell and cell.row != line.direction.row:
+            findings.doubt(cell, tr("{text} gives another direction than {cell}", text=text, cell=source.place))
+        elif has_own_cell and cell.row != source.row:
             findings.doubt(cell, tr("{text} gives another direction than some rows do themselves", text=text))
         elif cell.row:
-            findings.error(cell, tr("{text} gives another direction than {cell}", text=text, cell=line.direction.place))
+            findings.error(cell, tr("{text} gives another direction than {cell}", text=text, cell=source.place))
         else:
-            findings.error(line.direction, tr("this title and the sheet's name give different directions"))
+            findings.error(source, tr("this title and the sheet's name give different directions"))
 
 
 def _check_writer(cells: Mapping[str, Cell], directions: Directions, findings: Findings) -> None:
-    """发送 is said from the writer's end, so no other cell may show that the writer is the other end."""
+    """Refuses a sheet that is written from both ends, since 发送 then has no one meaning."""
     by_writer: dict[bool | None, list[Cell]] = {}
     for text, cell in cells.items():
         by_writer.setdefault(directions.was_written_here(text), []).append(cell)
         strangers = directions.strangers(text)
         if strangers and not directions.viewpoint.one_name_will_do:
-            words = tr(
+            warning = tr(
                 "{name} is no name in this link, so the rest of the cell gives the direction", name=quoted(strangers[0])
             )
-            findings.warn(cell, words)
+            findings.warn(cell, warning)
     ours, theirs = by_writer.get(True, []), by_writer.get(False, [])
     depends = any(directions.needs_the_writer(cell.text) or our_ends(cell.text) for cell in ours + theirs)
     if ours and theirs and depends:
@@ -174,7 +191,10 @@ def _check_writer(cells: Mapping[str, Cell], directions: Directions, findings: F
 
 
 def which_party_text(parties: Sequence[str]) -> str:
-    return tr("which of {parties} is this station? Say so with --station NAME", parties=listed(map(quoted, parties)))
+    return tr(
+        "which of {parties} is this station? Say so with --station NAME",
+        parties=listed(quoted(party) for party in parties),
+    )
 
 
 def _no_direction_text(text: str, viewpoint: Viewpoint) -> str:
@@ -192,7 +212,7 @@ def _no_direction_text(text: str, viewpoint: Viewpoint) -> str:
     return tr(
         "the sheet has {parties}, but the link joins {station} and {neighbour}: "
         "correct it, or say with --station NAME what the sheet calls this station",
-        parties=listed(map(quoted, parties)),
+        parties=listed(quoted(party) for party in parties),
         station=quoted(viewpoint.station),
         neighbour=quoted(viewpoint.neighbour),
     )
@@ -202,8 +222,11 @@ def devices_in(group: Sequence[Line]) -> list[list[Line]]:
     """The rows of each device of one message, which may be several: under merged cells, or one for each field."""
     seen: set[object] = set()
     devices: dict[object, list[Line]] = {}
-    for line in (line for line in group if line.number is not None):
-        device, field = (line.number, line.name), line.cells.get(Column.FIELD)
+    for line in group:
+        if line.number is None:
+            continue
+        device = (line.number, line.name)
+        field = line.cells.get(Column.FIELD)
         if field and field.text and (device, field.text) not in seen:
             seen.add((device, field.text))
             devices.setdefault(device, []).append(line)
@@ -217,6 +240,7 @@ def _number(line: Line) -> int:
 
 
 def _check_indices(groups: Mapping[tuple[str, str], Sequence[Line]], findings: Findings) -> None:
+    """Checks that the indices give each device one place. `groups` has the first row of each, by message."""
     firsts = [lines[0] for lines in groups.values()]
     if firsts and all(line.number == 0 for line in firsts):
         findings.warn(
@@ -226,10 +250,17 @@ def _check_indices(groups: Mapping[tuple[str, str], Sequence[Line]], findings: F
         cell = next(line for line in firsts if line.number != 1).cells[Column.INDEX]
         findings.warn(cell, tr("the index runs on from kind to kind: it is taken as the order within each"))
     else:
-        for line in (line for line in firsts if line.number == 0 or _is_gap(0, _number(line), findings)):
-            text = tr("the index of this kind starts at {index}, not at 1", index=line.number)
-            findings.error(line.cells[Column.INDEX], text)
-    for before, line in (pair for lines in groups.values() for pair in pairwise(lines)):
+        for line in firsts:
+            if line.number == 0 or _is_gap(0, _number(line), findings):
+                text = tr("the index of this kind starts at {index}, not at 1", index=line.number)
+                findings.error(line.cells[Column.INDEX], text)
+    for lines in groups.values():
+        _check_index_steps(lines, findings)
+
+
+def _check_index_steps(lines: Sequence[Line], findings: Findings) -> None:
+    """Refuses an index that is repeated or left out within one message."""
+    for before, line in pairwise(lines):
         if line.number == before.number:
             text = tr(
                 "index {index} is repeated, first in {cell}", index=line.number, cell=before.cells[Column.INDEX].place
@@ -245,21 +276,27 @@ def _check_indices(groups: Mapping[tuple[str, str], Sequence[Line]], findings: F
 
 
 def _is_gap(before: int, after: int, findings: Findings) -> bool:
+    """Whether an index is missing between these two, and no row that was refused can explain it."""
     refused = findings.refused_indices
     return None not in refused and any(number not in refused for number in range(before + 1, after))
 
 
 def _runs_on(groups: Mapping[tuple[str, str], Sequence[Line]]) -> bool:
     """Whether the devices are numbered 1, 2, 3 through the whole table, or through each direction."""
+    indices: dict[str, list[int]] = {"send": [], "receive": []}
+    for (direction, _), lines in groups.items():
+        indices[direction] += [_number(line) for line in lines]
+    if _counts_from_one(indices["send"] + indices["receive"]):
+        return True
+    return _counts_from_one(indices["send"]) and _counts_from_one(indices["receive"])
 
-    def unbroken(directions: set[str]) -> bool:
-        numbers = sorted(_number(line) for (way, _), lines in groups.items() if way in directions for line in lines)
-        return numbers == list(range(1, len(numbers) + 1))
 
-    return unbroken({"send", "receive"}) or (unbroken({"send"}) and unbroken({"receive"}))
+def _counts_from_one(indices: Sequence[int]) -> bool:
+    return sorted(indices) == list(range(1, len(indices) + 1))
 
 
-def _warn_of_numbers(lines: Sequence[Line], findings: Findings) -> None:
+def _warn_of_numbers(lines: Iterable[Line], findings: Findings) -> None:
+    """Warns once of the names that are stored as numbers."""
     cells = [line.cells[Column.NAME] for line in lines if line.cells[Column.NAME].stored is Stored.WHOLE_NUMBER]
     if cells and not findings.errors:
         text = tr(

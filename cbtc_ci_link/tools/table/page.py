@@ -19,7 +19,8 @@ from cbtc_ci_link.tools.table.cells import (
     Unreadable,
 )
 
-LAST_ROW, LAST_COLUMN = 2**20, 2**14
+LAST_ROW = 2**20
+LAST_COLUMN = 2**14
 MIN_POINTS = 4
 """Nobody can read a row that is lower, or letters that are smaller."""
 MIN_CHARACTERS = 0.8
@@ -33,6 +34,8 @@ _SAME_NUMBER = re.compile(r"[(第]?[0#?,]*[0#?](\.[0#?]*)?[).、号]?")
 
 
 class Style(NamedTuple):
+    """The parts of a cell's style that decide whether it can be read."""
+
     number_format: str = "General"
     struck: bool = False
     crossed: bool = False
@@ -40,7 +43,7 @@ class Style(NamedTuple):
 
 
 class Area(NamedTuple):
-    """Rows and columns count from 1, and both ends are included."""
+    """A rectangle of cells. Rows and columns count from 1, and both ends are included."""
 
     left: int
     top: int
@@ -60,15 +63,20 @@ class Rule(NamedTuple):
 
 @lru_cache
 def _sections(number_format: str) -> list[str]:
-    """For positive numbers, negative ones, zero and text, without what only pads or colours."""
-    sections, start = [], 0
-    while start <= len(number_format) and (found := _SECTION.match(number_format, start)):
+    """A format's parts for positive numbers, negative ones, zero and text, without what only pads or colours."""
+    sections = []
+    start = 0
+    while start <= len(number_format):
+        found = _SECTION.match(number_format, start)
+        if not found:
+            break
         sections.append(_PADDING.sub("", found[0]))
         start = found.end() + 1
     return sections
 
 
 def alters_text(number_format: str) -> bool:
+    """Whether a number format hides a text, or shows something else in its place."""
     sections = _sections(number_format)
     if len(sections) < 4 and "@" not in _LITERAL.sub("", sections[-1]):
         return False
@@ -76,7 +84,7 @@ def alters_text(number_format: str) -> bool:
 
 
 def _shown_number(value: float, number_format: str) -> tuple[Stored, bool]:
-    """Also whether the page shows that number at all: it does with 00 or 0"号", but not with ;;; or 0%."""
+    """How a number is stored, and whether the page shows it: it does with 00 or 0"号", but not with ;;; or 0%."""
     sections = _sections(number_format or "General")
     section = _GENERAL.sub("0", sections[2] if value == 0 and len(sections) > 2 else sections[0])
     if not value.is_integer():
@@ -106,7 +114,7 @@ class Page:
     _cells_visited: int = 0
 
     def add_text(self, cell: Cell, style: Style, struck_runs: Sequence[bool] = ()) -> None:
-        """`struck_runs` has an entry for each part of a text in several fonts, but for parts that are only spaces."""
+        """Adds a text. For one in several fonts, `struck_runs` says if each part that is not blank is struck."""
         if any(struck_runs):
             cell = _flagged(cell, Discrepancy.STRUCK if all(struck_runs) else Discrepancy.PARTLY_STRUCK)
         if alters_text(style.number_format):
@@ -131,35 +139,40 @@ class Page:
         self.cell_count += 1
 
     def add_comment(self, row: int, column: int, text: str) -> None:
-        words = tr("the comment {text} is not read", text=quoted(" ".join(text.split())))
-        self._extras.append((Cell(self.name, row, column), words))
+        warning = tr("the comment {text} is not read", text=quoted(" ".join(text.split())))
+        self._extras.append((Cell(self.name, row, column), warning))
 
     def add_drawing(self, row: int = 0, column: int = 0) -> None:
-        words = tr("a drawn line, shape, text box or picture is not read: check that it strikes out and adds nothing")
-        self._extras.append((Cell(self.name, row, column), words))
+        warning = tr("a drawn line, shape, text box or picture is not read: check that it strikes out and adds nothing")
+        self._extras.append((Cell(self.name, row, column), warning))
 
     def add_empty_formula(self, row: int, column: int) -> None:
-        words = tr("a formula gives no text: if it was never calculated, open the file and save it again")
-        self._extras.append((Cell(self.name, row, column), words))
+        warning = tr("a formula gives no text: if it was never calculated, open the file and save it again")
+        self._extras.append((Cell(self.name, row, column), warning))
 
     def text_at(self, row: int, column: int) -> str:
         return self._rows[row].at(column).text if row in self._rows else ""
 
     def grid(self) -> Grid:
-        """Raises `Unreadable`."""
+        """The cells, each marked with how the page differs from it. Raises `Unreadable`."""
         rows = [self._rows[number] for number in sorted(self._rows)]
         for rule in self.rules:
-            for area in rule.areas:
-                for row in self._rows_in(area, rows):
-                    struck = [cell for cell in row.cells.values() if area.holds(cell) and rule.may_apply(cell)]
-                    row.cells.update({cell.column: _flagged(cell, Discrepancy.CONDITIONAL) for cell in struck})
+            self._apply(rule, rows)
         for row in rows:
             row.cells.update({column: self._in_its_place(cell) for column, cell in row.cells.items()})
         for area in self.merges:
             self._merge(area, list(self._rows_in(area, rows)))
         return Grid(self.name, [row for row in rows if row.cells], self.hidden, self._extras)
 
+    def _apply(self, rule: Rule, rows: Sequence[Row]) -> None:
+        for area in rule.areas:
+            for row in self._rows_in(area, rows):
+                for column, cell in row.cells.items():
+                    if area.holds(cell) and rule.may_apply(cell):
+                        row.cells[column] = _flagged(cell, Discrepancy.CONDITIONAL)
+
     def _in_its_place(self, cell: Cell) -> Cell:
+        """The cell, marked if its row, its column or the print area keeps it from being seen."""
         if cell.row in self.hidden_rows:
             return _flagged(cell, Discrepancy.HIDDEN_ROW)
         if cell.column in self.hidden_columns:
@@ -195,5 +208,5 @@ class Page:
 
 
 def _flagged(cell: Cell, discrepancy: Discrepancy) -> Cell:
-    """A cell keeps the first that is found."""
+    """The cell with this discrepancy, unless it has one already."""
     return cell if cell.discrepancy else cell._replace(discrepancy=discrepancy)

@@ -17,16 +17,20 @@ from cbtc_ci_link.tools.table.vocabulary import Column, column_named, is_word, t
 HEADER = (mark("Key in the station file"), mark("This station"), mark("The neighbour"))
 FINGERPRINT = "fingerprint"
 LINK = "link"
-"""In a path, the neighbour's own section."""
+"""In a path, the keys of the neighbour in question."""
 
 
 class Scope(Enum):
+    """Whose a parameter is. Its value is the heading above such parameters."""
+
     EACH = mark("Each party's parameters")
     BOTH = mark("The same at both ends")
     OWN = mark("This station's own settings, which need no agreement")
 
 
 class Parameter(NamedTuple):
+    """One row among the workbook's parameters."""
+
     key: str
     label: str
     scope: Scope
@@ -34,8 +38,12 @@ class Parameter(NamedTuple):
     """Dotted: of this station's value, and for `Scope.EACH` of the neighbour's."""
 
     def keys(self, neighbour: str) -> list[tuple[str, ...]]:
-        paths = (path.split(".") for path in self.paths)
-        return [("neighbours", neighbour, *rest) if first == LINK else (first, *rest) for first, *rest in paths]
+        """The keys in a station file of each of `paths`."""
+        keys = []
+        for path in self.paths:
+            first, *rest = path.split(".")
+            keys.append(("neighbours", neighbour, *rest) if first == LINK else (first, *rest))
+        return keys
 
 
 def _each(key: str, label: str) -> Parameter:
@@ -81,33 +89,40 @@ Block = Mapping[str, Sequence[Cell]]
 
 
 def value_at(data: Any, keys: Sequence[str]) -> Any:
+    """The value under these keys, or None."""
     for key in keys:
         data = data.get(key) if isinstance(data, dict) else None
     return data
 
 
 def shown(value: Any) -> str:
+    """A value as its cell shows it."""
     return "" if value is None else in_one_line(value)
 
 
 def block_of(grid: Grid, findings: Findings) -> tuple[Block | None, list[Row]]:
     """The parameters, or None if the sheet is not one of ours, and the rows that are left."""
     for at, row in enumerate(grid.rows[:50]):
-        columns = [column for word in HEADER for column, cell in row.cells.items() if is_word(cell.text, word)]
+        columns = []
+        for heading in HEADER:
+            columns += [column for column, cell in row.cells.items() if is_word(cell.text, heading)]
         if len(columns) == len(HEADER):
-            rows = list(takewhile(_is_a_parameters_row, grid.rows[at + 1 :]))
+            below = grid.rows[at + 1 :]
+            rows = list(takewhile(_is_a_parameters_row, below))
             findings.rely_on(row.cells[column] for column in columns)
-            return dict(_rows(rows, columns, findings)), [*grid.rows[:at], *grid.rows[at + 1 + len(rows) :]]
+            return dict(_rows(rows, columns, findings)), grid.rows[:at] + below[len(rows) :]
     return None, grid.rows
 
 
 def _is_a_parameters_row(row: Row) -> bool:
-    """They end at the places to sign, or else at the devices."""
+    """Whether a row still belongs to the parameters. They end at the places to sign, or else at the devices."""
     is_header = {Column.INDEX, Column.KIND} <= {column_named(cell.text) for cell in row.cells.values()}
     return not (is_header or is_word(row.first.text, mark("Signatures")))
 
 
 def _rows(rows: Sequence[Row], columns: Sequence[int], findings: Findings) -> Iterator[tuple[str, list[Cell]]]:
+    """The key and the values' cells of each parameter's row. `columns` are those of `HEADER`."""
+    # The keys that have not been seen yet, each with the number of its values.
     left = {FINGERPRINT: 1, **{parameter.key: len(parameter.paths) for parameter in (NAME, *PARAMETERS)}}
     for row in rows:
         cell, *values = (row.at(column) for column in columns)
@@ -117,8 +132,10 @@ def _rows(rows: Sequence[Row], columns: Sequence[int], findings: Findings) -> It
             labels = [label for label in row.cells.values() if label.column < cell.column]
             findings.rely_on([*read, *labels])
             doubt_changes(labels, findings)
-            for other in (other for other in row.cells.values() if other not in (*read, *labels)):
-                findings.doubt(other, tr("{text} is no parameter's value, and is not read", text=quoted(other.text)))
+            for other in row.cells.values():
+                if other not in read and other not in labels:
+                    text = tr("{text} is no parameter's value, and is not read", text=quoted(other.text))
+                    findings.doubt(other, text)
             yield key, values
         elif key:
             text = tr("{key} is unknown or repeated: {advice}", key=quoted(key), advice=choices(key, left))
@@ -131,10 +148,11 @@ def _rows(rows: Sequence[Row], columns: Sequence[int], findings: Findings) -> It
 
 def stated(block: Block, neighbour: str, findings: Findings) -> Iterator[tuple[tuple[str, ...], Cell, Any]]:
     """Each value's keys in a station file, its cell, and the value: None if the cell is empty."""
-    for parameter in (parameter for parameter in PARAMETERS if parameter.key in block):
-        for keys, cell in zip(parameter.keys(neighbour), block[parameter.key], strict=False):
+    for parameter in PARAMETERS:
+        for keys, cell in zip(parameter.keys(neighbour), block.get(parameter.key, ()), strict=False):
+            text = cell.text if parameter.scope is Scope.OWN else tidy(cell.text)
             try:
-                document = parse_document(findings.path, cell.text if parameter.scope is Scope.OWN else tidy(cell.text))
+                document = parse_document(findings.path, text)
                 problems = document.problems
                 yield keys, cell, document.data
             except FileError as error:

@@ -22,6 +22,8 @@ _MARKUP = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
 
 
 def codes_text(field: Field) -> str:
+    """A field's codes with their meanings: `01b occupied; 10b clear`."""
+
     def code(value: int) -> str:
         return f"0x{value:02X}" if field.width == 8 else f"{value:02b}b"
 
@@ -59,23 +61,20 @@ def codes_sheet(messages: Container[MessageType]) -> tuple[str, list[str], list[
         tr(CODES_SHEET),
         tr("Built-in safe side"),
     ]
-    body = [
-        [
-            profile.name,
-            kind_text(message),
-            field_term(field),
-            place_text(field.shift, field.width, 1),
-            codes_text(field),
-            term("value", field.safe),
-        ]
-        for profile in PROFILES.values()
-        for message in profile.types
-        for field in (message.fields if message in messages else ())
-    ]
+    body = []
+    for profile in PROFILES.values():
+        for message in profile.types:
+            if message not in messages:
+                continue
+            for field in message.fields:
+                place = place_text(field.shift, field.width, 1)
+                safe = term("value", field.safe)
+                body.append([profile.name, kind_text(message), field_term(field), place, codes_text(field), safe])
     return note, header, body
 
 
 def direction_text(direction: str, station: str, neighbour: str) -> str:
+    """A direction as our own tables write it: `send: A → B`."""
     source, target = (station, neighbour) if direction == "send" else (neighbour, station)
     return f"{term('direction', direction)}: {source} → {target}"
 
@@ -93,54 +92,56 @@ def reason_in_one_line(reason: str) -> str:
 
 
 def _with_chinese(shown: str, chinese: str) -> str:
+    """A name with the Chinese one after it, unless it is the Chinese one."""
     return " ".join(dict.fromkeys((shown, chinese)))
 
 
-def rows(station: SystemSettings, link: LinkSettings) -> Iterator[tuple[str, ...]]:
+def _field_rows(station: SystemSettings, link: LinkSettings) -> Iterator[tuple[str, ...]]:
+    """A link's rows, with a cell for each of `OUR_CSV_HEADINGS`."""
     for direction, layout in (("send", link.send), ("receive", link.receive)):
-        for block in layout.messages:
-            kind = f"{hex16(block.type.code)} {_with_chinese(kind_term(block.type), block.type.chinese)}"
-            yield from ((direction_text(direction, station.name, link.name), kind, *row) for row in _block_rows(block))
+        direction_cell = direction_text(direction, station.name, link.name)
+        for message in layout.messages:
+            kind = f"{hex16(message.type.code)} {_with_chinese(kind_term(message.type), message.type.chinese)}"
+            for row in _message_rows(message):
+                yield direction_cell, kind, *row
 
 
-def _block_rows(block: MessageLayout) -> Iterator[tuple[str, ...]]:
-    if block.type.opaque:
-        yield "", "", tr("data"), str(COUNT_BYTE), "", tr("up to {count} bytes", count=block.max_bytes), tr("empty")
-    elif not block.devices:
+def _message_rows(message: MessageLayout) -> Iterator[tuple[str, ...]]:
+    if message.type.opaque:
+        size = tr("up to {count} bytes", count=message.max_bytes)
+        yield "", "", tr("data"), str(COUNT_BYTE), "", size, tr("empty")
+    elif not message.devices:
         yield "", "", tr("count"), str(COUNT_BYTE), "B7-B0", "0x00 " + tr(NO_DEVICES), ""
-    for index, device in enumerate(block.devices):
-        safe_side = block.safe_side(device)
-        for field in block.type.fields:
-            byte, bits = place_of(index * block.type.bits + field.shift, field.width, COUNT_BYTE + 1)
-            meaning: tuple[str, str] = tr(UNUSED), ""
+    for index, device in enumerate(message.devices):
+        safe_side = message.safe_side(device)
+        for field in message.type.fields:
+            byte, bits = place_of(index * message.type.bits + field.shift, field.width, COUNT_BYTE + 1)
             if field.name in safe_side:
-                reason = (
-                    f" ({reason_in_one_line(device.reason)})" if device.reason and field.name in device.safe else ""
-                )
-                meaning = codes_text(field), term("value", safe_side[field.name]) + reason
-            yield (
-                str(index + 1),
-                device.name,
-                _with_chinese(field_term(field), field.chinese),
-                str(byte),
-                bits,
-                *meaning,
-            )
+                codes = codes_text(field)
+                safe = term("value", safe_side[field.name])
+                if device.reason and field.name in device.safe:
+                    safe += f" ({reason_in_one_line(device.reason)})"
+            else:
+                codes = tr(UNUSED)
+                safe = ""
+            field_name = _with_chinese(field_term(field), field.chinese)
+            yield str(index + 1), device.name, field_name, str(byte), bits, codes, safe
 
 
 def as_csv(station: SystemSettings, links: Sequence[LinkSettings]) -> str:
-    """With the byte-order mark that makes Excel read UTF-8, and an apostrophe before a name that might be altered."""
+    """The table as CSV, with the byte-order mark that makes Excel read UTF-8."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(map(tr, OUR_CSV_HEADINGS))
+    writer.writerow(tr(heading) for heading in OUR_CSV_HEADINGS)
     for link in links:
-        for direction, kind, index, name, *rest in rows(station, link):
+        for direction, kind, index, name, *rest in _field_rows(station, link):
             # Every other cell starts with our own words.
             writer.writerow([direction, kind, index, csv_text(name, force=is_altered(name)), *rest])
     return "\ufeff" + text.getvalue()
 
 
 def _escaped(text: object) -> str:
+    """A text that Markdown shows as it is."""
     return _MARKUP.sub(lambda found: {"<": "&lt;", ">": "&gt;", "&": "&amp;"}.get(found[0], "\\" + found[0]), str(text))
 
 
@@ -170,9 +171,12 @@ def _link_markdown(station: SystemSettings, link: LinkSettings) -> str:
         timeout=link.timeout_ms,
         fingerprint=table_fingerprint(station, link),
     )
+    title = tr("Interface table 码位表: {station} and {neighbour}", station=names[0], neighbour=names[1])
+    headings = [tr(heading) for heading in OUR_CSV_HEADINGS]
+    rows = [[_escaped(cell) for cell in row] for row in _field_rows(station, link)]
     return (
-        f"# {tr('Interface table 码位表: {station} and {neighbour}', station=names[0], neighbour=names[1])}\n\n"
+        f"# {title}\n\n"
         f"{summary}\n{reading_note()}\n\n"
-        f"{markdown_table([*map(tr, OUR_CSV_HEADINGS)], [[*map(_escaped, row)] for row in rows(station, link)])}\n"
+        f"{markdown_table(headings, rows)}\n"
         f"{markdown_table(('', *names), parameters)}"
     )

@@ -1,7 +1,7 @@
-"""How people write headings, kinds and names in a sheet. Every language is read, whichever is being spoken."""
+"""How people write headings, kinds and names in a sheet. Every language is read, whichever `--lang` chooses."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from enum import Enum
 from functools import cache, lru_cache
 from typing import TypeVar
@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 
 class Column(Enum):
-    """Each with the heading that our own workbook gives it."""
+    """A column of a table of devices. Its value is the heading that our own tables give it."""
 
     DIRECTION = mark("Direction")
     KIND = mark("Kind of device")
@@ -87,14 +87,15 @@ _NO_NAME = re.compile(
 
 @lru_cache(4096)
 def tidy(text: str) -> str:
-    """Without full-width forms, invisible marks and stray spaces."""
+    """A text without full-width forms, invisible marks and stray spaces."""
     return " ".join(half_width(_INVISIBLE.sub("", text)).split())
 
 
 def tidy_name(text: str) -> str:
-    """Also without what keeps a spreadsheet from altering a name in a CSV file: '01, or ="01"."""
+    """A name after `tidy`, without what keeps a spreadsheet from altering it in a CSV file: '01, or ="01"."""
     name = tidy(text)
-    return found[1] if (found := re.fullmatch('="([^"]+)"', name)) else name.removeprefix("'")
+    formula = re.fullmatch('="([^"]+)"', name)
+    return formula[1] if formula else name.removeprefix("'")
 
 
 def was_a_date(name: str) -> bool:
@@ -127,7 +128,7 @@ def is_altered(name: str) -> bool:
 
 @lru_cache(4096)
 def squeezed(text: str) -> str:
-    """Only its letters and digits, in lower case."""
+    """A text's letters and digits, in lower case, to compare it by."""
     return re.sub(r"[\W_]", "", tidy(text).lower())
 
 
@@ -143,44 +144,62 @@ def in_any_language(template: str) -> list[str]:
     return list(dict.fromkeys(language.translations.get(template, template) for language in _readable_languages()))
 
 
-def in_every_language(words: Callable[[], T]) -> list[T]:
-    """What a function that speaks gives in each language."""
+def in_every_language(make_text: Callable[[], T]) -> list[T]:
+    """What a function that calls `tr` returns in each language."""
     results = []
     for language in _readable_languages():
         with speaking(language):
-            results.append(words())
+            results.append(make_text())
     return results
 
 
 @lru_cache(4096)
 def is_word(text: str, template: str) -> bool:
-    return squeezed(text) in map(squeezed, in_any_language(template))
+    """Whether a text is one of ours, in any language and however it is spaced."""
+    return any(squeezed(text) == squeezed(ours) for ours in in_any_language(template))
 
 
 def _parts(text: str) -> list[str]:
-    """Of a text that says one thing in several ways, such as `0x0204 signals 列车信号机`."""
+    """The parts of a text that says one thing in several ways, such as `0x0204 signals 列车信号机`."""
     return [squeezed(part) for part in _PART.findall(tidy(text).lower())]
 
 
 @cache
 def _headings() -> dict[str, Column]:
-    columns = [column for column in Column if column not in FIELD_COLUMNS]
-    ours = {squeezed(heading): column for column in columns for heading in in_any_language(column.value)}
-    return ours | {word: column for column, words in _OTHER_HEADINGS.items() for word in words.split()}
+    """Each heading that is known, after `squeezed`."""
+    headings = {}
+    for column in Column:
+        if column not in FIELD_COLUMNS:
+            for heading in in_any_language(column.value):
+                headings[squeezed(heading)] = column
+    for column, others in _OTHER_HEADINGS.items():
+        for heading in others.split():
+            headings[heading] = column
+    return headings
+
+
+def _look_up(known: Mapping[str, T], whole: str, parts: Iterable[str]) -> T | None:
+    """What the whole text stands for, or else what every one of its parts stands for."""
+    if whole in known:
+        return known[whole]
+    meant = {known.get(part) for part in parts}
+    return meant.pop() if len(meant) == 1 else None
 
 
 @lru_cache(4096)
 def column_named(text: str) -> Column | None:
+    """The column that has this heading."""
     if len(text) > 60:
         return None
-    meant = {_headings().get(part) for part in _parts(text)}
-    return _headings().get(squeezed(text)) or (meant.pop() if len(meant) == 1 else None)
+    return _look_up(_headings(), squeezed(text), _parts(text))
 
 
 def _ways_to_write(message: MessageType) -> Iterator[str]:
     for suffix in ("", "状态", "信息", "信息包", "状态信息", "状态信息包"):
         yield message.chinese.removesuffix("状态") + suffix
-    yield from (kind := squeezed(message.kind), kind.removesuffix("es" if kind == "switches" else "s"))
+    plural = squeezed(message.kind)
+    yield plural
+    yield plural.removesuffix("es" if plural == "switches" else "s")
     yield str(message.code)
     for digits in (f"{message.code:04x}", f"{message.code:x}"):  # A spreadsheet drops the zero of 0204.
         yield from (digits, f"0x{digits}", f"{digits}h")
@@ -188,25 +207,34 @@ def _ways_to_write(message: MessageType) -> Iterator[str]:
 
 @cache
 def _kinds() -> dict[str, str]:
-    """The two profiles give a kind the same code."""
-    words = {word: m.kind for profile in PROFILES.values() for m in profile.types for word in _ways_to_write(m)}
-    return words | {"站台紧急关闭按钮": "emergency_stops", "站台紧急关闭按钮信息": "emergency_stops"}  # CAMET 5.4.6
+    """Each kind, by each way to write it. The two profiles give a kind the same code."""
+    kinds = {}
+    for profile in PROFILES.values():
+        for message in profile.types:
+            for text in _ways_to_write(message):
+                kinds[text] = message.kind
+    return kinds | {"站台紧急关闭按钮": "emergency_stops", "站台紧急关闭按钮信息": "emergency_stops"}  # CAMET 5.4.6
 
 
 @lru_cache(4096)
 def kind_named(text: str) -> str | None:
-    meant = {_kinds().get(part) for part in _parts(text[:200])}
-    return _kinds().get(squeezed(text)) or (meant.pop() if len(meant) == 1 else None)
+    """The kind that a text names: in Chinese, in English, by its code, or in several of these ways."""
+    return _look_up(_kinds(), squeezed(text), _parts(text[:200]))
 
 
 @lru_cache(4096)
 def field_named(message: MessageType, text: str) -> Field | None:
-    """By its name in either language, or in both."""
+    """The field that a text names in either language, or in both."""
     for field in message.fields:
-        if squeezed(text) in map(squeezed, (field.name, field.chinese, field.name + field.chinese)):
-            return field
+        for name in (field.name, field.chinese, field.name + field.chinese):
+            if squeezed(text) == squeezed(name):
+                return field
     return None
 
 
 def value_named(field: Field, text: str) -> str | None:
-    return next((v for v in field.codes if squeezed(text) == squeezed(v) or is_word(text, f"value|{v}")), None)
+    """The value that a text names in either language."""
+    for value in field.codes:
+        if squeezed(text) == squeezed(value) or is_word(text, f"value|{value}"):
+            return value
+    return None

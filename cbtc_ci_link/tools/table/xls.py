@@ -16,13 +16,23 @@ from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.table.cells import Cell, Discrepancy, Grid, Stored, Unreadable, check_cell_count
 from cbtc_ci_link.tools.table.page import MIN_CHARACTERS, MIN_POINTS, Area, Page, Rule, Style
 
-_FORMULA, _EOF, _OBJECT, _RULE_AREAS, _RULE, _BOF = 0x0006, 0x000A, 0x005D, 0x01B0, 0x01B1, 0x0809
+# The types of record.
+_FORMULA = 0x0006
+_EOF = 0x000A
+_OBJECT = 0x005D
+_RULE_AREAS = 0x01B0
+_RULE = 0x01B1
+_BOF = 0x0809
+
 _NO_DRAWINGS = (0x14, 0x19)
 """Among the types of object: a filter's button, and a comment's box."""
-_RULE_HAS_NUMBER_FORMAT, _RULE_HAS_FONT, _RULE_HAS_FILL = 1 << 25, 1 << 26, 1 << 29
+_RULE_HAS_NUMBER_FORMAT = 1 << 25
+_RULE_HAS_FONT = 1 << 26
+_RULE_HAS_FILL = 1 << 29
 _STRUCK = 0x80
 _WHITE, _BLACK = (255, 255, 255), (0, 0, 0)
-_TWIPS_TO_A_POINT, _UNITS_TO_A_CHARACTER = 20, 256
+_TWIPS_TO_A_POINT = 20
+_UNITS_TO_A_CHARACTER = 256
 
 
 def encrypted_text() -> str:
@@ -30,7 +40,7 @@ def encrypted_text() -> str:
 
 
 def xls_grids(data: bytes) -> Iterator[Grid]:
-    """Raises `Unreadable`, or any other error for a damaged file."""
+    """The sheets of an xls file. Raises `Unreadable`, or any other error for a damaged file."""
     try:
         book = xlrd.open_workbook(
             file_contents=data, formatting_info=True, ragged_rows=True, on_demand=True, logfile=io.StringIO()
@@ -39,7 +49,8 @@ def xls_grids(data: bytes) -> Iterator[Grid]:
         if "encrypted" in str(error):
             raise Unreadable(encrypted_text()) from None
         raise
-    styles, cell_count = [_style(book, each) for each in book.xf_list], 0
+    styles = [_style(book, each) for each in book.xf_list]
+    cell_count = 0
     for position in range(book.nsheets):
         sheet = book.sheet_by_index(position)
         page = Page(sheet.name, hidden=bool(sheet.visibility), print_areas=list(_print_areas(book, position)))
@@ -105,18 +116,23 @@ def _read_cell(page: Page, sheet: Any, row: int, column: int, style: Style) -> N
         text = xlrd.error_text_from_code.get(value, "#N/A")
         page.add(cell._replace(text=text, discrepancy=Discrepancy.ERROR_VALUE), style)
     else:
-        fonts = sheet.rich_text_runlist_map.get((row, column), ())
-        changes = [(0, style.struck), *((at, bool(sheet.book.font_list[font].struck_out)) for at, font in fonts)]
+        changes = [(0, style.struck)]
+        for at, font in sheet.rich_text_runlist_map.get((row, column), ()):
+            changes.append((at, bool(sheet.book.font_list[font].struck_out)))
         runs = pairwise([*changes, (len(value), False)])
         page.add_text(cell, style, [struck for (start, struck), (end, _) in runs if value[start:end].strip()])
 
 
 def _records(book: Any, position: int) -> Iterator[tuple[int, bytes]]:
-    """A sheet's own, without those of a chart in it."""
-    at, depth = book._sh_abs_posn[position], 0
+    """The type and the body of each of a sheet's records, without those of a chart in it."""
+    at = book._sh_abs_posn[position]
+    depth = 0
     while True:
         code, size = struct.unpack_from("<HH", book.mem, at)
-        depth += (code == _BOF) - (code == _EOF)
+        if code == _BOF:
+            depth += 1
+        elif code == _EOF:
+            depth -= 1
         if depth <= 0:
             return
         if depth == 1:
@@ -125,6 +141,7 @@ def _records(book: Any, position: int) -> Iterator[tuple[int, bytes]]:
 
 
 def _read_records(page: Page, book: Any, position: int) -> None:
+    """Adds what xlrd leaves out: empty formulas, drawings and conditional formats."""
     areas: list[Area] = []
     for code, body in _records(book, position):
         if code == _FORMULA:
@@ -141,6 +158,7 @@ def _read_records(page: Page, book: Any, position: int) -> None:
 
 
 def _strikes_or_hides(book: Any, rule: bytes) -> bool:
+    """Whether a conditional format's record strikes its cells out, or may hide them."""
     (parts,) = struct.unpack_from("<I", rule, 6)
     if parts & _RULE_HAS_NUMBER_FORMAT:
         return True

@@ -45,18 +45,20 @@ _WHITE, _BLACK = "FFFFFF", "000000"
 
 
 class _Text(NamedTuple):
+    """A string, with what the fonts of its parts do to it."""
+
     text: str
     struck_runs: list[bool]
     has_invisible_run: bool = False
 
 
 def xlsx_grids(archive: ZipFile) -> Iterator[Grid]:
-    """Raises `Unreadable`, or any other error for a damaged file."""
+    """The sheets of an xlsx file. Raises `Unreadable`, or any other error for a damaged file."""
     return _Workbook(archive).grids()
 
 
 def check_unpacked_size(size: int) -> None:
-    """Raises `Unreadable`. zipfile unpacks no more than the size that each entry declares."""
+    """Raises `Unreadable` past the limit. zipfile unpacks no more than the size that each entry declares."""
     if size > MAX_UNPACKED_BYTES:
         text = tr(
             "unpacks to more than the limit of {size} MiB. Empty cells that are formatted count too: "
@@ -67,6 +69,8 @@ def check_unpacked_size(size: int) -> None:
 
 
 class _Workbook:
+    """The parts of an xlsx archive that all its sheets share."""
+
     def __init__(self, archive: ZipFile) -> None:
         self._archive = archive
         self._entries = {entry.filename.replace("\\", "/").lower(): entry for entry in archive.infolist()}
@@ -95,7 +99,7 @@ class _Workbook:
             yield page.grid()
 
     def _part(self, path: str) -> Element:
-        """Without namespaces in its tags, which are all that differs between strict and transitional files."""
+        """One XML file of the archive. Its tags lose their namespaces, in which alone strict files differ."""
         entry = self._entries[path.lower()]
         self._unpacked_bytes += entry.file_size
         check_unpacked_size(self._unpacked_bytes)
@@ -112,7 +116,9 @@ class _Workbook:
         """The id, the type and the path of each part that this one refers to."""
         folder, name = posixpath.split(path)
         listing = posixpath.join(folder, "_rels", f"{name}.rels")
-        for each in self._part(listing) if listing.lower() in self._entries else ():
+        if listing.lower() not in self._entries:
+            return
+        for each in self._part(listing):
             target = posixpath.normpath(posixpath.join("/", folder, each.attrib["Target"].replace("\\", "/")))
             yield each.attrib["Id"], each.attrib["Type"].rpartition("/")[2], target.lstrip("/")
 
@@ -121,7 +127,7 @@ class _Workbook:
         return [target for target in found if target.lower() in self._entries]
 
     def _parts(self, path: str, kind: str) -> Iterator[Element]:
-        return map(self._part, self._related(path, kind))
+        return (self._part(target) for target in self._related(path, kind))
 
     def _style(self, number: str | None) -> Style:
         return self._styles.get(int(number or 0), Style())
@@ -158,7 +164,9 @@ class _Workbook:
             self._read_cell(page, element, Cell(page.name, number, column), style)
 
     def _read_cell(self, page: Page, element: Element, cell: Cell, style: Style) -> None:
-        kind, value, formula = element.get("t", "n"), element.findtext("v"), element.findtext("f")
+        kind = element.get("t", "n")
+        value = element.findtext("v")
+        formula = element.findtext("f")
         inline = element.find("is")
         if formula is not None and inline is None and not self._is_result(kind, value):
             page.add(cell._replace(text=f"={formula}", discrepancy=Discrepancy.NO_VALUE), style)
@@ -195,7 +203,9 @@ class _Workbook:
 
     def _rules(self, page: Page, formatting: Element) -> Iterator[Rule]:
         areas = [_area(each) for each in (formatting.get("sqref") or formatting.findtext("sqref") or "").split()]
-        for rule in formatting.iterfind("cfRule") if areas else ():
+        if not areas:
+            return
+        for rule in formatting.iterfind("cfRule"):
             number = int(rule.get("dxfId", len(self._rule_styles)))
             style = self._rule_styles[number] if number < len(self._rule_styles) else rule.find("dxf")
             if style is not None and _strikes_or_hides(style):
@@ -226,12 +236,18 @@ def _unescaped(text: str) -> str:
 
 
 def _text(item: Element) -> _Text:
-    """Without its phonetic guide."""
-    runs = [(item.findtext("t", ""), None), *((run.findtext("t", ""), run.find("rPr")) for run in item.iterfind("r"))]
+    """A shared or inline string, without its phonetic guide."""
+    runs: list[tuple[str, Element | None]] = [(item.findtext("t", ""), None)]
+    for run in item.iterfind("r"):
+        runs.append((run.findtext("t", ""), run.find("rPr")))
     fonts = [font for text, font in runs if text.strip()]
     colours = {_colour(font.find("color")) if font is not None else None for font in fonts}
-    has_invisible_run = any(map(_is_tiny, fonts)) or (_WHITE in colours and len(colours) > 1)
-    return _Text(_unescaped("".join(text for text, _ in runs)), list(map(_is_struck, fonts)), has_invisible_run)
+    is_partly_white = _WHITE in colours and len(colours) > 1
+    return _Text(
+        text=_unescaped("".join(text for text, _ in runs)),
+        struck_runs=[_is_struck(font) for font in fonts],
+        has_invisible_run=is_partly_white or any(_is_tiny(font) for font in fonts),
+    )
 
 
 def _add_text(page: Page, cell: Cell, text: _Text, style: Style) -> None:
@@ -246,17 +262,21 @@ def _area(reference: str) -> Area:
 
 
 def _colour(element: Element | None) -> str | None:
-    """Equal for equal colours. None for the automatic one."""
+    """A text that is equal for equal colours. None for the automatic one."""
     if element is None:
         return None
-    theme, index, tint = element.get("theme"), element.get("indexed", ""), element.get("tint", "0")
+    theme = element.get("theme")
+    index = element.get("indexed", "")
+    tint = element.get("tint", "0")
     if theme:
         colour = {"0": _WHITE, "1": _BLACK}.get(theme, f"theme {theme}")
     elif index.isdecimal() and int(index) < len(COLOR_INDEX):
         colour = COLOR_INDEX[int(index)][-6:]
     else:
         colour = element.get("rgb", "")[-6:].upper()
-    return colour + (tint if tint.strip("0.") else "") or None
+    if tint.strip("0."):
+        colour += tint
+    return colour or None
 
 
 def _is_tiny(font: Element | None) -> bool:
@@ -273,18 +293,22 @@ def _background(fill: Element) -> str | None:
     return _BLACK if colour is None else _colour(colour)
 
 
+def _by_number(stylesheet: Element, group: str) -> dict[str, Element]:
+    return {str(number): each for number, each in enumerate(stylesheet.iterfind(f"{group}/*"))}
+
+
 def _styles(stylesheet: Element) -> Iterator[Style]:
-    """Whatever in a style does not bear on what can be read is ignored, however odd it is."""
+    """The styles of cells. Whatever does not bear on what can be read is ignored, however odd it is."""
     formats = {str(number): code for number, code in (BUILTIN_FORMATS | _EAST_ASIAN_DATES).items()}
     formats |= {each.get("numFmtId", ""): each.get("formatCode", "") for each in stylesheet.iterfind("numFmts/numFmt")}
-    fonts, fills, borders = (
-        {str(number): each for number, each in enumerate(stylesheet.iterfind(f"{group}/*"))}
-        for group in ("fonts", "fills", "borders")
-    )
+    fonts = _by_number(stylesheet, "fonts")
+    fills = _by_number(stylesheet, "fills")
+    borders = _by_number(stylesheet, "borders")
     nothing = Element("nothing")
     for style in stylesheet.findall("cellXfs/*"):
         style = next(style.iter("xf"), nothing)  # Some programs wrap it in a choice of alternatives.
-        font, border = fonts.get(style.get("fontId", "0"), nothing), borders.get(style.get("borderId", "0"), nothing)
+        font = fonts.get(style.get("fontId", "0"), nothing)
+        border = borders.get(style.get("borderId", "0"), nothing)
         background = _background(fills.get(style.get("fillId", "0"), nothing))
         has_diagonal = _is_set(border, "diagonalUp") or _is_set(border, "diagonalDown")
         yield Style(
@@ -296,8 +320,9 @@ def _styles(stylesheet: Element) -> Iterator[Style]:
 
 
 def _strikes_or_hides(style: Element) -> bool:
-    """Of a conditional format, whose fill is in `bgColor`."""
-    colour, background = _colour(style.find("font/color")), _colour(style.find("fill/patternFill/bgColor"))
+    """Whether a conditional format's style strikes out or hides. Its fill is in `bgColor`."""
+    colour = _colour(style.find("font/color"))
+    background = _colour(style.find("fill/patternFill/bgColor"))
     is_invisible = (colour or _BLACK) == (background or _WHITE)
     is_reformatted = any(alters_text(each.get("formatCode", "")) for each in style.iterfind("numFmt"))
     return _is_struck(style.find("font")) or is_invisible or is_reformatted
@@ -305,8 +330,11 @@ def _strikes_or_hides(style: Element) -> bool:
 
 def _condition(page: Page, rule: Element, origin: Area) -> Callable[[Cell], bool]:
     """Whether a rule may apply to a cell. Only a comparison with a text is worked out: any other rule may apply."""
-    kind, formula = rule.get("type"), (rule.findtext("formula") or rule.findtext("f") or "").strip()
-    if kind == "containsText" and not re.search("[*?~]", part := rule.get("text", "")):
+    kind = rule.get("type")
+    formula = (rule.findtext("formula") or rule.findtext("f") or "").strip()
+    part = rule.get("text", "")
+    has_wildcard = re.search("[*?~]", part)
+    if kind == "containsText" and not has_wildcard:
         return lambda cell: part.casefold() in cell.text.casefold()
     if kind == "cellIs" and rule.get("operator") == "equal" and re.fullmatch('"[^"]*"', formula):
         return lambda cell: cell.text.casefold() == formula[1:-1].casefold()

@@ -159,5 +159,6 @@ def _xls(path, sheets, merges):
 
 
 def _csv(path, sheets, _merges, encoding):
-    csv.writer(text := io.StringIO()).writerows(*sheets.values())
+    text = io.StringIO()
+    csv.writer(text).writerows(*sheets.values())
     path.write_bytes(text.getvalue().encode(encoding))

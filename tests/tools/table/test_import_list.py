@@ -146,13 +146,16 @@ def test_all_faults_come_at_once_and_in_chinese(desk):
 
 
 def test_what_only_a_cells_style_shows(desk):
-    book = openpyxl.load_workbook(sheet := desk.sheet("xlsx", with_cell(7, 4, 1)))
+    sheet = desk.sheet("xlsx", with_cell(7, 4, 1))
+    book = openpyxl.load_workbook(sheet)
     assert "D7: names stored as numbers: 1" in desk.ok("import", sheet).err
     book.active["D7"].number_format, book.active["D4"].font = "00", Font(strike=True)
     book.copy_worksheet(book.active).sheet_state = "hidden"
     book.save(sheet)
     text = desk.refused("import", sheet)
-    assert [says in text for says in ("D7: this is no text", "D4: 'X1' is struck out", "is hidden")] == [True] * 3
+    assert "D7: this is no text" in text
+    assert "D4: 'X1' is struck out" in text
+    assert "is hidden" in text
 
 
 def test_a_title_at_odds_with_its_sheets_name_is_refused(desk):
@@ -204,7 +207,8 @@ def test_input_past_a_limit_is_refused(desk):
 
 
 def test_a_merge_of_the_whole_sheet_costs_nothing(desk):
-    book = openpyxl.load_workbook(sheet := desk.sheet("xlsx", [HEADER, *ROWS]))
+    sheet = desk.sheet("xlsx", [HEADER, *ROWS])
+    book = openpyxl.load_workbook(sheet)
     book.active.merged_cells.add("F1:XFD1048576")
     book.save(sheet)
     assert names(desk.imported(sheet)) == DEVICES

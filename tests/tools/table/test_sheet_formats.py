@@ -71,7 +71,8 @@ def test_an_xls_file_with_a_password_is_called_that(desk):
 
 
 def zipped(*entries):
-    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as archive:
         for entry in entries:
             archive.writestr(entry, "")
     return data.getvalue()
