@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from cbtc_ci_link.kernel.messages.profiles import PROFILES, Profile
 from cbtc_ci_link.text.formats import hex16, markdown_table
-from cbtc_ci_link.tools.table.text import codes_text
+from cbtc_ci_link.tools.table.content import codes_text
 
 _INTRODUCTION = """\
 # Messages (信息)

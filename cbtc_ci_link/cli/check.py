@@ -18,12 +18,12 @@ from cbtc_ci_link.service.interlocking.plugin_runner import BUILT_IN_KINDS, loca
 from cbtc_ci_link.text.formats import printable
 from cbtc_ci_link.text.language import listed, tr
 from cbtc_ci_link.text.terms import field_term, kind_term, term
-from cbtc_ci_link.tools.station_files.compare import End, disagreements
-from cbtc_ci_link.tools.table.account import link_account
+from cbtc_ci_link.tools.station_files.compare import CheckedFile, disagreements
+from cbtc_ci_link.tools.table.applying.account import link_account
+from cbtc_ci_link.tools.table.applying.differences import agrees_in_reverse, device_differences, parameter_differences
+from cbtc_ci_link.tools.table.applying.match_links import AgreedLink
 from cbtc_ci_link.tools.table.cells import Findings
-from cbtc_ci_link.tools.table.comparing import agrees_in_reverse, device_differences, parameter_differences
-from cbtc_ci_link.tools.table.fingerprint import table_fingerprint
-from cbtc_ci_link.tools.table.links import Agreed
+from cbtc_ci_link.tools.table.content import table_fingerprint
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -39,7 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(arguments: Namespace) -> int:
     if not arguments.table and (arguments.neighbour or arguments.station or arguments.reverse):
         raise WrongCall(tr("--neighbour, --station and --reverse are about a sheet: add --table SHEET"))
-    ends: dict[Path, End] = {}
+    ends: dict[Path, CheckedFile] = {}
     errors: list[str] = []
     verdicts: list[str] = []
     paths = [arguments.file, arguments.other] if arguments.other else [arguments.file]
@@ -71,15 +71,15 @@ def main(arguments: Namespace) -> int:
     return 0
 
 
-def _against_the_sheet(end: End | None, arguments: Namespace) -> list[str]:
+def _against_the_sheet(end: CheckedFile | None, arguments: Namespace) -> list[str]:
     """The lines to print if the sheet agrees with the file. Else raises `FileError` with each difference.
 
     If the file has errors there is no `end`, and the sheet is only read.
     """
-    with open_sheet(arguments.table) as (contents, findings):
+    with open_sheet(arguments.table) as (spreadsheet, findings):
         if not end:
             return []
-        links = agreed_links(contents, end.file, arguments, findings)
+        links = agreed_links(spreadsheet, end.file, arguments, findings)
         for agreed in links:
             differences = [*parameter_differences(end, agreed), *device_differences(end, agreed)]
             if differences and agrees_in_reverse(end, agreed):
@@ -90,25 +90,27 @@ def _against_the_sheet(end: End | None, arguments: Namespace) -> list[str]:
         if findings.errors:
             raise FileError(arguments.table, findings.errors, most_shown=len(findings.errors))
     for agreed in links:
-        findings.taken += link_account(agreed.neighbour, agreed.table, agreed.signed.block if agreed.signed else None)
+        findings.taken += link_account(
+            agreed.neighbour, agreed.table, agreed.workbook_link.parameters if agreed.workbook_link else None
+        )
     return [*account_of(findings), *(_verdict(agreed, findings) for agreed in links)]
 
 
-def _verdict(agreed: Agreed, findings: Findings) -> str:
+def _verdict(agreed: AgreedLink, findings: Findings) -> str:
     facts = {"sheet": findings.path, "neighbour": agreed.neighbour}
-    if findings.doubts:
+    if findings.unread_warnings:
         return tr(
             "{sheet} was not read whole, so check the places in the warnings by eye ({count}). "
             "What was read does not differ from the file for {neighbour}.",
-            count=len(findings.doubts),
+            count=len(findings.unread_warnings),
             **facts,
         )
-    if agreed.signed:
+    if agreed.workbook_link:
         return tr("{sheet} agrees with the file for {neighbour}, in the parameters and in every row.", **facts)
     return tr("{sheet} agrees with the file for {neighbour}, in every row. It has no parameters.", **facts)
 
 
-def _read(path: Path) -> End:
+def _read(path: Path) -> CheckedFile:
     """Reads and validates a station file, and checks that its provider is installed. Raises `FileError`."""
     document = read_document(path)
     keys = ("provider", "kind")
@@ -118,10 +120,10 @@ def _read(path: Path) -> End:
             locate(kind)
     except ValueError as error:
         document.problems.append(document.problem(keys, str(error)))
-    return End(document, validated(document))
+    return CheckedFile(document, validated(document))
 
 
-def _describe(end: End) -> None:
+def _describe(end: CheckedFile) -> None:
     """Prints a summary of a valid file and of each of its links."""
     file = end.file
     facts = {

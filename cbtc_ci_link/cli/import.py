@@ -13,10 +13,10 @@ from cbtc_ci_link.service.config.station import station_from
 from cbtc_ci_link.service.config.user_file import read_text
 from cbtc_ci_link.text.formats import choices, printable, quoted
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.station_files.compare import End
-from cbtc_ci_link.tools.table.directions import Viewpoint
-from cbtc_ci_link.tools.table.importing import from_list, from_workbook, onto_base
-from cbtc_ci_link.tools.table.reading import Signed
+from cbtc_ci_link.tools.station_files.compare import CheckedFile
+from cbtc_ci_link.tools.table.applying.importing import from_list, from_workbook, onto_base
+from cbtc_ci_link.tools.table.parsing.directions import Viewpoint
+from cbtc_ci_link.tools.table.parsing.spreadsheet import WorkbookLink
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,24 +29,26 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> int:
     refuse_to_overwrite(arguments.sheet, arguments.output)
-    with open_sheet(arguments.sheet) as (contents, findings):
+    with open_sheet(arguments.sheet) as (spreadsheet, findings):
         if arguments.base:
             base_text = read_text(arguments.base)
             document = parse_document(arguments.base, base_text)
-            base = End(document, station_from(document))
-            text = onto_base(base, base_text, agreed_links(contents, base.file, arguments, findings), findings)
-        elif contents.signed:
-            text = from_workbook(_chosen(contents.signed, arguments), findings)
+            base = CheckedFile(document, station_from(document))
+            text = onto_base(base, base_text, agreed_links(spreadsheet, base.file, arguments, findings), findings)
+        elif spreadsheet.workbook_links:
+            text = from_workbook(_chosen(spreadsheet.workbook_links, arguments), findings)
         else:
             names = arguments.station or "", arguments.neighbour or ""
-            text = from_list(contents.lines, Viewpoint(*names, (), arguments.reverse, one_name_will_do=True), findings)
+            text = from_list(
+                spreadsheet.rows, Viewpoint(*names, (), arguments.reverse, one_name_is_enough=True), findings
+            )
     deliver(text, arguments.output)
     for line in account_of(findings):
         print(printable(line), file=sys.stderr)
     return 0
 
 
-def _chosen(links: Sequence[Signed], arguments: Namespace) -> Sequence[Signed]:
+def _chosen(links: Sequence[WorkbookLink], arguments: Namespace) -> Sequence[WorkbookLink]:
     """The links of our own workbook that the flags ask for."""
     maker = links[0].file.station.name
     name = arguments.neighbour

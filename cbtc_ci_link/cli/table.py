@@ -11,8 +11,8 @@ from cbtc_ci_link.service.config.resolve import system_settings
 from cbtc_ci_link.service.config.station import StationFile
 from cbtc_ci_link.service.config.user_file import Problem
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.table.formats import fits_the_limits
-from cbtc_ci_link.tools.table.text import as_csv, as_markdown
+from cbtc_ci_link.tools.table.formats.detect import fits_the_limits
+from cbtc_ci_link.tools.table.writing.text import as_csv, as_markdown
 
 _BY_SUFFIX = {".xlsx": "xlsx", ".csv": "csv"}
 
@@ -50,7 +50,7 @@ def _write_workbook(file: StationFile, names: Sequence[str], output: Path | None
         raise WrongCall(tr("a workbook needs a file to go to: add --output table.xlsx"))
     require_sheets()
     from cbtc_ci_link.tools.output.workbook import save
-    from cbtc_ci_link.tools.table.book import table_workbook
+    from cbtc_ci_link.tools.table.writing.workbook import table_workbook
 
     try:
         book = table_workbook(file, names)

@@ -24,7 +24,7 @@ from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.points import Stopped, WrongInput
 from cbtc_ci_link.tools.points.plan import Direction, Place, Point, may_be_substituted, points_of, safe_side
 from cbtc_ci_link.tools.points.results import Doubt, FarEnd, Outcome, Result, Run, timestamp
-from cbtc_ci_link.tools.table.fingerprint import table_fingerprint
+from cbtc_ci_link.tools.table.content import table_fingerprint
 
 
 @dataclass(frozen=True, slots=True)

@@ -40,32 +40,32 @@ def by_position(
         yield Pair(index, one, other, matches=both_have_it and match(one, other))
 
 
-class End(NamedTuple):
+class CheckedFile(NamedTuple):
     """A valid station file, with the document that knows the line of each value."""
 
     document: Document
     file: StationFile
 
-    def says(self, keys: Keys, value: str) -> str:
+    def describe(self, keys: Keys, value: str) -> str:
         """A text about the value under these keys, after its file, line and keys."""
         return f"{self.document.path}:{self.document.at(keys)[1]}: {key_path(keys)} {value}"
 
 
-class _Place(NamedTuple):
+class _Setting(NamedTuple):
     """Some value of one end, and where in its file it stands."""
 
-    end: End
+    end: CheckedFile
     keys: Keys
     value: Any
 
-    def at(self, *keys: str) -> "_Place":
+    def at(self, *keys: str) -> "_Setting":
         value = self.value
         for key in keys:
             value = value[key] if isinstance(value, dict) else getattr(value, key)
-        return _Place(self.end, (*self.keys, *keys), value)
+        return _Setting(self.end, (*self.keys, *keys), value)
 
 
-def disagreements(first: End, second: End) -> list[str]:
+def disagreements(first: CheckedFile, second: CheckedFile) -> list[str]:
     """A line for each thing in which two station files do not agree as neighbours."""
     ours = _entry_for(first, second)
     theirs = _entry_for(second, first)
@@ -82,14 +82,14 @@ def disagreements(first: End, second: End) -> list[str]:
     return [printable(line) for line in found]
 
 
-def _no_neighbour_text(end: End, other: End) -> str:
+def _no_neighbour_text(end: CheckedFile, other: CheckedFile) -> str:
     text = tr("has no neighbour with the id, address or name of {file}", file=other.document.path)
-    return end.says(("neighbours",), text)
+    return end.describe(("neighbours",), text)
 
 
-def _one_way(entry: _Place, other: _Place) -> Iterator[str]:
+def _one_way(entry: _Setting, other: _Setting) -> Iterator[str]:
     """Where one file's neighbour is not the other file's station, or does not receive what is sent to it."""
-    station = _Place(other.end, ("station",), other.end.file.station)
+    station = _Setting(other.end, ("station",), other.end.file.station)
     for keys in _DESCRIBED:
         yield from _equal(entry.at(*keys), station.at(*keys))
     yield from _addresses(entry.at("local"), other.at("remote"), list(entry.value.remote))
@@ -116,11 +116,11 @@ def neighbour_for(file: StationFile, id: int, address: int, name: str, *, sole: 
     return best if any(likeness(best)) or (sole and len(file.neighbours) == 1) else None
 
 
-def _entry_for(end: End, other: End) -> _Place | None:
+def _entry_for(end: CheckedFile, other: CheckedFile) -> _Setting | None:
     """The neighbour in one file that stands for the other file's station."""
     station = other.file.station
     name = neighbour_for(end.file, station.id, station.rssp.address, station.name)
-    return None if name is None else _Place(end, ("neighbours", name), end.file.neighbours[name])
+    return None if name is None else _Setting(end, ("neighbours", name), end.file.neighbours[name])
 
 
 def _shown(key: str | int, value: Any) -> str:
@@ -134,15 +134,15 @@ def _shown(key: str | int, value: Any) -> str:
     return str(value)
 
 
-def _differ(one: _Place, this: str, other: _Place, that: str) -> str:
-    return tr("{this}, but {that}", this=one.end.says(one.keys, this), that=other.end.says(other.keys, that))
+def _differ(one: _Setting, this: str, other: _Setting, that: str) -> str:
+    return tr("{this}, but {that}", this=one.end.describe(one.keys, this), that=other.end.describe(other.keys, that))
 
 
 def _is(value: object) -> str:
     return tr("is {value}", value=value)
 
 
-def _equal(one: _Place, other: _Place) -> Iterator[str]:
+def _equal(one: _Setting, other: _Setting) -> Iterator[str]:
     """The line for two values, if they differ."""
     if one.value == other.value:
         return
@@ -155,7 +155,7 @@ def _equal(one: _Place, other: _Place) -> Iterator[str]:
     yield text
 
 
-def _addresses(local: _Place, remote: _Place, far_systems: list[Any]) -> Iterator[str]:
+def _addresses(local: _Setting, remote: _Setting, far_systems: list[Any]) -> Iterator[str]:
     if local.value.keys() != remote.value.keys():
         ours, theirs = (tr("has systems {systems}", systems=", ".join(side.value)) for side in (local, remote))
         yield _differ(local, ours, remote, theirs)
@@ -177,7 +177,7 @@ def _each(endpoint: Any, systems: list[Any]) -> str:
     )
 
 
-def _devices(send: _Place, receive: _Place) -> Iterator[str]:
+def _devices(send: _Setting, receive: _Setting) -> Iterator[str]:
     for kind in Direction.model_fields:
         one, other = send.at(kind), receive.at(kind)
         if (one.value is None) != (other.value is None):
@@ -189,15 +189,15 @@ def _devices(send: _Place, receive: _Place) -> Iterator[str]:
             yield from _device_lists(one, other)
 
 
-def _device_lists(one: _Place, other: _Place) -> Iterator[str]:
+def _device_lists(one: _Setting, other: _Setting) -> Iterator[str]:
     if len(one.value) != len(other.value):
         yield _differ(one, _count_text(one.value), other, _count_text(other.value))
     reordered = sorted(device.name for device in one.value) == sorted(device.name for device in other.value)
     for pair in by_position(one.value, other.value, lambda sent, received: sent.name == received.name):
         if pair.first is None or pair.second is None:
             break  # The counts have been reported.
-        sent = _Place(one.end, (*one.keys, pair.index), pair.first)
-        received = _Place(other.end, (*other.keys, pair.index), pair.second)
+        sent = _Setting(one.end, (*one.keys, pair.index), pair.first)
+        received = _Setting(other.end, (*other.keys, pair.index), pair.second)
         if pair.matches:
             yield from _device_details(sent, received)
         else:
@@ -209,7 +209,7 @@ def _count_text(devices: Sequence[DeviceEntry]) -> str:
     return tr("has {count} ({names})", count=len(devices), names=listed(device.name for device in devices[:12]))
 
 
-def _device_details(sent: _Place, received: _Place) -> Iterator[str]:
+def _device_details(sent: _Setting, received: _Setting) -> Iterator[str]:
     for key in ("unused", "overlap_sections"):
         one, other = sent.at(key), received.at(key)
         this = sorted(set(one.value))

@@ -19,7 +19,7 @@ from cbtc_ci_link.service.config.raw import mapping_at
 from cbtc_ci_link.service.config.user_file import FileError
 from cbtc_ci_link.service.config.validation import Keys
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.station_files.writing import Bare, in_one_line
+from cbtc_ci_link.tools.station_files.writing import Unquoted, in_one_line
 
 _WIDTH = 120
 _COMMENT = re.compile("#.*")
@@ -128,7 +128,7 @@ def _rewritten(text: str, keys: tuple[str, str, str], old: dict[str, Any], new: 
     new = {kind: new[kind] for kind in (*old, *new) if kind in new}  # The kinds keep their order.
     for kind, given in new.items():
         if isinstance(given, dict):
-            new[kind] = {"max_bytes": Bare(given["max_bytes"])}
+            new[kind] = {"max_bytes": Unquoted(given["max_bytes"])}
     last_key = nodes[keys[:2]].children[-1]
     node = nodes.get(keys)
     head = (node or last_key).head

@@ -8,7 +8,7 @@ from cbtc_ci_link.kernel.link.settings import ChannelAddress
 from cbtc_ci_link.service.config.addresses import SystemAddresses, channel_addresses, other_system
 from cbtc_ci_link.service.config.station import StationFile
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.station_files.writing import agreed_data, as_yaml, direction_data, end_data, side_data
+from cbtc_ci_link.tools.station_files.writing import addresses_data, agreed_data, as_yaml, direction_data, end_data
 
 
 def mirror(file: StationFile, name: str) -> str:
@@ -37,8 +37,8 @@ def mirror(file: StationFile, name: str) -> str:
         **end_data(station),
         **agreed_data(neighbour),
         "on_illegal": str(neighbour.on_illegal),
-        "local": side_data(neighbour.remote),
-        "remote": side_data(neighbour.local),
+        "local": addresses_data(neighbour.remote),
+        "remote": addresses_data(neighbour.local),
         "send": direction_data(neighbour.receive),
         "receive": direction_data(neighbour.send),
     }

@@ -17,7 +17,7 @@ from cbtc_ci_link.text.formats import hex16, hex32, printable
 _ONE_LINE = 2**30
 
 
-class Bare(str):
+class Unquoted(str):
     """A number, which is written without quotes."""
 
 
@@ -44,12 +44,12 @@ def _text(dumper: _Dumper, text: str) -> yaml.ScalarNode:
     return dumper.represent_scalar("tag:yaml.org,2002:str", text, style='"' if needs_quotes else None)
 
 
-def _bare(dumper: Any, text: Bare) -> yaml.ScalarNode:
+def _bare(dumper: Any, text: Unquoted) -> yaml.ScalarNode:
     return yaml.ScalarNode(dumper.resolve(yaml.ScalarNode, text, (True, False)), str(text))
 
 
 _Dumper.add_representer(str, _text)
-_Dumper.add_representer(Bare, _bare)
+_Dumper.add_representer(Unquoted, _bare)
 _Dumper.add_representer(type(None), lambda dumper, _: dumper.represent_scalar("tag:yaml.org,2002:null", ""))
 _Dumper.add_multi_representer(dict, _Dumper.represent_dict)
 _Dumper.add_multi_representer(list, _Dumper.represent_list)
@@ -86,8 +86,8 @@ def _link_data(neighbour: Neighbour) -> dict[str, Any]:
     return {
         **end_data(neighbour),
         **agreed_data(neighbour),
-        "local": side_data(neighbour.local),
-        "remote": side_data(neighbour.remote),
+        "local": addresses_data(neighbour.local),
+        "remote": addresses_data(neighbour.remote),
         **own,
         "send": direction_data(neighbour.send),
         "receive": direction_data(neighbour.receive),
@@ -96,7 +96,7 @@ def _link_data(neighbour: Neighbour) -> dict[str, Any]:
 
 def end_data(end: Station | Neighbour) -> dict[str, Any]:
     """The keys that describe one party."""
-    return {"id": Bare(hex32(end.id)), "period_ms": end.period_ms, "rssp": _rssp_data(end.rssp)}
+    return {"id": Unquoted(hex32(end.id)), "period_ms": end.period_ms, "rssp": _rssp_data(end.rssp)}
 
 
 def agreed_data(neighbour: Neighbour) -> dict[str, Any]:
@@ -104,23 +104,25 @@ def agreed_data(neighbour: Neighbour) -> dict[str, Any]:
     return {
         "profile": neighbour.profile,
         "timeout_ms": neighbour.timeout_ms,
-        "data_version": Bare(hex32(neighbour.data_version)),
+        "data_version": Unquoted(hex32(neighbour.data_version)),
         "protocol_version": neighbour.protocol_version,
     }
 
 
 def _rssp_data(rssp: Rssp) -> dict[str, Any]:
-    data: dict[str, Any] = {"address": Bare(hex16(rssp.address))}
+    data: dict[str, Any] = {"address": Unquoted(hex16(rssp.address))}
     for key in ("sid", "dataver", "sinit"):
         lanes = getattr(rssp, key)
         if lanes:
-            data[key] = [Bare(hex32(lane)) for lane in lanes]
+            data[key] = [Unquoted(hex32(lane)) for lane in lanes]
     return data
 
 
-def side_data(side: SystemAddresses) -> dict[str, Any]:
+def addresses_data(addresses: SystemAddresses) -> dict[str, Any]:
     """The keys of `local` or `remote`."""
-    return {str(system): endpoints.model_dump(mode="json", exclude_none=True) for system, endpoints in side.items()}
+    return {
+        str(system): endpoints.model_dump(mode="json", exclude_none=True) for system, endpoints in addresses.items()
+    }
 
 
 def entry_data(entry: dict[str, Any]) -> Any:

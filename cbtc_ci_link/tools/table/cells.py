@@ -13,20 +13,20 @@ from cbtc_ci_link.text.language import listed, mark, tr
 MAX_CELLS = 1_000_000
 """The limit on cells that hold something. The CSV table of eight full links has less than half as many."""
 
-_MOST_RANGES_SHOWN = 8
+_MAX_RANGES_SHOWN = 8
 
 
-class Unreadable(Exception):
+class UnreadableError(Exception):
     """The file cannot be read at all. The argument says why."""
 
 
 def check_cell_count(count: int) -> None:
-    """Raises `Unreadable` if a file has more cells than the limit."""
+    """Raises `UnreadableError` if a file has more cells than the limit."""
     if count > MAX_CELLS:
-        raise Unreadable(tr("has more than the limit of {count:,} cells", count=MAX_CELLS))
+        raise UnreadableError(tr("has more than the limit of {count:,} cells", count=MAX_CELLS))
 
 
-class Stored(Enum):
+class StoredAs(Enum):
     """How a spreadsheet stores a cell's value."""
 
     TEXT = auto()
@@ -69,7 +69,7 @@ class Cell(NamedTuple):
     column: int
     """Both count from 1. With 0 for both, this stands for the sheet's name."""
     text: str = ""
-    stored: Stored = Stored.TEXT
+    stored: StoredAs = StoredAs.TEXT
     discrepancy: Discrepancy | None = None
 
     @property
@@ -117,9 +117,9 @@ def spans(cells: Iterable[Cell]) -> str:
             runs[-1].append(cell)
         else:
             runs.append([cell])
-    shown = [span(run) for run in runs[:_MOST_RANGES_SHOWN]]
-    if len(runs) > _MOST_RANGES_SHOWN:
-        shown.append(tr("… and {count} more", count=len(runs) - _MOST_RANGES_SHOWN))
+    shown = [span(run) for run in runs[:_MAX_RANGES_SHOWN]]
+    if len(runs) > _MAX_RANGES_SHOWN:
+        shown.append(tr("… and {count} more", count=len(runs) - _MAX_RANGES_SHOWN))
     return listed(shown)
 
 
@@ -159,11 +159,11 @@ class Findings:
     path: Path
     errors: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
-    doubts: set[Problem] = field(default_factory=set)
+    unread_warnings: set[Problem] = field(default_factory=set)
     """The warnings that something which may matter was not read. With any, `check` does not say that all rows agree."""
     taken: list[str] = field(default_factory=list)
     """What was taken from where."""
-    passed_over: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
     """What was passed over as harmless, and what was taken for granted."""
     refused_indices: set[int | None] = field(default_factory=set)
     """The index of each row with an error, or None if it has none. The gap that such a row leaves is no new error."""
@@ -175,12 +175,12 @@ class Findings:
     def warn(self, where: Cell | str, text: str) -> None:
         self.warnings.append(_problem(where, text))
 
-    def doubt(self, where: Cell | str, text: str) -> None:
+    def warn_unread(self, where: Cell | str, text: str) -> None:
         """Warns that something which may matter was not read."""
         self.warn(where, text)
-        self.doubts.add(self.warnings[-1])
+        self.unread_warnings.add(self.warnings[-1])
 
-    def rely_on(self, cells: Iterable[Cell]) -> None:
+    def mark_as_read(self, cells: Iterable[Cell]) -> None:
         """Call this for every cell that is read, so that `report_discrepancies` can hold it against the page."""
         for cell in cells:
             if cell.discrepancy:
@@ -194,7 +194,7 @@ class Findings:
             groups.setdefault((cell.discrepancy, cell.sheet, 0 if is_sheet_wide else cell.row), []).append(cell)
         for (discrepancy, _, _), cells in groups.items():
             assert discrepancy
-            report = self.doubt if discrepancy in _ON_THE_SCREEN else self.error
+            report = self.warn_unread if discrepancy in _ON_THE_SCREEN else self.error
             report(cells[0], and_others(tr(discrepancy.value, text=quoted(cells[0].text)), cells))
         self._discrepant.clear()
 

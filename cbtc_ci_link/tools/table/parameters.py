@@ -1,18 +1,12 @@
 """The parameters at the head of our own workbook: where each stands in a station file, to write it and to read it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum
-from itertools import takewhile
 from typing import Any, NamedTuple
 
-from cbtc_ci_link.service.config.document import parse_document
-from cbtc_ci_link.service.config.user_file import FileError
-from cbtc_ci_link.text.formats import choices, quoted
-from cbtc_ci_link.text.language import mark, tr
+from cbtc_ci_link.text.language import mark
 from cbtc_ci_link.tools.station_files.writing import in_one_line
-from cbtc_ci_link.tools.table.cells import Cell, Findings, Grid, Row
-from cbtc_ci_link.tools.table.gaps import doubt_changes, row_text
-from cbtc_ci_link.tools.table.vocabulary import Column, column_named, is_word, tidy
+from cbtc_ci_link.tools.table.cells import Cell
 
 HEADER = (mark("Key in the station file"), mark("This station"), mark("The neighbour"))
 FINGERPRINT = "fingerprint"
@@ -84,7 +78,7 @@ PARAMETERS = (
     _one("recorder", mark("Recorder of datagrams"), Scope.OWN),
 )
 
-Block = Mapping[str, Sequence[Cell]]
+ParameterCells = Mapping[str, Sequence[Cell]]
 """By key: the cells of this station's value and of the neighbour's."""
 
 
@@ -95,67 +89,6 @@ def value_at(data: Any, keys: Sequence[str]) -> Any:
     return data
 
 
-def shown(value: Any) -> str:
+def value_text(value: Any) -> str:
     """A value as its cell shows it."""
     return "" if value is None else in_one_line(value)
-
-
-def block_of(grid: Grid, findings: Findings) -> tuple[Block | None, list[Row]]:
-    """The parameters, or None if the sheet is not one of ours, and the rows that are left."""
-    for at, row in enumerate(grid.rows[:50]):
-        columns = []
-        for heading in HEADER:
-            columns += [column for column, cell in row.cells.items() if is_word(cell.text, heading)]
-        if len(columns) == len(HEADER):
-            below = grid.rows[at + 1 :]
-            rows = list(takewhile(_is_a_parameters_row, below))
-            findings.rely_on(row.cells[column] for column in columns)
-            return dict(_rows(rows, columns, findings)), grid.rows[:at] + below[len(rows) :]
-    return None, grid.rows
-
-
-def _is_a_parameters_row(row: Row) -> bool:
-    """Whether a row still belongs to the parameters. They end at the places to sign, or else at the devices."""
-    is_header = {Column.INDEX, Column.KIND} <= {column_named(cell.text) for cell in row.cells.values()}
-    return not (is_header or is_word(row.first.text, mark("Signatures")))
-
-
-def _rows(rows: Sequence[Row], columns: Sequence[int], findings: Findings) -> Iterator[tuple[str, list[Cell]]]:
-    """The key and the values' cells of each parameter's row. `columns` are those of `HEADER`."""
-    # The keys that have not been seen yet, each with the number of its values.
-    left = {FINGERPRINT: 1, **{parameter.key: len(parameter.paths) for parameter in (NAME, *PARAMETERS)}}
-    for row in rows:
-        cell, *values = (row.at(column) for column in columns)
-        key = tidy(cell.text)
-        if key in left:
-            read = [cell, *values[: left.pop(key)]]
-            labels = [label for label in row.cells.values() if label.column < cell.column]
-            findings.rely_on([*read, *labels])
-            doubt_changes(labels, findings)
-            for other in row.cells.values():
-                if other not in read and other not in labels:
-                    text = tr("{text} is no parameter's value, and is not read", text=quoted(other.text))
-                    findings.doubt(other, text)
-            yield key, values
-        elif key:
-            text = tr("{key} is unknown or repeated: {advice}", key=quoted(key), advice=choices(key, left))
-            findings.error(cell, text)
-        elif any(value.text for value in values):
-            findings.error(cell, tr("this row has a value but no key: put the key back, or delete the row"))
-        elif not any(is_word(row.first.text, scope.value) for scope in Scope):
-            findings.doubt(row.first, tr("{text} is no parameter's value, and is not read", text=row_text(row)))
-
-
-def stated(block: Block, neighbour: str, findings: Findings) -> Iterator[tuple[tuple[str, ...], Cell, Any]]:
-    """Each value's keys in a station file, its cell, and the value: None if the cell is empty."""
-    for parameter in PARAMETERS:
-        for keys, cell in zip(parameter.keys(neighbour), block.get(parameter.key, ()), strict=False):
-            text = cell.text if parameter.scope is Scope.OWN else tidy(cell.text)
-            try:
-                document = parse_document(findings.path, text)
-                problems = document.problems
-                yield keys, cell, document.data
-            except FileError as error:
-                problems = error.problems
-            for problem in problems:
-                findings.error(cell, problem.message)

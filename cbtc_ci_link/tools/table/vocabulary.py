@@ -37,8 +37,8 @@ class Column(Enum):
     TARGET = mark("Receiver")
 
 
-NEEDED = (Column.DIRECTION, Column.KIND, Column.INDEX, Column.NAME)
-DETAILS = (Column.UNUSED, Column.OVERLAP_SECTIONS, Column.SAFE, Column.REASON)
+REQUIRED_COLUMNS = (Column.DIRECTION, Column.KIND, Column.INDEX, Column.NAME)
+DETAIL_COLUMNS = (Column.UNUSED, Column.OVERLAP_SECTIONS, Column.SAFE, Column.REASON)
 """Each is a device's key in the station file, by its name in lower case."""
 
 FIELD_COLUMNS = (Column.BYTE, Column.BITS, Column.CODES, Column.SAFE_SIDE)
@@ -86,14 +86,14 @@ _NO_NAME = re.compile(
 
 
 @lru_cache(4096)
-def tidy(text: str) -> str:
+def normalise(text: str) -> str:
     """A text without full-width forms, invisible marks and stray spaces."""
     return " ".join(half_width(_INVISIBLE.sub("", text)).split())
 
 
-def tidy_name(text: str) -> str:
-    """A name after `tidy`, without what keeps a spreadsheet from altering it in a CSV file: '01, or ="01"."""
-    name = tidy(text)
+def normalise_name(text: str) -> str:
+    """A name after `normalise`, without what keeps a spreadsheet from altering it in a CSV file: '01, or ="01"."""
+    name = normalise(text)
     formula = re.fullmatch('="([^"]+)"', name)
     return formula[1] if formula else name.removeprefix("'")
 
@@ -108,7 +108,7 @@ def was_converted(name: str) -> bool:
     return bool(_CONVERTED.fullmatch(name))
 
 
-def name_doubt(name: str) -> str | None:
+def name_warning(name: str) -> str | None:
     """Why a name that can be read may yet not be one device's."""
     if _NO_NAME.fullmatch(name):
         return tr("{name} is read as a device's name: if there is no device, delete the row", name=quoted(name))
@@ -123,13 +123,13 @@ def name_doubt(name: str) -> str | None:
 
 def is_altered(name: str) -> bool:
     """Whether a name would be changed or refused when it is read, unless the sheet says that it is meant."""
-    return tidy_name(name) != name or was_a_date(name) or was_converted(name)
+    return normalise_name(name) != name or was_a_date(name) or was_converted(name)
 
 
 @lru_cache(4096)
-def squeezed(text: str) -> str:
+def match_key(text: str) -> str:
     """A text's letters and digits, in lower case, to compare it by."""
-    return re.sub(r"[\W_]", "", tidy(text).lower())
+    return re.sub(r"[\W_]", "", normalise(text).lower())
 
 
 @cache
@@ -154,24 +154,24 @@ def in_every_language(make_text: Callable[[], T]) -> list[T]:
 
 
 @lru_cache(4096)
-def is_word(text: str, template: str) -> bool:
+def is_our_text(text: str, template: str) -> bool:
     """Whether a text is one of ours, in any language and however it is spaced."""
-    return any(squeezed(text) == squeezed(ours) for ours in in_any_language(template))
+    return any(match_key(text) == match_key(ours) for ours in in_any_language(template))
 
 
 def _parts(text: str) -> list[str]:
     """The parts of a text that says one thing in several ways, such as `0x0204 signals 列车信号机`."""
-    return [squeezed(part) for part in _PART.findall(tidy(text).lower())]
+    return [match_key(part) for part in _PART.findall(normalise(text).lower())]
 
 
 @cache
 def _headings() -> dict[str, Column]:
-    """Each heading that is known, after `squeezed`."""
+    """Each heading that is known, after `match_key`."""
     headings = {}
     for column in Column:
         if column not in FIELD_COLUMNS:
             for heading in in_any_language(column.value):
-                headings[squeezed(heading)] = column
+                headings[match_key(heading)] = column
     for column, others in _OTHER_HEADINGS.items():
         for heading in others.split():
             headings[heading] = column
@@ -191,13 +191,13 @@ def column_named(text: str) -> Column | None:
     """The column that has this heading."""
     if len(text) > 60:
         return None
-    return _look_up(_headings(), squeezed(text), _parts(text))
+    return _look_up(_headings(), match_key(text), _parts(text))
 
 
 def _ways_to_write(message: MessageType) -> Iterator[str]:
     for suffix in ("", "状态", "信息", "信息包", "状态信息", "状态信息包"):
         yield message.chinese.removesuffix("状态") + suffix
-    plural = squeezed(message.kind)
+    plural = match_key(message.kind)
     yield plural
     yield plural.removesuffix("es" if plural == "switches" else "s")
     yield str(message.code)
@@ -219,7 +219,7 @@ def _kinds() -> dict[str, str]:
 @lru_cache(4096)
 def kind_named(text: str) -> str | None:
     """The kind that a text names: in Chinese, in English, by its code, or in several of these ways."""
-    return _look_up(_kinds(), squeezed(text), _parts(text[:200]))
+    return _look_up(_kinds(), match_key(text), _parts(text[:200]))
 
 
 @lru_cache(4096)
@@ -227,7 +227,7 @@ def field_named(message: MessageType, text: str) -> Field | None:
     """The field that a text names in either language, or in both."""
     for field in message.fields:
         for name in (field.name, field.chinese, field.name + field.chinese):
-            if squeezed(text) == squeezed(name):
+            if match_key(text) == match_key(name):
                 return field
     return None
 
@@ -235,6 +235,6 @@ def field_named(message: MessageType, text: str) -> Field | None:
 def value_named(field: Field, text: str) -> str | None:
     """The value that a text names in either language."""
     for value in field.codes:
-        if squeezed(text) == squeezed(value) or is_word(text, f"value|{value}"):
+        if match_key(text) == match_key(value) or is_our_text(text, f"value|{value}"):
             return value
     return None

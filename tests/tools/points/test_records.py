@@ -15,7 +15,7 @@ from cbtc_ci_link.tools.points import Stopped, WrongInput
 from cbtc_ci_link.tools.points.plan import Place
 from cbtc_ci_link.tools.points.progress import progress_file, set_record_aside, subject_of
 from cbtc_ci_link.tools.points.record import Record
-from cbtc_ci_link.tools.table.fingerprint import table_fingerprint
+from cbtc_ci_link.tools.table.content import table_fingerprint
 from tests.support.stations import changed, pair, settings_of
 from tests.tools.points.rig import TWO, A, B, Sitting, progress_of
 

@@ -8,8 +8,8 @@ import openpyxl
 import pytest
 from openpyxl.styles import Font
 
-from cbtc_ci_link.tools.table import formats
-from cbtc_ci_link.tools.table.fingerprint import table_fingerprint
+from cbtc_ci_link.tools.table.content import table_fingerprint
+from cbtc_ci_link.tools.table.formats import detect
 from tests.support.shared import ROOT
 from tests.support.stations import changed, pair, settings_of
 from tests.support.tools import tool
@@ -265,7 +265,7 @@ def test_eight_full_links_come_back(desk, form, language):
 
 
 def test_table_warns_of_a_csv_table_that_is_too_large_to_read_back(desk, monkeypatch):
-    monkeypatch.setattr(formats, "MAX_BYTES", 1000)
+    monkeypatch.setattr(detect, "MAX_BYTES", 1000)
     assert "too large for `import`" in desk.ok("table", desk.write("x.yaml", X), "--output", "t.csv").err
 
 

@@ -13,24 +13,31 @@ from cbtc_ci_link.kernel.messages.profiles import PROFILES
 from cbtc_ci_link.text.formats import choices, quoted
 from cbtc_ci_link.text.language import listed, tr
 from cbtc_ci_link.text.terms import kind_term
-from cbtc_ci_link.tools.table.cells import VALUELESS, Cell, Discrepancy, Findings, Row, Stored, spans
-from cbtc_ci_link.tools.table.columns import Others, account_for_column, check_other_names
-from cbtc_ci_link.tools.table.directions import has_a_verb, may_tell_a_direction
-from cbtc_ci_link.tools.table.gaps import Gap, Gaps, doubt_changes, has_an_open_quote, is_label, is_note
+from cbtc_ci_link.tools.table.cells import VALUELESS, Cell, Discrepancy, Findings, Row, StoredAs, spans
+from cbtc_ci_link.tools.table.parsing.directions import has_a_verb, may_tell_a_direction
+from cbtc_ci_link.tools.table.parsing.other_columns import OtherCells, account_for_column, check_other_names
+from cbtc_ci_link.tools.table.parsing.other_rows import (
+    OtherRowReader,
+    RowsAbove,
+    has_an_open_quote,
+    is_label,
+    is_note,
+    warn_of_changes,
+)
 from cbtc_ci_link.tools.table.vocabulary import (
     FIELD_COLUMNS,
-    NEEDED,
     NO_DEVICES,
     OUR_CSV_HEADINGS,
+    REQUIRED_COLUMNS,
     Column,
     column_named,
     in_any_language,
-    is_word,
+    is_our_text,
     kind_named,
-    name_doubt,
-    squeezed,
-    tidy,
-    tidy_name,
+    match_key,
+    name_warning,
+    normalise,
+    normalise_name,
     was_a_date,
     was_converted,
 )
@@ -39,12 +46,12 @@ _MESSAGES = [message for profile in PROFILES.values() for message in profile.typ
 _OPAQUE = {message.kind for message in _MESSAGES if message.opaque}
 _INDEX = re.compile(r"([0-9]{1,6})(?:\.0*)?")
 _SIZE = re.compile(r"(?<![0-9.第~-])(?<!第 )([0-9]{1,6}) ?个?(?:bytes?|字节)", re.IGNORECASE)
-_MOST_TITLES = 20
-_DAYS_OF_OUR_TIME = range(36526, 54789)
+_MAX_TITLES = 20
+_RECENT_DAY_NUMBERS = range(36526, 54789)
 """How a spreadsheet counts the days from 2000 to 2049."""
 
 
-class Line(NamedTuple):
+class DeviceRow(NamedTuple):
     """A device's row, parsed. Without an index it is about a whole message: opaque data, or one with no device."""
 
     direction: Cell
@@ -53,7 +60,7 @@ class Line(NamedTuple):
     """Whatever else may speak of its direction, and must not contradict that."""
     kind: str
     cells: Mapping[Column, Cell]
-    others: Others
+    others: OtherCells
     number: int | None = None
     """Its index, as written."""
     name: str = ""
@@ -69,19 +76,19 @@ class _Header(NamedTuple):
 
 
 def no_table_text() -> str:
-    return tr("no row has the headings {headings}", headings=listed(_heading(column) for column in NEEDED))
+    return tr("no row has the headings {headings}", headings=listed(_heading(column) for column in REQUIRED_COLUMNS))
 
 
 def _heading(column: Column) -> str:
     return " / ".join(in_any_language(column.value))
 
 
-def lines_of(sheet: str, rows: Sequence[Row], findings: Findings) -> list[Line] | None:
+def parse_rows(sheet: str, rows: Sequence[Row], findings: Findings) -> list[DeviceRow] | None:
     """The devices' rows of one sheet. None if it has no table of devices, and then nothing in it is accounted for."""
     headers = {}
     for row in rows:
         headings = _headings(row)
-        if len(headings.keys() & NEEDED) >= 3:
+        if len(headings.keys() & REQUIRED_COLUMNS) >= 3:
             headers[row.number] = headings
     if not headers:
         return None
@@ -93,7 +100,7 @@ def lines_of(sheet: str, rows: Sequence[Row], findings: Findings) -> list[Line] 
         elif row.number not in headers:
             reader.take_row(row)
         elif below and below.number in headers:
-            reader.gaps.take_upper_header(row, below)
+            reader.other_rows.take_upper_header(row, below)
         else:
             reader.take_header(_header(row, headers[row.number], findings))
     return reader.finish()
@@ -113,7 +120,7 @@ def _headings(row: Row) -> dict[Column, list[Cell]]:
     if len(row.cells) < 3:
         return found
     for cell in row.cells.values():
-        column = column_named(cell.text) if cell.stored is Stored.TEXT else None
+        column = column_named(cell.text) if cell.stored is StoredAs.TEXT else None
         if column:
             found.setdefault(column, []).append(cell)
     return found
@@ -123,7 +130,7 @@ def _field_columns(row: Row) -> dict[Column, int]:
     """Where `FIELD_COLUMNS` are, if this is the header of our own CSV table. Else empty."""
     places = {}
     for heading in OUR_CSV_HEADINGS:
-        found = [at for at, cell in row.cells.items() if is_word(cell.text, heading)]
+        found = [at for at, cell in row.cells.items() if is_our_text(cell.text, heading)]
         if not found:
             return {}
         places[heading] = found[0]
@@ -132,7 +139,7 @@ def _field_columns(row: Row) -> dict[Column, int]:
 
 def _header(row: Row, headings: Mapping[Column, list[Cell]], findings: Findings) -> _Header:
     before = len(findings.errors)
-    for column in NEEDED[1:]:
+    for column in REQUIRED_COLUMNS[1:]:
         if column not in headings:
             findings.error(row.first, tr("this header has no column {heading}", heading=_heading(column)))
     for column, (first, *others) in headings.items():
@@ -152,7 +159,7 @@ def _header(row: Row, headings: Mapping[Column, list[Cell]], findings: Findings)
     columns |= _field_columns(row)
     # A hidden column matters only if it holds something, and then its own cells are named.
     read = (row.cells[at] for at in columns.values())
-    findings.rely_on(cell for cell in read if cell.discrepancy is not Discrepancy.HIDDEN_COLUMN)
+    findings.mark_as_read(cell for cell in read if cell.discrepancy is not Discrepancy.HIDDEN_COLUMN)
     return _Header(columns, row.cells)
 
 
@@ -211,12 +218,12 @@ class _SheetReader:
     """Takes a sheet's rows from top to bottom."""
 
     def __init__(self, sheet: str, findings: Findings) -> None:
-        self.gaps = Gaps(findings)
+        self.other_rows = OtherRowReader(findings)
         self._findings = findings
         self._sheet_name = Cell(sheet, 0, 0, sheet)
         self._merges = _CsvMerges(findings)
         self._header: _Header | None = None
-        self._lines: list[Line] = []
+        self._device_rows: list[DeviceRow] = []
         self._unread: dict[tuple[int, str], tuple[Cell, list[Cell]]] = {}
         """By a column's number and heading: that heading's cell, and the cells below it."""
         self._titles: list[Cell] = []
@@ -227,26 +234,26 @@ class _SheetReader:
 
     def take_header(self, header: _Header) -> None:
         self._header = header
-        self.gaps.take_header()
+        self.other_rows.take_header()
 
     def take_row(self, row: Row) -> None:
         if self._header is None:
-            self.gaps.take_top_row(row)
+            self.other_rows.take_top_row(row)
         elif self._header.columns:
             cells = {column: row.at(at) for column, at in self._header.columns.items()}
             if any(cell.discrepancy in VALUELESS for cell in cells.values()):
-                self._findings.rely_on(cells.values())
+                self._findings.mark_as_read(cells.values())
                 self._findings.refused_indices.add(None)
             elif self._is_device_row(row, cells):
                 self._take_device_row(row, cells, self._others(row, cells, self._header))
             else:
-                self.gaps.take_row(row, cells)
+                self.other_rows.take_row(row, cells)
 
     def refuse(self, cell: Cell, text: str) -> None:
         self._findings.error(cell, text)
         self._findings.refused_indices.add(None)
 
-    def finish(self) -> list[Line]:
+    def finish(self) -> list[DeviceRow]:
         self._merges.end_table()
         if any(cell.text for cell in self._own_directions):  # Then no title speaks for a row that says nothing.
             for cell in self._own_directions:
@@ -254,11 +261,11 @@ class _SheetReader:
                     self._findings.error(cell, _blank_text())
         if self._merges.filled:
             text = tr("empty directions, read as merged with the cell above: {cells}", cells=spans(self._merges.filled))
-            self._findings.passed_over.append(text)
+            self._findings.skipped.append(text)
         for heading, cells in self._unread.values():
             account_for_column(heading, cells, self._findings)
-        self.gaps.finish({line.direction for line in self._lines})
-        return self._lines
+        self.other_rows.finish({device_row.direction for device_row in self._device_rows})
+        return self._device_rows
 
     def _is_device_row(self, row: Row, cells: Mapping[Column, Cell]) -> bool:
         index, kind, name = cells[Column.INDEX], cells[Column.KIND], cells[Column.NAME]
@@ -270,14 +277,14 @@ class _SheetReader:
             return True
         if any(is_label(cell) or is_note(cell) for cell in (kind, cells.get(Column.DIRECTION, kind))):
             return False
-        return bool(name.text or (kind.text and not self.gaps.current.in_notes))
+        return bool(name.text or (kind.text and not self.other_rows.current.in_notes))
 
-    def _others(self, row: Row, cells: Mapping[Column, Cell], header: _Header) -> Others:
+    def _others(self, row: Row, cells: Mapping[Column, Cell], header: _Header) -> OtherCells:
         """A row's cells in the columns that are not read. They are also kept for the account."""
         is_opaque = kind_named(cells[Column.KIND].text) in _OPAQUE
         others = {}
         for at, cell in row.cells.items():
-            is_a_size = is_opaque and _SIZE.search(tidy(cell.text))
+            is_a_size = is_opaque and _SIZE.search(normalise(cell.text))
             if at not in header.columns.values() and not is_a_size:
                 heading = header.headings.get(at, Cell(row.sheet, 0, at))
                 heading, unread = self._unread.setdefault((at, heading.text), (heading, []))
@@ -285,51 +292,53 @@ class _SheetReader:
                 others[heading] = cell
         return others
 
-    def _take_device_row(self, row: Row, cells: dict[Column, Cell], others: Others) -> None:
+    def _take_device_row(self, row: Row, cells: dict[Column, Cell], others: OtherCells) -> None:
         index = _index(cells[Column.INDEX])
-        self._findings.rely_on(cells.values())
+        self._findings.mark_as_read(cells.values())
         goes_on = self._continues_the_kind(cells[Column.KIND], index)
-        self._cross(self.gaps.close(), goes_on, cells[Column.NAME])
+        self._take_titles(self.other_rows.close(), goes_on, cells[Column.NAME])
         if not row.sheet:
             self._merges.fill(cells, starts_a_kind=bool(cells[Column.KIND].text) and not goes_on)
-        statements = self._statements(cells)
+        direction_cells = self._direction_cells(cells)
         kind = self._kind(cells[Column.KIND])
-        if not (statements and kind):
+        if not (direction_cells and kind):
             self._findings.refused_indices.add(index)
             return
         remarks = [cell for cell in others.values() if has_a_verb(cell.text)]
-        line = Line(statements[0], [*statements[1:], *remarks], kind, cells, others)
+        device_row = DeviceRow(direction_cells[0], [*direction_cells[1:], *remarks], kind, cells, others)
         if _is_whole_message(kind, row, cells):
-            self._lines.append(self._whole_message(line, row))
-        elif index is None or cells[Column.INDEX].stored is Stored.DATE:
+            self._device_rows.append(self._whole_message(device_row, row))
+        elif index is None or cells[Column.INDEX].stored is StoredAs.DATE:
             given = quoted(cells[Column.INDEX].text)
             self.refuse(cells[Column.INDEX], tr("expected an index such as 1, not {given}", given=given))
         else:
-            self._lines.append(line._replace(number=index, name=self._name(cells)))
+            self._device_rows.append(device_row._replace(number=index, name=self._name(cells)))
             check_other_names(cells[Column.NAME], others, self._findings)
 
-    def _cross(self, gap: Gap, goes_on: bool, first: Cell) -> None:
+    def _take_titles(self, above: RowsAbove, goes_on: bool, first: Cell) -> None:
         """Takes the titles above a row.
 
         A title holds until the next. It outlasts a header only if a kind `goes_on`, or has a title of its own.
         """
-        may_start_a_table = gap.titles or gap.speaks_of_a_direction or (gap.has_header and not gap.has_kind_title)
-        has_new_title = gap.has_new_title or any(has_a_verb(title.text) for title in gap.titles)
+        may_start_a_table = (
+            above.titles or above.speaks_of_a_direction or (above.has_header and not above.has_kind_title)
+        )
+        has_new_title = above.has_new_title or any(has_a_verb(title.text) for title in above.titles)
         if has_new_title or (may_start_a_table and not goes_on):
-            self._titles = gap.titles[::-1]
+            self._titles = above.titles[::-1]
             self._table_start = first
             self._merges.end_table()
-        elif gap.titles:  # A new page repeats a title such as 甲至乙铁路.
-            self._titles = [*gap.titles[::-1], *self._titles][:_MOST_TITLES]
-        if gap.has_kind_title:
+        elif above.titles:  # A new page repeats a title such as 甲至乙铁路.
+            self._titles = [*above.titles[::-1], *self._titles][:_MAX_TITLES]
+        if above.has_kind_title:
             self._merges.forget_the_kind()
 
-    def _statements(self, cells: Mapping[Column, Cell]) -> list[Cell]:
+    def _direction_cells(self, cells: Mapping[Column, Cell]) -> list[Cell]:
         """All that may tell a row's direction, with the one that must tell it first. Empty if there is none."""
         own = _own_directions(cells)
         written = [cell for cell in own if cell.text]
         self._own_directions += (written or own)[:1]
-        around = self._titles[:_MOST_TITLES]
+        around = self._titles[:_MAX_TITLES]
         if may_tell_a_direction(self._sheet_name.text):
             around.append(self._sheet_name)
         if written:
@@ -337,10 +346,10 @@ class _SheetReader:
         if around:
             # 至 in a title may be part of a railway's name, so one with a verb comes first.
             around.sort(key=lambda cell: not has_a_verb(cell.text))
-            self._findings.rely_on(around[:1])
+            self._findings.mark_as_read(around[:1])
         elif own:
             self._findings.error(own[0], _blank_text())
-        elif self._lines and self._table_start:
+        elif self._device_rows and self._table_start:
             text = tr("nothing tells the direction from here on: put a title such as 发送 or 接收 above these rows")
             self._findings.error(self._table_start, text)
         else:
@@ -355,38 +364,40 @@ class _SheetReader:
         kind = kind_named(cell.text)
         if not kind:
             known = dict.fromkeys(kind_term(each) if cell.text.isascii() else each.chinese for each in _MESSAGES)
-            text = tr("unknown kind {given}: {advice}", given=quoted(cell.text), advice=choices(tidy(cell.text), known))
+            text = tr(
+                "unknown kind {given}: {advice}", given=quoted(cell.text), advice=choices(normalise(cell.text), known)
+            )
             self._findings.error(cell, text)
         return kind
 
     def _continues_the_kind(self, kind: Cell, index: int | None) -> bool:
         """Whether a row is of the last row's device, or of the next device of that kind."""
-        if not self._lines:
+        if not self._device_rows:
             return False
-        last = self._lines[-1]
+        last = self._device_rows[-1]
         if last.number is None or kind_named(kind.text) not in (None, last.kind):
             return False
         return index in (last.number, last.number + 1)
 
-    def _whole_message(self, line: Line, row: Row) -> Line:
+    def _whole_message(self, device_row: DeviceRow, row: Row) -> DeviceRow:
         """Completes a row that has no device with the size that it gives, if any."""
-        if line.kind not in _OPAQUE:
-            self._findings.rely_on(cell for cell in row.cells.values() if _says_no_devices(cell))
-            return line
+        if device_row.kind not in _OPAQUE:
+            self._findings.mark_as_read(cell for cell in row.cells.values() if _says_no_devices(cell))
+            return device_row
         sizes = []
         for cell in row.cells.values():
-            sizes += [(int(size), cell) for size in _SIZE.findall(tidy(cell.text))]
-        self._findings.rely_on(cell for _, cell in sizes)
-        doubt_changes((cell for _, cell in sizes), self._findings)
+            sizes += [(int(size), cell) for size in _SIZE.findall(normalise(cell.text))]
+        self._findings.mark_as_read(cell for _, cell in sizes)
+        warn_of_changes((cell for _, cell in sizes), self._findings)
         for size, cell in sizes:
             if size != sizes[0][0]:
                 self._findings.error(cell, tr("this message is given two sizes: keep one"))
-        return line._replace(max_bytes=sizes[0][0] if sizes else None)
+        return device_row._replace(max_bytes=sizes[0][0] if sizes else None)
 
     def _name(self, cells: Mapping[Column, Cell]) -> str:
         """A device's name. Reports one that a spreadsheet has altered, or that may not be one device's."""
         cell = cells[Column.NAME]
-        is_text = cell.stored is Stored.TEXT
+        is_text = cell.stored is StoredAs.TEXT
         is_our_csv = Column.CODES in cells
         is_ticked = is_text and Column.EXACT in cells and bool(cells[Column.EXACT].text)
         is_guarded = is_text and cell.text.startswith("'")
@@ -394,9 +405,9 @@ class _SheetReader:
             return cell.text
         if is_guarded and is_our_csv:
             return cell.text[1:]
-        name = tidy_name(cell.text)
-        error = _name_fault(cell, name, is_guarded)
-        row_is_padded = cells[Column.KIND].text != tidy(cells[Column.KIND].text)
+        name = normalise_name(cell.text)
+        error = _name_error(cell, name, is_guarded)
+        row_is_padded = cells[Column.KIND].text != normalise(cells[Column.KIND].text)
         if error:
             self._findings.error(cell, error)
         elif is_our_csv and is_text and not row_is_padded and name != cell.text:
@@ -407,14 +418,14 @@ class _SheetReader:
             text = tr("{name} is read as a name, but a spreadsheet shows it as a formula", name=quoted(name))
             self._findings.warn(cell, text)
         elif not is_our_csv and not is_guarded:
-            warning = name_doubt(name)
+            warning = name_warning(name)
             if warning:
                 self._findings.warn(cell, warning)
         return name
 
 
 def _index(cell: Cell) -> int | None:
-    found = _INDEX.fullmatch(tidy(cell.text))
+    found = _INDEX.fullmatch(normalise(cell.text))
     return int(found[1]) if found else None
 
 
@@ -430,7 +441,7 @@ def _own_directions(cells: Mapping[Column, Cell]) -> list[Cell]:
 
 
 def _says_no_devices(cell: Cell) -> bool:
-    return any(squeezed(cell.text).endswith(squeezed(text)) for text in in_any_language(NO_DEVICES))
+    return any(match_key(cell.text).endswith(match_key(text)) for text in in_any_language(NO_DEVICES))
 
 
 def _is_whole_message(kind: str, row: Row, cells: Mapping[Column, Cell]) -> bool:
@@ -444,18 +455,18 @@ def _blank_text() -> str:
     return tr("is empty: fill it in, or merge it with the cell above")
 
 
-def _name_fault(cell: Cell, name: str, is_guarded: bool) -> str | None:
+def _name_error(cell: Cell, name: str, is_guarded: bool) -> str | None:
     """Why a name cannot be used. An apostrophe guards a name that only looks like a date or a number."""
     if not name:
         return tr("the device has no name: a spare place needs one too")
-    is_day_number = cell.stored is Stored.WHOLE_NUMBER and int(name) in _DAYS_OF_OUR_TIME
-    if cell.stored is Stored.DATE or is_day_number or (was_a_date(name) and not is_guarded):
+    is_day_number = cell.stored is StoredAs.WHOLE_NUMBER and int(name) in _RECENT_DAY_NUMBERS
+    if cell.stored is StoredAs.DATE or is_day_number or (was_a_date(name) and not is_guarded):
         return tr(
             "the spreadsheet has turned this name into a date ({given}), as it does with 1/3: "
             "format the column as text and type the name again",
             given=name.removesuffix(" 00:00:00"),
         )
-    if cell.stored is Stored.OTHER or (was_converted(name) and not is_guarded):
+    if cell.stored is StoredAs.OTHER or (was_converted(name) and not is_guarded):
         return tr(
             "this is no text but a number, a truth value or an error ({given}): "
             "format the column as text and type the name again",

@@ -18,15 +18,15 @@ from openpyxl.utils import column_index_from_string, coordinate_to_tuple, range_
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.table.cells import Cell, Discrepancy, Grid, Stored, Unreadable, check_cell_count
-from cbtc_ci_link.tools.table.page import (
+from cbtc_ci_link.tools.table.cells import Cell, Discrepancy, Grid, StoredAs, UnreadableError, check_cell_count
+from cbtc_ci_link.tools.table.formats.printed_page import (
     LAST_COLUMN,
     LAST_ROW,
     MIN_CHARACTERS,
     MIN_POINTS,
     Area,
-    Page,
-    Rule,
+    ConditionalFormat,
+    PrintedPage,
     Style,
     alters_text,
 )
@@ -53,19 +53,19 @@ class _Text(NamedTuple):
 
 
 def xlsx_grids(archive: ZipFile) -> Iterator[Grid]:
-    """The sheets of an xlsx file. Raises `Unreadable`, or any other error for a damaged file."""
+    """The sheets of an xlsx file. Raises `UnreadableError`, or any other error for a damaged file."""
     return _Workbook(archive).grids()
 
 
 def check_unpacked_size(size: int) -> None:
-    """Raises `Unreadable` past the limit. zipfile unpacks no more than the size that each entry declares."""
+    """Raises `UnreadableError` past the limit. zipfile unpacks no more than the size that each entry declares."""
     if size > MAX_UNPACKED_BYTES:
         text = tr(
             "unpacks to more than the limit of {size} MiB. Empty cells that are formatted count too: "
             "delete the rows below the table and the columns beside it",
             size=MAX_UNPACKED_BYTES // 2**20,
         )
-        raise Unreadable(text)
+        raise UnreadableError(text)
 
 
 class _Workbook:
@@ -87,7 +87,7 @@ class _Workbook:
     def grids(self) -> Iterator[Grid]:
         paths = {key: path for key, _, path in self._relationships(self._path)}
         for position, sheet in enumerate(self._root.iterfind("sheets/sheet")):
-            page = Page(_unescaped(sheet.attrib["name"]), hidden=sheet.get("state", "visible") != "visible")
+            page = PrintedPage(_unescaped(sheet.attrib["name"]), hidden=sheet.get("state", "visible") != "visible")
             path = paths[next(value for key, value in sheet.items() if key.endswith("}id"))]
             for name in self._root.iterfind("definedNames/definedName"):
                 if (name.get("name"), name.get("localSheetId")) == ("_xlnm.Print_Area", str(position)):
@@ -132,7 +132,7 @@ class _Workbook:
     def _style(self, number: str | None) -> Style:
         return self._styles.get(int(number or 0), Style())
 
-    def _read_sheet(self, page: Page, sheet: Element) -> None:
+    def _read_sheet(self, page: PrintedPage, sheet: Element) -> None:
         for columns in sheet.findall("cols/col")[:LAST_COLUMN]:
             numbers = range(int(columns.attrib["min"]), min(int(columns.attrib["max"]), LAST_COLUMN) + 1)
             if _is_set(columns, "hidden") or float(columns.get("width") or MIN_CHARACTERS) < MIN_CHARACTERS:
@@ -147,7 +147,7 @@ class _Workbook:
         for formatting in sheet.iter("conditionalFormatting"):
             page.rules += self._rules(page, formatting)
 
-    def _read_row(self, page: Page, row: Element, number: int) -> None:
+    def _read_row(self, page: PrintedPage, row: Element, number: int) -> None:
         if _is_set(row, "hidden") or float(row.get("ht") or MIN_POINTS) < MIN_POINTS:
             page.hidden_rows.add(number)
         row_is_struck = self._style(row.get("s")).struck
@@ -163,7 +163,7 @@ class _Workbook:
                 style = style._replace(struck=True)
             self._read_cell(page, element, Cell(page.name, number, column), style)
 
-    def _read_cell(self, page: Page, element: Element, cell: Cell, style: Style) -> None:
+    def _read_cell(self, page: PrintedPage, element: Element, cell: Cell, style: Style) -> None:
         kind = element.get("t", "n")
         value = element.findtext("v")
         formula = element.findtext("f")
@@ -179,13 +179,13 @@ class _Workbook:
         elif kind == "e":
             page.add(cell._replace(text=value, discrepancy=Discrepancy.ERROR_VALUE), style)
         elif kind == "b":
-            page.add(cell._replace(text=str(value in ("1", "true")), stored=Stored.OTHER), style)
+            page.add(cell._replace(text=str(value in ("1", "true")), stored=StoredAs.OTHER), style)
         elif kind == "d":
-            page.add(cell._replace(text=value, stored=Stored.DATE), style)
+            page.add(cell._replace(text=value, stored=StoredAs.DATE), style)
         elif kind != "n":
             page.add_text(cell._replace(text=_unescaped(value)), style)
         elif is_date_format(style.number_format):
-            page.add(cell._replace(text=self._date(value), stored=Stored.DATE), style)
+            page.add(cell._replace(text=self._date(value), stored=StoredAs.DATE), style)
         else:
             page.add_number(cell, float(value), style)
 
@@ -201,7 +201,7 @@ class _Workbook:
         except (OverflowError, ValueError):
             return days
 
-    def _rules(self, page: Page, formatting: Element) -> Iterator[Rule]:
+    def _rules(self, page: PrintedPage, formatting: Element) -> Iterator[ConditionalFormat]:
         areas = [_area(each) for each in (formatting.get("sqref") or formatting.findtext("sqref") or "").split()]
         if not areas:
             return
@@ -209,9 +209,9 @@ class _Workbook:
             number = int(rule.get("dxfId", len(self._rule_styles)))
             style = self._rule_styles[number] if number < len(self._rule_styles) else rule.find("dxf")
             if style is not None and _strikes_or_hides(style):
-                yield Rule(areas, _condition(page, rule, areas[0]))
+                yield ConditionalFormat(areas, _condition(page, rule, areas[0]))
 
-    def _read_extras(self, page: Page, path: str) -> None:
+    def _read_extras(self, page: PrintedPage, path: str) -> None:
         for part in self._parts(path, "comments"):
             for comment in part.iter("comment"):
                 area = _area(comment.attrib["ref"])
@@ -250,7 +250,7 @@ def _text(item: Element) -> _Text:
     )
 
 
-def _add_text(page: Page, cell: Cell, text: _Text, style: Style) -> None:
+def _add_text(page: PrintedPage, cell: Cell, text: _Text, style: Style) -> None:
     if text.has_invisible_run:
         style = style._replace(invisible=True)
     page.add_text(cell._replace(text=text.text), style, text.struck_runs)
@@ -328,7 +328,7 @@ def _strikes_or_hides(style: Element) -> bool:
     return _is_struck(style.find("font")) or is_invisible or is_reformatted
 
 
-def _condition(page: Page, rule: Element, origin: Area) -> Callable[[Cell], bool]:
+def _condition(page: PrintedPage, rule: Element, origin: Area) -> Callable[[Cell], bool]:
     """Whether a rule may apply to a cell. Only a comparison with a text is worked out: any other rule may apply."""
     kind = rule.get("type")
     formula = (rule.findtext("formula") or rule.findtext("f") or "").strip()

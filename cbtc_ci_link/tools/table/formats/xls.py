@@ -13,8 +13,15 @@ from typing import Any
 import xlrd
 
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.table.cells import Cell, Discrepancy, Grid, Stored, Unreadable, check_cell_count
-from cbtc_ci_link.tools.table.page import MIN_CHARACTERS, MIN_POINTS, Area, Page, Rule, Style
+from cbtc_ci_link.tools.table.cells import Cell, Discrepancy, Grid, StoredAs, UnreadableError, check_cell_count
+from cbtc_ci_link.tools.table.formats.printed_page import (
+    MIN_CHARACTERS,
+    MIN_POINTS,
+    Area,
+    ConditionalFormat,
+    PrintedPage,
+    Style,
+)
 
 # The types of record.
 _FORMULA = 0x0006
@@ -40,20 +47,20 @@ def encrypted_text() -> str:
 
 
 def xls_grids(data: bytes) -> Iterator[Grid]:
-    """The sheets of an xls file. Raises `Unreadable`, or any other error for a damaged file."""
+    """The sheets of an xls file. Raises `UnreadableError`, or any other error for a damaged file."""
     try:
         book = xlrd.open_workbook(
             file_contents=data, formatting_info=True, ragged_rows=True, on_demand=True, logfile=io.StringIO()
         )
     except xlrd.XLRDError as error:
         if "encrypted" in str(error):
-            raise Unreadable(encrypted_text()) from None
+            raise UnreadableError(encrypted_text()) from None
         raise
     styles = [_style(book, each) for each in book.xf_list]
     cell_count = 0
     for position in range(book.nsheets):
         sheet = book.sheet_by_index(position)
-        page = Page(sheet.name, hidden=bool(sheet.visibility), print_areas=list(_print_areas(book, position)))
+        page = PrintedPage(sheet.name, hidden=bool(sheet.visibility), print_areas=list(_print_areas(book, position)))
         _read_layout(page, sheet, styles)
         for row in range(sheet.nrows):
             for column, value in enumerate(sheet.row_values(row)):
@@ -86,7 +93,7 @@ def _print_areas(book: Any, position: int) -> Iterator[Area]:
                 yield Area(left + 1, top + 1, right, bottom)
 
 
-def _read_layout(page: Page, sheet: Any, styles: list[Style]) -> None:
+def _read_layout(page: PrintedPage, sheet: Any, styles: list[Style]) -> None:
     struck = {number for number, style in enumerate(styles) if style.struck}
     for row, info in sheet.rowinfo_map.items():
         if info.hidden or info.height < MIN_POINTS * _TWIPS_TO_A_POINT:
@@ -103,15 +110,15 @@ def _read_layout(page: Page, sheet: Any, styles: list[Style]) -> None:
         page.add_comment(row + 1, column + 1, note.text)
 
 
-def _read_cell(page: Page, sheet: Any, row: int, column: int, style: Style) -> None:
+def _read_cell(page: PrintedPage, sheet: Any, row: int, column: int, style: Style) -> None:
     kind, value = sheet.cell_type(row, column), sheet.cell_value(row, column)
     cell = Cell(page.name, row + 1, column + 1, str(value))
     if kind == xlrd.XL_CELL_NUMBER:
         page.add_number(cell, float(value), style)
     elif kind == xlrd.XL_CELL_DATE:
-        page.add(cell._replace(stored=Stored.DATE), style)
+        page.add(cell._replace(stored=StoredAs.DATE), style)
     elif kind == xlrd.XL_CELL_BOOLEAN:
-        page.add(cell._replace(text=str(bool(value)), stored=Stored.OTHER), style)
+        page.add(cell._replace(text=str(bool(value)), stored=StoredAs.OTHER), style)
     elif kind == xlrd.XL_CELL_ERROR:
         text = xlrd.error_text_from_code.get(value, "#N/A")
         page.add(cell._replace(text=text, discrepancy=Discrepancy.ERROR_VALUE), style)
@@ -140,7 +147,7 @@ def _records(book: Any, position: int) -> Iterator[tuple[int, bytes]]:
         at += 4 + size
 
 
-def _read_records(page: Page, book: Any, position: int) -> None:
+def _read_records(page: PrintedPage, book: Any, position: int) -> None:
     """Adds what xlrd leaves out: empty formulas, drawings and conditional formats."""
     areas: list[Area] = []
     for code, body in _records(book, position):
@@ -154,7 +161,7 @@ def _read_records(page: Page, book: Any, position: int) -> None:
             corners = struct.iter_unpack("<4H", body[14:])
             areas = [Area(left + 1, top + 1, right + 1, bottom + 1) for top, bottom, left, right in corners]
         elif code == _RULE and _strikes_or_hides(book, body):
-            page.rules.append(Rule(areas))
+            page.rules.append(ConditionalFormat(areas))
 
 
 def _strikes_or_hides(book: Any, rule: bytes) -> bool:

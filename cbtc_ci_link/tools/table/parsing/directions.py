@@ -11,14 +11,14 @@ from enum import Enum, auto
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from cbtc_ci_link.tools.table.vocabulary import kind_named, tidy
+from cbtc_ci_link.tools.table.vocabulary import kind_named, normalise
 
 OPPOSITE = {"send": "receive", "receive": "send"}
 ELSEWHERE = "elsewhere"
 """In place of a direction: the row is about another neighbour."""
 
-_LONGEST = 200
-_WORD = "(?:(?P<send>发送|发出|发|sending|sends?|sent|transmit(?:ted)?|tx)|接收|收|receiving|receive[sd]?|rx)"
+_MAX_TEXT_LENGTH = 200
+_LONE_VERB = "(?:(?P<send>发送|发出|发|sending|sends?|sent|transmit(?:ted)?|tx)|接收|收|receiving|receive[sd]?|rx)"
 _FILLER = (
     r"(?:接口|码位|信息|数据|方向|设备|列表|清单|内容|状态|部分|续|表|的|[ .:_-]"
     r"|\b(?:the|interface|table|list|data|devices|information|messages|continued)\b)"
@@ -74,7 +74,7 @@ _WRITER = {"本站", "本方", "我方", "本端", "本侧", "我站", "本联�
 _FAR_END = {"邻站", "对方", "对端", "对侧", "对方站", "邻站联锁", "neighbour", "neighbor", "remote", "other end"}
 
 
-class Way(NamedTuple):
+class Reading(NamedTuple):
     """One reading of a phrase. An end that it does not name is empty."""
 
     source: str
@@ -90,27 +90,27 @@ class Way(NamedTuple):
 class Phrase(NamedTuple):
     """A part of a text that names a sender, a receiver or both, with all its readings."""
 
-    readings: frozenset[Way]
-    plain: Way | None
+    readings: frozenset[Reading]
+    plain: Reading | None
     """The one reading that needs no knowledge of the names, if there is one."""
 
 
-class Wording(NamedTuple):
+class ParsedText(NamedTuple):
     """A text, taken apart at its brackets and colons."""
 
-    words: frozenset[str] = frozenset()
+    verbs: frozenset[str] = frozenset()
     """`send` for a bare 发送, which is said from the writer's end."""
     phrases: tuple[Phrase, ...] = ()
     rest: tuple[str, ...] = ()
 
     @property
-    def word(self) -> str:
-        return next(iter(self.words)) if len(self.words) == 1 else ""
+    def verb(self) -> str:
+        return next(iter(self.verbs)) if len(self.verbs) == 1 else ""
 
 
 def has_a_verb(text: str) -> bool:
     """Whether a text surely speaks of a direction, understood or not."""
-    return bool(_VERB.search(_bare(tidy(text[:_LONGEST]))))
+    return bool(_VERB.search(_without_fillers(normalise(text[:_MAX_TEXT_LENGTH]))))
 
 
 def may_tell_a_direction(text: str) -> bool:
@@ -120,7 +120,7 @@ def may_tell_a_direction(text: str) -> bool:
 
 def our_ends(text: str) -> list[tuple[str, str]]:
     """The writer and its neighbour, in each reading of `send: A → B` as `table` writes it. Else there are none."""
-    found = _OUR_FORM.fullmatch(text[: 2 * _LONGEST])
+    found = _OUR_FORM.fullmatch(text[: 2 * _MAX_TEXT_LENGTH])
     if not found:
         return []
     is_send, names = found.groups()
@@ -133,38 +133,40 @@ def our_ends(text: str) -> list[tuple[str, str]]:
 
 
 @lru_cache(4096)
-def wording_of(text: str) -> Wording:
+def parse_text(text: str) -> ParsedText:
     """Parses a cell, a title or a sheet's name."""
     pairs = our_ends(text)
     if pairs:
-        word = _word(text.partition(":")[0])
-        ways = [Way(writer, far_end) if word == "send" else Way(far_end, writer) for writer, far_end in pairs]
-        plain = ways[0] if len(ways) == 1 else None
-        return Wording(frozenset([word]), (Phrase(frozenset(ways), plain),))
-    if len(text) > _LONGEST or not may_tell_a_direction(text):
-        return Wording()
-    words = set()
+        verb = _lone_verb(text.partition(":")[0])
+        readings = [
+            Reading(writer, far_end) if verb == "send" else Reading(far_end, writer) for writer, far_end in pairs
+        ]
+        plain = readings[0] if len(readings) == 1 else None
+        return ParsedText(frozenset([verb]), (Phrase(frozenset(readings), plain),))
+    if len(text) > _MAX_TEXT_LENGTH or not may_tell_a_direction(text):
+        return ParsedText()
+    verbs = set()
     phrases = []
     rest = []
     for part in _parts(text):
-        word = _word(part)
-        if word:
-            words.add(word)
+        verb = _lone_verb(part)
+        if verb:
+            verbs.add(verb)
         elif _phrase(part).readings:
             phrases.append(_phrase(part))
-        elif _bare(part):
-            rest.append(_bare(part))
-    return Wording(frozenset(words), tuple(phrases), tuple(rest))
+        elif _without_fillers(part):
+            rest.append(_without_fillers(part))
+    return ParsedText(frozenset(verbs), tuple(phrases), tuple(rest))
 
 
 def _parts(text: str) -> Iterator[str]:
     """A text, split at its brackets, colons and line ends."""
     text = re.sub(r"(?<=[发接])\s+(?=[送收])", "", text)  # Spaced out, or written downwards.
-    one_line = " / ".join(tidy(line) for line in text.split("\n"))
+    one_line = " / ".join(normalise(line) for line in text.split("\n"))
     for part in re.split(r"[():【】\[\]]| / ", one_line):
         part = part.strip()
         first, *rest = re.split("[ _-]+(?!>)", _unnumbered(part), maxsplit=1)
-        if rest and _word(first) and (_ARROW.search(rest[0]) or not may_tell_a_direction(rest[0])):
+        if rest and _lone_verb(first) and (_ARROW.search(rest[0]) or not may_tell_a_direction(rest[0])):
             yield from (first, rest[0])  # As in 发送 CBI→CBTC.
         else:
             yield part
@@ -176,20 +178,20 @@ def _unnumbered(text: str) -> str:
     return text[found.end() :] if found else text
 
 
-def _bare(text: str) -> str:
+def _without_fillers(text: str) -> str:
     """A text without the fillers at its ends, such as 接口 and 信息."""
     return re.sub(f"^{_FILLER}+|{_FILLER}+$", "", text, flags=re.I)
 
 
-def _word(text: str) -> str:
+def _lone_verb(text: str) -> str:
     """`send` or `receive` for a text that is only such a verb, perhaps in both languages. Else empty."""
-    words = set()
-    for part in re.split("[ /]+", _bare(_unnumbered(text.strip()))):
-        found = re.fullmatch(_WORD, part, re.I)
+    verbs = set()
+    for part in re.split("[ /]+", _without_fillers(_unnumbered(text.strip()))):
+        found = re.fullmatch(_LONE_VERB, part, re.I)
         if not found:
             return ""
-        words.add("send" if found["send"] else "receive")
-    return words.pop() if len(words) == 1 else ""
+        verbs.add("send" if found["send"] else "receive")
+    return verbs.pop() if len(verbs) == 1 else ""
 
 
 @cache
@@ -210,13 +212,16 @@ def _phrase(text: str) -> Phrase:
         return Phrase(frozenset(), None)
     # A name may start as a title does, so the whole text is read too.
     readings = _readings(re.sub(f"^{_FILLER}+", "", _unnumbered(text), flags=re.I))
-    trimmed = {way._replace(source=_bare(way.source), target=_bare(way.target)) for way in readings}
+    trimmed = {
+        reading._replace(source=_without_fillers(reading.source), target=_without_fillers(reading.target))
+        for reading in readings
+    }
     is_no_name = _ARROW.search if _ARROW.search(text) else _is_more_than_a_name  # An arrow shows where names end.
-    plain = [way for way in trimmed if way.names and not any(is_no_name(name) for name in way.names)]
+    plain = [reading for reading in trimmed if reading.names and not any(is_no_name(name) for name in reading.names)]
     return Phrase(frozenset(readings | _readings(text)), plain[0] if len(plain) == 1 else None)
 
 
-def _readings(text: str) -> set[Way]:
+def _readings(text: str) -> set[Reading]:
     """Every reading that one of `_FORMS` gives a text."""
     readings = set()
     for pattern, by_the_writer in _patterns():
@@ -226,7 +231,7 @@ def _readings(text: str) -> set[Way]:
         source = (found.groupdict().get("source") or "").strip()
         target = (found.groupdict().get("target") or "").strip()
         if source or target:
-            readings.add(Way(source, target, by_the_writer and not (source and target)))
+            readings.add(Reading(source, target, by_the_writer and not (source and target)))
     return readings
 
 
@@ -237,7 +242,7 @@ def _is_more_than_a_name(text: str) -> bool:
 def names_in(text: str) -> list[str]:
     """The stations that a text names, as far as that is clear without knowing them."""
     names = []
-    for phrase in wording_of(text).phrases:
+    for phrase in parse_text(text).phrases:
         if phrase.plain:
             names += phrase.plain.names
     return [name for name in names if _folded(name) not in _WRITER | _FAR_END]
@@ -251,7 +256,7 @@ class Viewpoint(NamedTuple):
     other_neighbours: Sequence[str] = ()
     reverse: bool = False
     """The sheet was written at the other end, so its `send` is our `receive`."""
-    one_name_will_do: bool = False
+    one_name_is_enough: bool = False
     """Where a sheet has only two parties, the one that is not recognised is the other end."""
 
 
@@ -265,7 +270,7 @@ class _Party(Enum):
     UNKNOWN = auto()
 
 
-class Directions:
+class DirectionResolver:
     """The directions of one sheet's texts, from one viewpoint. `texts` are all that its rows take theirs from."""
 
     def __init__(self, viewpoint: Viewpoint, texts: Iterable[str]) -> None:
@@ -289,14 +294,14 @@ class Directions:
         names = {self._party(name): name for name in self._names}
         return names.get(_Party.STATION, ""), names.get(_Party.NEIGHBOUR, "")
 
-    def strangers(self, text: str) -> list[str]:
+    def unknown_names(self, text: str) -> list[str]:
         """The names in a text that are not this link's own, however the sheet may use them."""
         return [name for name in names_in(text) if self._known_party(name) is _Party.UNKNOWN]
 
     def is_half_understood(self, text: str) -> bool:
         """Of a text without a direction: whether it has the form of one, with a verb or with a known name."""
         names = names_in(text)
-        return bool(names) and (has_a_verb(text) or len(self.strangers(text)) < len(names))
+        return bool(names) and (has_a_verb(text) or len(self.unknown_names(text)) < len(names))
 
     def _inferred_aliases(self) -> dict[str, _Party]:
         """Who the sheet's unknown names are, where it has no more than two and itself says which is which."""
@@ -307,96 +312,96 @@ class Directions:
             return {}
         if known:
             missing = {_Party.STATION, _Party.NEIGHBOUR} - known
-            if self.viewpoint.one_name_will_do and len(missing) == 1:
+            if self.viewpoint.one_name_is_enough and len(missing) == 1:
                 return {_stem(unknown[0]): missing.pop()}
             return {}
         claims = set()
         for text in self._texts:
-            for name, party in self._claims(wording_of(text)):
+            for name, party in self._claims(parse_text(text)):
                 claims.add((_stem(name), party))
         each_name_has_one_party = len({name for name, _ in claims}) == len(claims)
         each_party_has_one_name = len({party for _, party in claims}) == len(claims)
         return dict(claims) if each_name_has_one_party and each_party_has_one_name else {}
 
-    def _claims(self, wording: Wording) -> Iterator[tuple[str, _Party]]:
+    def _claims(self, parsed: ParsedText) -> Iterator[tuple[str, _Party]]:
         """Who a text says that its names are.
 
         In 发送: A→B, A is the writer. In 本站→B and in 向B发送, B is the far end.
         """
-        for phrase in wording.phrases:
-            way = phrase.plain
-            if not way:
+        for phrase in parsed.phrases:
+            reading = phrase.plain
+            if not reading:
                 continue
-            ends = [self._party(way.source), self._party(way.target)]
-            if wording.word and ends == [_Party.UNKNOWN, _Party.UNKNOWN]:
-                is_send = wording.word == "send"
-                yield way.source, self._writer if is_send else self._far_end
-                yield way.target, self._far_end if is_send else self._writer
-            elif self._writer in ends or (way.by_the_writer and self.viewpoint.one_name_will_do):
-                for name in way.names:
+            ends = [self._party(reading.source), self._party(reading.target)]
+            if parsed.verb and ends == [_Party.UNKNOWN, _Party.UNKNOWN]:
+                is_send = parsed.verb == "send"
+                yield reading.source, self._writer if is_send else self._far_end
+                yield reading.target, self._far_end if is_send else self._writer
+            elif self._writer in ends or (reading.by_the_writer and self.viewpoint.one_name_is_enough):
+                for name in reading.names:
                     if self._party(name) is _Party.UNKNOWN:
                         yield name, self._far_end
 
     def needs_the_writer(self, text: str) -> bool:
         """Whether its direction depends on which end wrote it, as that of 发送 and of 本站→邻站 does."""
         other_end = self.viewpoint._replace(reverse=not self.viewpoint.reverse)
-        return Directions(other_end, self._texts).of(text) != self.of(text)
+        return DirectionResolver(other_end, self._texts).of(text) != self.of(text)
 
     def was_written_here(self, text: str) -> bool | None:
         """Whether a text is said from this station's end. None for one that either end would write alike."""
-        as_written = self._direction_for_the_writer(wording_of(text))
+        as_written = self._direction_for_the_writer(parse_text(text))
         if as_written:
             return as_written == self.of(text)
         if self.needs_the_writer(text):
             return not self.viewpoint.reverse
         return None
 
-    def _direction_for_the_writer(self, wording: Wording) -> str:
+    def _direction_for_the_writer(self, parsed: ParsedText) -> str:
         """`send` for 发送 and for 向CBTC发送, whoever wrote them. Empty if the text does not imply its writer."""
-        if wording.word:
-            return wording.word
-        for phrase in wording.phrases:
-            for way in phrase.readings:
-                if way.by_the_writer and self._between(way):
-                    return "receive" if way.source else "send"
+        if parsed.verb:
+            return parsed.verb
+        for phrase in parsed.phrases:
+            for reading in phrase.readings:
+                if reading.by_the_writer and self._between(reading):
+                    return "receive" if reading.source else "send"
         return ""
 
     def _direction(self, text: str) -> str | None:
-        wording = wording_of(text)
+        parsed = parse_text(text)
         if our_ends(text):
-            return self._of_our_form(text, wording)
-        if len(text) > _LONGEST or not may_tell_a_direction(text):
+            return self._of_our_form(text, parsed)
+        if len(text) > _MAX_TEXT_LENGTH or not may_tell_a_direction(text):
             return None
-        whole = self._of_phrase(_phrase(tidy(text)))  # A name may hold brackets or a colon.
+        whole = self._of_phrase(_phrase(normalise(text)))  # A name may hold brackets or a colon.
         if whole:
             return whole
-        if len(wording.words) > 1 or any(_casts_doubt(rest) for rest in wording.rest):
+        if len(parsed.verbs) > 1 or any(_may_change_the_direction(rest) for rest in parsed.rest):
             return None
         names_a_station = bool(names_in(text))
-        if not names_a_station and not all(self._leaves_the_writer_alone(rest, text) for rest in wording.rest):
+        if not names_a_station and not all(self._leaves_the_writer_alone(rest, text) for rest in parsed.rest):
             return None
-        if wording.phrases:
-            found = {self._of_phrase(phrase) for phrase in wording.phrases}
+        if parsed.phrases:
+            found = {self._of_phrase(phrase) for phrase in parsed.phrases}
             return found.pop() if len(found) == 1 else None
-        return self._of_word(wording.word) if wording.word else None
+        return self._of_verb(parsed.verb) if parsed.verb else None
 
-    def _of_our_form(self, text: str, wording: Wording) -> str | None:
+    def _of_our_form(self, text: str, parsed: ParsedText) -> str | None:
         # The verb comes first where the names cannot tell, as for a station that has its neighbour's name.
         if (self.viewpoint.station, self.viewpoint.neighbour) in our_ends(text) and not self.viewpoint.reverse:
-            return wording.word
-        return self._of_phrase(wording.phrases[0])
+            return parsed.verb
+        return self._of_phrase(parsed.phrases[0])
 
-    def _of_word(self, word: str) -> str:
-        return OPPOSITE[word] if self.viewpoint.reverse else word
+    def _of_verb(self, verb: str) -> str:
+        return OPPOSITE[verb] if self.viewpoint.reverse else verb
 
     def _of_phrase(self, phrase: Phrase) -> str | None:
-        found = {self._between(way) for way in phrase.readings} - {None}
+        found = {self._between(reading) for reading in phrase.readings} - {None}
         return found.pop() if len(found) == 1 else None
 
-    def _between(self, way: Way) -> str | None:
+    def _between(self, reading: Reading) -> str | None:
         """The direction of one reading. None if a name in it is unknown, or both are the same party."""
-        source = self._party(way.source)
-        target = self._party(way.target)
+        source = self._party(reading.source)
+        target = self._party(reading.target)
         if _Party.UNKNOWN in (source, target):
             return None
         if _Party.ANOTHER_NEIGHBOUR in (source, target):
@@ -409,7 +414,7 @@ class Directions:
         """Whether what stands beside a lone verb keeps its meaning. In 发送（CBTC）, CBTC may be either end."""
         is_a_number = re.fullmatch("[0-9一二三四]+", rest)
         names_both = re.search(".(与|和| and ).", rest)
-        is_the_subject = self._party(rest) is self._writer and tidy(text).startswith(rest)
+        is_the_subject = self._party(rest) is self._writer and normalise(text).startswith(rest)
         return bool(is_a_number or kind_named(rest) or names_both or is_the_subject)
 
     def _party(self, name: str) -> _Party:
@@ -434,18 +439,20 @@ class Directions:
         rivals = [other for other in self._names if _stem(other) != _stem(name)]
         found = set()
         for party, its_name in known:
-            if _akin(its_name, name) and not any(_akin(its_name, other) for other in rivals):
+            if _differ_by_a_number(its_name, name) and not any(
+                _differ_by_a_number(its_name, other) for other in rivals
+            ):
                 found.add(party)
         return found.pop() if len(found) == 1 else _Party.UNKNOWN
 
 
-def _casts_doubt(rest: str) -> bool:
+def _may_change_the_direction(rest: str) -> bool:
     """Whether the part of a text that was not understood could change its direction."""
     return has_a_verb(rest) or bool(_NEGATION.search(rest))
 
 
 def _folded(name: str) -> str:
-    return tidy(name).casefold()
+    return normalise(name).casefold()
 
 
 @lru_cache(4096)
@@ -454,7 +461,7 @@ def _stem(name: str) -> str:
     return _NAME_ENDING.sub("", _folded(name).removeprefix("the ")) or _folded(name)
 
 
-def _akin(one: str, other: str) -> bool:
+def _differ_by_a_number(one: str, other: str) -> bool:
     """Whether one name is the other with a number after it."""
     short, long = sorted((_stem(one), _stem(other)), key=len)
     return bool(short and re.fullmatch(f"{re.escape(short)}[ _-][0-9]+", long))

@@ -11,8 +11,8 @@ from itertools import pairwise
 from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import listed, tr
 from cbtc_ci_link.tools.table.cells import Cell, Findings, Row, and_others, spans
-from cbtc_ci_link.tools.table.directions import has_a_verb, may_tell_a_direction, wording_of
-from cbtc_ci_link.tools.table.vocabulary import Column, column_named, kind_named, squeezed, tidy
+from cbtc_ci_link.tools.table.parsing.directions import has_a_verb, may_tell_a_direction, parse_text
+from cbtc_ci_link.tools.table.vocabulary import Column, column_named, kind_named, match_key, normalise
 
 _NOTE = re.compile(r"[(*※ ]*(注意?|附注|备 ?注|说 ?明|(notes?|remarks?|nb)\b) ?[0-9]* ?([:.、) ]|$)", re.I)
 _NUMBERED = re.compile(r"\(?[0-9]{1,2}([.、) ]|$)|[①-⑳]")
@@ -22,7 +22,7 @@ _SIGNATURE = re.compile(
     "|(prepared|drawn|designed|checked|reviewed|approved|signed)(by)?|signatures?|date(signed)?"
     "|organi[sz]ation|revision|version)(人|者|单位|日期|代表|签字|盖章|号|栏)*"
 )
-_PAGE_FURNITURE = re.compile(
+_PAGE_LABEL = re.compile(
     r"([第共] ?[0-9]* ?[页张][ ,/]*)+|page [0-9]+( ?(of|/) ?[0-9]+)?|- ?[0-9]+ ?-|[0-9]+ ?/ ?[0-9]+ ?页"
     r"|\(?(以下空白|续上?[表页]|continued)\)?|([合小总共]计|total\b).*|[0-9 ]*年[0-9 ]*月[0-9 ]*日|[-=_—*]{3,}",
     re.I,
@@ -43,34 +43,34 @@ _BLANKS_OR_INDEX = re.compile(r"[,;\t][0-9]*[,;\t]")
 
 def is_note(cell: Cell) -> bool:
     """Whether this starts a note, as 注： does."""
-    return bool(_NOTE.match(tidy(cell.text)))
+    return bool(_NOTE.match(normalise(cell.text)))
 
 
 def is_label(cell: Cell) -> bool:
     """Whether this starts a place to sign, or is a page number, a total or the like."""
-    return _is_signature(cell) or bool(_PAGE_FURNITURE.fullmatch(tidy(cell.text[:200])))
+    return _is_signature(cell) or bool(_PAGE_LABEL.fullmatch(normalise(cell.text[:200])))
 
 
 def _is_signature(cell: Cell) -> bool:
-    text = tidy(cell.text[:200])
-    return any(_SIGNATURE.fullmatch(squeezed(text.partition(end)[0])) for end in ": ")
+    text = normalise(cell.text[:200])
+    return any(_SIGNATURE.fullmatch(match_key(text.partition(end)[0])) for end in ": ")
 
 
 def _names_a_kind(cell: Cell) -> bool:
     """Whether this is a kind's title, such as 1.2 道岔."""
-    text = re.sub(r"^[(表 ]*[0-9一二三四五六七八九十][0-9.-]*[)、 ]*", "", tidy(cell.text[:200]))
+    text = re.sub(r"^[(表 ]*[0-9一二三四五六七八九十][0-9.-]*[)、 ]*", "", normalise(cell.text[:200]))
     return bool(kind_named(text) or kind_named(cell.text))
 
 
 def looks_like_a_device(texts: Iterable[str]) -> bool:
     """Whether these are the values of a device's row, however they are divided among cells."""
-    values = [tidy(value) for value in _SEPARATOR.split(",".join(texts)[:400])]
+    values = [normalise(value) for value in _SEPARATOR.split(",".join(texts)[:400])]
     words = [word for value in values for word in value.split()]
     for kind, index in pairwise(words[:-1]):
         if index.isdecimal() and not kind.isdecimal() and kind_named(kind):
             return True
     has_index = any(value.isdecimal() for value in values)
-    has_kind = any(not value.isdecimal() and (kind_named(value) or wording_of(value).word) for value in values)
+    has_kind = any(not value.isdecimal() and (kind_named(value) or parse_text(value).verb) for value in values)
     return len(values) >= 3 and has_index and has_kind
 
 
@@ -80,7 +80,7 @@ def has_an_open_quote(cell: Cell) -> bool:
     return any(_BLANKS_OR_INDEX.search(line) or looks_like_a_device([line]) for line in later_lines)
 
 
-def doubt_changes(cells: Iterable[Cell], findings: Findings) -> None:
+def warn_of_changes(cells: Iterable[Cell], findings: Findings) -> None:
     """Warns of unread cells that announce a change. A signer who reads 取消 beside a device takes it to be gone."""
     by_text: dict[str, list[Cell]] = {}
     for cell in dict.fromkeys(cells):
@@ -90,7 +90,7 @@ def doubt_changes(cells: Iterable[Cell], findings: Findings) -> None:
             warning = tr(
                 "{text} is not acted on: if it changes a device or a direction, change that", text=quoted(text)
             )
-            findings.doubt(alike[0], and_others(warning, alike))
+            findings.warn_unread(alike[0], and_others(warning, alike))
 
 
 def row_text(row: Row) -> str:
@@ -98,7 +98,7 @@ def row_text(row: Row) -> str:
 
 
 @dataclass
-class Gap:
+class RowsAbove:
     """What stands between one device's row and the next."""
 
     titles: list[Cell] = field(default_factory=list)
@@ -113,11 +113,11 @@ class Gap:
     in_signatures: bool = False
 
 
-class Gaps:
+class OtherRowReader:
     """Takes one sheet's rows that are no devices, from top to bottom."""
 
     def __init__(self, findings: Findings) -> None:
-        self.current = Gap()
+        self.current = RowsAbove()
         self._findings = findings
         self._harmless: list[Cell] = []
         self._top_texts: set[str] = set()
@@ -127,8 +127,10 @@ class Gaps:
         """Takes a row above the first header, where a sheet may say anything about itself."""
         cells = list(row.cells.values())
         if looks_like_a_device(cell.text for cell in cells):
-            self._findings.doubt(row.first, tr("{text} looks like a device's row, and is not read", text=row_text(row)))
-        self._top_texts.update(tidy(cell.text) for cell in cells)
+            self._findings.warn_unread(
+                row.first, tr("{text} looks like a device's row, and is not read", text=row_text(row))
+            )
+        self._top_texts.update(normalise(cell.text) for cell in cells)
         self._harmless += cells
         self.current.titles += self._direction_titles(cells)
         self.current.in_notes |= is_note(row.first)
@@ -148,19 +150,19 @@ class Gaps:
         cells = [cell for cell in row.cells.values() if cell.row == row.number]  # Not those merged from above.
         if not cells:
             return
-        gap = self.current
+        above = self.current
         name = columns[Column.NAME]
         index = columns[Column.INDEX]
         titles = self._direction_titles(cells)
-        repeats_the_top = all(tidy(cell.text) in self._top_texts for cell in cells)
-        is_a_further_note = gap.in_notes and _NUMBERED.match(tidy(cells[0].text))
+        repeats_the_top = all(normalise(cell.text) in self._top_texts for cell in cells)
+        is_a_further_note = above.in_notes and _NUMBERED.match(normalise(cells[0].text))
         is_misshapen = _is_misshapen(row, columns)
         # A device's remark may be a word such as 确认, which does not make its row a place to sign.
         labels = [cells[0], *columns.values()] if is_misshapen or name in cells else cells
         if is_note(cells[0]) or any(is_label(cell) for cell in labels):
             self._harmless += cells
-            gap.in_notes = is_note(cells[0])
-            gap.in_signatures = any(_is_signature(cell) for cell in cells)
+            above.in_notes = is_note(cells[0])
+            above.in_signatures = any(_is_signature(cell) for cell in cells)
         elif is_misshapen:
             text = tr(
                 "{text} looks like a device's row, but its values are not in their columns: check its commas or cells",
@@ -173,35 +175,35 @@ class Gaps:
         elif _is_a_title(cells, name):
             self._harmless += cells
             names_a_kind = any(_names_a_kind(cell) for cell in cells)
-            gap.has_kind_title |= names_a_kind
-            gap.has_new_title |= bool(titles) or not names_a_kind
-        elif gap.in_signatures or (gap.in_notes and name not in cells):
+            above.has_kind_title |= names_a_kind
+            above.has_new_title |= bool(titles) or not names_a_kind
+        elif above.in_signatures or (above.in_notes and name not in cells):
             self._harmless += cells
-            gap.has_new_title = True
-        elif name in cells and not index.text and ":" not in tidy(name.text):
+            above.has_new_title = True
+        elif name in cells and not index.text and ":" not in normalise(name.text):
             text = tr("{name} has no index: give it one, or take it out of this column", name=quoted(name.text))
             self._refuse(index, text)
         else:
-            self._findings.doubt(cells[0], tr("{text} is no device's row, and is not read", text=row_text(row)))
-            gap.has_new_title = True
-        gap.titles += titles
-        gap.speaks_of_a_direction |= any(has_a_verb(cell.text) and not is_label(cell) for cell in cells)
+            self._findings.warn_unread(cells[0], tr("{text} is no device's row, and is not read", text=row_text(row)))
+            above.has_new_title = True
+        above.titles += titles
+        above.speaks_of_a_direction |= any(has_a_verb(cell.text) and not is_label(cell) for cell in cells)
 
-    def close(self) -> Gap:
+    def close(self) -> RowsAbove:
         """Returns what stood above a device's row, and starts afresh."""
-        gap, self.current = self.current, Gap()
-        return gap
+        above, self.current = self.current, RowsAbove()
+        return above
 
     def finish(self, used_titles: set[Cell]) -> None:
         """Accounts for all the rows that were taken."""
         for title in self.current.titles:
             if has_a_verb(title.text):
                 text = tr("{text} has no device below it, and is not read", text=quoted(title.text))
-                self._findings.doubt(title, text)
-        doubt_changes(self._harmless, self._findings)
+                self._findings.warn_unread(title, text)
+        warn_of_changes(self._harmless, self._findings)
         cells = [cell for cell in self._harmless if cell not in used_titles]
         if cells:
-            self._findings.passed_over.append(tr("not read: titles, notes and signatures, {cells}", cells=spans(cells)))
+            self._findings.skipped.append(tr("not read: titles, notes and signatures, {cells}", cells=spans(cells)))
 
     def _direction_titles(self, cells: Sequence[Cell]) -> list[Cell]:
         """The cells that may tell a direction. A note may speak of sending, so among notes the form must fit."""
@@ -218,9 +220,9 @@ class Gaps:
 
 
 def _has_the_form_of_a_direction(text: str) -> bool:
-    wording = wording_of(text)
-    is_a_sentence = re.search("[,;。]", tidy(text))
-    return not is_a_sentence and bool(wording.words or any(phrase.plain for phrase in wording.phrases))
+    parsed = parse_text(text)
+    is_a_sentence = re.search("[,;。]", normalise(text))
+    return not is_a_sentence and bool(parsed.verbs or any(phrase.plain for phrase in parsed.phrases))
 
 
 def _is_misshapen(row: Row, columns: Mapping[Column, Cell]) -> bool:
@@ -240,6 +242,6 @@ def _is_a_title(cells: Sequence[Cell], name: Cell) -> bool:
         tells_a_direction = has_a_verb(cell.text) or _has_the_form_of_a_direction(cell.text)
         if tells_a_direction and cell != name:
             return True
-        if wording_of(cell.text).word or _names_a_kind(cell) or _TITLE.fullmatch(tidy(cell.text[:200])):
+        if parse_text(cell.text).verb or _names_a_kind(cell) or _TITLE.fullmatch(normalise(cell.text[:200])):
             return True
     return name.column == 1 and has_a_verb(name.text)

@@ -7,10 +7,10 @@ from itertools import pairwise
 from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.table.cells import STROKES, Cell, Discrepancy, Findings, and_others, span
-from cbtc_ci_link.tools.table.gaps import doubt_changes, looks_like_a_device
-from cbtc_ci_link.tools.table.vocabulary import squeezed, tidy, tidy_name
+from cbtc_ci_link.tools.table.parsing.other_rows import looks_like_a_device, warn_of_changes
+from cbtc_ci_link.tools.table.vocabulary import match_key, normalise, normalise_name
 
-Others = Mapping[Cell, Cell]
+OtherCells = Mapping[Cell, Cell]
 """The cells of a row that are not read, by their headings."""
 _Places = Sequence[tuple[tuple[int, ...], Cell]]
 
@@ -27,31 +27,31 @@ _OLD = re.compile(r"原|旧|前|\b(old|before)\b", re.I)
 
 def account_for_column(heading: Cell, cells: Sequence[Cell], findings: Findings) -> None:
     """Reports a column that is not read. `cells` are what it holds in the devices' rows."""
-    facts = {"heading": quoted(tidy(heading.text)), "cells": span(cells)}
+    facts = {"heading": quoted(normalise(heading.text)), "cells": span(cells)}
     if _is_an_order(heading) and any(_place(heading, {heading: cell}) for cell in cells):
-        findings.passed_over.append(tr("only held against the index: the column {heading}, {cells}", **facts))
+        findings.skipped.append(tr("only held against the index: the column {heading}, {cells}", **facts))
     elif heading.discrepancy is Discrepancy.HIDDEN_COLUMN:
-        findings.passed_over.append(tr("not read: the hidden column {heading}, {cells}", **facts))
+        findings.skipped.append(tr("not read: the hidden column {heading}, {cells}", **facts))
     elif heading.text:
-        findings.passed_over.append(tr("not read: the column {heading}, {cells}", **facts))
+        findings.skipped.append(tr("not read: the column {heading}, {cells}", **facts))
     else:
         text = tr("{text} is not read, since its column has no heading", text=quoted(cells[0].text))
-        findings.doubt(cells[0], and_others(text, cells))
-    doubt_changes([heading, *cells], findings)
+        findings.warn_unread(cells[0], and_others(text, cells))
+    warn_of_changes([heading, *cells], findings)
     struck = [cell for cell in cells if cell.discrepancy in STROKES]
     if struck:
         text = tr("{text} is struck out, but the rest of its row is read", text=quoted(struck[0].text))
-        findings.doubt(struck[0], and_others(text, struck))
+        findings.warn_unread(struck[0], and_others(text, struck))
     for cell in cells:
         if not cell.sheet and looks_like_a_device([cell.text]):
-            findings.doubt(cell, tr("{text} looks like a device's row, and is not read", text=quoted(cell.text)))
+            findings.warn_unread(cell, tr("{text} looks like a device's row, and is not read", text=quoted(cell.text)))
 
 
-def check_other_names(name: Cell, others: Others, findings: Findings) -> None:
+def check_other_names(name: Cell, others: OtherCells, findings: Findings) -> None:
     """Refuses a row in which a column such as 新名称 gives the device another name."""
     for heading, cell in others.items():
         gives_new_names = _NAME.search(heading.text) and _NEW.search(heading.text) and not _OLD.search(heading.text)
-        if gives_new_names and squeezed(cell.text) and tidy_name(cell.text) != tidy_name(name.text):
+        if gives_new_names and match_key(cell.text) and normalise_name(cell.text) != normalise_name(name.text):
             text = tr(
                 "the column {heading} ({place}) gives {new} for {name}: keep one column of names",
                 heading=quoted(heading.text),
@@ -62,13 +62,13 @@ def check_other_names(name: Cell, others: Others, findings: Findings) -> None:
             findings.error(cell, text)
 
 
-def check_other_orders(devices: Sequence[Others], findings: Findings) -> None:
+def check_other_orders(devices: Sequence[OtherCells], findings: Findings) -> None:
     """Reports a column that orders one message's devices otherwise than the index, by which they are sorted."""
     headings: dict[Cell, None] = {}
     for others in devices:
         headings |= dict.fromkeys(others)
     for heading in headings:
-        title = tidy(heading.text)
+        title = normalise(heading.text)
         places = _places(heading, devices)
         are_distinct = len({numbers for numbers, _ in places}) == len(places)
         if _BIT.search(title) and not _BYTE.search(title):
@@ -82,7 +82,7 @@ def check_other_orders(devices: Sequence[Others], findings: Findings) -> None:
             _check_order(heading, places, findings, is_surely_an_order=False)
 
 
-def _places(heading: Cell, devices: Sequence[Others]) -> _Places:
+def _places(heading: Cell, devices: Sequence[OtherCells]) -> _Places:
     """The cells of a column that hold a place, each with its numbers."""
     places = []
     for others in devices:
@@ -94,16 +94,16 @@ def _places(heading: Cell, devices: Sequence[Others]) -> _Places:
 
 
 def _is_an_order(heading: Cell) -> bool:
-    return any(pattern.search(tidy(heading.text)) for pattern in (_ORDER, _BYTE))
+    return any(pattern.search(normalise(heading.text)) for pattern in (_ORDER, _BYTE))
 
 
-def _place(heading: Cell, others: Others) -> tuple[int, ...]:
+def _place(heading: Cell, others: OtherCells) -> tuple[int, ...]:
     """The numbers in a cell such as 3 or 第 8 字节 B1-B0. A bit's come after its byte's."""
     cells = [others[heading]]
-    if _BIT.search(tidy(heading.text)):
+    if _BIT.search(normalise(heading.text)):
         byte_cells = [cell for other, cell in others.items() if _BYTE.search(other.text) and other != heading]
         cells = byte_cells + cells
-    text = " ".join(tidy(cell.text[:30]).lower() for cell in cells)
+    text = " ".join(normalise(cell.text[:30]).lower() for cell in cells)
     if _PLACE.sub("", text):  # It says more than a place.
         return ()
     numbers = _NUMBER.findall(text)
@@ -121,10 +121,10 @@ def _check_order(heading: Cell, places: _Places, findings: Findings, *, is_surel
             text = tr(
                 "the column {heading} ({place}) gives another order than the index: "
                 "make them agree, or delete the column if it is no order",
-                heading=quoted(tidy(heading.text)),
+                heading=quoted(normalise(heading.text)),
                 place=heading.place,
             )
-            report = findings.error if is_surely_an_order else findings.doubt
+            report = findings.error if is_surely_an_order else findings.warn_unread
             report(cell, text)
             return
 
@@ -135,7 +135,7 @@ def _check_steps(heading: Cell, places: _Places, findings: Findings) -> None:
     shortest = min((step for step, _ in steps), default=0)
     uneven = [cell for step, cell in steps if step != shortest]
     if uneven and shortest > 0:  # Small devices share a byte, and then the steps tell nothing.
-        facts = {"heading": quoted(tidy(heading.text)), "place": heading.place}
-        findings.doubt(
+        facts = {"heading": quoted(normalise(heading.text)), "place": heading.place}
+        findings.warn_unread(
             uneven[0], tr("the column {heading} ({place}) leaves a gap here, but the index does not", **facts)
         )

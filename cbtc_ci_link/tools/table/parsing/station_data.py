@@ -9,33 +9,35 @@ from cbtc_ci_link.service.config.user_file import FileError, Problem
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.station_files.writing import entry_data
 from cbtc_ci_link.tools.table.cells import Cell, Findings
-from cbtc_ci_link.tools.table.ordering import Entry, Message, Table
-from cbtc_ci_link.tools.table.text import reason_in_one_line
-from cbtc_ci_link.tools.table.vocabulary import Column, tidy_name
+from cbtc_ci_link.tools.table.content import reason_in_one_line
+from cbtc_ci_link.tools.table.parsing.messages import SheetDevice, SheetMessage, Table
+from cbtc_ci_link.tools.table.vocabulary import Column, normalise_name
 
-OWN_DETAILS = ("safe", "reason")
+OWN_DETAIL_KEYS = ("safe", "reason")
 """Each end chooses its own safe sides."""
 
-Places = dict[str, Cell]
+CellsByKey = dict[str, Cell]
 """By the key path in a station file, the cell that a value came from."""
 
 
-def spelling(name: str, names: Sequence[str]) -> str:
+def name_in_file(name: str, names: Sequence[str]) -> str:
     """A sheet's name as the station file writes it, which may be with the full-width forms that reading takes out."""
     if name in names:
         return name
     for each in names:
-        if tidy_name(each) == tidy_name(name):
+        if normalise_name(each) == normalise_name(name):
             return each
     return name
 
 
-def direction_from(messages: Mapping[str, Message], old: dict[str, Any], findings: Findings) -> dict[str, Any]:
+def direction_data_from(
+    messages: Mapping[str, SheetMessage], old: dict[str, Any], findings: Findings
+) -> dict[str, Any]:
     """A direction of a station file. What the sheet does not say of a device is kept from the `old` one."""
     new: dict[str, Any] = {}
     for kind, message in messages.items():
         if not message.type.opaque:
-            known = {as_keys(entry)["name"]: as_keys(entry) for entry in old.get(kind) or ()}
+            known = {entry_as_dict(entry)["name"]: entry_as_dict(entry) for entry in old.get(kind) or ()}
             new[kind] = [_entry(entry, known) for entry in message.entries]
         elif message.max_bytes is not None:
             new[kind] = {"max_bytes": message.max_bytes}
@@ -46,22 +48,22 @@ def direction_from(messages: Mapping[str, Message], old: dict[str, Any], finding
     return new
 
 
-def as_keys(entry: Any) -> dict[str, Any]:
+def entry_as_dict(entry: Any) -> dict[str, Any]:
     """A device of a station file as a mapping, even if it is written as only its name."""
     return entry if isinstance(entry, dict) else {"name": entry}
 
 
-def _entry(entry: Entry, known: Mapping[str, dict[str, Any]]) -> Any:
+def _entry(entry: SheetDevice, known: Mapping[str, dict[str, Any]]) -> Any:
     """A device for a station file: what the sheet says, over what the `known` one of that name has."""
-    name = spelling(entry.name, list(known))
-    details = {key: value for key, (value, _) in entry.details.items() if value or key not in OWN_DETAILS}
+    name = name_in_file(entry.name, list(known))
+    details = {key: value for key, (value, _) in entry.details.items() if value or key not in OWN_DETAIL_KEYS}
     old = known.get(name, {})
     if details.get("reason") == reason_in_one_line(old.get("reason") or ""):
         del details["reason"]
     return entry_data({"name": name} | old | details)
 
 
-def places_in(neighbour: str, table: Table) -> Places:
+def cells_by_key(neighbour: str, table: Table) -> CellsByKey:
     """The cell that each of a link's messages, devices and details came from."""
     places = {}
     for direction, messages in table.items():
@@ -76,7 +78,7 @@ def places_in(neighbour: str, table: Table) -> Places:
     return places
 
 
-def validated(text: str, places: Places, findings: Findings) -> StationFile | None:
+def validate_station_text(text: str, places: CellsByKey, findings: Findings) -> StationFile | None:
     """The station file that was made from a sheet. Its errors and warnings go to the cells that they come from."""
     document = Document(findings.path)
     file = None
@@ -89,7 +91,7 @@ def validated(text: str, places: Places, findings: Findings) -> StationFile | No
     return file
 
 
-def _placed(problem: Problem, places: Places) -> Problem:
+def _placed(problem: Problem, places: CellsByKey) -> Problem:
     """The problem at the cell of its key, or of the nearest key above it."""
     key = problem.key
     while key and key not in places:

@@ -13,16 +13,16 @@ from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import listed, tr
 from cbtc_ci_link.text.terms import field_term
 from cbtc_ci_link.tools.table.cells import Cell, Findings
-from cbtc_ci_link.tools.table.listing import Line
-from cbtc_ci_link.tools.table.text import COUNT_BYTE, UNUSED, codes_text, place_of
+from cbtc_ci_link.tools.table.content import COUNT_BYTE, UNUSED, codes_text, place_of
+from cbtc_ci_link.tools.table.parsing.device_rows import DeviceRow
 from cbtc_ci_link.tools.table.vocabulary import (
-    DETAILS,
+    DETAIL_COLUMNS,
     Column,
     field_named,
     in_every_language,
-    is_word,
-    squeezed,
-    tidy,
+    is_our_text,
+    match_key,
+    normalise,
     value_named,
 )
 
@@ -39,16 +39,16 @@ def are_the_fields_of(message: MessageType, names: Collection[str]) -> bool:
     return len(names) == len(message.fields) and all(field_named(message, name) for name in names)
 
 
-def details_of(message: MessageType, position: int, lines: Sequence[Line], findings: Findings) -> dict[str, Detail]:
+def details_of(message: MessageType, position: int, rows: Sequence[DeviceRow], findings: Findings) -> dict[str, Detail]:
     """Each key for which the sheet has a place, empty or not, from all the rows of the device at that position."""
-    if Column.CODES in lines[0].cells:
-        return _from_rows(message, position, lines, findings)
+    if Column.CODES in rows[0].cells:
+        return _from_rows(message, position, rows, findings)
     details = {}
-    for column in DETAILS:
-        if column not in lines[0].cells:
+    for column in DETAIL_COLUMNS:
+        if column not in rows[0].cells:
             continue
-        cells = [line.cells[column] for line in lines if column in line.cells and line.cells[column].text]
-        cell = cells[0] if cells else lines[0].cells[column]
+        cells = [row.cells[column] for row in rows if column in row.cells and row.cells[column].text]
+        cell = cells[0] if cells else rows[0].cells[column]
         for other in cells:
             if other.text != cell.text:
                 findings.error(other, tr("{cell} says otherwise of the same device: keep one", cell=cell.place))
@@ -62,7 +62,7 @@ def _from_cell(message: MessageType, column: Column, cell: Cell, findings: Findi
         return cell.text
     if column is Column.OVERLAP_SECTIONS:
         return [name for name in cell.text.split("\n") if name.strip()]
-    items = [tidy(part) for part in re.split("[\n,，、;；]", cell.text) if tidy(part)]
+    items = [normalise(part) for part in re.split("[\n,，、;；]", cell.text) if normalise(part)]
     if column is Column.UNUSED:
         return [_field_name(message, item) for item in items]
     overrides = [_override(message, item) for item in items]
@@ -85,15 +85,15 @@ def _override(message: MessageType, text: str) -> tuple[str, str]:
     return field.name, value_named(field, value) or value.strip()
 
 
-def _from_rows(message: MessageType, position: int, lines: Sequence[Line], findings: Findings) -> dict[str, Detail]:
+def _from_rows(message: MessageType, position: int, rows: Sequence[DeviceRow], findings: Findings) -> dict[str, Detail]:
     """A device's details from our CSV table. Its places and codes must be the profile's."""
-    first = lines[0].cells
+    first = rows[0].cells
     unused = Detail([], first[Column.CODES])
     safe = Detail({}, first[Column.SAFE_SIDE])
     reason = Detail("", first[Column.SAFE_SIDE])
     missing = list(message.fields)
-    for line in lines:
-        cells = line.cells
+    for row in rows:
+        cells = row.cells
         if Column.CODES not in cells:
             continue
         field = field_named(message, cells[Column.FIELD].text)
@@ -106,7 +106,7 @@ def _from_rows(message: MessageType, position: int, lines: Sequence[Line], findi
         byte, bits = place_of(position * message.bits + field.shift, field.width, COUNT_BYTE + 1)
         _expect(cells[Column.BYTE], [str(byte)], findings)
         _expect(cells[Column.BITS], [bits], findings)
-        if is_word(cells[Column.CODES].text, UNUSED):
+        if is_our_text(cells[Column.CODES].text, UNUSED):
             unused = Detail([*unused.value, field.name], cells[Column.CODES])
             _expect(cells[Column.SAFE_SIDE], [""], findings)
             continue
@@ -117,7 +117,7 @@ def _from_rows(message: MessageType, position: int, lines: Sequence[Line], findi
         if why:
             reason = Detail(why, cells[Column.SAFE_SIDE])
     if missing:
-        facts = {"name": quoted(lines[0].name), "fields": listed(field_term(each) for each in missing)}
+        facts = {"name": quoted(rows[0].name), "fields": listed(field_term(each) for each in missing)}
         findings.error(first[Column.NAME], tr("{name} has no row for {fields}", **facts))
     return {"unused": unused, "safe": safe, "reason": reason}
 
@@ -137,7 +137,7 @@ def _expect(cell: Cell, texts: Sequence[str], findings: Findings) -> None:
     """Refuses a cell that has none of these texts."""
     if cell.text in texts:
         return
-    if squeezed(cell.text.removesuffix(".0")) not in [squeezed(text) for text in texts]:
+    if match_key(cell.text.removesuffix(".0")) not in [match_key(text) for text in texts]:
         text = tr(
             "the sheet has {given}, but the message has {right} here", given=quoted(cell.text), right=quoted(texts[0])
         )

@@ -20,9 +20,7 @@ from cbtc_ci_link.text.language import listed, tr
 from cbtc_ci_link.text.terms import field_term, term
 from cbtc_ci_link.tools.output.workbook import Sheet, Value, new_workbook
 from cbtc_ci_link.tools.station_files.writing import file_data
-from cbtc_ci_link.tools.table.fingerprint import table_fingerprint
-from cbtc_ci_link.tools.table.parameters import FINGERPRINT, HEADER, NAME, PARAMETERS, Scope, shown, value_at
-from cbtc_ci_link.tools.table.text import (
+from cbtc_ci_link.tools.table.content import (
     CODES_SHEET,
     COUNT_BYTE,
     codes_sheet,
@@ -30,8 +28,17 @@ from cbtc_ci_link.tools.table.text import (
     kind_text,
     place_text,
     reading_note,
+    table_fingerprint,
 )
-from cbtc_ci_link.tools.table.vocabulary import DETAILS, NEEDED, NO_DEVICES, Column, is_altered, name_doubt
+from cbtc_ci_link.tools.table.parameters import FINGERPRINT, HEADER, NAME, PARAMETERS, Scope, value_at, value_text
+from cbtc_ci_link.tools.table.vocabulary import (
+    DETAIL_COLUMNS,
+    NO_DEVICES,
+    REQUIRED_COLUMNS,
+    Column,
+    is_altered,
+    name_warning,
+)
 
 _WIDTHS = (21, 20, 7, 14, 26, 10, 10, 15, 16)
 _EXACT_WIDTH = 9
@@ -53,9 +60,9 @@ def _link_sheet(book: Workbook, file: StationFile, data: Any, neighbour: str, fi
     """Adds a link's sheet: a page of parameters and signatures, and then the devices."""
     names = [file.station.name, neighbour]
     rows = list(_device_rows(file, neighbour))
-    header = [tr(column.value) for column in NEEDED]
+    header = [tr(column.value) for column in REQUIRED_COLUMNS]
     header.append(tr("Place in the message"))
-    header += [tr(column.value) for column in DETAILS]
+    header += [tr(column.value) for column in DETAIL_COLUMNS]
     widths = list(_WIDTHS)
     if any(row[-1] for row in rows):
         header.append(tr(Column.EXACT.value))
@@ -91,7 +98,7 @@ def _link_sheet(book: Workbook, file: StationFile, data: Any, neighbour: str, fi
 def _parameter_rows(data: Any, neighbour: str, scope: Scope) -> Iterator[list[str]]:
     for parameter in PARAMETERS:
         if parameter.scope is scope:
-            values = [shown(value_at(data, keys)) for keys in parameter.keys(neighbour)]
+            values = [value_text(value_at(data, keys)) for keys in parameter.keys(neighbour)]
             if any(values):
                 yield [tr(parameter.label), parameter.key, *values]
 
@@ -121,7 +128,7 @@ def _device(message: MessageType, index: int, entry: DeviceEntry) -> list[Value]
         "\n".join(entry.overlap_sections),
         "\n".join(f"{fields[name]} = {term('value', value)}" for name, value in entry.safe.items()),
         entry.reason,
-        "√" if is_altered(entry.name) or name_doubt(entry.name) else "",
+        "√" if is_altered(entry.name) or name_warning(entry.name) else "",
     ]
     return [index + 1, entry.name, *(text or None for text in texts)]
 

@@ -7,12 +7,12 @@ from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import clauses, labelled, listed, tr
 from cbtc_ci_link.text.terms import kind_term, term
 from cbtc_ci_link.tools.table.cells import Cell, span, spans
-from cbtc_ci_link.tools.table.ordering import Message, Table
-from cbtc_ci_link.tools.table.parameters import Block
+from cbtc_ci_link.tools.table.parameters import ParameterCells
+from cbtc_ci_link.tools.table.parsing.messages import SheetMessage, Table
 from cbtc_ci_link.tools.table.vocabulary import Column
 
 
-def link_account(neighbour: str, table: Table, parameters: Block | None = None) -> Iterator[str]:
+def link_account(neighbour: str, table: Table, parameters: ParameterCells | None = None) -> Iterator[str]:
     """The lines that say which cells gave a link's parameters, devices and details."""
     if parameters:
         cells = [cell for values in parameters.values() for cell in values if cell.text]
@@ -34,7 +34,7 @@ def link_account(neighbour: str, table: Table, parameters: Block | None = None) 
                 yield "  " + labelled(tr(heading.value), spans(cells))
 
 
-def _cells_with(key: str, messages: Iterable[Message]) -> list[Cell]:
+def _cells_with(key: str, messages: Iterable[SheetMessage]) -> list[Cell]:
     """The cells that give a device this detail."""
     cells = []
     for message in messages:
@@ -59,7 +59,7 @@ def _sources(cells: list[Cell]) -> str:
     return listed(sources)
 
 
-def _message_text(message: Message) -> str:
+def _message_text(message: SheetMessage) -> str:
     kind = kind_term(message.type)
     if message.max_bytes is not None:
         return tr("{kind} ({count} bytes) in {cells}", kind=kind, count=message.max_bytes, cells=message.cell.place)

@@ -11,7 +11,7 @@ from zipfile import BadZipFile, ZipFile
 
 from cbtc_ci_link.service.config.user_file import FileError, decode_text
 from cbtc_ci_link.text.language import mark, tr
-from cbtc_ci_link.tools.table.cells import MAX_CELLS, Cell, Grid, Row, Unreadable, check_cell_count
+from cbtc_ci_link.tools.table.cells import MAX_CELLS, Cell, Grid, Row, UnreadableError, check_cell_count
 from cbtc_ci_link.tools.table.vocabulary import OUR_CSV_HEADINGS
 
 MAX_BYTES = 48 * 2**20
@@ -60,48 +60,52 @@ def fits_the_limits(table: str) -> bool:
     return len(table.encode()) <= MAX_BYTES and table.count("\n") * len(OUR_CSV_HEADINGS) <= MAX_CELLS
 
 
-def grids_of(path: Path, data: bytes) -> list[Grid]:
+def read_grids(path: Path, data: bytes) -> list[Grid]:
     """The sheets of a file in any format that is read. Raises `FileError`."""
     try:
         if len(data) > MAX_BYTES:
-            raise Unreadable(tr("is larger than the limit of {size} MiB", size=MAX_BYTES // 2**20))
+            raise UnreadableError(tr("is larger than the limit of {size} MiB", size=MAX_BYTES // 2**20))
         if is_workbook(data):
             return _workbook(data)
         for start, what in _BY_FIRST_BYTES.items():
             if data.startswith(start):
                 raise _another_format(what)
         return [_text_table(path, data)]
-    except Unreadable as error:
+    except UnreadableError as error:
         raise FileError.single(path, error.args[0]) from None
 
 
-def _another_format(what: str) -> Unreadable:
-    return Unreadable(tr("is {what}, whatever its name says: save the table from a spreadsheet as xlsx", what=tr(what)))
+def _another_format(what: str) -> UnreadableError:
+    return UnreadableError(
+        tr("is {what}, whatever its name says: save the table from a spreadsheet as xlsx", what=tr(what))
+    )
 
 
 def _workbook(data: bytes) -> list[Grid]:
     try:
         return list(_from_zip(data) if data.startswith(_ZIP) else _from_ole(data))
-    except Unreadable:
+    except UnreadableError:
         raise
     except Exception:  # A damaged file causes any kind of error, in the libraries too.
-        raise Unreadable(tr("is a damaged workbook: open it in a spreadsheet, and save it again as xlsx")) from None
+        raise UnreadableError(
+            tr("is a damaged workbook: open it in a spreadsheet, and save it again as xlsx")
+        ) from None
 
 
 def _from_zip(data: bytes) -> Iterator[Grid]:
-    from cbtc_ci_link.tools.table.xls import encrypted_text
-    from cbtc_ci_link.tools.table.xlsx import check_unpacked_size, xlsx_grids
+    from cbtc_ci_link.tools.table.formats.xls import encrypted_text
+    from cbtc_ci_link.tools.table.formats.xlsx import check_unpacked_size, xlsx_grids
 
     try:
         archive = ZipFile(io.BytesIO(data))
     except BadZipFile:
-        raise Unreadable(tr("is cut short or damaged: copy it again from where it came")) from None
+        raise UnreadableError(tr("is cut short or damaged: copy it again from where it came")) from None
     names = {name.replace("\\", "/").lower() for name in archive.namelist()}
     for name, what in _BY_ENTRY.items():
         if name in names:
             raise _another_format(what)
     if any(entry.flag_bits & 1 for entry in archive.infolist()):
-        raise Unreadable(encrypted_text())
+        raise UnreadableError(encrypted_text())
     check_unpacked_size(sum(entry.file_size for entry in archive.infolist() if entry.filename.endswith(".xml")))
     if "_rels/.rels" not in names:
         raise _another_format(mark("an archive of files"))
@@ -109,13 +113,13 @@ def _from_zip(data: bytes) -> Iterator[Grid]:
 
 
 def _from_ole(data: bytes) -> Iterator[Grid]:
-    from cbtc_ci_link.tools.table.xls import encrypted_text, xls_grids
+    from cbtc_ci_link.tools.table.formats.xls import encrypted_text, xls_grids
 
     def has_stream(name: str) -> bool:
         return f"{name}\0".encode("utf-16-le") in data
 
     if has_stream("EncryptedPackage"):
-        raise Unreadable(encrypted_text())
+        raise UnreadableError(encrypted_text())
     if has_stream("WordDocument") and not has_stream("Workbook"):
         raise _another_format(_WORD)
     return xls_grids(data)
@@ -131,10 +135,10 @@ def _text_table(path: Path, data: bytes) -> Grid:
     except FileError:
         if re.search(rb"[\x01-\x08]", data[:4096]) and not data.startswith((b"\xff\xfe", b"\xfe\xff")):
             cause = tr("is neither a workbook nor text: if a program encrypts this computer's files, have it released")
-            raise Unreadable(cause) from None
+            raise UnreadableError(cause) from None
         raise
     if text.count("\n") > MAX_LINES:
-        raise Unreadable(tr("has more than the limit of {count:,} lines, with the empty ones", count=MAX_LINES))
+        raise UnreadableError(tr("has more than the limit of {count:,} lines, with the empty ones", count=MAX_LINES))
     return _grid(_markdown_records(text) if _MARKDOWN_RULE.search(text) else _csv_records(text))
 
 
@@ -178,7 +182,9 @@ def _csv_records(text: str) -> Iterator[list[str]]:
             count += 1
             yield values
     except csv.Error:
-        raise Unreadable(tr("row {row} has a quote that is never closed, or a cell too long", row=count + 1)) from None
+        raise UnreadableError(
+            tr("row {row} has a quote that is never closed, or a cell too long", row=count + 1)
+        ) from None
 
 
 def _markdown_records(text: str) -> Iterator[list[str]]:

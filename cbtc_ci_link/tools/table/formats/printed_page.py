@@ -1,4 +1,4 @@
-"""What the printed page shows of a workbook's cells. The readers of xlsx and xls each fill a `Page`."""
+"""What the printed page shows of a workbook's cells. The readers of xlsx and xls each fill a `PrintedPage`."""
 
 import re
 from bisect import bisect_left, bisect_right
@@ -15,8 +15,8 @@ from cbtc_ci_link.tools.table.cells import (
     Discrepancy,
     Grid,
     Row,
-    Stored,
-    Unreadable,
+    StoredAs,
+    UnreadableError,
 )
 
 LAST_ROW = 2**20
@@ -26,7 +26,7 @@ MIN_POINTS = 4
 MIN_CHARACTERS = 0.8
 """The same for a column's width."""
 
-_SECTION = re.compile(r'(?:"[^"]*"|\\.|[_*].|\[[^]]*\]|[^;])*')
+_FORMAT_PART = re.compile(r'(?:"[^"]*"|\\.|[_*].|\[[^]]*\]|[^;])*')
 _PADDING = re.compile(r"[_*].|\\? |\[(?!white|color ?2\]|白色|[<>=])[^]]*\]", re.IGNORECASE)
 _LITERAL = re.compile(r'"[^"]*"|\\.')
 _GENERAL = re.compile("general|g/通用格式|@", re.IGNORECASE)
@@ -54,7 +54,7 @@ class Area(NamedTuple):
         return self.left <= cell.column <= self.right and self.top <= cell.row <= self.bottom
 
 
-class Rule(NamedTuple):
+class ConditionalFormat(NamedTuple):
     """A conditional format that strikes out or hides."""
 
     areas: Sequence[Area]
@@ -62,41 +62,41 @@ class Rule(NamedTuple):
 
 
 @lru_cache
-def _sections(number_format: str) -> list[str]:
+def _format_parts(number_format: str) -> list[str]:
     """A format's parts for positive numbers, negative ones, zero and text, without what only pads or colours."""
-    sections = []
+    parts = []
     start = 0
     while start <= len(number_format):
-        found = _SECTION.match(number_format, start)
+        found = _FORMAT_PART.match(number_format, start)
         if not found:
             break
-        sections.append(_PADDING.sub("", found[0]))
+        parts.append(_PADDING.sub("", found[0]))
         start = found.end() + 1
-    return sections
+    return parts
 
 
 def alters_text(number_format: str) -> bool:
     """Whether a number format hides a text, or shows something else in its place."""
-    sections = _sections(number_format)
-    if len(sections) < 4 and "@" not in _LITERAL.sub("", sections[-1]):
+    parts = _format_parts(number_format)
+    if len(parts) < 4 and "@" not in _LITERAL.sub("", parts[-1]):
         return False
-    return not _GENERAL.fullmatch(sections[-1])
+    return not _GENERAL.fullmatch(parts[-1])
 
 
-def _shown_number(value: float, number_format: str) -> tuple[Stored, bool]:
+def _shown_number(value: float, number_format: str) -> tuple[StoredAs, bool]:
     """How a number is stored, and whether the page shows it: it does with 00 or 0"号", but not with ;;; or 0%."""
-    sections = _sections(number_format or "General")
-    section = _GENERAL.sub("0", sections[2] if value == 0 and len(sections) > 2 else sections[0])
+    parts = _format_parts(number_format or "General")
+    part = _GENERAL.sub("0", parts[2] if value == 0 and len(parts) > 2 else parts[0])
     if not value.is_integer():
-        return Stored.OTHER, True
-    if section in ("0", "#"):
-        return Stored.WHOLE_NUMBER, True
-    digits = _LITERAL.sub(lambda found: "!" if re.search(r"\d", found[0]) else "", section)
-    return Stored.OTHER, bool(_SAME_NUMBER.fullmatch(digits))
+        return StoredAs.OTHER, True
+    if part in ("0", "#"):
+        return StoredAs.WHOLE_NUMBER, True
+    digits = _LITERAL.sub(lambda found: "!" if re.search(r"\d", found[0]) else "", part)
+    return StoredAs.OTHER, bool(_SAME_NUMBER.fullmatch(digits))
 
 
 @dataclass
-class Page:
+class PrintedPage:
     """One sheet, as its file describes it."""
 
     name: str
@@ -107,7 +107,7 @@ class Page:
     struck_columns: set[int] = field(default_factory=set)
     merges: list[Area] = field(default_factory=list)
     print_areas: list[Area] = field(default_factory=list)
-    rules: list[Rule] = field(default_factory=list)
+    rules: list[ConditionalFormat] = field(default_factory=list)
     cell_count: int = 0
     _extras: list[tuple[Cell, str]] = field(default_factory=list)
     _rows: dict[int, Row] = field(default_factory=dict)
@@ -154,7 +154,7 @@ class Page:
         return self._rows[row].at(column).text if row in self._rows else ""
 
     def grid(self) -> Grid:
-        """The cells, each marked with how the page differs from it. Raises `Unreadable`."""
+        """The cells, each marked with how the page differs from it. Raises `UnreadableError`."""
         rows = [self._rows[number] for number in sorted(self._rows)]
         for rule in self.rules:
             self._apply(rule, rows)
@@ -164,7 +164,7 @@ class Page:
             self._merge(area, list(self._rows_in(area, rows)))
         return Grid(self.name, [row for row in rows if row.cells], self.hidden, self._extras)
 
-    def _apply(self, rule: Rule, rows: Sequence[Row]) -> None:
+    def _apply(self, rule: ConditionalFormat, rows: Sequence[Row]) -> None:
         for area in rule.areas:
             for row in self._rows_in(area, rows):
                 for column, cell in row.cells.items():
@@ -203,7 +203,7 @@ class Page:
         for row in rows[start:end]:
             self._cells_visited += len(row.cells) + 1
             if self._cells_visited > 5 * MAX_CELLS:
-                raise Unreadable(tr("has too many merged cells or conditional formats that overlap"))
+                raise UnreadableError(tr("has too many merged cells or conditional formats that overlap"))
             yield row
 
 

@@ -1,0 +1,1 @@
+"""The last step of reading a sheet: matching it to links, and then importing it or listing the differences."""
