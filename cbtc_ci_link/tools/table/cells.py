@@ -146,7 +146,7 @@ class Grid(NamedTuple):
     rows: list[Row]
     hidden: bool = False
     extras: Sequence[tuple[Cell, str]] = ()
-    """What it holds beside its cells' values, such as comments and drawings, each with the words for it."""
+    """What it holds beside its cells' values, such as comments and drawings, each with its warning."""
 
 
 @dataclass

@@ -136,7 +136,7 @@ def match_key(text: str) -> str:
 def _readable_languages() -> list[Language]:
     """Those that are written today, and Chinese with its former headings."""
     former_chinese = Language("zh", {**load_language("zh").translations, **_FORMER_CHINESE})
-    return [*map(load_language, LANGUAGES), former_chinese]
+    return [load_language(code) for code in LANGUAGES] + [former_chinese]
 
 
 def in_any_language(template: str) -> list[str]:

@@ -26,7 +26,7 @@ def link_account(neighbour: str, table: Table, parameters: ParameterCells | None
             neighbour=neighbour,
             direction=term("direction", direction),
             source=_sources([cell for message in messages for cell in message.directions]),
-            messages=clauses(map(_message_text, messages)),
+            messages=clauses(_message_text(message) for message in messages),
         )
         for key, heading in (("unused", Column.UNUSED), ("safe", Column.SAFE)):
             cells = _cells_with(key, messages)

@@ -313,7 +313,7 @@ def _styles(stylesheet: Element) -> Iterator[Style]:
         has_diagonal = _is_set(border, "diagonalUp") or _is_set(border, "diagonalDown")
         yield Style(
             formats.get(style.get("numFmtId", "0"), "General"),
-            struck=_is_struck(font) or any(map(_is_struck, font.iterfind(".//font"))),
+            struck=_is_struck(font) or any(_is_struck(inner) for inner in font.iterfind(".//font")),
             crossed=has_diagonal and any(line.get("style", "none") != "none" for line in border.iterfind("diagonal")),
             invisible=_is_tiny(font) or (_colour(font.find("color")) or _BLACK) == background,
         )
