@@ -97,8 +97,8 @@ def test_a_list_alone_takes_the_neighbours_name_from_its_phrases(desk):
     ],
     ids=range(11),
 )
-def test_no_row_inherits_a_direction(desk, sheets, describe):
-    assert describe in desk.refused("import", desk.sheet("xlsx", sheets), "--base", "base.yaml")
+def test_no_row_inherits_a_direction(desk, sheets, says):
+    assert says in desk.refused("import", desk.sheet("xlsx", sheets), "--base", "base.yaml")
 
 
 @pytest.mark.parametrize(
@@ -129,5 +129,5 @@ def test_merged_directions_that_were_saved_as_csv_are_named_in_the_account(desk)
     ],
     ids=range(3),
 )
-def test_a_second_statement_of_the_direction_is_held_against_the_first(desk, sheets, describe):
-    assert describe in desk.doubted(desk.sheet("xlsx", sheets))
+def test_a_second_statement_of_the_direction_is_held_against_the_first(desk, sheets, says):
+    assert says in desk.doubted(desk.sheet("xlsx", sheets))
