@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cbtc_ci_link.text.formats import markdown_table
-from cbtc_ci_link.tools.simulator.annex import Kind, Relay, kinds
+from cbtc_ci_link.tools.simulator.circuit import CircuitKind, Relay, circuit_kinds
 from cbtc_ci_link.tools.simulator.loading import SHIPPED, load_scenario
 
 _ROOT = SHIPPED.parent.parent
@@ -35,7 +35,7 @@ def section() -> str:
         for cast in load_scenario(path).file.stations.values()
         for circuit in cast.layout.circuits.values()
     }
-    rows = [*_CLAUSES, *((*row, shown_in[name]) for name, kind in kinds().items() for row in _rows(kind))]
+    rows = [*_CLAUSES, *((*row, shown_in[name]) for name, kind in circuit_kinds().items() for row in _rows(kind))]
     table = markdown_table(("clause", "asks", "scenario"), [(clause, asks, _link(name)) for clause, asks, name in rows])
     return (
         "## TB/T 3027-2015, amendment 2\n\nThese are the interlocking's job, and not the daemon's. The "
@@ -43,7 +43,7 @@ def section() -> str:
     )
 
 
-def _rows(kind: Kind) -> Iterator[tuple[str, str]]:
+def _rows(kind: CircuitKind) -> Iterator[tuple[str, str]]:
     for name, relay in kind.drives.items():
         yield relay.clause, f"{name} {'drops' if relay.normally == 'picked' else 'picks up'} {_span(relay)}"
     for check in kind.checks:

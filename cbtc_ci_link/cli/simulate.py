@@ -16,11 +16,10 @@ from cbtc_ci_link.service.host.recording import FILE_HEADER, packet_block
 from cbtc_ci_link.text.formats import choices, os_reason, printable, quoted
 from cbtc_ci_link.text.language import current_language, tr
 from cbtc_ci_link.tools.output.junit import JunitCase, junit_report
-from cbtc_ci_link.tools.simulator.counterexample import as_scenario
-from cbtc_ci_link.tools.simulator.explorer import Explorer
+from cbtc_ci_link.tools.simulator.explorer import Explorer, as_scenario
 from cbtc_ci_link.tools.simulator.loading import Scenario, find_scenario, load_scenario
 from cbtc_ci_link.tools.simulator.rules import Rule
-from cbtc_ci_link.tools.simulator.runner import Check, Outcome, Run
+from cbtc_ci_link.tools.simulator.runner import Expectation, ScenarioResult, ScenarioRun
 from cbtc_ci_link.tools.simulator.world import Datagram
 
 _CAPTURE_STARTS = 1_767_225_600
@@ -39,89 +38,97 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> int:
-    for name in arguments.without:
-        if name not in list(Rule):
-            facts = {"name": quoted(name), "advice": choices(name, Rule)}
-            raise WrongCall(tr("--without: there is no rule {name}: {advice}", **facts))
+    without = _rules(arguments.without)
     if arguments.explore is None and arguments.seed is not None:
         raise WrongCall(tr("--seed is about the search: add --explore SECONDS"))
     if arguments.explore and arguments.capture:
         raise WrongCall(tr("a search writes no capture: run the scenario that it prints with --capture"))
-    path, without = find_scenario(Path(arguments.scenario)), [*map(Rule, arguments.without)]
+    path = find_scenario(Path(arguments.scenario))
     scenario = load_scenario(path)
-    title = (current_language().code == "zh" and scenario.file.title_zh) or scenario.file.title
+    title = scenario.file.title
+    if current_language().code == "zh" and scenario.file.title_zh:
+        title = scenario.file.title_zh
     with ExitStack() as files:
-        capture, report = (
-            name and files.enter_context(_create(name, path)) for name in (arguments.capture, arguments.junit)
-        )
+        capture = files.enter_context(_create(arguments.capture, path)) if arguments.capture else None
+        report = files.enter_context(_create(arguments.junit, path)) if arguments.junit else None
         if arguments.explore:
-            outcome = _explore(scenario, without, arguments.explore, arguments.seed or 0)
+            result = _explore(scenario, without, arguments.explore, arguments.seed or 0)
         else:
-            outcome = _play(scenario, without, capture)
+            result = _play(scenario, without, capture)
         if report:
-            report.write(_junit(title, outcome))
+            report.write(_junit(title, result))
     if not arguments.explore:
-        _show(title, scenario, outcome)
-    for check in outcome.failures:
+        _show(title, scenario, result)
+    for check in result.failures:
         failed = tr("FAILED {what}, but {failure}", what=check.text, failure=check.failure)
         print(printable(f"{path}:{check.line}: {failed}"), file=sys.stderr)
-    return 1 if outcome.failures else 0
+    return 1 if result.failures else 0
 
 
-def _play(scenario: Scenario, without: list[Rule], capture: BufferedWriter | None) -> Outcome:
+def _rules(names: list[str]) -> list[Rule]:
+    for name in names:
+        if name not in list(Rule):
+            advice = choices(name, Rule)
+            raise WrongCall(tr("--without: there is no rule {name}: {advice}", name=quoted(name), advice=advice))
+    return [Rule(name) for name in names]
+
+
+def _play(scenario: Scenario, without: list[Rule], capture: BufferedWriter | None) -> ScenarioResult:
     if capture is None:
-        return Run(scenario, without).play()
+        return ScenarioRun(scenario, without).play()
 
     def record(at: float, datagram: Datagram) -> None:
-        route = datagram.channel
-        capture.write(packet_block(_CAPTURE_STARTS + at, route.local, route.remote, datagram.data, False))
+        channel = datagram.channel
+        capture.write(packet_block(_CAPTURE_STARTS + at, channel.local, channel.remote, datagram.data, False))
 
     capture.write(FILE_HEADER)
-    return Run(scenario, without, record).play()
+    return ScenarioRun(scenario, without, record).play()
 
 
-def _show(title: str, scenario: Scenario, outcome: Outcome) -> None:
-    width = max(map(wcswidth, scenario.file.stations))
+def _show(title: str, scenario: Scenario, result: ScenarioResult) -> None:
+    width = max(wcswidth(name) for name in scenario.file.stations)
     print(title, end="\n\n")
-    for at, station, text in outcome.timeline:
+    for at, station, text in result.timeline:
         print(printable(f"{at:7.2f}  {station}{' ' * (width - wcswidth(station))}  {text}"))
-    met, total = len(outcome.checks) - len(outcome.failures), len(outcome.checks)
+    total = len(result.checks)
+    met = total - len(result.failures)
     print("\n" + tr("{met} of {total} expectations met.", met=met, total=total), flush=True)
 
 
-def _explore(scenario: Scenario, without: list[Rule], seconds: float, seed: int) -> Outcome:
-    """After a breach, all that is printed is a scenario."""
-    explorer, began = Explorer(scenario, without, seed), time.monotonic()
+def _explore(scenario: Scenario, without: list[Rule], seconds: float, seed: int) -> ScenarioResult:
+    """Search for so many seconds. After a breach, all that is printed is a scenario."""
+    explorer = Explorer(scenario, without, seed)
+    began = time.monotonic()
     with tqdm(total=seconds, bar_format="{l_bar}{bar}| {remaining}", disable=None, leave=False) as bar:
 
-        def goes_on() -> bool:
+        def should_continue() -> bool:
             spent = time.monotonic() - began
             bar.update(min(spent, seconds) - bar.n)
             return spent < seconds
 
-        found = explorer.search(goes_on)
-    tally = tr(
+        found = explorer.search(should_continue)
+    counts = tr(
         "Seed {seed}: {steps} steps and {refused} refusals, in {episodes} episodes and {seconds:.0f} simulated s.",
         seed=seed,
-        **vars(explorer.tally),
+        **vars(explorer.counts),
     )
-    check = Check(scenario.document.at(("stations",))[1], tr("the invariants hold throughout"))
+    check = Expectation(scenario.line_of("stations"), tr("the invariants hold throughout"))
     if found is None:
-        print(tally, tr("No breach was found."), sep="\n")
+        print(counts, tr("No breach was found."), sep="\n")
     else:
         breach, trace = explorer.shrink(*found)
         check.failure = str(breach)
         call = " ".join(["cbtc-ci-link simulate FILE", *(f"--without {rule}" for rule in without)])
-        for comment in (check.failure, tally, tr("To see it, save this and run: {call}", call=call)):
+        for comment in (check.failure, counts, tr("To see it, save this and run: {call}", call=call)):
             print(printable(f"# {comment}"))
         print(as_scenario(explorer.scenario, breach, trace), end="", flush=True)
-    return Outcome(checks=[check])
+    return ScenarioResult(checks=[check])
 
 
-def _junit(title: str, outcome: Outcome) -> bytes:
+def _junit(title: str, result: ScenarioResult) -> bytes:
     cases = [
         JunitCase(title, check.text, "failure" if check.failure else "passed", check.failure or "", line=check.line)
-        for check in outcome.checks
+        for check in result.checks
     ]
     return junit_report(title, cases)
 

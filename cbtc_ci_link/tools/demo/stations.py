@@ -18,7 +18,7 @@ from cbtc_ci_link.tools.demo.processes import Children
 from cbtc_ci_link.tools.simulator.interlocking import Interlocking
 from cbtc_ci_link.tools.simulator.loading import Scenario
 from cbtc_ci_link.tools.simulator.report import report, snapshot
-from cbtc_ci_link.tools.simulator.stage import TICKS
+from cbtc_ci_link.tools.simulator.simulation import TICKS_PER_S
 
 LogLine = dict[str, Any]
 
@@ -58,7 +58,7 @@ class Station:
                 send = snapshot(report(self.model), self._settings)
                 for system, client in clients.items():
                     client.publish("main" if system == self.main else "standby", send)
-                await asyncio.sleep(1 / TICKS)
+                await asyncio.sleep(1 / TICKS_PER_S)
 
 
 def _on_free_ports(data: dict[str, Any], networks: Networks) -> dict[str, Any]:

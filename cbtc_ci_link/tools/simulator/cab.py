@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from enum import StrEnum
-from itertools import takewhile
+from typing import NamedTuple
 
 
 class Code(StrEnum):
+    """A cab signal code, from the least restrictive to the most."""
+
     L3 = "L3"
     L2 = "L2"
     L = "L"
@@ -22,7 +24,7 @@ class Code(StrEnum):
     H = "H"
 
 
-class Block(StrEnum):
+class BlockSystem(StrEnum):
     """The kind of line. The last four are the standard's special sections (特殊区段, 3.1.1)."""
 
     SEMI_AUTOMATIC = "semi_automatic"
@@ -34,40 +36,51 @@ class Block(StrEnum):
     DOUBLE_RED = "double_red"
 
 
-class Plan(StrEnum):
+class FrequencyPlan(StrEnum):
+    """The system of low frequencies that carries the codes."""
+
     FSK = "fsk"
     """移频"""
     UM71 = "um71"
 
 
+class _CodeEntry(NamedTuple):
+    """What one code is on the rails (tables 7 and 8), and in the cab (annex B)."""
+
+    display: str
+    fsk_hz: float
+    um71_hz: float
+    outputs: str
+    """SD1 to SD3."""
+
+
 _TABLE = {
-    # Display, the frequency in each plan (tables 7 and 8), and SD1 to SD3 (annex B).
-    Code.L3: ("L", 9.5, 10.3, "110"),
-    Code.L2: ("L", 8.5, 12.5, "101"),
-    Code.L: ("L", 11, 11.4, "001"),
-    Code.LU: ("LU", 13.5, 13.6, "001"),
-    Code.LU2: ("U", 12.5, 15.8, "101"),
-    Code.U: ("U", 15, 16.9, "010"),
-    Code.U2S: ("U2S", 17.5, 20.2, "101"),
-    Code.U2: ("U2", 16.5, 14.7, "001"),
-    Code.U3: ("U", 18.5, 22.4, "001"),
-    Code.UUS: ("UUS", 21.5, 19.1, "101"),
-    Code.UU: ("UU", 20, 18, "001"),
-    Code.HB: ("HUS", 24.5, 24.6, "101"),
-    Code.HU: ("HU", 26, 26.8, "001"),
-    Code.H: ("H", 23.5, 29, "100"),
+    Code.L3: _CodeEntry("L", 9.5, 10.3, "110"),
+    Code.L2: _CodeEntry("L", 8.5, 12.5, "101"),
+    Code.L: _CodeEntry("L", 11, 11.4, "001"),
+    Code.LU: _CodeEntry("LU", 13.5, 13.6, "001"),
+    Code.LU2: _CodeEntry("U", 12.5, 15.8, "101"),
+    Code.U: _CodeEntry("U", 15, 16.9, "010"),
+    Code.U2S: _CodeEntry("U2S", 17.5, 20.2, "101"),
+    Code.U2: _CodeEntry("U2", 16.5, 14.7, "001"),
+    Code.U3: _CodeEntry("U", 18.5, 22.4, "001"),
+    Code.UUS: _CodeEntry("UUS", 21.5, 19.1, "101"),
+    Code.UU: _CodeEntry("UU", 20, 18, "001"),
+    Code.HB: _CodeEntry("HUS", 24.5, 24.6, "101"),
+    Code.HU: _CodeEntry("HU", 26, 26.8, "001"),
+    Code.H: _CodeEntry("H", 23.5, 29, "100"),
 }
 STRAIGHT_ON = ("green", "green_yellow", "yellow")
 DIVERGING = {Code.UU: "double_yellow", Code.UUS: "flashing_yellow_yellow"}
 _BY_FREE_BLOCKS = {
     # For one free block, two, and so on.
-    Block.SEMI_AUTOMATIC: (Code.U, Code.L),
-    Block.SEMI_AUTOMATIC_160: (Code.U, Code.L),
-    Block.THREE_ASPECT: (Code.U, Code.L),  # figure A.9
-    Block.FOUR_ASPECT: (Code.U, Code.LU, Code.L),
-    Block.AUTOMATIC_200: (Code.U, Code.LU, Code.L, Code.L2, Code.L3),  # figure A.36
-    Block.THREE_BLOCK_BRAKING: (Code.U, Code.LU2, Code.LU, Code.L),  # figure A.42
-    Block.DOUBLE_RED: (Code.U, Code.LU, Code.L),  # figure A.48
+    BlockSystem.SEMI_AUTOMATIC: (Code.U, Code.L),
+    BlockSystem.SEMI_AUTOMATIC_160: (Code.U, Code.L),
+    BlockSystem.THREE_ASPECT: (Code.U, Code.L),  # figure A.9
+    BlockSystem.FOUR_ASPECT: (Code.U, Code.LU, Code.L),
+    BlockSystem.AUTOMATIC_200: (Code.U, Code.LU, Code.L, Code.L2, Code.L3),  # figure A.36
+    BlockSystem.THREE_BLOCK_BRAKING: (Code.U, Code.LU2, Code.LU, Code.L),  # figure A.42
+    BlockSystem.DOUBLE_RED: (Code.U, Code.LU, Code.L),  # figure A.48
 }
 _BY_ASPECT = {
     "flashing_yellow_yellow": Code.UUS,
@@ -77,20 +90,26 @@ _BY_ASPECT = {
 }
 
 
-def frequency(code: Code, plan: Plan) -> float:
-    _, fsk, um71, _ = _TABLE[code]
-    return fsk if plan is Plan.FSK else um71
+def frequency(code: Code, plan: FrequencyPlan) -> float:
+    """Return the code's low frequency, in Hz."""
+    entry = _TABLE[code]
+    return entry.fsk_hz if plan is FrequencyPlan.FSK else entry.um71_hz
 
 
 def cab_output(code: Code | None, last: Code | None) -> tuple[str, str]:
     """The cab's display and SD1 to SD3. With no code it is red after HU or H, and white after any other (annex B)."""
     if code is None:
-        return "H" if last in (Code.HU, Code.H) else "B", "001"
-    return _TABLE[code][0], _TABLE[code][3]
+        display = "H" if last in (Code.HU, Code.H) else "B"
+        return display, "001"
+    return _TABLE[code].display, _TABLE[code].outputs
 
 
 def code_for(
-    block: Block, ahead: Sequence[str], behind: str | None = None, station_next: bool = True, side: Code | None = None
+    block: BlockSystem,
+    ahead: Sequence[str],
+    behind: str | None = None,
+    station_next: bool = True,
+    side: Code | None = None,
 ) -> Code:
     """The code of a section, from the aspects of the signals ahead of it, nearest first.
 
@@ -98,15 +117,19 @@ def code_for(
     must stop or slow down is a home or starting signal: both matter under double red alone. `side` is UU or UUS for a
     departure over a diverging route.
     """
-    free = len(list(takewhile(STRAIGHT_ON.__contains__, ahead)))
+    free = _count_free_blocks(ahead)
     if free and side:
-        return _at_signal([DIVERGING[side], *ahead[1:]]) if ahead[0] != "yellow" else Code.UU
-    target = _at_signal(ahead[free:])
+        if ahead[0] == "yellow":
+            return Code.UU
+        return _code_before_signal([DIVERGING[side], *ahead[1:]])
+    target = _code_before_signal(ahead[free:])
     if not free:
-        both_red = target is Code.HU and behind is not None and behind not in (*STRAIGHT_ON, *_BY_ASPECT)
-        return Code.H if block is Block.DOUBLE_RED and both_red else target
-    protected = block is Block.DOUBLE_RED and station_next and free < len(ahead)
-    if free == 1 and target in DIVERGING and block is not Block.SEMI_AUTOMATIC:
+        behind_at_stop = behind is not None and behind not in (*STRAIGHT_ON, *_BY_ASPECT)
+        if block is BlockSystem.DOUBLE_RED and target is Code.HU and behind_at_stop:
+            return Code.H
+        return target
+    protected = block is BlockSystem.DOUBLE_RED and station_next and free < len(ahead)
+    if free == 1 and target in DIVERGING and block is not BlockSystem.SEMI_AUTOMATIC:
         return Code.U2 if target is Code.UU else Code.U2S
     if free == 1 and protected:
         return Code.U3
@@ -114,15 +137,37 @@ def code_for(
         free += 1  # A green at the end of the list vouches for the signal after it, and for no more.
     elif protected:
         free -= 1  # Figures A.43 to A.47 have two yellows before the station.
-    # No code promises more than a signal on the way does.
-    limits = [index + (1 if aspect == "yellow" else 2) for index, aspect in enumerate(ahead) if aspect != "green"]
+    return _code_of_free_blocks(block, ahead, free)
+
+
+def _count_free_blocks(ahead: Sequence[str]) -> int:
+    for index, aspect in enumerate(ahead):
+        if aspect not in STRAIGHT_ON:
+            return index
+    return len(ahead)
+
+
+def _code_of_free_blocks(block: BlockSystem, ahead: Sequence[str], free: int) -> Code:
+    """Return the code for so many free blocks, but none that promises more than a signal on the way does."""
     codes = _BY_FREE_BLOCKS[block]
-    code = codes[min(free, len(codes), *limits) - 1]
-    return Code.LU if code is Code.L and ahead[0] == "green_yellow" else code
+    free = min(free, len(codes))
+    for index, aspect in enumerate(ahead):
+        if aspect == "yellow":
+            free = min(free, index + 1)
+        elif aspect != "green":
+            free = min(free, index + 2)
+    code = codes[free - 1]
+    if code is Code.L and ahead[0] == "green_yellow":
+        return Code.LU
+    return code
 
 
-def _at_signal(ahead: Sequence[str]) -> Code:
-    """Before a signal that is not open for the straight line. What is unknown is at stop."""
-    code = _BY_ASPECT.get(ahead[0], Code.HU) if ahead else Code.HU
-    onward = len(ahead) < 2 or ahead[1] in (*STRAIGHT_ON, DIVERGING[Code.UUS])
-    return Code.UU if code is Code.UUS and not onward else code  # 3.2.2.6
+def _code_before_signal(ahead: Sequence[str]) -> Code:
+    """Return the code before a signal that is not open for the straight line. What is unknown is at stop."""
+    if not ahead:
+        return Code.HU
+    code = _BY_ASPECT.get(ahead[0], Code.HU)
+    next_is_fast = len(ahead) < 2 or ahead[1] in (*STRAIGHT_ON, DIVERGING[Code.UUS])
+    if code is Code.UUS and not next_is_fast:  # 3.2.2.6
+        return Code.UU
+    return code

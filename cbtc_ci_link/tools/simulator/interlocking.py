@@ -4,21 +4,20 @@ from collections.abc import Collection
 
 from cbtc_ci_link.providers import Update
 from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.tools.simulator.boundary import Crossover, OverlapRequest, YardLink, answer_overlap_commands
 from cbtc_ci_link.tools.simulator.cab import DIVERGING, STRAIGHT_ON, Code, code_for
 from cbtc_ci_link.tools.simulator.circuit import Circuit
-from cbtc_ci_link.tools.simulator.conditions import Guard
-from cbtc_ci_link.tools.simulator.crossover import Crossover
-from cbtc_ci_link.tools.simulator.overlap import OverlapRequest, serve_overlaps
-from cbtc_ci_link.tools.simulator.plan import CabPlan, Layout
+from cbtc_ci_link.tools.simulator.plan import CabPlan, TrackLayout
 from cbtc_ci_link.tools.simulator.plant import Plant
 from cbtc_ci_link.tools.simulator.route import Route
 from cbtc_ci_link.tools.simulator.rules import Refused, Rule
-from cbtc_ci_link.tools.simulator.track import Mark, Track
-from cbtc_ci_link.tools.simulator.yard_link import YardLink
+from cbtc_ci_link.tools.simulator.track import DeviceFlag, Track
 
 
 class Interlocking:
-    def __init__(self, layout: Layout, without: Collection[Rule] = ()) -> None:
+    """One station's model. The methods that carry out a command raise `Refused`."""
+
+    def __init__(self, layout: TrackLayout, without: Collection[Rule] = ()) -> None:
         self.layout = layout
         self.now = 0.0
         self.track = Track(layout)
@@ -27,6 +26,7 @@ class Interlocking:
         self._start(Plant(layout, without, self.track))
 
     def _start(self, plant: Plant) -> None:
+        """Build all that an interlocking holds in memory."""
         layout = self.layout
         self.plant = plant
         self.routes = {name: Route(name, plan, plant) for name, plan in layout.routes.items()}
@@ -34,33 +34,41 @@ class Interlocking:
         self.yard_links = {name: YardLink(name, routes, plant) for name in layout.yard_links}
         self.crossovers = {name: Crossover(name, plan, plant) for name, plan in layout.crossovers.items()}
         self.circuits = {name: Circuit(name, plan, self.routes, plant) for name, plan in layout.circuits.items()}
-        asking = [route for route in routes if route.plan.overlap]
-        self.overlap_requests = {
-            end: OverlapRequest(end, [route for route in asking if route.plan.end == end], plant)
-            for end in (route.plan.end for route in asking)
-            if end
-        }
+        self.overlap_requests = self._make_overlap_requests()
         self._gates_asked_at: dict[str, float] = {}
         for route in routes:
-            guards: list[Guard] = [
-                *(crossover for name, crossover in self.crossovers.items() if name in route.plan.switches),
-                *(circuit for circuit in self.circuits.values() if circuit.governs(route.name)),
-                *(ask for end, ask in self.overlap_requests.items() if route.plan.overlap and route.plan.end == end),
-            ]
-            for guard in guards:
-                route.conditions.add(guard)
+            self._add_guards(route)
+
+    def _make_overlap_requests(self) -> dict[str, OverlapRequest]:
+        routes_by_end: dict[str, list[Route]] = {}
+        for route in self.routes.values():
+            if route.plan.overlap and route.plan.end:
+                routes_by_end.setdefault(route.plan.end, []).append(route)
+        return {end: OverlapRequest(end, routes, self.plant) for end, routes in routes_by_end.items()}
+
+    def _add_guards(self, route: Route) -> None:
+        for switch, crossover in self.crossovers.items():
+            if switch in route.plan.switches:
+                route.conditions.add(crossover)
+        for circuit in self.circuits.values():
+            if circuit.governs(route.name):
+                route.conditions.add(circuit)
+        if route.plan.overlap and route.plan.end:
+            route.conditions.add(self.overlap_requests[route.plan.end])
 
     def hear(self, update: Update) -> None:
+        """Take a neighbour's newest data."""
         self.plant.neighbours.hear(update)
 
     def step(self, now: float) -> None:
+        """Apply every rule once."""
         self.now = now
         self.plant.neighbours.step(now)
         for train in self.track.trains.values():
             train.step(now)
         for crossover in self.crossovers.values():
             crossover.step()
-        serve_overlaps(self.plant, self.routes)
+        answer_overlap_commands(self.plant, self.routes)
         for circuit in self.circuits.values():
             circuit.step(now)
         self._work_routes(now)
@@ -68,7 +76,7 @@ class Interlocking:
             request.step(now)
         for link in self.yard_links.values():
             link.step()
-        asked = self.track.marked[Mark.GATE_REQUESTED]
+        asked = self.track.flagged[DeviceFlag.GATE_REQUESTED]
         self._gates_asked_at = {gate: self._gates_asked_at.get(gate, now) for gate in asked}
         if self.layout.cab:
             self._code_sections(self.layout.cab)
@@ -89,7 +97,7 @@ class Interlocking:
             route.release(now)
 
     def power_on(self) -> None:
-        """TB/T 3027 6.4: all that was in memory is gone, and all is locked. The track is as it was."""
+        """Restart (TB/T 3027 6.4): all that was in memory is gone, and all is locked. The track is as it was."""
         plant = Plant(self.layout, self.plant.without, self.track)
         plant.power_on_lock = plant.obeys(Rule.POWER_ON_LOCK)
         self._start(plant)
@@ -98,15 +106,19 @@ class Interlocking:
         route = self.routes[name]
         route.check_set()
         for other in self.routes.values():
-            if other is not route and other.plan.signal == route.plan.signal and other.held and not other.entered:
+            shares_signal = other is not route and other.plan.signal == route.plan.signal
+            if shares_signal and other.held and not other.entered:
                 raise Refused(tr("its signal serves {route}", route=other.name))
-        moves = {s: to for s, to in route.plan.switches.items() if self._lies(s) != to and s not in self.crossovers}
-        for switch in moves:
-            self._check_move(switch)
-        self.track.positions |= moves
+        moves = {}
+        for switch, wanted in route.plan.switches.items():
+            if switch not in self.crossovers and self._true_position(switch) != wanted:
+                self._check_move(switch)
+                moves[switch] = wanted
+        self.track.positions.update(moves)
         route.lock(self.now)
 
-    def _lies(self, switch: str) -> str | None:
+    def _true_position(self, switch: str) -> str | None:
+        """Return where the switch lies, even if it is one of ours that has lost its detection."""
         return self.track.positions.get(switch) or self.plant.position(switch)
 
     def release_section(self, section: str) -> None:
@@ -123,10 +135,10 @@ class Interlocking:
     def block(self, switch: str) -> None:
         if switch in self.crossovers:
             self.crossovers[switch].check_block()
-        self.track.marked[Mark.SWITCH_BLOCKED].add(switch)
+        self.track.flagged[DeviceFlag.SWITCH_BLOCKED].add(switch)
 
     def unblock(self, switch: str) -> None:
-        self.track.marked[Mark.SWITCH_BLOCKED].discard(switch)
+        self.track.flagged[DeviceFlag.SWITCH_BLOCKED].discard(switch)
 
     def _check_move(self, switch: str) -> None:
         if switch not in self.layout.switches:
@@ -135,28 +147,45 @@ class Interlocking:
             raise Refused(tr("switch {switch} is locked, or its section is occupied", switch=switch))
 
     def lets_close(self, gate: str) -> bool:
-        """A flood gate may close once no route leads through it, and no neighbour, knowing of it, has one to us."""
-        plant, links = self.plant, self.layout.yard_links
+        """Whether a flood gate may close: no route leads through it, and no neighbour, knowing of it, has one to us."""
+        plant = self.plant
         if gate not in self._gates_asked_at or plant.power_on_lock:
             return False
-        through = [route for route in self.routes.values() if gate in route.plan.flood_gates]
+        for route in self.routes.values():
+            if gate in route.plan.flood_gates and (route.held or not plant.are_clear(route.plan.sections)):
+                return False
+        links = self.layout.yard_links
+        if any(plant.relay(link, "zcj") != "picked" for link in links):
+            return False
         devices = [("yard_links", link.far) for link in links.values()]
-        return (
-            not any(route.held or not all(map(plant.is_clear, route.plan.sections)) for route in through)
-            and all(plant.relay(link, "zcj") == "picked" for link in links)
-            and plant.neighbours.have_acted_on(devices, self._gates_asked_at[gate])
-        )
+        return plant.neighbours.have_acted_on(devices, self._gates_asked_at[gate])
 
     def _code_sections(self, cab: CabPlan) -> None:
-        aspect = self.plant.aspect
-        sides = {r.plan.signal: Code(side) for r in self.routes.values() if r.open and (side := r.plan.side_departure)}
-        at_stations = {s.ahead[1] for s in cab.sections.values() if s.station_next and len(s.ahead) > 1}
+        """Give each coded section its cab signal code."""
+        side_codes = {}
+        for route in self.routes.values():
+            if route.open and route.plan.side_departure:
+                side_codes[route.plan.signal] = Code(route.plan.side_departure)
+        station_signals = set()
+        for section in cab.sections.values():
+            if section.station_next and len(section.ahead) > 1:
+                station_signals.add(section.ahead[1])
         for name, section in cab.sections.items():
-            if name not in self.track.marked[Mark.UNCODED]:
-                first, *rest = section.ahead
-                ahead = [aspect(first), *(DIVERGING[sides[s]] if s in sides else aspect(s) for s in rest)]
-                target = next(
-                    (s for s, shown in zip(section.ahead, ahead, strict=True) if shown not in STRAIGHT_ON), None
-                )
-                behind = aspect(section.behind) if section.behind else None
-                self.codes[name] = code_for(cab.block, ahead, behind, target in at_stations, sides.get(first))
+            if name in self.track.flagged[DeviceFlag.UNCODED]:
+                continue
+            aspects = self._aspects_ahead(section.ahead, side_codes)
+            pairs = zip(section.ahead, aspects, strict=True)
+            restrictive = [signal for signal, aspect in pairs if aspect not in STRAIGHT_ON]
+            station_next = bool(restrictive) and restrictive[0] in station_signals
+            behind = self.plant.aspect(section.behind) if section.behind else None
+            self.codes[name] = code_for(cab.block, aspects, behind, station_next, side_codes.get(section.ahead[0]))
+
+    def _aspects_ahead(self, signals: list[str], side_codes: dict[str, Code]) -> list[str]:
+        """Return the signals' aspects. Beyond the first, a departure over a diverging route counts as diverging."""
+        aspects = [self.plant.aspect(signals[0])]
+        for signal in signals[1:]:
+            if signal in side_codes:
+                aspects.append(DIVERGING[side_codes[signal]])
+            else:
+                aspects.append(self.plant.aspect(signal))
+        return aspects

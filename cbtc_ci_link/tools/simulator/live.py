@@ -15,15 +15,15 @@ from cbtc_ci_link.tools.simulator.interlocking import Interlocking
 from cbtc_ci_link.tools.simulator.loading import find_scenario, load_scenario, safe_updates
 from cbtc_ci_link.tools.simulator.report import report, snapshot
 from cbtc_ci_link.tools.simulator.rules import Refused
-from cbtc_ci_link.tools.simulator.stage import TICKS
+from cbtc_ci_link.tools.simulator.simulation import TICKS_PER_S
 
 _STANDARD_ERROR = 2
-_PATIENCE_S = 10.0
+_NEIGHBOUR_TIMEOUT_S = 10.0
 """How long after the first link comes up the commands wait for a neighbour that is absent or sends the safe side."""
 
 
 class SimulatorProvider(Provider):
-    """The station's commands are played once its neighbours have answered. Faults and expectations are not."""
+    """Plays the station's commands once its neighbours have answered. Faults and expectations are not played."""
 
     def __init__(self, port: Port) -> None:
         super().__init__(port)
@@ -31,7 +31,8 @@ class SimulatorProvider(Provider):
         scenario = load_scenario(find_scenario(port.path))
         stations = scenario.file.stations
         if port.station not in stations:
-            name, advice = quoted(port.station), choices(port.station, stations)
+            name = quoted(port.station)
+            advice = choices(port.station, stations)
             raise FileError.single(port.path, tr("has no station {name}: {advice}", name=name, advice=advice))
         systems = scenario.systems[port.station]
         self._settings = systems[0]
@@ -39,8 +40,8 @@ class SimulatorProvider(Provider):
         self._model = Interlocking(stations[port.station].layout)
         for update in safe_updates(self._settings).values():  # A provider that is slow to start gets only the newest.
             self._model.hear(update)
-        ours = (step for step in scenario.file.steps if step.station == port.station)
-        self._commands = sorted(((step.at, step.do) for step in ours if step.do), key=lambda command: command[0])
+        steps = sorted(scenario.file.steps, key=lambda step: step.at)
+        self._commands = [(step.at, step.do) for step in steps if step.do and step.station == port.station]
         self._any_link_up = False
         self._time_zero = inf
 
@@ -50,24 +51,25 @@ class SimulatorProvider(Provider):
 
     async def run(self) -> None:
         while True:
-            self.turn(time.monotonic())
-            await asyncio.sleep(1 / TICKS)
+            self.step(time.monotonic())
+            await asyncio.sleep(1 / TICKS_PER_S)
 
-    def turn(self, now: float) -> None:
+    def step(self, now: float) -> None:
+        """Carry out the commands that are due, step the model and publish its state."""
         # A link that is up may still carry the safe side, on which the model refuses a route.
         if self._any_link_up:
-            wait_s = 0 if self._model.plant.neighbours.have_all_answered() else _PATIENCE_S
+            wait_s = 0 if self._model.plant.neighbours.have_all_answered() else _NEIGHBOUR_TIMEOUT_S
             self._time_zero = min(self._time_zero, now + wait_s)
         while self._commands and self._time_zero + self._commands[0][0] <= now:
-            words = self._commands.pop(0)[1]
+            _, words = self._commands.pop(0)
             try:
                 carry_out(self._model, now, words)
             except Refused as refusal:
-                _tell(tr("> {command}: refused, {why}", command=" ".join(words), why=str(refusal)))
+                _print_error(tr("> {command}: refused, {why}", command=" ".join(words), why=str(refusal)))
         self._model.step(now)
         self.port.publish(self._role, snapshot(report(self._model), self._settings))
 
 
-def _tell(text: str) -> None:
+def _print_error(text: str) -> None:
     with contextlib.suppress(OSError):  # An error would start the provider, and so the scenario, afresh.
         os.write(_STANDARD_ERROR, f"{printable(text)}\n".encode())

@@ -8,27 +8,29 @@ from pydantic import Field, PlainValidator
 from cbtc_ci_link.service.config.scalars import Name, described
 from cbtc_ci_link.service.config.validation import Model, OrEmpty
 from cbtc_ci_link.text.language import mark, tr
-from cbtc_ci_link.tools.simulator.cab import Block, Plan
+from cbtc_ci_link.tools.simulator.cab import BlockSystem, FrequencyPlan
 
-LONGEST = 3600
+MAX_SECONDS = 3600
 
 
-def _seconds(text: object) -> float:
+def _parse_seconds(text: object) -> float:
     if not isinstance(text, str) or not re.fullmatch(r"(0|[1-9][0-9]{0,5})(\.[0-9]{1,3})?", text):
         raise ValueError(
             tr("expected seconds such as 2 or 2.5, with no leading zero, not {given}", given=described(text))
         )
-    if float(text) > LONGEST:
-        raise ValueError(tr("{given} is past the limit of {limit} seconds", given=text, limit=LONGEST))
+    if float(text) > MAX_SECONDS:
+        raise ValueError(tr("{given} is past the limit of {limit} seconds", given=text, limit=MAX_SECONDS))
     return float(text)
 
 
-Seconds = Annotated[float, PlainValidator(_seconds)]
+Seconds = Annotated[float, PlainValidator(_parse_seconds)]
 Names = Annotated[list[Name], Field(default_factory=list)]
 Position = Literal["normal", "reverse"]
 
 
 class SignalPlan(Model):
+    """A signal, and the sections of the overlap beyond it."""
+
     shunt: bool = False
     dark: bool = False
     stop_aspect: Literal["red", "blue"] = "red"
@@ -36,6 +38,8 @@ class SignalPlan(Model):
 
 
 class RoutePlan(Model):
+    """A route: its signal, its sections and switches, and all else that it checks."""
+
     signal: Name = Field(description=mark("the signal at its start"))
     sections: list[Name] = Field(min_length=1, description=mark("its own sections, in running order"))
     kind: Literal["train", "call_on", "shunt"] = "train"
@@ -62,12 +66,17 @@ class RoutePlan(Model):
 
 
 class YardLinkPlan(Model):
+    """Our half of a yard link (场联), and the section between the yards if there is one."""
+
     far: Name = Field(description=mark("the name under which the neighbour sends its half"))
     section: Name | None = None
 
 
 class CrossoverPlan(Model):
-    """The five conditions of TB/T 3027 table A.26 travel in `misc`, each with low as its restrictive value."""
+    """A crossover between two yards (场间渡线).
+
+    The five conditions of TB/T 3027 table A.26 travel in `misc`, each with low as its restrictive value.
+    """
 
     controlling: bool = Field(description=mark("true in the yard that drives the switch"))
     section: Name = Field(description=mark("this yard's section of the crossover"))
@@ -80,14 +89,18 @@ class CrossoverPlan(Model):
 
 
 class CodedSection(Model):
+    """A section that carries a cab signal code, and the signals that decide the code."""
+
     ahead: list[Name] = Field(min_length=1, description=mark("the signals ahead, nearest first"))
     behind: Name | None = None
     station_next: bool = True
 
 
 class CabPlan(Model):
-    block: Block = Field(description=mark("the kind of block, such as three_aspect"))
-    plan: Plan = Plan.UM71
+    """The cab signalling (机车信号) of a station."""
+
+    block: BlockSystem = Field(description=mark("the kind of block, such as three_aspect"))
+    plan: FrequencyPlan = FrequencyPlan.UM71
     sections: dict[Name, CodedSection] = Field(description=mark("the coded sections"))
 
 
@@ -105,7 +118,9 @@ class CircuitPlan(Model):
     siding_switch: Name | None = None
 
 
-class Layout(Model):
+class TrackLayout(Model):
+    """All of one station's devices and routes."""
+
     sections: Names
     logical_sections: dict[Name, list[Name]] = Field(default_factory=dict)
     switches: dict[Name, Name] = Field(default_factory=dict)
@@ -127,4 +142,8 @@ class Layout(Model):
     @property
     def parents(self) -> dict[str, str]:
         """The physical section of each logical one."""
-        return {part: section for section, parts in self.logical_sections.items() for part in parts}
+        parents = {}
+        for section, parts in self.logical_sections.items():
+            for part in parts:
+                parents[part] = section
+        return parents

@@ -5,10 +5,50 @@ from math import inf
 
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.simulator.conditions import Conditions
-from cbtc_ci_link.tools.simulator.passage import Passage
 from cbtc_ci_link.tools.simulator.plan import RoutePlan
 from cbtc_ci_link.tools.simulator.plant import Plant
 from cbtc_ci_link.tools.simulator.rules import Refused, Rule, is_due
+
+
+class Passage:
+    """Follows a train through a route by the three-point check (三点检查)."""
+
+    def __init__(self, sections: list[str], beyond: str | None, plant: Plant) -> None:
+        self.passed: set[str] = set()
+        """The sections that the train has been on, and has left for the next."""
+        self._next = dict(zip(sections, [*sections[1:], beyond], strict=True))
+        self._plant = plant
+        self._left_at: dict[str, float | None] = {}
+        """None while the train is on the section."""
+
+    def step(self, now: float) -> None:
+        for section in self._next:
+            if not self._plant.is_clear(section):
+                self._left_at[section] = None
+                self.passed.discard(section)
+            elif section in self._left_at:
+                self._check_exit(section, now)
+
+    def _check_exit(self, section: str, now: float) -> None:
+        """See whether the train that has left this section is on the next."""
+        plant = self._plant
+        following = self._next[section]
+        left_at = self._left_at[section]
+        if left_at is None:
+            left_at = now
+            self._left_at[section] = now
+        if following is None or plant.is_seen_occupied(following) or not plant.obeys(Rule.THREE_POINT_CHECK):
+            self.passed.add(section)
+        # The neighbour's report that the train has arrived may still be on its way.
+        if section in self.passed or self._is_reported(following, left_at):
+            del self._left_at[section]
+
+    def _is_reported(self, section: str | None, at: float) -> bool:
+        """Whether what we know of the section is from after that time."""
+        devices = self._plant.foreign("sections", [section])
+        neighbours = self._plant.neighbours
+        return neighbours.are_known(devices) and neighbours.have_acted_on(devices, at)
+
 
 _SIGNAL_DELAY_S = 1.0
 """From locking to clearing the signal, at least, so that the two can be told apart on the link (CTCS-2 7.4.9.2)."""
@@ -21,6 +61,12 @@ STATES = ("idle", "locked", "cleared", "approach_locked", "occupied", "releasing
 
 
 class Route:
+    """One route and its state.
+
+    At each step of the model a locked route first follows its train, then works its signal, and then releases what it
+    can.
+    """
+
     def __init__(self, name: str, plan: RoutePlan, plant: Plant) -> None:
         self.name = name
         self.plan = plan
@@ -31,11 +77,14 @@ class Route:
         links = plant.layout.yard_links
         self._link = [("yard_links", links[plan.comes_from].far)] if plan.comes_from else []
         self._far_approach = plant.foreign("sections", plan.approach)
-        crossovers = plant.layout.crossovers.items()
-        self._crossings = [c.far_section for switch, c in crossovers if plan.switches.get(switch) == "reverse"]
-        self._forget()
+        self._crossings: list[str] = []
+        """The other yard's section of each crossover that it runs over."""
+        for switch, crossover in plant.layout.crossovers.items():
+            if plan.switches.get(switch) == "reverse":
+                self._crossings.append(crossover.far_section)
+        self._reset()
 
-    def _forget(self) -> None:
+    def _reset(self) -> None:
         self.held: list[str] = []
         """Its sections that are still locked."""
         self.fault_locked: list[str] = []
@@ -59,49 +108,69 @@ class Route:
 
     @property
     def entered(self) -> bool:
+        """Whether a train has passed its signal."""
         return self._passage is not None
 
     @property
     def state(self) -> str:
+        """One of `STATES`."""
         if not self.held:
             return "idle"
-        flags = {"occupied": self.entered, "releasing": self._cancelled_at < inf}
-        flags |= {"approach_locked": self.approach_locked, "cleared": self.open}
-        return next((state for state, holds in flags.items() if holds), "locked")
+        if self.entered:
+            return "occupied"
+        if self._is_cancelled:
+            return "releasing"
+        if self.approach_locked:
+            return "approach_locked"
+        return "cleared" if self.open else "locked"
+
+    @property
+    def _is_cancelled(self) -> bool:
+        return self._cancelled_at < inf
 
     @property
     def is_occupied(self) -> bool:
         return any(not self._plant.is_clear(section) for section in self.held if section not in self._failed)
 
     def check_set(self) -> None:
-        """A route that is locked may be set again, which clears its signal again (重复开放)."""
+        """Raise `Refused` if it cannot be set. A locked route may be set again, to reopen its signal (重复开放)."""
         if self.entered:
             raise Refused(tr("a train is on it"))
-        if self._cancelled_at < inf:  # 6.1.4.1 a)
+        if self._is_cancelled:  # 6.1.4.1 a)
             raise Refused(tr("it is being released"))
         for why in self.conditions.refusals():
             raise Refused(why)
 
     def lock(self, now: float) -> None:
-        plant, plan = self._plant, self.plan
+        """Lock the route, unless it is locked, and start the delay after which its signal may clear."""
         if not self.held:
-            self.held, self._locked_at = list(plan.sections), now
-            self._failed = {section for section in self.held if not plant.is_clear(section)}
-            self.events.add("set")
-            plant.locked |= dict.fromkeys(self.held, self.name)
-            lying_in = plant.layout.switches | {name: c.section for name, c in plant.layout.crossovers.items()}
-            plant.flanks[self.name] = [switch for switch in plan.switches if lying_in.get(switch) not in self.held]
+            self._lock_sections(now)
         if not self.open:
-            flashing = plan.aspect == "flashing_yellow_yellow"
+            flashing = self.plan.aspect == "flashing_yellow_yellow"
             self._clear_at = now + (_FLASHING_DELAY_S if flashing else _SIGNAL_DELAY_S)
-            self._was_ready = self.train_has_left = False
+            self._was_ready = False
+            self.train_has_left = False
+
+    def _lock_sections(self, now: float) -> None:
+        plant, plan = self._plant, self.plan
+        self.held = list(plan.sections)
+        self._locked_at = now
+        self._failed = {section for section in self.held if not plant.is_clear(section)}
+        self.events.add("set")
+        for section in self.held:
+            plant.locked[section] = self.name
+        section_of = dict(plant.layout.switches)
+        for switch, crossover in plant.layout.crossovers.items():
+            section_of[switch] = crossover.section
+        plant.flanks[self.name] = [switch for switch in plan.switches if section_of.get(switch) not in self.held]
 
     def cancel(self, now: float) -> None:
         if not self.held:
             raise Refused(tr("it is not set"))
         if self.entered or self.is_occupied:
             raise Refused(tr("a train is on it"))
-        self._clear_at, self._cancelled_at = inf, min(self._cancelled_at, now)
+        self._clear_at = inf
+        self._cancelled_at = min(self._cancelled_at, now)
         self.events.add("cancelled")
 
     def train_stopped(self) -> None:
@@ -111,7 +180,7 @@ class Route:
         self.needs_overlap = False
 
     def release_fault(self, section: str) -> None:
-        """区段故障解锁."""
+        """Release one fault-locked section by hand (区段故障解锁)."""
         if section not in self.fault_locked or not self._plant.is_clear(section):
             raise Refused(tr("{section} is not fault-locked and clear", section=section))
         if self._waits_for_front_part():
@@ -120,52 +189,75 @@ class Route:
         self._unlock([section])
 
     def follow_train(self, now: float) -> None:
+        """Notice a train that enters the route, and follow it through."""
         plant, plan = self._plant, self.plan
         self._failed = {section for section in self._failed if not plant.is_clear(section)}
-        if self._passage is None and (self.open or self.approach_locked or self._cancelled_at < inf):
-            first = next((section for section in self.held if section not in self._failed), None)
-            if first is not None and not plant.is_clear(first):
+        expects_train = self.open or self.approach_locked or self._is_cancelled
+        if self._passage is None and expects_train:
+            working = [section for section in self.held if section not in self._failed]
+            if working and not plant.is_clear(working[0]):
                 self._passage = Passage(plan.sections, self._beyond(), plant)
-                self._clear_at = self._cancelled_at = inf
+                self._clear_at = inf
+                self._cancelled_at = inf
         if self._passage:
             self._passage.step(now)
-        elif plan.overlap and not (plan.approach and all(map(plant.is_clear, plan.approach))):
-            self.needs_overlap = True
+        elif plan.overlap:
+            approach_seen_clear = bool(plan.approach) and plant.are_clear(plan.approach)
+            if not approach_seen_clear:
+                self.needs_overlap = True
 
     def _beyond(self) -> str | None:
+        """Return the section that a train reaches when it leaves the route, if one is known."""
+        if self.plan.beyond:
+            return self.plan.beyond
         link = self._plant.layout.yard_links.get(self.plan.towards or "")
-        return self.plan.beyond or ((link.section or next(iter(self._crossings), None)) if link else None)
+        if link is None:
+            return None
+        if link.section:
+            return link.section
+        return self._crossings[0] if self._crossings else None
 
     def work_signal(self, now: float) -> None:
+        """Open or close the signal, and bring the approach lock up to date."""
         plant, plan, conditions = self._plant, self.plan, self.conditions
         known = plant.neighbours.are_known(conditions.devices)
         # Data that is valid may still be from before the neighbour knew of this route, and then proves nothing.
         due = is_due(now, self._clear_at) and plant.neighbours.have_acted_on(conditions.devices, self._locked_at)
         ready = due and conditions.are_met()
         if (self._was_ready and not ready) or (self._was_known and not known):
-            self._clear_at, ready = inf, False  # 6.1.4.1 a): it clears again only when the route is set again.
-        self._was_ready, self._was_known = ready, known
-        was_open, self.open = self.open, ready and not conditions.hold_signal()
+            # 6.1.4.1 a): it clears again only when the route is set again.
+            self._clear_at = inf
+            ready = False
+        self._was_ready = ready
+        self._was_known = known
+        was_open = self.open
+        self.open = ready and not conditions.hold_signal()
         if self.open:
-            plant.aspects[plan.signal], self.has_opened = self._aspect(), True
+            plant.aspects[plan.signal] = self._aspect()
+            self.has_opened = True
         elif was_open:
             del plant.aspects[plan.signal]
-            self._closed_at, self._approach_in_doubt = now, plant.obeys(Rule.APPROACH_LOCK)
+            self._closed_at = now
+            self._approach_in_doubt = plant.obeys(Rule.APPROACH_LOCK)
         if plant.obeys(Rule.APPROACH_LOCK):
             self._lock_approach(was_open)
 
     def _aspect(self) -> str:
         plan = self.plan
-        if plan.kind != "train":
-            return "proceed" if plan.kind == "shunt" else "red_yellow" if plan.aspect == "red_yellow" else "red_white"
+        if plan.kind == "shunt":
+            return "proceed"
+        if plan.kind == "call_on":
+            return "red_yellow" if plan.aspect == "red_yellow" else "red_white"
         ahead = self._plant.aspect(plan.end) if plan.end else None
         straight_on = ahead in ("yellow", "green", "green_yellow")
         if plan.aspect == "flashing_yellow_yellow" and not (straight_on or ahead in (None, plan.aspect)):
             return "double_yellow"  # TB/T 3060 3.2.2.6
-        return plan.aspect or ("green" if straight_on else "yellow")
+        if plan.aspect:
+            return plan.aspect
+        return "green" if straight_on else "yellow"
 
     def _lock_approach(self, was_open: bool) -> None:
-        """6.1.2.1."""
+        """Apply approach locking (接近锁闭, 6.1.2.1)."""
         if self.open and not was_open:
             self.approach_locked = self.is_approached
         elif was_open:
@@ -177,54 +269,81 @@ class Route:
 
     @property
     def is_approached(self) -> bool:
-        """Always, where the approach cannot be seen. JGJ does not tell of a shunt move (A.7.3.1 c)."""
+        """Whether a train may be approaching, as it always may where the approach cannot be seen."""
         plant, plan = self._plant, self.plan
         link = plant.layout.yard_links.get(plan.comes_from or "")
-        visible = plan.approach or (link and (link.section or plan.kind != "shunt"))
-        return not visible or not all(map(plant.is_clear, plan.approach)) or self._is_approached_from_afar()
+        # JGJ does not tell of a shunt move (A.7.3.1 c).
+        seen_over_link = link is not None and (link.section is not None or plan.kind != "shunt")
+        if not plan.approach and not seen_over_link:
+            return True
+        return not plant.are_clear(plan.approach) or self._is_approached_from_afar()
 
     def _is_approached_from_afar(self) -> bool:
-        plant, link = self._plant, self.plan.comes_from
-        by_section = not all(plant.is_clear(section) for _, section in self._far_approach)
-        return by_section or (link is not None and plant.relay(link, "jgj") != "picked")
+        """Whether a train may be approaching at the neighbour's."""
+        if not self._plant.are_clear(section for _, section in self._far_approach):
+            return True
+        link = self.plan.comes_from
+        return link is not None and self._plant.relay(link, "jgj") != "picked"
 
     def _is_closing_known(self) -> bool:
+        """Whether the neighbour's data was decided with knowledge that our signal has closed."""
         return self._plant.neighbours.have_acted_on([*self._link, *self._far_approach], self._closed_at)
 
     def _waits_for_front_part(self) -> bool:
-        """A.7.1.2 and A.8.1.3 e): until the neighbour's part is released, and clear."""
+        """Whether this rear part must wait until the neighbour's is released and clear (A.7.1.2, A.8.1.3 e)."""
         plant, plan = self._plant, self.plan
         if not plan.rear_part or plan.sections[0] not in self.held or not plant.obeys(Rule.NEAR_ROUTE_RELEASED_FIRST):
             return False
         relays = plant.neighbours.values(*self._link[0])
         released = relays.get("zcj") == "picked" and relays.get("jgj") != "dropped" and self._is_closing_known()
         adjoining = [section for _, section in self._far_approach[-1:]]
-        return not (released and all(map(plant.is_clear, (*adjoining, *self._crossings))))
+        return not (released and plant.are_clear([*adjoining, *self._crossings]))
 
     def release(self, now: float) -> None:
+        """Release what the train has left behind, or the whole of a cancelled route when its time has come."""
         if self._passage:
             self._release_behind_train(now, self._passage.passed)
-        elif self._cancelled_at < inf and not self.is_occupied and not self._waits_for_front_part():
-            timed_out = is_due(now, self._cancelled_at + self.plan.release_s)
-            if timed_out if self.approach_locked else not self._approach_in_doubt:
-                self._unlock(list(self.held))
+            return
+        if not self._is_cancelled or self.is_occupied or self._waits_for_front_part():
+            return
+        if self.approach_locked:
+            may_release = is_due(now, self._cancelled_at + self.plan.release_s)
+        else:
+            may_release = not self._approach_in_doubt
+        if may_release:
+            self._unlock(list(self.held))
 
     def _release_behind_train(self, now: float, passed: set[str]) -> None:
-        if self.plan.released_by_hand and passed.issuperset(self.held) and self.held == self.plan.sections:
-            self._passage, self.fault_locked, self._stranded_at = None, [], inf
-            self.train_has_left, self.approach_locked, self._approach_in_doubt = True, False, False
+        stays_whole = self.plan.released_by_hand and self.held == self.plan.sections
+        if stays_whole and passed.issuperset(self.held):
+            self._end_passage()
             return
-        behind = list(takewhile(passed.__contains__, self.held))
-        whole = self.plan.released_by_hand and self.held == self.plan.sections
-        if behind and not whole and not self._waits_for_front_part():
+        behind = list(takewhile(lambda section: section in passed, self.held))
+        if behind and not stays_whole and not self._waits_for_front_part():
             self._unlock(behind)
             if not self.held:
                 self.events.add("passed")
-        # CTCS-2 3.5: what lies clear behind the train, and was not proved to have been passed.
-        unproved = [] if self.held and self.held[0] in passed and not whole else self.held
-        stranded = [] if whole and self.is_occupied else list(takewhile(self._plant.is_clear, unproved))
+        stranded = self._stranded_sections(passed, stays_whole)
         self._stranded_at = min(self._stranded_at, now) if stranded else inf
         self.fault_locked = stranded if is_due(now, self._stranded_at + _FAULT_LOCKED_AFTER_S) else []
+
+    def _end_passage(self) -> None:
+        """Leave the route locked behind its train, until it is released by hand."""
+        self._passage = None
+        self.fault_locked = []
+        self._stranded_at = inf
+        self.train_has_left = True
+        self.approach_locked = False
+        self._approach_in_doubt = False
+
+    def _stranded_sections(self, passed: set[str], stays_whole: bool) -> list[str]:
+        """Return what lies clear behind the train, and was not proved to have been passed (CTCS-2 3.5)."""
+        if stays_whole:
+            if self.is_occupied:
+                return []
+        elif self.held and self.held[0] in passed:
+            return []
+        return list(takewhile(self._plant.is_clear, self.held))
 
     def _unlock(self, sections: list[str]) -> None:
         for section in sections:
@@ -233,4 +352,4 @@ class Route:
         self.approach_locked &= self.plan.sections[0] in self.held
         if not self.held:
             del self._plant.flanks[self.name]
-            self._forget()
+            self._reset()

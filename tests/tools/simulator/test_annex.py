@@ -5,10 +5,10 @@ import re
 import pytest
 
 from cbtc_ci_link.cli import main
-from cbtc_ci_link.tools.simulator.annex import holds, kinds
+from cbtc_ci_link.tools.simulator.circuit import circuit_kinds, holds
 from cbtc_ci_link.tools.simulator.interlocking import Interlocking
 from cbtc_ci_link.tools.simulator.loading import SHIPPED
-from cbtc_ci_link.tools.simulator.plan import CircuitPlan, Layout
+from cbtc_ci_link.tools.simulator.plan import CircuitPlan, TrackLayout
 from scripts.model_clauses import section
 from tests.support.shared import ROOT
 
@@ -21,35 +21,36 @@ TIMED = {
 NORMALLY_PICKED = {"FSJ", "CFJ", "FSBJ", "DZCJ", "TSJ"}
 
 
-@pytest.mark.parametrize("name", kinds())
+@pytest.mark.parametrize("name", circuit_kinds())
 def test_the_timings_and_normal_states_are_the_standards(name):
-    drives = kinds()[name].drives
+    drives = circuit_kinds()[name].drives
     assert {relay: line.seconds for relay, line in drives.items() if line.seconds} == TIMED.get(name, {})
     assert {relay for relay, line in drives.items() if line.normally == "picked"} == NORMALLY_PICKED & drives.keys()
 
 
-@pytest.mark.parametrize("name", kinds())
+@pytest.mark.parametrize("name", circuit_kinds())
 def test_every_name_in_a_condition_can_be_read(name):
-    kind, layout = (
-        kinds()[name],
-        Layout(sections=["G"], signals={"X": {}}, routes={"R": {"signal": "X", "sections": ["G"]}}),
-    )
+    kind = circuit_kinds()[name]
+    layout = TrackLayout(sections=["G"], signals={"X": {}}, routes={"R": {"signal": "X", "sections": ["G"]}})
     layout.circuits["C"] = CircuitPlan(kind=name, routes={role: ["R"] for role in kind.roles})
     conditions = [text for line in kind.drives.values() for text in (line.when, line.until)]
     conditions += [text for check in kind.checks for text in (check.to_set, check.to_clear)]
     text = " ".join(filter(None, [*conditions, kind.locks]))
     assert not re.search(r"not \(", text)
     circuit = Interlocking(layout).circuits["C"]
-    assert {circuit.read(word) for word in set(re.findall(r"[\w.]+", text)) - {"and", "or", "not"}} <= {True, False}
+    names = set(re.findall(r"[\w.]+", text)) - {"and", "or", "not"}
+    assert {circuit.read(name) for name in names} <= {True, False}
     assert {*kind.sends} <= kind.drives.keys()
     assert {*kind.receives} <= {*kind.reads}
 
 
-def test_a_relay_that_is_unknown_is_neither_picked_nor_dropped():
-    read = {"A": None, "B": True, "C": False}.__getitem__
-    assert [holds(text, read) for text in ("A", "not A", "A or B", "B and not A", "B and (A or not C)")] == [
-        False, False, True, False, True,
-    ]  # fmt: skip
+@pytest.mark.parametrize(
+    ("condition", "expected"),
+    [("A", False), ("not A", False), ("A or B", True), ("B and not A", False), ("B and (A or not C)", True)],
+)
+def test_a_relay_that_is_unknown_is_neither_picked_nor_dropped(condition, expected):
+    relays = {"A": None, "B": True, "C": False}
+    assert holds(condition, relays.__getitem__) is expected
 
 
 @pytest.mark.parametrize(

@@ -14,14 +14,14 @@ SHOWS = {path.stem: read_document(path).data["shows"] for path in sorted(SHIPPED
 
 def search(name, episodes, without=(), seed=0):
     explorer = Explorer(load_scenario(SHIPPED / f"{name}.yaml"), without, seed)
-    return explorer.search(lambda: explorer.tally.episodes < episodes), explorer.tally
+    return explorer.search(lambda: explorer.counts.episodes < episodes), explorer.counts
 
 
 @pytest.mark.parametrize("name", ["opposing-routes", "crossover", "camet-overlap", "hump"])
 def test_a_slice_of_the_search_finds_nothing(name):
-    found, tally = search(name, 1)
+    found, counts = search(name, 1)
     assert found is None
-    assert tally.steps > 20
+    assert counts.steps > 20
 
 
 @pytest.mark.long
@@ -53,7 +53,8 @@ def test_a_breach_is_shrunk_to_a_scenario_that_fails_only_without_the_rule(tmp_p
     assert main(["simulate", "depot-consent", "--explore", "600", *without]) == 1
     out, err = capsys.readouterr()
     assert "relays.JD.JTJ = dropped" in err
-    (path := tmp_path / "breach.yaml").write_text(out, encoding="utf-8")
+    path = tmp_path / "breach.yaml"
+    path.write_text(out, encoding="utf-8")
     assert [step.do for step in load_scenario(path).file.steps if step.do] == [["set", "D1-DG"]]
     assert main(["simulate", str(path), *without]) == 1
     assert "relays.JD.JTJ = dropped" in capsys.readouterr().err

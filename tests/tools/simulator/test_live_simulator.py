@@ -1,5 +1,6 @@
 """The provider `simulator` behind real link cores, in simulated time."""
 
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -18,7 +19,9 @@ class Bench(World):
 
     def __init__(self, scenario):
         super().__init__()
-        self.path, self.providers, self.sent = Path(scenario), {}, {}
+        self.path = Path(scenario)
+        self.providers = {}
+        self.sent = {}
         systems = load_scenario(find_scenario(self.path)).systems
         self.nodes = {name: self.add(settings[0]) for name, settings in systems.items()}
 
@@ -31,10 +34,10 @@ class Bench(World):
 
     def start_provider(self, name):
         port = SimpleNamespace(
-            station=name, system="I", path=self.path, options={}, publish=lambda *word: self.publish(name, *word)
+            station=name, system="I", path=self.path, options={}, publish=partial(self.publish, name)
         )
         self.providers[name] = SimulatorProvider(port)
-        self._turn(name)
+        self._step(name)
 
     def start_both(self, name):
         self.start_daemon(name)
@@ -45,12 +48,14 @@ class Bench(World):
         self.publish(name, "main", {})
 
     def observe(self, node, out):
-        for update in out.updates if node.settings.name in self.providers else ():
-            self.providers[node.settings.name].on_update(public_update(update, 0))
+        provider = self.providers.get(node.settings.name)
+        if provider:
+            for update in out.updates:
+                provider.on_update(public_update(update, 0))
 
-    def _turn(self, name):
-        self.providers[name].turn(self.time)
-        self.at(self.time + 0.05, self._turn, name)
+    def _step(self, name):
+        self.providers[name].step(self.time)
+        self.at(self.time + 0.05, self._step, name)
 
     def route_to_cbtc_is_set(self):
         """TB/T 3027 A.7.3.1: ZCJ drops when a route towards the neighbour is locked."""

@@ -10,7 +10,7 @@ from cbtc_ci_link.service.config.document import read_document
 from cbtc_ci_link.text.language import ENGLISH, speak
 from cbtc_ci_link.tools.simulator.loading import load_scenario
 from cbtc_ci_link.tools.simulator.rules import Rule
-from cbtc_ci_link.tools.simulator.runner import Run
+from cbtc_ci_link.tools.simulator.runner import ScenarioRun
 from cbtc_ci_link.tools.simulator.view import devices
 from tests.support.shared import ROOT
 
@@ -21,7 +21,7 @@ CASES = sorted((ROOT / "tests/tools/simulator/scenarios").glob("*.yaml"))
 
 
 def mains_only(path):
-    """Twice as quick. A long test runs each with its standbys."""
+    """Load a scenario without its standbys, which is twice as quick. A long test runs each with them."""
     scenario = load_scenario(path)
     if not any(step.fault == ["switch-over"] for step in scenario.file.steps):
         for systems in scenario.systems.values():
@@ -29,7 +29,7 @@ def mains_only(path):
     return scenario
 
 
-def watched(path):
+def with_invariants(path):
     scenario = mains_only(path)
     scenario.file.invariants = True
     return scenario
@@ -37,15 +37,15 @@ def watched(path):
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_each_scenario_passes_and_says_what_must_not_happen(name):
-    scenario = watched(SCENARIOS[name])
-    assert Run(scenario).play().failures == []
+    scenario = with_invariants(SCENARIOS[name])
+    assert ScenarioRun(scenario).play().failures == []
     assert any(step.never for step in scenario.file.steps)
     assert scenario.file.title_zh
 
 
 @pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
 def test_each_case_from_the_standards_text_passes(path):
-    assert Run(watched(path)).play().failures == []
+    assert ScenarioRun(with_invariants(path)).play().failures == []
 
 
 @pytest.mark.long
@@ -55,23 +55,25 @@ def test_each_passes_with_its_standbys_too(path, capsys):
     assert "expectations met" in capsys.readouterr().out
 
 
-class Witness(Run):
+class RecordingRun(ScenarioRun):
     """Notes each value that MODEL has decided on and PEER has then received, so that the safe side does not count."""
 
     def __init__(self, scenario):
         super().__init__(scenario)
         self.seen = set()
 
-    def turn(self):
-        super().turn()
+    def step_models(self):
+        super().step_models()
         update = self.stations["PEER"].updates.get("MODEL")
-        for kind, name, values in devices(self.stations["MODEL"].send["PEER"]) if update and update.echo else ():
+        if not update or not update.echo:
+            return
+        for kind, name, values in devices(self.stations["MODEL"].send["PEER"]):
             self.seen |= {(kind, *item) for item in values.items() & update.receive[kind][name].items()}
 
 
 @pytest.mark.parametrize(("name", "profile"), [("every-state-ctcs2", CTCS2), ("every-state-camet", CAMET)])
 def test_each_value_of_each_field_crosses_the_link(name, profile):
-    run = Witness(load_scenario(SCENARIOS[name]))
+    run = RecordingRun(load_scenario(SCENARIOS[name]))
     run.play()
     assert run.seen == {
         (t.kind, field.name, value) for t in profile.types for field in t.fields for value in field.codes
@@ -84,17 +86,14 @@ def test_the_timeline_and_a_failure_are_in_chinese(capsys):
     finally:
         speak(ENGLISH)
     out, err = capsys.readouterr()
-    assert [
-        text
-        for text in ("机务段同意", "继电器.JD：JTJ 吸起", "调车信号机.D1", "状态 信号开放", "项满足")
-        if text not in out
-    ] == []
+    for text in ("机务段同意", "继电器.JD：JTJ 吸起", "调车信号机.D1", "状态 信号开放", "项满足"):
+        assert text in out
     assert "未通过：第 0 至 24 s，车站：不应出现" in err
 
 
 @pytest.mark.parametrize(("name", "rule"), SHOWN)
 def test_each_scenario_fails_without_a_rule_that_it_shows(name, rule):
-    assert Run(mains_only(SCENARIOS[name]), [Rule(rule)]).play().failures
+    assert ScenarioRun(mains_only(SCENARIOS[name]), [Rule(rule)]).play().failures
 
 
 def test_every_rule_is_shown_by_some_scenario():
@@ -102,13 +101,13 @@ def test_every_rule_is_shown_by_some_scenario():
 
 
 def test_a_failure_gives_what_was_expected_and_what_was_seen(tmp_path, capsys):
-    report, capture = tmp_path / "report.xml", tmp_path / "traffic.pcapng"
-    assert (
-        main(["simulate", "link-lost", "--without", "safe_side", "--junit", str(report), "--capture", str(capture)])
-        == 1
-    )
-    assert "signals.X1.aspect = red" in (failure := capsys.readouterr().err.splitlines()[0]).split(", but saw")[0]
-    assert "signals.X1.aspect = green" in failure.split(", but saw")[1]
+    report = tmp_path / "report.xml"
+    capture = tmp_path / "traffic.pcapng"
+    flags = ["--without", "safe_side", "--junit", str(report), "--capture", str(capture)]
+    assert main(["simulate", "link-lost", *flags]) == 1
+    expected, seen = capsys.readouterr().err.splitlines()[0].split(", but saw")
+    assert "signals.X1.aspect = red" in expected
+    assert "signals.X1.aspect = green" in seen
     suite = ElementTree.parse(report).find("testsuite")
     assert len(suite) == int(suite.get("tests"))
     assert len(suite.findall("testcase/failure")) == int(suite.get("failures"))
@@ -173,6 +172,6 @@ def test_a_call_on_route_a_delay_and_a_route_that_cannot_be_cancelled(tmp_path):
     (tmp_path / "s.yaml").write_text(
         LOST.partition("steps:")[0].replace("        X1-LS1:", route) + "steps:" + MORE_STEPS, "utf-8"
     )
-    outcome = Run(load_scenario(tmp_path / "s.yaml")).play()
+    outcome = ScenarioRun(load_scenario(tmp_path / "s.yaml")).play()
     assert len(outcome.checks) == 5
     assert outcome.failures == []

@@ -4,6 +4,6 @@ These are written apart from the model. They see the layout, the commands that w
 station reports of itself, and they use none of the model's rules.
 """
 
-from cbtc_ci_link.tools.simulator.invariants.watcher import Breach, Watcher
+from cbtc_ci_link.tools.simulator.invariants.checker import Breach, InvariantChecker
 
-__all__ = ["Breach", "Watcher"]
+__all__ = ["Breach", "InvariantChecker"]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.simulator.invariants.scene import Finding, Scene
+from cbtc_ci_link.tools.simulator.invariants.facts import StationFacts, Violation
 
 _WHILE_STARTING = (
     ("sections", "route_lock", "locked"),
@@ -17,35 +17,60 @@ _WHILE_STARTING = (
 )
 
 
-def power_on_lock(scene: Scene) -> Iterator[Finding]:
-    """TB/T 3027 6.4. The locked sections keep the switches still, and the idle routes the signals at stop."""
-    for kind, field, right in _WHILE_STARTING if scene.starting else ():
-        for name, values in scene.station.report[kind].items():
-            if values[field] != right:
+def power_on_lock(facts: StationFacts) -> Iterator[Violation]:
+    """Check TB/T 3027 6.4. The locked sections keep the switches still, and the idle routes the signals at stop."""
+    if not facts.starting:
+        return
+    for kind, field, wanted in _WHILE_STARTING:
+        for name, values in facts.station.report[kind].items():
+            if values[field] != wanted:
                 value = f"{kind}.{name}.{field} = {values[field]}"
-                yield Finding("power_on_lock", tr("{value} under the power-on lock", value=value))
+                yield Violation("power_on_lock", tr("{value} under the power-on lock", value=value))
 
 
-def messages(scene: Scene) -> Iterator[Finding]:
-    for key, clause in _wrong_values(scene):
-        kind, name, field = key
-        value = f"{'.'.join(key)} = {scene.own(kind, name)[field]}"
-        yield Finding("message", tr("{value}, against CTCS-2 {clause}", value=value, clause=clause))
+def messages(facts: StationFacts) -> Iterator[Violation]:
+    """Check the values whose meaning CTCS-2 lays down."""
+    yield from _routes(facts)
+    if not facts.starting:
+        yield from _directions(facts)
+        yield from _lamps(facts)
 
 
-def _wrong_values(scene: Scene) -> Iterator[tuple[tuple[str, str, str], str]]:
-    for name, plan in scene.layout.routes.items():
-        if (scene.own("routes", name)["route"] != "none") != (name in scene.settings and plan.kind != "shunt"):
-            yield ("routes", name, "route"), "7.4.9.2"
-    for name, link in scene.layout.yard_links.items():
-        now = scene.own("sections", link.section or "")
-        if link.section and now and now["direction"] == "none" and not scene.starting:
-            had_one = scene.before["sections"][link.section]["direction"] != "none"
-            ours = any(setting.plan.towards == name for setting in scene.settings.values())
-            theirs = any(setting.open for _, _, setting in scene.facing(name))
-            if ours or (theirs and scene.has_lasted(("direction", name))) or (had_one and now["occupancy"] != "clear"):
-                yield ("sections", link.section, "direction"), "7.4.2.4"
-    for update in () if scene.starting else scene.station.updates.values():
-        for name, values in update.receive.get("light_requests", {}).items() if update.state == "up" else ():
-            if values.get("request") == "light" and scene.own("signals", name).get("lamp") == "dark":
-                yield ("signals", name, "lamp"), "7.4.14.2"
+def _routes(facts: StationFacts) -> Iterator[Violation]:
+    """A train or call-on route is reported for just as long as it is locked."""
+    for name, plan in facts.layout.routes.items():
+        is_reported = facts.own("routes", name)["route"] != "none"
+        must_be_reported = name in facts.locked_routes and plan.kind != "shunt"
+        if is_reported != must_be_reported:
+            yield _wrong_value(facts, "routes", name, "route", "7.4.9.2")
+
+
+def _directions(facts: StationFacts) -> Iterator[Violation]:
+    """A yard link's section has a direction while a route leads to it, and until the train has left it."""
+    for name, link in facts.layout.yard_links.items():
+        if link.section is None:
+            continue
+        values = facts.own("sections", link.section)
+        if not values or values["direction"] != "none":
+            continue
+        had_one = facts.before["sections"][link.section]["direction"] != "none"
+        lost_under_train = had_one and values["occupancy"] != "clear"
+        ours = any(locked.plan.towards == name for locked in facts.locked_routes.values())
+        theirs = any(locked.open for _, _, locked in facts.facing(name))
+        if ours or (theirs and facts.has_lasted(("direction", name))) or lost_under_train:
+            yield _wrong_value(facts, "sections", link.section, "direction", "7.4.2.4")
+
+
+def _lamps(facts: StationFacts) -> Iterator[Violation]:
+    """A signal is lit while a neighbour asks for that."""
+    for update in facts.station.updates.values():
+        if update.state != "up":
+            continue
+        for name, values in update.receive.get("light_requests", {}).items():
+            if values.get("request") == "light" and facts.own("signals", name).get("lamp") == "dark":
+                yield _wrong_value(facts, "signals", name, "lamp", "7.4.14.2")
+
+
+def _wrong_value(facts: StationFacts, kind: str, name: str, field: str, clause: str) -> Violation:
+    value = f"{kind}.{name}.{field} = {facts.own(kind, name)[field]}"
+    return Violation("message", tr("{value}, against CTCS-2 {clause}", value=value, clause=clause))

@@ -16,15 +16,17 @@ from cbtc_ci_link.tools.simulator.report import Report, report, snapshot
 from cbtc_ci_link.tools.simulator.rules import Refused, Rule
 from cbtc_ci_link.tools.simulator.world import LATENCY, Datagram, Node, World
 
-TICKS = 20
+TICKS_PER_S = 20
 """The model's steps in a second."""
-WARM_UP = 2
+WARM_UP_S = 2
 """The links come up in these seconds before time 0."""
 
 Tap = Callable[[float, Datagram], object]
 
 
-class Station:
+class SimulatedStation:
+    """One station: its model, the hosts of its systems, and the faults that it now has."""
+
     def __init__(self, model: Interlocking, nodes: list[Node]) -> None:
         self.model = model
         self.nodes = nodes
@@ -37,45 +39,59 @@ class Station:
         self.encoder = SnapshotEncoder(nodes[0].settings)
         self.publish_at = -inf
         self.cuts: set[str] = set()
-        self.delay_s = self.lag_s = 0.0
+        self.delay_s = 0.0
+        """Added to the way of each datagram that it sends to a neighbour."""
+        self.lag_s = 0.0
+        """How late the model reads each update."""
         self.publishing = True
 
 
-class Stage(World):
+class Simulation(World):
+    """All the stations of a scenario, stepped together. `tap` sees each datagram between stations as it arrives."""
+
     def __init__(self, scenario: Scenario, without: Collection[Rule] = (), tap: Tap | None = None) -> None:
         super().__init__()
-        self.time = -WARM_UP
-        self.tick = -WARM_UP * TICKS
-        self.stations = {
-            name: Station(Interlocking(cast.layout, without), [*map(self.add, scenario.systems[name])])
-            for name, cast in scenario.file.stations.items()
-        }
+        self.time = -WARM_UP_S
+        self.tick = -WARM_UP_S * TICKS_PER_S
+        self.stations: dict[str, SimulatedStation] = {}
+        for name, entry in scenario.file.stations.items():
+            nodes = [self.add(settings) for settings in scenario.systems[name]]
+            self.stations[name] = SimulatedStation(Interlocking(entry.layout, without), nodes)
         self._tap = tap
         for index, station in enumerate(self.stations.values()):
+            # Staggered within one cycle, so that the stations do not all send at the same moment.
             self.at(self.time + 0.07 * index % 0.25, self._boot, station)
 
-    def turn(self) -> None:
-        """Each model takes its step, after this moment's commands."""
+    def step_models(self) -> None:
+        """Let each model take its step, after this moment's commands."""
         for station in self.stations.values():
             while station.unread and station.unread[0][0] <= self.time:
-                update = station.unread.popleft()[1]
+                _, update = station.unread.popleft()
                 station.updates[update.neighbour] = update
                 station.model.hear(update)
             station.model.step(self.time)
-            settings, whole = station.nodes[0].settings, report(station.model)
-            if whole != station.report:
-                station.report, station.send, station.publish_at = whole, snapshot(whole, settings), -inf
-            if station.publishing and self.time >= station.publish_at:
-                station.publish_at = self.time + settings.provider_timeout_ms / 4000
-                for node, role in zip(station.nodes, ("main", "standby"), strict=False):
-                    self.call(node, Core.provide, station.encoder.encode(role, station.send))
+            self._publish(station)
+
+    def _publish(self, station: SimulatedStation) -> None:
+        """Give the cores a snapshot at each change, and four times in each provider timeout."""
+        settings = station.nodes[0].settings
+        reported = report(station.model)
+        if reported != station.report:
+            station.report = reported
+            station.send = snapshot(reported, settings)
+            station.publish_at = -inf
+        if station.publishing and self.time >= station.publish_at:
+            station.publish_at = self.time + settings.provider_timeout_ms / 4000
+            for node, role in zip(station.nodes, ("main", "standby"), strict=False):
+                self.call(node, Core.provide, station.encoder.encode(role, station.send))
 
     def advance(self) -> None:
+        """Run the links until the next tick."""
         self.tick += 1
-        self.run_until(self.tick / TICKS)
+        self.run_until(self.tick / TICKS_PER_S)
 
     def command(self, name: str, words: Sequence[str]) -> str | None:
-        """Returns the reason, if it is refused."""
+        """Give a station a command. Return the reason if it is refused, and otherwise None."""
         station = self.stations[name]
         try:
             carry_out(station.model, self.time, words)
@@ -88,7 +104,9 @@ class Stage(World):
         return None
 
     def fault(self, name: str | None, words: Sequence[str]) -> None:
-        for station in [self.stations[name]] if name else self.stations.values():
+        """Apply a fault to one station, or to all if none is named."""
+        stations = [self.stations[name]] if name else list(self.stations.values())
+        for station in stations:
             match words:
                 case ["cut", *networks]:
                     station.cuts |= set(networks or "AB")
@@ -101,12 +119,15 @@ class Stage(World):
                     for node in station.nodes:
                         self.call(node, Core.withdraw, "no-snapshot")
                 case ["restore"]:
-                    station.cuts, station.delay_s, station.lag_s, station.publishing = set(), 0, 0, True
+                    station.cuts = set()
+                    station.delay_s = 0
+                    station.lag_s = 0
+                    station.publishing = True
                 case ["stop-standby"]:
                     for node in station.nodes[1:]:
                         self.stop(node)
                     del station.nodes[1:]
-                case _:
+                case _:  # switch-over
                     station.nodes.reverse()
             station.publish_at = -inf
 
@@ -128,11 +149,11 @@ class Stage(World):
         if node is station.nodes[0]:
             station.unread.extend((self.time + station.lag_s, public_update(update, 0)) for update in out.updates)
 
-    def _boot(self, station: Station) -> None:
+    def _boot(self, station: SimulatedStation) -> None:
         station.publish_at = -inf
         for node in station.nodes:
             self.start(node, self.draw_cycle())
 
 
 def tick_of(seconds: float) -> int:
-    return round(seconds * TICKS)
+    return round(seconds * TICKS_PER_S)

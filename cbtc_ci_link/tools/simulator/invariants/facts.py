@@ -1,6 +1,6 @@
 """The true state of the track as seen from one station: each device as its owner reports it, with no link between."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cbtc_ci_link.tools.simulator.loading import Scenario
 from cbtc_ci_link.tools.simulator.plan import RoutePlan
 from cbtc_ci_link.tools.simulator.report import Report
-from cbtc_ci_link.tools.simulator.stage import Station
+from cbtc_ci_link.tools.simulator.simulation import SimulatedStation
 
 STRAIGHT = ("yellow", "green", "green_yellow")
 OPEN_FOR = {
@@ -19,13 +19,15 @@ OPEN_FOR = {
 _ALSO = {"sections": "logical_sections", "signals": "shunt_signals"}
 
 
-class Finding(NamedTuple):
+class Violation(NamedTuple):
+    """What is wrong, and the name of the invariant that it is against."""
+
     invariant: str
     text: str
 
 
 @dataclass
-class Setting:
+class LockedRoute:
     """One route, from its locking until its last section is released."""
 
     plan: RoutePlan
@@ -40,21 +42,23 @@ class Setting:
     reached_at: dict[str, float] = field(default_factory=dict)
 
 
-class Scene:
-    def __init__(self, name: str, scenario: Scenario, stations: Mapping[str, Station]) -> None:
+class StationFacts:
+    """What is true at one station and at its neighbours, and what the invariants remember of its past."""
+
+    def __init__(self, name: str, scenario: Scenario, stations: Mapping[str, SimulatedStation]) -> None:
         self.name = name
         self.layout = scenario.file.stations[name].layout
         self.station = stations[name]
-        self.neighbours: list[Scene] = []
-        settings = scenario.systems[name][0]
-        self.links = settings.links
+        self.neighbours: list[StationFacts] = []
+        system = scenario.systems[name][0]
+        self.links = system.links
         self.latency_s = self.layout.reaction_s + max(
-            (link.timeout_ms + 2 * link.period_ms) / 1000 for link in settings.links
+            (link.timeout_ms + 2 * link.period_ms) / 1000 for link in system.links
         )
         """For how long the station may not know of a change at a neighbour's: the link's promise, and its own time."""
         self.now = -inf
         self.before: Report = {}
-        self.settings: dict[str, Setting] = {}
+        self.locked_routes: dict[str, LockedRoute] = {}
         self.starting = False
         """From `power-on` until `unlock`."""
         self.released_by_hand: set[str] = set()
@@ -66,40 +70,61 @@ class Scene:
         self._previous = -inf
 
     def begin(self, now: float) -> None:
-        self._previous, self.now = self.now, now
+        """Begin the check of a new step."""
+        self._previous = self.now
+        self.now = now
 
     def own(self, kind: str, name: str) -> Mapping[str, str]:
+        """Return a device's values as this station reports them, or none if the device is not its own."""
         report = self.station.report
-        return report[kind].get(name) or (report[_ALSO[kind]].get(name, {}) if kind in _ALSO else {})
+        values = report[kind].get(name, {})
+        if not values and kind in _ALSO:
+            return report[_ALSO[kind]].get(name, {})
+        return values
 
     def true(self, kind: str, name: str) -> Mapping[str, str]:
-        return self.own(kind, name) or next(filter(None, (far.own(kind, name) for far in self.neighbours)), {})
+        """Return a device's values as its owner reports them."""
+        for facts in (self, *self.neighbours):
+            values = facts.own(kind, name)
+            if values:
+                return values
+        return {}
 
     def heard(self, kind: str, name: str) -> Mapping[str, str]:
-        """As the station's interlocking has last read it."""
-        states = (update.receive for update in self.station.updates.values())
-        far = (state[k][name] for state in states for k in (kind, _ALSO.get(kind, kind)) if name in state.get(k, ()))
-        return self.own(kind, name) or next(far, {})
+        """Return a device's values as this station's interlocking has last read them."""
+        values = self.own(kind, name)
+        if values:
+            return values
+        for update in self.station.updates.values():
+            for sent_kind in (kind, _ALSO.get(kind, kind)):
+                if name in update.receive.get(sent_kind, ()):
+                    received: Mapping[str, str] = update.receive[sent_kind][name]
+                    return received
+        return {}
 
     def is_occupied(self, section: str) -> bool:
         return self.true("sections", section).get("occupancy") != "clear"
+
+    def occupied_among(self, sections: Iterable[str | None]) -> list[str]:
+        return [section for section in sections if section and self.is_occupied(section)]
 
     def aspect(self, signal: str) -> str:
         return self.true("signals", signal).get("aspect", "failed")
 
     def has_lasted(self, key: Hashable) -> bool:
-        """Call this at each look while something is so at a neighbour's: true once the station must know of it."""
+        """Whether the station must by now know of something at a neighbour's. Call it at each step while that is so."""
         began, seen = self._since.get(key, (self.now, self.now))
-        began = began if seen >= self._previous else self.now
+        if seen < self._previous:
+            began = self.now
         self._since[key] = began, self.now
         return self.now - began > self.latency_s
 
-    def facing(self, link: str) -> list[tuple["Scene", str, Setting]]:
+    def facing(self, link: str) -> list[tuple["StationFacts", str, LockedRoute]]:
         """The neighbour's locked routes towards one of our yard links."""
         far = self.layout.yard_links[link].far
-        return [
-            (scene, name, setting)
-            for scene in self.neighbours
-            for name, setting in scene.settings.items()
-            if setting.plan.towards == far
-        ]
+        found = []
+        for neighbour in self.neighbours:
+            for name, locked in neighbour.locked_routes.items():
+                if locked.plan.towards == far:
+                    found.append((neighbour, name, locked))
+        return found
