@@ -16,27 +16,27 @@ from cbtc_ci_link.cli.output import refuse_to_overwrite
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station, require_sheets
 from cbtc_ci_link.cli.status import running_systems
 from cbtc_ci_link.kernel.link.settings import SystemSettings
-from cbtc_ci_link.kernel.rssp.frames import Role, SystemId
+from cbtc_ci_link.kernel.rssp.frames import SystemId
 from cbtc_ci_link.service.config.resolve import system_settings
 from cbtc_ci_link.service.config.station import StationFile
 from cbtc_ci_link.service.host.saving import has_contents
 from cbtc_ci_link.text.formats import printable, quoted
 from cbtc_ci_link.text.language import listed, tr
-from cbtc_ci_link.tools.points import GaveWay, Stopped, WrongInput
+from cbtc_ci_link.tools.points import PointTestError, ProviderReplaced, WrongInput
+from cbtc_ci_link.tools.points.connection import ProviderConnection
+from cbtc_ci_link.tools.points.descriptions import tally_text
 from cbtc_ci_link.tools.points.dialogue import Dialogue
-from cbtc_ci_link.tools.points.far import Far
+from cbtc_ci_link.tools.points.far import FarEndReader
 from cbtc_ci_link.tools.points.guards import status_of
 from cbtc_ci_link.tools.points.keyboard import Keyboard
 from cbtc_ci_link.tools.points.patterns import Pattern
 from cbtc_ci_link.tools.points.plan import points_of
-from cbtc_ci_link.tools.points.progress import Progress, set_record_aside, subject_of
+from cbtc_ci_link.tools.points.progress import Progress, identity_of, set_record_aside
 from cbtc_ci_link.tools.points.record import SUFFIXES, Record
-from cbtc_ci_link.tools.points.results import Doubt, Run
-from cbtc_ci_link.tools.points.seat import Seat
-from cbtc_ci_link.tools.points.unattended import Unattended
-from cbtc_ci_link.tools.points.words import tally_text
+from cbtc_ci_link.tools.points.results import Doubt, PointTestRun
+from cbtc_ci_link.tools.points.unattended import UnattendedTest
 
-_ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -67,7 +67,7 @@ def main(arguments: Namespace) -> int:
         return _test(arguments, file, name, earlier_record)
     except WrongInput as error:
         raise WrongCall(error) from None
-    except Stopped as error:
+    except PointTestError as error:
         raise Failure(error) from None
     finally:
         if earlier_record and earlier_record.exists():
@@ -100,64 +100,73 @@ def _chosen_system(arguments: Namespace, file: StationFile) -> tuple[Path, Syste
 
 
 def _rank(run_dir: Path, system: SystemId) -> int:
-    """The main, then a standby, then a socket that a killed daemon has left behind."""
+    """Rank the main first, then a standby, then a socket that a killed daemon has left behind."""
     try:
-        return int(status_of(run_dir, system)["role"] != Role.MAIN)
-    except Stopped:
+        return 0 if status_of(run_dir, system).is_main else 1
+    except PointTestError:
         return 2
 
 
 def _test(arguments: Namespace, file: StationFile, name: str, earlier_record: Path | None) -> int:
     run_dir, station = _chosen_system(arguments, file)
     link = next(link for link in station.links if link.name == name)
-    subject = subject_of([system_settings(file, system) for system in file.systems], name)
-    far = None if arguments.far is None else Far(arguments.far, station, link)
+    identity = identity_of([system_settings(file, system) for system in file.systems], name)
+    far = None if arguments.far is None else FarEndReader(arguments.far, station, link)
     if not any(point.direction == "send" or not far for point in points_of(link)):
         raise WrongCall(tr("there is no point to test towards {name}", name=quoted(link.name)))
     if far:
         far.read()
-    with closing(Seat(station, link, run_dir)) as seat:
-        run = Run(station.system, seat.version, far=far.place if far else None)
-        with closing(Progress(arguments.record, subject, link, run, earlier_record)) as progress:
+    with closing(ProviderConnection(station, link, run_dir)) as connection:
+        run = PointTestRun(station.system, connection.version, far=far.location if far else None)
+        with closing(Progress(arguments.record, identity, link, run, earlier_record)) as progress:
             if arguments.same_neighbour:
                 progress.confirm_far_end()
-            return _sit(seat, far, progress, arguments.record, earlier_record)
+            return _run_once(connection, far, progress, arguments.record, earlier_record)
 
 
-def _sit(seat: Seat, far: Far | None, progress: Progress, path: Path, earlier_record: Path | None) -> int:
-    """One sitting. However it ends, the safe side is sent first, and then the record is written."""
-    cut_off, gave_way = True, False
-    with _endings_caught() as endings:
+def _run_once(
+    connection: ProviderConnection,
+    far: FarEndReader | None,
+    progress: Progress,
+    path: Path,
+    earlier_record: Path | None,
+) -> int:
+    """Run the test. However it ends, the safe side is sent first, and then the record is written."""
+    cut_off = True
+    gave_way = False
+    with _catching_stop_signals() as armed_signals:
         try:
-            _greet(seat, progress, resumes=not far)
+            _introduce(connection, progress, resumes=not far)
             if far:
-                Unattended(seat, far, progress, _tell).run(_counting)
+                UnattendedTest(connection, far, progress, _tell).run(_with_progress_bar)
             else:
-                Dialogue(seat, progress, Keyboard(sys.stdin.fileno() if sys.stdin else -1), _tell).run()
+                Dialogue(connection, progress, Keyboard(sys.stdin.fileno() if sys.stdin else -1), _tell).run()
             cut_off = False
-        except GaveWay:
+        except ProviderReplaced:
             gave_way = True
             raise
         except KeyboardInterrupt:
-            raise Stopped(tr("the test was interrupted")) from None
+            raise PointTestError(tr("the test was interrupted")) from None
         finally:
-            endings.clear()
-            seat.close()
-            record = Record(seat.station, seat.link, progress, cut_off)
+            armed_signals.clear()
+            connection.close()
+            record = Record(connection.station, connection.link, progress, cut_off)
             record.write(path)
             if earlier_record and not far and progress.is_draft(earlier_record):
                 earlier_record.unlink()  # The new record carries it on.
             if not record.passed and has_contents(path):
                 progress.note_draft(path)
             with suppress(OSError):  # The terminal may be gone.
-                _sum_up(record, path, resumes=not far, gave_way=gave_way)
+                _summarise(record, path, resumes=not far, gave_way=gave_way)
     return int(not record.passed)
 
 
 @contextmanager
-def _endings_caught() -> Iterator[set[int]]:
+def _catching_stop_signals() -> Iterator[set[int]]:
     """The first signal ends the test. None that comes after the set is emptied keeps the record from being written."""
-    armed: set[int] = {n for n in _ENDINGS if n != signal.SIGHUP or signal.getsignal(n) != signal.SIG_IGN}  # nohup
+    armed: set[int] = set(_STOP_SIGNALS)
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # Under nohup.
+        armed.remove(signal.SIGHUP)
 
     def end(*_: object) -> None:
         if armed:
@@ -177,24 +186,25 @@ def _tell(text: str) -> None:
     sys.stdout.flush()
 
 
-def _counting(patterns: Sequence[Pattern]) -> Iterable[Pattern]:
+def _with_progress_bar(patterns: Sequence[Pattern]) -> Iterable[Pattern]:
     _tell(tr("Sending {number} patterns, and reading each at the far end.", number=len(patterns)))
     shape = "{percentage:3.0f}% |{bar}| {n}/{total}  {elapsed} < {remaining}"
     return tqdm(patterns, bar_format=shape, disable=None, leave=False)
 
 
-def _greet(seat: Seat, progress: Progress, resumes: bool) -> None:
-    station, subject = seat.station, progress.subject
+def _introduce(connection: ProviderConnection, progress: Progress, resumes: bool) -> None:
+    station = connection.station
+    identity = progress.identity
     _tell(
         tr(
             "Testing {ours} (system {system}) against {theirs}. The table's fingerprint is {fingerprint}.",
             ours=station.name,
             system=station.system,
-            theirs=seat.link.name,
-            fingerprint=subject.fingerprint,
+            theirs=connection.link.name,
+            fingerprint=identity.fingerprint,
         )
     )
-    if subject.is_rehearsal:
+    if identity.is_rehearsal:
         _tell(tr("The far end is on this same computer, so the record is marked as a rehearsal."))
     if len(station.links) > 1:
         _tell(tr("The station's other neighbours get the safe side meanwhile."))
@@ -213,7 +223,7 @@ def _greet(seat: Seat, progress: Progress, resumes: bool) -> None:
                 tally=tally_text(progress.tally(progress.points)),
             )
         )
-    if Doubt.FAR_END_UNKNOWN in map(progress.doubt, progress.inherited):
+    if any(progress.doubt(point) is Doubt.FAR_END_UNKNOWN for point in progress.inherited):
         _tell(
             tr(
                 "Release 0.2.0 did not save which far end it tested, so what agreed then is kept but does not count. "
@@ -222,11 +232,13 @@ def _greet(seat: Seat, progress: Progress, resumes: bool) -> None:
         )
 
 
-def _sum_up(record: Record, path: Path, resumes: bool, gave_way: bool) -> None:
+def _summarise(record: Record, path: Path, resumes: bool, gave_way: bool) -> None:
     title, _, rows = record.differences
-    for line in ("", *((title, *columns(rows)) if rows else ()), tally_text(record.tally), record.verdict):
-        _tell(line)
-    for line in record.cautions:
+    lines = [""]
+    if rows:
+        lines += [title, *columns(rows)]
+    lines += [tally_text(record.tally), record.verdict, *record.cautions]
+    for line in lines:
         _tell(line)
     if not gave_way:
         _tell(tr("The daemon sends the safe side again."))

@@ -2,19 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 from cbtc_ci_link.text.formats import folded, quoted
 from cbtc_ci_link.text.language import clauses, mark, tr
 from cbtc_ci_link.text.terms import term
-from cbtc_ci_link.tools.points import Stopped
+from cbtc_ci_link.tools.points import PointTestError
 from cbtc_ci_link.tools.points.agenda import Agenda
 from cbtc_ci_link.tools.points.arrivals import Arrivals
-from cbtc_ci_link.tools.points.keyboard import Answer, Keyboard, Verb
+from cbtc_ci_link.tools.points.connection import (
+    EXPLAIN_WAIT_AFTER_S,
+    IDLE_TIMEOUT_S,
+    LINK_TIMEOUT_S,
+    ProviderConnection,
+)
+from cbtc_ci_link.tools.points.descriptions import Describer, result_text
+from cbtc_ci_link.tools.points.keyboard import Answer, AnswerKind, Keyboard
 from cbtc_ci_link.tools.points.plan import SUBSTITUTED, Point, safe_side
 from cbtc_ci_link.tools.points.progress import Progress
-from cbtc_ci_link.tools.points.results import Outcome, Result, Witness
-from cbtc_ci_link.tools.points.seat import IDLE_S, PATIENCE_S, QUIET_S, Seat
-from cbtc_ci_link.tools.points.words import Words, result_text
+from cbtc_ci_link.tools.points.results import Observer, PointOutcome, PointResult
 
 _HELP = (
     mark("Type an answer, then Enter:"),
@@ -28,29 +34,48 @@ _HELP = (
     mark("  o        go to the other direction"),
     mark("  q        quit; the same command resumes"),
 )
-_VERDICTS = (Verb.YES, Verb.NO, Verb.TICK, Verb.VALUE)
+_VERDICTS = (AnswerKind.YES, AnswerKind.NO, AnswerKind.TICK, AnswerKind.VALUE)
 _LEAD_IN_S = 1.5
 _TOGETHER_PERIODS = 2
 """Changes so close together are one action of the other party."""
 
 
 class _Quit(Exception):
-    pass
+    """The operator has asked to quit."""
+
+
+class _Ticked(NamedTuple):
+    """The received point that has just ticked itself off."""
+
+    point: Point
+    until: float
+    """Any other change before this time is held against it."""
 
 
 class Dialogue:
-    def __init__(self, seat: Seat, progress: Progress, keyboard: Keyboard, tell: Callable[[str], object]) -> None:
-        self._seat, self._progress, self._keyboard, self._tell = seat, progress, keyboard, tell
+    """Asks the operator about each point, and saves the answers.
+
+    The one rule is that a verdict counts only if its value was on the wire, and heard by the neighbour, from the
+    question until the answer. A command, such as to skip or to quit, is followed at any time.
+    """
+
+    def __init__(
+        self, connection: ProviderConnection, progress: Progress, keyboard: Keyboard, tell: Callable[[str], object]
+    ) -> None:
+        self._connection = connection
+        self._progress = progress
+        self._keyboard = keyboard
+        self._tell = tell
         self._agenda = Agenda(progress)
-        self._words = Words(seat.link.send.profile)
-        self._safe_side = safe_side(seat.link.send)
-        self._arrivals = Arrivals(safe_side(seat.link.receive))
-        self._ticked: tuple[Point, float] | None = None
+        self._describer = Describer(connection.link.send.profile)
+        self._safe_side = safe_side(connection.link.send)
+        self._arrivals = Arrivals(safe_side(connection.link.receive))
+        self._ticked: _Ticked | None = None
         self._is_withdrawn = False
         """From when a value leaves the wire unanswered until the next question. No verdict counts meanwhile."""
 
     def run(self) -> None:
-        """Until no point is left, or the operator quits. Raises `Stopped`."""
+        """Ask until no point is left, or the operator quits. Raises `PointTestError`."""
         if self._agenda.todo:
             self._help()
         try:
@@ -61,100 +86,119 @@ class Dialogue:
                     self._receive()
         except _Quit:
             return
-        while self._ticked and self._seat.now < self._ticked[1]:
-            self._seat.tick()
-            self._watch()
+        while self._ticked and self._connection.now < self._ticked.until:
+            self._connection.poll()
+            self._check_arrivals()
 
     def _send(self, point: Point) -> None:
-        seat = self._seat
+        """Send a point and ask what the other party sees. It stays on the agenda unless it is answered."""
+        connection = self._connection
         self._ticked = None
-        if seat.is_idle and not self._pause():
+        if connection.is_idle and not self._pause():
             return
         self._announce(point)
-        if seat.sending.get(point.place, self._safe_side[point.place]) == point.value and not self._lead_in(point):
+        is_there = connection.sending.get(point.place, self._safe_side[point.place]) == point.value
+        if is_there and not self._send_other_value_first(point):
             return
-        seat.send(point.setting)
-        if not self._await(lambda: seat.heard):
+        connection.send(point.setting)
+        if not self._wait_until(lambda: connection.heard):
             return
         self._begin_question()
         is_scripted = not self._keyboard.is_terminal and self._peek() is not None
         self._tell(tr("  What does the other party see? (y, n, a value, or ? for help)"))
-        while seat.heard:
-            answer = self._answer()
+        while connection.heard:
+            answer = self._take_answer()
             if answer is None:
-                seat.tick()
-            elif answer.verb not in _VERDICTS:
-                if self._obey(answer):
+                connection.poll()
+            elif answer.kind not in _VERDICTS:
+                if self._follow_command(answer):
                     return
             elif is_scripted or self._is_still_heard():
-                if self._judge(point, answer):
+                if self._judge_sent(point, answer):
                     return
             else:
                 self._tell(tr("  Not counted: the value was no longer on the wire."))
         self._is_withdrawn = True
-        if not seat.is_idle:
+        if not connection.is_idle:
             self._tell(tr("  The link was interrupted, so this point is asked again."))
 
     def _is_still_heard(self) -> bool:
         """The test may have been stopped, or its computer asleep, between the last tick and an answer."""
-        self._seat.tick()
-        return self._seat.heard
+        self._connection.poll()
+        return self._connection.heard
 
     def _pause(self) -> bool:
         """Stay on the safe side until somebody is back. Returns False if they go to another point."""
-        seat = self._seat
-        seat.send({})
+        connection = self._connection
+        connection.send({})
         self._is_withdrawn = True
         self._tell(
             tr(
                 "  No answer for {seconds:.0f} s, so the safe side is being sent. Press Enter to go on.",
-                seconds=IDLE_S,
+                seconds=IDLE_TIMEOUT_S,
             )
         )
-        while seat.is_idle:
-            seat.tick()
+        while connection.is_idle:
+            connection.poll()
             if self._peek() and self._take_early_answer():
                 return False
         return True
 
     def _begin_question(self) -> None:
-        self._keyboard.forget()
+        self._keyboard.discard_typed_ahead()
         self._is_withdrawn = False
 
-    def _lead_in(self, point: Point) -> bool:
-        """A value that is on the wire already would be seen even if it came from another device, or from none."""
-        seat = self._seat
-        other = next(each for each in self._values(point) if each != point)
-        self._tell(tr("  First {value} for a moment, so that the change can be seen.", value=self._value(other)))
-        seat.send(other.setting)
-        if not self._await(lambda: seat.heard):
-            return False
-        until = seat.now + _LEAD_IN_S
-        return self._await(lambda: seat.now >= until)
+    def _send_other_value_first(self, point: Point) -> bool:
+        """Send another value for a moment. Return False if the operator went to another point.
 
-    def _judge(self, point: Point, answer: Answer) -> bool:
-        names = {folded(name): each.value for each in self._values(point) for name in (each.value, self._value(each))}
-        seen = point.value if answer.verb is Verb.YES else names.get(folded(answer.rest))
-        if answer.verb is Verb.NO:
-            outcome = Outcome(Result.DIFFERED, Witness.OPERATOR, note=answer.rest)
-        elif seen is None or answer.verb is Verb.TICK:
+        A value that is on the wire already would be seen even if it came from another device, or from none.
+        """
+        connection = self._connection
+        other = next(each for each in self._points_of_field(point) if each != point)
+        self._tell(tr("  First {value} for a moment, so that the change can be seen.", value=self._value_text(other)))
+        connection.send(other.setting)
+        if not self._wait_until(lambda: connection.heard):
+            return False
+        until = connection.now + _LEAD_IN_S
+        return self._wait_until(lambda: connection.now >= until)
+
+    def _judge_sent(self, point: Point, answer: Answer) -> bool:
+        """Save the operator's verdict on a point that we send. Return whether the question is over."""
+        seen = point.value if answer.kind is AnswerKind.YES else self._value_named(point, answer.rest)
+        if answer.kind is AnswerKind.NO:
+            outcome = PointOutcome(PointResult.DIFFERED, Observer.OPERATOR, note=answer.rest)
+        elif seen is None or answer.kind is AnswerKind.TICK:
             return self._refuse(tr("{answer} is no answer here", answer=quoted(answer.line)))
         elif seen == point.value:
-            outcome = Outcome(Result.AGREED, Witness.OPERATOR)
+            outcome = PointOutcome(PointResult.AGREED, Observer.OPERATOR)
         else:
-            outcome = Outcome(Result.DIFFERED, Witness.OPERATOR, seen=(point.value, seen))
+            outcome = PointOutcome(PointResult.DIFFERED, Observer.OPERATOR, seen=(point.value, seen))
         self._settle(point, outcome)
         return True
 
+    def _value_named(self, point: Point, name: str) -> str | None:
+        """Return the value of the point's field that has this name, in English or in the current language."""
+        values = {}
+        for each in self._points_of_field(point):
+            values[folded(each.value)] = each.value
+            values[folded(self._value_text(each))] = each.value
+        return values.get(folded(name))
+
     def _receive(self) -> None:
-        """Only the point that was asked for ticks itself off: the wire cannot say which one the other party meant."""
-        seat, point = self._seat, self._agenda.todo[0]
-        seat.send({})
-        if not self._await(lambda: seat.received is not None):
+        """Ask for the next received point, and wait for it.
+
+        Only the point that was asked for ticks itself off: the wire cannot say which one the other party meant.
+        """
+        connection = self._connection
+        point = self._agenda.todo[0]
+        connection.send({})
+        if not self._wait_until(lambda: connection.received is not None):
             return
-        assert seat.received is not None
-        there = seat.received[point.place]
-        self._agenda.prefer(lambda p: (p.direction, p.place) == ("receive", point.place) and p.value != there)
+        assert connection.received is not None
+        there = connection.received[point.place]
+        # Ask first for a value that this field does not have yet, since only a change can be seen.
+        others = [each for each in self._points_of_field(point) if each.value != there]
+        self._agenda.prefer(lambda each: each in others)
         point = self._agenda.todo[0]
         self._announce(point)
         if there == SUBSTITUTED:
@@ -163,36 +207,44 @@ class Dialogue:
             self._tell(tr("  It has this value already. Ask the other party to change it, and then to change it back."))
         else:
             self._tell(tr("  Ask the other party to set it. (n if it does not come, or ? for help)"))
-        self._arrivals.expect(point, seat.received)
+        self._arrivals.expect(point, connection.received)
         self._begin_question()
-        while seat.received is not None:
-            if (answer := self._answer()) and (
-                self._deny(point, answer) if answer.verb in _VERDICTS else self._obey(answer)
-            ):
+        while connection.received is not None:
+            answer = self._take_answer()
+            if answer and self._ends_question(point, answer):
                 return
-            seat.tick()
-            if self._watch(point):
+            connection.poll()
+            if self._check_arrivals(point):
                 return
         self._tell(tr("  The link was interrupted, so this point is asked again."))
 
-    def _watch(self, asked: Point | None = None) -> bool:
-        """Returns whether the point has arrived."""
-        known = dict(self._arrivals.strays)
-        arrived = self._arrivals.take(self._seat.received)
-        strays = self._arrivals.strays
+    def _ends_question(self, point: Point, answer: Answer) -> bool:
+        """Act on an answer about a received point. Return whether the question is over."""
+        if answer.kind in _VERDICTS:
+            return self._judge_received(point, answer)
+        return self._follow_command(answer)
+
+    def _check_arrivals(self, asked: Point | None = None) -> bool:
+        """Deal with what has changed since the last poll. Return whether the point has arrived."""
+        connection = self._connection
+        known = dict(self._arrivals.unexpected)
+        arrived = self._arrivals.take(connection.received)
+        unexpected = self._arrivals.unexpected
         if asked and arrived:
-            result = Result.DIFFERED if strays else Result.AGREED
-            self._settle(asked, Outcome(result, Witness.LINK, moved=tuple(strays.items())))
-            self._ticked = asked, self._seat.now + _TOGETHER_PERIODS * self._seat.link.period_ms / 1000
+            result = PointResult.DIFFERED if unexpected else PointResult.AGREED
+            self._settle(asked, PointOutcome(result, Observer.LINK, moved=tuple(unexpected.items())))
+            self._ticked = _Ticked(asked, connection.now + _TOGETHER_PERIODS * connection.link.period_ms / 1000)
             return True
-        if not (new := tuple(move for move in strays.items() if move not in known.items())):
+        new = tuple(change for change in unexpected.items() if change not in known.items())
+        if not new:
             return False
-        if self._ticked and self._seat.now <= self._ticked[1]:
-            late, outcome = self._ticked[0], self._progress.outcomes[self._ticked[0]]
-            self._progress.keep({late: replace(outcome, result=Result.DIFFERED, moved=outcome.moved + new)})
-            self._report(late)
+        if self._ticked and connection.now <= self._ticked.until:
+            point = self._ticked.point
+            outcome = self._progress.outcomes[point]
+            self._progress.keep({point: replace(outcome, result=PointResult.DIFFERED, moved=outcome.moved + new)})
+            self._report(point)
         elif asked:
-            self._tell(tr("  Moved instead: {others}", others=self._words.settings(new)))
+            self._tell(tr("  Moved instead: {others}", others=self._describer.settings(new)))
             if SUBSTITUTED in dict(new).values():
                 self._tell(tr("  Such a code passes no point, though it reads as the safe side. n records it."))
             else:
@@ -201,92 +253,102 @@ class Dialogue:
                 )
         return False
 
-    def _deny(self, point: Point, answer: Answer) -> bool:
-        if answer.verb is Verb.NO:
-            moved = dict(self._arrivals.strays)
+    def _judge_received(self, point: Point, answer: Answer) -> bool:
+        """Save the operator's verdict on a point that has not arrived. Return whether the question is over."""
+        if answer.kind is AnswerKind.NO:
+            moved = dict(self._arrivals.unexpected)
             seen = None
-            if self._seat.received and self._seat.received[point.place] == SUBSTITUTED:
+            if self._connection.received and self._connection.received[point.place] == SUBSTITUTED:
                 seen = point.value, SUBSTITUTED
                 moved.pop(point.place, None)
-            outcome = Outcome(
-                Result.DIFFERED, Witness.OPERATOR, seen=seen, moved=tuple(moved.items()), note=answer.rest
+            outcome = PointOutcome(
+                PointResult.DIFFERED, Observer.OPERATOR, seen=seen, moved=tuple(moved.items()), note=answer.rest
             )
             self._settle(point, outcome)
             return True
-        if answer.verb is not Verb.TICK:
+        if answer.kind is not AnswerKind.TICK:
             return self._refuse(tr("a received point is ticked off when it arrives"))
-        other = self._arrivals.lone_stray(each for each in self._progress.points if each.direction == "receive")
+        other = self._arrivals.only_unexpected_point(
+            each for each in self._progress.points if each.direction == "receive"
+        )
         if other is None:
             return self._refuse(tr("t needs exactly one point that has moved"))
-        note = "" if other.place.field else self._arrivals.strays[other.place]
-        self._settle(other, Outcome(Result.AGREED, Witness.OPERATOR, note=note))
+        note = "" if other.place.field else self._arrivals.unexpected[other.place]
+        self._settle(other, PointOutcome(PointResult.AGREED, Observer.OPERATOR, note=note))
         self._agenda.stay_with(other)
         return True
 
-    def _await(self, ready: Callable[[], bool]) -> bool:
-        """Returns False if the operator went to another point, or away. No verdict counts before it is ready."""
-        seat, began, explained = self._seat, self._seat.now, False
+    def _wait_until(self, ready: Callable[[], bool]) -> bool:
+        """Poll until `ready`, counting no verdict. Return False if the operator went to another point, or away."""
+        connection = self._connection
+        began = connection.now
+        explained = False
         while not ready() or (self._is_withdrawn and self._peek()):
-            seat.tick()
-            if seat.is_idle and seat.sending:
+            connection.poll()
+            if connection.is_idle and connection.sending:
                 return False
             answer = self._peek()
-            is_piped_verdict = answer and answer.verb in _VERDICTS and not self._keyboard.is_terminal
-            if is_piped_verdict and seat.now - began >= PATIENCE_S:
-                raise Stopped(tr("gave up after {seconds:.0f} s: {why}", seconds=PATIENCE_S, why=seat.why_unheard()))
+            is_piped_verdict = answer and answer.kind in _VERDICTS and not self._keyboard.is_terminal
+            if is_piped_verdict and connection.now - began >= LINK_TIMEOUT_S:
+                raise PointTestError(
+                    tr("gave up after {seconds:.0f} s: {why}", seconds=LINK_TIMEOUT_S, why=connection.why_unheard())
+                )
             waits_for_its_question = is_piped_verdict and not self._is_withdrawn
             if answer and not waits_for_its_question and self._take_early_answer():
                 return False
-            if seat.now - began >= QUIET_S and not explained:
+            if connection.now - began >= EXPLAIN_WAIT_AFTER_S and not explained:
                 explained = True
-                self._tell("  " + tr("Waiting: {why}", why=seat.why_unheard()))
+                self._tell("  " + tr("Waiting: {why}", why=connection.why_unheard()))
         return True
 
     def _take_early_answer(self) -> bool:
         """Take an answer that has come while no question stands. Returns whether it leads to another point."""
-        answer = self._answer()
-        if answer and answer.verb not in _VERDICTS:
-            return self._obey(answer)
+        answer = self._take_answer()
+        if answer and answer.kind not in _VERDICTS:
+            return self._follow_command(answer)
         self._tell(tr("  Not counted: wait for the question."))
         return False
 
     def _peek(self) -> Answer | None:
+        """Return the next answer without taking it. Any key shows that somebody is there."""
         answer = self._keyboard.peek()
         if self._keyboard.was_used():
-            self._seat.attend()
+            self._connection.keep_alive()
         return answer
 
-    def _answer(self) -> Answer | None:
-        if answer := self._peek():
+    def _take_answer(self) -> Answer | None:
+        answer = self._peek()
+        if answer:
             self._keyboard.drop()
             if answer.line and not self._keyboard.is_terminal:
                 self._tell(f"> {answer.line}")
         return answer
 
-    def _obey(self, answer: Answer) -> bool:
-        """Returns whether the question is over."""
+    def _follow_command(self, answer: Answer) -> bool:
+        """Follow an answer that is no verdict. Return whether the question is over."""
         agenda = self._agenda
-        match answer.verb:
-            case Verb.QUIT:
+        match answer.kind:
+            case AnswerKind.QUIT:
                 raise _Quit
-            case Verb.HELP:
+            case AnswerKind.HELP:
                 self._help()
                 return False
-            case Verb.SKIP | Verb.SKIP_DEVICE:
-                agenda.skip(whole_device=answer.verb is Verb.SKIP_DEVICE)
-                self._tell(f"  {result_text(Result.SKIPPED)}")
-            case Verb.BACK if not agenda.back():
+            case AnswerKind.SKIP | AnswerKind.SKIP_DEVICE:
+                agenda.skip(whole_device=answer.kind is AnswerKind.SKIP_DEVICE)
+                self._tell(f"  {result_text(PointResult.SKIPPED)}")
+            case AnswerKind.BACK if not agenda.back():
                 return self._refuse(tr("there is no answer to take back"))
-            case Verb.GO if not agenda.go_to(answer.rest):
+            case AnswerKind.GO if not agenda.go_to(answer.rest):
                 return self._refuse(tr("this link has no device {name} to test", name=quoted(answer.rest)))
-            case Verb.OTHER if not agenda.turn():
+            case AnswerKind.OTHER if not agenda.switch_direction():
                 return self._refuse(tr("no point of the other direction is left"))
         self._ticked = None
         return True
 
     def _refuse(self, why: str) -> bool:
+        """Say why an answer does not count, and return False. From a pipe, end the test."""
         if not self._keyboard.is_terminal:
-            raise Stopped(tr("{why}; the answers after it would go to the wrong points", why=why))
+            raise PointTestError(tr("{why}; the answers after it would go to the wrong points", why=why))
         self._tell("  " + tr("Not counted: {why}. Type ? for help.", why=why))
         return False
 
@@ -296,30 +358,33 @@ class Dialogue:
         self._tell(
             tr(
                 "After {seconds:.0f} s without an answer the safe side is sent. Enter alone gives you that time again.",
-                seconds=IDLE_S,
+                seconds=IDLE_TIMEOUT_S,
             )
         )
 
     def _announce(self, point: Point) -> None:
         points = self._progress.points
-        heading = f"{term('direction', point.direction)}  {self._words.setting(point.place, point.value)}"
+        heading = f"{term('direction', point.direction)}  {self._describer.setting(point.place, point.value)}"
         left = tr("{number} left", number=len(self._agenda.todo))
         self._tell("")
         self._tell(f"[{points.index(point) + 1}/{len(points)}, {left}]  {heading}")
         if point.needs:
-            self._tell(tr("  A rule needs this with it: {others}", others=self._words.settings(point.needs.items())))
+            self._tell(
+                tr("  A rule needs this with it: {others}", others=self._describer.settings(point.needs.items()))
+            )
 
-    def _settle(self, point: Point, outcome: Outcome) -> None:
+    def _settle(self, point: Point, outcome: PointOutcome) -> None:
         self._agenda.settle(point, outcome)
         self._report(point)
 
     def _report(self, point: Point) -> None:
         outcome = self._progress.outcomes[point]
-        said = clauses([self._words.setting(point.place, point.value), *self._words.remarks(point, outcome)])
+        said = clauses([self._describer.setting(point.place, point.value), *self._describer.remarks(point, outcome)])
         self._tell("  " + tr("{result}: {point}", result=result_text(outcome.result), point=said))
 
-    def _values(self, point: Point) -> list[Point]:
-        return [p for p in self._progress.points if (p.direction, p.place) == (point.direction, point.place)]
+    def _points_of_field(self, point: Point) -> list[Point]:
+        points = self._progress.points
+        return [each for each in points if each.direction == point.direction and each.place == point.place]
 
-    def _value(self, point: Point) -> str:
-        return self._words.value(point.place, point.value)
+    def _value_text(self, point: Point) -> str:
+        return self._describer.value(point.place, point.value)

@@ -6,86 +6,68 @@ import json
 import os
 import socket
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from cbtc_ci_link.kernel.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.kernel.rejection import Reason
-from cbtc_ci_link.kernel.rssp.frames import Role, SystemId
+from cbtc_ci_link.kernel.rssp.frames import SystemId
 from cbtc_ci_link.service.health.alarms import AlarmName
+from cbtc_ci_link.service.health.status import Status
 from cbtc_ci_link.service.host.clocks import boottime
 from cbtc_ci_link.service.host.run_dir import status_socket
-from cbtc_ci_link.service.host.status_client import StatusError, read_status_json
+from cbtc_ci_link.service.host.status_client import StatusError, parse_status, read_status_json
 from cbtc_ci_link.text.formats import os_reason, printable, quoted
-from cbtc_ci_link.text.language import clauses, say, tr
-from cbtc_ci_link.tools.points import Stopped, WrongInput
+from cbtc_ci_link.text.language import clauses, tr
+from cbtc_ci_link.tools.points import PointTestError, WrongInput
 from cbtc_ci_link.tools.points.plan import Values, on_the_wire
 from cbtc_ci_link.tools.points.results import FarEnd
 
-_ROUTE = "/api/status"
+_STATUS_PATH = "/api/status"
 _TIMEOUT_S = 5.0
-_WHOLE_ANSWER_S = 15.0
-_MOST_BYTES = 64 * 2**20
+_ANSWER_TIMEOUT_S = 15.0
+_MAX_BYTES = 64 * 2**20
 
 
-class Unreadable(Stopped):
-    """For now: it may pass."""
+class FarEndUnreadable(PointTestError):
+    """The far end cannot be read now, which may pass."""
 
 
-class _Channel(BaseModel):
-    local: str
-    remote: str
+class _MonitoredSystem(BaseModel):
+    """One system in a monitor's answer: its status as the daemon sent it, or why there is none."""
 
-
-class _Link(BaseModel):
-    timeout_ms: int
-    valid_for_ms: int | None
-    diagnosis: str | None
-    diagnosis_wording: Any = None
-    rejected: dict[str, int]
-    channels: list[_Channel]
-    receive: dict[str, str | dict[str, dict[str, str]]]
-    substituted: dict[str, dict[str, list[str]]] | None = None
-    """None from release 0.2.0."""
-    settings_fingerprint: str | None = None
-
-
-class _Alarm(BaseModel):
-    alarm: str
-    neighbour: str | None = None
-
-
-class _Status(BaseModel):
-    station: str
-    system: str
-    role: str
-    version: str
-    uptime_s: float
-    alarms: list[_Alarm]
-    neighbours: dict[str, _Link]
-
-
-class _System(BaseModel):
-    status: _Status | None = None
+    status: dict[str, Any] | None = None
     error: str = ""
 
 
-class _Systems(BaseModel):
-    systems: dict[str, _System]
+class _LastAnswer(NamedTuple):
+    """What a monitor last answered for one system."""
+
+    uptime_s: float = inf
+    asked_at: float = -inf
+    made_after: float = -inf
 
 
-class Reading(NamedTuple):
+class _MonitorAnswer(BaseModel):
+    """What a monitor answers at `_STATUS_PATH`."""
+
+    systems: dict[str, _MonitoredSystem]
+
+
+class FarReading(NamedTuple):
+    """What the far end's status says of its link to us."""
+
     end: FarEnd
     view: Values
     sent_after: float
     """The packet behind `view` left us after this time. Minus infinity where the view is a dead link's safe side."""
-    refusals: int
+    rejections: int
     """How many packets it has rejected for their content."""
     diagnosis: str | None
     twins_differ: bool
@@ -95,64 +77,67 @@ class Reading(NamedTuple):
     """Whether it reads an illegal code somewhere in `view`, and cannot say where."""
 
 
-class Far:
-    """Raises `WrongInput` and `Unreadable`."""
+class FarEndReader:
+    """Reads the far end's status. Raises `WrongInput` and `FarEndUnreadable`."""
 
     def __init__(self, where: str, station: SystemSettings, link: LinkSettings) -> None:
-        self._where, self._station, self._link = where, station, link
+        self._where = where
+        self._station = station
+        self._link = link
         self._is_monitor = "://" in where
-        self._last: dict[str, tuple[float, float, float]] = {}
-        """For each system: its uptime in the last answer, when that was asked for, and when it was made at earliest."""
+        self._last_answers: dict[str, _LastAnswer] = {}
         if not self._is_monitor and not Path(where).is_dir():
-            raise self._neither()
+            raise self._wrong_location()
 
     @property
-    def place(self) -> str:
+    def location(self) -> str:
         """The run directory or the monitor, spelt the same however it was given."""
         if not self._is_monitor:
             return printable(str(Path(self._where).resolve()))
         url = urlsplit(self._where)
-        return printable(f"{url.scheme}://{url.netloc.lower()}{url.path.rstrip('/').removesuffix(_ROUTE)}")
+        return printable(f"{url.scheme}://{url.netloc.lower()}{url.path.rstrip('/').removesuffix(_STATUS_PATH)}")
 
-    def read(self) -> Reading:
-        """From the far end's main, since only its data is used; from a standby where no main can be read."""
+    def read(self) -> FarReading:
+        """Read the far end's main, since only its data is used, or a standby where no main can be read."""
         asked_at = boottime()
-        systems = self._from_monitor() if self._is_monitor else self._from_run_dir()
-        statuses = [system.status for system in systems.values() if system.status]
+        statuses, errors = self._from_monitor() if self._is_monitor else self._from_run_dir()
         if not statuses:
-            raise self._unreadable(clauses([system.error for system in systems.values()] or [tr("none")]))
-        status = min(statuses, key=lambda status: status.role != Role.MAIN)
-        name, made_after = self._our_name(status), self._made_after(status, asked_at)
+            raise self._unreadable(clauses(errors or [tr("none")]))
+        status = min(statuses, key=lambda status: not status.is_main)
+        name = self._our_name(status)
         link = status.neighbours[name]
-        names_substitutes = link.substituted is not None
-        reads_illegal = _Alarm(alarm=AlarmName.ILLEGAL_VALUE, neighbour=name) in status.alarms
+        made_after = self._made_after(status, asked_at)
         sent_after = -inf
         if link.valid_for_ms is not None:  # The promise: no older than TTimeOut plus two of the sender's cycles.
             sent_after = made_after - (link.timeout_ms - link.valid_for_ms + 2 * self._station.period_ms) / 1000
-        return Reading(
-            FarEnd(status.station, status.system, status.role, status.version, names_substitutes),
-            on_the_wire(link.receive, link.substituted or {}),
-            sent_after,
-            sum(link.rejected.get(reason, 0) for reason in (Reason.ILLEGAL_VALUE, Reason.LAYOUT)),
-            _diagnosis(link),
-            any(each.alarm == AlarmName.TWIN_DIFFERS for each in status.alarms),
-            link.settings_fingerprint,
+        names_substitutes = link.substituted is not None
+        reads_illegal = any(each.alarm == AlarmName.ILLEGAL_VALUE and each.neighbour == name for each in status.alarms)
+        return FarReading(
+            end=FarEnd(status.station, status.system, status.role, status.version, names_substitutes),
+            view=on_the_wire(link.receive, link.substituted or {}),
+            sent_after=sent_after,
+            rejections=sum(link.rejected.get(reason, 0) for reason in (Reason.ILLEGAL_VALUE, Reason.LAYOUT)),
+            diagnosis=link.diagnosis_text or None,
+            twins_differ=any(each.alarm == AlarmName.TWIN_DIFFERS for each in status.alarms),
+            settings=link.settings_fingerprint,
             hides_illegal=reads_illegal and not names_substitutes,
         )
 
-    def _made_after(self, status: _Status, asked_at: float) -> float:
-        """A monitor may answer from its cache. A status that it did not have at the last asking was made since."""
+    def _made_after(self, status: Status, asked_at: float) -> float:
+        """Return a time before which the status cannot have been made.
+
+        A monitor may answer from its cache. A status that it did not have when we last asked was made since.
+        """
         if not self._is_monitor:
             return asked_at
-        uptime_s, last_asked_at, made_after = self._last.get(status.system, (inf, -inf, -inf))
-        if status.uptime_s != uptime_s:
-            made_after = last_asked_at
-        self._last[status.system] = status.uptime_s, asked_at, made_after
+        last = self._last_answers.get(status.system, _LastAnswer())
+        made_after = last.made_after if status.uptime_s == last.uptime_s else last.asked_at
+        self._last_answers[status.system] = _LastAnswer(status.uptime_s, asked_at, made_after)
         return made_after
 
-    def _our_name(self, status: _Status) -> str:
-        """Each end names its neighbours as it likes, so the addresses count first."""
-        ours = {(str(route.local), str(route.remote)) for route in self._link.channels}
+    def _our_name(self, status: Status) -> str:
+        """Return the far end's name for us. Each end names its neighbours as it likes, so the addresses count first."""
+        ours = {(str(channel.local), str(channel.remote)) for channel in self._link.channels}
 
         def likeness(name: str) -> tuple[bool, bool]:
             faces_us = any((channel.remote, channel.local) in ours for channel in status.neighbours[name].channels)
@@ -169,57 +154,68 @@ class Far:
             )
         return name
 
-    def _from_run_dir(self) -> Mapping[str, _System]:
-        paths = {system: status_socket(Path(self._where), system) for system in SystemId}
-        systems: dict[str, Any] = {}
-        for system in [system for system, path in paths.items() if path.exists()] or [SystemId.I]:
+    def _from_run_dir(self) -> tuple[list[Status], list[str]]:
+        """Return the status of each system that answers, and the error of each that does not."""
+        paths = [status_socket(Path(self._where), system) for system in SystemId]
+        existing = [path for path in paths if path.exists()]
+        answers = []
+        errors = []
+        for path in existing or paths[:1]:
             try:
-                systems[system] = {"status": read_status_json(paths[system], timeout=1.0)}
+                answers.append(read_status_json(path, timeout=1.0))
             except StatusError as error:
-                systems[system] = {"error": str(error)}
-        return self._validated({"systems": systems})
+                errors.append(str(error))
+        return self._parse(answers), errors
 
-    def _from_monitor(self) -> Mapping[str, _System]:
-        """With no proxy and no redirection: only the host that was named is asked."""
+    def _from_monitor(self) -> tuple[list[Status], list[str]]:
+        """Return the same as `_from_run_dir`, as the monitor tells it."""
+        body = self._fetch()
+        try:
+            systems = _MonitorAnswer.model_validate(json.loads(body)).systems.values()
+        except (ValueError, RecursionError):
+            raise self._not_a_status() from None
+        answers = [system.status for system in systems if system.status is not None]
+        return self._parse(answers), [system.error for system in systems if system.status is None]
+
+    def _fetch(self) -> bytes:
+        """Return the monitor's answer. With no proxy and no redirection, only the host that was named is asked."""
         try:
             url = urlsplit(self._where)
             kind = {"http": http.client.HTTPConnection, "https": http.client.HTTPSConnection}[url.scheme]
             connection = kind(url.netloc, timeout=_TIMEOUT_S)
         except (KeyError, ValueError, http.client.InvalidURL):
-            raise self._neither() from None
+            raise self._wrong_location() from None
         if not url.hostname:
-            raise self._neither()
+            raise self._wrong_location()
         try:
-            connection.request("GET", url.path.rstrip("/").removesuffix(_ROUTE) + _ROUTE)
-            with _time_limit(connection.sock, _WHOLE_ANSWER_S):
+            connection.request("GET", url.path.rstrip("/").removesuffix(_STATUS_PATH) + _STATUS_PATH)
+            with _time_limit(connection.sock, _ANSWER_TIMEOUT_S):
                 response = connection.getresponse()
-                body = response.read(_MOST_BYTES)
+                body: bytes = response.read(_MAX_BYTES)
         except OSError as error:
             raise self._unreadable(os_reason(error)) from None
         except (ValueError, http.client.HTTPException):
-            raise self._foreign() from None
+            raise self._not_a_status() from None
         finally:
             connection.close()
         if response.status != http.client.OK:
             raise self._unreadable(f"HTTP {response.status} {body[:200].decode(errors='replace').strip()}")
-        try:
-            return self._validated(json.loads(body))
-        except (ValueError, RecursionError):
-            raise self._foreign() from None
+        return body
 
-    def _validated(self, answer: object) -> Mapping[str, _System]:
+    def _parse(self, answers: list[dict[str, Any]]) -> list[Status]:
+        """Parse every answer or none, so that a standby is not read in place of a main that makes no sense."""
         try:
-            return _Systems.model_validate(answer).systems
-        except ValidationError:
-            raise self._foreign() from None
+            return [parse_status(answer) for answer in answers]
+        except StatusError as error:
+            raise self._unreadable(str(error)) from None
 
-    def _foreign(self) -> Unreadable:
+    def _not_a_status(self) -> FarEndUnreadable:
         return self._unreadable(tr("the answer is not the status of a cbtc-ci-link daemon"))
 
-    def _unreadable(self, why: str) -> Unreadable:
-        return Unreadable(tr("cannot read the far end at {where}: {why}", where=self._where, why=why))
+    def _unreadable(self, why: str) -> FarEndUnreadable:
+        return FarEndUnreadable(tr("cannot read the far end at {where}: {why}", where=self._where, why=why))
 
-    def _neither(self) -> WrongInput:
+    def _wrong_location(self) -> WrongInput:
         return WrongInput(
             tr(
                 "--far: {where} is neither a run directory nor a monitor's URL, such as http://127.0.0.1:9626",
@@ -230,15 +226,15 @@ class Far:
 
 @contextmanager
 def _time_limit(sock: socket.socket, seconds: float) -> Iterator[None]:
-    """Raises `TimeoutError`. A socket's own timeout starts anew with each byte, so a trickle would never end."""
+    """Raise `TimeoutError` after so long. A socket's own timeout starts anew with each byte of a trickle."""
     expired = threading.Event()
 
-    def cut() -> None:
+    def expire() -> None:
         expired.set()
         with suppress(OSError):
             sock.shutdown(socket.SHUT_RDWR)
 
-    timer = threading.Timer(seconds, cut)
+    timer = threading.Timer(seconds, expire)
     timer.daemon = True
     timer.start()
     try:
@@ -247,11 +243,3 @@ def _time_limit(sock: socket.socket, seconds: float) -> Iterator[None]:
         timer.cancel()
         if expired.is_set():
             raise TimeoutError(errno.ETIMEDOUT, os.strerror(errno.ETIMEDOUT))
-
-
-def _diagnosis(link: _Link) -> str | None:
-    """In our language, if this release can say it."""
-    try:
-        return say(link.diagnosis_wording) or link.diagnosis
-    except (LookupError, ValueError, TypeError, AttributeError):
-        return link.diagnosis

@@ -20,7 +20,7 @@ class Place(NamedTuple):
     field: str = ""
 
     @property
-    def owner(self) -> "Place":
+    def whole_device(self) -> "Place":
         """The device as a whole."""
         return Place(self.kind, self.device)
 
@@ -33,6 +33,8 @@ SUBSTITUTED = "illegal_or_default"
 
 @dataclass(frozen=True, slots=True)
 class Point:
+    """One value of one field of one device, in one direction."""
+
     direction: Direction
     place: Place
     value: str
@@ -41,26 +43,30 @@ class Point:
 
     @property
     def setting(self) -> Values:
+        """All that is sent for this point."""
         return {**self.needs, self.place: self.value}
 
 
-def flat(state: State) -> dict[Place, str]:
-    """In wire order."""
+def flatten(state: State) -> dict[Place, str]:
+    """Return a state's values by their place, in wire order."""
     values = {}
     for kind, devices in state.items():
         if isinstance(devices, str):
             values[Place(kind)] = devices
-        else:
-            values |= {Place(kind, name, key): value for name, each in devices.items() for key, value in each.items()}
+            continue
+        for name, fields in devices.items():
+            for key, value in fields.items():
+                values[Place(kind, name, key)] = value
     return values
 
 
 def on_the_wire(state: State, substituted: Mapping[str, Mapping[str, Iterable[str]]]) -> Values:
-    """What a daemon has received, without the values that it has put in itself."""
-    values = flat(state)
+    """Return what a daemon has received, with `SUBSTITUTED` for each value that it has put in itself."""
+    values = flatten(state)
     for kind, devices in substituted.items():
         for name, fields in devices.items():
-            values |= {Place(kind, name, key): SUBSTITUTED for key in fields}
+            for key in fields:
+                values[Place(kind, name, key)] = SUBSTITUTED
     return values
 
 
@@ -71,6 +77,7 @@ def may_be_substituted(point: Point, safe: Values) -> bool:
 
 
 def nested(values: Values) -> State:
+    """Return the values as a state: the reverse of `flatten`."""
     state: dict[str, Any] = {}
     for (kind, device, key), value in values.items():
         if key:
@@ -81,7 +88,7 @@ def nested(values: Values) -> State:
 
 
 def safe_side(layout: Layout) -> Values:
-    return flat(Codec(layout).safe.state)
+    return flatten(Codec(layout).safe.state)
 
 
 def layouts(link: LinkSettings) -> dict[Direction, Layout]:
@@ -89,48 +96,57 @@ def layouts(link: LinkSettings) -> dict[Direction, Layout]:
 
 
 def points_of(link: LinkSettings) -> list[Point]:
-    """A field's safe side comes last, so that it is seen as a change and not merely found there."""
-    return [
-        point
-        for direction, layout in layouts(link).items()
-        for block in layout.messages
-        for point in _points(direction, block, layout.profile.overlap_kind)
-    ]
+    """List a link's points. A field's safe side comes last, so that it is seen as a change and not just found there."""
+    points: list[Point] = []
+    for direction, layout in layouts(link).items():
+        for message in layout.messages:
+            points += _points(direction, message, layout.profile.overlap_kind)
+    return points
 
 
 def unused_places(layout: Layout) -> list[Place]:
-    return [
-        Place(block.type.kind, device.name, each.name)
-        for block in layout.messages
-        for device in block.devices
-        for each in block.type.fields
-        if each.name in device.unused
-    ]
+    """List the fields that the station file marks as unused, which have no points."""
+    places = []
+    for message in layout.messages:
+        for device in message.devices:
+            for spec in message.type.fields:
+                if spec.name in device.unused:
+                    places.append(Place(message.type.kind, device.name, spec.name))
+    return places
 
 
-def _points(direction: Direction, block: MessageLayout, overlap_kind: str) -> Iterator[Point]:
-    if block.max_bytes:  # Counted from the type, so that the two opaque kinds differ in every byte.
-        counted = bytes((block.type.code + index) % 256 for index in range(block.max_bytes))
-        yield from (Point(direction, Place(block.type.kind), value) for value in (counted.hex(), ""))
-    for device in block.devices:
-        safe = block.safe_side(device)
-        for each in block.type.fields:
-            if each.name in safe:
-                place, needs = Place(block.type.kind, device.name, each.name), _needs(block, device, each, overlap_kind)
-                for value in sorted(each.codes, key=safe[each.name].__eq__):
+def _points(direction: Direction, message: MessageLayout, overlap_kind: str) -> Iterator[Point]:
+    kind = message.type.kind
+    if message.max_bytes:  # Counted from the type, so that the two opaque kinds differ in every byte.
+        counted = bytes((message.type.code + index) % 256 for index in range(message.max_bytes))
+        yield Point(direction, Place(kind), counted.hex())
+        yield Point(direction, Place(kind), "")
+    for device in message.devices:
+        safe = message.safe_side(device)
+        for spec in message.type.fields:
+            if spec.name not in safe:
+                continue
+            place = Place(kind, device.name, spec.name)
+            needs = _needs(message, device, spec, overlap_kind)
+            for value in spec.codes:
+                if value != safe[spec.name]:
                     yield Point(direction, place, value, needs)
+            yield Point(direction, place, safe[spec.name], needs)
 
 
-def _needs(block: MessageLayout, device: Device, tested: Field, overlap_kind: str) -> Values:
+def _needs(message: MessageLayout, device: Device, tested: Field, overlap_kind: str) -> Values:
+    """Return what must be sent with a field, so that no rule across fields forbids any of its values."""
     if any(overlap_lacks_sections({tested.name: value}, [{}]) for value in tested.codes):
         return {Place(overlap_kind, name, "overlap_lock"): "locked" for name in device.overlap_sections}
-    safe = block.safe_side(device)
+    safe = message.safe_side(device)
 
-    def frees(change: Mapping[str, str]) -> bool:
-        return not any(is_broken(block.type.rule, {**safe, **change, tested.name: value}) for value in tested.codes)
+    def allows_every_value(change: Mapping[str, str]) -> bool:
+        return not any(is_broken(message.type.rule, {**safe, **change, tested.name: value}) for value in tested.codes)
 
-    if frees({}):
+    if allows_every_value({}):
         return {}
-    changes = ((each.name, value) for each in block.type.fields if each.name in safe for value in each.codes)
-    name, value = next((name, value) for name, value in changes if frees({name: value}))
-    return {Place(block.type.kind, device.name, name): value}
+    for spec in message.type.fields:
+        for value in spec.codes:
+            if spec.name in safe and allows_every_value({spec.name: value}):
+                return {Place(message.type.kind, device.name, spec.name): value}
+    raise AssertionError(f"no one field allows every value of {tested.name}")

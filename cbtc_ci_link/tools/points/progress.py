@@ -1,7 +1,7 @@
 """The results so far, in a file beside the record. Each is on the disk before the next question is asked.
 
 The file has a line of JSON for each fact, and is only ever added to. It belongs to one table and one far end, which
-its last `Subject` names. Release 0.2.0 named the table alone, so what agreed then is kept but does not count as it is.
+its last `Identity` names. Release 0.2.0 named the table alone, so what agreed then is kept but does not count as it is.
 """
 
 import fcntl
@@ -21,14 +21,14 @@ from cbtc_ci_link.kernel.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.service.host.cards import Cards
 from cbtc_ci_link.service.host.saving import has_contents, move_file
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.points import Stopped, WrongInput
+from cbtc_ci_link.tools.points import PointTestError, WrongInput
 from cbtc_ci_link.tools.points.plan import Direction, Place, Point, may_be_substituted, points_of, safe_side
-from cbtc_ci_link.tools.points.results import Doubt, FarEnd, Outcome, Result, Run, timestamp
+from cbtc_ci_link.tools.points.results import Doubt, FarEnd, PointOutcome, PointResult, PointTestRun, timestamp
 from cbtc_ci_link.tools.table.content import table_fingerprint
 
 
 @dataclass(frozen=True, slots=True)
-class Subject:
+class Identity:
     """What is tested, and against which far end."""
 
     station_id: int
@@ -42,28 +42,34 @@ class Subject:
     """Version 1, of release 0.2.0, has neither of the last two."""
 
 
-def subject_of(systems: Sequence[SystemSettings], neighbour: str) -> Subject:
-    """From all of our systems, since the neighbour may have another port for each."""
-    links = [link for system in systems for link in system.links if link.name == neighbour]
-    routes = [route for link in links for route in link.channels]
+def identity_of(systems: Sequence[SystemSettings], neighbour: str) -> Identity:
+    """Make a test's identity from all of our systems, since the neighbour may have another port for each."""
+    links = []
+    for system in systems:
+        links += [link for link in system.links if link.name == neighbour]
+    own_hosts = Cards().holders()
     addresses = set()
-    for route in routes:
-        source = "" if route.source == route.remote else f" ({route.source})"
-        addresses.add(f"{route} {route.remote}{source}")
-    own = Cards().holders()
-    is_rehearsal = any(ip_address(route.remote.host).is_loopback or route.remote.host in own for route in routes)
-    return Subject(systems[0].id, table_fingerprint(systems[0], links[0]), tuple(sorted(addresses)), is_rehearsal)
+    is_rehearsal = False
+    for link in links:
+        for channel in link.channels:
+            source = "" if channel.source == channel.remote else f" ({channel.source})"
+            addresses.add(f"{channel} {channel.remote}{source}")
+            if ip_address(channel.remote.host).is_loopback or channel.remote.host in own_hosts:
+                is_rehearsal = True
+    return Identity(systems[0].id, table_fingerprint(systems[0], links[0]), tuple(sorted(addresses)), is_rehearsal)
 
 
 @dataclass(frozen=True, slots=True)
 class _Entry:
+    """The outcome of one point, which replaces any earlier one."""
+
     point: tuple[Direction, Place, str]
-    outcome: Outcome
+    outcome: PointOutcome
 
 
 @dataclass(frozen=True, slots=True)
 class _Confirmation:
-    """The operator's word that the results of release 0.2.0 were made against this far end."""
+    """The operator's confirmation that the results of release 0.2.0 were made against this far end."""
 
     confirmed_at: str
 
@@ -75,8 +81,8 @@ class _Draft:
     sha256: str
 
 
-_Line = _Entry | Run | FarEnd | Subject | _Confirmation | _Draft
-_LINE: TypeAdapter[_Line] = TypeAdapter(_Line)
+_StoredLine = _Entry | PointTestRun | FarEnd | Identity | _Confirmation | _Draft
+_STORED_LINE: TypeAdapter[_StoredLine] = TypeAdapter(_StoredLine)
 
 
 def progress_file(record: Path) -> Path:
@@ -84,28 +90,29 @@ def progress_file(record: Path) -> Path:
 
 
 def set_record_aside(record: Path) -> Path | None:
-    """Move an earlier record to a numbered name, and return that. Raises `Stopped` and `OSError`."""
+    """Move an earlier record to a numbered name, and return that. Raises `PointTestError` and `OSError`."""
     if not has_contents(record):
         return None
     if progress_file(record).exists():
-        _locked(progress_file(record)).close()
+        _open_locked(progress_file(record)).close()
     kept = _unused_name(record)
     move_file(record, kept)
     return kept
 
 
 def _unused_name(record: Path) -> Path:
+    """Return the first numbered name that neither a record nor its progress has."""
     names = (record.with_stem(f"{record.stem}.{number}") for number in count(1))
     return next(name for name in names if not (os.path.lexists(name) or progress_file(name).exists()))
 
 
-def _locked(path: Path) -> BinaryIO:
+def _open_locked(path: Path) -> BinaryIO:
     file = path.open("a+b")
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         file.close()
-        raise Stopped(tr("another test is writing {path}: choose another --record", path=path)) from None
+        raise PointTestError(tr("another test is writing {path}: choose another --record", path=path)) from None
     return file
 
 
@@ -114,45 +121,53 @@ def _digest(path: Path) -> str:
 
 
 class Progress:
-    """Holds the file, and a lock on it, until `close`. Raises `Stopped` and `OSError`."""
+    """The results of one test. It holds the file, and a lock on it, until `close`.
+
+    Raises `PointTestError` and `OSError`.
+    """
 
     def __init__(
-        self, record: Path, subject: Subject, link: LinkSettings, run: Run, earlier_record: Path | None = None
+        self,
+        record: Path,
+        identity: Identity,
+        link: LinkSettings,
+        run: PointTestRun,
+        earlier_record: Path | None = None,
     ) -> None:
-        """Begin the sitting `run`. The progress of another test is moved, to lie beside `earlier_record`."""
-        self.subject = subject
+        """Begin `run`. The progress of another test is moved, to lie beside `earlier_record`."""
+        self.identity = identity
         self.points = points_of(link)
-        self.outcomes: dict[Point, Outcome] = {}
+        self.outcomes: dict[Point, PointOutcome] = {}
         self.differed_at: dict[Point, str] = {}
         """When each point last differed, whatever came after."""
         self.inherited: set[Point] = set()
         """The points that agreed under release 0.2.0, and have not been tested since."""
         self.confirmed_at: str | None = None
         """When the operator said that those were tested against this far end."""
-        self.runs: list[Run] = []
+        self.runs: list[PointTestRun] = []
         self.far_ends: dict[FarEnd, None] = {}
         """Those that the last run with `--far` read."""
         self.set_aside: Path | None = None
         """The record's name under which the progress of another test has been kept."""
         self._safe_side = safe_side(link.receive)
         self._drafts: set[str] = set()
-        self._version = subject.version
+        self._version = identity.version
         self._path = progress_file(record)
         lines = self._open()
-        if lines and not _is_same_test(lines, subject, run):
+        if lines and not _is_same_test(lines, identity, run):
             self.set_aside = earlier_record or _unused_name(record)
             self._path.rename(progress_file(self.set_aside))
             self.close()
             lines = self._open()
         for line in lines:
-            self._take(line)
-        self._add([run] if subject in lines else [subject, run])
+            self._apply(line)
+        self._append([run] if identity in lines else [identity, run])
 
     def close(self) -> None:
         self._file.close()
 
-    def result(self, point: Point) -> Result:
-        return self.outcomes[point].result if point in self.outcomes else Result.UNTESTED
+    def result(self, point: Point) -> PointResult:
+        return self.outcomes[point].result if point in self.outcomes else PointResult.UNTESTED
 
     def doubt(self, point: Point) -> Doubt | None:
         """Why a point that agreed does not count, if it does not."""
@@ -163,42 +178,48 @@ class Progress:
         return None if self.confirmed_at else Doubt.FAR_END_UNKNOWN
 
     def has_passed(self, point: Point) -> bool:
-        return self.result(point) is Result.AGREED and not self.doubt(point)
+        return self.result(point) is PointResult.AGREED and not self.doubt(point)
 
-    def tally(self, points: Iterable[Point]) -> dict[Result, int]:
-        counted = Counter(map(self.result, points))
-        return {result: counted[result] for result in Result}
+    def tally(self, points: Iterable[Point]) -> dict[PointResult, int]:
+        counted = Counter(self.result(point) for point in points)
+        return {result: counted[result] for result in PointResult}
 
-    def note(self, far_end: FarEnd) -> None:
+    def add_far_end(self, far_end: FarEnd) -> None:
         if far_end not in self.far_ends:
-            self._add([far_end])
+            self._append([far_end])
 
-    def keep(self, outcomes: Mapping[Point, Outcome]) -> None:
-        self._add([_Entry((p.direction, p.place, p.value), outcome) for p, outcome in outcomes.items()])
+    def keep(self, outcomes: Mapping[Point, PointOutcome]) -> None:
+        """Save these outcomes."""
+        entries = []
+        for point, outcome in outcomes.items():
+            entries.append(_Entry((point.direction, point.place, point.value), outcome))
+        self._append(entries)
 
     def confirm_far_end(self) -> None:
+        """Save that the results of release 0.2.0 were made against this far end."""
         if self.inherited and not self.confirmed_at:
-            self._add([_Confirmation(timestamp())])
+            self._append([_Confirmation(timestamp())])
 
     def note_draft(self, record: Path) -> None:
-        self._add([_Draft(_digest(record))])
+        """Save the digest of a record that did not pass, for `is_draft`."""
+        self._append([_Draft(_digest(record))])
 
     def is_draft(self, record: Path) -> bool:
         """Whether this is an unfinished record of this test, in which nobody has written since."""
         return record.is_file() and _digest(record) in self._drafts
 
-    def _add(self, lines: Sequence[_Line]) -> None:
-        self._file.write(b"".join(_LINE.dump_json(line) + b"\n" for line in lines))
+    def _append(self, lines: Sequence[_StoredLine]) -> None:
+        self._file.write(b"".join(_STORED_LINE.dump_json(line) + b"\n" for line in lines))
         self._file.flush()
         os.fsync(self._file.fileno())
         for line in lines:
-            self._take(line)
+            self._apply(line)
 
-    def _take(self, line: _Line) -> None:
+    def _apply(self, line: _StoredLine) -> None:
         match line:
-            case Subject():
+            case Identity():
                 self._version = line.version
-            case Run():
+            case PointTestRun():
                 self.runs.append(line)
                 if line.far:
                     self.far_ends.clear()
@@ -209,32 +230,33 @@ class Progress:
             case _Draft():
                 self._drafts.add(line.sha256)
             case _Entry():
-                self._take_outcome(Point(*line.point), line.outcome)
+                self._apply_outcome(Point(*line.point), line.outcome)
 
-    def _take_outcome(self, point: Point, outcome: Outcome) -> None:
+    def _apply_outcome(self, point: Point, outcome: PointOutcome) -> None:
         self.outcomes[point] = outcome
-        if outcome.result is Result.DIFFERED:
+        if outcome.result is PointResult.DIFFERED:
             self.differed_at[point] = outcome.time
-        if outcome.result is Result.AGREED and self._version == 1:
+        if outcome.result is PointResult.AGREED and self._version == 1:
             self.inherited.add(point)
         else:
             self.inherited.discard(point)
 
-    def _open(self) -> list[_Line]:
-        self._file = _locked(self._path)
+    def _open(self) -> list[_StoredLine]:
+        """Open and lock the file, and return its lines."""
+        self._file = _open_locked(self._path)
         self._file.seek(0)
         *whole, torn = self._file.read().split(b"\n")
         try:
-            lines = [self._parsed(number, text) for number, text in enumerate(whole, 1)]
+            lines = [self._parse_line(number, text) for number, text in enumerate(whole, 1)]
         except WrongInput:
             self.close()
             raise
         self._file.truncate(self._file.tell() - len(torn))  # A line that a power cut left unfinished.
         return lines
 
-    def _parsed(self, number: int, text: bytes) -> _Line:
+    def _parse_line(self, number: int, text: bytes) -> _StoredLine:
         try:
-            return _LINE.validate_json(text)
+            return _STORED_LINE.validate_json(text)
         except ValidationError:
             raise WrongInput(
                 tr(
@@ -245,12 +267,13 @@ class Progress:
             ) from None
 
 
-def _is_same_test(lines: Sequence[_Line], subject: Subject, run: Run) -> bool:
-    if not isinstance(lines[0], Subject):
+def _is_same_test(lines: Sequence[_StoredLine], identity: Identity, run: PointTestRun) -> bool:
+    """Whether the saved lines belong to the test of which this run is part."""
+    if not isinstance(lines[0], Identity):
         return False
-    saved = [line for line in lines if isinstance(line, Subject)][-1]
+    saved = [line for line in lines if isinstance(line, Identity)][-1]
     if saved.version == 1:
-        return (saved.station_id, saved.fingerprint) == (subject.station_id, subject.fingerprint)
+        return (saved.station_id, saved.fingerprint) == (identity.station_id, identity.fingerprint)
     # A stand-in on a bench may have the site's addresses. Then only the place that `--far` reads tells them apart.
-    places_read = {line.far for line in (*lines, run) if isinstance(line, Run) and line.far}
-    return saved == subject and len(places_read) <= 1
+    locations = {line.far for line in (*lines, run) if isinstance(line, PointTestRun) and line.far}
+    return saved == identity and len(locations) <= 1

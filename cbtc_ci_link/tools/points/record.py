@@ -13,47 +13,53 @@ from cbtc_ci_link.text.formats import hex32, printable
 from cbtc_ci_link.text.language import clauses, listed, tr
 from cbtc_ci_link.text.pages import render
 from cbtc_ci_link.text.terms import term
-from cbtc_ci_link.tools.points.plan import Direction, Place, Point, layouts, unused_places
-from cbtc_ci_link.tools.points.progress import Progress
-from cbtc_ci_link.tools.points.results import Outcome, Result, Witness
-from cbtc_ci_link.tools.points.words import (
-    Words,
+from cbtc_ci_link.tools.points.descriptions import (
+    Describer,
     doubt_text,
+    observer_text,
     result_text,
     tally_text,
     time_text,
-    witness_text,
 )
+from cbtc_ci_link.tools.points.plan import Direction, Place, Point, layouts, unused_places
+from cbtc_ci_link.tools.points.progress import Progress
+from cbtc_ci_link.tools.points.results import Observer, PointOutcome, PointResult
 
 SUFFIXES = (".xlsx", ".html", ".json")
 
 
 class Table(NamedTuple):
+    """A titled table of the record, as text."""
+
     title: str
     header: list[str]
     rows: list[list[str]]
 
 
 class Record:
-    """It covers the sending direction alone where `--far` made it and no received point has been tried."""
+    """A test's record, in the current language.
+
+    It covers the sending direction alone where `--far` made it and no received point has been tried.
+    """
 
     def __init__(self, station: SystemSettings, link: LinkSettings, progress: Progress, cut_off: bool = False) -> None:
-        """A sitting that was `cut_off` passes nothing, whatever earlier ones have found."""
-        self.station, self.link = station, link
-        self.fingerprint = progress.subject.fingerprint
-        self.is_rehearsal = progress.subject.is_rehearsal
+        """A run that was `cut_off` passes nothing, whatever earlier ones have found."""
+        self.station = station
+        self.link = link
+        self.fingerprint = progress.identity.fingerprint
+        self.is_rehearsal = progress.identity.is_rehearsal
         has_received = any(point.direction == "receive" for point in progress.outcomes)
         sending_only = bool(progress.runs[-1].far) and not has_received
         self.directions: list[Direction] = ["send"] if sending_only else ["send", "receive"]
         self.points = [point for point in progress.points if point.direction in self.directions]
         self.tally = progress.tally(self.points)
-        self.passed = not cut_off and all(map(progress.has_passed, self.points))
+        self.passed = not cut_off and all(progress.has_passed(point) for point in self.points)
         self._cut_off = cut_off
         self._progress = progress
-        self._words = Words(link.send.profile)
+        self._describer = Describer(link.send.profile)
 
     def write(self, path: Path) -> None:
-        """Raises `OSError`."""
+        """Write the record in the form that the name's ending asks for. Raises `OSError`."""
         match path.suffix.lower():
             case ".xlsx":
                 from cbtc_ci_link.tools.points.sheet import write_workbook
@@ -62,7 +68,7 @@ class Record:
             case ".html":
                 replace_file(path, render(__package__, "record.html", record=self, printable=printable).encode())
             case _:
-                replace_file(path, json.dumps(self._data(), ensure_ascii=False, indent=1).encode() + b"\n")
+                replace_file(path, json.dumps(self._as_json(), ensure_ascii=False, indent=1).encode() + b"\n")
 
     @property
     def title(self) -> str:
@@ -74,9 +80,9 @@ class Record:
     def verdict(self) -> str:
         if self.passed:
             return tr("Every point agreed") if "receive" in self.directions else tr("Every point that is sent agreed")
-        if self.tally[Result.DIFFERED]:
+        if self.tally[PointResult.DIFFERED]:
             return tr("NOT PASSED: points differ")
-        if self.tally[Result.AGREED] < len(self.points):
+        if self.tally[PointResult.AGREED] < len(self.points):
             return tr("NOT COMPLETE: points are untested")
         if self._cut_off:
             return tr("NOT COMPLETE: the test was cut off")
@@ -104,22 +110,24 @@ class Record:
 
     @property
     def facts(self) -> list[tuple[str, str]]:
+        """The labelled facts at the head of the record."""
         station, link, progress = self.station, self.link, self._progress
         ways = {"send": f"{station.name} → {link.name}", "receive": f"{link.name} → {station.name}"}
         covers = listed(f"{term('direction', direction)} {ways[direction]}" for direction in self.directions)
         if "receive" not in self.directions:
             covers = clauses([covers, tr("the other direction is in the other end's record")])
-        times = sorted(o.time for o in map(self._outcome, self.points) if o)
+        outcomes = [self._outcome(point) for point in self.points]
+        times = sorted(outcome.time for outcome in outcomes if outcome)
         far_ends = [_software(end.version, end.system, end.role) for end in progress.far_ends]
-        places_read = dict.fromkeys(run.far for run in progress.runs if run.far)
+        far_locations = dict.fromkeys(run.far for run in progress.runs if run.far)
         return [
             (tr("Points"), tally_text(self.tally)),
             (tr("Directions tested"), covers),
             (tr("Time of the test"), f"{time_text(times[0])} – {time_text(times[-1])}" if times else ""),
             (tr("Interface table's fingerprint"), self.fingerprint),
             (tr("Interlocking ids"), listed(f"{end.name} {hex32(end.id)}" for end in (station, link))),
-            (tr("Addresses of {station}", station=link.name), listed(progress.subject.addresses)),
-            *((tr("Far end read at"), place) for place in places_read),
+            (tr("Addresses of {station}", station=link.name), listed(progress.identity.addresses)),
+            *((tr("Far end read at"), place) for place in far_locations),
             (tr("Profile"), link.send.profile.name),
             (tr("Data version"), hex32(link.data_version)),
             (tr("Protocol version"), str(link.protocol_version)),
@@ -135,19 +143,22 @@ class Record:
         """A row for each device that has any."""
         found: dict[tuple[Direction, Place], dict[str, None]] = {}
         for point in self.points:
-            if (outcome := self._outcome(point)) and outcome.result is Result.DIFFERED:
-                remarks = list(self._words.remarks(point, outcome))
-                if outcome.by is not Witness.FAR:
-                    remarks = [clauses([self._words.setting(point.place, point.value), *remarks])]
-                found.setdefault((point.direction, point.place.owner), {}).update(dict.fromkeys(remarks))
+            outcome = self._outcome(point)
+            if outcome is None or outcome.result is not PointResult.DIFFERED:
+                continue
+            remarks = list(self._describer.remarks(point, outcome))
+            if outcome.by is not Observer.FAR:
+                remarks = [clauses([self._describer.setting(point.place, point.value), *remarks])]
+            found.setdefault((point.direction, point.place.whole_device), {}).update(dict.fromkeys(remarks))
         rows = [[*self._device(*key), clauses(remarks)] for key, remarks in found.items()]
         return Table(tr("Devices that differ"), [*self._device_header(), tr("What was found")], rows)
 
     @property
     def unused(self) -> Table:
+        """A row for each device that has unused fields."""
         found: dict[tuple[Direction, Place], list[str]] = {}
         for direction, place in self._unused():
-            found.setdefault((direction, place.owner), []).append(self._words.field(place))
+            found.setdefault((direction, place.whole_device), []).append(self._describer.field(place))
         rows = [[*self._device(*key), listed(fields)] for key, fields in found.items()]
         return Table(tr("Unused fields, which have no points"), [*self._device_header(), tr("Field")], rows)
 
@@ -158,43 +169,49 @@ class Record:
         return Table(tr("Every point"), [*header, tr("Seen by"), tr("Remarks")], rows)
 
     @property
-    def shades(self) -> list[Result]:
+    def row_colours(self) -> list[PointResult]:
         """For each point, the result whose colour it has. One that does not count looks untested."""
         progress = self._progress
-        return [Result.UNTESTED if progress.doubt(point) else progress.result(point) for point in self.points]
+        return [PointResult.UNTESTED if progress.doubt(point) else progress.result(point) for point in self.points]
 
-    def _outcome(self, point: Point) -> Outcome | None:
-        return None if self._progress.result(point) is Result.UNTESTED else self._progress.outcomes[point]
+    def _outcome(self, point: Point) -> PointOutcome | None:
+        return None if self._progress.result(point) is PointResult.UNTESTED else self._progress.outcomes[point]
 
     def _unused(self) -> Iterator[tuple[Direction, Place]]:
-        return ((each, place) for each in self.directions for place in unused_places(layouts(self.link)[each]))
+        for direction in self.directions:
+            for place in unused_places(layouts(self.link)[direction]):
+                yield direction, place
 
     def _device_header(self) -> list[str]:
         return [tr("Direction"), tr("Kind"), tr("Device")]
 
     def _device(self, direction: Direction, place: Place) -> list[str]:
-        return [term("direction", direction), self._words.kind(place), place.device]
+        return [term("direction", direction), self._describer.kind(place), place.device]
 
     def _row(self, point: Point) -> list[str]:
-        words, outcome, result = self._words, self._outcome(point), self._progress.result(point)
-        remarks = list(words.remarks(point, outcome)) if outcome else []
-        if result is not Result.DIFFERED and (earlier := self._progress.differed_at.get(point)):
-            remarks.append(tr("differed before, at {time}", time=time_text(earlier)))
-        if doubt := self._progress.doubt(point):
+        describer = self._describer
+        outcome = self._outcome(point)
+        result = self._progress.result(point)
+        remarks = list(describer.remarks(point, outcome)) if outcome else []
+        differed_at = self._progress.differed_at.get(point)
+        if differed_at and result is not PointResult.DIFFERED:
+            remarks.append(tr("differed before, at {time}", time=time_text(differed_at)))
+        doubt = self._progress.doubt(point)
+        if doubt:
             remarks.append(doubt_text(doubt))
         elif point in self._progress.inherited:
             remarks.append(tr("tested with release 0.2.0; the operator has confirmed that it was this far end"))
         return [
             *self._device(point.direction, point.place),
-            words.field(point.place),
-            words.value(point.place, point.value),
+            describer.field(point.place),
+            describer.value(point.place, point.value),
             result_text(result),
             time_text(outcome.time)[:19] if outcome else "",
-            witness_text(outcome.by) if outcome and result is not Result.SKIPPED else "",
+            observer_text(outcome.by) if outcome and result is not PointResult.SKIPPED else "",
             clauses(remarks) if remarks else "",
         ]
 
-    def _data(self) -> dict[str, Any]:
+    def _as_json(self) -> dict[str, Any]:
         return {
             "station": self.station.name,
             "neighbour": self.link.name,
@@ -202,37 +219,45 @@ class Record:
             "fingerprint": self.fingerprint,
             "station_id": hex32(self.station.id),
             "neighbour_id": hex32(self.link.id),
-            "addresses": self._progress.subject.addresses,
+            "addresses": self._progress.identity.addresses,
             "rehearsal": self.is_rehearsal,
             "data_version": hex32(self.link.data_version),
             "protocol_version": self.link.protocol_version,
             "version": __version__,
-            "runs": list(map(asdict, self._progress.runs)),
-            "far": list(map(asdict, self._progress.far_ends)),
+            "runs": [asdict(run) for run in self._progress.runs],
+            "far": [asdict(end) for end in self._progress.far_ends],
             "directions": self.directions,
             "passed": self.passed,
             "cut_off": self._cut_off,
             "summary": self.tally,
-            "points": list(map(self._point_data, self.points)),
+            "points": [self._point_as_json(point) for point in self.points],
             "unused": [{"direction": direction, **place._asdict()} for direction, place in self._unused()],
         }
 
-    def _point_data(self, point: Point) -> dict[str, Any]:
+    def _point_as_json(self, point: Point) -> dict[str, Any]:
         data = {"direction": point.direction, **point.place._asdict(), "value": point.value}
-        found: dict[str, Any] = {"result": Result.UNTESTED, "time": None}
-        if outcome := self._outcome(point):
-            found = {key: value for key in Outcome.__slots__ if (value := getattr(outcome, key))}
-            if outcome.seen:
-                found["sent"], found["seen"] = outcome.seen
-            if outcome.moved:
-                found["moved"] = [{**place._asdict(), "value": value} for place, value in outcome.moved]
-        if found["result"] is not Result.DIFFERED and point in self._progress.differed_at:
+        outcome = self._outcome(point)
+        found: dict[str, Any] = {"result": PointResult.UNTESTED, "time": None}
+        if outcome:
+            found = _outcome_as_json(outcome)
+        if found["result"] is not PointResult.DIFFERED and point in self._progress.differed_at:
             found["differed_at"] = self._progress.differed_at[point]
-        if doubt := self._progress.doubt(point):
+        doubt = self._progress.doubt(point)
+        if doubt:
             found["doubt"] = doubt
         elif point in self._progress.inherited:
             found["confirmed_at"] = self._progress.confirmed_at
         return data | found
+
+
+def _outcome_as_json(outcome: PointOutcome) -> dict[str, Any]:
+    """Return the outcome's fields that are set."""
+    found = {key: value for key, value in asdict(outcome).items() if value}
+    if outcome.seen:
+        found["sent"], found["seen"] = outcome.seen
+    if outcome.moved:
+        found["moved"] = [{**place._asdict(), "value": value} for place, value in outcome.moved]
+    return found
 
 
 def _software(version: str, system: str, role: str) -> str:

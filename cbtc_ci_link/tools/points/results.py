@@ -8,10 +8,13 @@ from cbtc_ci_link.tools.points.plan import Place
 
 
 def timestamp() -> str:
+    """Return the local time, with its offset, to the second."""
     return datetime.now().astimezone().isoformat(timespec="seconds")
 
 
-class Result(StrEnum):
+class PointResult(StrEnum):
+    """How one point has fared."""
+
     AGREED = "agreed"
     DIFFERED = "differed"
     SKIPPED = "skipped"
@@ -27,7 +30,9 @@ class Doubt(StrEnum):
     """It also ticked off a received value that stood in for an illegal or default code."""
 
 
-class Witness(StrEnum):
+class Observer(StrEnum):
+    """Who or what saw a point's value."""
+
     OPERATOR = "operator"
     """Typed in, from what the other party said."""
     LINK = "link"
@@ -37,9 +42,11 @@ class Witness(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
-    result: Result
-    by: Witness
+class PointOutcome:
+    """A point's result, with who saw it, when, and what was wrong. The fields' names are stored in files."""
+
+    result: PointResult
+    by: Observer
     time: str = field(default_factory=timestamp)
     seen: tuple[str, str] | None = None
     """A value that was sent in this field, and the other one that was seen for it."""
@@ -56,6 +63,8 @@ class Outcome:
 
 @dataclass(frozen=True, slots=True)
 class FarEnd:
+    """The daemon at the far end that `--far` has read."""
+
     station: str
     system: str
     role: str
@@ -65,8 +74,8 @@ class FarEnd:
 
 
 @dataclass(frozen=True, slots=True)
-class Run:
-    """One sitting of a test, which may take several."""
+class PointTestRun:
+    """One run of the command. A test may take several."""
 
     system: str
     version: str

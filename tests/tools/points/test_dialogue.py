@@ -3,13 +3,13 @@
 import pytest
 
 from cbtc_ci_link.tools.points.plan import SUBSTITUTED, Place
-from tests.tools.points.rig import A, B, Sitting
+from tests.tools.points.rig import A, B, ScriptedRun
 
 
 def test_sending_steps_through_one_value_at_a_time_and_receiving_ticks_each_off(record):
-    sitting = Sitting(record, ["y", "low", "Y", "是", {A: "high"}, {}, {B: "high"}, {}])
-    assert [values for _, values in sitting.seat.wire][:5] == [{A: "high"}, {A: "low"}, {B: "high"}, {B: "low"}, {}]
-    assert sitting.record().passed
+    run = ScriptedRun(record, ["y", "low", "Y", "是", {A: "high"}, {}, {B: "high"}, {}])
+    assert [values for _, values in run.connection.wire][:5] == [{A: "high"}, {A: "low"}, {B: "high"}, {B: "low"}, {}]
+    assert run.record().passed
 
 
 @pytest.mark.parametrize(
@@ -26,146 +26,148 @@ def test_sending_steps_through_one_value_at_a_time_and_receiving_ticks_each_off(
     ],
 )
 def test_answers(record, answers, results):
-    sitting = Sitting(record, [answers])
-    assert sitting.results("send") == results
-    assert sitting.stopped is None
+    run = ScriptedRun(record, [answers])
+    assert run.results("send") == results
+    assert run.stopped is None
 
 
 @pytest.mark.parametrize("answer", ["yes but B too", "green", "t", "g C", "b"])
 def test_an_unusable_answer_from_a_pipe_ends_the_test_before_the_next_lands_on_the_wrong_point(record, answer):
-    sitting = Sitting(record, [f"{answer}\ny\ny"])
-    assert sitting.results("send") == "uuuu"
-    assert "wrong points" in sitting.stopped
+    run = ScriptedRun(record, [f"{answer}\ny\ny"])
+    assert run.results("send") == "uuuu"
+    assert "wrong points" in run.stopped
 
 
 def test_at_a_terminal_an_answer_before_its_question_does_not_count(record):
-    sitting = Sitting(record, ["y\ny\ny", *[None] * 200, "q"], terminal=True)
-    assert sitting.results("send") == "auuu"
+    run = ScriptedRun(record, ["y\ny\ny", *[None] * 200, "q"], terminal=True)
+    assert run.results("send") == "auuu"
 
 
 def test_no_answer_counts_while_the_link_is_down(record):
-    sitting = Sitting(record, ["y\ny"], each_tick=lambda seat: setattr(seat, "up", seat.now <= 1.25))
-    assert sitting.results("send") == "auuu"
-    assert sitting.stopped == "gave up after 30 s: the link is down"
+    run = ScriptedRun(record, ["y\ny"], each_poll=lambda connection: setattr(connection, "up", connection.now <= 1.25))
+    assert run.results("send") == "auuu"
+    assert run.stopped == "gave up after 30 s: the link is down"
 
 
 def test_a_script_waits_for_a_link_that_is_not_up_yet(record):
-    sitting = Sitting(record, ["y\ny\nq"], each_tick=lambda seat: setattr(seat, "up", not 1.25 < seat.now < 9))
-    assert sitting.results("send") == "aauu"
+    run = ScriptedRun(
+        record, ["y\ny\nq"], each_poll=lambda connection: setattr(connection, "up", not 1.25 < connection.now < 9)
+    )
+    assert run.results("send") == "aauu"
 
 
 @pytest.mark.parametrize("terminal", [False, True])
 def test_an_answer_to_a_question_that_the_link_has_cut_off_never_counts(record, terminal):
-    sitting = Sitting(record, [False, "y", None, True, *[None] * 9, "q"], terminal=terminal)
-    assert sitting.results("send") == "uuuu"
-    assert sitting.stopped is None
+    run = ScriptedRun(record, [False, "y", None, True, *[None] * 9, "q"], terminal=terminal)
+    assert run.results("send") == "uuuu"
+    assert run.stopped is None
 
 
 @pytest.mark.parametrize("terminal", [False, True])
 def test_an_answer_that_is_read_just_after_the_test_was_stopped_does_not_count(record, terminal):
-    def finds_the_gap(seat):
-        seat.up = seat.now != 1.125
+    def finds_the_gap(connection):
+        connection.up = connection.now != 1.125
 
-    sitting = Sitting(record, ["y", *[None] * 9, "q"], terminal=terminal, each_tick=finds_the_gap)
-    assert sitting.results("send") == "uuuu"
-    assert "  Not counted: the value was no longer on the wire." in sitting.told
+    run = ScriptedRun(record, ["y", *[None] * 9, "q"], terminal=terminal, each_poll=finds_the_gap)
+    assert run.results("send") == "uuuu"
+    assert "  Not counted: the value was no longer on the wire." in run.told
 
 
 @pytest.mark.parametrize("terminal", [False, True])
 @pytest.mark.parametrize("key", ["", "y", "y\ny\ny"])
 def test_left_alone_it_sends_the_safe_side_and_a_key_carries_on_with_the_same_point(record, terminal, key):
-    sitting = Sitting(record, [*[None] * 99, key, *[None] * 4, "y", "q"], terminal=terminal)
-    assert [(round(at), values) for at, values in sitting.seat.wire][:3] == [
+    run = ScriptedRun(record, [*[None] * 99, key, *[None] * 4, "y", "q"], terminal=terminal)
+    assert [(round(at), values) for at, values in run.connection.wire][:3] == [
         (0, {A: "high"}),
         (60, {}),
         (100, {A: "high"}),
     ]
-    assert sitting.results("send") == "auuu"
+    assert run.results("send") == "auuu"
 
 
 def test_the_screen_states_the_idle_time_before_and_when_it_is_up(record):
-    told = Sitting(record, [*[None] * 70, "q"]).told
+    told = ScriptedRun(record, [*[None] * 70, "q"]).told
     assert [line.split()[0] for line in told if "60 s" in line] == ["After", "No"]
 
 
 def test_enter_alone_keeps_the_value_on_the_wire(record):
-    sitting = Sitting(record, [*[None] * 49, "", *[None] * 49, "y\nq"])
-    assert sitting.results("send") == "auuu"
+    run = ScriptedRun(record, [*[None] * 49, "", *[None] * 49, "y\nq"])
+    assert run.results("send") == "auuu"
 
 
 def test_a_test_that_is_left_while_the_link_is_down_sends_nothing_when_it_comes_back(record):
-    sitting = Sitting(record, [False, *[None] * 99, True, *[None] * 9, "q"])
-    assert sitting.seat.wire[-1] == (60, {})
+    run = ScriptedRun(record, [False, *[None] * 99, True, *[None] * 9, "q"])
+    assert run.connection.wire[-1] == (60, {})
 
 
 def test_points_that_tick_themselves_off_do_not_lead_on_to_sending_with_nobody_there(record):
-    sitting = Sitting(record, ["o", *[None] * 70, {A: "high"}, {}, {B: "high"}, {}, *[None] * 5, "q"])
-    assert sitting.results("receive") == "aaaa"
-    assert [values for at, values in sitting.seat.wire if at > 1 and values] == []
+    run = ScriptedRun(record, ["o", *[None] * 70, {A: "high"}, {}, {B: "high"}, {}, *[None] * 5, "q"])
+    assert run.results("receive") == "aaaa"
+    assert [values for at, values in run.connection.wire if at > 1 and values] == []
 
 
 @pytest.mark.parametrize(("answer", "results"), [("s", "asuu"), ("n", "aduu"), ("t", "auuu")])
 def test_an_illegal_or_default_code_does_not_pass_for_the_safe_side(record, answer, results):
-    sitting = Sitting(record, ["o", {A: "high"}, None, {A: SUBSTITUTED}, answer, "q"], terminal=True)
-    assert sitting.results("receive") == results
-    assert "  Moved instead: misc A value = an illegal or default code" in sitting.told
+    run = ScriptedRun(record, ["o", {A: "high"}, None, {A: SUBSTITUTED}, answer, "q"], terminal=True)
+    assert run.results("receive") == results
+    assert "  Moved instead: misc A value = an illegal or default code" in run.told
 
 
 def test_a_field_that_never_leaves_the_default_code_is_named_on_the_screen_and_in_the_record(record):
-    sitting = Sitting(record, [{A: SUBSTITUTED}, "o", "n", "q"])
-    assert "  An illegal or default code is arriving in this field, which passes no point." in sitting.told
-    assert "value arrived as an illegal or default code" in sitting.record().differences.rows[0][-1]
+    run = ScriptedRun(record, [{A: SUBSTITUTED}, "o", "n", "q"])
+    assert "  An illegal or default code is arriving in this field, which passes no point." in run.told
+    assert "value arrived as an illegal or default code" in run.record().differences.rows[0][-1]
 
 
 def test_a_field_that_rests_on_the_default_code_passes_the_codes_that_really_come(record):
     default = {B: SUBSTITUTED}
     script = [default, "o", default | {A: "high"}, default, {B: "high"}, {}]
-    assert Sitting(record, [*script, "q"]).results("receive") == "aaaa"
+    assert ScriptedRun(record, [*script, "q"]).results("receive") == "aaaa"
 
 
 def test_a_resumed_test_loses_nothing_and_shows_a_safe_value_as_a_change(record):
-    Sitting(record, ["s\ny\ny\nq"])
+    ScriptedRun(record, ["s\ny\ny\nq"])
     with open(f"{record}.progress", "ab") as file:
         file.write(b'{"point": ["send", ["mi')
-    sitting = Sitting(record, ["y\nd\nd\ny"])
-    assert [values for _, values in sitting.seat.wire if values] == [{B: "high"}, {B: "low"}, {A: "high"}]
-    assert sitting.results("send") == "aaaa"
-    assert sitting.results("receive") == "ssss"
+    run = ScriptedRun(record, ["y\nd\nd\ny"])
+    assert [values for _, values in run.connection.wire if values] == [{B: "high"}, {B: "low"}, {A: "high"}]
+    assert run.results("send") == "aaaa"
+    assert run.results("receive") == "ssss"
 
 
 @pytest.mark.parametrize("together", [{A: "high", B: "high"}, [{A: "high"}, {A: "high", B: "high"}]])
 def test_receiving_names_what_moved_with_a_point(record, together):
-    sitting = Sitting(record, ["o", together, "q"])
-    assert sitting.results("receive") == "duuu"
-    assert sitting.outcome("receive", 0).moved == ((B, "high"),)
+    run = ScriptedRun(record, ["o", together, "q"])
+    assert run.results("receive") == "duuu"
+    assert run.outcome("receive", 0).moved == ((B, "high"),)
 
 
 def test_exchanged_devices_never_tick_each_other_off(record):
-    sitting = Sitting(record, ["o", {B: "high"}, {}, {A: "high"}, "q"])
-    assert sitting.results("receive") == "duuu"
-    assert "  Moved instead: misc B value = high" in sitting.told
+    run = ScriptedRun(record, ["o", {B: "high"}, {}, {A: "high"}, "q"])
+    assert run.results("receive") == "duuu"
+    assert "  Moved instead: misc B value = high" in run.told
 
 
 def test_the_operator_can_follow_a_party_that_goes_its_own_way(record):
-    assert Sitting(record, ["o", {B: "high"}, "t", {}, {A: "high"}, "q"]).results("receive") == "auaa"
+    assert ScriptedRun(record, ["o", {B: "high"}, "t", {}, {A: "high"}, "q"]).results("receive") == "auaa"
 
 
 def test_what_changes_with_the_link_is_not_ticked_off(record):
-    sitting = Sitting(record, ["o", {A: "high"}, False, {}, True, None, "q"])
-    assert sitting.results("receive") == "auuu"
-    assert Sitting(record, ["o", {A: "high"}, {}, "q"]).results("receive") == "aauu"
+    run = ScriptedRun(record, ["o", {A: "high"}, False, {}, True, None, "q"])
+    assert run.results("receive") == "auuu"
+    assert ScriptedRun(record, ["o", {A: "high"}, {}, "q"]).results("receive") == "aauu"
 
 
 def test_a_rule_across_fields_explains_what_must_move_with_a_point(record):
     section = {"name": "G", "unused": ["overlap_lock", "occupancy", "direction", "blocking"]}
-    fault, route = Place("sections", "G", "fault_lock"), Place("sections", "G", "route_lock")
+    fault, route_lock = Place("sections", "G", "fault_lock"), Place("sections", "G", "route_lock")
     free = {fault: "unlocked"}
-    sitting = Sitting(record, ["d", free, {}, free | {route: "unlocked"}, {}], {"sections": [section]})
-    assert sitting.results("receive") == "aaaa"
+    run = ScriptedRun(record, ["d", free, {}, free | {route_lock: "unlocked"}, {}], {"sections": [section]})
+    assert run.results("receive") == "aaaa"
 
 
-def test_other_opaque_bytes_need_the_operators_word(record):
+def test_other_opaque_bytes_need_the_operators_confirmation(record):
     data = Place("vendor_data")
-    sitting = Sitting(record, ["d", {data: "beef"}, "t", {}], {"vendor_data": {"max_bytes": 2}})
-    assert sitting.results("receive") == "aa"
-    assert sitting.outcome("receive", 0).note == "beef"
+    run = ScriptedRun(record, ["d", {data: "beef"}, "t", {}], {"vendor_data": {"max_bytes": 2}})
+    assert run.results("receive") == "aa"
+    assert run.outcome("receive", 0).note == "beef"

@@ -9,16 +9,17 @@ from contextlib import closing
 import pytest
 
 from benchmarks.stations import FULL
-from cbtc_ci_link.tools.points import Stopped
+from cbtc_ci_link.service.host.status_client import parse_status
+from cbtc_ci_link.tools.points import PointTestError
+from cbtc_ci_link.tools.points.connection import ProviderConnection
 from cbtc_ci_link.tools.points.guards import check_station
 from cbtc_ci_link.tools.points.plan import Place
-from cbtc_ci_link.tools.points.seat import Seat
 from tests.support.processes import COMMAND, cli, connect, eventually, free_ports, patched
 from tests.support.stations import changed, pair, settings_of, write
-from tests.tools.points.rig import arguments, ends
+from tests.tools.points.rig import arguments, ends, status_json
 
 SHUNT = {"shunt_signals": ["D1", "D2"]}
-IMPATIENT = patched("from cbtc_ci_link.tools.points import seat; seat.IDLE_S = 4")
+SHORT_IDLE_TIMEOUT = patched("from cbtc_ci_link.tools.points import connection; connection.IDLE_TIMEOUT_S = 4")
 
 
 def shunting(**more):
@@ -117,8 +118,8 @@ def test_it_raises_an_alarm_and_gives_way_to_the_interlocking(start, spawn, dire
 
 def test_a_daemon_that_would_not_give_way_is_refused():
     station = ends(SHUNT)[0]
-    status = {"version": "0.2.0", "station": "X", "provider_connected": False, "neighbours": {"Y": {}}}
-    with pytest.raises(Stopped, match=r"older release 0\.2\.0"):
+    status = parse_status(status_json(station, version="0.2.0"))
+    with pytest.raises(PointTestError, match=r"older release 0\.2\.0"):
         check_station(station, station.links[0], status)
 
 
@@ -147,19 +148,19 @@ def test_an_illegal_device_that_reads_as_the_safe_side_passes_no_point(start, sp
     assert results(record)[-1] == "untested"
 
 
-def test_the_seat_itself_gives_the_safe_side_when_its_caller_is_stuck_in_a_wait(start, monkeypatch):
+def test_the_connection_itself_gives_the_safe_side_when_its_caller_is_stuck_in_a_wait(start, monkeypatch):
     x = start(shunting()[0])
     x.status()
     station = settings_of(x.data)[0]
 
     def sends(aspect):
-        return seat.tick() or x.link()["send"]["shunt_signals"]["D1"]["aspect"] == aspect
+        return connection.poll() or x.link()["send"]["shunt_signals"]["D1"]["aspect"] == aspect
 
-    with closing(Seat(station, station.links[0], x.run_dir)) as seat:
-        seat.send({Place("shunt_signals", "D1", "aspect"): "proceed"})
+    with closing(ProviderConnection(station, station.links[0], x.run_dir)) as connection:
+        connection.send({Place("shunt_signals", "D1", "aspect"): "proceed"})
         eventually(lambda: sends("proceed"))
-        monkeypatch.setattr("cbtc_ci_link.tools.points.seat.IDLE_S", 0)
-        seat.attend()
+        monkeypatch.setattr("cbtc_ci_link.tools.points.connection.IDLE_TIMEOUT_S", 0)
+        connection.keep_alive()
         eventually(lambda: sends("failed"))
         assert x.status()["provider"] == "up"
 
@@ -167,7 +168,7 @@ def test_the_seat_itself_gives_the_safe_side_when_its_caller_is_stuck_in_a_wait(
 def test_left_alone_it_sends_the_safe_side_and_counts_no_late_answer(start, spawn, directory):
     (x, y), record = map(start, shunting()), directory / "record.json"
     eventually(lambda: y.link()["state"] == x.link()["state"] == "up", 40)
-    process = at_proceed(spawn, x, y, record, command=IMPATIENT)
+    process = at_proceed(spawn, x, y, record, command=SHORT_IDLE_TIMEOUT)
     eventually(lambda: aspect(y) == "failed")
     print("y", file=process.stdin, flush=True)
     eventually(lambda: aspect(y) == "proceed")

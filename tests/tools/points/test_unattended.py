@@ -13,11 +13,11 @@ import pytest
 from benchmarks.stations import FULL
 from cbtc_ci_link.kernel.messages.codec import Codec
 from cbtc_ci_link.kernel.messages.profiles import PROFILES
-from cbtc_ci_link.tools.points import Stopped, WrongInput, far
+from cbtc_ci_link.tools.points import PointTestError, WrongInput, far
 from cbtc_ci_link.tools.points.patterns import patterns_for
-from cbtc_ci_link.tools.points.plan import SUBSTITUTED, Place, flat, nested, points_of, safe_side
-from cbtc_ci_link.tools.points.unattended import Unattended
-from tests.tools.points.rig import CAMET, CTCS2, FakeFar, FakeSeat, ends, exchanged, progress_of
+from cbtc_ci_link.tools.points.plan import SUBSTITUTED, Place, flatten, nested, points_of, safe_side
+from cbtc_ci_link.tools.points.unattended import UnattendedTest
+from tests.tools.points.rig import CAMET, CTCS2, FakeConnection, FakeFar, ends, exchanged, progress_of, status_json
 
 SIGNALS = {"signals": ["S1", "S2", "S3"]}
 AWKWARD = {
@@ -54,13 +54,13 @@ def every_kind(profile):
 def run(tmp_path):
     records = (tmp_path / f"{number}.json" for number in count())
 
-    def run(x, y, each_tick=lambda seat, far: None, lag=0.25, record=None):
-        seat = FakeSeat(x, lambda seat: each_tick(seat, end))
-        end, run.told, run.stopped = FakeFar(seat, y, lag), [], None
+    def run(x, y, each_poll=lambda connection, far: None, lag=0.25, record=None):
+        connection = FakeConnection(x, lambda connection: each_poll(connection, end))
+        end, run.told, run.stopped = FakeFar(connection, y, lag), [], None
         with progress_of(x, record or next(records)) as progress:
             try:
-                Unattended(seat, end, progress, run.told.append).run(iter)
-            except Stopped as error:
+                UnattendedTest(connection, end, progress, run.told.append).run(iter)
+            except PointTestError as error:
                 run.stopped = str(error)
         run.progress = progress
         run.results = {progress.result(point) for point in progress.points if point.direction == "send"}
@@ -75,7 +75,7 @@ def test_each_point_reaches_the_wire_as_it_is_named_and_agrees(run, profile, dev
     x, y = ends(devices(profile), profile=profile)
     link = x.links[0]
     for point in points_of(link):
-        carried = flat(Codec(link.send).encode(nested(point.setting)).state)
+        carried = flatten(Codec(link.send).encode(nested(point.setting)).state)
         assert carried == {**safe_side(link.send), **point.setting}
     run(x, y)
     assert run.results == {"agreed"}
@@ -118,9 +118,9 @@ def test_two_exchanged_devices_are_named_and_no_other(run):
 @pytest.mark.parametrize("profile", PROFILES)
 def test_no_point_of_an_exchanged_device_agrees_whatever_its_overrides_and_unused_fields(run, profile):
     x, y = ends(AWKWARD[profile], profile=profile)
-    for block in x.links[0].send.messages:
-        for (one, first), (other, second) in combinations(enumerate(block.devices), 2):
-            run(x, exchanged(y, block.type.kind, one, other))
+    for message in x.links[0].send.messages:
+        for (one, first), (other, second) in combinations(enumerate(message.devices), 2):
+            run(x, exchanged(y, message.type.kind, one, other))
             points = [p for p in run.progress.outcomes if p.place.device in (first.name, second.name)]
             assert {run.progress.result(point) for point in points} == {"differed"}
 
@@ -150,8 +150,8 @@ def test_old_data_at_the_far_end_is_waited_out(run):
 
 
 def test_the_safe_side_of_a_dropped_link_or_a_held_daemon_is_no_observation(run):
-    def faults(seat, end):
-        seat.up, end.sends_safe_side = not 3 < seat.now < 12, 15 < seat.now < 16
+    def faults(connection, end):
+        connection.up, end.sends_safe_side = not 3 < connection.now < 12, 15 < connection.now < 16
 
     run(*ends(SIGNALS), faults)
     assert run.results == {"agreed"}
@@ -160,14 +160,14 @@ def test_the_safe_side_of_a_dropped_link_or_a_held_daemon_is_no_observation(run)
 
 def test_a_test_that_cannot_end_passes_nothing_not_even_what_an_earlier_one_passed(run, tmp_path):
     run(*ends(SIGNALS), record=tmp_path / "r.json")
-    run(*ends(SIGNALS), lambda seat, _: setattr(seat, "up", seat.now < 8), record=tmp_path / "r.json")
+    run(*ends(SIGNALS), lambda connection, _: setattr(connection, "up", connection.now < 8), record=tmp_path / "r.json")
     assert run.results == {"untested"}
     assert run.stopped.startswith("gave up after 30 s: the link is down")
 
 
 def test_a_far_end_that_is_reloaded_half_way_passes_nothing(run):
     x, y = ends(SIGNALS)
-    run(x, y, lambda seat, end: seat.now == 8 and end.load(exchanged(y, "signals", 0, 1)))
+    run(x, y, lambda connection, end: connection.now == 8 and end.load(exchanged(y, "signals", 0, 1)))
     assert run.results == {"untested"}
     assert "changed during the test" in run.stopped
 
@@ -175,10 +175,10 @@ def test_a_far_end_that_is_reloaded_half_way_passes_nothing(run):
 def altering(change):
     """For `run`: the far end's readings go through `change`."""
 
-    def each_tick(seat, end):
-        end.read = lambda: change(seat, FakeFar.read(end))
+    def each_poll(connection, end):
+        end.read = lambda: change(connection, FakeFar.read(end))
 
-    return each_tick
+    return each_poll
 
 
 def test_a_safe_side_that_the_far_end_has_put_in_place_of_a_code_does_not_pass(run):
@@ -195,7 +195,10 @@ def test_a_safe_side_that_the_far_end_has_put_in_place_of_a_code_does_not_pass(r
     ("change", "why"), [({"hides_illegal": True}, "reads an illegal code"), ({"settings": "new"}, "file changed")]
 )
 def test_a_far_end_whose_readings_can_no_longer_be_trusted_passes_nothing(run, change, why):
-    run(*ends(SIGNALS), altering(lambda seat, reading: reading._replace(**change) if seat.now > 8 else reading))
+    run(
+        *ends(SIGNALS),
+        altering(lambda connection, reading: reading._replace(**change) if connection.now > 8 else reading),
+    )
     assert run.results == {"untested"}
     assert why in run.stopped
 
@@ -227,17 +230,15 @@ def monitor():
         server.shutdown()
 
 
-def status_of(station, system="I", role="main", uptime_s=1.0, valid_for_ms=2000):
-    channels = [{"local": str(r.local), "remote": str(r.remote)} for r in station.links[0].channels]
-    link = {"timeout_ms": 3000, "valid_for_ms": valid_for_ms, "diagnosis": None, "rejected": {}, "receive": {}}
-    own = {"station": "any", "system": system, "role": role, "version": "9", "uptime_s": uptime_s, "alarms": []}
-    return {system: {"status": own | {"neighbours": {"name": link | {"channels": channels}}}}}
+def status_of(station, system="I", **changes):
+    """One system of a monitor's answer."""
+    return {system: {"status": status_json(station, system=system, **changes)}}
 
 
 def test_a_monitors_data_is_dated_by_its_age_and_by_the_monitors_cache(monitor, monkeypatch):
     x, y = ends(SIGNALS)
     monkeypatch.setattr(far, "boottime", count(100).__next__)
-    end, dates = far.Far(f"{monitor.url}/#X", x, x.links[0]), []
+    end, dates = far.FarEndReader(f"{monitor.url}/#X", x, x.links[0]), []
     for uptime_s, valid_for_ms in ((1, 2000), (1, 2000), (2, 2000), (2, 2000), (3, 3000), (4, None)):
         systems = status_of(y, role="standby") | status_of(y, "II", uptime_s=uptime_s, valid_for_ms=valid_for_ms)
         monitor.answer = {"systems": systems}
@@ -247,10 +248,10 @@ def test_a_monitors_data_is_dated_by_its_age_and_by_the_monitors_cache(monitor, 
 
 def test_a_monitor_that_never_finishes_its_answer_is_not_waited_for(monitor, monkeypatch):
     x, _ = ends(SIGNALS)
-    monkeypatch.setattr(far, "_WHOLE_ANSWER_S", 0.1)
+    monkeypatch.setattr(far, "_ANSWER_TIMEOUT_S", 0.1)
     monitor.answer = "a trickle"
-    with pytest.raises(far.Unreadable, match="timed out"):
-        far.Far(monitor.url, x, x.links[0]).read()
+    with pytest.raises(far.FarEndUnreadable, match="timed out"):
+        far.FarEndReader(monitor.url, x, x.links[0]).read()
 
 
 @pytest.mark.parametrize(
@@ -268,7 +269,7 @@ def test_a_far_end_names_its_substitutes_or_is_judged_by_its_alarm(monitor, more
     status = monitor.answer["systems"]["I"]["status"]
     status["neighbours"]["name"] |= {"receive": {"misc": {"A": {"value": "low"}}}, **more}
     status["alarms"] = [{"alarm": "illegal_value", "neighbour": alarm_for, "detail": "any"}]
-    reading = far.Far(monitor.url, x, x.links[0]).read()
+    reading = far.FarEndReader(monitor.url, x, x.links[0]).read()
     assert reading.view == {Place("misc", "A", "value"): value}
     assert reading.hides_illegal == hides_illegal
     assert reading.end.names_substitutes == bool(more)
@@ -278,12 +279,13 @@ def test_what_is_not_the_other_end_is_refused(monitor):
     x, _ = ends(SIGNALS)
     for where, answer, error, words in (
         (monitor.url, {"systems": status_of(x)}, WrongInput, "is not the other end"),
-        (monitor.url, {"systems": {"I": {"error": "it is silent"}}}, far.Unreadable, "it is silent"),
-        (monitor.url, [1], far.Unreadable, "not the status of"),
-        (monitor.url + "/other", {}, far.Unreadable, "HTTP 404"),
+        (monitor.url, {"systems": {"I": {"error": "it is silent"}}}, far.FarEndUnreadable, "it is silent"),
+        (monitor.url, [1], far.FarEndUnreadable, "not the status of"),
+        (monitor.url, {"systems": {"I": {"status": {"role": "main"}}}}, far.FarEndUnreadable, "not the status of"),
+        (monitor.url + "/other", {}, far.FarEndUnreadable, "HTTP 404"),
         (monitor.url.removeprefix("http://"), {}, WrongInput, "neither"),
         (monitor.url.replace("http", "ftp"), {}, WrongInput, "neither"),
     ):
         monitor.answer = answer
         with pytest.raises(error, match=words):
-            far.Far(where, x, x.links[0]).read()
+            far.FarEndReader(where, x, x.links[0]).read()

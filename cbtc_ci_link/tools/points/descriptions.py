@@ -7,39 +7,39 @@ from cbtc_ci_link.text.language import mark, tr
 from cbtc_ci_link.text.phrases import some
 from cbtc_ci_link.text.terms import field_term, kind_term, term
 from cbtc_ci_link.tools.points.plan import SUBSTITUTED, Place, Point
-from cbtc_ci_link.tools.points.results import Doubt, Outcome, Result, Witness
+from cbtc_ci_link.tools.points.results import Doubt, Observer, PointOutcome, PointResult
 
 _RESULTS = {
-    Result.AGREED: mark("agreed"),
-    Result.DIFFERED: mark("DIFFERED"),
-    Result.SKIPPED: mark("skipped, not tested"),
-    Result.UNTESTED: mark("not tested"),
+    PointResult.AGREED: mark("agreed"),
+    PointResult.DIFFERED: mark("DIFFERED"),
+    PointResult.SKIPPED: mark("skipped, not tested"),
+    PointResult.UNTESTED: mark("not tested"),
 }
-_WITNESSES = {
-    Witness.OPERATOR: mark("operator"),
-    Witness.LINK: mark("this end"),
-    Witness.FAR: mark("far end"),
+_OBSERVERS = {
+    Observer.OPERATOR: mark("operator"),
+    Observer.LINK: mark("this end"),
+    Observer.FAR: mark("far end"),
 }
 _DOUBTS = {
     Doubt.FAR_END_UNKNOWN: mark("does not count: release 0.2.0 did not save which far end it tested"),
     Doubt.CODE_UNKNOWN: mark("does not count: release 0.2.0 also took an illegal or default code for this value"),
 }
-_MOST_BYTES = 8
+_MAX_SHOWN_BYTES = 8
 
 
-def result_text(result: Result) -> str:
+def result_text(result: PointResult) -> str:
     return tr(_RESULTS[result])
 
 
-def witness_text(witness: Witness) -> str:
-    return tr(_WITNESSES[witness])
+def observer_text(observer: Observer) -> str:
+    return tr(_OBSERVERS[observer])
 
 
 def doubt_text(doubt: Doubt) -> str:
     return tr(_DOUBTS[doubt])
 
 
-def tally_text(tally: Mapping[Result, int]) -> str:
+def tally_text(tally: Mapping[PointResult, int]) -> str:
     return tr(
         "{total} points: {agreed} agreed, {differed} differed, {skipped} skipped, {untested} not tested",
         total=sum(tally.values()),
@@ -51,10 +51,15 @@ def time_text(time: str) -> str:
     return time.replace("T", " ")
 
 
-class Words:
+class Describer:
+    """Names fields, values and findings in the current language, with one profile's terms."""
+
     def __init__(self, profile: Profile) -> None:
         self._kinds = {message.kind: kind_term(message) for message in profile.types}
-        self._fields = {(m.kind, field.name): field_term(field) for m in profile.types for field in m.fields}
+        self._fields: dict[tuple[str, str], str] = {}
+        for message in profile.types:
+            for field in message.fields:
+                self._fields[message.kind, field.name] = field_term(field)
 
     def kind(self, place: Place) -> str:
         return self._kinds.get(place.kind, place.kind)
@@ -69,19 +74,23 @@ class Words:
             return term("value", value)
         if not value:
             return tr("no bytes")
-        shown = value[: 2 * _MOST_BYTES] + ("…" + value[-2:] if len(value) > 2 * _MOST_BYTES else "")
+        shown = value[: 2 * _MAX_SHOWN_BYTES]
+        if shown != value:
+            shown += "…" + value[-2:]
         return tr("{hex} ({number} bytes)", hex=shown, number=len(value) // 2)
 
     def place(self, place: Place) -> str:
-        return " ".join(filter(None, (self.kind(place), place.device, self.field(place))))
+        parts = (self.kind(place), place.device, self.field(place))
+        return " ".join(part for part in parts if part)
 
     def setting(self, place: Place, value: str) -> str:
         return f"{self.place(place)} = {self.value(place, value)}"
 
     def settings(self, values: Iterable[tuple[Place, str]]) -> str:
-        return some(self.setting(*each) for each in values)
+        return some(self.setting(place, value) for place, value in values)
 
-    def remarks(self, point: Point, outcome: Outcome) -> Iterator[str]:
+    def remarks(self, point: Point, outcome: PointOutcome) -> Iterator[str]:
+        """Yield a clause for each thing that was found wrong, and then the operator's note."""
         if outcome.arrives_as is not None:
             yield tr("the far end shows {ours} as {theirs}", ours=point.place.device, theirs=outcome.arrives_as)
         elif outcome.absent:
@@ -98,7 +107,7 @@ class Words:
             )
         if outcome.rejected:
             yield tr("the far end rejected the packet: compare overlap_sections, unused and max_bytes at both ends")
-        if outcome.moved and outcome.by is Witness.LINK:
+        if outcome.moved and outcome.by is Observer.LINK:
             yield tr("moved with it: {others}", others=self.settings(outcome.moved))
         elif outcome.moved:
             yield tr("moved instead: {others}", others=self.settings(outcome.moved))
