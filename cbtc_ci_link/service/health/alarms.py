@@ -1,4 +1,4 @@
-"""Alarms: each is told once when raised and once when cleared."""
+"""Alarms: each is logged once when raised and once when cleared."""
 
 from collections.abc import Mapping
 from enum import StrEnum
@@ -10,6 +10,8 @@ from cbtc_ci_link.service.health.sentences import sentence
 
 
 class AlarmName(StrEnum):
+    """The kinds of alarm. The log, the status and the metrics carry these names."""
+
     CHANNEL_DOWN = "channel_down"
     LINK_SAFE = "link_safe"
     STANDBY_LINK_DOWN = "standby_link_down"
@@ -31,18 +33,21 @@ class AlarmName(StrEnum):
 
 
 class Alarm(NamedTuple):
+    """One alarm: its kind, and what it is about. The sentence that goes with it may change while it stands."""
+
     alarm: AlarmName
     neighbour: str | None = None
     channel: str | None = None
     setting: str | None = None
 
     def describe(self, finding: Finding) -> dict[str, object]:
+        """The fields of a line of the log about this alarm."""
         fields = {key: value for key, value in self._asdict().items() if value is not None}
         return {**fields, "detail": sentence(finding)}
 
 
 class Alarms:
-    """The alarms of one owner, which says again and again which of them hold."""
+    """The alarms that stand for one link, or for the system."""
 
     def __init__(self, notices: Notices) -> None:
         self.active: Mapping[Alarm, Finding] = {}
@@ -50,12 +55,13 @@ class Alarms:
         self._notices = notices
 
     def hold(self, now: float, holding: Mapping[Alarm, Finding]) -> None:
+        """Take all the alarms that hold now: raise those that are new, and clear those that are gone."""
         for alarm, finding in self.active.items():
             if alarm not in holding:
                 del self.raised_at[alarm]
-                self._notices.tell(EventName.ALARM_CLEARED, **alarm.describe(finding))
+                self._notices.add(EventName.ALARM_CLEARED, **alarm.describe(finding))
         for alarm, finding in holding.items():
             if alarm not in self.active:
                 self.raised_at[alarm] = now
-                self._notices.tell(EventName.ALARM_RAISED, **alarm.describe(finding))
+                self._notices.add(EventName.ALARM_RAISED, **alarm.describe(finding))
         self.active = holding

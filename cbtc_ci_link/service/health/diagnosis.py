@@ -1,7 +1,12 @@
-"""Which check a link's frames keep failing, and why."""
+"""Which check a link's frames keep failing, and why.
+
+One rejected frame says little, so `Diagnosis` keeps a run of rejections for each reason, and reports a run once it has
+lasted. The `explain` functions turn its last rejection into the setting that differs, with both values. `PeriodMeter`
+finds the one mismatch that rejects nothing.
+"""
 
 from collections import deque
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 from cbtc_ci_link.kernel.link.clock import NEVER
@@ -19,18 +24,20 @@ from cbtc_ci_link.text.formats import hex_lanes
 
 UNVERIFIED = (Reason.UNALIGNED, Reason.SAFETY_CODE, Reason.OLD)
 """The reasons that an alignment ends."""
-_LATEST_FIRST = tuple(reversed(Reason))
+_LATEST_CHECK_FIRST = tuple(reversed(Reason))
 
 
 class _Run(NamedTuple):
     """Rejections for one reason, with no packet accepted in between."""
 
-    first: float
-    last: float
+    first_at: float
+    last_at: float
     rejection: Rejection
 
 
 class Diagnosis:
+    """Collects one link's rejections, until a packet is accepted."""
+
     def __init__(self, settings: LinkSettings) -> None:
         self._settings = settings
         self._timeout_s = settings.timeout_ms / 1000
@@ -40,53 +47,68 @@ class Diagnosis:
 
     def rejected(self, now: float, rejection: Rejection, frame: Rsd | None) -> None:
         run = self._runs.get(rejection.reason)
-        first = run.first if run and now - run.last < self._timeout_s else now
-        self._runs[rejection.reason] = _Run(first, now, rejection)
+        first_at = run.first_at if run and now - run.last_at < self._timeout_s else now
+        self._runs[rejection.reason] = _Run(first_at, now, rejection)
         if frame and rejection.reason in UNVERIFIED:
-            self._recovery.watch(frame)
-            self._swapped.watch(frame._replace(code=join(*reversed(split(frame.code)))))
+            self._solver.watch(frame)
+            first_lane, second_lane = split(frame.code)
+            self._swapped_solver.watch(frame._replace(code=join(second_lane, first_lane)))
 
     def strayed(self, now: float, finding: Finding) -> None:
+        """Note a frame of this neighbour that came by none of its channels."""
         # Several wrong channels would take turns, and the alarm with them: keep to one finding while it lasts.
-        if finding == self._stray or self.stray(now) is None or now - self._stray_at > self._timeout_s / 2:
-            self._stray, self._stray_at = finding, now
+        if finding == self._stray or now - self._stray_at > self._timeout_s / 2:
+            self._stray = finding
+            self._stray_at = now
 
     def exchanged(self, sse: Sse, ssr: Ssr) -> None:
-        self._recovery.exchange(sse, ssr)
+        """Note an SSE of ours and its answer."""
+        self._solver.exchange(sse, ssr)
 
     def accepted(self) -> None:
         if self._runs:
             self._forget()
 
     def stray(self, now: float) -> Finding | None:
+        """Why a frame came by none of the channels, if one did lately."""
         return self._stray if now - self._stray_at < self._timeout_s else None
 
     def finding(self, now: float) -> Finding | None:
         """The check that keeps failing. Of several the latest in order counts: the frames that got furthest."""
-        for reason in sorted(self._runs, key=_LATEST_FIRST.index):
+        min_run_s = self._settings.period_ms / 1000 / 2
+        for reason in sorted(self._runs, key=_LATEST_CHECK_FIRST.index):
             run = self._runs[reason]
-            if now - run.last < self._timeout_s and run.last - run.first >= self._settings.period_ms / 2000:
-                if reason is Reason.UNKNOWN_SENDER:
-                    return self.stray(now)
-                return (self._constants() if reason in UNVERIFIED else None) or explain(self._settings, run.rejection)
+            if now - run.last_at >= self._timeout_s or run.last_at - run.first_at < min_run_s:
+                continue
+            if reason is Reason.UNKNOWN_SENDER:
+                return self.stray(now)
+            wrong_constant = self._wrong_constant() if reason in UNVERIFIED else None
+            return wrong_constant or _explain_rejection(self._settings, run.rejection)
         return None
 
     def _forget(self) -> None:
         self._runs: dict[Reason, _Run] = {}
-        self._recovery, self._swapped = ConstantSolver(MAX_TICKS), ConstantSolver(MAX_TICKS)
+        self._solver = ConstantSolver(MAX_TICKS)
+        self._swapped_solver = ConstantSolver(MAX_TICKS)
+        """Is given each frame with its two safety codes exchanged."""
 
-    def _constants(self) -> Finding | None:
-        theirs, ours = self._recovery, self._settings.rssp
+    def _wrong_constant(self) -> Finding | None:
+        """What the constants that were worked out from the rejected frames show."""
+        theirs = self._solver
+        ours = self._settings.rssp
         if theirs.timestamp is not None and has_zero(theirs.timestamp):
             return found(Cause.ZERO_TIMESTAMPS)
-        for cause, used, expected in ((Cause.SID, theirs.sid, ours.sid), (Cause.DATAVER, theirs.dataver, ours.dataver)):
-            if used is not None and used != expected:
-                return explain_constant(self._settings, cause, expected, used)
-        return found(Cause.CODES_SWAPPED) if theirs.sid is None and self._swapped.sid is not None else None
+        if theirs.sid is not None and theirs.sid != ours.sid:
+            return _explain_constant(self._settings, Cause.SID, ours.sid, theirs.sid)
+        if theirs.dataver is not None and theirs.dataver != ours.dataver:
+            return _explain_constant(self._settings, Cause.DATAVER, ours.dataver, theirs.dataver)
+        if theirs.sid is None and self._swapped_solver.sid is not None:
+            return found(Cause.CODES_SWAPPED)
+        return None
 
 
 # The cause, the key under the neighbour or the station, and the value's size in bytes.
-_SETTINGS = {
+_MISMATCHES = {
     Subject.SOURCE_ADDRESS: (Cause.SOURCE_ADDRESS, "{link}.rssp.address", 2),
     Subject.TARGET_ADDRESS: (Cause.TARGET_ADDRESS, "station.rssp.address", 2),
     Subject.SOURCE_ID: (Cause.SOURCE_ID, "{link}.id", 4),
@@ -94,6 +116,7 @@ _SETTINGS = {
     Subject.DATA_VERSION: (Cause.DATA_VERSION, "{link}.data_version", 4),
     Subject.PROTOCOL_VERSION: (Cause.PROTOCOL_VERSION, "{link}.protocol_version", 1),
 }
+# The rejections that no setting explains.
 _FAULTS = {
     Reason.MALFORMED: Cause.MALFORMED,
     Reason.CRC16: Cause.DAMAGED,
@@ -109,60 +132,71 @@ _PROFILE_NAMES: dict[object, str] = {profile.interface_type: name for name, prof
 
 
 def key_of(link: LinkSettings, key: str) -> str:
+    """The full name of one of a neighbour's keys in the station file."""
     return f"neighbours.{link.name}.{key}"
 
 
-def explain(link: LinkSettings, rejection: Rejection) -> Finding:
+def _explain_rejection(link: LinkSettings, rejection: Rejection) -> Finding:
     if rejection.reason in _FAULTS:
         return found(_FAULTS[rejection.reason], check=rejection)
     fields = rejection_fields(rejection)
-    ours, theirs = fields["expected"], fields["received"]
-    if rejection.subject in _SETTINGS:
-        cause, key, size = _SETTINGS[rejection.subject]
-        is_reversed = isinstance(rejection.expected, int) and _reversed(rejection.expected, size) == rejection.received
+    ours = fields["expected"]
+    theirs = fields["received"]
+    if rejection.subject in _MISMATCHES:
+        cause, key, size = _MISMATCHES[rejection.subject]
+        expected = rejection.expected
+        is_reversed = isinstance(expected, int) and _bytes_reversed(expected, size) == rejection.received
         step = found(Cause.BYTES_REVERSED if is_reversed else Cause.COMPARE_SHEETS)
         return found(cause, setting=key.format(link=f"neighbours.{link.name}"), ours=ours, theirs=theirs, step=step)
     if rejection.reason is Reason.INTERFACE_TYPE:
-        if name := _PROFILE_NAMES.get(rejection.received):
-            theirs = f"{theirs} ({name})"
+        if rejection.received in _PROFILE_NAMES:
+            theirs = f"{theirs} ({_PROFILE_NAMES[rejection.received]})"
         ours = f"{link.receive.profile.name} ({ours})"
         return found(Cause.PROFILE, setting=key_of(link, "profile"), ours=ours, theirs=theirs)
     kind = fields["subject"]
     return found(Cause.LAYOUT, setting=key_of(link, f"receive.{kind}"), kind=kind, ours=ours, theirs=theirs)
 
 
-def explain_constant(link: LinkSettings, cause: Cause, ours: Lanes, theirs: Lanes) -> Finding:
-    """For a SID or a DATAVER."""
+def _explain_constant(link: LinkSettings, cause: Cause, ours: Lanes, theirs: Lanes) -> Finding:
+    """Explain a SID or a DATAVER that differs, and name the mistake in copying if it is a usual one."""
     first, second = split(ours)
-    slips = {
-        _reversed(ours, 8): Cause.LANES_SWAPPED_AND_REVERSED,
-        join(_reversed(first, 4), _reversed(second, 4)): Cause.BYTES_REVERSED,
-        join(_reversed(first, 4), second): Cause.BYTES_REVERSED,
-        join(first, _reversed(second, 4)): Cause.BYTES_REVERSED,
+    first_reversed = _bytes_reversed(first, 4)
+    second_reversed = _bytes_reversed(second, 4)
+    mistakes = {
+        join(second_reversed, first_reversed): Cause.LANES_SWAPPED_AND_REVERSED,
+        join(first_reversed, second_reversed): Cause.BYTES_REVERSED,
+        join(first_reversed, second): Cause.BYTES_REVERSED,
+        join(first, second_reversed): Cause.BYTES_REVERSED,
         join(second, first): Cause.LANES_SWAPPED,
     }
-    step, setting = found(slips.get(theirs, Cause.COMPARE_SHEETS)), key_of(link, f"rssp.{cause.name.lower()}")
+    step = found(mistakes.get(theirs, Cause.COMPARE_SHEETS))
+    setting = key_of(link, f"rssp.{cause}")
     return found(cause, setting=setting, ours=hex_lanes(ours), theirs=hex_lanes(theirs), step=step)
 
 
 def explain_stray(link: LinkSettings, system: SystemId, local: Address, source: Address) -> Finding:
-    """For a frame of this neighbour that came by none of its channels."""
-    here = [route for route in link.channels if route.local == local]
-    if not here:
-        ours, step = [route.local for route in link.channels], found(Cause.COMPARE_SHEETS)
+    """Explain a frame of this neighbour that came by none of its channels."""
+    on_this_socket = [channel for channel in link.channels if channel.local == local]
+    if not on_this_socket:
+        ours = [channel.local for channel in link.channels]
+        step = found(Cause.COMPARE_SHEETS)
         return found(Cause.WRONG_LOCAL, setting=key_of(link, f"local.{system}"), local=local, ours=ours, step=step)
-    network, key = here[0].network, "remote" if all(route.source == route.remote for route in here) else "source"
-    facts: dict[str, object] = {"setting": key_of(link, key), "source": source, "network": network}
-    if other := next((r.network for r in link.channels if r.source == source and r.network is not network), None):
-        return found(Cause.CROSSED_ADDRESSES, local=local, other=other, **facts)
-    facts["ours"] = [route.source for route in here]
-    if systems := [route.system for route in here if route.source.host == source.host]:
-        key = f"source.{systems[0]}.{network}" if len(systems) == 1 else "source"
-        return found(Cause.OTHER_SOURCE_PORT, key=key_of(link, key), host=source.host, **facts)
-    return found(Cause.UNKNOWN_SENDER, key=key_of(link, "source"), **facts)
+    network = on_this_socket[0].network
+    has_source = any(channel.source != channel.remote for channel in on_this_socket)
+    setting = key_of(link, "source" if has_source else "remote")
+    facts: dict[str, object] = {"setting": setting, "source": source, "network": network}
+    for channel in link.channels:
+        if channel.source == source and channel.network is not network:
+            return found(Cause.CROSSED_ADDRESSES, local=local, other=channel.network, **facts)
+    facts["ours"] = [channel.source for channel in on_this_socket]
+    systems_on_that_host = [channel.system for channel in on_this_socket if channel.source.host == source.host]
+    if not systems_on_that_host:
+        return found(Cause.UNKNOWN_SENDER, key=key_of(link, "source"), **facts)
+    key = f"source.{systems_on_that_host[0]}.{network}" if len(systems_on_that_host) == 1 else "source"
+    return found(Cause.OTHER_SOURCE_PORT, key=key_of(link, key), host=source.host, **facts)
 
 
-def _reversed(value: int, size: int) -> int:
+def _bytes_reversed(value: int, size: int) -> int:
     return int.from_bytes(value.to_bytes(size), "little")
 
 
@@ -172,15 +206,19 @@ _STRIDE = 3
 _TOLERANCE = 0.1
 
 
-class Pace:
+class PeriodMeter:
+    """Checks that the neighbour's period is what its packets and the station file say."""
+
     def __init__(self, settings: LinkSettings) -> None:
         self.header_ms = settings.period_ms
+        """The period that the last accepted packet gave."""
         self.arrivals: deque[tuple[float, int]] = deque(maxlen=_PACKETS)
         """Each accepted packet's time and sequence."""
         self._settings = settings
 
     def finding(self) -> Finding | None:
-        file_ms, measured_ms = self._settings.period_ms, self._measured_ms()
+        file_ms = self._settings.period_ms
+        measured_ms = self._measured_ms()
         if measured_ms and abs(measured_ms / self.header_ms - 1) > _TOLERANCE:
             cause = Cause.RATE_DIFFERS
         elif self.header_ms != file_ms:
@@ -193,9 +231,13 @@ class Pace:
     def _measured_ms(self) -> int | None:
         if len(self.arrivals) < _PACKETS:
             return None
-        rates = [
-            (time - before) / cycles
-            for (before, earlier), (time, sequence) in pairwise(islice(self.arrivals, 0, None, _STRIDE))
-            if (cycles := cycles_between(earlier, sequence)) > 0
-        ]
-        return round(sorted(rates)[len(rates) // 2] * 1000) if rates else None
+        samples = list(self.arrivals)[::_STRIDE]
+        periods_s = []
+        for (earlier_at, earlier_sequence), (later_at, later_sequence) in pairwise(samples):
+            cycles = cycles_between(earlier_sequence, later_sequence)
+            if cycles > 0:
+                periods_s.append((later_at - earlier_at) / cycles)
+        if not periods_s:
+            return None
+        median_s = sorted(periods_s)[len(periods_s) // 2]
+        return round(median_s * 1000)

@@ -1,4 +1,4 @@
-"""A finding is a cause and the facts that go with it. `words` makes sentences of them."""
+"""A finding is a cause and the facts that go with it. `sentences` makes sentences of them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -100,6 +100,8 @@ class Cause(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Finding:
+    """A cause, the facts that its sentence names, and any further findings that explain it."""
+
     cause: Cause
     facts: Mapping[str, object]
     """`setting`, if it is among them, is the key of the station file that differs from what the neighbour does."""
@@ -113,10 +115,14 @@ class Finding:
         return list(dict.fromkeys(codes))
 
     def adding(self, *others: "Finding | None") -> "Finding":
+        """This finding with further ones. None and repeats are left out."""
         further = list(self.further)
-        further += (other for other in others if other and other not in further)
+        for other in others:
+            if other and other not in further:
+                further.append(other)
         return Finding(self.cause, self.facts, tuple(further))
 
 
 def found(cause: Cause, **facts: object) -> Finding:
+    """Make a finding of a cause and its facts."""
     return Finding(cause, facts)

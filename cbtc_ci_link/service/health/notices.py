@@ -8,6 +8,8 @@ from cbtc_ci_link.kernel.messages.layout import State, Values
 
 
 class EventName(StrEnum):
+    """The events of the log that come from the core."""
+
     ROLE_CHANGED = "role_changed"
     PROVIDER_UP = "provider_up"
     LINK_UP = "link_up"
@@ -25,7 +27,7 @@ class EventName(StrEnum):
 
 
 class DaemonEvent(StrEnum):
-    """The events of the log that are not the core's `EventName`."""
+    """The events of the log that come from the process around the core."""
 
     STARTED = "started"
     STOPPED = "stopped"
@@ -42,12 +44,16 @@ class DaemonEvent(StrEnum):
 
 
 class Notice(NamedTuple):
+    """An event that waits to be logged."""
+
     name: EventName
     fields: dict[str, object]
 
 
 class Notices(list[Notice]):
-    def tell(self, name: EventName, **fields: object) -> None:
+    """The events since the driver last emptied this list."""
+
+    def add(self, name: EventName, **fields: object) -> None:
         self.append(Notice(name, fields))
 
 
@@ -61,7 +67,7 @@ class Change(NamedTuple):
 
 
 def changes(old: State, new: State) -> Iterator[Change]:
-    """How two states of one layout differ."""
+    """Compare two states of one layout, device by device."""
     for kind, devices in new.items():
         before = old[kind]
         if devices == before:

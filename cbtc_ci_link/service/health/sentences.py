@@ -1,4 +1,7 @@
-"""The one place where findings, rejections and encoding errors are put into words."""
+"""The one place where findings, rejections and encoding errors are put into words.
+
+The English is a key. `alarms.jsonl` stores it, and the causes of a daemon of release 0.2.0 are known only by it.
+"""
 
 from collections.abc import Callable
 
@@ -243,6 +246,7 @@ _CHECKS = {
 }
 _HEX16 = (Subject.FRAME_TYPE, Subject.CRC16, Subject.SOURCE_ADDRESS, Subject.TARGET_ADDRESS, Subject.INTERFACE_TYPE)
 _TIMES = {0: mark("no such message"), 1: mark("this message")}
+# How the numbers of a subject are written, where that is not in decimal.
 _NUMBERS: dict[Subject, Callable[[int], str]] = {
     **dict.fromkeys((*_HEX16, Subject.RESERVED_BYTES), hex16),
     **dict.fromkeys((Subject.SOURCE_ID, Subject.TARGET_ID, Subject.DATA_VERSION), hex32),
@@ -250,6 +254,7 @@ _NUMBERS: dict[Subject, Callable[[int], str]] = {
     Subject.MESSAGE_COUNT: lambda count: tr(_TIMES.get(count, mark("it {count} times")), count=count),
 }
 _KINDS = {message.code: message.kind for profile in PROFILES.values() for message in profile.types}
+# These two are indexed by how deep in a snapshot the error lies.
 _UNKNOWN = (
     mark("unknown kind {given}: {choices}"),
     mark("unknown device {given}: {choices}"),
@@ -263,39 +268,47 @@ _NO_OBJECT = (
 
 
 def sentence(finding: Finding) -> str:
-    text = tr(SENTENCES[finding.cause], **{name: _fact(value) for name, value in finding.facts.items()})
-    return clauses((text, *map(sentence, finding.further)))
+    """A finding in words: a clause for its cause, and one for each further finding."""
+    facts = {name: _fact(value) for name, value in finding.facts.items()}
+    further = [sentence(other) for other in finding.further]
+    return clauses([tr(SENTENCES[finding.cause], **facts), *further])
 
 
 def rejection_fields(rejection: Rejection) -> dict[str, str]:
-    """As the log has them."""
+    """A rejection as the log has it: its reason, what was examined, and what was expected and received."""
     number = _NUMBERS.get(rejection.subject, str)
     facts = {
         "expected": number(rejection.expected) if isinstance(rejection.expected, int) else _fact(rejection.expected),
         "received": number(rejection.received) if isinstance(rejection.received, int) else _fact(rejection.received),
     }
-    if isinstance(illegal := rejection.received, Illegal):
-        facts |= {"kind": f"{illegal.kind}.{illegal.device}", "received": _faults(illegal)}
-    elif (code := rejection.message_type) is not None:
-        facts["kind"] = _KINDS.get(code, f"type {hex16(code)}")
+    if isinstance(rejection.received, Illegal):
+        illegal = rejection.received
+        facts["kind"] = f"{illegal.kind}.{illegal.device}"
+        facts["received"] = _faults(illegal)
+    elif rejection.message_type is not None:
+        facts["kind"] = _KINDS.get(rejection.message_type, f"type {hex16(rejection.message_type)}")
     subject, expected, received = (tr(text, **facts) for text in _CHECKS[rejection.subject])
     return {"reason": rejection.reason, "subject": subject, "expected": expected, "received": received}
 
 
 def rule_text(rule: Rule) -> str:
+    """What a device that breaks this rule shows."""
     return tr(_RULES[rule])
 
 
-def encode_error_text(misfit: EncodeError) -> str:
-    path, given, allowed = misfit.path, quoted(misfit.given), misfit.allowed
+def encode_error_text(error: EncodeError) -> str:
+    """What is wrong with a snapshot, after the path of the value."""
+    path = error.path
+    given = quoted(error.given)
+    allowed = error.allowed
     if isinstance(allowed, int):
-        text = tr("{size} bytes, but max_bytes is {limit}", size=misfit.given, limit=allowed)
-    elif misfit.kind is EncodeErrorKind.UNKNOWN_VALUE:
+        text = tr("{size} bytes, but max_bytes is {limit}", size=error.given, limit=allowed)
+    elif error.kind is EncodeErrorKind.UNKNOWN_VALUE:
         text = tr("{field} cannot be {given}: use one of {values}", field=path[-1], given=given, values=listed(allowed))
         path = path[:-1]
-    elif misfit.kind is EncodeErrorKind.UNKNOWN_KEY:
-        text = tr(_UNKNOWN[len(path)], given=given, choices=choices(misfit.given, allowed))
-    elif misfit.kind is EncodeErrorKind.NO_OBJECT:
+    elif error.kind is EncodeErrorKind.UNKNOWN_KEY:
+        text = tr(_UNKNOWN[len(path)], given=given, choices=choices(error.given, allowed))
+    elif error.kind is EncodeErrorKind.NO_OBJECT:
         text = tr(_NO_OBJECT[len(path)], given=given)
     else:
         text = tr("expected pairs of hex digits such as 'a1b2', not {given}", given=given)
@@ -303,16 +316,18 @@ def encode_error_text(misfit: EncodeError) -> str:
 
 
 def _faults(illegal: Illegal) -> str:
-    texts = (
-        tr("{field} code {bits}b", field=f.field.name, bits=f"{f.code:0{f.field.width}b}")
-        if isinstance(f, BadCode)
-        else rule_text(f)
-        for f in illegal.faults
-    )
+    texts: list[str] = []
+    for fault in illegal.faults:
+        if isinstance(fault, BadCode):
+            bits = f"{fault.code:0{fault.field.width}b}"
+            texts.append(tr("{field} code {bits}b", field=fault.field.name, bits=bits))
+        else:
+            texts.append(rule_text(fault))
     return listed(texts)
 
 
 def _fact(value: object) -> str:
+    """One fact of a finding, in words."""
     match value:
         case Text():
             return value
@@ -329,5 +344,5 @@ def _fact(value: object) -> str:
         case Span(low, high):
             return tr("{low} to {high}", low=low, high=high)
         case list():
-            return listed(dict.fromkeys(map(_fact, value)))
+            return listed(dict.fromkeys(_fact(item) for item in value))
     return str(value)

@@ -48,7 +48,7 @@ class Sender:
         self.main_moved_at = NEVER
         """When its main's counter last went on, as far ahead as the capture has been read."""
         self._runs: deque[_Run] = deque(maxlen=4)
-        self._recoveries = {system: ConstantSolver(_MOST_TICKS, patient=True) for system in SystemId}
+        self._recoveries = {system: ConstantSolver(_MOST_TICKS, try_sid_as_start=True) for system in SystemId}
         self._dataver_from: tuple[int, int] | None = None
         self._dataver_agreed = False
 
