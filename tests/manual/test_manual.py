@@ -110,7 +110,10 @@ SCENARIO_MODELS = [
         ("guide/troubleshooting.md", list(AlarmName)),
         ("guide/troubleshooting.zh-CN.md", list(AlarmName)),
         ("reference/status-and-metrics.md", list(METRICS)),
-        ("guide/simulator.md", [*VERBS, *Rule, *(name for model in SCENARIO_MODELS for name in model.model_fields)]),
+        (
+            "reference/scenarios.md",
+            [*VERBS, *Rule, *(name for model in SCENARIO_MODELS for name in model.model_fields)],
+        ),
         ("reference/commands.md", list(COMMANDS)),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
