@@ -118,7 +118,7 @@ class _Collector:
         for marker in item.iter_markers("clause"):
             for clause in marker.args:
                 self.tests[clause].add(
-                    f"[{item.originalname.removeprefix('test_')}](../{item.nodeid.partition('::')[0]})"
+                    f"[{item.originalname.removeprefix('test_')}](../../{item.nodeid.partition('::')[0]})"
                 )
 
 

@@ -17,6 +17,7 @@ from cbtc_ci_link.kernel.rejection import Reason
 from cbtc_ci_link.service.config.document import read_document
 from cbtc_ci_link.service.config.resolve import load_station
 from cbtc_ci_link.service.health.alarms import AlarmName
+from cbtc_ci_link.service.health.findings import Cause
 from cbtc_ci_link.service.health.notices import DaemonEvent, EventName
 from cbtc_ci_link.service.monitor.metrics import METRICS
 from cbtc_ci_link.tools.simulator import plan, scenario
@@ -78,7 +79,8 @@ def test_links_and_named_tests_exist(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
-    assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
+    names = set(re.findall(r"`(test_\w+)`", text)) - set(Cause)  # Two of the status's codes start like a test.
+    assert [name for name in names if f"def {name}(" not in tests] == []
 
 
 def test_each_step_of_a_values_way_names_code_that_is_there():
