@@ -3,10 +3,9 @@
 import json
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 from tqdm import tqdm
 
@@ -18,41 +17,47 @@ from cbtc_ci_link.text.language import clauses, listed, mark, tr
 from cbtc_ci_link.text.phrases import utc_time
 from cbtc_ci_link.text.terms import term
 from cbtc_ci_link.tools.capture.decoder import Decoder
-from cbtc_ci_link.tools.capture.files import open_series
-from cbtc_ci_link.tools.capture.findings import findings
-from cbtc_ci_link.tools.capture.senders import Verdict
+from cbtc_ci_link.tools.capture.findings import capped, findings
+from cbtc_ci_link.tools.capture.series import open_series
+from cbtc_ci_link.tools.capture.summary import (
+    CaptureSummary,
+    ChannelSummary,
+    FrameVerdict,
+    LinkEnding,
+    TimelineEntry,
+    json_object,
+)
 from cbtc_ci_link.tools.capture.timeline import Timeline
 from cbtc_ci_link.tools.capture.unread import HARMLESS, Unread
-from cbtc_ci_link.tools.capture.words import capped
 
-_BAR_AFTER = 1.0
+_PROGRESS_BAR_AFTER_S = 1.0
 _VERDICTS = {
-    Verdict.CRC16: mark("{count} crc16: damaged on the way"),
-    Verdict.SAFETY_CODE: mark(
+    FrameVerdict.CRC16: mark("{count} crc16: damaged on the way"),
+    FrameVerdict.SAFETY_CODE: mark(
         "{count} safety_code: the code does not fit the sender's other frames, or the station file's SID or DATAVER"
     ),
-    Verdict.ZERO_TIMESTAMP: mark(
+    FrameVerdict.ZERO_TIMESTAMP: mark(
         "{count} zero_timestamp: the sender's equipment is failing; none of this data may be used"
     ),
-    Verdict.FROZEN: mark("{count} frozen: the sender's counter stands still"),
-    Verdict.OLD: mark("{count} old: behind a newer frame: late, replayed, or the first after a restart"),
-    Verdict.UNVERIFIED: mark(
+    FrameVerdict.FROZEN: mark("{count} frozen: the sender's counter stands still"),
+    FrameVerdict.OLD: mark("{count} old: behind a newer frame: late, replayed, or the first after a restart"),
+    FrameVerdict.UNVERIFIED: mark(
         "{count} unverified: too few frames to both work out the sender's constants and check them"
     ),
 }
-_CHANNEL_COLUMNS = {
-    "from": mark("from"),
-    "to": mark("to"),
-    "system": mark("system"),
-    "role": mark("role"),
-    "frames": mark("frames"),
-    "period_ms": mark("period ms"),
-    "jitter_ms": mark("jitter ms"),
-    "lost": mark("lost"),
-    "role_changes": mark("role changes"),
-    "alignments": mark("alignments"),
-    "frozen": mark("frozen"),
-    "zero_timestamps": mark("zero timestamps"),
+_CHANNEL_COLUMNS: dict[str, Callable[[ChannelSummary], object]] = {
+    mark("from"): lambda channel: channel.from_,
+    mark("to"): lambda channel: channel.to,
+    mark("system"): lambda channel: channel.system,
+    mark("role"): lambda channel: term("role", channel.role) if channel.role else None,
+    mark("frames"): lambda channel: channel.frames,
+    mark("period ms"): lambda channel: channel.period_ms,
+    mark("jitter ms"): lambda channel: channel.jitter_ms,
+    mark("lost"): lambda channel: channel.lost,
+    mark("role changes"): lambda channel: channel.role_changes,
+    mark("alignments"): lambda channel: channel.alignments,
+    mark("frozen"): lambda channel: channel.frozen,
+    mark("zero timestamps"): lambda channel: channel.zero_timestamps,
 }
 
 
@@ -71,111 +76,125 @@ def main(arguments: Namespace) -> int:
         station = load_station(arguments.config)
         timeline = Timeline([system_settings(station, system) for system in station.systems])
     paths: list[Path] = arguments.captures
-    as_json = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
+    as_json = json.JSONEncoder(ensure_ascii=False, check_circular=False, default=json_object).encode
     size = sum(path.stat().st_size for path in paths if path.is_file())
-    bar = tqdm(total=size, unit="B", unit_scale=True, delay=_BAR_AFTER, leave=False, disable=None if size else True)
+    hide_bar = None if size else True  # None hides it unless there is a terminal.
+    bar = tqdm(total=size, unit="B", unit_scale=True, delay=_PROGRESS_BAR_AFTER_S, leave=False, disable=hide_bar)
     with bar, open_series(paths, bar.update) as series:
         decoder = Decoder(series, timeline)
         for line in decoder.lines():
             if arguments.json:
                 print(as_json(line))
             elif "timeline" in line:
-                tqdm.write("\n".join(_timeline(line["timeline"])))
+                tqdm.write("\n".join(_timeline_lines(line["timeline"])))
     summary = decoder.summary()
     if arguments.json:
         print(as_json({"summary": summary}))
     else:
-        print(*_timeline(summary.get("timeline", ())), *map(printable, _summary(summary)), sep="\n")
-    print(end="", flush=True)
+        for text in _timeline_lines(summary.timeline or ()):
+            print(text)
+        for text in _summary_lines(summary):
+            print(printable(text))
+    print(end="", flush=True)  # So that the warnings come last on a terminal.
     where = paths[0] if len(set(paths)) == 1 else "cbtc-ci-link"
-    for warning in summary["warnings"]:
+    for warning in summary.warnings:
         print(printable(tr("{where}: warning: {warning}", where=where, warning=warning)), file=sys.stderr)
     return 0
 
 
-def _timeline(entries: Iterable[dict[str, Any]]) -> Iterator[str]:
+def _timeline_lines(entries: Iterable[TimelineEntry]) -> Iterator[str]:
     for entry in entries:
-        yield printable(
-            f"{utc_time(entry['time'])}  {entry.get('system', ''):<2} {entry['neighbour']}: {terminal_text(entry)}"
-        )
+        system = entry.get("system", "")
+        yield printable(f"{utc_time(entry['time'])}  {system:<2} {entry['neighbour']}: {terminal_text(entry)}")
 
 
-def _summary(summary: dict[str, Any]) -> Iterator[str]:
-    if "links" in summary:
+def _summary_lines(summary: CaptureSummary) -> Iterator[str]:
+    if summary.timeline is not None:
         yield ""
-    yield from _totals(summary)
-    if found := list(findings(summary)):
-        yield from ("", tr("What the capture shows:"), *(f"  {finding}" for finding in found))
-    for (source, target), channels in groupby(summary["channels"], lambda c: (c["source"], c["target"])):
+    yield from _total_lines(summary)
+    sentences = list(findings(summary))
+    if sentences:
         yield ""
-        yield _sender(summary, source, target)
-        rows = (c | {"role": c["role"] and term("role", c["role"])} for c in channels)
-        yield from columns(
-            [list(map(tr, _CHANNEL_COLUMNS.values())), *([r[k] for k in _CHANNEL_COLUMNS] for r in rows)]
-        )
-    for name, systems in summary.get("links", {}).items():
+        yield tr("What the capture shows:")
+        for sentence in sentences:
+            yield f"  {sentence}"
+    for (source, target), channels in groupby(summary.channels, lambda channel: (channel.source, channel.target)):
         yield ""
-        if not systems:
-            yield _no_frames(summary, name)
-        for system, link in systems.items():
-            yield from _ending(name, system, link)
+        yield _sender_line(summary, source, target)
+        yield from _channel_table(channels)
+    for name, endings in (summary.links or {}).items():
+        yield ""
+        if not endings:
+            yield _no_frames_line(summary, name)
+        for system, ending in endings.items():
+            yield from _ending_lines(name, system, ending)
 
 
-def _totals(summary: dict[str, Any]) -> Iterator[str]:
-    verdicts = summary["verdicts"]
+def _total_lines(summary: CaptureSummary) -> Iterator[str]:
     yield tr(
         "{frames} RSSP-I frames in {packets} packets; {verified} verified.",
-        frames=summary["frames"],
-        packets=summary["packets"],
-        verified=verdicts.get(Verdict.OK, 0),
+        frames=summary.frames,
+        packets=summary.packets,
+        verified=summary.verdicts.get(FrameVerdict.OK, 0),
     )
-    lines = [tr(_VERDICTS[verdict], count=count) for verdict, count in verdicts.items() if verdict is not Verdict.OK]
-    if copies := sum(channel["duplicates"] for channel in summary["channels"]):
-        lines.append(tr("{count} duplicates: copies of a frame that the same channel had just carried", count=copies))
-    yield from (f"  {line}" for line in lines)
-    if unread := [Unread(u["cause"], u["name"] or "").words(u["packets"]) for u in summary["passed_over"]]:
-        yield from (tr("Not read as RSSP-I:"), *(f"  {line}" for line in capped(unread)))
+    for verdict, count in summary.verdicts.items():
+        if verdict is not FrameVerdict.OK:
+            yield "  " + tr(_VERDICTS[verdict], count=count)
+    copies = sum(channel.duplicates for channel in summary.channels)
+    if copies:
+        yield "  " + tr("{count} duplicates: copies of a frame that the same channel had just carried", count=copies)
+    if summary.passed_over:
+        yield tr("Not read as RSSP-I:")
+        sentences = [Unread(each.cause, each.name or "").describe(each.packets) for each in summary.passed_over]
+        for sentence in capped(sentences):
+            yield f"  {sentence}"
 
 
-def _sender(summary: dict[str, Any], source: str, target: str) -> str:
-    if source not in summary["senders"]:
+def _sender_line(summary: CaptureSummary, source: str, target: str) -> str:
+    """The heading of a sender's channels, with the constants that its frames show."""
+    if source not in summary.senders:
         return tr("Damaged frames, whose RSSP-I addresses cannot be trusted:")
-    found = summary["senders"][source]["targets"][target]
-    constants = [f"{key.upper()} [{', '.join(found[key])}]" for key in ("sid", "dataver") if found[key]]
-    if found["sid"] and not found["sid_checked"]:
-        constants[0] = tr("{sid} (from two frames, unchecked)", sid=constants[0])
-    text = listed(constants) or tr("SID not recovered")
-    if others := [f"[{', '.join(sid)}]" for sid in found["other_sids"]]:
-        text = clauses(
-            [
-                text,
-                tr("some of its frames fit only {sids}: they are faulty, or the SID has changed", sids=listed(others)),
-            ]
-        )
+    constants = summary.senders[source].targets[target]
+    parts = []
+    if constants.sid:
+        sid = f"SID [{', '.join(constants.sid)}]"
+        parts.append(sid if constants.sid_checked else tr("{sid} (from two frames, unchecked)", sid=sid))
+    if constants.dataver:
+        parts.append(f"DATAVER [{', '.join(constants.dataver)}]")
+    text = listed(parts) or tr("SID not recovered")
+    if constants.other_sids:
+        others = listed(f"[{', '.join(other)}]" for other in constants.other_sids)
+        remark = tr("some of its frames fit only {sids}: they are faulty, or the SID has changed", sids=others)
+        text = clauses([text, remark])
     return f"{source} -> {target}: {text}"
 
 
-def _no_frames(summary: dict[str, Any], name: str) -> str:
-    if any(unread["cause"] not in HARMLESS for unread in summary["passed_over"]):
+def _channel_table(channels: Iterable[ChannelSummary]) -> Iterator[str]:
+    rows: list[list[object]] = [[tr(heading) for heading in _CHANNEL_COLUMNS]]
+    for channel in channels:
+        rows.append([cell(channel) for cell in _CHANNEL_COLUMNS.values()])
+    return columns(rows)
+
+
+def _no_frames_line(summary: CaptureSummary, name: str) -> str:
+    if any(each.cause not in HARMLESS for each in summary.passed_over):
         return tr(
             "{name}: no frame of this link was read; its frames may be among the packets that were not", name=name
         )
     return tr("{name}: no frame of this link is in the capture; check its addresses in the station file", name=name)
 
 
-def _ending(name: str, system: str, link: dict[str, Any]) -> Iterator[str]:
+def _ending_lines(name: str, system: str, ending: LinkEnding) -> Iterator[str]:
     facts = {"name": name, "system": system}
-    if link["state"] == "unknown":
-        yield tr("{name}, at system {system}, cannot be judged: {why}", why=link["diagnosis"], **facts)
-    elif link["diagnosis"]:
-        yield tr("{name}, at system {system}, ends safe: {why}", why=link["diagnosis"], **facts)
+    if ending.state == "unknown":
+        yield tr("{name}, at system {system}, cannot be judged: {why}", why=ending.diagnosis, **facts)
+    elif ending.valid_until is None:
+        yield tr("{name}, at system {system}, ends safe: {why}", why=ending.diagnosis, **facts)
     else:
-        time = utc_time(link["valid_until"])
+        time = utc_time(ending.valid_until)
         yield tr("{name}, at system {system}, ends up, and safe at {time} if nothing follows", time=time, **facts)
-    yield "  " + tr(
-        "accepted {accepted}; rejected: {rejected}", accepted=link["accepted"], rejected=counts(link["rejected"])
-    )
-    if link["channels_down"]:
-        yield "  " + tr(
-            "channels that end down, or were not captured: {channels}", channels=listed(link["channels_down"])
-        )
+    rejected = counts(ending.rejected)
+    yield "  " + tr("accepted {accepted}; rejected: {rejected}", accepted=ending.accepted, rejected=rejected)
+    if ending.channels_down:
+        channels = listed(ending.channels_down)
+        yield "  " + tr("channels that end down, or were not captured: {channels}", channels=channels)

@@ -1,179 +1,178 @@
-"""The sums of one channel of a capture: one sender's frames from one socket to another."""
-
-from collections import Counter
-from typing import Any, Literal, NamedTuple
+"""Sums up one channel of a capture: one sender's frames from one socket to another."""
 
 from cbtc_ci_link.kernel.rssp import MAX_TICKS, TOLERANCE_S
 from cbtc_ci_link.kernel.rssp.codes import ahead
-from cbtc_ci_link.kernel.rssp.frames import Frame, Role, Rsd, Sse
-from cbtc_ci_link.tools.capture.course import Course
-from cbtc_ci_link.tools.capture.packets import Packet
-from cbtc_ci_link.tools.capture.senders import Verdict
-from cbtc_ci_link.tools.capture.stands import Stand
+from cbtc_ci_link.kernel.rssp.frames import Frame, Role, Rsd, Sse, Ssr
+from cbtc_ci_link.tools.capture.counters import Arrival, CounterRun, CounterTracker
+from cbtc_ci_link.tools.capture.packets import CapturedPacket
+from cbtc_ci_link.tools.capture.summary import Absence, ChannelSummary, FrameVerdict, LongestGap
 
-_LONGEST_PERIOD_S = 1.0
-_STOPPED_PERIODS = 4
-_NO_FAULTS = (Verdict.OK, Verdict.UNVERIFIED)
-_MOST_RECENT = 32
-_COUNTS = (
-    *("duplicates", "frozen", "standby_repeats", "zero_timestamps", "malformed", "cut", "lost_unusable"),
-    *("role_changes", "sse", "alignments"),
-)
+_MAX_PERIOD_S = 1.0
+_ABSENT_AFTER_PERIODS = 4
+_NO_FAULTS = (FrameVerdict.OK, FrameVerdict.UNVERIFIED)
+_MAX_RECENT_FRAMES = 32
 
 
-class _Moment(NamedTuple):
-    steady: float
-    time: float
+class ChannelTracker:
+    """Fills in a channel's summary. It sees each RSD twice: in `preview`, and some seconds of the capture later."""
 
-
-class _Gap(NamedTuple):
-    seconds: float = 0.0
-    start: float | None = None
-    end: float | None = None
-    lost: int = 0
-    unusable: int = 0
-
-
-class ChannelSums:
-    def __init__(self) -> None:
-        self.verdicts: Counter[Verdict] = Counter()
-        self._first_faults: dict[Verdict, float] = {}
-        self._counts = dict.fromkeys(_COUNTS, 0)
-        self._role: Role | None = None
-        self._system: str | None = None
-        self._course = Course()
-        self._stand: Stand | None = None
-        self._judged: Stand | None = None
+    def __init__(self, summary: ChannelSummary) -> None:
+        self.summary = summary
+        self._counter = CounterTracker(summary)
+        self._previewed_run: CounterRun | None = None
+        self._judged_run: CounterRun | None = None
         self._recent: dict[int, float] = {}
         """When each of the last frames came, by its hash."""
-        self._first: _Moment | None = None
-        self._usable: _Moment | None = None
-        self._arrived: _Moment | None = None
+        self._first: Arrival | None = None
+        self._last: Arrival | None = None
+        self._last_usable: Arrival | None = None
         self._unusable = 0
         """Datagrams since the last usable RSD."""
-        self._gap = _Gap()
+        self._longest_gap_s = 0.0
 
-    def foresee(self, time: float, frame: Rsd) -> Stand | None:
-        """Called some seconds of the capture before `add`. None for a frame that is a little behind."""
-        if (stand := self._stand) and frame.counter == stand.counter:
-            stand.last, stand.repeats = time, stand.repeats + 1
-        elif stand and -MAX_TICKS < ahead(frame.counter, stand.counter) < 0 and time - stand.last < TOLERANCE_S:
+    def preview(self, time: float, frame: Rsd) -> CounterRun | None:
+        """Add an RSD to its run, and return that. None for a frame that is a little behind."""
+        run = self._previewed_run
+        if run and frame.counter == run.counter:
+            run.last = time
+            run.repeats += 1
+            return run
+        if run and -MAX_TICKS < ahead(frame.counter, run.counter) < 0 and time - run.last < TOLERANCE_S:
             return None
-        else:
-            self._stand = Stand(frame.counter, time, time)
-            if stand:
-                stand.next = self._stand
-        return self._stand
+        self._previewed_run = CounterRun(frame.counter, time, time)
+        if run:
+            run.next = self._previewed_run
+        return self._previewed_run
 
-    def is_copy(self, packet: Packet, frame: Frame, stand: Stand | None) -> bool:
-        """Counts the frame if it is a duplicate, and remembers it if not."""
-        self._course.pace, time, key = packet.pace or self._course.pace, packet.steady, hash(frame)
-        if (seen := self._recent.get(key)) is not None and time - seen <= TOLERANCE_S:
-            period_s, copies = self._course.period_s, self._counts["duplicates"] > 0
-            if stand:
-                is_copy = stand.has_copy_at(time, time - seen, period_s, copies)
-            else:  # A sender that starts again can repeat itself exactly, but then its newest counter does not go on.
-                is_copy = not isinstance(frame, Rsd) or copies or not self._judged or self._judged.goes_on(period_s)
-            if is_copy:
-                self._counts["duplicates"] += 1
-                return True
+    def check_duplicate(self, packet: CapturedPacket, frame: Frame, run: CounterRun | None) -> bool:
+        """Return whether a frame is a duplicate. If so it is counted, and if not it is remembered."""
+        self._counter.rate = packet.rate or self._counter.rate
+        time = packet.steady
+        key = hash(frame)
+        seen_at = self._recent.get(key)
+        if seen_at is not None and self._is_copy(frame, run, time, time - seen_at):
+            self.summary.duplicates += 1
+            return True
         self._recent[key] = time
-        if len(self._recent) > _MOST_RECENT:
-            del self._recent[next(iter(self._recent))]
+        if len(self._recent) > _MAX_RECENT_FRAMES:
+            oldest = next(iter(self._recent))
+            del self._recent[oldest]
         return False
 
-    def add(self, packet: Packet, frame: Frame, verdict: Verdict, stand: Stand | None, main_moved_at: float) -> Verdict:
-        """For a frame that is no copy. Returns the verdict, made worse if the frame is out of order."""
-        if not isinstance(frame, Rsd):
-            self._counts["sse" if isinstance(frame, Sse) else "alignments"] += 1
+    def add(
+        self,
+        packet: CapturedPacket,
+        frame: Frame,
+        verdict: FrameVerdict,
+        run: CounterRun | None,
+        main_advanced_at: float,
+    ) -> FrameVerdict:
+        """Take a frame that is no duplicate. Returns its verdict, made worse if the frame is out of order."""
+        summary = self.summary
+        if isinstance(frame, Sse):
+            summary.sse += 1
             return verdict
-        self._judged = stand or self._judged
-        changes_role = self._role not in (None, frame.role)
-        self._counts["role_changes"] += changes_role
-        self._counts["zero_timestamps"] += verdict is Verdict.ZERO_TIMESTAMP
-        self._role, self._system = frame.role, frame.system
-        course, lost = self._course, 0
-        disorder: Verdict | None = None
-        if verdict is Verdict.SAFETY_CODE and course.is_wild(packet, frame):
-            disorder = verdict
-        elif (ticks := course.ticks_to(frame)) > 0:
-            lost = course.go_on(packet, frame)
+        if isinstance(frame, Ssr):
+            summary.alignments += 1
+            return verdict
+        self._judged_run = run or self._judged_run
+        changes_role = summary.role not in (None, frame.role)
+        summary.role_changes += changes_role
+        summary.zero_timestamps += verdict is FrameVerdict.ZERO_TIMESTAMP
+        summary.role = frame.role
+        summary.system = frame.system
+
+        at = Arrival(packet.steady, packet.time)
+        ticks = self._counter.ticks_to(frame)
+        lost = 0
+        fault: FrameVerdict | None = None
+        if verdict is FrameVerdict.SAFETY_CODE and self._counter.is_implausible(at, frame):
+            fault = verdict
+        elif ticks > 0:
+            lost = self._counter.go_forward(at, frame)
         elif ticks == 0:
-            disorder = self._repeat(packet, frame, stand, main_moved_at, changes_role)
-        elif course.go_back(packet, frame, stand):
-            self._recent = {hash(frame): packet.steady}
+            self._counter.repeat(at)
+            if not changes_role:
+                fault = self._judge_repeat(at, frame, run, main_advanced_at)
+        elif self._counter.go_back(at, frame, run):
+            self._recent = {hash(frame): at.steady}
         else:
-            disorder = Verdict.OLD
-        self._arrives(packet, None if disorder else lost)
-        return disorder if disorder and verdict in _NO_FAULTS else verdict
+            fault = FrameVerdict.OLD
 
-    def add_unusable(self, packet: Packet) -> None:
-        self._arrives(packet)
+        if fault is None:
+            self._add_usable(at, lost)
+            return verdict
+        self.add_unusable(packet)
+        return fault if verdict in _NO_FAULTS else verdict
 
-    def tally(self, packet: Packet, verdict: Verdict) -> None:
-        self.verdicts[verdict] += 1
+    def add_unusable(self, packet: CapturedPacket) -> None:
+        """Take a datagram that is damaged, malformed, frozen or old."""
+        self._note_arrival(Arrival(packet.steady, packet.time))
+        self._unusable += 1
+
+    def count_verdict(self, packet: CapturedPacket, verdict: FrameVerdict) -> None:
+        summary = self.summary
+        summary.frames += 1
+        summary.verdicts[verdict] = summary.verdicts.get(verdict, 0) + 1
         if verdict not in _NO_FAULTS:
-            self._first_faults.setdefault(verdict, round(packet.time, 6))
+            summary.first_faults.setdefault(verdict, round(packet.time, 6))
 
-    def count(self, name: Literal["malformed", "cut"]) -> None:
-        self._counts[name] += 1
-
-    def _arrives(self, packet: Packet, lost: int | None = None) -> None:
-        """`lost` is the frames missing before a usable RSD, and None for anything else."""
-        self._arrived = now = _Moment(packet.steady, packet.time)
-        self._first = self._first or now
-        if lost is None:
-            self._unusable += 1
-            return
-        if self._usable and (seconds := round(now.steady - self._usable.steady, 6)) > self._gap.seconds:
-            self._gap = _Gap(seconds, self._usable.time, now.time, lost, self._unusable)
-        self._counts["lost_unusable"] += min(lost, self._unusable)
-        self._usable, self._unusable = now, 0
-
-    def _repeat(
-        self, packet: Packet, frame: Rsd, stand: Stand | None, main_moved_at: float, changes_role: bool
-    ) -> Verdict | None:
-        self._course.repeat(packet)
-        if changes_role:
-            return None
-        period_s = self._course.period_s
-        if (
-            frame.role is Role.STANDBY
-            and stand
-            and stand.is_right_for_a_standby(packet.steady, period_s, main_moved_at)
-        ):
-            self._counts["standby_repeats"] += 1
-            return None
-        self._counts["frozen"] += 1
-        return Verdict.FROZEN
-
-    def summary(self, began: float, ended: float) -> dict[str, Any]:
-        """The capture `began` and `ended` at these steady times."""
-        gap = self._gap
-        summary: dict[str, Any] = {
-            "system": self._system,
-            "role": self._role,
-            "frames": self.verdicts.total(),
-            **self._course.summary(),
-            "longest_gap_ms": round(gap.seconds * 1000),
-            "longest_gap": None,
-            "starts_late": None,
-            "stopped": None,
-            **self._counts,
-            "verdicts": dict(self.verdicts),
-            "first_faults": self._first_faults,
-        }
-        if gap.start is not None and gap.end is not None:
-            when = {"from": round(gap.start, 6), "to": round(gap.end, 6)}
-            summary["longest_gap"] = when | {"lost": gap.lost, "unusable": gap.unusable}
-        if self._system and self._first and self._arrived:
-            summary["starts_late"] = self._absence(self._first, self._first.steady - began)
-            summary["stopped"] = self._absence(self._arrived, ended - self._arrived.steady)
+    def close(self, began: float, ended: float) -> ChannelSummary:
+        """Complete the summary. The capture `began` and `ended` at these steady times."""
+        summary = self.summary
+        self._counter.close()
+        if summary.system and self._first and self._last:
+            summary.starts_late = self._absence(self._first, self._first.steady - began)
+            summary.stopped = self._absence(self._last, ended - self._last.steady)
         return summary
 
-    def _absence(self, moment: _Moment, seconds: float) -> dict[str, Any] | None:
-        period_s = self._course.pace.period_s if self._course.pace else None
-        if seconds <= _STOPPED_PERIODS * (period_s or _LONGEST_PERIOD_S):
+    def _is_copy(self, frame: Frame, run: CounterRun | None, time: float, since_s: float) -> bool:
+        """Whether the same bytes as `since_s` ago were sent only once."""
+        if since_s > TOLERANCE_S:
+            return False
+        period_s = self._counter.period_s
+        has_copies = self.summary.duplicates > 0
+        if run:
+            return run.is_copy(time, since_s, period_s, has_copies)
+        if not isinstance(frame, Rsd) or has_copies or self._judged_run is None:
+            return True
+        # A sender that starts again can repeat itself exactly, but then its newest counter does not go on.
+        return self._judged_run.next_is_on_time(period_s)
+
+    def _judge_repeat(
+        self, at: Arrival, frame: Rsd, run: CounterRun | None, main_advanced_at: float
+    ) -> FrameVerdict | None:
+        """Count a frame that the sender made with the same counter as the last. Returns the fault, if it is one."""
+        period_s = self._counter.period_s
+        if frame.role is Role.STANDBY and run and run.is_normal_for_a_standby(at.steady, period_s, main_advanced_at):
+            self.summary.standby_repeats += 1
             return None
-        cycles = round(seconds / period_s) if period_s else None
-        return {"time": round(moment.time, 6), "silent_ms": round(seconds * 1000), "cycles": cycles}
+        self.summary.frozen += 1
+        return FrameVerdict.FROZEN
+
+    def _add_usable(self, at: Arrival, lost: int) -> None:
+        """Take an RSD that is in order, before which `lost` frames are missing."""
+        self._note_arrival(at)
+        before = self._last_usable
+        if before:
+            gap_s = round(at.steady - before.steady, 6)
+            if gap_s > self._longest_gap_s:
+                self._longest_gap_s = gap_s
+                self.summary.longest_gap_ms = round(gap_s * 1000)
+                self.summary.longest_gap = LongestGap(round(before.time, 6), round(at.time, 6), lost, self._unusable)
+        self.summary.lost_unusable += min(lost, self._unusable)
+        self._last_usable = at
+        self._unusable = 0
+
+    def _note_arrival(self, at: Arrival) -> None:
+        self._first = self._first or at
+        self._last = at
+
+    def _absence(self, at: Arrival, silent_s: float) -> Absence | None:
+        """The silence before a first frame or after a last one, if it is long enough to matter."""
+        rate = self._counter.rate
+        period_s = rate.period_s if rate else None
+        if silent_s <= _ABSENT_AFTER_PERIODS * (period_s or _MAX_PERIOD_S):
+            return None
+        cycles = round(silent_s / period_s) if period_s else None
+        return Absence(round(at.time, 6), round(silent_s * 1000), cycles)

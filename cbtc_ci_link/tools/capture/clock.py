@@ -1,175 +1,201 @@
-"""Finds where a capture's clock steps, by holding it against the senders' counters, and takes the steps out."""
+"""Finds where a capture's clock steps, and takes the steps out.
+
+A leap in the times of two packets is a step of the clock or a silence. The senders' counters tell which: they run on
+through a silence, and hardly move across a step. A packet's time without the steps is its steady time.
+"""
 
 from bisect import insort
 from collections import deque
 from collections.abc import Iterable, Iterator
-from enum import StrEnum
 from itertools import count
 from operator import attrgetter
-from statistics import median
+from statistics import median, median_high
 from typing import NamedTuple
 
 from cbtc_ci_link.kernel.link.settings import Address
 from cbtc_ci_link.kernel.rssp.codes import ahead
 from cbtc_ci_link.kernel.rssp.frames import Rsd, SystemId
-from cbtc_ci_link.tools.capture.pace import Pace
-from cbtc_ci_link.tools.capture.packets import MOST_HELD, Packet
-from cbtc_ci_link.tools.capture.unread import MOST_CHANNELS
+from cbtc_ci_link.tools.capture.counters import CounterRate
+from cbtc_ci_link.tools.capture.packets import MAX_HELD_BYTES, CapturedPacket
+from cbtc_ci_link.tools.capture.summary import ClockStep, ClockStepKind
+from cbtc_ci_link.tools.capture.unread import MAX_CHANNELS
 
-_BACK_S, _FORWARD_S = -0.1, 0.5
-"""From one packet to the next, a time outside these is looked into."""
-_LONGEST_PERIOD_S = 1.2
-_EVIDENCE_S = 2.5
-_AGREE_S = 0.2
+# From one packet to the next, a time outside these is a leap.
+_LEAP_BACK_S = -0.1
+_LEAP_FORWARD_S = 0.5
+
+_MAX_PERIOD_S = 1.2
+_READ_AHEAD_S = 2.5
+_AGREEMENT_S = 0.2
 _RATE_ERROR = 0.05
-_SORTED_S = 2.0
+_SORT_WINDOW_S = 2.0
 """A capture on several cards writes each card's packets in batches."""
-_MOST_STEPS = 100
+_MAX_STEPS_LISTED = 100
 
-_Key = tuple[int, int, SystemId]
-
-
-class StepKind(StrEnum):
-    STEP = "step"
-    STEP_OR_PAUSE = "step_or_pause"
-    """The only sender that could tell may have stood still itself. Nothing is taken out."""
-    DISORDER = "disorder"
-    """The counters went back with the clock, further than is sorted. Nothing is taken out."""
+_SystemKey = tuple[int, int, SystemId]
+"""A sending system: the RSSP-I source and target, and which of the sender's two it is."""
 
 
-class Step(NamedTuple):
-    kind: StepKind
-    file: str
-    packet: int
-    before: float
-    after: float
-    seconds: float
+class _Disagreement(NamedTuple):
+    """A sender whose counter disagrees with the capture's clock across a leap."""
 
-
-class _Witness(NamedTuple):
     address: int
     socket: Address
     excess_s: float
-    """How much more time the capture shows than the sender's counter."""
+    """How much more time the capture shows than the counter."""
 
 
-class Steps:
+class ClockSteps:
+    """The first steps of a capture, and the number of all."""
+
     def __init__(self) -> None:
-        self.first: list[Step] = []
+        self.first: list[ClockStep] = []
         self.count = 0
 
-    def add(self, step: Step) -> None:
+    def add(self, step: ClockStep) -> None:
         self.count += 1
-        if self.count <= _MOST_STEPS:
+        if self.count <= _MAX_STEPS_LISTED:
             self.first.append(step)
 
 
-class Clock:
-    def __init__(self, packets: Iterable[Packet], steps: Steps) -> None:
+class ClockCorrector:
+    """Gives packets their steady time and their sender's rate, and yields them in the order of that time."""
+
+    def __init__(self, packets: Iterable[CapturedPacket], steps: ClockSteps) -> None:
         self._source = iter(packets)
         self._steps = steps
-        self._read_ahead: deque[Packet] = deque()
-        self._paces: dict[_Key, Pace] = {}
+        self._read_ahead: deque[CapturedPacket] = deque()
+        self._rates: dict[_SystemKey, CounterRate] = {}
         self._offset_s = 0.0
+        """The sum of the steps so far."""
 
-    def __iter__(self) -> Iterator[Packet]:
-        """The packets in order, each with its steady time and its sender's pace."""
-        held: deque[Packet] = deque()
-        weight = 0
-        for packet in self._steadied():
+    def __iter__(self) -> Iterator[CapturedPacket]:
+        held: deque[CapturedPacket] = deque()
+        held_bytes = 0
+        for packet in self._corrected():
             if not held or packet.steady >= held[-1].steady:
                 held.append(packet)
-            elif held[-1].steady - packet.steady <= _SORTED_S:
+            elif held[-1].steady - packet.steady <= _SORT_WINDOW_S:
                 insort(held, packet, key=attrgetter("steady"))
             else:
                 yield from held
-                held, weight = deque([packet]), 0
-            weight += packet.weight
-            while held[-1].steady - held[0].steady > _SORTED_S or weight > MOST_HELD:
-                weight -= held[0].weight
+                held = deque([packet])
+                held_bytes = 0
+            held_bytes += packet.memory_bytes
+            while held[-1].steady - held[0].steady > _SORT_WINDOW_S or held_bytes > MAX_HELD_BYTES:
+                held_bytes -= held[0].memory_bytes
                 yield held.popleft()
         yield from held
 
-    def _steadied(self) -> Iterator[Packet]:
+    def _corrected(self) -> Iterator[CapturedPacket]:
+        """The packets in the file's order."""
         before = None
-        while packet := self._read_ahead.popleft() if self._read_ahead else next(self._source, None):
-            if before is not None and not _BACK_S <= packet.time - before <= _FORWARD_S:
-                self._look_into(before, packet)
-            before, packet.steady = packet.time, packet.time - self._offset_s
+        while True:
+            packet = self._read_ahead.popleft() if self._read_ahead else next(self._source, None)
+            if packet is None:
+                return
+            if before is not None and not _LEAP_BACK_S <= packet.time - before <= _LEAP_FORWARD_S:
+                self._examine_leap(before, packet)
+            before = packet.time
+            packet.steady = packet.time - self._offset_s
             for frame in packet.rsds:
-                packet.pace = self._pace(packet.steady, frame)
+                packet.rate = self._measure(packet.steady, frame)
             yield packet
 
-    def _pace(self, time: float, frame: Rsd) -> Pace:
-        if pace := self._paces.get(key := (frame.source, frame.target, frame.system)):
-            pace.watch(time, frame)
-            return pace
-        if len(self._paces) >= MOST_CHANNELS:
-            self._paces.clear()
-        return self._paces.setdefault(key, Pace(time, frame))
+    def _measure(self, time: float, frame: Rsd) -> CounterRate:
+        key = frame.source, frame.target, frame.system
+        rate = self._rates.get(key)
+        if rate:
+            rate.observe(time, frame)
+            return rate
+        if len(self._rates) >= MAX_CHANNELS:
+            self._rates.clear()
+        rate = self._rates[key] = CounterRate(time, frame)
+        return rate
 
-    def _look_into(self, before: float, packet: Packet) -> None:
+    def _examine_leap(self, before: float, packet: CapturedPacket) -> None:
         leap_s = packet.time - before
-        witnesses = self._witnesses(packet, leap_s)
-        kind, seconds = StepKind.STEP, leap_s
-        if witnesses is None:
-            if leap_s >= -_SORTED_S:
-                return
-            kind = StepKind.DISORDER
-        elif agreed := _agreed(witnesses):
-            seconds = median(agreed)
-        elif near := [w.excess_s for w in witnesses if leap_s - w.excess_s < _LONGEST_PERIOD_S]:
-            kind, seconds = StepKind.STEP if leap_s < 0 else StepKind.STEP_OR_PAUSE, median(near)
-        elif leap_s >= -_SORTED_S:
+        found = _classify_leap(leap_s, self._disagreements(packet, leap_s))
+        if found is None:
             return
-        if kind is StepKind.STEP_OR_PAUSE and seconds < _FORWARD_S:
-            return
-        if kind is StepKind.STEP:
+        kind, seconds = found
+        if kind is ClockStepKind.STEP:
             self._offset_s += seconds
-        self._steps.add(Step(kind, packet.file, packet.number, before, packet.time, round(seconds, 6)))
+        self._steps.add(ClockStep(kind, packet.file, packet.number, before, packet.time, round(seconds, 6)))
 
-    def _witnesses(self, first: Packet, leap_s: float) -> list[_Witness] | None:
-        """Those whose counters disagree with the clock across the leap; None if any bears the clock out."""
-        witnesses: dict[_Key, _Witness] = {}
-        afresh: dict[_Key, Pace] = {}
-        for packet in self._from(first):
+    def _disagreements(self, first: CapturedPacket, leap_s: float) -> list[_Disagreement] | None:
+        """The senders whose counters disagree with the clock across a leap. None if any bears the clock out."""
+        disagreements: dict[_SystemKey, _Disagreement] = {}
+        rates_after: dict[_SystemKey, CounterRate] = {}
+        for packet in self._peek_from(first):
             for frame in packet.rsds:
                 assert packet.udp
-                if not (pace := self._paces.get(key := (frame.source, frame.target, frame.system))):
+                key = frame.source, frame.target, frame.system
+                rate = self._rates.get(key)
+                if rate is None:
                     continue
-                if not (tick_s := pace.tick_s):  # It had sent too few frames before the leap.
-                    afresh.setdefault(key, Pace(packet.time, frame)).watch(packet.time, frame)
-                    if not (tick_s := afresh[key].tick_s):
-                        continue
-                counted_s = ahead(frame.counter, pace.counter) * tick_s
-                excess_s = packet.time - self._offset_s - pace.time - counted_s
-                doubt_s = _RATE_ERROR * abs(counted_s)
-                if abs(excess_s) <= _AGREE_S + doubt_s:
-                    if doubt_s < max(abs(leap_s) / 2, _AGREE_S):
+                tick_s = rate.tick_s
+                if not tick_s:  # It had sent too few frames before the leap.
+                    rate_after = rates_after.setdefault(key, CounterRate(packet.time, frame))
+                    rate_after.observe(packet.time, frame)
+                    tick_s = rate_after.tick_s
+                if not tick_s:
+                    continue
+                counted_s = ahead(frame.counter, rate.counter) * tick_s
+                excess_s = packet.time - self._offset_s - rate.time - counted_s
+                uncertainty_s = _RATE_ERROR * abs(counted_s)
+                if abs(excess_s) <= _AGREEMENT_S + uncertainty_s:
+                    if uncertainty_s < max(abs(leap_s) / 2, _AGREEMENT_S):
                         return None
-                elif counted_s > 0 and excess_s < leap_s + _AGREE_S:
-                    witnesses.setdefault(key, _Witness(frame.source, packet.udp.source, excess_s))
-        return list(witnesses.values())
+                elif counted_s > 0 and excess_s < leap_s + _AGREEMENT_S:
+                    disagreements.setdefault(key, _Disagreement(frame.source, packet.udp.source, excess_s))
+        return list(disagreements.values())
 
-    def _from(self, first: Packet) -> Iterator[Packet]:
+    def _peek_from(self, first: CapturedPacket) -> Iterator[CapturedPacket]:
         """Read on for a while, since frames that were only held up catch up. It ends at the next leap."""
-        packet, weight = first, 0
+        packet = first
+        held_bytes = 0
         for index in count():
             yield packet
             if index == len(self._read_ahead):
-                if (more := next(self._source, None)) is None:
+                following = next(self._source, None)
+                if following is None:
                     return
-                self._read_ahead.append(more)
-            before, packet = packet.time, self._read_ahead[index]
-            weight += packet.weight
-            is_leap = not _BACK_S <= packet.time - before <= _LONGEST_PERIOD_S
-            if is_leap or abs(packet.time - first.time) > _EVIDENCE_S or weight > MOST_HELD:
+                self._read_ahead.append(following)
+            before = packet.time
+            packet = self._read_ahead[index]
+            held_bytes += packet.memory_bytes
+            is_leap = not _LEAP_BACK_S <= packet.time - before <= _MAX_PERIOD_S
+            if is_leap or abs(packet.time - first.time) > _READ_AHEAD_S or held_bytes > MAX_HELD_BYTES:
                 return
 
 
-def _agreed(witnesses: list[_Witness]) -> list[float]:
-    """What most of them say, if two separate senders are among those."""
-    middle = sorted(witnesses, key=attrgetter("excess_s"))[len(witnesses) // 2 :][:1]
-    near = [w for w in witnesses if abs(w.excess_s - middle[0].excess_s) <= _AGREE_S]
-    are_separate = len({w.address for w in near}) > 1 and len({w.socket for w in near}) > 1
-    return [w.excess_s for w in near] if are_separate else []
+def _classify_leap(leap_s: float, disagreements: list[_Disagreement] | None) -> tuple[ClockStepKind, float] | None:
+    """Say what a leap is, and by how many seconds the clock is off. None if it is a silence, or can be sorted."""
+    is_far_back = leap_s < -_SORT_WINDOW_S
+    if disagreements is None:
+        return (ClockStepKind.DISORDER, leap_s) if is_far_back else None
+    agreed_s = _agreed_excess_s(disagreements)
+    if agreed_s is not None:
+        return ClockStepKind.STEP, agreed_s
+    # These senders' counters went on by no more than a cycle across the leap.
+    excesses_s = [each.excess_s for each in disagreements if leap_s - each.excess_s < _MAX_PERIOD_S]
+    if not excesses_s:
+        return (ClockStepKind.STEP, leap_s) if is_far_back else None
+    seconds = median(excesses_s)
+    if leap_s < 0:
+        return ClockStepKind.STEP, seconds
+    return (ClockStepKind.STEP_OR_PAUSE, seconds) if seconds >= _LEAP_FORWARD_S else None
+
+
+def _agreed_excess_s(disagreements: list[_Disagreement]) -> float | None:
+    """What the majority say, if two separate senders are among them."""
+    if not disagreements:
+        return None
+    middle_s = median_high(each.excess_s for each in disagreements)
+    near = [each for each in disagreements if abs(each.excess_s - middle_s) <= _AGREEMENT_S]
+    addresses = {each.address for each in near}
+    sockets = {each.socket for each in near}
+    if len(addresses) < 2 or len(sockets) < 2:
+        return None
+    return median(each.excess_s for each in near)

@@ -1,253 +1,300 @@
-"""Finds the RSSP-I frames in a capture, verifies them and sums them up, in one pass and in bounded memory."""
+"""Finds the RSSP-I frames in a capture, verifies them and sums them up, in one pass and in bounded memory.
+
+A sender's first frames can only be verified by those that follow. So each packet is seen twice: it is previewed when it
+is read, waits in a queue for some seconds of the capture, and is then judged.
+"""
 
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from cbtc_ci_link.kernel.link.settings import Address
 from cbtc_ci_link.kernel.rssp.codes import Lanes, split
 from cbtc_ci_link.kernel.rssp.frames import Frame, Role, Rsd, Sse, Ssr
 from cbtc_ci_link.text.formats import hex16, hex32
-from cbtc_ci_link.tools.capture.channels import ChannelSums
-from cbtc_ci_link.tools.capture.layers import FRAME_STARTS, Udp
-from cbtc_ci_link.tools.capture.packets import MOST_HELD, Packet, but_for_its_crc
-from cbtc_ci_link.tools.capture.reader import CaptureReader
-from cbtc_ci_link.tools.capture.replay import Entry
-from cbtc_ci_link.tools.capture.senders import Sender, Verdict
-from cbtc_ci_link.tools.capture.series import Series
-from cbtc_ci_link.tools.capture.stands import Stand
-from cbtc_ci_link.tools.capture.strays import Pair, Strays
+from cbtc_ci_link.tools.capture.channels import ChannelTracker
+from cbtc_ci_link.tools.capture.counters import CounterRun
+from cbtc_ci_link.tools.capture.findings import capped, describe_step
+from cbtc_ci_link.tools.capture.layers import FRAME_STARTS, UdpDatagram
+from cbtc_ci_link.tools.capture.malformed import MalformedTracker, SocketPair
+from cbtc_ci_link.tools.capture.packets import (
+    MAX_HELD_BYTES,
+    CapturedPacket,
+    ChannelKey,
+    channel_key,
+    parse_ignoring_crc,
+)
+from cbtc_ci_link.tools.capture.senders import SenderVerifier
+from cbtc_ci_link.tools.capture.series import CaptureSeries
+from cbtc_ci_link.tools.capture.summary import (
+    CaptureSummary,
+    ChannelSummary,
+    FrameVerdict,
+    HexLanes,
+    PassedOver,
+    RecoveredConstants,
+    SenderSummary,
+    TimelineEntry,
+)
 from cbtc_ci_link.tools.capture.timeline import Timeline
-from cbtc_ci_link.tools.capture.unread import BEYOND_THE_LIMIT, HARMLESS, MOST_CHANNELS, Cause, Unread
-from cbtc_ci_link.tools.capture.words import capped, step_words
+from cbtc_ci_link.tools.capture.unread import BEYOND_THE_LIMIT, HARMLESS, MAX_CHANNELS, Unread, UnreadCause
 
-_LOOK_AHEAD = 4.0
-"""A sender's first frames are verified by those that follow, so a frame is judged this many seconds later."""
-_UNKNOWN = -1
-_NAMES = {Rsd: "rsd", Sse: "sse", Ssr: "ssr"}
+FrameLine = dict[str, Any]
+"""The line of `decode --json` for one frame."""
 
-_Key = tuple[int, int, Address, Address]
+_PREVIEW_S = 4.0
+_UNKNOWN_ADDRESS = -1
+_FRAME_NAMES = {Rsd: "rsd", Sse: "sse", Ssr: "ssr"}
 
 
-class _Taken(NamedTuple):
+class _QueuedFrame(NamedTuple):
+    """A frame that has been previewed."""
+
     frame: Frame
-    channel: ChannelSums
-    verdict: Verdict | None
+    channel: ChannelTracker
+    verdict: FrameVerdict | None
     """If what came before it is enough for one."""
-    stand: Stand | None
+    run: CounterRun | None
 
 
-class _Waiting(NamedTuple):
-    packet: Packet
-    taken: list[_Taken]
+class _QueuedPacket(NamedTuple):
+    """A packet that waits to be judged."""
+
+    packet: CapturedPacket
+    frames: Sequence[_QueuedFrame] = ()
     damaged: Frame | None = None
+    """Its frame, if only the CRC-16 is wrong."""
 
 
 class Decoder:
-    def __init__(self, reader: Series | CaptureReader, timeline: Timeline | None) -> None:
-        self._series = reader if isinstance(reader, Series) else Series([[reader]])
-        self._timeline = timeline
-        self._unread = self._series.unread
-        self._strays = Strays(self._unread)
-        self._senders: dict[tuple[int, int], Sender] = {}
-        self._channels: dict[_Key, ChannelSums] = {}
-        self._by_pair: dict[Pair, ChannelSums] = {}
-        self._untold: list[Entry] = []
-        self._first: Packet | None = None
-        self._last: Packet | None = None
+    """Decodes one capture: first `lines`, to the end, and then `summary`."""
 
-    def lines(self) -> Iterator[dict[str, Any]]:
-        """One for each frame. With a station file, `timeline` holds what happened since the line before."""
-        waiting: deque[_Waiting] = deque()
-        weight, offset_s = 0, 0.0
+    def __init__(self, series: CaptureSeries, timeline: Timeline | None) -> None:
+        self._series = series
+        self._timeline = timeline
+        self._unread = series.unread
+        self._malformed = MalformedTracker(self._unread)
+        self._senders: dict[tuple[int, int], SenderVerifier] = {}
+        self._channels: dict[ChannelKey, ChannelTracker] = {}
+        self._by_sockets: dict[SocketPair, ChannelTracker] = {}
+        self._pending_entries: list[TimelineEntry] = []
+        self._first: CapturedPacket | None = None
+        self._last: CapturedPacket | None = None
+
+    def lines(self) -> Iterator[FrameLine]:
+        """Yield a line for each frame. With a station file, `timeline` holds what happened since the line before."""
+        queue: deque[_QueuedPacket] = deque()
+        held_bytes = 0
+        queued_offset_s = 0.0
         for packet in self._series:
             if self._first is None or packet.steady < self._first.steady:
                 self._first = packet
             if self._last is None or packet.steady >= self._last.steady:
                 self._last = packet
-            taken = packet.udp and self._take(packet, packet.udp)
-            if taken or abs(packet.time - packet.steady - offset_s) > 0.001:  # The timeline must learn of a step.
-                waiting.append(taken or _Waiting(packet, []))
-                weight, offset_s = weight + packet.weight, packet.time - packet.steady
-            while waiting and (packet.steady - waiting[0].packet.steady > _LOOK_AHEAD or weight > MOST_HELD):
-                weight -= waiting[0].packet.weight
-                yield from self._judge(waiting.popleft())
-        while waiting:
-            yield from self._judge(waiting.popleft())
+            queued = self._preview(packet, packet.udp) if packet.udp else None
+            offset_s = packet.time - packet.steady
+            clock_has_stepped = abs(offset_s - queued_offset_s) > 0.001
+            if queued or clock_has_stepped:  # The timeline must learn of a step, whatever packet shows it.
+                queue.append(queued or _QueuedPacket(packet))
+                held_bytes += packet.memory_bytes
+                queued_offset_s = offset_s
+            while queue and (packet.steady - queue[0].packet.steady > _PREVIEW_S or held_bytes > MAX_HELD_BYTES):
+                held_bytes -= queue[0].packet.memory_bytes
+                yield from self._judge(queue.popleft())
+        while queue:
+            yield from self._judge(queue.popleft())
 
-    def _take(self, packet: Packet, udp: Udp) -> _Waiting | None:
+    def summary(self) -> CaptureSummary:
+        """Sum the capture up. Call it once, after `lines`."""
+        first, last = self._first, self._last
+        malformed = self._malformed.close(self._is_channel)
+        verdicts: Counter[FrameVerdict] = Counter()
+        for channel in self._channels.values():
+            verdicts.update(channel.summary.verdicts)
+        channels = []
+        if first and last:
+            channels = [self._channels[key].close(first.steady, last.steady) for key in sorted(self._channels)]
+        unread = [(kind, count) for kind, count in self._unread.most_common() if count]
+        summary = CaptureSummary(
+            frames=verdicts.total(),
+            packets=self._series.packets,
+            began=round(first.time, 6) if first else None,
+            ended=round(last.time, 6) if last else None,
+            verdicts=dict(verdicts),
+            passed_over=[PassedOver(kind.cause, kind.name or None, count) for kind, count in unread],
+            malformed=malformed,
+            clock_steps=self._series.steps.first,
+            senders=self._sender_summaries(),
+            channels=channels,
+            warnings=self._warnings(unread),
+        )
+        if self._timeline:
+            last_entries = self._timeline.run_until(last) if last else []
+            summary.timeline = self._pending_entries + last_entries
+            summary.links = self._timeline.endings()
+        return summary
+
+    def _preview(self, packet: CapturedPacket, udp: UdpDatagram) -> _QueuedPacket | None:
         """Learn from a datagram. None for one that is no concern of ours."""
         if self._timeline:
-            self._timeline.foresee(packet, udp)
+            self._timeline.preview(packet, udp)
+        sockets = udp.source, udp.target
         if packet.rejection:
-            if damaged := but_for_its_crc(udp.data, packet.rejection):
-                return _Waiting(packet, [], damaged)
-            suspect = self._strays.add(packet, udp, packet.rejection, self._is_channel((udp.source, udp.target)))
-            return _Waiting(packet, []) if suspect else None
+            damaged = parse_ignoring_crc(udp.data, packet.rejection)
+            if damaged:
+                return _QueuedPacket(packet, damaged=damaged)
+            is_suspect = self._malformed.add(packet, udp, packet.rejection, self._is_channel(sockets))
+            return _QueuedPacket(packet) if is_suspect else None
         if udp.is_cut:
-            if not (len(udp.data) < 2 or udp.data[:2] in FRAME_STARTS or self._is_channel((udp.source, udp.target))):
-                self._unread[Unread(Cause.OTHER_UDP)] += 1
+            may_be_a_frame = len(udp.data) < 2 or udp.data[:2] in FRAME_STARTS or self._is_channel(sockets)
+            if not may_be_a_frame:
+                self._unread[Unread(UnreadCause.OTHER_UDP)] += 1
                 return None
-            self._unread[Unread(Cause.CUT)] += 1
-        taken = []
+            self._unread[Unread(UnreadCause.CUT)] += 1
+        frames = []
         for frame in packet.frames or packet.rsds:
-            if (channel := self._channel(_key(udp, frame))) is None:
-                self._unread[BEYOND_THE_LIMIT] += not udp.is_cut
-                return _Waiting(packet, [])
-            taken.append(self._learn(packet, udp, frame, channel))
-        return _Waiting(packet, taken)
+            channel = self._channel(channel_key(udp, frame))
+            if channel is None:
+                self._unread[BEYOND_THE_LIMIT] += 0 if udp.is_cut else 1  # A cut one has been counted.
+                return _QueuedPacket(packet)
+            frames.append(self._preview_frame(packet, udp, frame, channel))
+        return _QueuedPacket(packet, frames)
 
-    def _learn(self, packet: Packet, udp: Udp, frame: Frame, channel: ChannelSums) -> _Taken:
+    def _preview_frame(
+        self, packet: CapturedPacket, udp: UdpDatagram, frame: Frame, channel: ChannelTracker
+    ) -> _QueuedFrame:
         if not isinstance(frame, Rsd):
-            return _Taken(frame, channel, None, None)
-        sender, stand = self._sender(frame), channel.foresee(packet.steady, frame)
-        if frame.role is Role.MAIN and stand and not stand.repeats:
-            sender.main_moved_at = packet.steady
-        return _Taken(
-            frame, channel, Verdict.UNVERIFIED if udp.is_cut else sender.learn(frame, frame.signature()), stand
-        )
+            return _QueuedFrame(frame, channel, None, None)
+        sender = self._sender(frame.source, frame.target)
+        run = channel.preview(packet.steady, frame)
+        if frame.role is Role.MAIN and run and not run.repeats:
+            sender.main_advanced_at = packet.steady
+        verdict = FrameVerdict.UNVERIFIED if udp.is_cut else sender.learn(frame)
+        return _QueuedFrame(frame, channel, verdict, run)
 
-    def _channel(self, key: _Key) -> ChannelSums | None:
-        if (channel := self._channels.get(key)) is None:
-            # No flood of other senders may crowd out the station file's own links.
-            if len(self._channels) >= MOST_CHANNELS and not (self._timeline and self._timeline.has_channel(*key)):
-                return None
-            channel = self._channels[key] = ChannelSums()
-            self._by_pair.setdefault(key[2:], channel)
-        return channel
-
-    def _is_channel(self, pair: Pair) -> bool:
-        known = pair in self._by_pair or pair[::-1] in self._by_pair
-        return known or bool(self._timeline and self._timeline.has_path(*pair))
-
-    def _judge(self, waiting: _Waiting) -> Iterator[dict[str, Any]]:
-        packet, taken, damaged = waiting
-        lines, sound, copies = [], None, 0
-        if udp := packet.udp:
-            for frame, channel, early, stand in taken:
-                verdict = early or self._verdict(frame)
-                if sound is None and verdict is Verdict.OK and isinstance(frame, Rsd):
-                    sound = frame
-                copies += (is_copy := channel.is_copy(packet, frame, stand))
-                if not is_copy:
-                    verdict = channel.add(packet, frame, verdict, stand, self._sender(frame).main_moved_at)
-                if udp.is_cut:
-                    channel.count("cut")
+    def _judge(self, queued: _QueuedPacket) -> list[FrameLine]:
+        """Count a packet whose turn has come, and play it into the timeline."""
+        packet = queued.packet
+        udp = packet.udp
+        lines = []
+        verified_rsd = None
+        duplicates = 0
+        if udp and packet.rejection:
+            lines = self._judge_unusable(packet, udp, queued.damaged)
+        elif udp:
+            for frame, channel, early_verdict, run in queued.frames:
+                sender = self._sender(frame.source, frame.target)
+                verdict = early_verdict or self._verify(sender, frame)
+                if verified_rsd is None and verdict is FrameVerdict.OK and isinstance(frame, Rsd):
+                    verified_rsd = frame
+                is_duplicate = channel.check_duplicate(packet, frame, run)
+                if is_duplicate:
+                    duplicates += 1
                 else:
-                    channel.tally(packet, verdict)
-                    lines.append(_line(packet, udp, frame, verdict, is_copy))
-            if packet.rejection:
-                lines = self._unusable(packet, udp, damaged)
-        notes: dict[str, Any] = {}
+                    verdict = channel.add(packet, frame, verdict, run, sender.main_advanced_at)
+                if udp.is_cut:
+                    channel.summary.cut += 1
+                else:
+                    channel.count_verdict(packet, verdict)
+                    lines.append(_frame_line(packet, udp, frame, verdict, is_duplicate))
         if self._timeline:
-            notes, entries = self._timeline.play(packet, sound, 0 < copies == len(taken))
-            self._untold += entries
-        for line in lines:
-            line |= notes
-            if self._untold:
-                line["timeline"], self._untold = self._untold, []
-            yield line
+            only_duplicates = 0 < duplicates == len(queued.frames)
+            notes, entries = self._timeline.play(packet, verified_rsd, only_duplicates)
+            self._pending_entries += entries
+            for line in lines:
+                line |= notes
+            if lines and self._pending_entries:
+                lines[0]["timeline"] = self._pending_entries
+                self._pending_entries = []
+        return lines
 
-    def _unusable(self, packet: Packet, udp: Udp, damaged: Frame | None) -> list[dict[str, Any]]:
-        """Its RSSP-I addresses may be what is damaged, so they open no channel."""
-        claim = damaged or packet.claim
-        channel = self._channels.get(_key(udp, claim)) if claim else None
+    def _judge_unusable(self, packet: CapturedPacket, udp: UdpDatagram, damaged: Frame | None) -> list[FrameLine]:
+        """Count a damaged or malformed datagram. Its RSSP-I addresses may be what is wrong, so they open no channel."""
+        claimed = damaged or packet.claimed_frame
+        channel = self._channels.get(channel_key(udp, claimed)) if claimed else None
         if damaged is None:
-            if channel := channel or self._by_pair.get((udp.source, udp.target)):
-                channel.count("malformed")
+            channel = channel or self._by_sockets.get((udp.source, udp.target))
+            if channel:
+                channel.summary.malformed += 1
                 channel.add_unusable(packet)
             return []
-        if (channel := channel or self._channel((_UNKNOWN, _UNKNOWN, udp.source, udp.target))) is None:
+        channel = channel or self._channel((_UNKNOWN_ADDRESS, _UNKNOWN_ADDRESS, udp.source, udp.target))
+        if channel is None:
             self._unread[BEYOND_THE_LIMIT] += 1
             return []
-        channel.tally(packet, Verdict.CRC16)
+        channel.count_verdict(packet, FrameVerdict.CRC16)
         channel.add_unusable(packet)
-        return [_line(packet, udp, damaged, Verdict.CRC16, False)]
+        return [_frame_line(packet, udp, damaged, FrameVerdict.CRC16, is_duplicate=False)]
 
-    def _verdict(self, frame: Frame) -> Verdict:
-        sender = self._sender(frame)
+    def _verify(self, sender: SenderVerifier, frame: Frame) -> FrameVerdict:
         if isinstance(frame, Ssr):
             return sender.judge_answer(frame)
         if isinstance(frame, Sse):
-            self._sender(frame._replace(source=frame.target, target=frame.source)).requests.append(frame)
-        return sender.judge(frame.counter, frame.enquiry if isinstance(frame, Sse) else frame.signature())
+            self._sender(frame.target, frame.source).requests.append(frame)
+            return sender.judge(frame.counter, frame.enquiry)
+        return sender.judge(frame.counter, frame.signature())
 
-    def _sender(self, frame: Frame) -> Sender:
-        key = frame.source, frame.target
-        if key not in self._senders:
-            self._senders[key] = Sender(self._timeline.identity(frame.source) if self._timeline else None)
-        return self._senders[key]
+    def _channel(self, key: ChannelKey) -> ChannelTracker | None:
+        """Find a channel, or open it. None beyond the limit."""
+        channel = self._channels.get(key)
+        if channel:
+            return channel
+        # No flood of other senders may crowd out the station file's own links.
+        if len(self._channels) >= MAX_CHANNELS and not (self._timeline and self._timeline.has_channel(*key)):
+            return None
+        source, target, from_socket, to_socket = key
+        summary = ChannelSummary(_address_text(source), _address_text(target), str(from_socket), str(to_socket))
+        channel = self._channels[key] = ChannelTracker(summary)
+        self._by_sockets.setdefault((from_socket, to_socket), channel)
+        return channel
 
-    def summary(self) -> dict[str, Any]:
-        """Call it once, after `lines`."""
-        series, first, last = self._series, self._first, self._last
-        malformed = list(self._strays.close(self._is_channel))
-        verdicts: Counter[Verdict] = Counter()
-        for sums in self._channels.values():
-            verdicts.update(sums.verdicts)
-        unread = (+self._unread).most_common()
-        steps = [step._asdict() for step in series.steps.first]
-        summary = {
-            "frames": verdicts.total(),
-            "packets": series.packets,
-            "began": first and round(first.time, 6),
-            "ended": last and round(last.time, 6),
-            "verdicts": dict(verdicts),
-            "passed_over": [{"cause": why.cause, "name": why.name or None, "packets": n} for why, n in unread],
-            "malformed": malformed,
-            "clock_steps": steps,
-            "senders": self._sender_summaries(),
-            "channels": [
-                {
-                    "source": _address(source),
-                    "target": _address(target),
-                    "from": str(one),
-                    "to": str(other),
-                    **sums.summary(first.steady, last.steady),
-                }
-                for (source, target, one, other), sums in sorted(self._channels.items(), key=lambda item: item[0])
-                if first and last
-            ],
-            "warnings": [
-                *series.warnings,
-                *capped([why.words(count) for why, count in unread if why.cause not in HARMLESS]),
-                *capped([step_words(step) for step in steps], series.steps.count),
-                *(self._timeline.warnings() if self._timeline else ()),
-            ],
-        }
-        if self._timeline:
-            summary["timeline"] = self._untold + (self._timeline.run_until(last) if last else [])
-            summary["links"] = self._timeline.summary()
-        return summary
+    def _is_channel(self, sockets: SocketPair) -> bool:
+        """Whether frames have passed between two sockets, either way, or the station file says that they should."""
+        source, target = sockets
+        if (source, target) in self._by_sockets or (target, source) in self._by_sockets:
+            return True
+        return self._timeline is not None and self._timeline.has_sockets(source, target)
 
-    def _sender_summaries(self) -> dict[str, Any]:
-        summaries: dict[str, Any] = {}
+    def _sender(self, source: int, target: int) -> SenderVerifier:
+        sender = self._senders.get((source, target))
+        if sender is None:
+            configured = self._timeline.identity(source) if self._timeline else None
+            sender = self._senders[source, target] = SenderVerifier(configured)
+        return sender
+
+    def _sender_summaries(self) -> dict[str, SenderSummary]:
+        summaries: dict[str, SenderSummary] = {}
         heard = {key[:2] for key in self._channels}
-        for (source, target), sender in sorted(self._senders.items(), key=lambda item: item[0]):
-            if (source, target) in heard:
-                summary = summaries.setdefault(hex16(source), {"targets": {}})
-                found = {
-                    "sid": _lanes(sender.likely_sid),
-                    "sid_checked": bool(sender.sids),
-                    "other_sids": [_lanes(sid) for sid in sender.sids if sid != sender.likely_sid],
-                    "dataver": _lanes(sender.dataver),
-                }
-                summary["targets"][hex16(target)] = found  # A station may use other constants on each link.
-                summary |= {key: summary.get(key) or value for key, value in found.items()}
+        for source, target in sorted(heard & self._senders.keys()):
+            sender = self._senders[source, target]
+            sid = sender.likely_sid
+            constants = RecoveredConstants(
+                sid=None if sid is None else _hex_lanes(sid),
+                sid_checked=bool(sender.sids),
+                other_sids=[_hex_lanes(other) for other in sender.sids if other != sid],
+                dataver=None if sender.dataver is None else _hex_lanes(sender.dataver),
+            )
+            summaries.setdefault(hex16(source), SenderSummary()).add(hex16(target), constants)
         return summaries
 
+    def _warnings(self, unread: Sequence[tuple[Unread, int]]) -> list[str]:
+        steps = self._series.steps
+        warnings = list(self._series.warnings)
+        warnings += capped([kind.describe(count) for kind, count in unread if kind.cause not in HARMLESS])
+        warnings += capped([describe_step(step) for step in steps.first], steps.count)
+        if self._timeline:
+            warnings += self._timeline.warnings()
+        return warnings
 
-def _key(udp: Udp, frame: Frame) -> _Key:
-    return frame.source, frame.target, udp.source, udp.target
 
-
-def _line(packet: Packet, udp: Udp, frame: Frame, verdict: Verdict, is_copy: bool) -> dict[str, Any]:
+def _frame_line(
+    packet: CapturedPacket, udp: UdpDatagram, frame: Frame, verdict: FrameVerdict, is_duplicate: bool
+) -> FrameLine:
     line = {
         "time": round(packet.time, 6),
         "packet": packet.number,
         "from": str(udp.source),
         "to": str(udp.target),
-        "frame": _NAMES[type(frame)],
+        "frame": _FRAME_NAMES[type(frame)],
         "role": frame.role if isinstance(frame, Rsd) else Role.MAIN,
         "source": hex16(frame.source),
         "target": hex16(frame.target),
@@ -255,17 +302,18 @@ def _line(packet: Packet, udp: Udp, frame: Frame, verdict: Verdict, is_copy: boo
         "verdict": verdict,
     }
     if isinstance(frame, Rsd):
-        line["system"], line["data"] = frame.system, frame.data.hex()
+        line["system"] = frame.system
+        line["data"] = frame.data.hex()
     if packet.file:
         line["file"] = packet.file
-    if is_copy:
+    if is_duplicate:
         line["duplicate"] = True
     return line
 
 
-def _address(address: int) -> str:
-    return hex16(address) if address >= 0 else "unknown"
+def _address_text(address: int) -> str:
+    return "unknown" if address == _UNKNOWN_ADDRESS else hex16(address)
 
 
-def _lanes(lanes: Lanes | None) -> list[str] | None:
-    return None if lanes is None else [hex32(lane) for lane in split(lanes)]
+def _hex_lanes(lanes: Lanes) -> HexLanes:
+    return [hex32(lane) for lane in split(lanes)]

@@ -5,13 +5,13 @@ from importlib.resources import files
 
 from cbtc_ci_link.kernel.link.settings import ANY_PORT, SystemSettings
 from cbtc_ci_link.kernel.messages.layout import Layout
-from cbtc_ci_link.kernel.messages.profiles import PROFILES, MessageType
+from cbtc_ci_link.kernel.messages.profiles import PROFILES, MessageType, Profile
 from cbtc_ci_link.kernel.rssp.codes import crc16
 from cbtc_ci_link.kernel.rssp.frames import ROLE_CODES
 from cbtc_ci_link.text.language import current_language, mark, tr
 from cbtc_ci_link.text.terms import term
 
-_WORDS = {
+_LABELS = {
     "rssp": mark("RSSP-I railway signal safety protocol"),
     "ci": mark("Interlocking interface (CTCS-2/CBTC, T/CAMET 04011.5)"),
     "rsd_1": mark("RSD, system I"),
@@ -58,23 +58,15 @@ _WORDS = {
 
 
 def dissector(systems: Sequence[SystemSettings]) -> str:
-    """`systems` are those of one station, or none."""
-    names = {}
-    for link in systems[0].links if systems else ():
-        names[f"{systems[0].id:08X}{link.id:08X}"] = _names(systems[0].name, link.name, link.send)
-        names[f"{link.id:08X}{systems[0].id:08X}"] = _names(link.name, systems[0].name, link.receive)
-    routes = [route for system in systems for link in system.links for route in link.channels]
-    values = {value for p in PROFILES.values() for t in p.types for field in t.fields for value in field.codes}
+    """Make the Lua script. `systems` are those of one station, or none."""
+    translations = current_language().translations
     data = {
-        "WORDS": {key: current_language().translations.get(text, text) for key, text in _WORDS.items()},
+        "WORDS": {key: translations.get(text, text) for key, text in _LABELS.items()},
         "ROLES": {code: term("role", role) for role, code in ROLE_CODES.items()},
-        "TERMS": {value: term("value", value) for value in sorted(values)}
-        | {"default": tr("default"), "illegal": tr("illegal")},
-        "PROFILES": {
-            p.interface_type: {"name": p.name, "types": {t.code: _type(t) for t in p.types}} for p in PROFILES.values()
-        },
-        "NAMES": names,
-        "PORTS": sorted({end.port for r in routes for end in (r.local, r.remote, r.source)} - {ANY_PORT}),
+        "TERMS": _value_terms(),
+        "PROFILES": {profile.interface_type: _profile_table(profile) for profile in PROFILES.values()},
+        "NAMES": _names_by_ids(systems[0]) if systems else {},
+        "PORTS": _ports(systems),
         "CRC16": [crc16(bytes([byte])) for byte in range(256)],
     }
     tables = "".join(f"local {name} = {_lua(value)}\n" for name, value in data.items())
@@ -82,37 +74,65 @@ def dissector(systems: Sequence[SystemSettings]) -> str:
         tr("RSSP-I and the interlocking interface on top of it, made by `cbtc-ci-link dissector`."),
         tr("Copy this file to Wireshark's personal Lua plugins folder, or run: tshark -X lua_script:FILE"),
     )
-    return (
-        "".join(f"-- {line}\n" for line in heading)
-        + tables
-        + "\n"
-        + files(__package__).joinpath("dissector.lua").read_text(encoding="utf-8")
-    )
+    comment = "".join(f"-- {line}\n" for line in heading)
+    code = files(__package__).joinpath("dissector.lua").read_text(encoding="utf-8")
+    return f"{comment}{tables}\n{code}"
 
 
-def _type(message: MessageType) -> dict[str, object]:
-    fields = [
-        {
-            "name": f.name,
-            "chinese": f.chinese,
-            "shift": f.shift,
-            "width": f.width,
-            "codes": {c: n for n, c in f.codes.items()},
-        }
-        for f in message.fields
-    ]
+def _value_terms() -> dict[str, str]:
+    """Each value that a field can have, in the current language."""
+    values: set[str] = set()
+    for profile in PROFILES.values():
+        for message in profile.types:
+            for field in message.fields:
+                values.update(field.codes)
+    terms: dict[str, str] = {value: term("value", value) for value in sorted(values)}
+    return terms | {"default": tr("default"), "illegal": tr("illegal")}
+
+
+def _profile_table(profile: Profile) -> dict[str, object]:
+    return {"name": profile.name, "types": {message.code: _message_table(message) for message in profile.types}}
+
+
+def _message_table(message: MessageType) -> dict[str, object]:
+    fields = []
+    for field in message.fields:
+        codes = {code: value for value, code in field.codes.items()}
+        fields.append(
+            {"name": field.name, "chinese": field.chinese, "shift": field.shift, "width": field.width, "codes": codes}
+        )
     return {"kind": message.kind, "chinese": message.chinese, "bits": message.bits, "fields": fields}
 
 
-def _names(sender: str, receiver: str, layout: Layout) -> dict[str, object]:
-    devices = {block.type.code: [device.name for device in block.devices] for block in layout.messages}
+def _names_by_ids(station: SystemSettings) -> dict[str, object]:
+    """The names for each direction of each link, by the source id and the destination id that its packets carry."""
+    names: dict[str, object] = {}
+    for link in station.links:
+        names[f"{station.id:08X}{link.id:08X}"] = _names_table(station.name, link.name, link.send)
+        names[f"{link.id:08X}{station.id:08X}"] = _names_table(link.name, station.name, link.receive)
+    return names
+
+
+def _names_table(sender: str, receiver: str, layout: Layout) -> dict[str, object]:
+    devices = {}
+    for message in layout.messages:
+        devices[message.type.code] = [device.name for device in message.devices]
     return {"label": f"{sender} → {receiver}", "devices": devices}
 
 
+def _ports(systems: Sequence[SystemSettings]) -> list[int]:
+    ports: set[int] = set()
+    for system in systems:
+        for link in system.links:
+            for channel in link.channels:
+                ports.update((channel.local.port, channel.remote.port, channel.source.port))
+    return sorted(ports - {ANY_PORT})
+
+
 def _lua(value: object, indent: str = "") -> str:
+    """Write a value as a Lua literal."""
     if isinstance(value, str):
-        # A name must stay a string whatever it holds.
-        return '"' + "".join(c if c.isprintable() and c not in '"\\' else _bytes(c) for c in value) + '"'
+        return '"' + "".join(_escaped(character) for character in value) + '"'
     if isinstance(value, Mapping):
         items = [f"[{_lua(key)}] = {_lua(item, indent + '  ')}" for key, item in value.items()]
     elif isinstance(value, list):
@@ -124,5 +144,8 @@ def _lua(value: object, indent: str = "") -> str:
     return "{\n" + "".join(f"{indent}  {item},\n" for item in items) + indent + "}"
 
 
-def _bytes(character: str) -> str:
+def _escaped(character: str) -> str:
+    """A character as it may stand in a Lua string. A name must stay a string whatever it holds."""
+    if character.isprintable() and character not in '"\\':
+        return character
     return "".join(f"\\{byte:03}" for byte in character.encode())

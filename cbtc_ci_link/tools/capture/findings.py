@@ -1,149 +1,215 @@
-"""Says in words what matters in a capture's summary, the gravest first."""
+"""Says in sentences what matters in a capture's summary, the gravest first."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 from cbtc_ci_link.kernel.link.clock import OVERDUE_PERIODS
 from cbtc_ci_link.kernel.rssp.codes import ahead
 from cbtc_ci_link.kernel.rssp.frames import Role
-from cbtc_ci_link.text.language import clauses, tr
+from cbtc_ci_link.text.language import clauses, mark, tr
 from cbtc_ci_link.text.phrases import seconds_text, utc_time
-from cbtc_ci_link.tools.capture.words import capped, step_words, verdict_term
+from cbtc_ci_link.text.terms import term
+from cbtc_ci_link.tools.capture.summary import (
+    Absence,
+    CaptureSummary,
+    ChannelSummary,
+    ClockStep,
+    ClockStepKind,
+    CounterJump,
+    FrameVerdict,
+    LongestGap,
+    MalformedFlow,
+)
 
-Data = Mapping[str, Any]
+_MAX_PERIOD_MS = 1000
+_MAX_OF_A_KIND = 20
+_MAX_JUMPS_NAMED = 3
+_VERDICTS = {FrameVerdict.ZERO_TIMESTAMP: mark("zero_timestamp"), FrameVerdict.FROZEN: mark("frozen")}
+"""The other faults are reasons of the daemon too."""
+_STEP_BACK = mark(
+    "the capture's clock steps back by about {length} at {place}, from {before} to {after} ({leap} between the two "
+    "packets). Times are shown by that clock; lengths of time have the step taken out"
+)
+_STEPS = {
+    ClockStepKind.STEP: mark(
+        "the capture's clock steps forward by about {length} at {place}, from {before} to {after}, while the senders' "
+        "counters run on. Times are shown by that clock; lengths of time have the step taken out"
+    ),
+    ClockStepKind.STEP_OR_PAUSE: mark(
+        "at {place}, from {before} to {after}, either the capture's clock steps forward by about {length} or the "
+        "sender stood still, counter and all. It takes a second sender to tell which; it is counted as a silence"
+    ),
+    ClockStepKind.DISORDER: mark(
+        "the packets are out of order: {place} is {leap} older than the one before. Silences, jumps and the timeline "
+        "cannot be trusted; sort the file with reordercap, and decode it again"
+    ),
+}
 
-_LONGEST_PERIOD_MS = 1000
+
+def findings(summary: CaptureSummary) -> Iterator[str]:
+    """Yield a sentence for each thing that is worth knowing."""
+    yield from capped([describe_step(step) for step in summary.clock_steps])
+    yield from capped([_malformed(flow) for flow in summary.malformed])
+    channels = sorted(summary.channels, key=lambda channel: (-channel.longest_gap_ms, -channel.frames))
+    for describe in (_stopped, _silence, _faults, _jumps, _lost, _late_start, _duplicates, _standby_repeats):
+        sentences = []
+        for channel in channels:
+            text = describe(channel)
+            if text:
+                sentences.append(f"{channel.from_} -> {channel.to} ({channel.source}): {text}")
+        yield from capped(sentences)
+    has_silence = any(_overdue_gap(channel) for channel in channels)
+    if channels and channels[0].longest_gap and not has_silence:
+        length = _length_text(channels[0].longest_gap_ms)
+        yield tr("the longest gap between two RSDs of a channel is {length}", length=length)
 
 
-def findings(summary: Data) -> Iterator[str]:
-    yield from capped([step_words(step) for step in summary["clock_steps"]])
-    yield from capped([_malformed(flow) for flow in summary["malformed"]])
-    channels = sorted(summary["channels"], key=lambda channel: (-channel["longest_gap_ms"], -channel["frames"]))
-    for kind in (_stopped, _silence, _faults, _jumps, _lost, _late_start, _copies, _standby):
-        yield from capped([_on(channel, text) for channel in channels if (text := kind(channel))])
-    if channels and channels[0]["longest_gap"] and not any(map(_is_silent, channels)):
-        yield tr("the longest gap between two RSDs of a channel is {length}", length=_ms(channels[0]["longest_gap_ms"]))
+def capped(sentences: Sequence[str], total: int = 0) -> list[str]:
+    """Keep the first sentences, and say how many more there are. `total` counts them if not all were made."""
+    kept = list(sentences[:_MAX_OF_A_KIND])
+    more = max(total, len(sentences)) - _MAX_OF_A_KIND
+    if more > 0:
+        kept.append(tr("and {count} more of this kind", count=more))
+    return kept
 
 
-def _ms(milliseconds: int) -> str:
+def describe_step(step: ClockStep) -> str:
+    if step.file:
+        place = tr("packet {number} of {file}", number=step.packet, file=step.file)
+    else:
+        place = tr("packet {number}", number=step.packet)
+    steps_back = step.kind is ClockStepKind.STEP and step.seconds < 0
+    template = _STEP_BACK if steps_back else _STEPS[step.kind]
+    return tr(
+        template,
+        place=place,
+        length=seconds_text(abs(step.seconds)),
+        leap=seconds_text(abs(step.after - step.before)),
+        before=utc_time(step.before),
+        after=utc_time(step.after),
+    )
+
+
+def _length_text(milliseconds: int) -> str:
     return seconds_text(milliseconds / 1000)
 
 
-def _on(channel: Data, text: str) -> str:
-    return f"{channel['from']} -> {channel['to']} ({channel['source']}): {text}"
-
-
-def _malformed(flow: Data) -> str:
+def _malformed(flow: MalformedFlow) -> str:
     text = tr(
         "{count} datagrams arrived malformed, from {start} to {end}. In the first, {fault}",
-        count=flow["datagrams"],
-        start=utc_time(flow["first"]),
-        end=utc_time(flow["last"]),
-        fault=flow["fault"],
+        count=flow.datagrams,
+        start=utc_time(flow.first),
+        end=utc_time(flow.last),
+        fault=flow.fault,
     )
-    return f"{flow['from']} -> {flow['to']}: {text}"
+    return f"{flow.from_} -> {flow.to}: {text}"
 
 
-def _absence(absence: Data) -> str:
-    length, cycles = _ms(absence["silent_ms"]), absence["cycles"]
-    return tr("{length} ({cycles} cycles)", length=length, cycles=cycles) if cycles else length
+def _absence_text(absence: Absence) -> str:
+    length = _length_text(absence.silent_ms)
+    if not absence.cycles:
+        return length
+    return tr("{length} ({cycles} cycles)", length=length, cycles=absence.cycles)
 
 
-def _stopped(channel: Data) -> str | None:
-    if not (stop := channel["stopped"]):
+def _stopped(channel: ChannelSummary) -> str | None:
+    if not channel.stopped:
         return None
     return tr(
         "stopped: its last frame is at {time}, {length} before the capture ends",
-        time=utc_time(stop["time"]),
-        length=_absence(stop),
+        time=utc_time(channel.stopped.time),
+        length=_absence_text(channel.stopped),
     )
 
 
-def _late_start(channel: Data) -> str | None:
-    if not (start := channel["starts_late"]):
+def _late_start(channel: ChannelSummary) -> str | None:
+    if not channel.starts_late:
         return None
     return tr(
         "its first frame is at {time}, {length} after the capture begins",
-        time=utc_time(start["time"]),
-        length=_absence(start),
+        time=utc_time(channel.starts_late.time),
+        length=_absence_text(channel.starts_late),
     )
 
 
-def _is_silent(channel: Data) -> bool:
-    return bool(channel["longest_gap_ms"] > OVERDUE_PERIODS * (channel["period_ms"] or _LONGEST_PERIOD_MS))
+def _overdue_gap(channel: ChannelSummary) -> LongestGap | None:
+    """A channel's longest gap, if it is long enough to be a silence."""
+    period_ms = channel.period_ms or _MAX_PERIOD_MS
+    return channel.longest_gap if channel.longest_gap_ms > OVERDUE_PERIODS * period_ms else None
 
 
-def _silence(channel: Data) -> str | None:
-    if not _is_silent(channel):
+def _silence(channel: ChannelSummary) -> str | None:
+    gap = _overdue_gap(channel)
+    if gap is None:
         return None
-    gap = channel["longest_gap"]
-    facts = {"length": _ms(channel["longest_gap_ms"]), "start": utc_time(gap["from"]), "end": utc_time(gap["to"])}
-    if gap["unusable"]:
+    facts = {"length": _length_text(channel.longest_gap_ms), "start": utc_time(gap.from_), "end": utc_time(gap.to)}
+    if gap.unusable:
         return tr(
             "the longest gap between usable RSDs is {length}, from {start} to {end}; {count} datagrams arrived in it "
             "that were damaged, malformed, frozen or old",
-            count=gap["unusable"],
+            count=gap.unusable,
             **facts,
         )
-    return tr("the longest silence is {length}, from {start} to {end}, with {count} lost", count=gap["lost"], **facts)
+    return tr("the longest silence is {length}, from {start} to {end}, with {count} lost", count=gap.lost, **facts)
 
 
-def _faults(channel: Data) -> str | None:
-    faults = [
-        tr(
-            "{count} {verdict}, the first at {time}",
-            count=channel["verdicts"][name],
-            verdict=verdict_term(name),
-            time=utc_time(time),
-        )
-        for name, time in channel["first_faults"].items()
-    ]
+def _faults(channel: ChannelSummary) -> str | None:
+    faults = []
+    for verdict, time in channel.first_faults.items():
+        name = tr(_VERDICTS[verdict]) if verdict in _VERDICTS else term("reason", verdict)
+        count = channel.verdicts[verdict]
+        faults.append(tr("{count} {verdict}, the first at {time}", count=count, verdict=name, time=utc_time(time)))
     return clauses(faults) if faults else None
 
 
-def _jump(jump: Data) -> str:
-    facts = {"time": utc_time(jump["time"]), "old": jump["from"], "new": jump["to"]}
-    if (ticks := ahead(jump["to"], jump["from"])) > 0:
+def _jump_text(jump: CounterJump) -> str:
+    facts = {"time": utc_time(jump.time), "old": jump.from_, "new": jump.to}
+    ticks = ahead(jump.to, jump.from_)
+    if ticks > 0:
         text = tr("at {time} from {old} to {new}, skipping {count}", count=ticks - 1, **facts)
     else:
         text = tr("at {time} from {old} back to {new}", **facts)
-    return (
-        tr("{jump} (as a standby does when it takes its main's counter)", jump=text)
-        if jump["role"] == Role.STANDBY
-        else text
-    )
+    if jump.role is Role.STANDBY:
+        return tr("{jump} (as a standby does when it takes its main's counter)", jump=text)
+    return text
 
 
-def _jumps(channel: Data) -> str | None:
-    if not (count := channel["counter_jumps"]):
+def _jumps(channel: ChannelSummary) -> str | None:
+    count = channel.counter_jumps
+    if not count:
         return None
-    jumps = clauses([*map(_jump, channel["jumps"][:3]), *["…"] * (count > 3)])
+    named = [_jump_text(jump) for jump in channel.jumps[:_MAX_JUMPS_NAMED]]
+    if count > _MAX_JUMPS_NAMED:
+        named.append("…")
+    jumps = clauses(named)
     if count == 1:
         return tr("1 counter jump, where the counter did not keep pace with time: {jumps}", jumps=jumps)
     return tr("{count} counter jumps, where the counter did not keep pace with time: {jumps}", count=count, jumps=jumps)
 
 
-def _lost(channel: Data) -> str | None:
-    """Unless the longest silence tells it all."""
-    late, unusable, lost = channel["lost_late"], channel["lost_unusable"], channel["lost"]
-    if late or unusable:
+def _lost(channel: ChannelSummary) -> str | None:
+    """Say how many frames were lost, unless the longest silence tells it all."""
+    if channel.lost_late or channel.lost_unusable:
         return tr(
             "{count} lost in all, of which {late} came out of order and {unusable} came but could not be used",
-            count=lost,
-            late=late,
-            unusable=unusable,
+            count=channel.lost,
+            late=channel.lost_late,
+            unusable=channel.lost_unusable,
         )
-    told = channel["longest_gap"]["lost"] if _is_silent(channel) else 0
-    return tr("{count} lost in all", count=lost) if lost > told else None
+    gap = _overdue_gap(channel)
+    already_told = gap.lost if gap else 0
+    if channel.lost <= already_told:
+        return None
+    return tr("{count} lost in all", count=channel.lost)
 
 
-def _copies(channel: Data) -> str | None:
-    if not (count := channel["duplicates"]):
+def _duplicates(channel: ChannelSummary) -> str | None:
+    count = channel.duplicates
+    if not count:
         return None
     return tr("{count} duplicates, as from a mirror port, HSR, PRP or captures taken at two places", count=count)
 
 
-def _standby(channel: Data) -> str | None:
-    if not (count := channel["standby_repeats"]):
+def _standby_repeats(channel: ChannelSummary) -> str | None:
+    if not channel.standby_repeats:
         return None
-    return tr("as standby it repeats its counter {count} times, which is no fault", count=count)
+    return tr("as standby it repeats its counter {count} times, which is no fault", count=channel.standby_repeats)

@@ -1,161 +1,217 @@
-"""Plays a capture into the kernel's own receiving side, to see what a daemon would have made of it."""
+"""Plays a capture into the daemon's own core, to see what a daemon would have made of it.
 
-from collections.abc import Iterator
-from contextlib import suppress
+The core is driven as the daemon drives it: `begin`, `receive` for each datagram, `advance` at each deadline, and `out`
+after each call. It differs in one way: what our system sent is in the capture, so the core runs no cycles of its own,
+and its datagrams are dropped. Its counter, its role and its SSEs are set from the captured frames instead.
+"""
+
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
-from cbtc_ci_link.kernel.link.clock import NEVER, OVERDUE_PERIODS, CycleClock
-from cbtc_ci_link.kernel.link.events import Accepted, Asked, Event, LinkState, Sent, Stray, Transmit, Update
-from cbtc_ci_link.kernel.link.reception import Reception
-from cbtc_ci_link.kernel.link.settings import ChannelAddress, LinkSettings, SystemSettings
-from cbtc_ci_link.kernel.messages.packet import cycles_between, read_header
+from cbtc_ci_link.kernel.link.clock import NEVER, OVERDUE_PERIODS
+from cbtc_ci_link.kernel.link.events import LinkState
+from cbtc_ci_link.kernel.link.settings import Address, LinkSettings, SystemSettings
+from cbtc_ci_link.kernel.messages.layout import State
+from cbtc_ci_link.kernel.messages.packet import Header, cycles_between, read_header
 from cbtc_ci_link.kernel.rejection import Rejection
 from cbtc_ci_link.kernel.rssp import TOLERANCE_S
 from cbtc_ci_link.kernel.rssp.codes import MASK, advance
-from cbtc_ci_link.kernel.rssp.connection import Receiver, Sender
-from cbtc_ci_link.kernel.rssp.frames import Frame, Identity, Role, Rsd, Sse, Ssr
+from cbtc_ci_link.kernel.rssp.connection import Receiver
+from cbtc_ci_link.kernel.rssp.frames import Frame, Identity, Role, Rsd, Sse, Ssr, SystemId
+from cbtc_ci_link.service.daemon.core import Core
 from cbtc_ci_link.service.health.alarms import AlarmName
-from cbtc_ci_link.service.health.notices import EventName, Notices
+from cbtc_ci_link.service.health.notices import EventName
 from cbtc_ci_link.service.health.sentences import sentence
-from cbtc_ci_link.service.health.system_health import SystemHealth
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.capture.layers import Udp
+from cbtc_ci_link.tools.capture.summary import LinkEnding, TimelineEntry
 
-Entry = dict[str, Any]
-
-_TOLD_AS_EVENTS = (AlarmName.CHANNEL_DOWN,)
+_UNREACHABLE_CYCLE = 2**62
+"""A core sends from its first cycle on. No captured counter gets as far as this one."""
 _LONG_SILENCE_S = 60
+_REJECTION = "{reason}: {subject}: expected {expected}, received {received}"
+
+
+class ReceivedState(NamedTuple):
+    """The neighbour's state that the interlocking would have had from this time on."""
+
+    time: float
+    state: State
 
 
 def assume_alignment(receiver: Receiver, sender: Identity, now: float, frame: Rsd) -> None:
     """Give `receiver` the SSR that would have come just before `frame`. That proves nothing: for captures only."""
-    before = advance(frame.signature() ^ sender.sid, -1)
+    timestamp_before = advance(frame.signature() ^ sender.sid, -1)
     receiver.asked(now, Sse(frame.target, frame.source, frame.counter, 0), now)
-    answer = sender.sid ^ before ^ sender.dataver
+    answer = sender.sid ^ timestamp_before ^ sender.dataver
     receiver.answered(now, Ssr(frame.source, frame.target, (frame.counter - 1) & MASK, frame.counter, answer))
 
 
-def _why_unknown() -> str:
-    return tr("the neighbour's datagrams arrive, but the capture cut them short, so the link may well have been up")
+def header_of(frame: Rsd) -> Header | None:
+    """The header of the packet that a frame carries, if it is long enough for one."""
+    try:
+        return read_header(frame.data)
+    except Rejection:
+        return None
 
 
-class Replay:
-    """One link of one of our systems. Its counter and role are taken from the frames that it sent."""
+class LinkReplay:
+    """One link of one of our systems, in a core of its own. That begins with the link's first datagram."""
 
     def __init__(self, system: SystemSettings, settings: LinkSettings) -> None:
         self.system = system.system
         self.settings = settings
-        self.reception = Reception(settings, system, Sender(system.rssp, system.system))
+        self.has_begun = False
         self.asked_at = NEVER
-        """The system's newest SSE, as far ahead as the capture has been read."""
-        self.started = False
-        self._alone = replace(system, twin=(), links=(settings,))
-        self._clock = CycleClock(system.period_ms / 1000, 0, 0.0, None)
-        self._notices = Notices()
-        self._wants_alignment = True
+        """When the system sent its newest SSE, as far ahead as the capture has been read."""
+        self._core = Core(replace(system, twin=(), links=(settings,)), lambda: _UNREACHABLE_CYCLE)
+        self._reception = self._core.kernel.links[0].reception
+        self._state = self._reception.update(0).receive
         self._sent_counter: int | None = None
-        self._accepted_at = self._cut_at = NEVER
-        self._state = self.reception.update(0).receive
-        self._entries: list[Entry] = []
+        self._needs_alignment = True
+        self._accepted_at = NEVER
+        self._cut_at = NEVER
+        self._accepted = self._sse_sent = 0
+        """The counts of the core when its outputs were last emptied."""
+        self._happened: list[TimelineEntry | ReceivedState] = []
 
     @property
     def deadline(self) -> float:
-        return min(self.reception.deadline, self._health.deadline)
+        """Nothing needs `run_until` before this time."""
+        return self._core.deadline
 
-    def outbound(self, now: float, frame: Frame) -> None:
-        self._start(now)
+    @property
+    def far_main(self) -> SystemId | None:
+        """The neighbour's system that is followed."""
+        return self._health.far_main if self.has_begun else None
+
+    def note_sent(self, now: float, frame: Frame) -> None:
+        """Take a frame that our system sent."""
+        self._begin(now)
         if isinstance(frame, Sse):
-            self.reception.receiver.asked(now, frame, now)
-        elif isinstance(frame, Rsd) and self._sent_counter != frame.counter:
-            self._health.situation.role = frame.role
-            with suppress(Rejection):
-                self._clock = replace(self._clock, base_cycle=read_header(frame.data).sequence, base_time=now)
+            self._reception.receiver.asked(now, frame, now)
+        elif isinstance(frame, Rsd) and frame.counter != self._sent_counter:
+            self._core.health.situation.role = frame.role
+            header = header_of(frame)
+            if header:
+                self._set_cycle(header.sequence, began=now)
                 self._sent_counter = frame.counter
 
-    def inbound(self, now: float, route: ChannelAddress, datagram: bytes, sound: Rsd | None) -> str | None:
-        """`sound` is the datagram's RSD if its code is right. Returns why the datagram was rejected, if it was."""
-        self._start(now)
-        if sound and sound.role is Role.MAIN:
-            self._fill_in(now, sound)
-        # As a standby, so that it answers no SSE: the answers that count are the captured ones.
-        rejected = self._take(now, self.reception.receive(now, self._clock, Role.STANDBY, route, datagram))
-        return "{reason}: {subject}: expected {expected}, received {received}".format(**rejected) if rejected else None
-
-    def stray(self, now: float, udp: Udp) -> None:
-        self._start(now)
-        self._take(now, [Stray(udp.target, udp.source, udp.data)])
-
-    def cut(self, now: float) -> None:
-        """A datagram arrived that the capture does not hold whole."""
-        self._start(now)
+    def note_cut(self, now: float) -> None:
+        """Note that a datagram arrived which the capture does not hold whole."""
+        self._begin(now)
         self._cut_at = now
 
-    def ending(self, now: float) -> dict[str, Any]:
-        health = self.health
-        ending = {
-            "state": health.state,
-            "diagnosis": sentence(health.why_safe(now)) if health.state is LinkState.SAFE else None,
-            "accepted": health.accepted,
-            "rejected": dict(health.rejected),
-        }
-        if self._cannot_tell(now):
-            return ending | {"state": "unknown", "diagnosis": _why_unknown(), "channels_down": []}
-        down = (alarm.channel for alarm in self.health.alarms.active if alarm.alarm is AlarmName.CHANNEL_DOWN)
-        return ending | {"channels_down": list(down)}
+    def receive(
+        self, now: float, local: Address, source: Address, datagram: bytes, verified: Rsd | None = None
+    ) -> str | None:
+        """Take a datagram that came to our system. Returns why it was rejected, if it was.
 
-    def _cannot_tell(self, now: float) -> bool:
+        `verified` is the datagram's RSD, if the decoder has found its safety code right.
+        """
+        self._begin(now)
+        if verified and verified.role is Role.MAIN:
+            self._align_if_needed(now, verified)
+            if self._sent_counter is None:
+                self._take_cycle_from_echo(now, verified)
+        self._core.receive(now, local, source, datagram)
+        return self._empty_outputs(now)
+
+    def run_until(self, now: float) -> list[TimelineEntry | ReceivedState]:
+        """Do all that is due, and return what has happened since the last call."""
+        while self.has_begun and self.deadline <= now:
+            due = self.deadline
+            self._core.advance(due)
+            self._empty_outputs(due)
+            is_long_silence = min(now - due, due - self._accepted_at) > _LONG_SILENCE_S
+            if is_long_silence and self._reception.valid_until is None:
+                # Nothing more can happen, and reviewing every cycle of a silence of days would take minutes.
+                self._core.health.deadline = self._health.deadline = now
+        happened, self._happened = self._happened, []
+        return happened
+
+    def ending(self, now: float) -> LinkEnding:
+        """How the link stands. Its `valid_until` is a steady time."""
+        health = self._health
+        ending = LinkEnding(
+            state=health.state,
+            diagnosis=None,
+            accepted=health.accepted,
+            rejected=dict(health.rejected.items()),
+            channels_down=[],
+            valid_until=self._reception.valid_until,
+        )
+        if self._is_hidden_by_cuts(now):
+            ending.state = "unknown"
+            ending.diagnosis = _why_unknown()
+            return ending
+        if health.state is LinkState.SAFE:
+            ending.diagnosis = sentence(health.why_safe(now))
+        for alarm in health.alarms.active:
+            if alarm.alarm is AlarmName.CHANNEL_DOWN and alarm.channel:
+                ending.channels_down.append(alarm.channel)
+        return ending
+
+    def _begin(self, now: float) -> None:
+        if self.has_begun:
+            return
+        self.has_begun = True
+        self._core.begin(now)
+        self._health = self._core.health.links[self.settings.name]
+        self._set_cycle(0, began=0.0)
+
+    def _set_cycle(self, cycle: int, began: float) -> None:
+        kernel = self._core.kernel
+        kernel.clock = replace(kernel.clock, base_cycle=cycle, base_time=began)
+
+    def _align_if_needed(self, now: float, frame: Rsd) -> None:
+        """Stand in for an alignment that the capture lacks, such as one from before it began."""
+        is_in_the_capture = now - self.asked_at <= TOLERANCE_S
+        if not self._needs_alignment or is_in_the_capture:
+            return
+        self._needs_alignment = False
+        # While packets get through, what asked for an SSR was a stray frame, which must not turn the alignment.
+        is_overdue = now - self._accepted_at > OVERDUE_PERIODS * self.settings.period_ms / 1000
+        if self._reception.valid_until is None or is_overdue:
+            assume_alignment(self._reception.receiver, self.settings.rssp, now, frame)
+
+    def _take_cycle_from_echo(self, now: float, frame: Rsd) -> None:
+        """Stand in for our own direction, where the capture lacks it. The neighbour's echo is taken to be on time."""
+        header = header_of(frame)
+        if header is None or header.has_no_echo:
+            return
+        period_ms = min(header.period_ms, self.settings.period_ms)
+        held_s = cycles_between(header.sequence_at_receipt, header.sequence) * period_ms / 1000
+        self._set_cycle(header.peer_sequence, began=now - held_s)
+
+    def _empty_outputs(self, now: float) -> str | None:
+        """Keep what the core has put out for the timeline. Returns the first rejection, which is no part of that."""
+        if self._health.accepted > self._accepted:
+            self._accepted = self._health.accepted
+            self._accepted_at = now
+        if self._health.sse_sent > self._sse_sent:
+            self._sse_sent = self._health.sse_sent
+            self._needs_alignment = True
+        out = self._core.out
+        rejection = None
+        for name, fields in out.events:
+            if name is EventName.REJECTED:
+                rejection = rejection or _REJECTION.format(**fields)
+            elif fields.get("alarm") != AlarmName.CHANNEL_DOWN:  # It has an event of its own.
+                entry = {"time": now, "system": self.system, "event": name, **fields}
+                if "detail" in fields and self._is_hidden_by_cuts(now):
+                    entry["detail"] = _why_unknown()
+                self._happened.append(entry)
+        for update in out.updates:
+            if update.receive is not self._state:
+                self._state = update.receive
+                self._happened.append(ReceivedState(now, update.receive))
+        out.clear()
+        return rejection
+
+    def _is_hidden_by_cuts(self, now: float) -> bool:
+        """Whether the link's state cannot be told, because the capture cut its newest datagrams short."""
         return self._cut_at > self._accepted_at and now - self._cut_at < self.settings.timeout_ms / 1000
 
-    def run_until(self, now: float) -> Iterator[Entry]:
-        """What happened up to then."""
-        while self.started and (due := self.deadline) <= now:
-            self._take(due, self.reception.advance(due, self._clock))
-            if self.reception.valid_until is None and min(now - due, due - self._accepted_at) > _LONG_SILENCE_S:
-                self._health.deadline = self.health.deadline = now  # Nothing more can happen in a long silence.
-        entries, self._entries = self._entries, []
-        yield from entries
 
-    def _start(self, now: float) -> None:
-        if not self.started:
-            self.started = True
-            self._health = SystemHealth(now, self._alone, Role.MAIN, self._notices)
-            self.health = self._health.links[self.settings.name]
-
-    def _fill_in(self, now: float, frame: Rsd) -> None:
-        """Stand in for what the capture lacks: an alignment from before it began, or our own direction."""
-        if self._wants_alignment and now - self.asked_at > TOLERANCE_S:
-            self._wants_alignment = False
-            # While packets get through, what asked for an SSR was a stray frame, which must not turn the alignment.
-            overdue = now - self._accepted_at > OVERDUE_PERIODS * self.settings.period_ms / 1000
-            if self.reception.valid_until is None or overdue:
-                assume_alignment(self.reception.receiver, self.settings.rssp, now, frame)
-        if self._sent_counter is None:
-            with suppress(Rejection):
-                if not (header := read_header(frame.data)).has_no_echo:
-                    period_ms = min(header.period_ms, self.settings.period_ms)
-                    held_s = cycles_between(header.sequence_at_receipt, header.sequence) * period_ms / 1000
-                    self._clock = replace(self._clock, base_cycle=header.peer_sequence, base_time=now - held_s)
-
-    def _take(self, now: float, events: list[Event]) -> dict[str, object] | None:
-        """Returns the first rejection's fields."""
-        where, states = {"time": now, "system": self.system}, []
-        for event in events:
-            if isinstance(event, Update):
-                if event.receive is not self._state:
-                    self._state = event.receive
-                    states.append({**where, "state": event.receive})
-            elif not isinstance(event, Transmit | Sent):
-                self._health.observe(now, event)
-                self._wants_alignment |= isinstance(event, Asked)
-                self._accepted_at = now if isinstance(event, Accepted) else self._accepted_at
-        if now >= self._health.deadline:
-            self._health.review(now, now)
-        rejected = next((fields for name, fields in self._notices if name is EventName.REJECTED), None)
-        for name, fields in self._notices:
-            if name is not EventName.REJECTED and fields.get("alarm") not in _TOLD_AS_EVENTS:
-                doubt = {"detail": _why_unknown()} if "detail" in fields and self._cannot_tell(now) else {}
-                self._entries.append({**where, "event": name, **fields, **doubt})
-        self._entries += states
-        self._notices.clear()
-        return rejected
+def _why_unknown() -> str:
+    return tr("the neighbour's datagrams arrive, but the capture cut them short, so the link may well have been up")

@@ -1,205 +1,265 @@
-"""What a station file adds to a capture: device names, changes, and each link's state."""
+"""What a station file adds to a capture: device names, changes, and each link's state.
+
+A datagram is given to the `LinkReplay` of its link by its IP addresses. Where a link's never appear in the capture, as
+behind a NAT, its RSSP-I addresses stand in.
+"""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from math import inf
-from typing import Any
+from typing import NamedTuple
 
 from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress, SystemSettings, by_source
 from cbtc_ci_link.kernel.messages.codec import Codec
 from cbtc_ci_link.kernel.messages.layout import State
 from cbtc_ci_link.kernel.messages.packet import read_body, read_header
 from cbtc_ci_link.kernel.rejection import Rejection
-from cbtc_ci_link.kernel.rssp.frames import Frame, Identity, Role, Rsd, Sse
+from cbtc_ci_link.kernel.rssp.frames import Frame, Identity, Role, Rsd, Sse, SystemId
 from cbtc_ci_link.service.health.notices import changes
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.capture.layers import Udp
-from cbtc_ci_link.tools.capture.packets import Packet
-from cbtc_ci_link.tools.capture.replay import Entry, Replay
+from cbtc_ci_link.tools.capture.layers import UdpDatagram
+from cbtc_ci_link.tools.capture.packets import CapturedPacket
+from cbtc_ci_link.tools.capture.replay import LinkReplay, ReceivedState
+from cbtc_ci_link.tools.capture.summary import LinkEnding, TimelineEntry
 
 
 class _Neighbour:
-    """Both our systems see much the same, so device changes are told as the main saw them."""
+    """One neighbour of the station file, with a replay for each of our systems."""
 
-    def __init__(self, replays: list[Replay]) -> None:
-        self.replays = replays
-        self.lead: Replay | None = None
-        self.by_own_addresses = False
-        self.by_other_addresses = False
-        self.left_out = 0
+    def __init__(self, replays: list[LinkReplay]) -> None:
         link = replays[0].settings
         self.name = link.name
+        self.identity = link.rssp
+        self.replays = replays
+        self.leading: LinkReplay | None = None
+        """Our main. Both our systems see much the same, so device changes are told as this one saw them."""
+        self.seen_at_own_addresses = False
+        self.seen_at_other_addresses = False
+        self.datagrams_left_out = 0
         self._codec = Codec(link.send)
-        self._body = b""
-        self._shown = {"sent": self._codec.safe.state, "received": Codec(link.receive).safe.state}
+        self._sent_body = b""
+        self._states = {"sent": self._codec.safe.state, "received": Codec(link.receive).safe.state}
 
-    def sent(self, now: float, frame: Rsd) -> Iterator[Entry]:
-        with suppress(Rejection):
+    def sent_changes(self, now: float, frame: Rsd) -> list[TimelineEntry]:
+        """The devices that differ in a frame of our main from the one before."""
+        try:
             read_header(frame.data)
-            if (body := read_body(frame.data)) != self._body:
-                self._body = body
-                yield from self.changed(now, "sent", self._codec.decode(body).state)
+            body = read_body(frame.data)
+            if body == self._sent_body:
+                return []
+            self._sent_body = body
+            state = self._codec.decode(body).state
+        except Rejection:
+            return []
+        return self.device_changes(now, "sent", state)
 
-    def changed(self, now: float, direction: str, state: State) -> Iterator[Entry]:
-        old, self._shown[direction] = self._shown[direction], state
-        for change in changes(old, state):
-            yield {
-                "time": now,
-                "event": "device_changed",
-                "neighbour": self.name,
-                "direction": direction,
-                **change._asdict(),
-            }
+    def device_changes(self, now: float, direction: str, state: State) -> list[TimelineEntry]:
+        """Take a new state of one direction, and give an entry for each device that differs."""
+        old = self._states[direction]
+        self._states[direction] = state
+        common = {"time": now, "event": "device_changed", "neighbour": self.name, "direction": direction}
+        return [common | change._asdict() for change in changes(old, state)]
+
+
+class _Placement(NamedTuple):
+    """The link that a datagram belongs to."""
+
+    neighbour: _Neighbour
+    replay: LinkReplay
+    received_on: ChannelAddress | None
+    """None for a datagram that we sent."""
 
 
 class Timeline:
-    """A datagram is placed by its IP addresses. Where a link's never appear, its RSSP-I addresses stand in."""
+    """Replays every link of a station. It sees each datagram twice: in `preview`, and later in `play`."""
 
     def __init__(self, systems: Sequence[SystemSettings]) -> None:
         self._ours = systems[0].rssp
-        self._links = systems[0].links
-        self._neighbours = [
-            _Neighbour([Replay(system, system.links[index]) for system in systems]) for index in range(len(self._links))
-        ]
-        self._by_address = {link.rssp.address: n for link, n in zip(self._links, self._neighbours, strict=True)}
-        self._paths: dict[tuple[Address, tuple[str, int]], tuple[_Neighbour, Replay, ChannelAddress | None]] = {}
-        for neighbour in self._neighbours:
+        self._neighbours: list[_Neighbour] = []
+        self._placements: dict[tuple[Address, tuple[str, int]], _Placement] = {}
+        """By a datagram's target and source."""
+        for index in range(len(systems[0].links)):
+            neighbour = _Neighbour([LinkReplay(system, system.links[index]) for system in systems])
+            self._neighbours.append(neighbour)
             for replay in neighbour.replays:
-                for route in replay.settings.channels:
-                    self._paths[route.local, route.source] = neighbour, replay, route
-                    self._paths[route.remote, route.local] = neighbour, replay, None
+                for channel in replay.settings.channels:
+                    self._placements[channel.local, channel.source] = _Placement(neighbour, replay, channel)
+                    self._placements[channel.remote, channel.local] = _Placement(neighbour, replay, None)
+        self._by_address = {neighbour.identity.address: neighbour for neighbour in self._neighbours}
         self._now = -inf
-        self._due = inf
+        self._deadline = inf
+        """The earliest of the replays'."""
         self._offset_s = 0.0
         """What the capture's clock now shows beyond the steady time."""
 
-    def identity(self, source: int) -> Identity | None:
-        if source == self._ours.address:
+    def identity(self, address: int) -> Identity | None:
+        """The constants that the station file has for an RSSP-I address."""
+        if address == self._ours.address:
             return self._ours
-        return next((link.rssp for link in self._links if link.rssp.address == source), None)
+        for neighbour in self._neighbours:
+            if neighbour.identity.address == address:
+                return neighbour.identity
+        return None
 
-    def has_path(self, source: Address, target: Address) -> bool:
-        return self._path_of(source, target) is not None
+    def has_sockets(self, source: Address, target: Address) -> bool:
+        """Whether the station file has a channel from one socket to another."""
+        return self._place_by_sockets(source, target) is not None
 
     def has_channel(self, sender: int, receiver: int, source: Address, target: Address) -> bool:
-        return bool(self.identity(sender) and self.identity(receiver)) and self.has_path(source, target)
+        """Whether the station file has both these RSSP-I addresses, and a channel between the sockets."""
+        return bool(self.identity(sender) and self.identity(receiver)) and self.has_sockets(source, target)
 
-    def foresee(self, packet: Packet, udp: Udp) -> None:
-        """Called some seconds of the capture before `play`."""
-        if found := self._path_of(udp.source, udp.target):
-            found[0].by_own_addresses = True
-        asks = any(isinstance(frame, Sse) for frame in packet.frames)
-        if asks and (found := self._place(udp, packet.claim)) and not found[2]:
-            found[1].asked_at = packet.steady
+    def preview(self, packet: CapturedPacket, udp: UdpDatagram) -> None:
+        """Note which addresses are in use, and our SSEs, some seconds of the capture before they are played."""
+        placement = self._place_by_sockets(udp.source, udp.target)
+        if placement:
+            placement.neighbour.seen_at_own_addresses = True
+        if any(isinstance(frame, Sse) for frame in packet.frames):
+            placement = self._place(udp, packet.claimed_frame)
+            if placement and placement.received_on is None:
+                placement.replay.asked_at = packet.steady
 
-    def play(self, packet: Packet, sound: Rsd | None, is_copy: bool) -> tuple[dict[str, Any], list[Entry]]:
-        """What to add to the packet's frames, and what happened up to and by it."""
+    def play(
+        self, packet: CapturedPacket, verified: Rsd | None, is_duplicate: bool
+    ) -> tuple[dict[str, str], list[TimelineEntry]]:
+        """Play a packet. Returns what to add to its frames' lines, and what happened up to it and by it.
+
+        `verified` is the packet's RSD, if the decoder has found its safety code right.
+        """
         entries = self.run_until(packet)
-        if (udp := packet.udp) is None:
+        udp = packet.udp
+        if udp is None:
             return {}, entries
-        if (found := self._place(udp, packet.claim)) is None:
-            return {}, entries + self._shown(self._stray(udp, packet.claim))
-        neighbour, replay, channel = found
-        neighbour.by_other_addresses |= not neighbour.by_own_addresses
-        neighbour.lead = neighbour.lead or replay
+        placement = self._place(udp, packet.claimed_frame)
+        if placement is None:
+            return {}, entries + self._by_capture_clock(self._play_stray(udp, packet.claimed_frame))
+        neighbour, replay, channel = placement
+        if not neighbour.seen_at_own_addresses:
+            neighbour.seen_at_other_addresses = True
+        neighbour.leading = neighbour.leading or replay
         notes = {"neighbour": neighbour.name, "direction": "received" if channel else "sent"}
-        news: list[Entry] = []
-        if is_copy:  # Most copies are the capture's own, and never reached a daemon.
+        if is_duplicate:  # Most are the capture's own, and never reached a daemon.
             return notes, entries
+        caused: list[TimelineEntry] = []
         if channel is None:
             for frame in packet.frames or packet.rsds:
-                replay.outbound(self._now, frame)
-            if sound and sound.role is Role.MAIN:
-                neighbour.lead = replay
-                news += neighbour.sent(self._now, sound)
+                replay.note_sent(self._now, frame)
+            if verified and verified.role is Role.MAIN:
+                neighbour.leading = replay
+                caused += neighbour.sent_changes(self._now, verified)
         elif udp.is_cut:
-            replay.cut(self._now)
-        elif rejected := replay.inbound(self._now, channel, udp.data, sound):
-            notes["rejected"] = rejected
-        news += self._entries(neighbour, replay)
-        return notes, entries + self._shown(news)
+            replay.note_cut(self._now)
+        else:
+            rejection = replay.receive(self._now, channel.local, channel.source, udp.data, verified)
+            if rejection:
+                notes["rejected"] = rejection
+        caused += self._run_replay(neighbour, replay)
+        return notes, entries + self._by_capture_clock(caused)
 
-    def run_until(self, packet: Packet) -> list[Entry]:
-        self._now, entries = max(self._now, packet.steady), []
-        if self._now >= self._due:
-            self._due = inf
-            entries = [entry for n in self._neighbours for replay in n.replays for entry in self._entries(n, replay)]
-            entries = self._shown(sorted(entries, key=lambda entry: entry["time"]))
+    def run_until(self, packet: CapturedPacket) -> list[TimelineEntry]:
+        """Let the time pass up to a packet, and return what happened on all links."""
+        self._now = max(self._now, packet.steady)
+        entries: list[TimelineEntry] = []
+        if self._now >= self._deadline:
+            self._deadline = inf
+            for neighbour in self._neighbours:
+                for replay in neighbour.replays:
+                    entries += self._run_replay(neighbour, replay)
+            entries = self._by_capture_clock(sorted(entries, key=lambda entry: entry["time"]))
         self._offset_s = packet.time - packet.steady
         return entries
 
-    def summary(self) -> dict[str, Any]:
-        return {
-            n.name: {replay.system: self._ending(n, replay) for replay in n.replays if replay.started}
-            for n in self._neighbours
-        }
+    def endings(self) -> dict[str, dict[SystemId, LinkEnding]]:
+        """How each link stands now, at each of our systems that the capture shows."""
+        endings = {}
+        for neighbour in self._neighbours:
+            begun = [replay for replay in neighbour.replays if replay.has_begun]
+            endings[neighbour.name] = {replay.system: self._ending(neighbour, replay) for replay in begun}
+        return endings
 
     def warnings(self) -> Iterator[str]:
         for neighbour in self._neighbours:
-            if neighbour.by_other_addresses:
+            if neighbour.seen_at_other_addresses:
                 yield tr(
                     "the frames of {name} have other IP addresses than the station file, so a daemon would reject them "
                     "as unknown_sender; they were matched by RSSP-I address",
                     name=neighbour.name,
                 )
-            if neighbour.left_out:
+            if neighbour.datagrams_left_out:
                 yield tr(
                     "{count} datagrams with the RSSP-I addresses of {name} are on none of its channels in the station "
                     "file, and are left out of the timeline",
-                    count=neighbour.left_out,
+                    count=neighbour.datagrams_left_out,
                     name=neighbour.name,
                 )
 
-    def _shown(self, entries: list[Entry]) -> list[Entry]:
-        """By the capture's clock, so that a time can be looked up in Wireshark."""
+    def _by_capture_clock(self, entries: list[TimelineEntry]) -> list[TimelineEntry]:
+        """Turn steady times into the capture's, so that they can be looked up in Wireshark."""
         for entry in entries:
             entry["time"] += self._offset_s
         return entries
 
-    def _ending(self, neighbour: _Neighbour, replay: Replay) -> dict[str, Any]:
-        valid_until = replay.reception.valid_until
-        ending = replay.ending(self._now) | {"valid_until": valid_until and valid_until + self._offset_s}
-        return ending | {"channels_down": []} if neighbour.by_other_addresses else ending
+    def _ending(self, neighbour: _Neighbour, replay: LinkReplay) -> LinkEnding:
+        ending = replay.ending(self._now)
+        if ending.valid_until is not None:
+            ending.valid_until += self._offset_s
+        if neighbour.seen_at_other_addresses:
+            ending.channels_down = []
+        return ending
 
-    def _stray(self, udp: Udp, claim: Frame | None) -> list[Entry]:
-        """A neighbour's frame that came from the wrong address is not a silence."""
-        if claim is None or (neighbour := self._neighbour_of(claim)) is None:
+    def _play_stray(self, udp: UdpDatagram, frame: Frame | None) -> list[TimelineEntry]:
+        """Play a datagram that is on no channel. A neighbour's frame from the wrong address is not a silence."""
+        neighbour = self._neighbour_of(frame) if frame else None
+        if neighbour is None:
             return []
         for replay in neighbour.replays:
-            if any(route.local == udp.target for route in replay.settings.channels):
-                replay.stray(self._now, udp)
-                return list(self._entries(neighbour, replay))
-        neighbour.left_out += neighbour.by_own_addresses
+            if any(channel.local == udp.target for channel in replay.settings.channels):
+                replay.receive(self._now, udp.target, udp.source, udp.data)
+                return self._run_replay(neighbour, replay)
+        if neighbour.seen_at_own_addresses:
+            neighbour.datagrams_left_out += 1
         return []
 
-    def _entries(self, neighbour: _Neighbour, replay: Replay) -> Iterator[Entry]:
-        for entry in replay.run_until(self._now):
-            if neighbour.by_other_addresses and "channel" in entry:  # Nothing says which network it came by.
-                continue
-            if "state" not in entry:
-                yield entry
-            elif replay is neighbour.lead:
-                yield from neighbour.changed(entry["time"], "received", entry["state"])
-        if replay.started:
-            self._due = min(self._due, replay.deadline)
-
-    def _path_of(self, source: Address, target: Address) -> tuple[_Neighbour, Replay, ChannelAddress | None] | None:
-        return by_source(self._paths, target, source)
+    def _run_replay(self, neighbour: _Neighbour, replay: LinkReplay) -> list[TimelineEntry]:
+        """Bring a replay up to the present, and return its entries."""
+        entries = []
+        for happened in replay.run_until(self._now):
+            if isinstance(happened, ReceivedState):
+                if replay is neighbour.leading:
+                    entries += neighbour.device_changes(happened.time, "received", happened.state)
+            elif "channel" not in happened or not neighbour.seen_at_other_addresses:
+                # At other addresses nothing says which network a datagram came by.
+                entries.append(happened)
+        if replay.has_begun:
+            self._deadline = min(self._deadline, replay.deadline)
+        return entries
 
     def _neighbour_of(self, frame: Frame) -> _Neighbour | None:
+        """The neighbour that a frame is from or to, by its RSSP-I addresses."""
         if frame.target == self._ours.address:
             return self._by_address.get(frame.source)
-        return self._by_address.get(frame.target) if frame.source == self._ours.address else None
+        if frame.source == self._ours.address:
+            return self._by_address.get(frame.target)
+        return None
 
-    def _place(self, udp: Udp, frame: Frame | None) -> tuple[_Neighbour, Replay, ChannelAddress | None] | None:
-        """The channel is None for a datagram that we sent."""
-        if (found := self._path_of(udp.source, udp.target)) or frame is None:
-            return found
-        if (neighbour := self._neighbour_of(frame)) is None or neighbour.by_own_addresses:
+    def _place(self, udp: UdpDatagram, frame: Frame | None) -> _Placement | None:
+        placement = self._place_by_sockets(udp.source, udp.target)
+        if placement is None and frame is not None:
+            return self._place_by_frame(frame)
+        return placement
+
+    def _place_by_sockets(self, source: Address, target: Address) -> _Placement | None:
+        return by_source(self._placements, target, source)
+
+    def _place_by_frame(self, frame: Frame) -> _Placement | None:
+        """Place a frame by its RSSP-I addresses. Our first system then plays whichever of ours is main."""
+        neighbour = self._neighbour_of(frame)
+        if neighbour is None or neighbour.seen_at_own_addresses:
             return None
         replay = neighbour.replays[0]
         if frame.target != self._ours.address:
-            return None if isinstance(frame, Rsd) and frame.role is Role.STANDBY else (neighbour, replay, None)
-        system = frame.system if isinstance(frame, Rsd) else replay.started and replay.health.far_main
-        routes = replay.settings.channels
-        return neighbour, replay, next((route for route in routes if route.system is system), routes[0])
+            is_from_our_standby = isinstance(frame, Rsd) and frame.role is Role.STANDBY
+            return None if is_from_our_standby else _Placement(neighbour, replay, None)
+        far_system = frame.system if isinstance(frame, Rsd) else replay.far_main
+        channels = replay.settings.channels
+        channel = next((channel for channel in channels if channel.system is far_system), channels[0])
+        return _Placement(neighbour, replay, channel)

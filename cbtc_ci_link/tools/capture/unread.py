@@ -1,4 +1,4 @@
-"""Why a packet of a capture gave no RSSP-I frame."""
+"""Why a packet of a capture gave no RSSP-I frame. Every packet either gives a frame or is counted here."""
 
 from collections import Counter
 from enum import StrEnum
@@ -7,7 +7,9 @@ from typing import NamedTuple
 from cbtc_ci_link.text.language import mark, tr
 
 
-class Cause(StrEnum):
+class UnreadCause(StrEnum):
+    """Why a packet gave no frame."""
+
     OTHER_PROTOCOL = "other_protocol"
     OTHER_UDP = "other_udp"
     HEARTBEAT = "heartbeat"
@@ -23,37 +25,47 @@ class Cause(StrEnum):
     LIMIT = "limit"
 
 
-MOST_CHANNELS = 20_000
-HARMLESS = (Cause.OTHER_PROTOCOL, Cause.OTHER_UDP, Cause.HEARTBEAT, Cause.FRAGMENT, Cause.OVERLAP)
+MAX_CHANNELS = 20_000
+"""The limit that keeps the memory bounded, whatever the number of senders."""
+HARMLESS = (
+    UnreadCause.OTHER_PROTOCOL,
+    UnreadCause.OTHER_UDP,
+    UnreadCause.HEARTBEAT,
+    UnreadCause.FRAGMENT,
+    UnreadCause.OVERLAP,
+)
 """Any other cause may hide a frame, and so is worth a warning."""
 
-_WORDS = {
-    Cause.OTHER_PROTOCOL: mark("{count} packets of {name}"),
-    Cause.OTHER_UDP: mark("{count} packets of UDP that are not RSSP-I"),
-    Cause.HEARTBEAT: mark("{count} heartbeats between twins"),
-    Cause.FRAGMENT: mark("{count} IP fragments, each read as part of its whole datagram"),
-    Cause.OVERLAP: mark("{count} packets that are in another of the files too, and were read once"),
-    Cause.MALFORMED: mark("{count} datagrams arrived but are malformed"),
-    Cause.LINK_TYPE: mark("{count} packets have link type {name}, which is not read"),
-    Cause.ENCAPSULATION: mark("{count} packets of {name} were passed over: that encapsulation is not read"),
-    Cause.HEADERS: mark("{count} packets were passed over, since their headers are damaged or cut short"),
-    Cause.CUT: mark(
+_SENTENCES = {
+    UnreadCause.OTHER_PROTOCOL: mark("{count} packets of {name}"),
+    UnreadCause.OTHER_UDP: mark("{count} packets of UDP that are not RSSP-I"),
+    UnreadCause.HEARTBEAT: mark("{count} heartbeats between twins"),
+    UnreadCause.FRAGMENT: mark("{count} IP fragments, each read as part of its whole datagram"),
+    UnreadCause.OVERLAP: mark("{count} packets that are in another of the files too, and were read once"),
+    UnreadCause.MALFORMED: mark("{count} datagrams arrived but are malformed"),
+    UnreadCause.LINK_TYPE: mark("{count} packets have link type {name}, which is not read"),
+    UnreadCause.ENCAPSULATION: mark("{count} packets of {name} were passed over: that encapsulation is not read"),
+    UnreadCause.HEADERS: mark("{count} packets were passed over, since their headers are damaged or cut short"),
+    UnreadCause.CUT: mark(
         "{count} packets were cut by the snapshot length or a mirror port, and cannot be checked: capture whole packets"
     ),
-    Cause.INCOMPLETE: mark("{count} IP fragments were passed over, since the rest of their datagram is missing"),
-    Cause.UNTIMED: mark("{count} packets were passed over, since they are in simple blocks, which have no time"),
-    Cause.LIMIT: mark("{count} packets were passed over, beyond the limit of {name} channels"),
+    UnreadCause.INCOMPLETE: mark("{count} IP fragments were passed over, since the rest of their datagram is missing"),
+    UnreadCause.UNTIMED: mark("{count} packets were passed over, since they are in simple blocks, which have no time"),
+    UnreadCause.LIMIT: mark("{count} packets were passed over, beyond the limit of {name} channels"),
 }
 
 
 class Unread(NamedTuple):
-    cause: Cause
+    """One kind of packet that gave no frame."""
+
+    cause: UnreadCause
     name: str = ""
     """Of the protocol, link type or limit. It is the same in every language."""
 
-    def words(self, count: int) -> str:
-        return tr(_WORDS[self.cause], count=count, name=self.name)
+    def describe(self, count: int) -> str:
+        """Say that so many packets were of this kind."""
+        return tr(_SENTENCES[self.cause], count=count, name=self.name)
 
 
-Tally = Counter[Unread]
-BEYOND_THE_LIMIT = Unread(Cause.LIMIT, str(MOST_CHANNELS))
+UnreadCounts = Counter[Unread]
+BEYOND_THE_LIMIT = Unread(UnreadCause.LIMIT, str(MAX_CHANNELS))

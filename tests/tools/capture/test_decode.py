@@ -13,8 +13,8 @@ from cbtc_ci_link.kernel.rssp.codes import join
 from cbtc_ci_link.kernel.rssp.connection import Receiver, Verdict
 from cbtc_ci_link.kernel.rssp.frames import Identity, parse
 from cbtc_ci_link.tools.capture.decoder import Decoder
-from cbtc_ci_link.tools.capture.reader import CaptureReader
 from cbtc_ci_link.tools.capture.replay import assume_alignment
+from cbtc_ci_link.tools.capture.series import open_series
 from tests.support import reference
 from tests.support.captures import HERE, LINK_LAYERS, START, THERE, Decode, TappedStage, pcap, stream
 from tests.support.shared import shared
@@ -31,8 +31,8 @@ def decode(capsys, tmp_path):
 
 
 def through_the_daemons_receiver(name, address, sid):
-    with shared(f"captures/{name}").open("rb") as file:
-        frames = [(datagram.time, parse(datagram.data)[0]) for datagram in CaptureReader(file)]
+    with open_series([shared(f"captures/{name}")]) as series:
+        frames = [(packet.time, parse(packet.udp.data)[0]) for packet in series if packet.udp]
     mains = [(time, frame) for time, frame in frames if frame.source == address and frame.role == "main"]
     identity = Identity(address, join(*sid), 0)
     receiver, verdicts = Receiver(identity, 250), Counter()
@@ -202,8 +202,8 @@ def test_nothing_is_kept_for_each_frame(tmp_path):
     for size in (len(frames) // 10, len(frames)):
         (tmp_path / "capture").write_bytes(pcap(frames[:size]))
         tracemalloc.start()
-        with (tmp_path / "capture").open("rb") as file:
-            assert sum(1 for _ in Decoder(CaptureReader(file), None).lines()) == size
+        with open_series([tmp_path / "capture"]) as series:
+            assert sum(1 for _ in Decoder(series, None).lines()) == size
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 2 * peaks[0]

@@ -6,7 +6,7 @@ import pytest
 
 from cbtc_ci_link.cli import main
 from cbtc_ci_link.text.language import ENGLISH, speak
-from cbtc_ci_link.tools.capture import clock, decoder, strays
+from cbtc_ci_link.tools.capture import clock, decoder, malformed
 from tests.support import reference
 from tests.support.captures import HERE, START, THERE, Decode, TappedStage, ip, ip_packet, pcap, pcap_of, stream
 from tests.support.stations import CONSTANTS, pair
@@ -196,8 +196,8 @@ def test_a_tail_of_zeros_is_damage(decode, content):
 
 @pytest.mark.parametrize("spoil", [bytes, lambda data: data[:-1] + bytes([data[-1] ^ 1]), FAULTS["long"]])
 def test_the_limit_holds_for_senders_of_every_kind_and_spares_the_stations_link(decode, monkeypatch, spoil):
-    for module in (clock, decoder, strays):
-        monkeypatch.setattr(module, "MOST_CHANNELS", 10)
+    for module in (clock, decoder, malformed):
+        monkeypatch.setattr(module, "MAX_CHANNELS", 10)
     senders = [reference.Constants(0x1000 + n, CONSTANTS["Y"].sid, ()) for n in range(30)]
     flood = [(0, ("127.0.0.7", s.address), HERE, spoil(reference.rsd(s, 7, 1, (5, 6), b"data"))) for s in senders]
     link = [(time + 5, *rest) for time, *rest in TappedStage([X, Y]).run(2).tapped]
