@@ -16,10 +16,12 @@ from cbtc_ci_link.tools.simulator.rules import Refused
 
 
 class _Terminal:
-    def act(self, text: str) -> None:
+    """Prints the story."""
+
+    def heading(self, text: str) -> None:
         print(f"\n== {text}", flush=True)
 
-    def said(self, seconds: float, line: LogLine) -> None:
+    def log_line(self, seconds: float, line: LogLine) -> None:
         if line["event"] == "device_changed":
             line = line | {"new": {"aspect": line["new"]["aspect"]}}
         print(f"{seconds:6.1f} s  {line['station']:<4} {line['system']:<2}  {terminal_text(line)}", flush=True)
@@ -50,21 +52,22 @@ def main(arguments: Namespace) -> int:
 
 
 async def _run(directory: Path, seconds: float | None, monitor: bool) -> None:
+    """Play the story until it ends, the time is up or a signal comes, and then stop every process."""
     story = Story(directory, _Terminal())
-    telling = asyncio.create_task(_tell(story, monitor, wait=seconds is not None))
+    playing = asyncio.create_task(_play(story, monitor, keep_running=seconds is not None))
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        asyncio.get_running_loop().add_signal_handler(number, telling.cancel)
+        asyncio.get_running_loop().add_signal_handler(number, playing.cancel)
     try:
-        await asyncio.wait([telling], timeout=seconds)
-        if telling.done() and not telling.cancelled():
-            telling.result()
+        await asyncio.wait([playing], timeout=seconds)
+        if playing.done() and not playing.cancelled():
+            playing.result()
     finally:
-        telling.cancel()
-        await asyncio.wait([telling])  # It may be in the middle of starting a process.
+        playing.cancel()
+        await asyncio.wait([playing])  # It may be in the middle of starting a process.
         await story.close()
 
 
-async def _tell(story: Story, monitor: bool, wait: bool) -> None:
+async def _play(story: Story, monitor: bool, keep_running: bool) -> None:
     if monitor:
         await story.start_monitor()
     await story.open()
@@ -72,5 +75,5 @@ async def _tell(story: Story, monitor: bool, wait: bool) -> None:
     while monitor:
         await story.reset()
         await story.play()
-    if wait:
+    if keep_running:
         await asyncio.Event().wait()

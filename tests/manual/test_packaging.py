@@ -11,7 +11,7 @@ import pytest
 
 import cbtc_ci_link.client
 import cbtc_ci_link.providers
-from cbtc_ci_link.tools.demo.processes import Children
+from cbtc_ci_link.tools.demo.stations import ChildProcesses
 from tests.support.processes import COMMAND, cli, eventually
 from tests.support.shared import ROOT
 from tests.support.tools import missing, tool
@@ -97,7 +97,7 @@ async def test_the_demo_waits_for_whatever_still_holds_the_output_of_a_child(dir
     (program := directory / "program").write_text("#!/bin/sh\n(sleep 0.3; echo late) &\n")
     program.chmod(0o755)
     monkeypatch.setattr(sys, "executable", str(program))
-    children, started = Children(), []
+    children, started = ChildProcesses(), []
     for _ in range(2):
         started.append(await children.start())
         await asyncio.to_thread(eventually, lambda: started[-1].returncode is not None)

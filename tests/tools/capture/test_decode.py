@@ -170,6 +170,16 @@ def test_the_timeline_agrees_with_the_daemon_about_when_and_why_the_link_went_sa
     assert ("other IP addresses" in decode.warnings) == (part == "other addresses")
 
 
+@pytest.mark.parametrize("seconds", [2.75, 3, 3.25, 5])
+def test_the_timeline_agrees_with_the_daemon_when_two_mains_fall_silent(decode, seconds):
+    x, y = pair(systems=(1, 2))
+    stage = TappedStage([x, y]).run(3)
+    stage.YII.tell("main")
+    stage.run(seconds).delay = lambda datagram: 0 if datagram.sender is stage.XI.node else None
+    decode(pcap(stage.run(5).tapped), x)
+    assert decode.times("link_safe") == [pytest.approx(stage.XI.times("link_safe")[0], abs=0.002)]
+
+
 def test_a_capture_of_the_neighbours_direction_alone_gives_a_timeline_too(decode):
     tapped = [datagram for datagram in TappedStage([X, Y]).run(5).tapped if datagram[3][2] == 2 and datagram[0] > 1]
     assert decode(pcap(tapped), X)[1]["links"]["Y"]["I"]["state"] == "up"
