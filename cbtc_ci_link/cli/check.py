@@ -88,7 +88,7 @@ def _against_the_sheet(end: CheckedFile | None, arguments: Namespace) -> list[st
                 )
             findings.errors += differences
         if findings.errors:
-            raise FileError(arguments.table, findings.errors, most_shown=len(findings.errors))
+            raise FileError(arguments.table, findings.errors, max_shown=len(findings.errors))
     for agreed in links:
         findings.taken += link_account(
             agreed.neighbour, agreed.table, agreed.workbook_link.parameters if agreed.workbook_link else None

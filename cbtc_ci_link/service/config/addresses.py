@@ -1,4 +1,8 @@
-"""The addresses in a station file."""
+"""The addresses in a station file, and the channels that they make.
+
+Each end gives an address for each of its systems and networks. Where a system uses another address towards each system
+of the far end, a mapping by that far system stands in place of the address. `channel_addresses` pairs the two ends.
+"""
 
 import re
 from collections.abc import Mapping
@@ -21,23 +25,26 @@ _FORM = re.compile(_HOST + ":([0-9]{1,5})")
 
 
 def parse_address(text: object, lowest_port: int = 1024) -> Address:
-    """Raises `ValueError`."""
-    if not isinstance(text, str) or not (found := _FORM.fullmatch(text)):
+    """Parse `host:port`. Raises `ValueError`."""
+    match = _FORM.fullmatch(text) if isinstance(text, str) else None
+    if match is None:
         raise ValueError(_advice(text))
-    if re.search(r"(?<![0-9])0[0-9]", text):
+    host_text, port_text = match.groups()
+    if re.search(r"(?<![0-9])0[0-9]", match[0]):
         raise ValueError(tr("{text} has a leading zero, which is ambiguous: leave it out", text=quoted(text)))
     try:
-        host = IPv4Address(found[1])
+        host = IPv4Address(host_text)
     except ValueError:
-        raise ValueError(tr("{host} is no IPv4 address: each part is 0 to 255", host=quoted(found[1]))) from None
+        raise ValueError(tr("{host} is no IPv4 address: each part is 0 to 255", host=quoted(host_text))) from None
     if host.is_unspecified or host.is_multicast or host.is_reserved:
         raise ValueError(tr("{host} is not the address of one host: give the system's own", host=host))
-    if not lowest_port <= int(found[2]) <= 65535:
-        raise ValueError(tr("port {port} is out of range: use {low} to 65535 (6.3.4)", port=found[2], low=lowest_port))
-    return Address(found[1], int(found[2]))
+    if not lowest_port <= int(port_text) <= 65535:
+        raise ValueError(tr("port {port} is out of range: use {low} to 65535 (6.3.4)", port=port_text, low=lowest_port))
+    return Address(host_text, int(port_text))
 
 
 def _advice(given: object) -> str:
+    """What to write instead of something that is no address."""
     meant = "".join(half_width(str(given)[:60]).split()).replace("。", ".").replace(";", ":")
     if meant != given and (_FORM.fullmatch(meant) or re.fullmatch(_HOST, meant)):
         return tr("{text} has a wrong or full-width character: write {meant}", text=quoted(given), meant=meant)
@@ -58,6 +65,7 @@ def _endpoint(given: object) -> Address | dict[SystemId, Address]:
 
 
 def _plain(endpoint: Any) -> Any:
+    """An endpoint as the file writes it."""
     return {key: str(value) for key, value in endpoint.items()} if isinstance(endpoint, dict) else str(endpoint)
 
 
@@ -85,10 +93,11 @@ class Endpoints(Model):
 
 
 SystemAddresses = dict[SystemId, Endpoints]
+"""The addresses of one end: `local`, `remote` or `twin`."""
 
 
 def parse_source(text: object) -> Address:
-    """Raises `ValueError`."""
+    """Parse `host:port`, or a host alone for any port. Raises `ValueError`."""
     if isinstance(text, str) and re.fullmatch(_HOST, text):
         return Address(parse_address(f"{text}:1024").host, ANY_PORT)
     return parse_address(text, lowest_port=1)
@@ -121,16 +130,21 @@ class Sources(Model):
 
 
 def other_system(twin: SystemAddresses, system: SystemId) -> SystemAddresses:
+    """The twin's part of `station.twin`."""
     return {other: endpoints for other, endpoints in twin.items() if other is not system}
 
 
 def channel_addresses(
     system: SystemId, local: SystemAddresses, remote: SystemAddresses, source: Mapping[SystemId, Sources] | None = None
 ) -> tuple[ChannelAddress, ...]:
-    found = []
-    for far in sorted(remote):
+    """The channels of one of our systems: one to each far system on each network."""
+    channels = []
+    for far_system in sorted(remote):
         for network in local[system].networks():
-            there = remote[far].towards(network, system)
-            given = source[far].towards(network, system) if source and far in source else None
-            found.append(ChannelAddress(far, network, local[system].towards(network, far), there, given or there))
-    return tuple(found)
+            ours = local[system].towards(network, far_system)
+            theirs = remote[far_system].towards(network, system)
+            sent_from = None
+            if source and far_system in source:
+                sent_from = source[far_system].towards(network, system)
+            channels.append(ChannelAddress(far_system, network, ours, theirs, sent_from or theirs))
+    return tuple(channels)

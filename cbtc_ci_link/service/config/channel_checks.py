@@ -23,33 +23,42 @@ _SYSTEMS = set(SystemId)
 
 
 def channel_errors(data: Any) -> Iterator[Remark]:
-    channels, station = _Channels(), mapping_at(data, "station")
+    """The errors in the addresses of the twin and of all neighbours."""
+    channels = _Channels()
+    station = mapping_at(data, "station")
     if "twin" in station:
         yield from under(("station", "twin"), channels.add_twin(station["twin"]))
     for keys, neighbour in neighbours(data):
-        yield from under((*keys, "local"), channels.our_systems(mapping_at(neighbour, "local"), "twin" in station))
+        yield from under((*keys, "local"), channels.check_systems(mapping_at(neighbour, "local"), "twin" in station))
         yield from under(keys, channels.add_neighbour(neighbour))
 
 
 class _Channels:
-    """Those of the file so far."""
+    """The channels of the file so far. Each method yields the errors of what it is given."""
 
     def __init__(self) -> None:
         self._systems: set[str] = set()
         self._owners: dict[Address, SystemId] = {}
         self._pairs: set[tuple[Address, Address]] = set()
-        self._stand_ins = (Address("", number) for number in count(1))
+        self._placeholders = (Address("", number) for number in count(1))
         """For addresses that are wrong in themselves: each clashes with nothing."""
 
     def add_twin(self, given: Any) -> Iterator[Remark]:
         if given is None or (isinstance(given, dict) and len(given) < 2):
             yield (), tr("needs the addresses of both systems, I and II; with one system, leave twin out")
-        elif twin := self._side(mapping_at(given)):
-            yield from (gaps := [e for s in twin for e in _gaps({s: twin[s]}, other_system(twin, s))])
-            for system in () if gaps else twin:
-                yield from self._add(system, channel_addresses(system, twin, other_system(twin, system)), (), ())
+            return
+        twin = self._addresses(mapping_at(given))
+        missing: list[Remark] = []
+        for system in twin:
+            missing += _missing_addresses({system: twin[system]}, other_system(twin, system))
+        if missing:
+            yield from missing
+            return
+        for system in twin:
+            yield from self._add(system, channel_addresses(system, twin, other_system(twin, system)), (), ())
 
-    def our_systems(self, local: dict[str, Any], has_twin: bool) -> Iterator[Remark]:
+    def check_systems(self, local: dict[str, Any], has_twin: bool) -> Iterator[Remark]:
+        """Every neighbour must be served by the same systems of ours, and two systems need a twin."""
         if not local or not local.keys() <= _SYSTEMS:
             return
         if has_twin and len(local) == 1:
@@ -65,23 +74,30 @@ class _Channels:
         for key in ("local", "remote"):
             if neighbour.get(key) == {}:
                 yield (key,), tr("needs at least one system: I, II or both")
-        local, remote = self._side(mapping_at(neighbour, "local")), self._side(mapping_at(neighbour, "remote"))
+        local = self._addresses(mapping_at(neighbour, "local"))
+        remote = self._addresses(mapping_at(neighbour, "remote"))
         if not (local and remote):
             return
-        if gaps := [*under(("local",), _gaps(local, remote)), *under(("remote",), _gaps(remote, local))]:
-            yield from gaps
+        missing = list(under(("local",), _missing_addresses(local, remote)))
+        missing += under(("remote",), _missing_addresses(remote, local))
+        if missing:
+            yield from missing
             return
         for system in local:
             yield from self._add(system, channel_addresses(system, local, remote), ("local",), ("remote",))
         yield from under(("source",), self._add_sources(local, remote, mapping_at(neighbour, "source")))
 
-    def _add(self, system: SystemId, found: tuple[ChannelAddress, ...], ours: Keys, theirs: Keys) -> Iterator[Remark]:
+    def _add(
+        self, system: SystemId, channels: tuple[ChannelAddress, ...], ours: Keys, theirs: Keys
+    ) -> Iterator[Remark]:
         """`ours` and `theirs` are where the addresses of each end stand."""
-        for route in found:
-            keys, local, remote = (*theirs, route.system, route.network), route.local, route.remote
+        for channel in channels:
+            keys = (*theirs, channel.system, channel.network)
+            local = channel.local
+            remote = channel.remote
             if self._owners.setdefault(local, system) is not system:
                 text = tr("systems I and II would both listen on {local}: give each its own address", local=local)
-                yield (*ours, system, route.network), text
+                yield (*ours, system, channel.network), text
             elif local == remote:
                 yield keys, tr("{remote} is our own address: give the other end's", remote=remote)
             elif (local, remote) in self._pairs:
@@ -96,26 +112,32 @@ class _Channels:
             self._pairs.add((local, remote))
 
     def _add_sources(self, local: SystemAddresses, remote: SystemAddresses, given: dict[str, Any]) -> Iterator[Remark]:
-        source = {s: Sources.model_construct(**self._networks(given[s], parse_source)) for s in SystemId if s in given}
+        source = {}
+        for system in SystemId:
+            if system in given:
+                source[system] = Sources.model_construct(**self._networks(given[system], parse_source))
         for far, sources in source.items():
             if far not in remote:
                 yield (far,), tr("remote has no system {system}", system=far)
             elif sources.B and not remote[far].B:
                 yield (far, "B"), tr("remote has no network B")
-        for route in (route for system in local for route in channel_addresses(system, local, remote, source)):
-            if route.source != route.remote:
-                if (route.local, route.source) in self._pairs:
+        channels: list[ChannelAddress] = []
+        for system in local:
+            channels += channel_addresses(system, local, remote, source)
+        for channel in channels:
+            if channel.source != channel.remote:
+                if (channel.local, channel.source) in self._pairs:
                     text = tr(
                         "another channel to {local} already comes from {source}, so neither could be told apart: "
                         "give ports, or each its own local address",
-                        local=route.local,
-                        source=route.source,
+                        local=channel.local,
+                        source=channel.source,
                     )
-                    yield (route.system, route.network), text
-                self._pairs.add((route.local, route.source))
+                    yield (channel.system, channel.network), text
+                self._pairs.add((channel.local, channel.source))
 
-    def _side(self, given: dict[str, Any]) -> SystemAddresses:
-        """Empty if its systems and networks cannot be made out."""
+    def _addresses(self, given: dict[str, Any]) -> SystemAddresses:
+        """One end's addresses. Empty if its systems and networks cannot be made out."""
         whole = all(mapping_at(each).get("A") is not None and each.keys() <= {"A", "B"} for each in given.values())
         if not (whole and given.keys() <= _SYSTEMS):
             return {}
@@ -123,11 +145,13 @@ class _Channels:
         return {system: Endpoints.model_construct(**networks) for system, networks in read.items()}
 
     def _networks(self, given: Any, parse: Callable[[Any], Address]) -> dict[str, Any]:
+        """One system's endpoints by network, with a placeholder for each address that is wrong."""
+
         def address(text: Any) -> Address:
             try:
                 return parse(text)
             except ValueError:
-                return next(self._stand_ins)
+                return next(self._placeholders)
 
         def endpoint(each: Any) -> Address | dict[SystemId, Address]:
             if isinstance(each, dict) and each.keys() <= _SYSTEMS:
@@ -139,9 +163,9 @@ class _Channels:
         }
 
 
-def _gaps(side: SystemAddresses, other: SystemAddresses) -> Iterator[Remark]:
-    """Where `side` lacks an address for a channel with `other`."""
-    for system, endpoints in side.items():
+def _missing_addresses(end: SystemAddresses, other: SystemAddresses) -> Iterator[Remark]:
+    """Where `end` lacks an address for a channel with `other`."""
+    for system, endpoints in end.items():
         if endpoints.B is None and any(far.B is not None for far in other.values()):
             yield (system,), tr("network B is missing here, but the other end has it: add B")
         for network, endpoint in endpoints.networks().items():

@@ -7,8 +7,15 @@ from typing import Any
 from cbtc_ci_link.kernel.link.settings import OnIllegal
 from cbtc_ci_link.service.config.channel_checks import channel_errors
 from cbtc_ci_link.service.config.device_checks import direction_errors
-from cbtc_ci_link.service.config.raw import DIRECTIONS, list_of, mapping_at, neighbours, profile_of, stations
-from cbtc_ci_link.service.config.scalars import DEFAULT_PERIOD_MS, ITS_PERIOD, OUR_PERIOD, RSSP_ADDRESS, TIMEOUT, UINT32
+from cbtc_ci_link.service.config.raw import DIRECTIONS, mapping_at, neighbours, profile_of, sid_of, stations
+from cbtc_ci_link.service.config.scalars import (
+    DEFAULT_PERIOD_MS,
+    NEIGHBOUR_PERIOD,
+    OWN_PERIOD,
+    RSSP_ADDRESS,
+    TIMEOUT,
+    UINT32,
+)
 from cbtc_ci_link.service.config.validation import Remark, under
 from cbtc_ci_link.text.formats import quoted
 from cbtc_ci_link.text.language import tr
@@ -17,6 +24,7 @@ MAX_NEIGHBOURS = 1024
 
 
 def errors_across_keys(data: Any) -> Iterator[Remark]:
+    """All such errors in a file's raw data."""
     given = mapping_at(data).get("neighbours")
     if isinstance(given, dict) and not 0 < len(given) <= MAX_NEIGHBOURS:
         yield (
@@ -33,10 +41,11 @@ def errors_across_keys(data: Any) -> Iterator[Remark]:
 def _identity_errors(data: Any) -> Iterator[Remark]:
     ids = set()
     for keys, end in stations(data):
-        if (id := UINT32.read(end.get("id"))) is not None and id in ids:
+        station_id = UINT32.read(end.get("id"))
+        if station_id is not None and station_id in ids:
             yield (*keys, "id"), tr("another station in this file has this id: each needs its own")
-        ids.add(id)
-        if 0 in map(UINT32.read, list_of(mapping_at(end, "rssp").get("sid"))):
+        ids.add(station_id)
+        if 0 in sid_of(end):
             yield (
                 (*keys, "rssp", "sid"),
                 tr("a SID cannot be 0, since timestamps start from it: use the parameter sheet's"),
@@ -55,14 +64,17 @@ def _provider_errors(provider: dict[str, Any]) -> Iterator[Remark]:
 
 
 def is_provider_kind(kind: str) -> bool:
+    """Whether it has the form of a provider's name, or of `module:Class`."""
     return bool(re.fullmatch(r"[\w.-]+(:[\w.]+)?", kind))
 
 
 def _link_errors(station: dict[str, Any], neighbour: dict[str, Any]) -> Iterator[Remark]:
-    ours, its = OUR_PERIOD.read(station.get("period_ms")), ITS_PERIOD.read(neighbour.get("period_ms"))
-    least = 3 * max(ours or DEFAULT_PERIOD_MS, its or 0)
-    if (timeout := TIMEOUT.read(neighbour.get("timeout_ms"))) and timeout < least:
-        facts = {"timeout": timeout, "least": least, "most": TIMEOUT.high}
+    own_period_ms = OWN_PERIOD.read(station.get("period_ms")) or DEFAULT_PERIOD_MS
+    far_period_ms = NEIGHBOUR_PERIOD.read(neighbour.get("period_ms")) or 0
+    min_timeout = 3 * max(own_period_ms, far_period_ms)
+    timeout = TIMEOUT.read(neighbour.get("timeout_ms"))
+    if timeout and timeout < min_timeout:
+        facts = {"timeout": timeout, "least": min_timeout, "most": TIMEOUT.high}
         yield ("timeout_ms",), tr("{timeout} is under three periods: use {least} to {most}", **facts)
     profile = profile_of(neighbour)
     if profile and not profile.tolerates_illegal and neighbour.get("on_illegal") == OnIllegal.SAFE:
@@ -70,8 +82,9 @@ def _link_errors(station: dict[str, Any], neighbour: dict[str, Any]) -> Iterator
             "{profile} rejects a packet with an illegal value: use discard, or leave the key out", profile=profile.name
         )
         yield ("on_illegal",), text
-    ours, its = (RSSP_ADDRESS.read(mapping_at(end, "rssp").get("address")) for end in (station, neighbour))
-    if ours is not None and ours == its:
+    own_address = RSSP_ADDRESS.read(mapping_at(station, "rssp").get("address"))
+    far_address = RSSP_ADDRESS.read(mapping_at(neighbour, "rssp").get("address"))
+    if own_address is not None and own_address == far_address:
         yield ("rssp", "address"), tr("this is our own RSSP-I address: give the neighbour's")
     for key in DIRECTIONS:
         yield from under((key,), direction_errors(profile, mapping_at(neighbour, key)))

@@ -16,9 +16,12 @@ from cbtc_ci_link.text.language import listed, tr
 
 
 def direction_errors(profile: Profile | None, direction: dict[str, Any]) -> Iterator[Remark]:
-    for kind in filter(Direction.model_fields.__contains__, direction):
-        yield from under((kind,), _kind_errors(profile, kind, direction))
-    if profile and (size := layout_of(profile, direction).max_packet_size) > MAX_PACKET:
+    """The errors of one `send` or `receive`. `profile` is None if the file names none that exists."""
+    for kind in direction:
+        if kind in Direction.model_fields:
+            yield from under((kind,), _kind_errors(profile, kind, direction))
+    size = layout_of(profile, direction).max_packet_size if profile else 0
+    if size > MAX_PACKET:
         yield (
             (),
             tr(
@@ -42,7 +45,8 @@ def _kind_errors(profile: Profile | None, kind: str, direction: dict[str, Any]) 
             (),
             tr("{profile} has no such message: use one of {kinds}", profile=profile.name, kinds=listed(profile.kinds)),
         )
-    elif profile and isinstance(given, list) and not (message := profile.kinds[kind]).opaque:
+    elif profile and isinstance(given, list) and not profile.kinds[kind].opaque:
+        message = profile.kinds[kind]
         if message.exact_count not in (None, len(devices)):
             facts = {"profile": profile.name, "exact": message.exact_count, "count": len(devices)}
             yield (), tr("{profile} carries exactly {exact} of these, not {count}", **facts)
@@ -51,8 +55,8 @@ def _kind_errors(profile: Profile | None, kind: str, direction: dict[str, Any]) 
             if device.unused or device.safe:
                 yield from under((index,), field_errors(message, device))
             if device.overlap_sections:
-                errors = _overlap_errors(profile, message, device, sections)
-                yield from (((index, "overlap_sections"), text) for text in errors)
+                for text in _overlap_errors(profile, message, device, sections):
+                    yield (index, "overlap_sections"), text
 
 
 def too_many_text(count: int) -> str:
@@ -70,6 +74,7 @@ def _repeats(devices: Sequence[Device]) -> Iterator[Remark]:
 
 
 def field_errors(message: MessageType, device: Device) -> Iterator[Remark]:
+    """The errors in one device's `unused` and `safe`."""
     fields = {field.name: field for field in message.fields}
     for name in sorted(device.unused - fields.keys()):
         yield ("unused",), tr("unknown field {name}: {advice}", name=quoted(name), advice=choices(name, fields))
@@ -79,18 +84,22 @@ def field_errors(message: MessageType, device: Device) -> Iterator[Remark]:
             yield keys, tr("unknown field {name}: {advice}", name=quoted(name), advice=choices(name, fields))
         elif name in device.unused:
             yield keys, tr("the field is unused, so it has no safe side: remove one of the two")
-        elif value not in (codes := fields[name].codes):
+        elif value not in fields[name].codes:
             yield (
                 keys,
-                tr("{value} is no value of this field: {advice}", value=quoted(value), advice=choices(value, codes)),
+                tr(
+                    "{value} is no value of this field: {advice}",
+                    value=quoted(value),
+                    advice=choices(value, fields[name].codes),
+                ),
             )
-        elif (allowed := fields[name].restrictive) and value not in allowed:
+        elif fields[name].restrictive and value not in fields[name].restrictive:
             yield (
                 keys,
                 tr(
                     "a fault would give the permissive {value}: use {allowed}",
                     value=quoted(value),
-                    allowed=either(allowed),
+                    allowed=either(fields[name].restrictive),
                 ),
             )
     if message.rule and is_broken(message.rule, MessageLayout(message).safe_side(device)):

@@ -8,7 +8,15 @@ from cbtc_ci_link.kernel.messages.profiles import CTCS2, MessageType
 from cbtc_ci_link.service.config.device_checks import field_errors
 from cbtc_ci_link.service.config.document import Document
 from cbtc_ci_link.service.config.overrides import unreasoned
-from cbtc_ci_link.service.config.raw import DIRECTIONS, layout_of, list_of, mapping_at, neighbours, profile_of, stations
+from cbtc_ci_link.service.config.raw import (
+    DIRECTIONS,
+    layout_of,
+    mapping_at,
+    neighbours,
+    profile_of,
+    sid_of,
+    stations,
+)
 from cbtc_ci_link.service.config.scalars import RSSP_ADDRESS, UINT32
 from cbtc_ci_link.service.config.typos import half_width, has_wide_letters, looks_like_several
 from cbtc_ci_link.service.config.validation import Remark, under
@@ -29,19 +37,22 @@ TEST_PROVIDERS = {
 
 
 def warnings_of(document: Document) -> Iterator[Remark]:
+    """All the warnings for a station file."""
     kind = mapping_at(document.data, "provider").get("kind")
     if isinstance(kind, str) and kind in TEST_PROVIDERS:
         yield ("provider", "kind"), tr(TEST_PROVIDERS[kind])
     for keys, end in stations(document.data):
-        yield from under(keys, _identity(end))
-    our_sid = _sid(mapping_at(document.data, "station"))
+        yield from under(keys, _identity_warnings(end))
+    our_sid = sid_of(mapping_at(document.data, "station"))
     for keys, neighbour in neighbours(document.data):
-        if our_sid and all(our_sid) and _sid(neighbour) == our_sid:
+        if our_sid and all(our_sid) and sid_of(neighbour) == our_sid:
             yield (
                 (*keys, "rssp", "sid"),
                 tr("this is our own SID, but each station has its own: check the parameter sheet"),
             )
-        for key in DIRECTIONS if neighbour else ():
+        if not neighbour:
+            continue
+        for key in DIRECTIONS:
             if key not in neighbour:
                 yield (
                     keys,
@@ -50,19 +61,18 @@ def warnings_of(document: Document) -> Iterator[Remark]:
                         key=key,
                     ),
                 )
-            yield from under((*keys, key), _direction(neighbour, mapping_at(neighbour, key), document.unquoted))
+            yield from under(
+                (*keys, key), _direction_warnings(neighbour, mapping_at(neighbour, key), document.unquoted)
+            )
 
 
-def _sid(end: dict[str, Any]) -> list[int | None]:
-    return [UINT32.read(lane) for lane in list_of(mapping_at(end, "rssp").get("sid"))]
-
-
-def _identity(end: dict[str, Any]) -> Iterator[Remark]:
-    address, id = RSSP_ADDRESS.read(mapping_at(end, "rssp").get("address")), UINT32.read(end.get("id"))
+def _identity_warnings(end: dict[str, Any]) -> Iterator[Remark]:
+    address = RSSP_ADDRESS.read(mapping_at(end, "rssp").get("address"))
+    station_id = UINT32.read(end.get("id"))
     if address is not None and address in (RSSP_ADDRESS.low, RSSP_ADDRESS.high):
         yield ("rssp", "address"), _placeholder(hex16(address))
-    if id is not None and id in (UINT32.low, UINT32.high):
-        yield ("id",), _placeholder(hex32(id))
+    if station_id is not None and station_id in (UINT32.low, UINT32.high):
+        yield ("id",), _placeholder(hex32(station_id))
 
 
 def _placeholder(value: str) -> str:
@@ -71,25 +81,29 @@ def _placeholder(value: str) -> str:
     )
 
 
-def _direction(neighbour: dict[str, Any], direction: dict[str, Any], unquoted: Container[str]) -> Iterator[Remark]:
+def _direction_warnings(
+    neighbour: dict[str, Any], direction: dict[str, Any], unquoted: Container[str]
+) -> Iterator[Remark]:
     profile = profile_of(neighbour)
-    for block in layout_of(profile, direction).messages if profile else ():
-        given = direction[block.type.kind]
+    if profile is None:
+        return
+    for message in layout_of(profile, direction).messages:
+        given = direction[message.type.kind]
         if profile is CTCS2 and (given == [] or UINT32.read(mapping_at(given).get("max_bytes")) == 0):
             yield (
-                (block.type.kind,),
+                (message.type.kind,),
                 tr("is sent with nothing in it, which 7.3.2 forbids: leave the key out at both ends"),
             )
-        yield from under((block.type.kind,), _names(block, unquoted))
-        for index, device in enumerate(block.devices):
-            if device.safe and not any(field_errors(block.type, device)):
-                yield from under((block.type.kind, index, "safe"), _overrides(block.type, device))
+        yield from under((message.type.kind,), _name_warnings(message, unquoted))
+        for index, device in enumerate(message.devices):
+            if device.safe and not any(field_errors(message.type, device)):
+                yield from under((message.type.kind, index, "safe"), _override_warnings(message.type, device))
 
 
-def _names(block: MessageLayout, unquoted: Container[str]) -> Iterator[Remark]:
-    """Quotes say that a name is meant as it stands."""
+def _name_warnings(message: MessageLayout, unquoted: Container[str]) -> Iterator[Remark]:
+    """Warn of names that look mistyped. Quotes say that a name is meant as it stands."""
     alike: dict[str, str] = {}
-    for index, device in enumerate(block.devices):
+    for index, device in enumerate(message.devices):
         name = device.name
         if name in unquoted and looks_like_several(name):
             text = tr(
@@ -103,12 +117,13 @@ def _names(block: MessageLayout, unquoted: Container[str]) -> Iterator[Remark]:
                 (index,),
                 tr("{name} has full-width characters, so it is not {plain}: retype it, or quote it", **facts),
             )
-        if (other := alike.setdefault(half_width(name).strip(), name)) != name and other:
+        other = alike.setdefault(half_width(name).strip(), name)
+        if other and other != name:
             facts = {"name": quoted(name), "other": quoted(other)}
             yield (index,), tr("{name} looks like {other}, but is another device: is one listed twice?", **facts)
 
 
-def _overrides(message: MessageType, device: Device) -> Iterator[Remark]:
+def _override_warnings(message: MessageType, device: Device) -> Iterator[Remark]:
     for field in unreasoned(message, device):
         text = tr(
             "on a dead link {name} would be {value}, which permits something, so the built-in {safe} is used "

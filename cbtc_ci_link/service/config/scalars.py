@@ -12,10 +12,12 @@ from cbtc_ci_link.text.language import tr
 
 MAX_NAME = 128
 
+_MAX_DIGITS = 40
 _NUMBER = re.compile("0|[1-9][0-9]*|0[xX][0-9a-fA-F]+")
 
 
 def described(value: object) -> str:
+    """A value from a file, as an error message names it."""
     if value is None:
         return tr("an empty value")
     if isinstance(value, dict):
@@ -32,22 +34,25 @@ class Range(NamedTuple):
     """Whether parameter sheets give this number in hex."""
 
     def parse(self, text: object) -> int:
-        """Raises `ValueError`."""
+        """The number. Raises `ValueError`, with advice."""
         if not isinstance(text, str) or not _NUMBER.fullmatch(text):
             raise ValueError(self._advice(text))
-        if len(text) > 40 or not self.low <= (value := int(text, 0)) <= self.high:
+        value = self.read(text)
+        if value is None:
             if self.in_hex and self.read(f"0x{text}") is not None:
                 raise ValueError(self._hex_advice(text, text))
             raise ValueError(tr("{text} is out of range: use {limits}", text=quoted(text), limits=self._limits()))
         return value
 
     def read(self, text: object) -> int | None:
-        """None for what `parse` refuses."""
-        if isinstance(text, str) and len(text) <= 40 and _NUMBER.fullmatch(text):
-            return value if self.low <= (value := int(text, 0)) <= self.high else None
-        return None
+        """The number, or None for what `parse` refuses."""
+        if not isinstance(text, str) or len(text) > _MAX_DIGITS or not _NUMBER.fullmatch(text):
+            return None
+        value = int(text, 0)
+        return value if self.low <= value <= self.high else None
 
     def annotations(self) -> tuple[PlainValidator, WithJsonSchema]:
+        """What makes a model's field take this range."""
         as_text = {"type": "string", "pattern": f"^({_NUMBER.pattern})$"}
         schema = {"anyOf": [{"type": "integer", "minimum": self.low, "maximum": self.high}, as_text]}
         return PlainValidator(lambda text: self.parse(text)), WithJsonSchema(schema)
@@ -60,7 +65,7 @@ class Range(NamedTuple):
         return tr("{text} looks like hex, which needs 0x before it: write 0x{digits}", text=quoted(text), digits=digits)
 
     def _advice(self, given: object) -> str:
-        text = given if isinstance(given, str) and len(given) <= 40 else ""
+        text = given if isinstance(given, str) and len(given) <= _MAX_DIGITS else ""
         if re.fullmatch("0[0-9]+", text):
             facts = {"text": quoted(text), "digits": text, "decimal": int(text)}
             if self.in_hex:
@@ -74,7 +79,8 @@ class Range(NamedTuple):
         meant = re.sub("^[0Oo][×xX]", "0x", re.sub(r"[\s,_]|(?i:ms|毫秒)$", "", half_width(text)))
         if self.read(meant) is not None:
             return tr("{text} is not a plain number: write {meant}", text=quoted(text), meant=meant)
-        if self.in_hex and self.read(f"0x{(digits := meant.rstrip('Hh'))}") is not None:
+        digits = meant.rstrip("Hh")
+        if self.in_hex and self.read(f"0x{digits}") is not None:
             return self._hex_advice(text, digits)
         return tr(
             "expected a number from {limits}, decimal or hex with 0x, not {given}",
@@ -84,13 +90,14 @@ class Range(NamedTuple):
 
 
 def number(low: int, high: int, *, in_hex: bool = False) -> tuple[PlainValidator, WithJsonSchema]:
+    """The annotations of a field whose range nothing else needs."""
     return Range(low, high, in_hex).annotations()
 
 
 UINT32 = Range(0, 0xFFFF_FFFF, in_hex=True)
 RSSP_ADDRESS = Range(0, 0xFFFF, in_hex=True)
-OUR_PERIOD = Range(250, 500)
-ITS_PERIOD = Range(100, 1000)
+OWN_PERIOD = Range(250, 500)
+NEIGHBOUR_PERIOD = Range(100, 1000)
 TIMEOUT = Range(300, 6000)
 DEFAULT_PERIOD_MS = 250
 

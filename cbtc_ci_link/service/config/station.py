@@ -1,4 +1,8 @@
-"""The station file (车站文件), version 1."""
+"""The model of the station file (车站文件), version 1.
+
+Each class is one mapping of the file. The fields' descriptions go into the JSON schema, and into the error for a key
+that is missing. A class's docstring would go into the schema too, so these have none.
+"""
 
 import re
 from pathlib import Path
@@ -26,8 +30,8 @@ from cbtc_ci_link.service.config.file_warnings import warnings_of
 from cbtc_ci_link.service.config.overrides import drop_unreasoned
 from cbtc_ci_link.service.config.scalars import (
     DEFAULT_PERIOD_MS,
-    ITS_PERIOD,
-    OUR_PERIOD,
+    NEIGHBOUR_PERIOD,
+    OWN_PERIOD,
     RSSP_ADDRESS,
     TIMEOUT,
     UINT32,
@@ -43,7 +47,7 @@ _NAME = re.compile(r"[!-.0-9;-~]{1,15}")
 Cards = dict[SystemId, dict[Network, str]]
 
 
-def _of_a_system(given: object, keys: Keys, errors: list[Remark]) -> dict[Network, str]:
+def _cards_of_one_system(given: object, keys: Keys, errors: list[Remark]) -> dict[Network, str]:
     if given == ANY_CARD:
         return dict.fromkeys(Network, ANY_CARD)
     if not isinstance(given, dict):
@@ -60,11 +64,12 @@ def _of_a_system(given: object, keys: Keys, errors: list[Remark]) -> dict[Networ
 
 
 def _cards(given: object) -> Cards:
+    """Parse `station.interfaces`: the card of each network, for both systems alike or for each."""
     errors: list[Remark] = []
     if isinstance(given, dict) and given and given.keys() <= set(SystemId):
-        cards = {SystemId(system): _of_a_system(each, (system,), errors) for system, each in given.items()}
+        cards = {SystemId(system): _cards_of_one_system(each, (system,), errors) for system, each in given.items()}
     else:
-        cards = dict.fromkeys(SystemId, _of_a_system(given, (), errors))
+        cards = dict.fromkeys(SystemId, _cards_of_one_system(given, (), errors))
     refuse(errors)
     return cards
 
@@ -77,7 +82,7 @@ Interfaces = Annotated[
 ]
 
 
-def _two(given: object) -> object:
+def _two_lanes(given: object) -> object:
     if not isinstance(given, list) or len(given) != 2:
         shown = tr("{count} values", count=len(given)) if isinstance(given, list) else described(given)
         raise ValueError(
@@ -86,15 +91,15 @@ def _two(given: object) -> object:
     return given
 
 
-def _released(version: int) -> int:
+def _known_version(version: int) -> int:
     if version != 1:
         raise ValueError(tr("this release reads version 1, not {version}", version=version))
     return version
 
 
 Uint32 = Annotated[int, *UINT32.annotations()]
-Pair = Annotated[list[Uint32], BeforeValidator(_two)]
-Version = Annotated[int, *number(0, 999), AfterValidator(_released)]
+Pair = Annotated[list[Uint32], BeforeValidator(_two_lanes)]
+Version = Annotated[int, *number(0, 999), AfterValidator(_known_version)]
 
 
 class Rssp(Model):
@@ -107,7 +112,7 @@ class Rssp(Model):
 class Station(Model):
     name: Name = Field(description=mark("this station's name"))
     id: Uint32 = Field(description=mark("this interlocking's id, 32 bits"))
-    period_ms: Annotated[int, *OUR_PERIOD.annotations()] = Field(
+    period_ms: Annotated[int, *OWN_PERIOD.annotations()] = Field(
         default=DEFAULT_PERIOD_MS, description="our cycle, 250 to 500"
     )
     rssp: Rssp = Field(description=mark("our RSSP-I constants: address, sid and dataver"))
@@ -128,7 +133,7 @@ class Neighbour(Model):
     profile: Literal["ctcs2-cbtc", "camet-04011.5"] = Field(
         description=mark("the standard: ctcs2-cbtc or camet-04011.5")
     )
-    period_ms: Annotated[int, *ITS_PERIOD.annotations()] = Field(
+    period_ms: Annotated[int, *NEIGHBOUR_PERIOD.annotations()] = Field(
         default=0, description="its cycle, 100 to 1000; default: ours"
     )
     timeout_ms: Annotated[int, *TIMEOUT.annotations()] = Field(
@@ -185,7 +190,7 @@ class StationFile(Model):
     neighbours: dict[Name, Neighbour] = Field(description=mark("each neighbour by its name"))
 
     @model_validator(mode="after")
-    def _fill_in(self) -> Self:
+    def _fill_in_defaults(self) -> Self:
         for neighbour in self.neighbours.values():
             profile = PROFILES[neighbour.profile]
             neighbour.period_ms = neighbour.period_ms or self.station.period_ms
@@ -196,11 +201,12 @@ class StationFile(Model):
 
     @property
     def systems(self) -> list[SystemId]:
+        """This station's systems. Every neighbour has the same ones under `local`."""
         return sorted(next(iter(self.neighbours.values())).local)
 
 
 def station_from(document: Document) -> StationFile:
-    """The model alone checks nothing across keys. Raises `FileError`. Leaves its warnings in the document."""
+    """Validate a document, also across keys, and leave its warnings in it. Raises `FileError`."""
     document.warnings = located(document, warnings_of(document))
     file = validate(StationFile, document, errors_across_keys(document.data))
     for neighbour in file.neighbours.values():

@@ -9,6 +9,8 @@ from cbtc_ci_link.text.language import mark, tr
 
 
 class _Typo(NamedTuple):
+    """A wrong character: how to find it, what was probably meant, and what to tell."""
+
     pattern: str
     meant: str
     advice: str
@@ -39,29 +41,30 @@ def _typo(found: re.Match[str]) -> _Typo:
 
 
 def advice_on(text: str) -> list[str]:
-    """For each kind of typo in an unquoted text."""
-    return [tr(typo.advice) for typo in dict.fromkeys(map(_typo, _ANY.finditer(text)))]
+    """The advice for each kind of typo in an unquoted text."""
+    typos = dict.fromkeys(_typo(match) for match in _ANY.finditer(text))
+    return [tr(typo.advice) for typo in typos]
 
 
 def typos_in(text: str) -> list[Problem]:
-    """For a text that cannot be parsed."""
-    return [
-        Problem(number, "", advice)
-        for number, line in enumerate(text.split("\n"), 1)
-        if _ANY.search(line)
-        for advice in advice_on(_QUOTED_OR_COMMENT.sub(" ", line))
-    ]
+    """The typos outside quotes and comments, for a text that cannot be parsed."""
+    problems = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if _ANY.search(line):
+            unquoted = _QUOTED_OR_COMMENT.sub(" ", line)
+            problems += [Problem(number, "", advice) for advice in advice_on(unquoted)]
+    return problems
 
 
-def mended(text: str, lines: Container[int | None]) -> str:
+def corrected(text: str, lines: Container[int | None]) -> str:
     """What was probably meant in these lines. It serves to find the file's other errors, and is never used."""
 
-    def mend(line: str) -> str:
+    def correct_line(line: str) -> str:
         parts = _QUOTED_OR_COMMENT.split(line)
         parts[::2] = [_ANY.sub(lambda found: _typo(found).meant, part).translate(_CURLY) for part in parts[::2]]
         return "".join(parts)
 
-    return "\n".join(mend(line) if number in lines else line for number, line in enumerate(text.split("\n"), 1))
+    return "\n".join(correct_line(line) if number in lines else line for number, line in enumerate(text.split("\n"), 1))
 
 
 def half_width(text: str) -> str:
@@ -70,6 +73,7 @@ def half_width(text: str) -> str:
 
 
 def looks_like_several(name: str) -> bool:
+    """Whether a name has a separator in it, as a list would."""
     return bool(_SEPARATOR.search(name))
 
 

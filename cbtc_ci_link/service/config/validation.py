@@ -18,7 +18,7 @@ Keys = tuple[str | int, ...]
 Remark = tuple[Keys, str]
 """An error or a warning, and the keys of the value that it is about."""
 
-_MOST_ERRORS = 1000
+_MAX_ERRORS = 1000
 _SHAPES = {
     "model_type": mark("keys with values"),
     "dict_type": mark("keys with values"),
@@ -29,6 +29,7 @@ _SHAPES = {
 }
 
 
+# The base of every model of a user's file. A docstring here would show in the JSON schemas.
 class Model(BaseModel):
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
@@ -41,6 +42,7 @@ OrEmpty = BeforeValidator(lambda value: {} if value is None else value)
 
 
 def either(words: Iterable[str]) -> str:
+    """The words with 'or' between them."""
     return tr(" or ").join(words)
 
 
@@ -55,11 +57,13 @@ def refuse(errors: Iterable[Remark]) -> None:
 
 
 def under(keys: Keys, remarks: Iterable[Remark]) -> Iterator[Remark]:
+    """The same remarks, with their keys below `keys`."""
     return (((*keys, *more), text) for more, text in remarks)
 
 
 def located(document: Document, remarks: Iterable[Remark]) -> list[Problem]:
-    problems = (document.problem(keys, text) for keys, text in islice(remarks, _MOST_ERRORS))
+    """Give each remark its line. Those in a line that was misread are left out."""
+    problems = (document.problem(keys, text) for keys, text in islice(remarks, _MAX_ERRORS))
     return [problem for problem in problems if problem.line not in document.misread]
 
 
@@ -72,21 +76,22 @@ def validate(model: type[M], document: Document, more: Iterable[Remark] = ()) ->
     try:
         result = model.model_validate(document.data)
     except ValidationError as error:
-        problems += located(document, _worded(model, document, error.errors(include_url=False)[:_MOST_ERRORS]))
+        problems += located(document, _error_remarks(model, document, error.errors(include_url=False)[:_MAX_ERRORS]))
         raise FileError(document.path, problems) from None
     if problems:
         raise FileError(document.path, problems)
     return result
 
 
-def _worded(model: type[Model], document: Document, errors: Sequence[ErrorDetails]) -> Iterator[Remark]:
+def _error_remarks(model: type[Model], document: Document, errors: Sequence[ErrorDetails]) -> Iterator[Remark]:
+    """Word pydantic's errors. A key that is only misspelt is not also reported as missing."""
     misspelt: set[Keys] = set()
     for error in errors:
         if error["type"] == "extra_forbidden":
             *parent, key = error["loc"]
             fields = _fields_at(model, parent)
             misspelt.update((*parent, near) for near in get_close_matches(str(key)[:60], fields, n=1))
-            if document.at(error["loc"])[1] not in document.mended:
+            if document.at(error["loc"])[1] not in document.corrected:
                 yield error["loc"], tr("unknown key: {advice}", advice=choices(key, fields))
     for error in errors:
         keys = tuple(key for key in error["loc"] if key != "[key]")
@@ -104,7 +109,9 @@ def _missing(description: str | None) -> str:
 
 
 def _message(error: ErrorDetails) -> str:
-    kind, given, facts = error["type"], described(error["input"]), error.get("ctx", {})
+    kind = error["type"]
+    given = described(error["input"])
+    facts = error.get("ctx", {})
     if kind in _SHAPES:
         return tr("expected {shape}, not {given}", shape=tr(_SHAPES[kind]), given=given)
     if kind in ("enum", "literal_error"):
@@ -119,12 +126,12 @@ def _message(error: ErrorDetails) -> str:
 
 def _fields_at(model: type[Model], keys: Sequence[str | int]) -> dict[str, Any]:
     """The fields of the model that validates the value at `keys`."""
-    entry = 0
+    to_skip = 0  # Keys that are a list's index or a dict's name, and so no field.
     for key in keys:
-        if entry:
-            entry -= 1
+        if to_skip:
+            to_skip -= 1
         else:
-            model, entry = _model_in(_fields(model)[str(key)].annotation) or (model, 0)
+            model, to_skip = _model_in(_fields(model)[str(key)].annotation) or (model, 0)
     return _fields(model)
 
 
@@ -137,6 +144,9 @@ def _model_in(annotation: Any) -> tuple[type[Model], int] | None:
     if isinstance(annotation, type) and issubclass(annotation, Model):
         return annotation, 0
     for argument in getattr(annotation, "__args__", ()):
-        if found := _model_in(argument):
-            return found[0], found[1] + (getattr(annotation, "__origin__", None) in (list, dict))
+        inner = _model_in(argument)
+        if inner:
+            model, depth = inner
+            is_container = getattr(annotation, "__origin__", None) in (list, dict)
+            return model, depth + 1 if is_container else depth
     return None
