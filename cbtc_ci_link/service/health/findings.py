@@ -108,8 +108,11 @@ class Finding:
     further: tuple["Finding", ...] = ()
 
     def codes(self) -> list[str]:
-        """The cause and then each further one, once each."""
+        """The cause, the step that it advises if there is one, and then each further cause. Each comes once."""
         codes: list[str] = [self.cause]
+        step = self.facts.get("step")
+        if isinstance(step, Finding):
+            codes.append(step.cause)
         for other in self.further:
             codes += other.codes()
         return list(dict.fromkeys(codes))

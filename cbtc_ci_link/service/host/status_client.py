@@ -95,6 +95,9 @@ def _causes_in(wording: Wording) -> list[str]:
             waiting += reversed(parts)
         elif isinstance(template, str) and template in _CAUSE_OF_TEMPLATE:
             causes.append(_CAUSE_OF_TEMPLATE[template])
+            facts = clause.get("facts")
+            if isinstance(facts, dict):
+                waiting.append(facts.get("step"))
     return list(dict.fromkeys(causes))
 
 

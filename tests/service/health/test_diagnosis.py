@@ -237,7 +237,7 @@ def test_a_large_station_that_is_cut_off_has_every_alarm_on_time_without_reviewi
     assert 2000 <= sum(now > 3 for now in reviews) <= 3000
 
 
-def test_a_status_that_is_put_into_words_later_still_tells_of_its_own_moment():
+def test_a_status_that_is_kept_still_tells_of_its_own_moment():
     bench = Bench().run(30, main=None, standby=None)
     then = json.loads(json.dumps(bench.status()))
     kept = bench.status()
