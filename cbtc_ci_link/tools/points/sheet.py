@@ -1,4 +1,7 @@
-"""The record as a workbook. It needs the extra `sheets`, so it is imported only when a workbook is asked for."""
+"""The record as a workbook: a sheet to sign, and a sheet with every point.
+
+It needs the extra `sheets`, so `record` imports it only when a workbook is asked for.
+"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING

@@ -1,4 +1,8 @@
-"""The model's rules. A scenario names those that it shows, and must fail when any of them is switched off."""
+"""The model's rules, and its refusal of a command.
+
+The code of each rule asks whether it is switched on, mostly through `Plant.obeys`. A scenario names the rules that it
+shows, and must fail when any of them is switched off.
+"""
 
 from enum import StrEnum
 

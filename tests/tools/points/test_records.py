@@ -95,7 +95,7 @@ def test_a_stand_in_on_this_computer_is_a_rehearsal_even_with_the_sites_addresse
     assert ScriptedRun(record, ["q"], station=system_of(SITE)).progress.outcomes == {}
 
 
-def test_a_sitting_that_is_cut_off_does_not_pass_on_what_earlier_ones_found(record):
+def test_a_run_that_is_cut_off_does_not_pass_on_what_earlier_ones_found(record):
     made = ScriptedRun(record, EVERY_POINT).record(cut_off=True)
     assert not made.passed
     assert made.verdict == "NOT COMPLETE: the test was cut off"
@@ -159,7 +159,7 @@ def test_skipping_a_result_of_0_2_0_does_not_lose_it(record):
     assert ScriptedRun(record, ["d", "q"], station=released("passed", record)).results("send") == "aaaaaa"
 
 
-def test_the_operators_word_makes_results_of_0_2_0_count_except_a_received_safe_side(record):
+def test_the_operators_confirmation_makes_results_of_0_2_0_count_except_a_received_safe_side(record):
     station = released("passed", record)
     with progress_of(station, record) as progress:
         progress.confirm_far_end()

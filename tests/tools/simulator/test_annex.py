@@ -76,4 +76,4 @@ def test_an_error_in_a_circuit_names_its_cause(tmp_path, capsys, old, new, says)
 def test_the_clause_page_has_rows_for_each_part_of_the_annex():
     page = section()
     assert set(re.findall(r"^\| A\.(\d)", page, re.MULTILINE)) == set("23456789")
-    assert [link for link in re.findall(r"\]\((.+?)\)", page) if not (ROOT / "docs" / link).exists()] == []
+    assert [link for link in re.findall(r"\]\((.+?)\)", page) if not (ROOT / "docs/assurance" / link).exists()] == []

@@ -1,5 +1,6 @@
 """The provider `simulator` behind real link cores, in simulated time."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -17,13 +18,15 @@ from cbtc_ci_link.tools.simulator.world import World
 class Bench(World):
     """Runs system I of each station. `sent` is what each station's provider last published."""
 
-    def __init__(self, scenario):
+    def __init__(self, scenario, has_silent_twins=False):
         super().__init__()
         self.path = Path(scenario)
         self.providers = {}
         self.sent = {}
         systems = load_scenario(find_scenario(self.path)).systems
-        self.nodes = {name: self.add(settings[0]) for name, settings in systems.items()}
+        self.nodes = {}
+        for name, (first, _) in systems.items():
+            self.nodes[name] = self.add(first if has_silent_twins else replace(first, twin=()))
 
     def start_daemon(self, name):
         self.start(self.nodes[name], self.draw_cycle())
@@ -69,6 +72,18 @@ def test_the_first_command_is_done_whichever_station_starts_later(late, by_s, ca
     for name in bench.nodes:
         bench.at(by_s if name == late else 0, bench.start_both, name)
     bench.run_until(by_s + 3)
+    assert bench.route_to_cbtc_is_set() is True
+    assert capfd.readouterr().err == ""
+
+
+def test_beside_a_twin_that_never_starts_the_first_command_waits_for_the_echo(capfd):
+    """A silent twin may be main, so the daemon hands on no echo for its first TTimeOut."""
+    bench = Bench("link-lost", has_silent_twins=True)
+    for name in bench.nodes:
+        bench.start_both(name)
+    bench.run_until(3)
+    assert not bench.route_to_cbtc_is_set()
+    bench.run_until(7)
     assert bench.route_to_cbtc_is_set() is True
     assert capfd.readouterr().err == ""
 

@@ -1,5 +1,6 @@
 """`simulate` and its scenarios."""
 
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
@@ -21,11 +22,12 @@ CASES = sorted((ROOT / "tests/tools/simulator/scenarios").glob("*.yaml"))
 
 
 def mains_only(path):
-    """Load a scenario without its standbys, which is twice as quick. A long test runs each with them."""
+    """Load a scenario with one system at each station, which is twice as quick. A long test runs each with both."""
     scenario = load_scenario(path)
     if not any(step.fault == ["switch-over"] for step in scenario.file.steps):
         for systems in scenario.systems.values():
-            del systems[1:]
+            # A main whose twin is only silent would hand on no echo for its first TTimeOut.
+            systems[:] = [replace(systems[0], twin=())]
     return scenario
 
 
