@@ -10,14 +10,13 @@ from dataclasses import replace
 from datetime import datetime
 from hashlib import sha256
 from pathlib import Path
-from tempfile import TemporaryFile
 
 from tqdm import tqdm
 from wcwidth import wcswidth
 
 from cbtc_ci_link.cli.common import Failure, WrongCall, add_neighbour_flag
 from cbtc_ci_link.cli.layout import columns
-from cbtc_ci_link.cli.output import refuse_to_overwrite
+from cbtc_ci_link.cli.output import prepare_to_write, refuse_to_overwrite
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station
 from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.kernel.messages.profiles import Profile
@@ -26,13 +25,21 @@ from cbtc_ci_link.service.config.station import StationFile
 from cbtc_ci_link.service.host import StartError
 from cbtc_ci_link.service.host.clocks import boottime
 from cbtc_ci_link.service.host.saving import has_contents, move_file, replace_file, unused_name
-from cbtc_ci_link.text.formats import os_reason, printable, quoted
+from cbtc_ci_link.text.formats import printable, quoted
 from cbtc_ci_link.text.language import clauses, tr
-from cbtc_ci_link.tools.conform.case import BOTH, Case, Result, Verdict, tally
-from cbtc_ci_link.tools.conform.cases import CASES, LINK_UP, chosen
-from cbtc_ci_link.tools.conform.report import PAGE, Run, capture_name, conclusion, described, files, junit
+from cbtc_ci_link.tools.conform.case import BOTH_PROFILES, Case, CaseResult, Verdict, count_verdicts
+from cbtc_ci_link.tools.conform.cases import CASES, LINK_UP, select_cases
+from cbtc_ci_link.tools.conform.driver import Driver
+from cbtc_ci_link.tools.conform.report import (
+    PAGE,
+    ConformanceRun,
+    capture_name,
+    conclusion,
+    describe_result,
+    junit,
+    report_files,
+)
 from cbtc_ci_link.tools.conform.tester import Tester
-from cbtc_ci_link.tools.conform.wire import Wire
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -53,7 +60,7 @@ def main(arguments: Namespace) -> int:
     if arguments.file is None:
         if not arguments.list:
             raise WrongCall(tr("name the station file, or give --list to see the cases"))
-        return _list(_cases(BOTH, arguments.only), BOTH, arguments.json)
+        return _list(_cases(BOTH_PROFILES, arguments.only), BOTH_PROFILES, arguments.json)
     if not (arguments.out_of_service or arguments.list):
         raise WrongCall(
             tr(
@@ -68,26 +75,35 @@ def main(arguments: Namespace) -> int:
     if arguments.list:
         return _list(cases, [profile], arguments.json)
     _check_outputs(arguments)
-    _set_aside(arguments.report, arguments.junit)
+    _move_earlier_results(arguments.report, arguments.junit)
     run = _run(arguments, file, systems, cases)
     try:
         _save(run, arguments.report, arguments.junit)
     finally:
-        _sum_up(run, arguments)
+        _print_summary(run, arguments)
     return 0 if run.succeeded else 1
 
 
 def _systems(file: StationFile, name: str | None) -> list[SystemSettings]:
-    """Each with only the link under test, so that no other neighbour is sent anything."""
+    """Our systems, each with only the link under test, so that no other neighbour is sent anything."""
     name = one_of(named_neighbours(file, name))
-    systems = (system_settings(file, system) for system in file.systems)
-    return [replace(each, links=tuple(link for link in each.links if link.name == name)) for each in systems]
+    systems = []
+    for system in file.systems:
+        settings = system_settings(file, system)
+        links = tuple(link for link in settings.links if link.name == name)
+        systems.append(replace(settings, links=links))
+    return systems
 
 
 def _cases(profiles: Sequence[Profile], given: Sequence[str] | None) -> list[Case]:
+    """The cases that `--only` names, in the order in which they run."""
+    patterns = []
+    for text in given or ["*"]:
+        patterns += [part.strip() for part in text.replace("，", ",").split(",")]
     names = set()
-    for pattern in (part.strip() for each in given or ["*"] for part in each.replace("，", ",").split(",")):
-        if not (pattern and (cases := chosen(profiles, pattern))):
+    for pattern in patterns:
+        cases = select_cases(profiles, pattern) if pattern else []
+        if not cases:
             raise WrongCall(tr("--only: no case matches {pattern}; conform --list shows them", pattern=quoted(pattern)))
         names |= {case.name for case in cases}
     return [case for case in CASES if case.name in names]
@@ -97,7 +113,7 @@ def _list(cases: Sequence[Case], profiles: Sequence[Profile], as_json: bool) -> 
     rows = [(tr("Case"), *(profile.name for profile in profiles), "")]
     for case in cases:
         own = {profile.name: case.clauses(profile) for profile in profiles}
-        chief = [next(iter(each), "-") for each in own.values()]
+        chief = [each[0] if each else "-" for each in own.values()]
         rows.append((case.name, *chief, tr(case.title)))
         if as_json:
             clause = next(each[0] for each in own.values() if each)
@@ -108,22 +124,19 @@ def _list(cases: Sequence[Case], profiles: Sequence[Profile], as_json: bool) -> 
 
 
 def _check_outputs(arguments: Namespace) -> None:
-    """Before the run, which takes minutes."""
-    targets = [arguments.report and arguments.report / PAGE, arguments.junit]
-    for path in filter(None, targets):
+    """Refuse outputs that cannot be written now, since the run takes minutes."""
+    paths = []
+    if arguments.report:
+        paths.append(arguments.report / PAGE)
+    if arguments.junit:
+        paths.append(arguments.junit)
+    for path in paths:
         message = tr("{path} is the station file itself: choose another file for the results", path=path)
         refuse_to_overwrite(arguments.file, path, message)
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            if path.exists():
-                path.open("ab").close()
-            if not path.exists() or path.is_file():
-                TemporaryFile(dir=path.parent).close()
-        except OSError as error:
-            raise WrongCall(tr("cannot write the results to {path}: {why}", path=path, why=os_reason(error))) from None
+        prepare_to_write(path)
 
 
-def _set_aside(folder: Path | None, junit_file: Path | None) -> None:
+def _move_earlier_results(folder: Path | None, junit_file: Path | None) -> None:
     """Move an earlier run's results away now, so that they cannot pass for this run's, however it ends."""
     kept = []
     if junit_file and has_contents(junit_file):
@@ -141,23 +154,29 @@ def _set_aside(folder: Path | None, junit_file: Path | None) -> None:
         print(printable(tr("The results of an earlier run are kept as {path}.", path=path)), file=sys.stderr)
 
 
-def _run(arguments: Namespace, file: StationFile, systems: Sequence[SystemSettings], cases: Sequence[Case]) -> Run:
-    began, digest = datetime.now().astimezone(), sha256(arguments.file.read_bytes()).hexdigest()
+def _run(
+    arguments: Namespace, file: StationFile, systems: Sequence[SystemSettings], cases: Sequence[Case]
+) -> ConformanceRun:
+    began = datetime.now().astimezone()
+    digest = sha256(arguments.file.read_bytes()).hexdigest()
     clock_lead_s = time.time() - boottime()
+    cards = {system: file.station.cards_of(system) for system in file.systems}
     try:
-        wire = Wire(systems, {system: file.station.cards_of(system) for system in file.systems}, file.station.dscp)
+        driver = Driver(systems, cards, file.station.dscp)
     except StartError as error:
         raise Failure(error) from None
-    with closing(wire), closing(_Progress(cases, systems[0].links[0].send.profile, arguments.json)) as progress:
-        tester = wire.run(cases, progress.show)
-    return Run(systems, tester.results, tester.unfinished, arguments.file.name, digest, began, clock_lead_s)
+    with closing(driver), closing(_Progress(cases, systems[0].links[0].send.profile, arguments.json)) as progress:
+        tester = driver.run(cases, progress.show)
+    return ConformanceRun(systems, tester.results, tester.unfinished, arguments.file.name, digest, began, clock_lead_s)
 
 
 class _Progress:
     """A line for each case as it ends, and on a terminal a bar with the case that is running."""
 
     def __init__(self, cases: Sequence[Case], profile: Profile, as_json: bool) -> None:
-        self._profile, self._as_json, self._shown = profile, as_json, 0
+        self._profile = profile
+        self._as_json = as_json
+        self._shown = 0
         self._total = len({LINK_UP.name, *(case.name for case in cases)})
         self._bar = tqdm(total=self._total, disable=None, leave=False, bar_format="{bar:20} {n}/{total} {desc}")
         self._bar.set_description_str(LINK_UP.name)
@@ -169,8 +188,8 @@ class _Progress:
             for result in tester.results[self._shown :]:
                 self._shown += 1
                 if self._as_json:
-                    _print_json(described(result, self._profile))
-                elif not (tester.unfinished and (result.seen == tester.unfinished or result.case.step)):
+                    _print_json(describe_result(result, self._profile))
+                elif not _was_cut_off(result, tester.unfinished):
                     print(self._line(result), flush=True)
         self._bar.n = self._shown
         self._bar.set_description_str("" if tester.done else tester.cases[self._shown].name)
@@ -178,27 +197,35 @@ class _Progress:
     def close(self) -> None:
         self._bar.close()
 
-    def _line(self, result: Result) -> str:
-        case, word = result.case, result.verdict.word
-        word += " " * (max(wcswidth(verdict.word) for verdict in Verdict) - wcswidth(word))
+    def _line(self, result: CaseResult) -> str:
+        case = result.case
+        label = result.verdict.label
+        label += " " * (max(wcswidth(verdict.label) for verdict in Verdict) - wcswidth(label))
         seen = tr("the standard leaves this open: {seen}", seen=result.seen) if result.is_choice else result.seen
         text = tr(case.step) if case.step else seen
         return printable(
-            f"{self._shown:3}/{self._total}  {word}  {case.name:27}  {case.clauses(self._profile)[0]:9}  {text}"
+            f"{self._shown:3}/{self._total}  {label}  {case.name:27}  {case.clauses(self._profile)[0]:9}  {text}"
         )
 
 
-def _save(run: Run, folder: Path | None, junit_file: Path | None) -> None:
+def _was_cut_off(result: CaseResult, unfinished: str | None) -> bool:
+    """Whether a case needs no line of its own, since the summary says why the run is incomplete."""
+    if not unfinished:
+        return False
+    return result.seen == unfinished or result.case.step is not None
+
+
+def _save(run: ConformanceRun, folder: Path | None, junit_file: Path | None) -> None:
     if folder:
-        for name, data in files(run):
+        for name, data in report_files(run):
             replace_file(folder / name, data)
     if junit_file:
         replace_file(junit_file, junit(run))
 
 
-def _sum_up(run: Run, arguments: Namespace) -> None:
+def _print_summary(run: ConformanceRun, arguments: Namespace) -> None:
     if arguments.json:
-        _print_json({"summary": tally(run.results)})
+        _print_json({"summary": count_verdicts(run.results)})
     else:
         print(f"\n{conclusion(run)}")
         if arguments.report:

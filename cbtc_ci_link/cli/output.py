@@ -1,8 +1,9 @@
-"""`--output`: writes a command's result without losing a file."""
+"""The files that commands write: checks before the work begins, and writing that loses no file."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryFile
 
 from cbtc_ci_link.cli.common import WrongCall
 from cbtc_ci_link.service.host.saving import replace_file
@@ -20,6 +21,18 @@ def refuse_to_overwrite(source: Path, output: Path | None, message: str | None =
     if output.samefile(source):
         default = tr("--output would overwrite {file}, which is being read: name another file", file=source)
         raise WrongCall(message or default)
+
+
+def prepare_to_write(path: Path) -> None:
+    """Make the folder of `path`, and raise `WrongCall` unless `replace_file` will be able to write there."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.exists():
+            path.open("ab").close()
+        if not path.exists() or path.is_file():  # A device is written directly, and needs no draft beside it.
+            TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise WrongCall(tr("cannot write the results to {path}: {why}", path=path, why=os_reason(error))) from None
 
 
 @contextmanager

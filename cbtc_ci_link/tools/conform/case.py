@@ -1,4 +1,4 @@
-"""What a case is, and what comes of one."""
+"""A test case, its group, and its verdict."""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -8,24 +8,26 @@ from typing import NamedTuple
 
 from cbtc_ci_link.kernel.messages.profiles import CAMET, CTCS2, Profile
 from cbtc_ci_link.text.language import mark, tr
-from cbtc_ci_link.tools.conform.traffic import Datagram
+from cbtc_ci_link.tools.conform.player import RecordedDatagram
 from cbtc_ci_link.tools.conform.trial import Steps, Trial
 
-BOTH = (CTCS2, CAMET)
+BOTH_PROFILES = (CTCS2, CAMET)
 
 
 class Verdict(StrEnum):
+    """How a case ended. `UNOBSERVABLE` is no pass: the traffic could not show it, so a person must check it."""
+
     PASS = "pass"
     FAIL = "fail"
     UNOBSERVABLE = "unobservable"
     SKIPPED = "skipped"
 
     @property
-    def word(self) -> str:
-        return tr(_WORDS[self])
+    def label(self) -> str:
+        return tr(_LABELS[self])
 
 
-_WORDS = {
+_LABELS = {
     Verdict.PASS: mark("pass"),
     Verdict.FAIL: mark("FAIL"),
     Verdict.UNOBSERVABLE: mark("unobservable"),
@@ -33,35 +35,37 @@ _WORDS = {
 }
 
 
-class Outcome(NamedTuple):
+class Judgement(NamedTuple):
+    """What a case's procedure returns: a verdict, and what was seen, for people."""
+
     verdict: Verdict
     seen: str
-    is_firm: bool = False
+    is_conclusive: bool = False
     """Whether it stands even if the tester was held up meanwhile."""
 
 
-def passed(seen: str) -> Outcome:
-    return Outcome(Verdict.PASS, seen, is_firm=True)
+def passed(seen: str) -> Judgement:
+    return Judgement(Verdict.PASS, seen, is_conclusive=True)
 
 
-def failed(seen: str, is_firm: bool = False) -> Outcome:
-    return Outcome(Verdict.FAIL, seen, is_firm)
+def failed(seen: str, is_conclusive: bool = False) -> Judgement:
+    return Judgement(Verdict.FAIL, seen, is_conclusive)
 
 
-def unobservable(why: str, is_firm: bool = False) -> Outcome:
-    return Outcome(Verdict.UNOBSERVABLE, why, is_firm)
+def unobservable(why: str, is_conclusive: bool = False) -> Judgement:
+    return Judgement(Verdict.UNOBSERVABLE, why, is_conclusive)
 
 
-def skipped(why: str) -> Outcome:
-    return Outcome(Verdict.SKIPPED, why)
+def skipped(why: str) -> Judgement:
+    return Judgement(Verdict.SKIPPED, why)
 
 
-Procedure = Callable[[Trial], Steps[Outcome]]
+Procedure = Callable[[Trial], Steps[Judgement]]
 
 
 @dataclass(frozen=True)
 class Case:
-    """Its texts are templates for `tr`."""
+    """One thing that the neighbour is tested for. Its texts are templates for `tr`."""
 
     name: str
     ctcs2: str | None
@@ -80,11 +84,12 @@ class Case:
         return self.name.partition(".")[0]
 
     def clauses(self, profile: Profile) -> list[str]:
-        return ((self.ctcs2 if profile is CTCS2 else self.camet) or "").split()
+        clauses = self.ctcs2 if profile is CTCS2 else self.camet
+        return clauses.split() if clauses else []
 
 
-class Group(NamedTuple):
-    """Its texts are templates for `tr`, and may hold a case's `{title}`."""
+class CaseGroup(NamedTuple):
+    """Cases of one kind. Its texts are templates for `tr`, and may hold a case's `{title}`."""
 
     name: str
     heading: str
@@ -93,16 +98,18 @@ class Group(NamedTuple):
     cases: Sequence[Case]
 
 
-class Result(NamedTuple):
+class CaseResult(NamedTuple):
+    """A case that has ended, with its traffic."""
+
     case: Case
     verdict: Verdict
     seen: str
     is_choice: bool = False
     """Whether it only records what the neighbour does."""
     seconds: float = 0.0
-    datagrams: Sequence[Datagram] = ()
+    datagrams: Sequence[RecordedDatagram] = ()
 
 
-def tally(results: Iterable[Result]) -> dict[Verdict, int]:
+def count_verdicts(results: Iterable[CaseResult]) -> dict[Verdict, int]:
     counts = Counter(result.verdict for result in results)
     return {verdict: counts[verdict] for verdict in Verdict}

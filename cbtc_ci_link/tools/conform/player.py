@@ -1,11 +1,14 @@
-"""Plays both systems of a station on one link, soundly or as a `Conduct` says.
+"""Plays both systems of a station on one link, and records the traffic for the cases to judge.
 
-It echoes whatever the neighbour's main sends, right or wrong, so that a fault in one direction does not hide the other.
+The player sends sound frames, unless a `FaultInjection` is in force. It echoes whatever the neighbour's main sends,
+right or wrong, so that a fault in one direction does not hide the other.
 """
 
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from cbtc_ci_link.kernel.link.clock import NEVER, CycleClock
 from cbtc_ci_link.kernel.link.events import Transmit
@@ -22,10 +25,68 @@ from cbtc_ci_link.kernel.messages.packet import (
 )
 from cbtc_ci_link.kernel.rejection import Rejection
 from cbtc_ci_link.kernel.rssp.connection import Receiver, Sender
-from cbtc_ci_link.kernel.rssp.frames import Role, Rsd, Sse, SystemId, build, check_addresses, parse
-from cbtc_ci_link.tools.conform.bodies import Bodies
-from cbtc_ci_link.tools.conform.conduct import SOUND
-from cbtc_ci_link.tools.conform.traffic import MOST_DATAGRAMS, MOST_STRAYS, Datagram, Packet, Sent, Traffic
+from cbtc_ci_link.kernel.rssp.frames import Role, Rsd, Sse, Ssr, SystemId, build, check_addresses, parse
+from cbtc_ci_link.tools.conform.faults import NO_FAULT, Bodies
+
+MAX_DATAGRAMS = 20_000
+"""Received in one case. A sound neighbour sends a few hundred, so what comes beyond this is a flood, and is ignored."""
+MAX_STRAY_DATAGRAMS = 2000
+"""What comes from other addresses is kept only up to here, so that it cannot crowd the neighbour out."""
+
+
+class RecordedDatagram(NamedTuple):
+    """A datagram that we sent or received."""
+
+    time: float
+    outbound: bool
+    source: tuple[str, int]
+    target: tuple[str, int]
+    data: bytes
+    channel: ChannelAddress | None
+    """None if it came from an address that is none of the neighbour's."""
+    altered: bool = False
+    """Whether it is what the case is about, and not the link's ordinary traffic."""
+
+
+class ReceivedPacket(NamedTuple):
+    """The first copy of a packet from the neighbour's main."""
+
+    time: float
+    number: int
+    """Of its datagram in the case's capture, from 1."""
+    frame: Rsd
+    header: Header
+    echo_sent_at: float | None
+    """When the packet that it echoes left us; None if we sent no such packet."""
+
+
+class SentPacket(NamedTuple):
+    """A packet that we sent on one network."""
+
+    time: float
+    sequences: tuple[int, int]
+    """The one in the packet, and the one that it would have if the case had not altered it."""
+
+
+@dataclass(slots=True)
+class Traffic:
+    """What passed between the tester and the neighbour during one case."""
+
+    datagrams: list[RecordedDatagram] = field(default_factory=list)
+    packets: list[ReceivedPacket] = field(default_factory=list)
+    sent: list[SentPacket] = field(default_factory=list)
+    requests: list[tuple[float, Sse]] = field(default_factory=list)
+    """The neighbour's SSEs, each with its time."""
+    answers: list[tuple[int, Ssr]] = field(default_factory=list)
+    """The neighbour's SSRs, each with the number of its datagram."""
+    answered_at: list[float] = field(default_factory=list)
+    """When we answered an SSE."""
+    was_stalled: bool = False
+    """Whether the tester itself was held up."""
+
+    def since(self, time: float) -> list[ReceivedPacket]:
+        return [packet for packet in self.packets if packet.time > time]
+
 
 _REMEMBERED_CYCLES = 128
 _LAG_CYCLES = 8
@@ -33,24 +94,28 @@ _LAG_CYCLES = 8
 
 
 class Player:
+    """Our station as the neighbour sees it. What it sends is put in `out`."""
+
     def __init__(self, systems: Sequence[SystemSettings], now: float, counter: int) -> None:
         """Each of `systems` has just the link to the neighbour under test."""
-        self.station, self.link = systems[0], systems[0].links[0]
+        self.station = systems[0]
+        self.link = self.station.links[0]
         self.systems = {settings.system: settings for settings in systems}
         self.bodies = Bodies(self.link.send)
         self.now = now
         self.main = self.station.system
-        self.conduct = SOUND
+        self.injection = NO_FAULT
         self.traffic = Traffic()
         self.out: list[tuple[ChannelAddress, bytes]] = []
         self.cycles = 0
         """How many have been played."""
         self._senders = {system: Sender(self.station.rssp, system) for system in self.systems}
         self._aligner = Aligner(self.link, self._senders[self.main], Receiver(self.link.rssp, self.link.period_ms))
-        self._routes = {
-            (route.local, route.source[:]): (system, route) for system in self.systems for route in self._of(system)
-        }
-        self._heard: deque[Rsd] = deque(maxlen=4 * _LAG_CYCLES)
+        self._channels_by_source: dict[tuple[Address, tuple[str, int]], tuple[SystemId, ChannelAddress]] = {}
+        for system in self.systems:
+            for channel in self._channels_of(system):
+                self._channels_by_source[channel.local, channel.source] = system, channel
+        self._recent_frames: deque[Rsd] = deque(maxlen=4 * _LAG_CYCLES)
         self.clock = CycleClock(self.station.period_ms / 1000, counter, now, None)
         self._next_cycle = counter
         self.restart(counter)
@@ -67,108 +132,146 @@ class Player:
     def restart(self, counter: int, sequence: int | None = None) -> None:
         """Forget all, and go on from this counter in the next cycle. The sequence follows it, unless it is given."""
         self.clock = CycleClock(self.clock.period_s, counter, self.deadline, None)
-        self._next_cycle, self._sequence_lead = counter, 0 if sequence is None else sequence - counter
-        self._echo, self._echo_at = NO_ECHO, NEVER
+        self._next_cycle = counter
+        self._sequence_offset = 0 if sequence is None else sequence - counter
+        self._echo = NO_ECHO
+        self._echo_at = NEVER
         self._sent_at: dict[int, float] = {}
-        self._made: dict[int, tuple[dict[SystemId, bytes], tuple[int, int]]] = {}
+        """When each of our sequences first left."""
+        self._built: dict[int, tuple[dict[SystemId, bytes], tuple[int, int]]] = {}
 
-    def way_back(self) -> Callable[[], None]:
-        """Call the result to restart with the counter and sequence that the present ones will have run on to."""
-        clock, lead = self.clock, self._sequence_lead
-        return lambda: self.restart(cycle := clock.cycle(self.deadline), cycle + lead)
+    def checkpoint(self) -> Callable[[], None]:
+        """Return a function that restarts with the counter and sequence that the present ones will have run on to."""
+        clock = self.clock
+        offset = self._sequence_offset
+
+        def restart() -> None:
+            cycle = clock.cycle(self.deadline)
+            self.restart(cycle, cycle + offset)
+
+        return restart
 
     def advance(self, now: float) -> None:
+        """Send the cycle's frames, if a new cycle has begun."""
         self.now = now
-        if (cycle := self.clock.cycle(now)) < self._next_cycle:
+        cycle = self.clock.cycle(now)
+        if cycle < self._next_cycle:
             return
-        self._next_cycle, conduct = cycle + 1, self.conduct
+        self._next_cycle = cycle + 1
         self.cycles += 1
-        self._made[cycle] = self._make(cycle)
-        self._made.pop(cycle - _REMEMBERED_CYCLES, None)
-        for network in conduct.networks:
-            carried = conduct.frame_of(cycle, network)
-            if carried not in self._made:
+        self._built[cycle] = self._build_frames(cycle)
+        self._built.pop(cycle - _REMEMBERED_CYCLES, None)
+        injection = self.injection
+        for network in injection.networks:
+            carried = injection.frame_of(cycle, network)
+            if carried not in self._built:
                 continue
-            datagrams, sequences = self._made[carried]
+            datagrams, sequences = self._built[carried]
             for system, datagram in datagrams.items():
-                self._transmit(self._of(system, (network,)) * conduct.copies, datagram, conduct is not SOUND)
-            self.traffic.sent.append(Sent(now, sequences))
+                channels = self._channels_of(system, (network,))
+                self._transmit(channels * injection.copies, datagram, altered=injection is not NO_FAULT)
+            self.traffic.sent.append(SentPacket(now, sequences))
             self._sent_at.setdefault(sequences[0], now)
 
     def receive(self, now: float, local: Address, source: tuple[str, int], data: bytes) -> bool:
-        """Returns whether it brought a new packet of the neighbour's main."""
-        self.now, traffic = now, self.traffic
-        system, route = by_source(self._routes, local, source) or (None, None)
-        if len(traffic.datagrams) >= (MOST_DATAGRAMS if route else MOST_STRAYS):
+        """Record a datagram, and answer any SSE. Returns whether it brought a new packet of the neighbour's main."""
+        self.now = now
+        traffic = self.traffic
+        system, channel = by_source(self._channels_by_source, local, source) or (None, None)
+        limit = MAX_DATAGRAMS if channel else MAX_STRAY_DATAGRAMS
+        if len(traffic.datagrams) >= limit:
             return False
-        traffic.datagrams.append(Datagram(now, False, source, local, data, route))
-        number, packets = len(traffic.datagrams), len(traffic.packets)
+        traffic.datagrams.append(RecordedDatagram(now, False, source, local, data, channel))
+        if channel is None:
+            return False
+        number = len(traffic.datagrams)
+        packets_before = len(traffic.packets)
         with suppress(Rejection):
-            for frame in parse(data) if route else ():
+            for frame in parse(data):
                 check_addresses(frame, self.link.rssp.address, self.station.rssp.address)
                 if isinstance(frame, Rsd):
-                    self._take(number, frame)
-                elif not isinstance(frame, Sse):
+                    self._take_rsd(number, frame)
+                elif isinstance(frame, Ssr):
                     traffic.answers.append((number, frame))
-                elif route and system is self.main:
-                    self._answer(route, frame)
-        return len(traffic.packets) > packets
+                elif system is self.main:
+                    self._answer(channel, frame)
+        return len(traffic.packets) > packets_before
 
     def send(self, datagram: bytes, system: SystemId | None = None, altered: bool = True) -> None:
-        """One frame more, from the main unless another system is named."""
-        self._transmit(self._of(system or self.main), datagram, altered)
+        """Send one frame more, from the main unless another system is named."""
+        self._transmit(self._channels_of(system or self.main), datagram, altered)
 
     def sender(self) -> Sender:
         return self._senders[self.main]
 
-    def _of(self, system: SystemId, networks: Iterable[Network] = Network) -> list[ChannelAddress]:
-        return [route for route in self.systems[system].links[0].channels if route.network in networks]
+    def _channels_of(self, system: SystemId, networks: Iterable[Network] = Network) -> list[ChannelAddress]:
+        return [channel for channel in self.systems[system].links[0].channels if channel.network in networks]
 
     def _sequence(self, cycle: int) -> int:
-        return sequence_of_cycle(cycle + self._sequence_lead)
+        return sequence_of_cycle(cycle + self._sequence_offset)
 
-    def _make(self, cycle: int) -> tuple[dict[SystemId, bytes], tuple[int, int]]:
-        """Each system's datagram, the main's first."""
-        link, conduct, sequence = self.link, self.conduct, self._sequence(cycle)
-        echo = NO_ECHO, NO_ECHO
+    def _build_frames(self, cycle: int) -> tuple[dict[SystemId, bytes], tuple[int, int]]:
+        """Build each system's datagram, the main's first. The sequences are those of `SentPacket`."""
+        link = self.link
+        injection = self.injection
+        sequence = self._sequence(cycle)
+        echo = sequence_at_receipt = NO_ECHO
         if self.now - self._echo_at < link.timeout_ms / 1000:
-            echo = self._echo, self._sequence(self.clock.cycle(self._echo_at))
-        addressing = link.send.profile.interface_type, self.station.id, link.id, link.data_version
-        header = conduct.header(Header(*addressing, sequence, self.station.period_ms, *echo, link.protocol_version))
-        packet = conduct.packet(build_packet(header, self.bodies.safe if conduct.body is None else conduct.body))
+            echo = self._echo
+            sequence_at_receipt = self._sequence(self.clock.cycle(self._echo_at))
+        sound_header = Header(
+            interface_type=link.send.profile.interface_type,
+            source=self.station.id,
+            target=link.id,
+            data_version=link.data_version,
+            sequence=sequence,
+            period_ms=self.station.period_ms,
+            peer_sequence=echo,
+            sequence_at_receipt=sequence_at_receipt,
+            protocol_version=link.protocol_version,
+        )
+        header = injection.header(sound_header)
+        body = self.bodies.safe if injection.body is None else injection.body
+        packet = injection.packet(build_packet(header, body))
         roles = {self.main: Role.MAIN}
-        roles |= {system: Role.STANDBY for system in self.systems if system is not self.main and conduct.standby_sends}
+        if injection.standby_sends:
+            roles |= {system: Role.STANDBY for system in self.systems if system is not self.main}
         datagrams = {}
         for system, role in roles.items():
-            frame = self._senders[system].rsd(link.rssp.address, conduct.counter(cycle), role, packet)
-            datagrams[system] = conduct.datagram(build(conduct.frame(frame)))
+            frame = self._senders[system].rsd(link.rssp.address, injection.counter(cycle), role, packet)
+            datagrams[system] = injection.datagram(build(injection.frame(frame)))
         return datagrams, (header.sequence, sequence)
 
-    def _transmit(self, routes: Iterable[ChannelAddress], datagram: bytes, altered: bool) -> None:
-        for route in routes:
-            self.out.append((route, datagram))
-            self.traffic.datagrams.append(Datagram(self.now, True, route.local, route.remote, datagram, route, altered))
+    def _transmit(self, channels: Iterable[ChannelAddress], datagram: bytes, altered: bool) -> None:
+        for channel in channels:
+            self.out.append((channel, datagram))
+            self.traffic.datagrams.append(
+                RecordedDatagram(self.now, True, channel.local, channel.remote, datagram, channel, altered)
+            )
 
-    def _take(self, number: int, frame: Rsd) -> None:
-        """Raises `Rejection` if there is no header."""
-        if frame.role is not Role.MAIN or frame in self._heard:
+    def _take_rsd(self, number: int, frame: Rsd) -> None:
+        """Note a new packet of the main, and echo it from now on. Raises `Rejection` if it has no header."""
+        if frame.role is not Role.MAIN or frame in self._recent_frames:
             return
-        self._heard.append(frame)
+        self._recent_frames.append(frame)
         header = read_header(frame.data)
         is_recent = self.now - self._echo_at < _LAG_CYCLES * self.link.period_ms / 1000
         if is_recent and 0 < cycles_between(header.sequence, self._echo) <= _LAG_CYCLES:
             return
-        self.traffic.packets.append(Packet(self.now, number, frame, header, self._sent_at.get(header.peer_sequence)))
-        if 0 < header.sequence <= MAX_SEQUENCE and not (is_recent and header.sequence == self._echo):
-            self._echo, self._echo_at = header.sequence, self.now
+        echo_sent_at = self._sent_at.get(header.peer_sequence)
+        self.traffic.packets.append(ReceivedPacket(self.now, number, frame, header, echo_sent_at))
+        is_repeated = is_recent and header.sequence == self._echo
+        if 0 < header.sequence <= MAX_SEQUENCE and not is_repeated:
+            self._echo = header.sequence
+            self._echo_at = self.now
 
-    def _answer(self, route: ChannelAddress, sse: Sse) -> None:
-        conduct = self.conduct
+    def _answer(self, channel: ChannelAddress, sse: Sse) -> None:
+        injection = self.injection
         self.traffic.requests.append((self.now, sse))
-        if conduct.answer is None or route.network not in conduct.networks:
+        if injection.answer is None or channel.network not in injection.networks:
             return
-        for event in self._aligner.answer(self.now, self.clock, Role.MAIN, route, sse):
+        for event in self._aligner.answer(self.now, self.clock, Role.MAIN, channel, sse):
             if isinstance(event, Transmit):
-                ssr = conduct.answer(event.datagram)
-                self._transmit(self._of(self.main, conduct.networks), ssr, ssr != event.datagram)
+                ssr = injection.answer(event.datagram)
+                self._transmit(self._channels_of(self.main, injection.networks), ssr, altered=ssr != event.datagram)
                 self.traffic.answered_at.append(self.now)

@@ -12,13 +12,18 @@ from cbtc_ci_link.service.host.recording import FILE_HEADER, packet_block
 from cbtc_ci_link.text.formats import hex32, printable
 from cbtc_ci_link.text.language import mark, tr
 from cbtc_ci_link.text.pages import render
-from cbtc_ci_link.tools.conform.case import Case, Result, Verdict, tally
-from cbtc_ci_link.tools.conform.cases import GROUPS, chosen
+from cbtc_ci_link.tools.conform.case import Case, CaseResult, Verdict, count_verdicts
+from cbtc_ci_link.tools.conform.cases import GROUPS, select_cases
 from cbtc_ci_link.tools.output.junit import JunitCase, JunitStatus, junit_report
+
+_Row = dict[str, Any]
+"""One case, as JSON and the page show it."""
 
 PAGE = "index.html"
 _SHOWN_BYTES = 96
-_ANY_STEP = mark("Bring about what was lacking and run the case again, or have the vendor show it on the equipment.")
+_DEFAULT_STEP = mark(
+    "Bring about what was lacking and run the case again, or have the vendor show it on the equipment."
+)
 _JUNIT_STATUS: dict[Verdict, JunitStatus] = {
     Verdict.PASS: "passed",
     Verdict.FAIL: "failure",
@@ -28,9 +33,11 @@ _JUNIT_STATUS: dict[Verdict, JunitStatus] = {
 
 
 @dataclass(frozen=True)
-class Run:
+class ConformanceRun:
+    """A run that has ended, with all that its reports show."""
+
     systems: Sequence[SystemSettings]
-    results: Sequence[Result]
+    results: Sequence[CaseResult]
     unfinished: str | None
     file_name: str
     file_sha256: str
@@ -48,11 +55,14 @@ class Run:
 
     @property
     def succeeded(self) -> bool:
-        return self.unfinished is None and not tally(self.results)[Verdict.FAIL]
+        return self.unfinished is None and not count_verdicts(self.results)[Verdict.FAIL]
 
 
-def described(result: Result, profile: Profile) -> dict[str, Any]:
-    case, group, title = result.case, GROUPS[result.case.group], tr(result.case.title)
+def describe_result(result: CaseResult, profile: Profile) -> _Row:
+    """A result as its line of JSON, which the page and JUnit use too."""
+    case = result.case
+    group = GROUPS[case.group]
+    title = tr(case.title)
     return {
         "case": case.name,
         "clause": case.clauses(profile)[0],
@@ -63,13 +73,13 @@ def described(result: Result, profile: Profile) -> dict[str, Any]:
         "sent": tr(group.sent, title=title),
         "expected": tr("The standard leaves this open.") if result.is_choice else tr(group.expected, title=title),
         "seen": result.seen,
-        "step": tr(case.step or _ANY_STEP) if result.verdict is Verdict.UNOBSERVABLE else None,
+        "step": tr(case.step or _DEFAULT_STEP) if result.verdict is Verdict.UNOBSERVABLE else None,
         "seconds": round(result.seconds, 3),
     }
 
 
-def conclusion(run: Run) -> str:
-    counts = tally(run.results)
+def conclusion(run: ConformanceRun) -> str:
+    counts = count_verdicts(run.results)
     return tr(
         "{passed} passed, {failed} failed, {unobservable} unobservable, {skipped} skipped.",
         passed=counts[Verdict.PASS],
@@ -79,11 +89,11 @@ def conclusion(run: Run) -> str:
     )
 
 
-def junit(run: Run) -> bytes:
+def junit(run: ConformanceRun) -> bytes:
     """The run as JUnit XML. An unfinished run has one more test, which is an error."""
     cases = []
     for result in run.results:
-        facts = described(result, run.profile)
+        facts = describe_result(result, run.profile)
         case = JunitCase(
             classname=f"{run.profile.name} {facts['clause']}",
             name=result.case.name,
@@ -98,15 +108,11 @@ def junit(run: Run) -> bytes:
     return junit_report(f"conform {run.systems[0].links[0].name}", cases, run.seconds)
 
 
-def files(run: Run) -> Iterator[tuple[str, bytes]]:
+def report_files(run: ConformanceRun) -> Iterator[tuple[str, bytes]]:
     """The report's files, by their names in its folder."""
     for result in run.results:
         if result.datagrams:
-            blocks = (
-                packet_block(each.time + run.clock_lead_s, each.source, each.target, each.data, each.outbound)
-                for each in result.datagrams
-            )
-            yield capture_name(result.case), FILE_HEADER + b"".join(blocks)
+            yield capture_name(result.case), _pcapng(result, run.clock_lead_s)
     yield PAGE, _page(run).encode()
 
 
@@ -114,20 +120,40 @@ def capture_name(case: Case) -> str:
     return f"{case.name}.pcapng"
 
 
-def _page(run: Run) -> str:
-    cases = [described(result, run.profile) | _evidence(result) for result in run.results]
+def _pcapng(result: CaseResult, clock_lead_s: float) -> bytes:
+    parts = [FILE_HEADER]
+    for datagram in result.datagrams:
+        time = datagram.time + clock_lead_s
+        parts.append(packet_block(time, datagram.source, datagram.target, datagram.data, datagram.outbound))
+    return b"".join(parts)
+
+
+def _verdicts_by_clause(cases: Sequence[_Row], is_unfinished: bool) -> list[tuple[str, Verdict, list[_Row]]]:
+    """Each clause in order, with the worst verdict of its cases, and those cases."""
     by_clause = defaultdict(list)
     for case in cases:
         for clause in case["clauses"]:
             by_clause[clause].append(case)
     # A case that does not apply takes nothing from its clause. One that was cut off does.
-    rest = (Verdict.SKIPPED, Verdict.PASS) if run.unfinished else (Verdict.PASS, Verdict.SKIPPED)
-    gravest_first = (Verdict.FAIL, Verdict.UNOBSERVABLE, *rest)
-    clauses = [
-        (clause, min((case["verdict"] for case in by_clause[clause]), key=gravest_first.index), by_clause[clause])
-        for clause in sorted(by_clause, key=lambda clause: [*map(int, clause.split("."))])
-    ]
-    groups = [(tr(g.heading), [c for c in cases if c["case"].startswith(f"{g.name}.")]) for g in GROUPS.values()]
+    rest = (Verdict.SKIPPED, Verdict.PASS) if is_unfinished else (Verdict.PASS, Verdict.SKIPPED)
+    worst_first = (Verdict.FAIL, Verdict.UNOBSERVABLE, *rest)
+    rows = []
+    for clause in sorted(by_clause, key=_clause_numbers):
+        verdicts = [case["verdict"] for case in by_clause[clause]]
+        rows.append((clause, min(verdicts, key=worst_first.index), by_clause[clause]))
+    return rows
+
+
+def _clause_numbers(clause: str) -> list[int]:
+    return [int(number) for number in clause.split(".")]
+
+
+def _page(run: ConformanceRun) -> str:
+    cases = [describe_result(result, run.profile) | _evidence(result) for result in run.results]
+    groups = []
+    for group in GROUPS.values():
+        own = [case for case in cases if case["case"].startswith(f"{group.name}.")]
+        groups.append((tr(group.heading), own))
     return render(
         __package__,
         "report.html",
@@ -135,21 +161,22 @@ def _page(run: Run) -> str:
         station=run.systems[0],
         link=run.systems[0].links[0],
         conclusion=conclusion(run),
-        all_cases=len(chosen([run.profile])),
+        all_cases=len(select_cases([run.profile])),
         cases=cases,
-        clauses=clauses,
+        clauses=_verdicts_by_clause(cases, bool(run.unfinished)),
         groups=groups,
         hex32=hex32,
         printable=printable,
     )
 
 
-def _evidence(result: Result) -> dict[str, Any]:
+def _evidence(result: CaseResult) -> _Row:
+    """What the page shows of a case's traffic."""
     altered = [(number, each.data) for number, each in enumerate(result.datagrams, 1) if each.altered]
     number, data = altered[0] if altered else (None, b"")
     return {
         "capture": capture_name(result.case) if result.datagrams else None,
         "frames": len(result.datagrams),
         "first_altered": number,
-        "bytes": data[:_SHOWN_BYTES].hex(" ") + " …" * (len(data) > _SHOWN_BYTES),
+        "bytes": data[:_SHOWN_BYTES].hex(" ") + (" …" if len(data) > _SHOWN_BYTES else ""),
     }

@@ -11,22 +11,23 @@ from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress, SystemSet
 from cbtc_ci_link.service.health.findings import Cause, Finding
 from cbtc_ci_link.service.health.sentences import sentence
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.conform.case import Case, Outcome, Result, Verdict, failed, passed, skipped, unobservable
+from cbtc_ci_link.tools.conform.case import Case, CaseResult, Judgement, Verdict, failed, passed, skipped, unobservable
 from cbtc_ci_link.tools.conform.cases import LINK_UP, SENDS
-from cbtc_ci_link.tools.conform.player import Player
-from cbtc_ci_link.tools.conform.traffic import Traffic
-from cbtc_ci_link.tools.conform.trial import Inapplicable, NotBack, Steps, Trial
+from cbtc_ci_link.tools.conform.player import Player, Traffic
+from cbtc_ci_link.tools.conform.trial import Inapplicable, NotRecovered, Steps, Trial
 
-_TRIES = 3
+_MAX_TRIES = 3
 
 
 class Tester:
+    """One run of the cases. It adds to `results` until it is `done`."""
+
     def __init__(
         self, systems: Sequence[SystemSettings], cases: Sequence[Case], now: float, draw_counter: Callable[[], int]
     ) -> None:
         """Each of `systems` has just the link under test. `cases` follow `LINK_UP`, which always runs."""
         self.cases = [LINK_UP, *(case for case in cases if case is not LINK_UP)]
-        self.results: list[Result] = []
+        self.results: list[CaseResult] = []
         self.unfinished: str | None = None
         """Why a case that could have run did not."""
         self.obstacles: dict[ChannelAddress, Finding] = {}
@@ -35,9 +36,10 @@ class Tester:
         self.out = self._player.out
         self._profile = self._player.link.send.profile
         self._trial = Trial(self._player, draw_counter, self.obstacles)
-        self._barred: dict[str, str] = {}
+        self._skipped_groups: dict[str, str] = {}
         """The groups that cannot run any more, and why."""
-        self._script, self._resume_at = self._run(), now
+        self._script = self._run()
+        self._resume_at = now
 
     @property
     def done(self) -> bool:
@@ -48,102 +50,116 @@ class Tester:
         return min(self._player.deadline, self._resume_at)
 
     def advance(self, now: float) -> None:
-        """An early call does no harm."""
+        """Do all that is due. An early call does no harm."""
         if now >= self.deadline:
             self._player.advance(now)
-            if self._trial.witness:
-                self._trial.witness.advance(now)
+            if self._trial.listener:
+                self._trial.listener.advance(now)
             self._resume()
 
     def receive(self, now: float, local: Address, source: tuple[str, int], data: bytes) -> None:
-        is_news = self._player.receive(now, local, source, data)
-        if self._trial.witness:
-            self._trial.witness.receive(now, local, source, data)
-        if is_news:
+        has_new_packet = self._player.receive(now, local, source, data)
+        if self._trial.listener:
+            self._trial.listener.receive(now, local, source, data)
+        if has_new_packet:
             self._resume()
 
     def stalled(self) -> None:
-        """The driver was held up. The neighbour must not be blamed for what follows from that."""
-        self._player.traffic.disturbed = True
+        """Note that the driver was held up. The neighbour must not be blamed for what follows from that."""
+        self._player.traffic.was_stalled = True
 
     def abandon(self, why: str) -> None:
+        """End the run, and skip the cases that are left."""
         self._script.close()
         self.unfinished = why
-        self.results += [Result(case, Verdict.SKIPPED, why) for case in self.cases[len(self.results) :]]
+        self.results += [CaseResult(case, Verdict.SKIPPED, why) for case in self.cases[len(self.results) :]]
 
     def _resume(self) -> None:
         self._resume_at = next(self._script, inf)
 
     def _run(self) -> Steps[None]:
         for case in self.cases:
-            start, self._player.traffic, is_choice = self._player.now, Traffic(), False
+            start = self._player.now
+            self._player.traffic = Traffic()
+            is_choice = False
             if case is LINK_UP:
-                outcome = yield from self._link_up()
+                judgement = yield from self._link_up()
             elif case.step:
-                outcome = unobservable(tr("traffic cannot show this"))
-            elif case.group in self._barred:
-                outcome = skipped(self._barred[case.group])
+                judgement = unobservable(tr("traffic cannot show this"))
+            elif case.group in self._skipped_groups:
+                judgement = skipped(self._skipped_groups[case.group])
             else:
-                outcome, is_choice = yield from self._undisturbed(case)
-            datagrams = () if outcome.verdict is Verdict.SKIPPED else self._player.traffic.datagrams
+                judgement, is_choice = yield from self._run_without_stall(case)
+            datagrams = () if judgement.verdict is Verdict.SKIPPED else self._player.traffic.datagrams
             seconds = self._player.now - start
-            self.results.append(Result(case, outcome.verdict, outcome.seen, is_choice, seconds, datagrams))
+            self.results.append(CaseResult(case, judgement.verdict, judgement.seen, is_choice, seconds, datagrams))
 
-    def _link_up(self) -> Steps[Outcome]:
+    def _link_up(self) -> Steps[Judgement]:
         start = self._player.now
         is_heard, finding = yield from self._trial.connect()
         if is_heard and finding is None:
             return passed(tr("up in both directions after {seconds:.2f} s", seconds=self._player.now - start))
-        self._bar(tr("the link is not up"))
+        self._skip_the_rest(tr("the link is not up"))
         # A neighbour that hears us and is the right one may still send faulty packets, and those cases say how.
-        if is_heard and finding and (finding.cause is Cause.LAYOUT or "setting" not in finding.facts):
-            self._barred.pop(SENDS.name, None)
+        if is_heard and finding:
+            is_right_neighbour = finding.cause is Cause.LAYOUT or "setting" not in finding.facts
+            if is_right_neighbour:
+                self._skipped_groups.pop(SENDS.name, None)
         return failed(_diagnosis(finding))
 
-    def _undisturbed(self, case: Case) -> Steps[tuple[Outcome, bool]]:
-        """Returns the outcome, and whether it only records a choice."""
-        for _ in range(_TRIES):
+    def _run_without_stall(self, case: Case) -> Steps[tuple[Judgement, bool]]:
+        """Run a case, and again if a stall may have swayed its verdict.
+
+        Returns the judgement, and whether it only records a choice.
+        """
+        for _ in range(_MAX_TRIES):
             self._player.traffic = Traffic()
             try:
-                outcome, is_back = yield from self._try(case)
+                judgement, has_recovered = yield from self._run_once(case)
             except Inapplicable as why:
                 return skipped(why.args[0]), False
-            if outcome.is_firm or not self._player.traffic.disturbed or case.group in self._barred:
-                if is_back and self._profile in case.choice_in and outcome.verdict in (Verdict.PASS, Verdict.FAIL):
-                    return passed(outcome.seen), True
-                return outcome, False
-            self._trial.listened = None
-        self.unfinished = tr("this computer was held up in each of {tries} tries", tries=_TRIES)
+            is_in_doubt = self._player.traffic.was_stalled and not judgement.is_conclusive
+            if not is_in_doubt or case.group in self._skipped_groups:
+                was_observed = has_recovered and judgement.verdict in (Verdict.PASS, Verdict.FAIL)
+                if was_observed and self._profile in case.choice_in:
+                    return passed(judgement.seen), True
+                return judgement, False
+            self._trial.ordinary_traffic = None
+        self.unfinished = tr("this computer was held up in each of {tries} tries", tries=_MAX_TRIES)
         return skipped(self.unfinished), False
 
-    def _try(self, case: Case) -> Steps[tuple[Outcome, bool]]:
-        """Returns the outcome, and whether the link came back by itself."""
+    def _run_once(self, case: Case) -> Steps[tuple[Judgement, bool]]:
+        """Run a case on a healthy link. Returns the judgement, and whether the link came back by itself."""
         assert case.procedure is not None
-        if not (case.group == SENDS.name and self._trial.listened):  # Its health was shown before it was recorded.
+        # Health was shown before the ordinary traffic was recorded.
+        judges_recorded_traffic = case.group == SENDS.name and self._trial.ordinary_traffic is not None
+        if not judges_recorded_traffic:
             try:
                 yield from self._trial.prove_health()
-            except NotBack:
-                if not (yield from self._restore()):
-                    return skipped(self._barred[case.group]), False
+            except NotRecovered:
+                is_restored = yield from self._restore()
+                if not is_restored:
+                    return skipped(self._skipped_groups[case.group]), False
         try:
             return (yield from case.procedure(self._trial)), True
-        except NotBack as lost:
+        except NotRecovered as lost:
             seen = tr("it accepted no sound packets in the {seconds:.1f} s that followed", seconds=lost.seconds)
             yield from self._restore()
             return failed(seen), False
 
     def _restore(self) -> Steps[bool]:
         """Restart our station. If that does not help, nothing more can be run."""
-        with suppress(NotBack):
+        with suppress(NotRecovered):
             yield from self._trial.restart()
             return True
         is_heard, finding = yield from self._trial.connect()
         if not is_heard:
-            self._bar(tr("the link was lost: {diagnosis}", diagnosis=_diagnosis(finding)))
+            self._skip_the_rest(tr("the link was lost: {diagnosis}", diagnosis=_diagnosis(finding)))
         return is_heard
 
-    def _bar(self, why: str) -> None:
-        self.unfinished, self._barred = why, dict.fromkeys((case.group for case in self.cases), why)
+    def _skip_the_rest(self, why: str) -> None:
+        self.unfinished = why
+        self._skipped_groups = dict.fromkeys((case.group for case in self.cases), why)
 
 
 def _diagnosis(finding: Finding | None) -> str:

@@ -1,18 +1,23 @@
-"""The steps that cases are written in. A case is a generator, which yields the latest time at which to resume it."""
+"""The steps that cases are written in: inject a fault, wait, and show that the link is healthy.
+
+A case is a generator. It yields the latest time at which to resume it, and is also resumed at each of our cycles and
+at each new packet of the neighbour. So it reads like a script, and needs no clock.
+"""
 
 from collections.abc import Callable, Generator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from math import ceil, inf
 from typing import NamedTuple, TypeVar
 
-from cbtc_ci_link.kernel.link.settings import ChannelAddress
-from cbtc_ci_link.kernel.rssp.frames import SystemId
+from cbtc_ci_link.kernel.link.events import LinkState
+from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress
+from cbtc_ci_link.kernel.rssp.frames import SSE_TYPE, SystemId
+from cbtc_ci_link.service.daemon.core import Core
 from cbtc_ci_link.service.health.findings import Finding
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.conform.conduct import SOUND, Conduct
-from cbtc_ci_link.tools.conform.player import Player
-from cbtc_ci_link.tools.conform.traffic import Packet, Traffic
-from cbtc_ci_link.tools.conform.witness import Witness
+from cbtc_ci_link.tools.conform.faults import NO_FAULT, FaultInjection
+from cbtc_ci_link.tools.conform.player import Player, ReceivedPacket, Traffic
 
 _Result = TypeVar("_Result")
 Steps = Generator[float, None, _Result]
@@ -23,7 +28,7 @@ _LISTENING_CYCLES = 40
 _SLOWEST_PERIOD_S = 1.0
 
 
-class NotBack(Exception):
+class NotRecovered(Exception):
     """The neighbour does not accept sound packets."""
 
     def __init__(self, seconds: float) -> None:
@@ -34,15 +39,58 @@ class Inapplicable(Exception):
     """The station file has nothing that the case could be about. The argument says so, for people."""
 
 
-class Stretch(NamedTuple):
-    """A time of one conduct."""
+class InjectedSpan(NamedTuple):
+    """The time during which one fault was injected."""
 
     start: float
     sequences: frozenset[int]
     """An echo of any of these is an echo of a packet that was sent in it."""
 
 
+class ListeningCore:
+    """The daemon's own core, run beside the player, to tell whether the daemon would have the link up and why not.
+
+    Make it just after the player has restarted: they then share a counter, and the echo means the same to both.
+    """
+
+    def __init__(self, player: Player) -> None:
+        self.is_up = False
+        self._player = player
+        settings = replace(player.systems[player.main], twin=())
+        self._locals = {channel.local for channel in settings.links[0].channels}
+        self._core = Core(settings, lambda: player.clock.base_cycle)
+        self._core.begin(player.clock.base_time)
+
+    def advance(self, now: float) -> None:
+        self._core.advance(now)
+        self._take_outputs()
+
+    def receive(self, now: float, local: Address, source: tuple[str, int], data: bytes) -> None:
+        if local in self._locals:
+            self._core.receive(now, local, source, data)
+            self._take_outputs()
+
+    def why_safe(self, now: float, obstacles: Mapping[ChannelAddress, Finding]) -> Finding:
+        """The daemon's diagnosis, given what `Networks.survey` has found on this host."""
+        health = self._core.health
+        for channel in health.channels:
+            channel.obstacle = obstacles.get(channel.address)
+        return health.links[self._player.link.name].why_safe(now)
+
+    def _take_outputs(self) -> None:
+        """Send the core's SSEs, since it needs their answers. All else that it would send, the player sends."""
+        out = self._core.out
+        for transmit in out.datagrams:
+            if transmit.datagram[1] == SSE_TYPE:
+                self._player.send(transmit.datagram, altered=False)
+        if out.updates:
+            self.is_up = out.updates[-1].state is LinkState.UP
+        out.clear()
+
+
 class Trial:
+    """What a case works with: the player, the link's timing, and the steps. One serves all the cases of a run."""
+
     def __init__(
         self, player: Player, draw_counter: Callable[[], int], obstacles: Mapping[ChannelAddress, Finding]
     ) -> None:
@@ -52,12 +100,13 @@ class Trial:
         self.period_s = player.clock.period_s
         self.far_period_s = self.link.period_ms / 1000
         self.timeout_s = self.link.timeout_ms / 1000
-        self.lag_s = 0.0
+        self.echo_delay_s = 0.0
         """How long the echo took when the link was last shown to be healthy."""
-        self.witness: Witness | None = None
-        self.listened: Traffic | None = None
+        self.listener: ListeningCore | None = None
+        """Runs only while the link is being brought up."""
+        self.ordinary_traffic: Traffic | None = None
         self._obstacles = obstacles
-        self._way_back = player.way_back()
+        self._return_to_checkpoint = player.checkpoint()
 
     @property
     def now(self) -> float:
@@ -76,12 +125,12 @@ class Trial:
         return RECOVERY_CYCLES * self.slower_period_s
 
     @property
-    def patience_s(self) -> float:
-        """A neighbour may let a connection time out before it takes a new one."""
+    def max_wait_s(self) -> float:
+        """How long to wait for the link. A neighbour may let a connection time out before it takes a new one."""
         return self.recovery_s + 2 * self.timeout_s
 
     @property
-    def window(self) -> int:
+    def window_cycles(self) -> int:
         """In so many of our cycles the neighbour has two of its own, and so a chance to echo what it accepts."""
         return self.cycles_in(2 * self.far_period_s) + 1
 
@@ -89,12 +138,14 @@ class Trial:
         return ceil(round(seconds / self.period_s, 6))
 
     def standby(self) -> SystemId:
-        """Raises `Inapplicable`."""
-        if others := [system for system in self.player.systems if system is not self.player.main]:
-            return others[0]
+        """Our system that is not main. Raises `Inapplicable`."""
+        for system in self.player.systems:
+            if system is not self.player.main:
+                return system
         raise Inapplicable(tr("our station has one system"))
 
     def until(self, holds: Callable[[], object], seconds: float = inf) -> Steps[bool]:
+        """Wait until the condition holds. Returns False if it has not within so many seconds."""
         end = self.now + seconds
         while not holds():
             if self.now >= end:
@@ -102,18 +153,27 @@ class Trial:
             yield end
         return True
 
-    def act(self, conduct: Conduct, cycles: int, done: Callable[[], object] = lambda: False) -> Steps[Stretch]:
-        """Behave like this for so many cycles, or until `done`."""
-        player, start, first = self.player, self.now, len(self.traffic.sent)
-        player.conduct, last = conduct, player.cycles + cycles
-        yield from self.until(lambda: player.cycles >= last or done())
-        player.conduct = SOUND
-        return Stretch(start, frozenset(n for sent in self.traffic.sent[first:] for n in sent.sequences))
+    def inject(
+        self, injection: FaultInjection, cycles: int, done: Callable[[], object] = lambda: False
+    ) -> Steps[InjectedSpan]:
+        """Inject this for so many cycles, or until `done`."""
+        player = self.player
+        start = self.now
+        sent_before = len(self.traffic.sent)
+        last_cycle = player.cycles + cycles
+        player.injection = injection
+        yield from self.until(lambda: player.cycles >= last_cycle or done())
+        player.injection = NO_FAULT
+        sequences: set[int] = set()
+        for sent in self.traffic.sent[sent_before:]:
+            sequences.update(sent.sequences)
+        return InjectedSpan(start, frozenset(sequences))
 
-    def prove_health(self, seconds: float | None = None) -> Steps[Packet]:
-        """Send soundly until two packets are echoed. Returns the first echo. Raises `NotBack`."""
-        start, seconds = self.now, seconds or self.patience_s
-        echoes: list[Packet] = []
+    def prove_health(self, seconds: float | None = None) -> Steps[ReceivedPacket]:
+        """Send soundly until two packets are echoed. Returns the first echo. Raises `NotRecovered`."""
+        start = self.now
+        seconds = seconds or self.max_wait_s
+        echoes: list[ReceivedPacket] = []
 
         def is_healthy() -> bool:
             echoes.clear()
@@ -124,24 +184,24 @@ class Trial:
             return len({packet.header.peer_sequence for packet in echoes}) >= 2
 
         if not (yield from self.until(is_healthy, seconds)):
-            raise NotBack(seconds)
-        self._way_back = self.player.way_back()
-        self.lag_s = min(packet.time - (packet.echo_sent_at or packet.time) for packet in echoes)
+            raise NotRecovered(seconds)
+        self._return_to_checkpoint = self.player.checkpoint()
+        self.echo_delay_s = min(packet.time - (packet.echo_sent_at or packet.time) for packet in echoes)
         claimed_s = min(packet.header.period_ms for packet in echoes) / 1000
         self.far_period_s = max(self.link.period_ms / 1000, min(claimed_s, _SLOWEST_PERIOD_S))
         return echoes[-1]
 
     def recover(self) -> Steps[None]:
-        """Bring the link back by any means, for a case that is not about how it comes back. Raises `NotBack`."""
-        with suppress(NotBack):
+        """Bring the link back by any means, for a case that is not about how it comes back. Raises `NotRecovered`."""
+        with suppress(NotRecovered):
             yield from self.prove_health()
             return
         yield from self.restart()
 
     def restart(self) -> Steps[None]:
-        """With the counter that it last accepted, and failing that with a new one. Raises `NotBack`."""
-        self._way_back()
-        with suppress(NotBack):
+        """Restart with the counter that it last accepted, and failing that with a new one. Raises `NotRecovered`."""
+        self._return_to_checkpoint()
+        with suppress(NotRecovered):
             yield from self.prove_health()
             return
         self.player.restart(self.draw_counter())
@@ -149,26 +209,28 @@ class Trial:
 
     def connect(self) -> Steps[tuple[bool, Finding | None]]:
         """Start afresh. Returns whether the neighbour hears us, and the daemon's diagnosis unless it would be up."""
-        self.player.conduct = SOUND
+        self.player.injection = NO_FAULT
         self.player.restart(self.draw_counter())
         cycles = self.player.cycles
         yield from self.until(lambda: self.player.cycles > cycles)
-        witness = self.witness = Witness(self.player)
+        listener = self.listener = ListeningCore(self.player)
         try:
             yield from self.prove_health()
-            yield from self.until(lambda: witness.is_up, self.patience_s)
-        except NotBack:
+            yield from self.until(lambda: listener.is_up, self.max_wait_s)
+        except NotRecovered:
             is_heard = False
         else:
             is_heard = True
-        self.witness = None
-        return is_heard, None if witness.is_up else witness.why_safe(self.now, self._obstacles)
+        self.listener = None
+        if listener.is_up:
+            return is_heard, None
+        return is_heard, listener.why_safe(self.now, self._obstacles)
 
     def listen(self) -> Steps[Traffic]:
         """The neighbour's ordinary traffic. It is recorded once, for all the cases that judge it."""
-        if self.listened is None:
+        if self.ordinary_traffic is None:
             self.player.traffic = Traffic()
-            yield from self.act(SOUND, self.cycles_in(_LISTENING_CYCLES * self.far_period_s))
-            self.listened = self.traffic
-        self.player.traffic = self.listened
-        return self.listened
+            yield from self.inject(NO_FAULT, self.cycles_in(_LISTENING_CYCLES * self.far_period_s))
+            self.ordinary_traffic = self.traffic
+        self.player.traffic = self.ordinary_traffic
+        return self.ordinary_traffic

@@ -6,12 +6,12 @@ import struct
 import pytest
 
 from cbtc_ci_link.kernel.messages.profiles import PROFILES
-from cbtc_ci_link.tools.conform.cases import CASES, chosen
+from cbtc_ci_link.tools.conform.cases import CASES, select_cases
 from scripts.clauses import conform_cases
 from tests.support import reference
 from tests.support.stations import changed
-from tests.tools.conform.box import BITS, SAFE, Box
-from tests.tools.conform.world import CAMET, CTCS2, DEVICES, daemons, files, having, run, verdicts
+from tests.tools.conform.vendor import BITS, SAFE, VendorInterlocking
+from tests.tools.conform.world import CAMET, CTCS2, DEVICES, cases_with, daemons, files, run, verdicts
 
 OF_TWO_SYSTEMS = {
     "sends.ssr_to_standby",
@@ -22,21 +22,23 @@ OF_TWO_SYSTEMS = {
 CHOICES = {"sends.message_order", "sends.unused_fields", "sends.ssr_to_standby", "rejects.period_other"}
 CHOICES |= {"rejects.type_unknown", "rejects.reserved_bytes"}
 CHOICES = {CTCS2: CHOICES, CAMET: CHOICES | {"sends.padding", "sends.reserved_bits"}}
-RUN = [(name, case.name) for name, profile in PROFILES.items() for case in chosen([profile]) if case.procedure]
+RUN = [(name, case.name) for name, profile in PROFILES.items() for case in select_cases([profile]) if case.procedure]
 HABITS = "silent_standby", "tolerates_two", "asks_at_switch_over", "idle_timer", "no_rsd_with_sse"
 
 
-def slow_if_again(profile, name):
+def long_if_repeated(profile, name):
     return pytest.param(profile, name, marks=[pytest.mark.long] if profile == CAMET and (CTCS2, name) in RUN else [])
 
 
 def by_hand(profile):
-    return {case.name for case in chosen([PROFILES[profile]], "by_hand")}
+    return {case.name for case in select_cases([PROFILES[profile]], "by_hand")}
 
 
-def with_quirk(profile, name, *quirks, **more):
-    ours, theirs = files(profile, (1 + (name in OF_TWO_SYSTEMS), 1 + (name == "sends.one_main")))
-    link, result = run(ours, [Box(theirs, *quirks, **more)], [name]).results
+def run_with_deviation(profile, name, *deviations, **more):
+    our_systems = 2 if name in OF_TWO_SYSTEMS else 1
+    their_systems = 2 if name == "sends.one_main" else 1
+    ours, theirs = files(profile, (our_systems, their_systems))
+    link, result = run(ours, [VendorInterlocking(theirs, *deviations, **more)], [name]).results
     assert link.verdict == "pass"
     return result
 
@@ -50,39 +52,43 @@ def test_our_daemon_passes_in_under_ten_minutes(profile, systems):
     delays = random.Random(1)
     neighbour = daemons(theirs, {sections: {"G1": {"overlap_lock": "locked"}}, "signals": {"S1": signal}})
     tester = run(ours, neighbour, delay=lambda: delays.uniform(0.0005, 0.02))
-    assert having(tester, "fail") == {}
+    assert cases_with(tester, "fail") == {}
     assert tester.unfinished is None
-    assert having(tester, "unobservable").keys() == by_hand(profile)
-    assert having(tester, "skipped").keys() == (OF_TWO_SYSTEMS if systems == 1 else set())
+    assert cases_with(tester, "unobservable").keys() == by_hand(profile)
+    assert cases_with(tester, "skipped").keys() == (OF_TWO_SYSTEMS if systems == 1 else set())
     assert tester.seconds < 600
 
 
-@pytest.mark.parametrize(("profile", "name"), [slow_if_again(*each) for each in RUN if each[1] not in CHOICES[each[0]]])
+@pytest.mark.parametrize(
+    ("profile", "name"), [long_if_repeated(*each) for each in RUN if each[1] not in CHOICES[each[0]]]
+)
 def test_a_neighbour_with_that_one_fault_fails_the_case(profile, name):
-    assert with_quirk(profile, name, name).verdict == "fail"
+    assert run_with_deviation(profile, name, name).verdict == "fail"
 
 
 @pytest.mark.parametrize(("profile", "name"), [each for each in RUN if each[1] in CHOICES[each[0]]])
 def test_a_choice_is_recorded_and_fails_nothing(profile, name):
-    one_way, other_way = with_quirk(profile, name), with_quirk(profile, name, name)
-    assert [(result.verdict, result.is_choice) for result in (one_way, other_way)] == [("pass", True)] * 2
+    one_way, other_way = run_with_deviation(profile, name), run_with_deviation(profile, name, name)
+    for result in (one_way, other_way):
+        assert result.verdict == "pass"
+        assert result.is_choice
     assert one_way.seen.template != other_way.seen.template
 
 
 @pytest.mark.parametrize(("profile", "habits"), [(CAMET, ()), (CTCS2, HABITS)])
 def test_that_neighbour_passes_without_a_fault_whatever_its_habits(profile, habits):
     ours, theirs = files(profile, (2, 1 + bool(habits)))
-    tester = run(ours, [Box(theirs, *habits)])
-    assert having(tester, "fail") == {}
-    assert having(tester, "skipped") == {}
-    assert having(tester, "unobservable").keys() - by_hand(profile) <= {"sends.overlap", "sends.dark_signal"}
+    tester = run(ours, [VendorInterlocking(theirs, *habits)])
+    assert cases_with(tester, "fail") == {}
+    assert cases_with(tester, "skipped") == {}
+    assert cases_with(tester, "unobservable").keys() - by_hand(profile) <= {"sends.overlap", "sends.dark_signal"}
     if habits:
-        assert "its standby, system II, is silent" in having(tester, "pass")["sends.every_channel"]
-        assert "it asked for alignment" in having(tester, "pass")["survives.switch_over"]
+        assert "its standby, system II, is silent" in cases_with(tester, "pass")["sends.every_channel"]
+        assert "it asked for alignment" in cases_with(tester, "pass")["survives.switch_over"]
 
 
 @pytest.mark.parametrize(
-    ("name", "quirk", "verdict", "seen"),
+    ("name", "deviation", "verdict", "seen"),
     [
         ("timers.timeout", None, "pass", "between 2.86 s and 3.11 s"),
         ("timers.timeout", "short_timeout", "fail", "between 1.86 s and 2.11 s"),
@@ -95,8 +101,8 @@ def test_that_neighbour_passes_without_a_fault_whatever_its_habits(profile, habi
         ("sends.overlap", None, "unobservable", "no device had overlap valid"),
     ],
 )
-def test_a_verdict_says_no_more_than_the_traffic_shows(name, quirk, verdict, seen):
-    result = with_quirk(CTCS2, name, quirk)
+def test_a_verdict_says_no_more_than_the_traffic_shows(name, deviation, verdict, seen):
+    result = run_with_deviation(CTCS2, name, deviation)
     assert result.verdict == verdict
     assert seen in result.seen
 
@@ -111,8 +117,8 @@ def test_a_verdict_says_no_more_than_the_traffic_shows(name, quirk, verdict, see
 )
 def test_one_failure_does_not_spoil_the_next(fault, also):
     ours, theirs = files()
-    tester = run(ours, [Box(theirs, fault)], [case.name for case in CASES if case.group != "sends"])
-    assert having(tester, "fail").keys() == {fault, *also}
+    tester = run(ours, [VendorInterlocking(theirs, fault)], [case.name for case in CASES if case.group != "sends"])
+    assert cases_with(tester, "fail").keys() == {fault, *also}
     assert tester.unfinished is None
 
 
@@ -129,27 +135,28 @@ def test_one_failure_does_not_spoil_the_next(fault, also):
 def test_a_link_that_does_not_come_up_gets_the_daemons_diagnosis_and_one_failure(key, value, diagnosis):
     ours, theirs = files()
     tester = run(changed(ours, key, value), daemons(theirs))
-    assert list(having(tester, "fail")) == ["link.up"]
-    assert having(tester, "pass") == {}
+    assert list(cases_with(tester, "fail")) == ["link.up"]
+    assert cases_with(tester, "pass") == {}
     assert diagnosis in tester.results[0].seen
     assert tester.seconds < 15
 
 
 def test_packets_that_our_daemon_would_always_reject_are_still_judged():
     ours, theirs = files(CAMET)
-    tester = run(ours, [Box(theirs, "sends.codes", every=1)])
-    assert list(having(tester, "fail")) == ["link.up", "sends.codes"]
+    tester = run(ours, [VendorInterlocking(theirs, "sends.codes", every=1)])
+    assert list(cases_with(tester, "fail")) == ["link.up", "sends.codes"]
     assert verdicts(tester)["rejects.crc16"] == "skipped"
 
 
 def test_a_neighbour_that_goes_away_ends_the_run_with_a_diagnosis():
     ours, theirs = files()
-    box = Box(theirs)
+    vendor = VendorInterlocking(theirs)
 
     def switch_off(_, tester):
-        box.deadline, box.deaf_until = (1e9, 1e9) if len(tester.results) == 2 else (box.deadline, box.deaf_until)
+        if len(tester.results) == 2:
+            vendor.deadline = vendor.ignores_until = 1e9
 
-    tester = run(ours, [box], ["rejects.crc16", "rejects.late", "timers.timeout"], each_step=switch_off)
+    tester = run(ours, [vendor], ["rejects.crc16", "rejects.late", "timers.timeout"], each_step=switch_off)
     assert list(verdicts(tester).values()) == ["pass", "pass", "skipped", "skipped"]
     assert "the link was lost: nothing" in tester.unfinished
 
@@ -160,7 +167,12 @@ def test_a_neighbour_that_goes_away_ends_the_run_with_a_diagnosis():
 )
 def test_the_neighbour_is_not_blamed_for_timing_while_the_tester_is_held_up(name, until_s, verdict):
     ours, theirs = files()
-    tester = run(ours, [Box(theirs, name)], [name], each_step=lambda now, tester: now < until_s and tester.stalled())
+    tester = run(
+        ours,
+        [VendorInterlocking(theirs, name)],
+        [name],
+        each_step=lambda now, tester: now < until_s and tester.stalled(),
+    )
     assert verdicts(tester)[name] == verdict
     assert bool(tester.unfinished) == (verdict == "skipped")
 
@@ -187,8 +199,8 @@ def test_nothing_that_is_sent_can_be_read_as_permissive_or_goes_elsewhere(profil
     ours, theirs = files(profile, (2, 1))
     reasoned = {"name": "G1", "safe": {"blocking": "unblocked"}, "reason": "permits something on a dead link"}
     ours = changed(ours, f"neighbours.Y.send.{next(iter(DEVICES[profile]))}", [reasoned])
-    sent = run(ours, [Box(theirs)]).sent
-    assert {str(route.remote) for route, _ in sent} == set(ours["neighbours"]["Y"]["remote"]["I"].values())
+    sent = run(ours, [VendorInterlocking(theirs)]).sent
+    assert {str(channel.remote) for channel, _ in sent} == set(ours["neighbours"]["Y"]["remote"]["I"].values())
     frames = {frame for _, frame in sent if frame[1] not in (0x90, 0x91)}
     assert len({reference.body_of(frame) for frame in frames}) == 10
     for frame in frames:
@@ -204,8 +216,8 @@ def test_nothing_that_is_sent_can_be_read_as_permissive_or_goes_elsewhere(profil
 def test_our_daemon_passes_at_other_periods_and_timeouts(periods, timeout_ms):
     ours, theirs = files(CAMET, (2, 2), periods=periods, timeout_ms=timeout_ms)
     tester = run(ours, daemons(theirs))
-    assert having(tester, "fail") == {}
-    assert having(tester, "skipped") == {}
+    assert cases_with(tester, "fail") == {}
+    assert cases_with(tester, "skipped") == {}
     assert tester.seconds < 600
 
 
@@ -218,7 +230,7 @@ def test_our_daemon_passes_with_the_least_and_the_most_devices_on_one_network(de
     for link in (ours["neighbours"]["Y"], theirs["neighbours"]["X"]):
         del link["local"]["I"]["B"], link["remote"]["I"]["B"]
     tester = run(ours, daemons(theirs))
-    assert having(tester, "fail") == {}
+    assert cases_with(tester, "fail") == {}
     assert tester.unfinished is None
     assert verdicts(tester)["survives.network_b_alone"] == "skipped"
 

@@ -67,7 +67,10 @@ def test_missing_checks_are_found_over_real_sockets_and_reported(conform, start,
     assert "pull both" in cases["by_hand.standby_alarm"]["step"]
 
     suite = ElementTree.parse(directory / "ci/j.xml").find("testsuite")
-    assert [suite.get(key) for key in ("tests", "failures", "skipped", "errors")] == ["5", "3", "1", "0"]
+    assert suite.get("tests") == "5"
+    assert suite.get("failures") == "3"
+    assert suite.get("skipped") == "1"
+    assert suite.get("errors") == "0"
     assert len(suite.findall("testcase/failure")) == 3
 
     page = (directory / "report/index.html").read_text(encoding="utf-8")

@@ -8,7 +8,7 @@ from cbtc_ci_link.kernel.messages.profiles import PROFILES
 from cbtc_ci_link.service.daemon.core import Core
 from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
 from cbtc_ci_link.tools.conform import tester
-from cbtc_ci_link.tools.conform.cases import CASES, chosen
+from cbtc_ci_link.tools.conform.cases import CASES, select_cases
 from tests.support.stations import pair, settings_of
 
 CTCS2, CAMET = "ctcs2-cbtc", "camet-04011.5"
@@ -31,12 +31,12 @@ def files(profile=CTCS2, systems=(1, 1), **more):
     return pair(systems, **{"profile": profile, "send": devices, "receive": devices, "timeout_ms": 3000} | more)
 
 
-class Daemon:
+class OurDaemon:
     """One system of our own daemon, with an interlocking that keeps its role."""
 
     def __init__(self, settings, role, state):
         self.core = Core(settings, lambda: 777_000 + 1000 * len(role))
-        self.locals = {route.local for route in (*settings.links[0].channels, *settings.twin)}
+        self.locals = {channel.local for channel in (*settings.links[0].channels, *settings.twin)}
         self._snapshot = SnapshotEncoder(settings).encode(role, {"X": state})
         self.read = []
         self.core.begin(0.09)
@@ -54,44 +54,56 @@ class Daemon:
 
     def take(self):
         out = self.core.out
-        sent = [(route, data) for routes, data in out.datagrams for route in routes]
+        sent = [(channel, data) for channels, data in out.datagrams for channel in channels]
         self.read += [update.receive for update in out.updates]
         out.clear()
         return sent
 
 
 def daemons(data, state=None):
-    return [Daemon(each, role, state or {}) for each, role in zip(settings_of(data), ("main", "standby"), strict=False)]
+    return [
+        OurDaemon(each, role, state or {}) for each, role in zip(settings_of(data), ("main", "standby"), strict=False)
+    ]
 
 
 class _Tester(tester.Tester):
+    """The tester as one more node, which keeps all that it has sent."""
+
     def take(self):
-        sent, self.out[:] = self.out[:], ()
+        sent = list(self.out)
+        self.out.clear()
         self.sent += sent
         return sent
 
 
 def run(data, neighbours, only=None, delay=lambda: 0.002, each_step=None):
     """Returns the tester when it is done. `only` has the names of cases."""
-    systems, draws = settings_of(data), random.Random(12)
-    cases = chosen([PROFILES[data["neighbours"]["Y"]["profile"]]])
+    systems = settings_of(data)
+    draws = random.Random(12)
+    cases = select_cases([PROFILES[data["neighbours"]["Y"]["profile"]]])
     assert only is None or set(only) <= {case.name for case in CASES}
-    ours = _Tester(systems, [c for c in cases if only is None or c.name in only], 0.0, lambda: draws.randint(1, 2**30))
-    ours.sent, ours.locals = [], {route.local for system in systems for route in system.links[0].channels}
-    nodes, flying, order = [ours, *neighbours], [], count()
+    if only is not None:
+        cases = [case for case in cases if case.name in only]
+    ours = _Tester(systems, cases, 0.0, lambda: draws.randint(1, 2**30))
+    ours.sent = []
+    ours.locals = {channel.local for system in systems for channel in system.links[0].channels}
+    nodes = [ours, *neighbours]
+    in_flight = []
+    order = count()
     owners = {local: node for node in nodes for local in node.locals}
     now = 0.0
     while not ours.done:
         deadline, _, node = min((node.deadline, at, node) for at, node in enumerate(nodes))
-        if flying and flying[0][0] < deadline:
-            now, _, route, datagram = heapq.heappop(flying)
-            node = owners[route.remote]
-            node.receive(now, route.remote, tuple(route.local), datagram)
+        if in_flight and in_flight[0][0] < deadline:
+            now, _, channel, datagram = heapq.heappop(in_flight)
+            node = owners[channel.remote]
+            node.receive(now, channel.remote, tuple(channel.local), datagram)
         else:
-            node.advance(now := max(now, deadline))
-        for route, datagram in node.take():
-            if route.remote in owners:
-                heapq.heappush(flying, (now + delay(), next(order), route, datagram))
+            now = max(now, deadline)
+            node.advance(now)
+        for channel, datagram in node.take():
+            if channel.remote in owners:
+                heapq.heappush(in_flight, (now + delay(), next(order), channel, datagram))
         if each_step:
             each_step(now, ours)
         assert now < 1800
@@ -103,5 +115,5 @@ def verdicts(ours):
     return {result.case.name: result.verdict for result in ours.results}
 
 
-def having(ours, verdict):
+def cases_with(ours, verdict):
     return {result.case.name: result.seen for result in ours.results if result.verdict == verdict}

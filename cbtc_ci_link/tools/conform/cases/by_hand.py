@@ -1,9 +1,9 @@
-"""What traffic cannot show, with the step by which a person checks it."""
+"""The cases that traffic cannot show, each with the step by which a person checks it."""
 
 from cbtc_ci_link.text.language import mark
-from cbtc_ci_link.tools.conform.case import Case, Group
+from cbtc_ci_link.tools.conform.case import Case, CaseGroup
 
-BY_HAND = Group(
+BY_HAND = CaseGroup(
     "by_hand",
     mark("What a person must check"),
     sent=mark("Nothing."),

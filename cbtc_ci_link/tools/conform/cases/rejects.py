@@ -1,4 +1,4 @@
-"""What the neighbour must reject. It has accepted a packet if it echoes that packet's sequence (7.2.3)."""
+"""The cases of what the neighbour must reject. It has accepted a packet if it echoes its sequence (7.2.3)."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -7,63 +7,86 @@ from cbtc_ci_link.kernel.messages.packet import HEADER, MAX_SEQUENCE, Header, se
 from cbtc_ci_link.kernel.rssp.codes import MASK, join
 from cbtc_ci_link.kernel.rssp.frames import Role, Rsd, Sse, build
 from cbtc_ci_link.text.language import mark, tr
-from cbtc_ci_link.tools.conform.bodies import Bodies
-from cbtc_ci_link.tools.conform.case import BOTH, Case, Group, Outcome, Procedure, Verdict, failed, passed, unobservable
-from cbtc_ci_link.tools.conform.cases.survives import unbroken
+from cbtc_ci_link.tools.conform.case import (
+    BOTH_PROFILES,
+    Case,
+    CaseGroup,
+    Judgement,
+    Procedure,
+    Verdict,
+    failed,
+    passed,
+    unobservable,
+)
+from cbtc_ci_link.tools.conform.cases.survives import expect_uninterrupted
 from cbtc_ci_link.tools.conform.cases.timers import receipt_stays
-from cbtc_ci_link.tools.conform.conduct import SILENT, SOUND, Conduct, resealed
-from cbtc_ci_link.tools.conform.trial import Inapplicable, Steps, Stretch, Trial
+from cbtc_ci_link.tools.conform.faults import NO_FAULT, SILENT, Bodies, FaultInjection, patch_frame
+from cbtc_ci_link.tools.conform.trial import Inapplicable, InjectedSpan, Steps, Trial
 
-_FAR_OFF = 0x5A5A_5A5A
+_WRONG_BITS = 0x5A5A_5A5A
 """A near id or address may be that of another link, whose layout would give our bytes other values."""
 _JUMP_CYCLES = 1_000_000
-_LANE_1, _LANE_2 = join(1, 0), join(0, 1)
-_ROLE_AT, _TYPE_AT, _LENGTH_AT = 0, 1, 10
-_ASKED_AT, _ANSWER_AT = 10, 14
+_LANE_1 = join(1, 0)
+_LANE_2 = join(0, 1)
+# Offsets in any frame, in an RSD, and in an SSR.
+_ROLE_AT = 0
+_TYPE_AT = 1
+_LENGTH_AT = 10
+_ASKED_AT = 10
+_ANSWER_AT = 14
 
 
-def _judged(trial: Trial, stretch: Stretch, has_jumped: bool = False) -> Steps[Outcome]:
-    """Whether it can follow a counter that jumps is for the cases of a restart to say."""
-    yield from trial.recover() if has_jumped else trial.prove_health()
-    packets = trial.traffic.since(stretch.start)
+def _expect_rejected(trial: Trial, span: InjectedSpan, has_jumped: bool = False) -> Steps[Judgement]:
+    """Bring the link back, and judge whether any packet of the span was echoed."""
+    if has_jumped:  # Whether it can follow a counter that jumps is for the cases of a restart to say.
+        yield from trial.recover()
+    else:
+        yield from trial.prove_health()
+    packets = trial.traffic.since(span.start)
     for packet in packets:
-        if (echo := packet.header.peer_sequence) in stretch.sequences:
+        echo = packet.header.peer_sequence
+        if echo in span.sequences:
             seen = tr("accepted: frame {number} echoes its sequence {echo}", number=packet.number, echo=echo)
-            return failed(seen, is_firm=True)
+            return failed(seen, is_conclusive=True)
     # The RSSP-I draft has no RSD in a cycle with an SSE, and to ask for alignment is to have rejected a frame.
-    asked_at = [time for time, _ in trial.traffic.requests if time > stretch.start]
-    times = sorted([stretch.start, *asked_at, *(packet.time for packet in packets)])
-    if max(later - earlier for earlier, later in pairwise(times)) > 2.5 * trial.far_period_s:
+    asked_at = [time for time, _ in trial.traffic.requests if time > span.start]
+    times = sorted([span.start, *asked_at, *(packet.time for packet in packets)])
+    longest_silence_s = max(later - earlier for earlier, later in pairwise(times))
+    if longest_silence_s > 2.5 * trial.far_period_s:
         return unobservable(tr("it stopped sending meanwhile, so there was no echo to judge by"))
     return passed(tr("rejected: none was echoed, and sound packets were accepted again"))
 
 
-def _rejection(conduct: Callable[[Trial], Conduct]) -> Procedure:
-    def procedure(trial: Trial) -> Steps[Outcome]:
-        return (yield from _judged(trial, (yield from trial.act(conduct(trial), trial.window))))
+def _rejection(make_injection: Callable[[Trial], FaultInjection]) -> Procedure:
+    """A procedure that injects a fault for long enough to be echoed, and expects no echo of it."""
+
+    def procedure(trial: Trial) -> Steps[Judgement]:
+        span = yield from trial.inject(make_injection(trial), trial.window_cycles)
+        return (yield from _expect_rejected(trial, span))
 
     return procedure
 
 
 def _header(field: str, wrong: Callable[[Header], int]) -> Procedure:
-    return _rejection(lambda _: Conduct(header=lambda header: header._replace(**{field: wrong(header)})))
+    return _rejection(lambda _: FaultInjection(header=lambda header: header._replace(**{field: wrong(header)})))
 
 
 def _frame(wrong: Callable[[Rsd], Rsd]) -> Procedure:
-    return _rejection(lambda _: Conduct(frame=wrong))
+    return _rejection(lambda _: FaultInjection(frame=wrong))
 
 
 def _datagram(wrong: Callable[[bytes], bytes]) -> Procedure:
-    return _rejection(lambda _: Conduct(datagram=wrong))
+    return _rejection(lambda _: FaultInjection(datagram=wrong))
 
 
 def _body(wrong: Callable[[Bodies], bytes | None]) -> Procedure:
-    def conduct(trial: Trial) -> Conduct:
-        if (body := wrong(trial.player.bodies)) is None:
+    def injection(trial: Trial) -> FaultInjection:
+        body = wrong(trial.player.bodies)
+        if body is None:
             raise Inapplicable(tr("the station file sends no message that could have this fault"))
-        return Conduct(body=body)
+        return FaultInjection(body=body)
 
-    return _rejection(conduct)
+    return _rejection(injection)
 
 
 def _packet_length(more: int) -> Procedure:
@@ -71,19 +94,20 @@ def _packet_length(more: int) -> Procedure:
         length = (len(packet) - HEADER.size + more) & 0xFFFF
         return packet[: HEADER.size - 2] + length.to_bytes(2) + packet[HEADER.size :]
 
-    return _rejection(lambda _: Conduct(packet=wrong))
+    return _rejection(lambda _: FaultInjection(packet=wrong))
 
 
 def _frame_length(datagram: bytes) -> bytes:
     length = int.from_bytes(datagram[_LENGTH_AT : _LENGTH_AT + 2], "little")
-    return resealed(datagram, _LENGTH_AT, (length + 1).to_bytes(2, "little"))
+    return patch_frame(datagram, _LENGTH_AT, (length + 1).to_bytes(2, "little"))
 
 
-def _late(trial: Trial) -> Conduct:
+def _late(trial: Trial) -> FaultInjection:
     """As if it had been on its way for TTimeOut and two periods more, with no wait at our end to account for that."""
-    far_period_s = min(packet.header.period_ms for packet in trial.traffic.packets[-2:]) / 1000 or trial.far_period_s
+    claimed_ms = min(packet.header.period_ms for packet in trial.traffic.packets[-2:])
+    far_period_s = claimed_ms / 1000 or trial.far_period_s
     cycles = int((trial.timeout_s + 2 * trial.slower_period_s) / far_period_s) + 1
-    return Conduct(
+    return FaultInjection(
         header=lambda header: header._replace(
             peer_sequence=sequence_of_cycle(header.peer_sequence - cycles), sequence_at_receipt=header.sequence
         )
@@ -93,56 +117,60 @@ def _late(trial: Trial) -> Conduct:
 def _counter_behind(cycles: int) -> Procedure:
     """The packet inside is new, so that the echo can tell it from the one that first had this counter."""
 
-    def conduct(trial: Trial) -> Conduct:
+    def injection(trial: Trial) -> FaultInjection:
         counter = trial.player.cycle - cycles
-        return Conduct(counter=lambda _: counter)
+        return FaultInjection(counter=lambda _: counter)
 
-    return _rejection(conduct)
+    return _rejection(injection)
 
 
-def _older_frame(trial: Trial) -> Steps[Outcome]:
-    yield from trial.act(SILENT, 1)
+def _older_frame(trial: Trial) -> Steps[Judgement]:
+    yield from trial.inject(SILENT, 1)
     overtaken = trial.player.cycle
-    yield from trial.act(SOUND, 2)
-    return (yield from _judged(trial, (yield from trial.act(Conduct(frame_of=lambda *_: overtaken), trial.window))))
+    yield from trial.inject(NO_FAULT, 2)
+    span = yield from trial.inject(FaultInjection(frame_of=lambda *_: overtaken), trial.window_cycles)
+    return (yield from _expect_rejected(trial, span))
 
 
-def _repeated_frame(trial: Trial) -> Steps[Outcome]:
+def _repeated_frame(trial: Trial) -> Steps[Judgement]:
     """The echo is the same whether it takes the frame again or not, but its sequence at receipt is not."""
-
     last = trial.player.cycle
-    outcome = yield from receipt_stays(trial, Conduct(frame_of=lambda *_: last))
-    if outcome.verdict is not Verdict.FAIL:
-        return outcome
-    if (yield from receipt_stays(trial)).verdict is not Verdict.PASS:
+    judgement = yield from receipt_stays(trial, FaultInjection(frame_of=lambda *_: last))
+    if judgement.verdict is not Verdict.FAIL:
+        return judgement
+    in_silence = yield from receipt_stays(trial)
+    if in_silence.verdict is not Verdict.PASS:
         return unobservable(tr("its sequence at receipt does not show when it took a packet"))
-    return failed(tr("accepted again: {seen}", seen=outcome.seen), is_firm=True)
+    return failed(tr("accepted again: {seen}", seen=judgement.seen), is_conclusive=True)
 
 
 def _jump(trial: Trial) -> None:
     trial.player.restart(trial.player.cycle + _JUMP_CYCLES)
 
 
-def _unaligned(trial: Trial) -> Steps[Outcome]:
+def _unaligned(trial: Trial) -> Steps[Judgement]:
     _jump(trial)
-    stretch = yield from trial.act(Conduct(answer=None), trial.window)
-    return (yield from _judged(trial, stretch, has_jumped=True))
+    span = yield from trial.inject(FaultInjection(answer=None), trial.window_cycles)
+    return (yield from _expect_rejected(trial, span, has_jumped=True))
 
 
 def _wrong_ssr(at: int) -> Procedure:
-    def wrong(ssr: bytes) -> bytes:
-        return resealed(ssr, at, bytes([ssr[at] ^ 0x40]))
+    """A procedure that makes the neighbour ask for alignment, and answers with a wrong bit at this offset."""
 
-    def procedure(trial: Trial) -> Steps[Outcome]:
+    def wrong(ssr: bytes) -> bytes:
+        return patch_frame(ssr, at, bytes([ssr[at] ^ 0x40]))
+
+    def procedure(trial: Trial) -> Steps[Judgement]:
         _jump(trial)
-        conduct, answers = Conduct(answer=wrong), trial.traffic.answered_at
+        injection = FaultInjection(answer=wrong)
+        answers = trial.traffic.answered_at
         answers.clear()
-        first = yield from trial.act(conduct, trial.cycles_in(trial.patience_s), lambda: answers)
+        first = yield from trial.inject(injection, trial.cycles_in(trial.max_wait_s), lambda: answers)
         was_asked = bool(answers)
-        second = yield from trial.act(conduct, trial.window + 1)
-        stretch = Stretch(first.start, first.sequences | second.sequences)
-        outcome = yield from _judged(trial, stretch, has_jumped=True)
-        return outcome if was_asked else unobservable(tr("it sent no SSE to answer"))
+        second = yield from trial.inject(injection, trial.window_cycles + 1)
+        span = InjectedSpan(first.start, first.sequences | second.sequences)
+        judgement = yield from _expect_rejected(trial, span, has_jumped=True)
+        return judgement if was_asked else unobservable(tr("it sent no SSE to answer"))
 
     return procedure
 
@@ -155,35 +183,40 @@ def _answer_unasked(trial: Trial, cycle: int) -> None:
     trial.player.send(build(trial.player.sender().ssr(request, cycle)))
 
 
-def _quiet_cycles(trial: Trial) -> Steps[None]:
-    """Until there is such a cycle. Raises `Inapplicable`."""
+def _wait_for_cycle_without_sse(trial: Trial) -> Steps[None]:
+    """Raises `Inapplicable` if none comes."""
 
     def has_one() -> bool:
         asked = {sse.counter for _, sse in trial.traffic.requests}
         return any(packet.frame.counter not in asked for packet in trial.traffic.packets[-3:-1])
 
-    if not (yield from trial.until(has_one, trial.recovery_s)):
+    has_come = yield from trial.until(has_one, trial.recovery_s)
+    if not has_come:
         raise Inapplicable(tr("it sends an SSE in every cycle, so no SSR is unasked"))
 
 
-def _unasked_ssr(trial: Trial) -> Steps[Outcome]:
-    yield from _quiet_cycles(trial)
+def _unasked_ssr(trial: Trial) -> Steps[Judgement]:
+    yield from _wait_for_cycle_without_sse(trial)
     _jump(trial)
     _answer_unasked(trial, trial.player.cycle)
-    stretch = yield from trial.act(Conduct(answer=None), trial.window)
-    return (yield from _judged(trial, stretch, has_jumped=True))
+    span = yield from trial.inject(FaultInjection(answer=None), trial.window_cycles)
+    return (yield from _expect_rejected(trial, span, has_jumped=True))
 
 
-def _stray_ssr(trial: Trial) -> Steps[Outcome]:
-    yield from _quiet_cycles(trial)
+def _stray_ssr(trial: Trial) -> Steps[Judgement]:
+    yield from _wait_for_cycle_without_sse(trial)
     _answer_unasked(trial, trial.player.cycle + _JUMP_CYCLES)
-    return (yield from unbroken(trial, Conduct(answer=None)))
+    return (yield from expect_uninterrupted(trial, FaultInjection(answer=None)))
 
 
-_RSSP, _HEADER, _RANGE = ("8.4 6.2", "5.2.3"), ("7.2.1 8.4", "5.3.1.2"), ("7.2.2", "5.3.1.2")
-_MESSAGE, _WHOLE = ("7.2.6 8.3", "5.3.1.3.1"), ("8.3", "5.3.1.3.1")
+# The clauses of CTCS-2 and of CAMET that several cases share.
+_RSSP = ("8.4 6.2", "5.2.3")
+_HEADER = ("7.2.1 8.4", "5.3.1.2")
+_RANGE = ("7.2.2", "5.3.1.2")
+_MESSAGE = ("7.2.6 8.3", "5.3.1.3.1")
+_COMPLETENESS = ("8.3", "5.3.1.3.1")
 
-REJECTS = Group(
+REJECTS = CaseGroup(
     "rejects",
     mark("What it must reject"),
     sent=mark("{title}. In all else the frames are sound, and they carry the safe side."),
@@ -211,25 +244,25 @@ REJECTS = Group(
             "rejects.source_address",
             *_RSSP,
             mark("A wrong RSSP-I source address"),
-            _frame(lambda frame: frame._replace(source=(frame.source ^ _FAR_OFF) & 0xFFFF)),
+            _frame(lambda frame: frame._replace(source=(frame.source ^ _WRONG_BITS) & 0xFFFF)),
         ),
         Case(
             "rejects.target_address",
             *_RSSP,
             mark("A wrong RSSP-I destination address"),
-            _frame(lambda frame: frame._replace(target=(frame.target ^ _FAR_OFF) & 0xFFFF)),
+            _frame(lambda frame: frame._replace(target=(frame.target ^ _WRONG_BITS) & 0xFFFF)),
         ),
         Case(
             "rejects.frame_type",
             *_RSSP,
             mark("A frame type that RSSP-I does not have"),
-            _datagram(lambda datagram: resealed(datagram, _TYPE_AT, b"\x8f")),
+            _datagram(lambda datagram: patch_frame(datagram, _TYPE_AT, b"\x8f")),
         ),
         Case(
             "rejects.frame_role",
             *_RSSP,
             mark("A role that is neither main nor standby"),
-            _datagram(lambda datagram: resealed(datagram, _ROLE_AT, b"\x04")),
+            _datagram(lambda datagram: patch_frame(datagram, _ROLE_AT, b"\x04")),
         ),
         Case("rejects.frame_length", *_RSSP, mark("A frame's length field one too high"), _datagram(_frame_length)),
         Case(
@@ -268,19 +301,19 @@ REJECTS = Group(
             "rejects.interface_type",
             *_HEADER,
             mark("An interface type of neither standard"),
-            _header("interface_type", lambda header: (header.interface_type ^ _FAR_OFF) & 0xFFFF),
+            _header("interface_type", lambda header: (header.interface_type ^ _WRONG_BITS) & 0xFFFF),
         ),
         Case(
             "rejects.source_id",
             *_HEADER,
             mark("A wrong source id"),
-            _header("source", lambda header: header.source ^ _FAR_OFF),
+            _header("source", lambda header: header.source ^ _WRONG_BITS),
         ),
         Case(
             "rejects.target_id",
             *_HEADER,
             mark("A wrong destination id"),
-            _header("target", lambda header: header.target ^ _FAR_OFF),
+            _header("target", lambda header: header.target ^ _WRONG_BITS),
         ),
         Case(
             "rejects.data_version",
@@ -307,7 +340,7 @@ REJECTS = Group(
             *_RANGE,
             mark("A period 10 ms off the agreed one"),
             _header("period_ms", lambda header: header.period_ms + (10 if header.period_ms < 400 else -10)),
-            choice_in=BOTH,
+            choice_in=BOTH_PROFILES,
         ),
         Case(
             "rejects.echo_high",
@@ -355,17 +388,19 @@ REJECTS = Group(
             mark("A message's length field one too low"),
             _body(Bodies.length_low),
         ),
-        Case("rejects.count_high", *_WHOLE, mark("One device more than was agreed"), _body(Bodies.device_more)),
-        Case("rejects.count_low", *_WHOLE, mark("A count of devices one too low"), _body(Bodies.count_low)),
-        Case("rejects.type_missing", *_WHOLE, mark("A packet that lacks a message"), _body(Bodies.type_missing)),
-        Case("rejects.type_repeated", *_WHOLE, mark("A packet with a message twice"), _body(Bodies.type_repeated)),
+        Case("rejects.count_high", *_COMPLETENESS, mark("One device more than was agreed"), _body(Bodies.device_more)),
+        Case("rejects.count_low", *_COMPLETENESS, mark("A count of devices one too low"), _body(Bodies.count_low)),
+        Case("rejects.type_missing", *_COMPLETENESS, mark("A packet that lacks a message"), _body(Bodies.type_missing)),
+        Case(
+            "rejects.type_repeated", *_COMPLETENESS, mark("A packet with a message twice"), _body(Bodies.type_repeated)
+        ),
         Case(
             "rejects.type_unknown",
             "7.3.1",
             "5.3.2",
             mark("A further message, of a type that the standard does not have"),
             _body(Bodies.type_unknown),
-            choice_in=BOTH,
+            choice_in=BOTH_PROFILES,
         ),
         Case(
             "rejects.reserved_bytes",
@@ -373,7 +408,7 @@ REJECTS = Group(
             "5.3.1.2",
             mark("A message whose reserved bytes are not 0"),
             _body(Bodies.reserved_set),
-            choice_in=BOTH,
+            choice_in=BOTH_PROFILES,
         ),
     ),
 )

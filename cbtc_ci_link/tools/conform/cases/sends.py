@@ -1,79 +1,100 @@
-"""What the neighbour must send."""
+"""The cases of what the neighbour must send. `frames_sent` and `packets_sent` have their procedures."""
 
 from cbtc_ci_link.kernel.messages.layout import MessageLayout
 from cbtc_ci_link.kernel.messages.profiles import CAMET, Rule
 from cbtc_ci_link.kernel.rejection import Reason
 from cbtc_ci_link.text.language import mark
-from cbtc_ci_link.tools.conform.case import BOTH, Case, Group
+from cbtc_ci_link.tools.conform.case import BOTH_PROFILES, Case, CaseGroup
 from cbtc_ci_link.tools.conform.cases import frames_sent as frames
 from cbtc_ci_link.tools.conform.cases import packets_sent as packets
-from cbtc_ci_link.tools.conform.cases.frames_sent import faultless, listening
-from cbtc_ci_link.tools.conform.cases.packets_sent import each_body, each_packet, header_field, keeps
+from cbtc_ci_link.tools.conform.cases.frames_sent import expect_no_faults, judge_ordinary_traffic
+from cbtc_ci_link.tools.conform.cases.packets_sent import each_body, each_packet, header_field, obeys_rule
 
 
-def _uses(block: MessageLayout, *fields: str) -> bool:
-    return any(set(fields) <= block.safe_side(device).keys() for device in block.devices)
+def _uses(message: MessageLayout, *fields: str) -> bool:
+    """Whether any device uses all these fields."""
+    return any(set(fields) <= message.safe_side(device).keys() for device in message.devices)
 
 
-_RSSP, _HEADER, _RANGE = ("6.2", "5.2.3"), ("7.2.1 6.3.5", "5.3.1.2 5.2.2"), ("7.2.2", "5.3.1.2")
-_FRAMING, _DEVICES = ("7.2.6", "5.3.1.2"), ("7.4", "5.4")
+# The clauses of CTCS-2 and of CAMET that several cases share.
+_RSSP = ("6.2", "5.2.3")
+_HEADER = ("7.2.1 6.3.5", "5.3.1.2 5.2.2")
+_RANGE = ("7.2.2", "5.3.1.2")
+_FRAMING = ("7.2.6", "5.3.1.2")
+_DEVICES = ("7.4", "5.4")
 
-SENDS = Group(
+SENDS = CaseGroup(
     "sends",
     mark("What it sends"),
     sent=mark("Sound frames, which carry the safe side."),
     expected=mark("{title}."),
     cases=(
-        Case("sends.frames", *_RSSP, mark("Every datagram holds whole frames"), frames.refused(Reason.MALFORMED)),
-        Case("sends.crc16", *_RSSP, mark("Every frame has the right CRC-16"), frames.refused(Reason.CRC16)),
-        Case("sends.addresses", *_RSSP, mark("Every frame has the agreed addresses"), frames.refused(Reason.ADDRESS)),
+        Case(
+            "sends.frames",
+            *_RSSP,
+            mark("Every datagram holds whole frames"),
+            frames.expect_no_rejection(Reason.MALFORMED),
+        ),
+        Case("sends.crc16", *_RSSP, mark("Every frame has the right CRC-16"), frames.expect_no_rejection(Reason.CRC16)),
+        Case(
+            "sends.addresses",
+            *_RSSP,
+            mark("Every frame has the agreed addresses"),
+            frames.expect_no_rejection(Reason.ADDRESS),
+        ),
         Case(
             "sends.safety_codes",
             *_RSSP,
             mark("Its safety codes follow from its SID and its counter"),
-            faultless(frames.safety_codes),
+            expect_no_faults(frames.safety_codes),
         ),
-        Case("sends.one_main", "6.3.2", "5.2.3", mark("One system at a time is main"), listening(frames.one_main)),
+        Case(
+            "sends.one_main",
+            "6.3.2",
+            "5.2.3",
+            mark("One system at a time is main"),
+            judge_ordinary_traffic(frames.one_main),
+        ),
         Case(
             "sends.every_channel",
             "6.3.1 6.1.1",
             "5.1.1",
             mark("A system that sends does so on all its channels"),
-            listening(frames.every_channel),
+            judge_ordinary_traffic(frames.every_channel),
         ),
         Case(
             "sends.same_bytes",
             "6.3.1",
             "5.1.1",
             mark("A system sends the same bytes on all its channels"),
-            faultless(frames.same_bytes),
+            expect_no_faults(frames.same_bytes),
         ),
         Case(
             "sends.one_a_cycle",
             "7.2.1 7.1",
             "5.3.1.2 5.3.1.1",
             mark("It sends at most one packet in a cycle"),
-            faultless(frames.one_a_cycle),
+            expect_no_faults(frames.one_a_cycle),
         ),
         Case(
             "sends.period",
             "6.3.3",
             None,
             mark("Its period is fixed, between 250 and 500 ms"),
-            listening(frames.period_in_range),
+            judge_ordinary_traffic(frames.period_in_range),
         ),
         Case(
             "sends.rate",
             *_RANGE,
             mark("Its sequence times its period measures time, to within 3%"),
-            listening(frames.period_is_true),
+            judge_ordinary_traffic(frames.period_is_true),
         ),
         Case(
             "sends.jitter",
             "6.3.3",
             "5.2.2",
             mark("Nine in ten of its packets come on time, to within half a period"),
-            listening(frames.jitter),
+            judge_ordinary_traffic(frames.jitter),
         ),
         Case(
             "sends.interface_type",
@@ -110,13 +131,13 @@ SENDS = Group(
             "sends.echo",
             *_HEADER,
             mark("It echoes a packet that we have just sent"),
-            faultless(frames.echoes, is_timed=True),
+            expect_no_faults(frames.echoes, is_timed=True),
         ),
         Case(
             "sends.receipt",
             *_HEADER,
             mark("Its sequence at receipt is of a cycle in which that packet can have come"),
-            faultless(frames.receipts),
+            expect_no_faults(frames.receipts),
         ),
         Case(
             "sends.packet_length",
@@ -143,7 +164,7 @@ SENDS = Group(
             "5.3.2",
             mark("The messages are in rising order of type"),
             each_body(packets.message_order),
-            choice_in=BOTH,
+            choice_in=BOTH_PROFILES,
         ),
         Case(
             "sends.reserved_bytes",
@@ -155,7 +176,7 @@ SENDS = Group(
             "sends.counts",
             *_DEVICES,
             mark("Each message has the agreed number of devices"),
-            each_body(packets.counts, lambda block: not block.type.opaque),
+            each_body(packets.counts, lambda message: not message.type.opaque),
         ),
         Case(
             "sends.padding",
@@ -168,7 +189,7 @@ SENDS = Group(
             "sends.reserved_bits",
             *_DEVICES,
             mark("Reserved bits are ones in CTCS-2, and zeros in CAMET"),
-            each_body(packets.reserved_bits, lambda block: block.devices and packets.reserved_mask(block.type)),
+            each_body(packets.reserved_bits, lambda message: message.devices and packets.reserved_mask(message.type)),
             choice_in=(CAMET,),
         ),
         Case(
@@ -182,19 +203,19 @@ SENDS = Group(
             "sends.unused_fields",
             *_DEVICES,
             mark("A field that is not in use has the default code"),
-            each_body(packets.unused_fields, lambda block: any(device.unused for device in block.devices)),
-            choice_in=BOTH,
+            each_body(packets.unused_fields, lambda message: any(device.unused for device in message.devices)),
+            choice_in=BOTH_PROFILES,
         ),
         Case(
             "sends.fault_lock",
             "7.4.2.5",
             None,
             mark("A section with a fault lock is sent as locked"),
-            keeps(
+            obeys_rule(
                 Rule.FAULT_LOCK_NEEDS_ROUTE_LOCK,
                 "fault_lock",
                 "locked",
-                lambda block: _uses(block, "fault_lock", "route_lock"),
+                lambda message: _uses(message, "fault_lock", "route_lock"),
             ),
         ),
         Case(
@@ -202,11 +223,11 @@ SENDS = Group(
             "7.4.3.4",
             "5.4.4",
             mark("A valid overlap has all its sections locked"),
-            keeps(
+            obeys_rule(
                 Rule.OVERLAP_NEEDS_ITS_SECTIONS,
                 "overlap",
                 "valid",
-                lambda block: any(device.overlap_sections for device in block.devices),
+                lambda message: any(device.overlap_sections for device in message.devices),
             ),
         ),
         Case(
@@ -214,7 +235,9 @@ SENDS = Group(
             None,
             "5.4.4",
             mark("A dark signal is red, yellow or green"),
-            keeps(Rule.DARK_IS_RED_YELLOW_OR_GREEN, "lamp", "dark", lambda block: _uses(block, "lamp", "aspect")),
+            obeys_rule(
+                Rule.DARK_IS_RED_YELLOW_OR_GREEN, "lamp", "dark", lambda message: _uses(message, "lamp", "aspect")
+            ),
         ),
         Case("sends.ssr", *_RSSP, mark("It answers our main's SSE rightly"), frames.answers(from_standby=False)),
         Case(
@@ -222,7 +245,7 @@ SENDS = Group(
             *_RSSP,
             mark("It answers our standby's SSE rightly"),
             frames.answers(from_standby=True),
-            choice_in=BOTH,
+            choice_in=BOTH_PROFILES,
         ),
     ),
 )

@@ -1,33 +1,33 @@
-"""What the neighbour must survive. It has, if its echo keeps following our packets or soon follows them again."""
+"""The cases of what the neighbour must survive: its echo keeps following our packets, or soon follows them again."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import pairwise
 
 from cbtc_ci_link.kernel.link.settings import Network
 from cbtc_ci_link.kernel.messages.packet import MAX_SEQUENCE, NO_ECHO
 from cbtc_ci_link.kernel.rssp import TOLERANCE_S
 from cbtc_ci_link.text.language import clauses, mark, tr
-from cbtc_ci_link.tools.conform.case import Case, Group, Outcome, Procedure, failed, passed, unobservable
-from cbtc_ci_link.tools.conform.conduct import SILENT, SOUND, Conduct
+from cbtc_ci_link.tools.conform.case import Case, CaseGroup, Judgement, Procedure, failed, passed, unobservable
+from cbtc_ci_link.tools.conform.faults import NO_FAULT, SILENT, FaultInjection
 from cbtc_ci_link.tools.conform.trial import Inapplicable, Steps, Trial
 
 _ALIGNMENT_CYCLES = 4
 
 
-def unbroken(trial: Trial, conduct: Conduct, seconds: float = 0.0) -> Steps[Outcome]:
-    """The conduct must cost nothing. It lasts for `seconds`, or else just long enough to show a stall."""
+def expect_uninterrupted(trial: Trial, injection: FaultInjection, seconds: float = 0.0) -> Steps[Judgement]:
+    """Judge whether the echo keeps up during a fault. It lasts for `seconds`, or just long enough to show a stall."""
     # An echo is as old as it was in health, plus a period of each end's by their phase. Two more allow for jitter.
-    most_s = trial.lag_s + trial.period_s + trial.far_period_s + 2 * trial.slower_period_s
-    stretch = yield from trial.act(conduct, trial.cycles_in(max(seconds, most_s)) + 2)
+    max_age_s = trial.echo_delay_s + trial.period_s + trial.far_period_s + 2 * trial.slower_period_s
+    span = yield from trial.inject(injection, trial.cycles_in(max(seconds, max_age_s)) + 2)
     yield from trial.prove_health()
-    return _kept(trial, stretch.start, most_s)
+    return _judge_echo_age(trial, span.start, max_age_s)
 
 
-def resumed(trial: Trial, seconds: float) -> Steps[Outcome]:
-    """It must accept sound packets within so long from now."""
+def expect_recovery(trial: Trial, seconds: float) -> Steps[Judgement]:
+    """Judge whether it accepts sound packets within so long from now."""
     start = trial.now
-    after_s = (yield from trial.prove_health()).time - start
+    first_echo = yield from trial.prove_health()
+    after_s = first_echo.time - start
     if after_s > seconds:
         return failed(
             tr("it took {seconds:.2f} s to accept us again, over {most:.2f} s", seconds=after_s, most=seconds)
@@ -35,24 +35,33 @@ def resumed(trial: Trial, seconds: float) -> Steps[Outcome]:
     return passed(_with_alignment(trial, start, tr("it accepted us again after {seconds:.2f} s", seconds=after_s)))
 
 
-def _kept(trial: Trial, start: float, most_s: float) -> Outcome:
-    packets = trial.traffic.packets[-len(trial.traffic.since(start)) - 1 :]
-    if blind := next((packet for packet in packets if packet.header.has_no_echo), None):
-        return failed(tr("it gave the link up: frame {number} echoes 0xFFFFFFFF", number=blind.number))
-    # An echo of what we never sent is another case's failure.
-    echoes = [(each.time, each.echo_sent_at, each.number) for each in packets if each.echo_sent_at is not None]
-    age_s, number = max((time - sent_at, number) for (_, sent_at, _), (time, _, number) in pairwise(echoes))
-    if age_s > most_s:
+def _judge_echo_age(trial: Trial, start: float, max_age_s: float) -> Judgement:
+    # The last packet before `start` counts too, since its echo ages until the next one comes.
+    count = len(trial.traffic.since(start)) + 1
+    packets = trial.traffic.packets[-count:]
+    for packet in packets:
+        if packet.header.has_no_echo:
+            return failed(tr("it gave the link up: frame {number} echoes 0xFFFFFFFF", number=packet.number))
+    ages = []
+    echo_sent_at = None
+    for packet in packets:
+        if packet.echo_sent_at is None:  # An echo of what we never sent is another case's failure.
+            continue
+        if echo_sent_at is not None:
+            ages.append((packet.time - echo_sent_at, packet.number))
+        echo_sent_at = packet.echo_sent_at
+    age_s, number = max(ages)
+    if age_s > max_age_s:
         text = mark("its echo stood still: it was {seconds:.2f} s old by frame {number}, over {most:.2f} s")
-        return failed(tr(text, seconds=age_s, number=number, most=most_s))
+        return failed(tr(text, seconds=age_s, number=number, most=max_age_s))
     seen = tr("the link stayed up, and its echo was never older than {seconds:.2f} s", seconds=age_s)
     return passed(_with_alignment(trial, start, seen))
 
 
-def _stays_up(trial: Trial, start: float) -> Steps[Outcome]:
+def _stays_up(trial: Trial, start: float) -> Steps[Judgement]:
     """It may ask for alignment, but the link must not time out."""
     yield from trial.prove_health()
-    return _kept(trial, start, trial.timeout_s + trial.lag_s + 2 * trial.far_period_s)
+    return _judge_echo_age(trial, start, trial.timeout_s + trial.echo_delay_s + 2 * trial.far_period_s)
 
 
 def _with_alignment(trial: Trial, start: float, seen: str) -> str:
@@ -61,45 +70,48 @@ def _with_alignment(trial: Trial, start: float, seen: str) -> str:
 
 
 def _needs_two_networks(trial: Trial) -> None:
-    if len({route.network for route in trial.link.channels}) < 2:
+    if len({channel.network for channel in trial.link.channels}) < 2:
         raise Inapplicable(tr("the station file has one network"))
 
 
-def _costs_nothing(conduct: Conduct, needs: Callable[[Trial], object] | None = None) -> Procedure:
-    """A lost path is kept up beyond TTimeOut, since that is when the neighbour gives up its channels."""
+def _tolerates(injection: FaultInjection, needs: Callable[[Trial], object] | None = None) -> Procedure:
+    """A procedure for a fault that must cost nothing. `needs` raises `Inapplicable` unless there is a path to lose."""
 
-    def procedure(trial: Trial) -> Steps[Outcome]:
+    def procedure(trial: Trial) -> Steps[Judgement]:
+        seconds = 0.0
         if needs:
             needs(trial)
-        return (yield from unbroken(trial, conduct, trial.timeout_s + 2 * trial.far_period_s if needs else 0.0))
+            # A lost path stays lost beyond TTimeOut, since that is when the neighbour gives up its channels.
+            seconds = trial.timeout_s + 2 * trial.far_period_s
+        return (yield from expect_uninterrupted(trial, injection, seconds))
 
     return procedure
 
 
-def _short_loss(trial: Trial) -> Steps[Outcome]:
+def _short_loss(trial: Trial) -> Steps[Judgement]:
     has_time = trial.timeout_s > 3 * trial.period_s + _ALIGNMENT_CYCLES * trial.slower_period_s
-    stretch = yield from trial.act(SILENT, 2 if has_time else 1)
-    return (yield from _stays_up(trial, stretch.start))
+    span = yield from trial.inject(SILENT, 2 if has_time else 1)
+    return (yield from _stays_up(trial, span.start))
 
 
-def _long_loss(trial: Trial) -> Steps[Outcome]:
-    yield from trial.act(SILENT, trial.cycles_in(TOLERANCE_S) + 1)
-    return (yield from resumed(trial, trial.recovery_s))
+def _long_loss(trial: Trial) -> Steps[Judgement]:
+    yield from trial.inject(SILENT, trial.cycles_in(TOLERANCE_S) + 1)
+    return (yield from expect_recovery(trial, trial.recovery_s))
 
 
-def _switch_over(trial: Trial) -> Steps[Outcome]:
+def _switch_over(trial: Trial) -> Steps[Judgement]:
     start = trial.now
     with _switched_over(trial):
         yield from trial.prove_health()
     return (yield from _stays_up(trial, start))
 
 
-def _switch_over_anew(trial: Trial) -> Steps[Outcome]:
+def _switch_over_anew(trial: Trial) -> Steps[Judgement]:
     with _switched_over(trial):
         trial.player.restart(trial.draw_counter())
-        outcome = yield from resumed(trial, trial.recovery_s + trial.timeout_s)
+        judgement = yield from expect_recovery(trial, trial.recovery_s + trial.timeout_s)
     yield from trial.prove_health()
-    return outcome
+    return judgement
 
 
 @contextmanager
@@ -113,35 +125,48 @@ def _switched_over(trial: Trial) -> Iterator[None]:
 
 
 def _restart(counter: Callable[[Trial], int]) -> Procedure:
-    def procedure(trial: Trial) -> Steps[Outcome]:
-        yield from trial.act(SILENT, 2)
+    def procedure(trial: Trial) -> Steps[Judgement]:
+        yield from trial.inject(SILENT, 2)
         trial.player.restart(counter(trial))
-        return (yield from resumed(trial, trial.recovery_s + trial.timeout_s))
+        return (yield from expect_recovery(trial, trial.recovery_s + trial.timeout_s))
 
     return procedure
 
 
 def _wrap(of_counter: bool) -> Procedure:
-    """Restarts shortly before the wrap of the one, far from that of the other."""
+    """A procedure that restarts shortly before the wrap of the counter or of the sequence, and far from the other."""
 
-    def procedure(trial: Trial) -> Steps[Outcome]:
-        player, lead, drawn = trial.player, trial.cycles_in(trial.recovery_s + trial.timeout_s), trial.draw_counter()
-        player.restart(*((2**32 - lead, drawn) if of_counter else (drawn, MAX_SEQUENCE + 1 - lead)))
-        wrap, clock = player.cycle + 1 + lead, player.clock
+    def procedure(trial: Trial) -> Steps[Judgement]:
+        player = trial.player
+        cycles_to_wrap = trial.cycles_in(trial.recovery_s + trial.timeout_s)
+        drawn = trial.draw_counter()
+        if of_counter:
+            player.restart(2**32 - cycles_to_wrap, sequence=drawn)
+        else:
+            player.restart(drawn, sequence=MAX_SEQUENCE + 1 - cycles_to_wrap)
+        wrap = player.cycle + 1 + cycles_to_wrap
+        clock = player.clock
         yield from trial.recover()
-        if player.clock is not clock or player.cycle >= wrap - 1:
+        has_restarted_again = player.clock is not clock
+        if has_restarted_again or player.cycle >= wrap - 1:
             return unobservable(tr("it did not accept our restart in time for the wrap"))
         start = trial.now
-        yield from trial.act(SOUND, wrap - player.cycle)
+        yield from trial.inject(NO_FAULT, wrap - player.cycle)
         return (yield from _stays_up(trial, start))
 
     return procedure
 
 
-_RSSP, _NETWORKS, _BACK = ("6.2", "5.2.3"), ("8.1 6.1.1 5.2", "5.1.1"), ("8.2", "5.3.1.3.2")
-_BLIND = Conduct(header=lambda header: header._replace(peer_sequence=NO_ECHO, sequence_at_receipt=NO_ECHO))
+# The clauses of CTCS-2 and of CAMET that several cases share.
+_RSSP = ("6.2", "5.2.3")
+_NETWORKS = ("8.1 6.1.1 5.2", "5.1.1")
+_RECOVERY = ("8.2", "5.3.1.3.2")
 
-SURVIVES = Group(
+_NO_ECHO_FAULT = FaultInjection(
+    header=lambda header: header._replace(peer_sequence=NO_ECHO, sequence_at_receipt=NO_ECHO)
+)
+
+SURVIVES = CaseGroup(
     "survives",
     mark("What it must survive"),
     sent=mark("{title}. Every packet carries the safe side."),
@@ -151,31 +176,34 @@ SURVIVES = Group(
             "survives.network_a_alone",
             *_NETWORKS,
             mark("Network A alone, for longer than TTimeOut"),
-            _costs_nothing(Conduct(networks=(Network.A,)), _needs_two_networks),
+            _tolerates(FaultInjection(networks=(Network.A,)), _needs_two_networks),
         ),
         Case(
             "survives.network_b_alone",
             *_NETWORKS,
             mark("Network B alone, for longer than TTimeOut"),
-            _costs_nothing(Conduct(networks=(Network.B,)), _needs_two_networks),
+            _tolerates(FaultInjection(networks=(Network.B,)), _needs_two_networks),
         ),
         Case(
             "survives.slow_network",
             *_NETWORKS,
             mark("Network B a cycle behind network A"),
-            _costs_nothing(Conduct(frame_of=lambda cycle, net: cycle - (net is Network.B)), _needs_two_networks),
+            _tolerates(
+                FaultInjection(frame_of=lambda cycle, network: cycle - 1 if network is Network.B else cycle),
+                _needs_two_networks,
+            ),
         ),
-        Case("survives.copies", *_RSSP, mark("Three copies of each frame"), _costs_nothing(Conduct(copies=3))),
+        Case("survives.copies", *_RSSP, mark("Three copies of each frame"), _tolerates(FaultInjection(copies=3))),
         Case(
             "survives.silent_standby",
             "8.7 6.3.2",
             "5.1.1",
             mark("Our standby silent, for longer than TTimeOut"),
-            _costs_nothing(Conduct(standby_sends=False), Trial.standby),
+            _tolerates(FaultInjection(standby_sends=False), Trial.standby),
         ),
-        Case("survives.no_echo", "7.2.4", "5.3.1.2", mark("Packets that echo 0xFFFFFFFF"), _costs_nothing(_BLIND)),
+        Case("survives.no_echo", "7.2.4", "5.3.1.2", mark("Packets that echo 0xFFFFFFFF"), _tolerates(_NO_ECHO_FAULT)),
         Case("survives.short_loss", "8.6", "5.3.1.3.2", mark("One or two frames lost on all channels"), _short_loss),
-        Case("survives.long_loss", *_BACK, mark("All frames lost for over 2 s, beyond the tolerance"), _long_loss),
+        Case("survives.long_loss", *_RECOVERY, mark("All frames lost for over 2 s, beyond the tolerance"), _long_loss),
         Case(
             "survives.switch_over",
             "6.3.1",
@@ -183,15 +211,25 @@ SURVIVES = Group(
             mark("Our switch-over and back, with the counter running on"),
             _switch_over,
         ),
-        Case("survives.switch_over_anew", *_BACK, mark("Our switch-over to an unrelated counter"), _switch_over_anew),
+        Case(
+            "survives.switch_over_anew", *_RECOVERY, mark("Our switch-over to an unrelated counter"), _switch_over_anew
+        ),
         Case(
             "survives.restart",
-            *_BACK,
+            *_RECOVERY,
             mark("Our restart, with a higher counter"),
             _restart(lambda trial: trial.player.cycle + 10_000 + trial.draw_counter() // 4),
         ),
-        Case("survives.restart_from_1", *_BACK, mark("Our restart, with the counter from 1"), _restart(lambda _: 1)),
-        Case("survives.sequence_wrap", "7.2.2", "5.3.1.2", mark("The sequence going from 2³¹−1 to 1"), _wrap(False)),
-        Case("survives.counter_wrap", *_RSSP, mark("The RSSP-I counter going from 2³²−1 to 0"), _wrap(True)),
+        Case(
+            "survives.restart_from_1", *_RECOVERY, mark("Our restart, with the counter from 1"), _restart(lambda _: 1)
+        ),
+        Case(
+            "survives.sequence_wrap",
+            "7.2.2",
+            "5.3.1.2",
+            mark("The sequence going from 2³¹−1 to 1"),
+            _wrap(of_counter=False),
+        ),
+        Case("survives.counter_wrap", *_RSSP, mark("The RSSP-I counter going from 2³²−1 to 0"), _wrap(of_counter=True)),
     ),
 )

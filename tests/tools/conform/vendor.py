@@ -11,7 +11,7 @@ from tests.support.reference import NO_ECHO, message, sealed
 from tests.support.stations import CONSTANTS, DATA_VERSION, IDS, settings_of
 from tests.tools.conform.world import CAMET, CTCS2
 
-TOP = 2**31 - 1
+MAX_SEQUENCE = 2**31 - 1
 US, THEM = CONSTANTS["Y"], CONSTANTS["X"]
 INTERFACE_TYPES = {CTCS2: 0x0626, CAMET: 0x0606}
 
@@ -46,38 +46,51 @@ _WRONG_HEADER = {
 
 
 def _between(earlier, later):
-    return (later - earlier + TOP // 2) % TOP - TOP // 2
+    return (later - earlier + MAX_SEQUENCE // 2) % MAX_SEQUENCE - MAX_SEQUENCE // 2
 
 
 def _ahead(counter, other):
     return (counter - other + 2**31) % 2**32 - 2**31
 
 
-class Box:
-    def __init__(self, data, *quirks, every=7):
+class VendorInterlocking:
+    """A neighbour with one or two systems. Each deviation is the name of a fault or of a habit."""
+
+    def __init__(self, data, *deviations, every=7):
         """A fault in what it sends shows in one cycle of `every`, so that the link can still come up."""
         systems = settings_of(data)
-        self.quirks, self.every, self.profile = set(quirks), every, data["neighbours"]["X"]["profile"]
-        self.routes = [system.links[0].channels for system in systems]
-        self.locals = {route.local for routes in self.routes for route in routes}
-        self.channels = {(route.local, tuple(route.remote)): route for route in self.routes[0]}
+        self.deviations = set(deviations)
+        self.every = every
+        self.profile = data["neighbours"]["X"]["profile"]
+        self.channels = [system.links[0].channels for system in systems]
+        self.locals = {channel.local for channels in self.channels for channel in channels}
+        self.by_source = {(channel.local, tuple(channel.remote)): channel for channel in self.channels[0]}
         self.period = 0.2 if self.has("sends.period") else systems[0].period_ms / 1000
-        self.timeout = systems[0].links[0].timeout_ms / 1000 + 1.0 * self.has("timers.timeout")
-        self.timeout -= 1.0 * self.has("short_timeout")
+        self.timeout = systems[0].links[0].timeout_ms / 1000
+        if self.has("timers.timeout"):
+            self.timeout += 1.0
+        if self.has("short_timeout"):
+            self.timeout -= 1.0
         self.their_period_ms = systems[0].links[0].period_ms
         self.tolerance = 3 if self.has("tolerates_two") else 9
-        self.deadline, self.cycle, self.stamps = 0.11, 40, {40: (0x1357_9BDF, 0x2468_ACE1)}
-        self.known = self.echo = self.last_frame = self.followed = self.last_asked = None
+        self.deadline = 0.11
+        self.cycle = 40
+        self.timestamps = {40: (0x1357_9BDF, 0x2468_ACE1)}
+        self.alignment = self.echo = self.last_frame = self.followed = self.last_asked = None
         self.is_fresh = False
-        self.accepted_at = self.heard_at = self.deaf_until = -inf
-        self.asked, self.answered, self.alignments, self.copies = set(), [], 0, 0
-        self.out, self.arrived = [], {}
+        self.accepted_at = self.heard_at = self.ignores_until = -inf
+        self.asked = set()
+        self.answered = []
+        self.alignments = 0
+        self.copies = 0
+        self.out = []
+        self.arrived = {}
 
-    def has(self, *quirks):
-        return not self.quirks.isdisjoint(quirks)
+    def has(self, *deviations):
+        return not self.deviations.isdisjoint(deviations)
 
-    def now_and_then(self, quirk):
-        return quirk in self.quirks and self.cycle % self.every == 0
+    def now_and_then(self, deviation):
+        return deviation in self.deviations and self.cycle % self.every == 0
 
     def take(self):
         out, self.out = self.out, []
@@ -85,31 +98,34 @@ class Box:
 
     def advance(self, now):
         self.cycle += 1
-        self.stamps[self.cycle] = reference.step(self.stamps[self.cycle - 1])
+        self.timestamps[self.cycle] = reference.step(self.timestamps[self.cycle - 1])
         self.deadline += self.period * (1.1 if self.has("sends.rate") else 1)
-        self.deadline += 0.15 * (-1) ** self.cycle * self.has("sends.jitter")
+        if self.has("sends.jitter"):
+            self.deadline += 0.15 * (-1) ** self.cycle
         if self.echo and now - self.accepted_at >= self.timeout and not self.has("timers.echo_ends"):
             self.echo = None
-            self.deaf_until = now + 7 if self.has("timers.recovery") else -inf
+            self.ignores_until = now + 7 if self.has("timers.recovery") else -inf
         if self.has("no_rsd_with_sse") and self.last_asked == self.cycle - 1:
             return
         is_hung_up = self.has("hangs_up") and self.alignments and now - self.accepted_at > 0.3
         if is_hung_up or (self.has("falls_silent") and self.alignments and not self.echo):
             return
-        for system, routes in enumerate(self.routes[: 1 if self.has("silent_standby") else 2]):
+        for system, channels in enumerate(self.channels[: 1 if self.has("silent_standby") else 2]):
             role = 1 if system == 0 or self.has("sends.one_main") else 2
-            for route in routes:
-                if not (self.has("sends.every_channel") and route.network == "B"):
-                    self.out += [(route, frame) for frame in self._frames(role, 0x80 + system, route.network)]
+            for channel in channels:
+                if not (self.has("sends.every_channel") and channel.network == "B"):
+                    self.out += [(channel, frame) for frame in self._frames(role, 0x80 + system, channel.network)]
 
     def _frames(self, role, kind, network):
-        stamps, target = self.stamps[self.cycle], THEM.address ^ self.now_and_then("sends.addresses")
+        timestamps = self.timestamps[self.cycle]
+        target = THEM.address ^ self.now_and_then("sends.addresses")
         if self.now_and_then("sends.safety_codes"):
-            stamps = stamps[0], stamps[1] ^ 1
+            timestamps = timestamps[0], timestamps[1] ^ 1
         packets = [self._packet("aa" if network == "B" and self.now_and_then("sends.same_bytes") else "")]
-        packets += [self._packet("bb")] * self.now_and_then("sends.one_a_cycle")
+        if self.now_and_then("sends.one_a_cycle"):
+            packets.append(self._packet("bb"))
         for packet in packets:
-            frame = reference.rsd(US, target, self.cycle, stamps, packet, role, kind)
+            frame = reference.rsd(US, target, self.cycle, timestamps, packet, role, kind)
             yield frame[:-1] + bytes([frame[-1] ^ self.now_and_then("sends.crc16")])
         if self.now_and_then("sends.frames"):
             yield frame[:30]
@@ -124,21 +140,21 @@ class Box:
         if self.echo and self.now_and_then("sends.receipt"):
             header["at_receipt"] -= 9
         contents = SAFE[self.profile] | {0x020C: vendor_data}
-        for quirk in filter(self.now_and_then, self.quirks):
-            header |= _WRONG_HEADER.get(quirk, {})
-            contents |= _WRONG_CONTENT.get(quirk, {}).get(self.profile, {})
+        for deviation in filter(self.now_and_then, self.deviations):
+            header |= _WRONG_HEADER.get(deviation, {})
+            contents |= _WRONG_CONTENT.get(deviation, {}).get(self.profile, {})
         reserved = int(self.now_and_then("sends.reserved_bytes"))
         codes = sorted(contents, reverse=self.has("sends.message_order"))
         return reference.packet(b"".join(message(c, bytes.fromhex(contents[c]), reserved) for c in codes), **header)
 
     def _send(self, frame):
-        self.out += [(route, frame) for route in self.routes[0]]
+        self.out += [(channel, frame) for channel in self.channels[0]]
 
     def receive(self, now, local, source, frame):
-        route = self.channels.get((local, source))
-        if route is None or now < self.deaf_until:
+        channel = self.by_source.get((local, source))
+        if channel is None or now < self.ignores_until:
             return
-        self.arrived[route.network] = self.arrived[route.system] = now
+        self.arrived[channel.network] = self.arrived[channel.system] = now
         role, kind, sender, target, counter = struct.unpack_from("<BBHHI", frame)
         if (
             (sealed(frame[:-2]) != frame and not self.has("rejects.crc16"))
@@ -149,22 +165,22 @@ class Box:
         ):
             return
         if kind == 0x90:
-            self._answer(frame, route)
+            self._answer(frame, channel)
         elif kind == 0x91:
             self._align(frame, counter)
         elif role == 2 and not self.has("rejects.standby_data"):
             self.accepted_at = now if self.has("timers.standby_alone") else self.accepted_at
-        elif self._is_usable(now, route, frame) and self._is_next(now, kind, counter, frame):
+        elif self._is_usable(now, channel, frame) and self._is_next(now, kind, counter, frame):
             self._take(now, frame[20:-2])
 
-    def _answer(self, sse, route):
-        if sse in self.answered or (route.system == "II" and self.has("sends.ssr_to_standby")):
+    def _answer(self, sse, channel):
+        if sse in self.answered or (channel.system == "II" and self.has("sends.ssr_to_standby")):
             return
-        stamps = self.stamps[self.cycle]
-        self._send(reference.ssr(US, sse, self.cycle, (stamps[0] ^ self._is_spoilt(), stamps[1])))
+        timestamps = self.timestamps[self.cycle]
+        self._send(reference.ssr(US, sse, self.cycle, (timestamps[0] ^ self._has_wrong_answer(), timestamps[1])))
         self.answered.append(sse)
 
-    def _is_spoilt(self):
+    def _has_wrong_answer(self):
         """Not the first answers, or the link would not come up."""
         return self.has("sends.ssr") and self.cycle > 46
 
@@ -174,20 +190,22 @@ class Box:
             asked = self.last_asked
         if asked not in self.asked and not self.has("rejects.unasked_ssr", "rejects.stray_ssr"):
             return
-        if asked not in self.stamps:
+        if asked not in self.timestamps:
             return
         self.asked.discard(asked)
-        enquiry = [US.sid[i] ^ self.stamps[asked][i] for i in (0, 1)]
-        self.known = counter, tuple(answer[i] ^ enquiry[i] ^ THEM.sid[i] ^ THEM.dataver[i] for i in (0, 1))
+        enquiry = [US.sid[i] ^ self.timestamps[asked][i] for i in (0, 1)]
+        self.alignment = counter, tuple(answer[i] ^ enquiry[i] ^ THEM.sid[i] ^ THEM.dataver[i] for i in (0, 1))
         self.alignments += 1
-        self.is_fresh, self.followed = True, None
+        self.is_fresh = True
+        self.followed = None
 
     def _ask(self):
         if self.last_asked != self.cycle:
-            self.asked, self.last_asked = {self.cycle}, self.cycle
-            self._send(reference.sse(US, THEM.address, self.cycle, self.stamps[self.cycle]))
+            self.asked = {self.cycle}
+            self.last_asked = self.cycle
+            self._send(reference.sse(US, THEM.address, self.cycle, self.timestamps[self.cycle]))
 
-    def _is_usable(self, now, route, frame):
+    def _is_usable(self, now, channel, frame):
         def is_missed(path):
             return now - self.arrived.get(path, 0.0) > 0.4
 
@@ -196,25 +214,33 @@ class Box:
         return not (
             (struct.unpack_from("<H", frame, 10)[0] != len(frame) - 14 and not self.has("rejects.frame_length"))
             or (self.has("survives.network_a_alone") and is_missed("B"))
-            or (self.has("survives.network_b_alone") and route.network == "B")
+            or (self.has("survives.network_b_alone") and channel.network == "B")
             or (self.has("survives.silent_standby") and is_missed("II"))
-            or (self.has("survives.switch_over") and route.system == "II" and now - self.accepted_at < self.timeout + 1)
+            or (
+                self.has("survives.switch_over")
+                and channel.system == "II"
+                and now - self.accepted_at < self.timeout + 1
+            )
         )
 
     def _is_next(self, now, kind, counter, frame):
-        stamps = tuple(
+        """Whether RSSP-I lets the frame through. It asks for alignment where it must."""
+        timestamps = tuple(
             code ^ reference.crc32(frame[20:-2], i) ^ THEM.sid[i] ^ reference.CHECK_WORDS[i]
             for i, code in enumerate(struct.unpack_from("<II", frame, 12))
         )
-        if self.known is None or (self.has("asks_at_switch_over") and self.followed not in (None, kind)):
-            self.known = None
+        if self.alignment is None or (self.has("asks_at_switch_over") and self.followed not in (None, kind)):
+            self.alignment = None
             return self._ask()
-        gap = counter - self.known[0] if self.has("survives.counter_wrap") else _ahead(counter, self.known[0])
+        gap = counter - self.alignment[0] if self.has("survives.counter_wrap") else _ahead(counter, self.alignment[0])
         if -self.tolerance <= gap <= 0:
             if self.has("survives.slow_network") and gap < 0 and not self.is_fresh:
-                self.echo, self.deaf_until = None, now + 0.3
+                self.echo = None
+                self.ignores_until = now + 0.3
             if self.has("survives.copies") and self.copies > 3:
-                self.echo, self.deaf_until, self.copies = None, now + 0.3, 0
+                self.echo = None
+                self.ignores_until = now + 0.3
+                self.copies = 0
             is_copy = frame == self.last_frame
             return not self.is_fresh and (
                 (gap == 0 and self.has("rejects.repeated_frame" if is_copy else "rejects.repeated_counter"))
@@ -223,21 +249,26 @@ class Box:
         if not 0 < gap <= self.tolerance:
             if not (self.has("rejects.unaligned") and gap > 0):
                 return self._out_of_step(now, kind, gap)
-        elif not self._verifies(stamps, gap):
+        elif not self._verifies(timestamps, gap):
             return self._ask()
         if self.has("survives.short_loss") and gap > 1 and not self.is_fresh:
-            self.known, self.echo = (counter, stamps), None
+            self.alignment = counter, timestamps
+            self.echo = None
             return False
-        self.known, self.is_fresh, self.followed, self.heard_at = (counter, stamps), False, kind, now
-        self.last_frame, self.copies = frame, 0
+        self.alignment = counter, timestamps
+        self.is_fresh = False
+        self.followed = kind
+        self.heard_at = now
+        self.last_frame = frame
+        self.copies = 0
         return True
 
-    def _verifies(self, stamps, gap):
-        expected = reference.step(self.known[1], gap)
+    def _verifies(self, timestamps, gap):
+        expected = reference.step(self.alignment[1], gap)
         for lane in (0, 1):
             is_waived = self.has(f"rejects.code_lane_{lane + 1}")
             is_waived |= self.is_fresh and self.has(f"rejects.answer_lane_{lane + 1}")
-            if stamps[lane] != expected[lane] and not is_waived:
+            if timestamps[lane] != expected[lane] and not is_waived:
                 return False
         return True
 
@@ -258,8 +289,9 @@ class Box:
         header = dict(zip(reference.HEADER_FIELDS, struct.unpack_from(">HIIIIHIIB", packet), strict=True))
         if self.has("timers.rejected_packets"):
             self.accepted_at = now
-        if self.quirks.issuperset(self._faults(header, packet)):
-            self.echo, self.accepted_at = (header["sequence"], self.cycle), now
+        if self.deviations.issuperset(self._faults(header, packet)):
+            self.echo = header["sequence"], self.cycle
+            self.accepted_at = now
 
     def _faults(self, header, packet):
         """The checks that the packet fails."""
@@ -272,20 +304,22 @@ class Box:
             "rejects.data_version": header["data_version"] != DATA_VERSION,
             "rejects.protocol_version": header["protocol"] != 1,
             "rejects.sequence_zero": sequence == 0,
-            "rejects.sequence_high": sequence > TOP,
+            "rejects.sequence_high": sequence > MAX_SEQUENCE,
             "rejects.period_zero": header["period"] == 0,
             "rejects.period_other": header["period"] not in (0, self.their_period_ms),
             "rejects.packet_length_high": stated > len(packet) - 31,
             "rejects.packet_length_low": stated < len(packet) - 31,
             "rejects.packet_size": len(packet) > 1000,
-            "never": bool(self.echo) and self.has("survives.sequence_wrap") and self.echo[0] - sequence > TOP - 99,
+            "never": bool(self.echo)
+            and self.has("survives.sequence_wrap")
+            and self.echo[0] - sequence > MAX_SEQUENCE - 99,
         }
         if NO_ECHO in (echo, at_receipt):
             wrong["never"] |= bool(self.echo) and self.has("survives.no_echo")
         else:
             held = _between(at_receipt, sequence) if sequence else 0
-            wrong["rejects.echo_high"] = echo > TOP
-            wrong["rejects.receipt_high"] = at_receipt > TOP
+            wrong["rejects.echo_high"] = echo > MAX_SEQUENCE
+            wrong["rejects.receipt_high"] = at_receipt > MAX_SEQUENCE
             wrong["rejects.echo_ahead"] = _between(echo, self.cycle) < 0
             wrong["rejects.receipt_ahead"] = held < 0
             delay = _between(echo, self.cycle) * self.period - max(held, 0) * header["period"] / 1000
