@@ -14,6 +14,7 @@ HERE, THERE = ("127.0.0.1", 21000), ("127.0.0.1", 21002)
 
 
 def ip(protocol, payload, hosts=("127.0.0.8", "127.0.0.9"), fragment=0, identification=0):
+    """An IPv4 packet."""
     addresses = b"".join(map(socket.inet_aton, hosts))
     start = struct.pack(">BBHHHBB", 0x45, 0, 20 + len(payload), identification, fragment, 64, protocol)
     total = sum(struct.unpack(">9H", start + addresses))
@@ -21,6 +22,7 @@ def ip(protocol, payload, hosts=("127.0.0.8", "127.0.0.9"), fragment=0, identifi
 
 
 def ip_packet(source, target, data):
+    """An IPv4 packet with a UDP datagram."""
     return ip(17, struct.pack(">4H", source[1], target[1], 8 + len(data), 0) + data, (source[0], target[0]))
 
 
@@ -37,13 +39,13 @@ LINK_LAYERS = {
 
 
 def pcap(datagrams, layer="ethernet", order="<"):
-    """`datagrams` are (time, source, target, data)."""
+    """A pcap file. `datagrams` are (time, source, target, data)."""
     link_type, prefix = LINK_LAYERS[layer]
     return pcap_of(((time, prefix + ip_packet(*datagram)) for time, *datagram in datagrams), link_type, order)
 
 
 def pcap_of(packets, link_type=1, order="<", snap=65535):
-    """`packets` are (time, bytes)."""
+    """A pcap file. `packets` are (time, bytes)."""
     parts = [struct.pack(f"{order}IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, snap, link_type)]
     for time, packet in packets:
         stamp = divmod(round((START + time) * 1e6), 10**6)
@@ -62,20 +64,24 @@ class Decode:
     """Runs `decode` for people and for programs. A capture is a path, a file's bytes, or a list of those."""
 
     def __init__(self, capsys, directory):
-        self._capsys, self._directory = capsys, directory
+        self._capsys = capsys
+        self._directory = directory
 
     def __call__(self, captures, config=None):
+        """Returns the frames' lines and the summary, and checks that they account for every packet."""
         arguments = ["decode"]
-        for index, capture in enumerate(captures if isinstance(captures, list) else [captures]):
+        if not isinstance(captures, list):
+            captures = [captures]
+        for index, capture in enumerate(captures):
             if isinstance(capture, bytes):
-                (path := self._directory / f"capture-{index}").write_bytes(capture)
+                path = self._directory / f"capture-{index}"
+                path.write_bytes(capture)
                 capture = path
             arguments.append(str(capture))
+        if isinstance(config, dict):
+            config = write(self._directory / "x.yaml", config)
         if config:
-            arguments += [
-                "--config",
-                str(write(self._directory / "x.yaml", config) if type(config) is dict else config),
-            ]
+            arguments += ["--config", str(config)]
         assert main(arguments) == 0
         self.text, self.warnings = self._capsys.readouterr()
         assert main([*arguments, "--json"]) == 0
@@ -87,6 +93,7 @@ class Decode:
         return frames, summary
 
     def times(self, event):
+        """When an event is in the last timeline, in seconds from `START`."""
         return [round(entry["time"] - START, 3) for entry in self.timeline if entry["event"] == event]
 
 

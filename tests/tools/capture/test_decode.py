@@ -69,7 +69,8 @@ def test_the_failing_platform_yields_no_data(decode):
     assert through_the_daemons_receiver("failing-platform.pcapng", 0x29, SIDS[0x29]) == {"safety_code": 2}
     frames, summary = decode(shared("captures/failing-platform.pcapng"))
     assert "ok" not in {frame["verdict"] for frame in frames}
-    assert all(any(channel[key] for channel in summary["channels"]) for key in ("frozen", "zero_timestamps"))
+    assert any(channel["frozen"] for channel in summary["channels"])
+    assert any(channel["zero_timestamps"] for channel in summary["channels"])
 
 
 @pytest.mark.parametrize(
@@ -140,7 +141,8 @@ def test_jitter_and_a_restart_are_summed_up(decode):
 
 def test_alignments_role_changes_and_dataver_are_found(decode):
     stage = TappedStage(pair(systems=(1, 2))).run(3)
-    stage.YI.tell("standby"), stage.YII.tell("main")
+    stage.YI.tell("standby")
+    stage.YII.tell("main")
     _, summary = decode(pcap(stage.run(2).tapped))
     assert summary["senders"]["0x0202"]["dataver"] == ["0x38F1A60C", "0x47295DB3"]
     assert [(c["role_changes"], c["alignments"]) for c in summary["channels"] if c["source"] == "0x0202"][::2] == [
@@ -208,7 +210,8 @@ def test_delay_is_seen_in_a_capture(decode):
 
 
 def test_nothing_is_kept_for_each_frame(tmp_path):
-    peaks, frames = [], TappedStage([X, Y]).run(120).tapped
+    peaks = []
+    frames = TappedStage([X, Y]).run(120).tapped
     for size in (len(frames) // 10, len(frames)):
         (tmp_path / "capture").write_bytes(pcap(frames[:size]))
         tracemalloc.start()

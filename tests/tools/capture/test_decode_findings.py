@@ -29,10 +29,12 @@ def traffic():
 
 
 def stepped(datagrams, at, by):
+    """The datagrams, as a clock shows them that steps at one time by so many seconds."""
     return [(time + by * (time >= at), *rest) for time, *rest in datagrams]
 
 
 def figures(summary, *keys):
+    """A row for each channel."""
     keys = keys or ("frames", "lost", "counter_jumps", "duplicates", "frozen", "longest_gap_ms", "period_ms")
     return [[channel[key] for key in keys] for channel in summary["channels"]]
 
@@ -70,9 +72,8 @@ def figures(summary, *keys):
 )
 def test_the_reference_cases(decode, name, totals, accepted, says):
     _, summary = decode(shared(f"cases/captures/{name}"), shared("cases/captures/station.yaml"))
-    assert (
-        tuple(map(sum, zip(*figures(summary, "frames", "lost", "counter_jumps", "duplicates"), strict=True))) == totals
-    )
+    for key, total in zip(("frames", "lost", "counter_jumps", "duplicates"), totals, strict=True):
+        assert sum(channel[key] for channel in summary["channels"]) == total, key
     assert {tuple(row) for row in figures(summary, "period_ms", "jitter_ms", "frozen")} == {(250, 0, 0)}
     assert summary["links"]["FAR"]["I"]["accepted"] == accepted
     assert [text for text in says if text not in decode.text] == []
@@ -154,7 +155,8 @@ def test_a_healthy_standby_is_not_frozen(decode, counters, mains, frozen):
 
 def test_standbys_that_take_their_mains_counters_and_a_switch_over_show_no_fault(decode):
     stage = TappedStage(pair(systems=(2, 2)), cycles={"XI": 5, "XII": 999_999, "YI": 7000, "YII": 40}).run(2)
-    stage.YI.tell("standby"), stage.YII.tell("main")
+    stage.YI.tell("standby")
+    stage.YII.tell("main")
     _, summary = decode(pcap(stage.run(2).tapped))
     assert set(summary["verdicts"]) - {"unverified"} == {"ok"}
     assert decode.text.count("takes its main's counter") == 8
@@ -208,7 +210,8 @@ def without_places(summary):
 @pytest.mark.parametrize(("at", "by"), [(0, 0), (2, -60), (4, -60), (4, -3), (4, 60)])
 def test_files_in_any_order_are_one_capture_wherever_the_clock_steps(decode, at, by):
     parts = [stepped([d for d in traffic()[0] if start <= d[0] < start + 4], at, by) for start in (0, 4, 8)]
-    whole, timeline = without_places(decode(pcap(itertools.chain(*parts)), X)[1]), decode.timeline
+    whole = without_places(decode(pcap(itertools.chain(*parts)), X)[1])
+    timeline = decode.timeline
     for order in ((2, 1, 0), (1, 0, 2)):
         assert without_places(decode([pcap(parts[index]) for index in order], X)[1]) == whole
         assert decode.timeline == timeline
@@ -253,7 +256,9 @@ def test_one_wrong_file_among_several_is_named_before_anything_is_printed(tmp_pa
     (tmp_path / "a").write_bytes(pcap(stream(range(5))))
     (tmp_path / "b").write_bytes(b"PK\x03\x04")
     assert main(["decode", "--json", str(tmp_path / "a"), str(tmp_path / "b")]) == 2
-    assert capsys.readouterr() == ("", f"{tmp_path / 'b'}: is packed with zip: unpack it first\n")
+    output = capsys.readouterr()
+    assert output.out == ""
+    assert output.err == f"{tmp_path / 'b'}: is packed with zip: unpack it first\n"
 
 
 def test_a_sender_whose_frames_fit_two_sids_is_shown_with_both(decode):

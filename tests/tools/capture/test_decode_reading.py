@@ -117,12 +117,12 @@ def test_other_traffic_is_counted_without_a_warning(decode):
     [("012", 5, 0), ("201", 5, 0), ("001122", 5, 0), ("012012", 10, 0), ("02", 0, 10)],
 )
 def test_fragments_are_joined(decode, order, frames, incomplete):
-    def piece(number, packet, index):
+    def fragment(number, packet, index):
         flags = (0x2000 if index < 2 else 0) | index * 2
         return ethernet(ip(17, packet[20 + 16 * index :][:16], (THERE[0], HERE[0]), flags, number))
 
-    pieces = [(time, piece(n, packet, int(index))) for n, (time, packet) in enumerate(PACKETS) for index in order]
-    _, summary = decode(pcap_of(pieces))
+    fragments = [(time, fragment(n, packet, int(index))) for n, (time, packet) in enumerate(PACKETS) for index in order]
+    _, summary = decode(pcap_of(fragments))
     assert summary["verdicts"].get("ok", 0) == frames
     assert causes(summary).get(("incomplete", None), 0) == incomplete
 
@@ -150,10 +150,10 @@ FAULTS = {
 @pytest.mark.parametrize("fault", FAULTS)
 def test_malformed_frames_are_not_nothing(decode, fault):
     tapped = TappedStage([X, Y]).run(6).tapped
-    spoilt = [time > 2 and data[2] == 2 for time, _, _, data in tapped]
-    datagrams = [(*d[:3], FAULTS[fault](d[3]) if bad else d[3]) for d, bad in zip(tapped, spoilt, strict=True)]
+    damaged = [time > 2 and data[2] == 2 for time, _, _, data in tapped]
+    datagrams = [(*d[:3], FAULTS[fault](d[3]) if bad else d[3]) for d, bad in zip(tapped, damaged, strict=True)]
     _, summary = decode(pcap(datagrams), X)
-    assert sum(flow["datagrams"] for flow in summary["malformed"]) == sum(spoilt)
+    assert sum(flow["datagrams"] for flow in summary["malformed"]) == sum(damaged)
     assert [word for word in ("nothing arrives", "stopped") if word in decode.text] == []
     assert summary["links"]["Y"]["I"]["state"] == "safe"
 
@@ -164,42 +164,45 @@ def test_frames_from_a_wrong_port_are_not_nothing(decode):
     assert "unknown sender 127.0.0.1:2110" in decode(pcap(moved), X)[1]["links"]["Y"]["I"]["diagnosis"]
 
 
-def block(kind, body, order="<"):
+def pcapng_block(kind, body, order="<"):
     body += bytes(-len(body) % 4)
     return struct.pack(f"{order}II", kind, len(body) + 12) + body + struct.pack(f"{order}I", len(body) + 12)
 
 
-def section(packets, order, kind=6):
+def pcapng_file(packets, order, kind=6):
     comment = struct.pack(f"{order}HH", 1, 4) + "联锁".encode("gbk")
-    blocks = [block(0x0A0D0D0A, struct.pack(f"{order}IHHq", 0x1A2B3C4D, 1, 0, -1) + comment, order)]
-    blocks += [block(1, struct.pack(f"{order}HHI", 101, 0, 0) + comment, order), block(0xBAD, b"whatever", order)]
+    blocks = [pcapng_block(0x0A0D0D0A, struct.pack(f"{order}IHHq", 0x1A2B3C4D, 1, 0, -1) + comment, order)]
+    blocks += [
+        pcapng_block(1, struct.pack(f"{order}HHI", 101, 0, 0) + comment, order),
+        pcapng_block(0xBAD, b"whatever", order),
+    ]
     for time, packet in packets:
         head = struct.pack(f"{order}5I", 0, *divmod(round((START + time) * 1e6), 2**32), len(packet), len(packet))
-        blocks.append(block(kind, head + packet + bytes(-len(packet) % 4) + comment, order))
+        blocks.append(pcapng_block(kind, head + packet + bytes(-len(packet) % 4) + comment, order))
     return b"".join(blocks)
 
 
 def test_sections_of_either_order_with_comments_in_any_encoding_and_blocks_of_every_kind(decode):
-    dropped = block(5, bytes(12) + struct.pack(">HHQ", 5, 8, 7), ">")
-    simple = block(3, struct.pack(">I", 4) + b"data", ">")
-    frames, _ = decode(section(PACKETS[:2], "<") + section(PACKETS[2:], ">", kind=2) + simple + dropped)
+    dropped = pcapng_block(5, bytes(12) + struct.pack(">HHQ", 5, 8, 7), ">")
+    simple = pcapng_block(3, struct.pack(">I", 4) + b"data", ">")
+    frames, _ = decode(pcapng_file(PACKETS[:2], "<") + pcapng_file(PACKETS[2:], ">", kind=2) + simple + dropped)
     assert [(frame["time"] - START, frame["verdict"]) for frame in frames] == [(n / 4, "ok") for n in range(5)]
     assert "dropped 7 packets" in decode.warnings
     assert "simple blocks" in decode.warnings
 
 
-@pytest.mark.parametrize("content", [pcap(stream(range(5))), section(PACKETS, "<")], ids=["pcap", "pcapng"])
+@pytest.mark.parametrize("content", [pcap(stream(range(5))), pcapng_file(PACKETS, "<")], ids=["pcap", "pcapng"])
 def test_a_tail_of_zeros_is_damage(decode, content):
     assert len(decode(content + bytes(512))[0]) == 5
     assert "damaged after 5 packets" in decode.warnings
 
 
-@pytest.mark.parametrize("spoil", [bytes, lambda data: data[:-1] + bytes([data[-1] ^ 1]), FAULTS["long"]])
-def test_the_limit_holds_for_senders_of_every_kind_and_spares_the_stations_link(decode, monkeypatch, spoil):
+@pytest.mark.parametrize("damage", [bytes, lambda data: data[:-1] + bytes([data[-1] ^ 1]), FAULTS["long"]])
+def test_the_limit_holds_for_senders_of_every_kind_and_spares_the_stations_link(decode, monkeypatch, damage):
     for module in (clock, decoder, malformed):
         monkeypatch.setattr(module, "MAX_CHANNELS", 10)
     senders = [reference.Constants(0x1000 + n, CONSTANTS["Y"].sid, ()) for n in range(30)]
-    flood = [(0, ("127.0.0.7", s.address), HERE, spoil(reference.rsd(s, 7, 1, (5, 6), b"data"))) for s in senders]
+    flood = [(0, ("127.0.0.7", s.address), HERE, damage(reference.rsd(s, 7, 1, (5, 6), b"data"))) for s in senders]
     link = [(time + 5, *rest) for time, *rest in TappedStage([X, Y]).run(2).tapped]
     _, summary = decode(pcap(flood + link), X)
     assert sum(line["from"].startswith("127.0.0.7") for line in summary["channels"] + summary["malformed"]) <= 10

@@ -24,8 +24,11 @@ from tests.support.tools import tool
 
 
 def tshark(capture, *fields, only="rssp1", station=None, language="en", script_in):
-    with open(script := script_in / "rssp.lua", "w", encoding="utf-8") as file, redirect_stdout(file):
-        assert main(["dissector", *map(str, filter(None, [station])), "--lang", language]) == 0
+    """The fields of each packet that matches `only`, as tshark shows them with our dissector."""
+    script = script_in / "rssp.lua"
+    station_file = [str(station)] if station else []
+    with script.open("w", encoding="utf-8") as file, redirect_stdout(file):
+        assert main(["dissector", *station_file, "--lang", language]) == 0
     speak(ENGLISH)
     command = [tool("tshark"), "-n", "-X", f"lua_script:{script}", "-o", "ip.check_checksum:TRUE", "-r", capture]
     command += ["-Y", only, "-T", "fields", *(f"-e{field}" for field in fields)]
