@@ -146,7 +146,7 @@ def test_recordings_rotate_under_their_cap_across_restarts_and_spare_other_files
 def test_a_slow_disk_raises_the_alarm_and_holds_nothing_up(tmp_path, monkeypatch):
     disk = threading.Event()
     monkeypatch.setattr(Ring, "write", lambda *_: disk.wait())
-    monkeypatch.setattr(recorder_module, "_SLOW", 0)
+    monkeypatch.setattr(recorder_module, "_SLOW_S", 0)
     recorder = RotatingRecorder(tmp_path, "S-I", 2**20)
     recorder.record(HERE, THERE, b"first", outbound=False)
     assert "the disk is slow" in eventually(recorder.flush)
