@@ -6,16 +6,14 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from importlib.util import find_spec
 from pathlib import Path
 
-from cbtc_ci_link.cli.common import (
-    Failure,
-    add_daemon_flags,
-)
+from cbtc_ci_link.cli.common import Failure, add_daemon_flags
 from cbtc_ci_link.cli.status import find_run_dir
 from cbtc_ci_link.text.formats import os_reason, printable, quoted
 from cbtc_ci_link.text.language import ENGLISH, current_language, tr
 
 
 def require_extra() -> None:
+    """Fail with advice unless the monitor's libraries are installed."""
     if not (find_spec("aiohttp") and find_spec("prometheus_client")):
         raise Failure(tr("the monitor needs the extra `monitor`: in the source folder, run pip install '.[monitor]'"))
 
@@ -39,25 +37,25 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> int:
     require_extra()
-    from cbtc_ci_link.service.monitor.history_file import HistoryFile, default_directory
+    from cbtc_ci_link.service.monitor.history_file import HistoryFile, HistoryKeeper, default_directory
+    from cbtc_ci_link.service.monitor.polling import StatusPoller
     from cbtc_ci_link.service.monitor.server import application, serve
-    from cbtc_ci_link.service.monitor.source import Source
-    from cbtc_ci_link.service.monitor.watch import Watch
 
     host, port = arguments.listen
     run_dir = find_run_dir(arguments.run_dir)
     file = HistoryFile(arguments.history_dir or default_directory(run_dir, arguments.system))
-    watch = Watch(Source(run_dir, arguments.system), file)
+    keeper = HistoryKeeper(StatusPoller(run_dir, arguments.system), file)
     # English is also what a service with no locale gets, so it overrules the browser only when it is asked for.
     language = arguments.lang if current_language() is ENGLISH else current_language().code
-    app = application(watch, [host, *arguments.allow_host], language)
+    app = application(keeper, [host, *arguments.allow_host], language)
 
     def ready(port: int) -> None:
-        url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+        url_host = f"[{host}]" if ":" in host else host
+        url = f"http://{url_host}:{port}/"
         print(printable(tr("Watching {run_dir} at {url}", run_dir=run_dir, url=url)), flush=True)
 
     try:
-        asyncio.run(serve(app, watch, host, port, ready))
+        asyncio.run(serve(app, keeper, host, port, ready))
     except OSError as error:
         number = error.errno or 0  # asyncio wraps the reason in a sentence of its own.
         why = os_reason(OSError(number, os.strerror(number)) if number > 0 else error)

@@ -9,16 +9,17 @@ from pathlib import Path
 from cbtc_ci_link.service.daemon.core import Core
 from cbtc_ci_link.service.health.alarms import Alarm, AlarmName
 from cbtc_ci_link.service.health.findings import Cause, found
+from cbtc_ci_link.service.host.status_client import StatusError
 from cbtc_ci_link.service.monitor import view
-from cbtc_ci_link.service.monitor.history_file import HistoryFile
-from cbtc_ci_link.service.monitor.source import Look
-from cbtc_ci_link.service.monitor.watch import Watch
+from cbtc_ci_link.service.monitor.history_file import HistoryFile, HistoryKeeper
+from cbtc_ci_link.service.monitor.polling import StatusPoll, StatusReply
 from tests.support.stage import Stage, is_heartbeat
 from tests.support.stations import pair, settings_of
 
 MIDNIGHT = 1_767_225_600  # 2026-01-01 UTC
 FILES = pair((2, 2), timeout_ms=1000)
 BOTH, MAIN, STANDBY = ("I", "II"), ("I",), ("II",)
+GONE = StatusReply.failed(StatusError("gone"))
 
 
 class Site(Stage):
@@ -26,23 +27,21 @@ class Site(Stage):
 
     def __init__(self, files=FILES, seconds=2):
         super().__init__(files)
-        self.watches = {systems: Watch(None, HistoryFile(Path("unused"))) for systems in (BOTH, MAIN, STANDBY)}
+        self.keepers = {systems: HistoryKeeper(None, HistoryFile(Path("unused"))) for systems in (BOTH, MAIN, STANDBY)}
         self.watch(seconds)
 
     def watch(self, seconds):
         for _ in range(seconds):
             self.run(1)
-            readings = {system: self._reading(getattr(self, f"X{system}")) for system in BOTH}
-            for systems, watch in self.watches.items():
-                watch.history.observe(Look(MIDNIGHT + self.time, self.time, {s: readings[s] for s in systems}))
+            replies = {system: self._reply(getattr(self, f"X{system}")) for system in BOTH}
+            for systems, keeper in self.keepers.items():
+                keeper.history.observe(StatusPoll(MIDNIGHT + self.time, self.time, {s: replies[s] for s in systems}))
         return self
 
-    def _reading(self, player):
+    def _reply(self, player):
         if player.core is None:
-            return {"error": "gone", "error_wording": "gone"}
-        return {
-            "status": json.loads(json.dumps(player.status())) | {"events": [], "log_lines_dropped": 0, "recorder": None}
-        }
+            return GONE
+        return StatusReply.answered(json.loads(json.dumps(player.status())))
 
     def lose(self, lost):
         self.delay = lambda datagram: None if lost(datagram) else 0
@@ -69,9 +68,9 @@ class Site(Stage):
     def put_under_test(self, name):
         self.raise_alarm(name, AlarmName.UNDER_TEST, found(Cause.TEST_TOOL))
 
-    def page(self, systems=BOTH, **wishes):
-        watch = self.watches[systems]
-        return view.live(watch, watch.history.look, view.Wishes(zone=UTC, **wishes))["parts"]
+    def page(self, systems=BOTH, **options):
+        keeper = self.keepers[systems]
+        return view.live_content(keeper, keeper.history.poll, view.PageOptions(zone=UTC, **options))["parts"]
 
     def told(self, systems=BOTH):
         page = self.page(systems)

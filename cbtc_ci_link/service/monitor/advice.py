@@ -1,11 +1,13 @@
-"""Each kind of cause: its headline, and what to do. The page lists causes of one gravity in this order."""
+"""The headline and the advice for each kind of root cause. The page lists those of one severity in this order."""
 
 from enum import Enum
 
 from cbtc_ci_link.text.language import mark
 
 
-class Kind(Enum):
+class RootCauseKind(Enum):
+    """A kind of root cause. One that stands for a single alarm has the name of that alarm."""
+
     NO_DATA = (
         mark("No daemon answers, so the state of every link is unknown"),
         mark("On this host, run systemctl status 'cbtc-ci-link@*'. Start the daemon, or read in its log why it ended."),
@@ -156,4 +158,9 @@ class Kind(Enum):
     )
 
     def __init__(self, headline: str, action: str) -> None:
-        self.headline, self.action = headline, action
+        self.headline = headline
+        self.action = action
+
+    @property
+    def names_neighbours(self) -> bool:
+        return "{neighbours}" in self.headline

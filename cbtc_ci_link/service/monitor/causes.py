@@ -1,219 +1,286 @@
-"""Puts each symptom down to a cause, so that one fault is told once however many alarms it raises."""
+"""Groups the symptoms by root cause, so that one fault is told once however many alarms it raises.
+
+Why one link is safe is the daemon's diagnosis, which comes as alarms and codes. This module adds only what no single
+link or daemon can tell: what both systems, both networks and several neighbours have in common.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from cbtc_ci_link.kernel.link.events import LinkState
 from cbtc_ci_link.service.health.alarms import AlarmName
-from cbtc_ci_link.service.monitor.advice import Kind
-from cbtc_ci_link.service.monitor.history_file import Entry
-from cbtc_ci_link.service.monitor.source import Look
-from cbtc_ci_link.service.monitor.symptoms import TOGETHER_S, Noticed, Symptom, neighbours_of
+from cbtc_ci_link.service.health.findings import Cause
+from cbtc_ci_link.service.health.status import LinkChannelStatus, LinkStatus
+from cbtc_ci_link.service.monitor.advice import RootCauseKind
+from cbtc_ci_link.service.monitor.history import HistoryEntry
+from cbtc_ci_link.service.monitor.polling import StatusPoll
+from cbtc_ci_link.service.monitor.symptoms import TOGETHER_S, MonitorAlarm, Symptom, neighbours_of
 
-_LINK_IS_DOWN = (AlarmName.LINK_SAFE, Noticed.LINK_STARTING, Noticed.MAIN_LINK_DOWN)
+_LINK_IS_DOWN = (AlarmName.LINK_SAFE, MonitorAlarm.LINK_STARTING, MonitorAlarm.MAIN_LINK_DOWN)
 _WHY_A_LINK_IS_DOWN = (AlarmName.MISMATCH, AlarmName.FAR_DUAL_MAIN, AlarmName.NOT_HEARD, AlarmName.ILLEGAL_VALUE)
 _OF_A_LINK = (*_LINK_IS_DOWN, *_WHY_A_LINK_IS_DOWN, AlarmName.CHANNEL_DOWN, AlarmName.STANDBY_LINK_DOWN)
-_ALWAYS_GRAVE = (Noticed.NO_MAIN, AlarmName.LOCAL_DUAL_MAIN, AlarmName.FAR_DUAL_MAIN)
-_NEVER_SHARED = (Kind.MISMATCH, Kind.ILLEGAL_VALUE, Kind.PERIOD_DIFFERS, Kind.LINK_DOWN)
+_ALWAYS_CRITICAL = (MonitorAlarm.NO_MAIN, AlarmName.LOCAL_DUAL_MAIN, AlarmName.FAR_DUAL_MAIN)
+_KIND_OF_DIAGNOSIS: dict[str, RootCauseKind] = {
+    Cause.SILENCE: RootCauseKind.SILENCE,
+    Cause.SILENCE_EXPLAINED: RootCauseKind.SILENCE,
+    Cause.ONLY_STANDBY: RootCauseKind.ONLY_STANDBY,
+}
+_NEVER_SHARED = (
+    RootCauseKind.MISMATCH,
+    RootCauseKind.ILLEGAL_VALUE,
+    RootCauseKind.PERIOD_DIFFERS,
+    RootCauseKind.LINK_DOWN,
+)
 """The daemon's sentence is the point of these, and each neighbour has its own."""
-_ORDER = list(Kind)
+_PAGE_ORDER = list(RootCauseKind)
 
 
-class Blame(NamedTuple):
-    kind: Kind
+class Attribution(NamedTuple):
+    """What a symptom is put down to: a kind of root cause, with the system and network that its headline names."""
+
+    kind: RootCauseKind
     system: str | None = None
     network: str | None = None
 
 
 @dataclass
-class Cause:
-    blame: Blame
+class RootCause:
+    """One fault, with all the symptoms that it explains."""
+
+    attribution: Attribution
     symptoms: list[Symptom]
-    """The most telling first."""
-    grave: list[Symptom]
-    """Those that stop real data now. The others only take a spare away."""
-    since: Entry | None
+    """By rank."""
+    critical: list[Symptom]
+    """Those that stop real data now. The others only take redundancy away."""
+    since: HistoryEntry | None
+
+    @property
+    def kind(self) -> RootCauseKind:
+        return self.attribution.kind
+
+    @property
+    def began(self) -> float:
+        return self.since.began if self.since else 0
 
     @property
     def neighbours(self) -> list[str]:
         return neighbours_of(self.symptoms)
 
     @property
-    def lost(self) -> list[str]:
-        """The neighbours whose data the interlocking does not get."""
-        return neighbours_of(symptom for symptom in self.grave if symptom.name in _LINK_IS_DOWN)
+    def lost_neighbours(self) -> list[str]:
+        """Those whose data the interlocking does not get."""
+        return neighbours_of(symptom for symptom in self.critical if symptom.name in _LINK_IS_DOWN)
 
 
-def find_causes(look: Look, symptoms: Iterable[Symptom], standing: Mapping[Symptom, Entry]) -> list[Cause]:
-    """The gravest first. Neighbours share a cause only if it struck them together, so an old fault hides no new one."""
-    site = _Site(look, list(symptoms), standing)
-    groups: dict[tuple[Blame, str | None], list[Symptom]] = defaultdict(list)
-    for symptom in site.symptoms:
-        blame = site.blame(symptom)
-        by_neighbour = "{neighbours}" in blame.kind.headline or blame.network
-        groups[blame, symptom.neighbour if by_neighbour else None].append(symptom)
-    causes: list[Cause] = []
-    for cause in (site.cause(blame, group) for (blame, _), group in groups.items()):
-        if (at := next((at for at, other in enumerate(causes) if _are_one(cause, other)), None)) is None:
-            causes.append(cause)
+def find_root_causes(
+    poll: StatusPoll, symptoms: Iterable[Symptom], standing: Mapping[Symptom, HistoryEntry]
+) -> list[RootCause]:
+    """Group the symptoms, and put the critical root causes first.
+
+    Neighbours share a root cause only if it struck them together, so an old fault hides no new one.
+    """
+    analysis = _StationAnalysis(poll, list(symptoms), standing)
+    groups: dict[tuple[Attribution, str | None], list[Symptom]] = defaultdict(list)
+    for symptom in analysis.symptoms:
+        attribution = analysis.attribute(symptom)
+        is_per_neighbour = attribution.kind.names_neighbours or attribution.network is not None
+        groups[attribution, symptom.neighbour if is_per_neighbour else None].append(symptom)
+
+    causes: list[RootCause] = []
+    for (attribution, _), group in groups.items():
+        cause = analysis.root_cause(attribution, group)
+        for index, other in enumerate(causes):
+            if _is_same_fault(cause, other):
+                causes[index] = analysis.root_cause(attribution, other.symptoms + cause.symptoms)
+                break
         else:
-            causes[at] = site.cause(cause.blame, causes[at].symptoms + cause.symptoms)
+            causes.append(cause)
+
     for cause in causes:
-        if cause.blame.kind is Kind.SILENCE and len(cause.neighbours) > 1:
-            cause.blame = Blame(Kind.SILENT_TOGETHER)
-    return sorted(causes, key=lambda cause: (not cause.grave, _ORDER.index(cause.blame.kind), -_began(cause.since)))
+        if cause.kind is RootCauseKind.SILENCE and len(cause.neighbours) > 1:
+            cause.attribution = Attribution(RootCauseKind.SILENT_TOGETHER)
+    return sorted(causes, key=lambda cause: (not cause.critical, _PAGE_ORDER.index(cause.kind), -cause.began))
 
 
-def _are_one(one: Cause, other: Cause) -> bool:
-    alike = one.blame == other.blame and one.blame.kind not in _NEVER_SHARED
-    return alike and abs(_began(one.since) - _began(other.since)) <= TOGETHER_S
+def _is_same_fault(one: RootCause, other: RootCause) -> bool:
+    if one.attribution != other.attribution or one.kind in _NEVER_SHARED:
+        return False
+    return abs(one.began - other.began) <= TOGETHER_S
 
 
-def _began(entry: Entry | None) -> float:
-    return entry.began if entry else 0
+def _to_itself(alarm: str) -> Attribution:
+    """A symptom that nothing else explains is its own root cause."""
+    return Attribution(RootCauseKind.__members__.get(alarm.upper(), RootCauseKind.OTHER))
 
 
-def _own_kind(name: str) -> Blame:
-    """A symptom that nothing else explains is its own cause."""
-    return Blame(Kind.__members__.get(name.upper(), Kind.OTHER))
+class _StationAnalysis:
+    """One poll's symptoms, seen together."""
 
-
-class _Site:
-    def __init__(self, look: Look, symptoms: list[Symptom], standing: Mapping[Symptom, Entry]) -> None:
+    def __init__(self, poll: StatusPoll, symptoms: list[Symptom], standing: Mapping[Symptom, HistoryEntry]) -> None:
         self.symptoms = symptoms
-        self._look = look
+        self._poll = poll
         self._standing = standing
-        self._lead = look.lead["system"] if look.lead else None
-        self._named = {(symptom.name, symptom.neighbour) for symptom in symptoms}
-        self._cut_off = next((Blame(Kind.CUT_OFF, s) for s in look.statuses if self._is_cut_off(s)), None)
-        self._lost_networks = {
-            blame.network: blame
-            for symptom in symptoms
-            if symptom.name == AlarmName.CHANNEL_DOWN
-            and (blame := self.blame(symptom)).kind in (Kind.NETWORK_DOWN, Kind.OFF_NETWORK)
-        }
+        self._primary = poll.primary.system if poll.primary else None
+        self._raised = {(symptom.name, symptom.neighbour) for symptom in symptoms}
+        self._cut_off_system = next((system for system in poll.statuses if self._is_cut_off(system)), None)
+        self._lost_networks: dict[str | None, Attribution] = {}
+        for symptom in symptoms:
+            if symptom.name == AlarmName.CHANNEL_DOWN:
+                attribution = self.attribute(symptom)
+                if attribution.kind in (RootCauseKind.NETWORK_DOWN, RootCauseKind.OFF_NETWORK):
+                    self._lost_networks[attribution.network] = attribution
 
-    def cause(self, blame: Blame, symptoms: list[Symptom]) -> Cause:
-        symptoms = sorted(symptoms, key=lambda symptom: (symptom.rank, symptom.system != self._lead))
-        grave = list(filter(self._is_grave, symptoms))
+    def root_cause(self, attribution: Attribution, symptoms: list[Symptom]) -> RootCause:
+        symptoms = sorted(symptoms, key=lambda symptom: (symptom.rank, symptom.system != self._primary))
+        critical = [symptom for symptom in symptoms if self._is_critical(symptom)]
         # A channel that failed last week is not when the link was lost.
-        timed = grave or [symptom for symptom in symptoms if symptom.name == symptoms[0].name]
-        since = min(filter(None, map(self._standing.get, timed)), key=_began, default=None)
-        return Cause(blame, symptoms, grave, since)
+        timed = critical or [symptom for symptom in symptoms if symptom.name == symptoms[0].name]
+        entries = [self._standing[symptom] for symptom in timed if symptom in self._standing]
+        since = min(entries, key=lambda entry: entry.began, default=None)
+        return RootCause(attribution, symptoms, critical, since)
 
-    def blame(self, symptom: Symptom) -> Blame:
-        if symptom.name == Noticed.NO_ANSWER:
-            return Blame(Kind.NO_ANSWER, symptom.system) if self._lead else Blame(Kind.NO_DATA)
+    def attribute(self, symptom: Symptom) -> Attribution:
+        if symptom.name == MonitorAlarm.NO_ANSWER:
+            if self._primary is None:
+                return Attribution(RootCauseKind.NO_DATA)
+            return Attribution(RootCauseKind.NO_ANSWER, symptom.system)
         if symptom.name == AlarmName.TWIN_DOWN:
             return self._why_no_twin()
-        if symptom.name == Noticed.NO_MAIN:
+        if symptom.name == MonitorAlarm.NO_MAIN:
             return self._why_no_main()
         if symptom.name == AlarmName.TWIN_PATH_DOWN:
             network = str(symptom.channel)[-1]
-            return self._lost_networks.get(network) or Blame(Kind.TWIN_PATH_DOWN, network=network)
+            return self._lost_networks.get(network, Attribution(RootCauseKind.TWIN_PATH_DOWN, network=network))
         if symptom.name in _OF_A_LINK and symptom.neighbour is not None:
-            return self._of_a_link(symptom, symptom.neighbour)
-        return _own_kind(symptom.name)
+            return self._attribute_link_symptom(symptom, symptom.neighbour)
+        return _to_itself(symptom.name)
 
-    def _is_grave(self, symptom: Symptom) -> bool:
+    def _is_raised(self, alarm: str, neighbour: str | None = None) -> bool:
+        """Whether any system has this alarm."""
+        return (alarm, neighbour) in self._raised
+
+    def _is_critical(self, symptom: Symptom) -> bool:
         if symptom.name in _LINK_IS_DOWN:
-            return symptom.system is None or self._serves(symptom.system, symptom.neighbour)
+            return symptom.system is None or self._station_depends_on(symptom.system, symptom.neighbour)
         if symptom.name in (AlarmName.PROVIDER_LOST, AlarmName.UNDER_TEST):
-            return self._is_main(str(symptom.system))
-        return symptom.name in _ALWAYS_GRAVE or self._lead is None
+            return self._poll.statuses[str(symptom.system)].is_main
+        return symptom.name in _ALWAYS_CRITICAL or self._primary is None
 
-    def _is_main(self, system: str) -> bool:
-        return bool(self._look.statuses[system]["role"] == "main")
-
-    def _serves(self, system: str, neighbour: str | None) -> bool:
-        """Whether the station lacks a link that this system lacks: unless a main is known to have it, it does."""
-        if self._is_main(system):
+    def _station_depends_on(self, system: str, neighbour: str | None) -> bool:
+        """Whether the station lacks a link that this system lacks. It does, unless a main is known to have the link."""
+        if self._poll.statuses[system].is_main:
             return True
-        main_has_it = (AlarmName.STANDBY_LINK_DOWN, neighbour) in self._named
-        return system == self._lead and not (main_has_it or self._link(system, neighbour).get("twin_state") == "up")
+        if system != self._primary or self._is_raised(AlarmName.STANDBY_LINK_DOWN, neighbour):
+            return False
+        link = self._link(system, neighbour)
+        return link is None or link.twin_state != LinkState.UP
 
-    def _link(self, system: str, neighbour: str | None) -> dict[str, Any]:
-        """Empty if the twins' files differ in having this neighbour."""
-        link: dict[str, Any] = self._look.statuses[system]["neighbours"].get(neighbour, {})
-        return link
+    def _link(self, system: str, neighbour: str | None) -> LinkStatus | None:
+        """None if only the other system's station file has this neighbour."""
+        return None if neighbour is None else self._poll.statuses[system].neighbours.get(neighbour)
 
-    def _heard(self, system: str, neighbour: str | None) -> list[dict[str, Any]]:
-        return [channel for channel in self._link(system, neighbour).get("channels", ()) if channel["state"] == "up"]
+    def _channels_up(self, system: str, neighbour: str) -> list[LinkChannelStatus]:
+        link = self._link(system, neighbour)
+        return [channel for channel in link.channels if channel.is_up] if link else []
 
     def _is_cut_off(self, system: str) -> bool:
-        """Only if the twin and a neighbour fell silent together: otherwise they are two faults."""
+        """Whether a system hears nobody. The twin and a neighbour must have fallen silent together."""
         twin_down = self._standing.get(Symptom(AlarmName.TWIN_DOWN, system))
-        names = self._look.statuses[system]["neighbours"]
-        if not twin_down or self._look.silent or any(self._heard(system, name) for name in names):
+        if twin_down is None or self._poll.errors:
             return False
-        lost = (self._standing.get(Symptom(AlarmName.LINK_SAFE, system, name)) for name in names)
-        together = min((abs(entry.began - twin_down.began) for entry in lost if entry), default=inf) <= TOGETHER_S
-        return together and not any((AlarmName.MISMATCH, name) in self._named for name in names)
+        together = False
+        for name in self._poll.statuses[system].neighbours:
+            if self._channels_up(system, name) or self._is_raised(AlarmName.MISMATCH, name):
+                return False
+            link_safe = self._standing.get(Symptom(AlarmName.LINK_SAFE, system, name))
+            if link_safe and abs(link_safe.began - twin_down.began) <= TOGETHER_S:
+                together = True
+        return together
 
-    def _why_no_twin(self) -> Blame:
-        if self._look.silent:
-            return Blame(Kind.NO_ANSWER, next(iter(self._look.silent)))
-        main_may_be_elsewhere = not self._look.has_main and len(self._look.statuses) == 1
-        return self._cut_off or Blame(Kind.MAIN_UNHEARD if main_may_be_elsewhere else Kind.TWIN_DOWN)
+    def _why_no_twin(self) -> Attribution:
+        if self._poll.errors:
+            return Attribution(RootCauseKind.NO_ANSWER, next(iter(self._poll.errors)))
+        if self._cut_off_system:
+            return Attribution(RootCauseKind.CUT_OFF, self._cut_off_system)
+        if not self._poll.has_main and len(self._poll.statuses) == 1:  # The main may run on, unheard.
+            return Attribution(RootCauseKind.MAIN_UNHEARD)
+        return Attribution(RootCauseKind.TWIN_DOWN)
 
-    def _why_no_main(self) -> Blame:
-        if self._look.silent or ((AlarmName.TWIN_DOWN, None) in self._named and len(self._look.statuses) == 1):
+    def _why_no_main(self) -> Attribution:
+        twin_is_unknown = self._is_raised(AlarmName.TWIN_DOWN) and len(self._poll.statuses) == 1
+        if self._poll.errors or twin_is_unknown:
             return self._why_no_twin()
-        return Blame(Kind.PROVIDER_LOST if (AlarmName.PROVIDER_LOST, None) in self._named else Kind.NO_MAIN)
+        if self._is_raised(AlarmName.PROVIDER_LOST):
+            return Attribution(RootCauseKind.PROVIDER_LOST)
+        return Attribution(RootCauseKind.NO_MAIN)
 
-    def _of_a_link(self, symptom: Symptom, neighbour: str) -> Blame:
-        if symptom.name == AlarmName.STANDBY_LINK_DOWN or symptom.system is None:
-            differs = (AlarmName.TWIN_DIFFERS, neighbour) in self._named
-            return Blame(Kind.TWIN_DIFFERS) if differs else _own_kind(symptom.name)
+    def _attribute_link_symptom(self, symptom: Symptom, neighbour: str) -> Attribution:
         system = symptom.system
-        if self._link(system, neighbour).get("state") == "up":
-            is_channel = symptom.name == AlarmName.CHANNEL_DOWN
-            return (
-                self._of_a_channel(system, neighbour, str(symptom.channel)) if is_channel else _own_kind(symptom.name)
-            )
-        if self._cut_off and self._cut_off.system == system:
-            return self._cut_off
-        if self._serves(system, neighbour):
-            return self._why_down(system, neighbour)
-        if self._lead and self._lead != system and self._link(self._lead, neighbour).get("state") == "safe":
-            return self._why_down(self._lead, neighbour)
-        if (AlarmName.TWIN_DIFFERS, neighbour) in self._named:
-            return Blame(Kind.TWIN_DIFFERS)
-        if (AlarmName.TWIN_DOWN, None) in self._named:
+        twins_differ = self._is_raised(AlarmName.TWIN_DIFFERS, neighbour)
+        if symptom.name == AlarmName.STANDBY_LINK_DOWN or system is None:
+            return Attribution(RootCauseKind.TWIN_DIFFERS) if twins_differ else _to_itself(symptom.name)
+        link = self._link(system, neighbour)
+        if link and link.is_up:
+            if symptom.name == AlarmName.CHANNEL_DOWN:
+                return self._why_channel_down(system, neighbour, str(symptom.channel))
+            return _to_itself(symptom.name)
+        if system == self._cut_off_system:
+            return Attribution(RootCauseKind.CUT_OFF, system)
+        if self._station_depends_on(system, neighbour):
+            return self._why_link_down(system, neighbour)
+
+        # This is a standby. If the main lacks the link too, it is the same fault.
+        if self._primary and self._primary != system:
+            primary_link = self._link(self._primary, neighbour)
+            if primary_link and not primary_link.is_up:
+                return self._why_link_down(self._primary, neighbour)
+        if twins_differ:
+            return Attribution(RootCauseKind.TWIN_DIFFERS)
+        if self._is_raised(AlarmName.TWIN_DOWN):
             return self._why_no_twin()
-        return _own_kind(symptom.name) if symptom.name == Noticed.LINK_STARTING else Blame(Kind.STANDBY_LINK_DOWN)
+        if symptom.name == MonitorAlarm.LINK_STARTING:
+            return Attribution(RootCauseKind.LINK_STARTING)
+        return Attribution(RootCauseKind.STANDBY_LINK_DOWN)
 
-    def _why_down(self, system: str, neighbour: str) -> Blame:
-        heard = self._heard(system, neighbour)
-        why = next((name for name in _WHY_A_LINK_IS_DOWN if (name, neighbour) in self._named), None)
-        if (heard or why) and (AlarmName.TWIN_DIFFERS, neighbour) in self._named:
-            return Blame(Kind.TWIN_DIFFERS)
-        if heard and why in (None, AlarmName.NOT_HEARD):  # A neighbour listens only to one main.
-            if not self._look.has_main:
+    def _why_link_down(self, system: str, neighbour: str) -> Attribution:
+        """A fault of this station comes first, then an alarm that explains the link, then the link's diagnosis."""
+        is_heard = bool(self._channels_up(system, neighbour))
+        alarm = next((name for name in _WHY_A_LINK_IS_DOWN if self._is_raised(name, neighbour)), None)
+        if (is_heard or alarm) and self._is_raised(AlarmName.TWIN_DIFFERS, neighbour):
+            return Attribution(RootCauseKind.TWIN_DIFFERS)
+        if is_heard and alarm in (None, AlarmName.NOT_HEARD):  # A neighbour listens only to one main.
+            if not self._poll.has_main:
                 return self._why_no_main()
-            if (AlarmName.LOCAL_DUAL_MAIN, None) in self._named:
-                return Blame(Kind.LOCAL_DUAL_MAIN)
-        if why:
-            return _own_kind(why)
+            if self._is_raised(AlarmName.LOCAL_DUAL_MAIN):
+                return Attribution(RootCauseKind.LOCAL_DUAL_MAIN)
+        if alarm:
+            return _to_itself(alarm)
         if Symptom(AlarmName.LINK_SAFE, system, neighbour) not in self._standing:
-            return Blame(Kind.LINK_STARTING)
-        if not heard:
-            return Blame(Kind.SILENCE)
-        return Blame(Kind.LINK_DOWN if any(channel["role"] == "main" for channel in heard) else Kind.ONLY_STANDBY)
+            return Attribution(RootCauseKind.LINK_STARTING)
+        link = self._link(system, neighbour)
+        diagnosis = link.causes[0] if link and link.causes else ""
+        # Any other diagnosis has no headline of its own. The page gives the daemon's sentence under one of these.
+        general = RootCauseKind.LINK_DOWN if is_heard else RootCauseKind.SILENCE
+        return Attribution(_KIND_OF_DIAGNOSIS.get(diagnosis, general))
 
-    def _of_a_channel(self, system: str, neighbour: str, channel: str) -> Blame:
-        """By what the channels that still work have in common."""
-        if (AlarmName.FAR_DUAL_MAIN, neighbour) in self._named:
-            return Blame(Kind.FAR_DUAL_MAIN)
+    def _why_channel_down(self, system: str, neighbour: str, channel: str) -> Attribution:
+        """Find the faulty part by what the channels that still work have in common."""
+        if self._is_raised(AlarmName.FAR_DUAL_MAIN, neighbour):
+            return Attribution(RootCauseKind.FAR_DUAL_MAIN)
         far_system, network = channel.split("/")
-        working = [(ours, each) for ours in self._look.statuses for each in self._heard(ours, neighbour)]
-        on_the_network = {ours for ours, each in working if each["network"] == network}
-        if not on_the_network:
-            return Blame(Kind.NETWORK_DOWN, network=network)
-        if system not in on_the_network:
-            return Blame(Kind.OFF_NETWORK, system, network)
-        if all(each["system"] != far_system for _, each in working):
-            return Blame(Kind.FAR_SYSTEM_DOWN, far_system)
-        return Blame(Kind.CHANNEL_DOWN, far_system, network)
+        ours_on_the_network = set()
+        far_systems_heard = set()
+        for our_system in self._poll.statuses:
+            for working in self._channels_up(our_system, neighbour):
+                far_systems_heard.add(working.system)
+                if working.network == network:
+                    ours_on_the_network.add(our_system)
+        if not ours_on_the_network:
+            return Attribution(RootCauseKind.NETWORK_DOWN, network=network)
+        if system not in ours_on_the_network:
+            return Attribution(RootCauseKind.OFF_NETWORK, system, network)
+        if far_system not in far_systems_heard:
+            return Attribution(RootCauseKind.FAR_SYSTEM_DOWN, far_system)
+        return Attribution(RootCauseKind.CHANNEL_DOWN, far_system, network)

@@ -1,16 +1,18 @@
 """The status as Prometheus metrics. A daemon that does not answer has `daemon_up` 0 and no other series."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
 
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
+from cbtc_ci_link.kernel.link.events import LinkState
 from cbtc_ci_link.kernel.rejection import Reason
+from cbtc_ci_link.kernel.rssp.frames import Role
 from cbtc_ci_link.service.health.alarms import AlarmName
-from cbtc_ci_link.service.monitor.safe_side import is_all_safe_side
-from cbtc_ci_link.service.monitor.source import Readings
+from cbtc_ci_link.service.health.status import LinkStatus, Status
+from cbtc_ci_link.service.monitor.polling import StatusReply
+from cbtc_ci_link.service.monitor.symptoms import receives_only_safe_side
 
 PREFIX = "cbtc_ci_link_"
 METRICS = {
@@ -38,55 +40,67 @@ METRICS = {
 }
 
 Sample = tuple[str, dict[str, str], float]
+"""A key of `METRICS`, the labels and the value."""
 
 
 class StatusCollector(Collector):
-    def __init__(self, readings: Readings) -> None:
-        self._readings = readings
+    """The metrics of one poll."""
+
+    def __init__(self, replies: Mapping[str, StatusReply]) -> None:
+        self._replies = replies
 
     def collect(self) -> Iterable[Metric]:
-        families = {
-            name: Metric(PREFIX + name.removesuffix("_total"), text, "counter" if name.endswith("_total") else "gauge")
-            for name, text in METRICS.items()
-        }
-        for system, reading in self._readings.items():
-            families["daemon_up"].add_sample(PREFIX + "daemon_up", {"system": system}, float("status" in reading))
-            if status := reading.get("status"):
-                for name, labels, value in _of_system(status):
-                    families[name].add_sample(
-                        PREFIX + name, {"station": status["station"], "system": system} | labels, float(value)
-                    )
+        families = {}
+        for name, description in METRICS.items():
+            metric_type = "counter" if name.endswith("_total") else "gauge"
+            families[name] = Metric(PREFIX + name.removesuffix("_total"), description, metric_type)
+        for name, labels, value in self._samples():
+            families[name].add_sample(PREFIX + name, labels, float(value))
         return families.values()
 
-
-def _of_system(status: dict[str, Any]) -> Iterator[Sample]:
-    yield "main", {}, status["role"] == "main"
-    yield "provider_up", {}, status["provider"] == "up"
-    for name in ("cycles", "missed_cycles", "log_lines_dropped"):
-        yield f"{name}_total", {}, status[name]
-    if status["twin"]:
-        yield "twin_up", {}, status["twin"]["state"] == "up"
-        yield "twin_main", {}, status["twin"]["role"] == "main"
-    if status["recorder"]:
-        yield "recorder_dropped_total", {}, status["recorder"]["dropped"]
-    raised = Counter(alarm["alarm"] for alarm in status["alarms"])
-    yield from (("alarms", {"alarm": name.value}, raised[name]) for name in AlarmName)
-    yield from (("rejected_total", {"neighbour": "", "reason": r}, count) for r, count in status["rejected"].items())
-    for neighbour, link in status["neighbours"].items():
-        yield from ((name, {"neighbour": neighbour} | labels, value) for name, labels, value in _of_link(link))
+    def _samples(self) -> Iterator[Sample]:
+        for system, reply in self._replies.items():
+            yield "daemon_up", {"system": system}, reply.status is not None
+            if reply.status:
+                for name, labels, value in _system_samples(reply.status):
+                    yield name, {"station": reply.status.station, "system": system} | labels, value
 
 
-def _of_link(link: dict[str, Any]) -> Iterator[Sample]:
-    yield "link_up", {}, link["state"] == "up"
-    if link.get("twin_state"):
-        yield "twin_link_up", {}, link["twin_state"] == "up"
-    yield "only_safe_side", {}, link["state"] != "up" or is_all_safe_side(link, "receive")
-    if link["delay_ms"] is not None:
-        yield "delay_seconds", {}, link["delay_ms"] / 1000
-    yield "accepted_total", {}, link["accepted"]
-    yield "sse_sent_total", {}, link["sse_sent"]
-    yield from (("rejected_total", {"reason": reason.value}, link["rejected"].get(reason, 0)) for reason in Reason)
-    for channel in link["channels"]:
-        labels = {"far_system": channel["system"], "network": channel["network"]}
-        yield "channel_up", labels, channel["state"] == "up"
-        yield from ((f"{name}_total", labels, channel[name]) for name in ("received", "sent", "dropped"))
+def _system_samples(status: Status) -> Iterator[Sample]:
+    yield "main", {}, status.is_main
+    yield "provider_up", {}, status.has_snapshot
+    yield "cycles_total", {}, status.cycles
+    yield "missed_cycles_total", {}, status.missed_cycles
+    yield "log_lines_dropped_total", {}, status.log_lines_dropped
+    if status.twin:
+        yield "twin_up", {}, status.twin.is_up
+        yield "twin_main", {}, status.twin.role == Role.MAIN
+    if status.recorder:
+        yield "recorder_dropped_total", {}, status.recorder.dropped
+    raised = Counter(alarm.alarm for alarm in status.alarms)
+    for alarm_name in AlarmName:
+        yield "alarms", {"alarm": alarm_name.value}, raised[alarm_name]
+    for reason, count in status.rejected.items():
+        yield "rejected_total", {"neighbour": "", "reason": reason}, count
+    for neighbour, link in status.neighbours.items():
+        for name, labels, value in _link_samples(link):
+            yield name, {"neighbour": neighbour} | labels, value
+
+
+def _link_samples(link: LinkStatus) -> Iterator[Sample]:
+    yield "link_up", {}, link.is_up
+    if link.twin_state:
+        yield "twin_link_up", {}, link.twin_state == LinkState.UP
+    yield "only_safe_side", {}, not link.is_up or receives_only_safe_side(link)
+    if link.delay_ms is not None:
+        yield "delay_seconds", {}, link.delay_ms / 1000
+    yield "accepted_total", {}, link.accepted
+    yield "sse_sent_total", {}, link.sse_sent
+    for reason in Reason:
+        yield "rejected_total", {"reason": reason.value}, link.rejected.get(reason, 0)
+    for channel in link.channels:
+        labels = {"far_system": channel.system, "network": channel.network}
+        yield "channel_up", labels, channel.is_up
+        yield "received_total", labels, channel.received
+        yield "sent_total", labels, channel.sent
+        yield "dropped_total", labels, channel.dropped

@@ -1,28 +1,33 @@
-"""The page, in the current language. The browser only puts it in place, so names, order and words are decided here."""
+"""The page, in the current language. The browser only puts it in place, so names, order and words are decided here.
+
+A `tone` is the CSS class that gives something its colour: `good`, `warn`, `bad` or `plain`.
+"""
 
 from collections.abc import Container, Iterator
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
+from cbtc_ci_link.kernel.link.events import LinkState
 from cbtc_ci_link.service.health.alarms import AlarmName
-from cbtc_ci_link.service.monitor.advice import Kind
-from cbtc_ci_link.service.monitor.causes import Cause, find_causes
-from cbtc_ci_link.service.monitor.devices import Filter, tables
+from cbtc_ci_link.service.health.status import LinkStatus, Status
+from cbtc_ci_link.service.monitor.advice import RootCauseKind
+from cbtc_ci_link.service.monitor.causes import RootCause, find_root_causes
 from cbtc_ci_link.service.monitor.diagram import Diagram
-from cbtc_ci_link.service.monitor.events import event_rows
 from cbtc_ci_link.service.monitor.history import History
-from cbtc_ci_link.service.monitor.history_view import MOST_INCIDENTS, incident_rows, or_earlier
-from cbtc_ci_link.service.monitor.source import Look
-from cbtc_ci_link.service.monitor.symptoms import Noticed, Symptom
-from cbtc_ci_link.service.monitor.watch import Watch
-from cbtc_ci_link.service.monitor.words import name_of, place
+from cbtc_ci_link.service.monitor.history_file import HistoryKeeper
+from cbtc_ci_link.service.monitor.history_view import MAX_INCIDENTS, incident_rows, or_earlier
+from cbtc_ci_link.service.monitor.polling import StatusPoll
+from cbtc_ci_link.service.monitor.symptoms import MonitorAlarm, Symptom, alarm_title
+from cbtc_ci_link.service.monitor.tables import DeviceFilter, device_tables, event_rows
 from cbtc_ci_link.text.language import say, tr
 from cbtc_ci_link.text.pages import load_macros, render
 from cbtc_ci_link.text.phrases import duration_text, local_time, some_neighbours, system_name, zone_name
 from cbtc_ci_link.text.terms import term
 
 
-class Wishes(NamedTuple):
+class PageOptions(NamedTuple):
+    """What the reader has chosen on the page."""
+
     neighbour: str = ""
     filter: str = ""
     zone: tzinfo | None = None
@@ -30,161 +35,192 @@ class Wishes(NamedTuple):
     """The ids of the lists that the reader has opened. Only those incidents' alarms are put into words."""
 
 
-def frame() -> str:
+def empty_page() -> str:
     """The page before it has asked for anything."""
     return render(__package__, "page/index.html")
 
 
-def live(watch: Watch, look: Look, wishes: Wishes) -> dict[str, Any]:
+def live_content(keeper: HistoryKeeper, poll: StatusPoll, options: PageOptions) -> dict[str, Any]:
     """The page's title, and the content of each element that changes."""
-    history, lead, zone = watch.history, look.lead, wishes.zone
-    causes = find_causes(look, history.seen, history.standing)
-    tone, verdict = _verdict(look, causes)
-    station = lead["station"] if lead else "cbtc-ci-link"
-    incidents = list(incident_rows(history, look.at, zone))
-    macros = load_macros(__package__, "page/parts.html", say=say, name_of=name_of, place=place)
+    history = keeper.history
+    zone = options.zone
+    causes = find_root_causes(poll, history.symptoms, history.standing)
+    tone, verdict = _verdict(poll, causes)
+    station = poll.primary.station if poll.primary else "cbtc-ci-link"
+    incidents = list(incident_rows(history, poll.at, zone))
+    macros = load_macros(__package__, "page/parts.html", say=say, alarm_title=alarm_title)
     parts = {
-        "station": macros.station(station, _systems(look)),
+        "station": macros.station(station, _systems(poll)),
         "verdict": macros.verdict(
-            tone, verdict, _main_is_unseen(look), local_time(look.at, zone), zone_name(look.at, zone)
+            tone, verdict, _main_is_unseen(poll), local_time(poll.at, zone), zone_name(poll.at, zone)
         ),
-        "causes": macros.causes([_card(cause, history, look, zone) for cause in causes]),
-        "incidents": macros.incidents(incidents, MOST_INCIDENTS, wishes.opened, _of_the_disk(watch)),
+        "causes": macros.causes([_cause_panel(cause, history, poll, zone) for cause in causes]),
+        "incidents": macros.incidents(incidents, MAX_INCIDENTS, options.opened, _disk_notes(keeper)),
     }
-    if lead:
-        tiles = {name: _tile(name, link, causes) for name, link in lead["neighbours"].items()}
-        worst = (name for cause in causes for name in (*cause.lost, *cause.neighbours))
-        name: str = next(name for name in (wishes.neighbour, *worst, *tiles) if name in tiles)
-        link, wanted = lead["neighbours"][name], Filter(wishes.filter)
-        others = [n for n, each in lead["neighbours"].items() if wanted.words and n != name and wanted.finds(each)]
-        parts |= {
-            "neighbours": macros.neighbours(tiles, name),
-            "diagram": macros.diagram(name, tiles[name], link, Diagram(look, lead, name, history.seen)),
-            "matches": macros.matches(others),
-            "events": macros.events(event_rows(look, zone)),
-        }
-        for part, direction, heading, notes in (
-            ("received", "receive", tr("Received from {name}", name=name), _of_received(name, link, history)),
-            ("sent", "send", tr("Sent to {name}", name=name), _of_sent(name, lead, history)),
-        ):
-            shown = list(tables(link, direction, wanted))
-            parts[part] = macros.devices(heading, system_name(lead["system"]), list(notes), shown, bool(wanted.words))
+    if poll.primary:
+        parts |= _link_parts(macros, poll, poll.primary, history, causes, options)
     # A browser slows a hidden tab down, so a title that said that all is well could be a minute old.
     return {"title": f"{verdict} · {station}" if causes else station, "parts": parts}
 
 
-def _verdict(look: Look, causes: list[Cause]) -> tuple[str, str]:
-    """The band's tone and text. A test is named whatever else is wrong."""
-    test = next((cause for cause in causes if cause.blame.kind is Kind.UNDER_TEST), None)
-    tone, text = _verdict_on_faults(look, [cause for cause in causes if cause is not test])
+def _link_parts(
+    macros: Any, poll: StatusPoll, primary: Status, history: History, causes: list[RootCause], options: PageOptions
+) -> dict[str, str]:
+    """The elements that need a daemon's answer. Most are about one neighbour."""
+    tiles = {name: _tile(name, link, causes) for name, link in primary.neighbours.items()}
+    name = _shown_neighbour(primary, causes, options.neighbour)
+    link = primary.neighbours[name]
+    wanted = DeviceFilter(options.filter)
+    is_filtered = bool(wanted.keywords)
+    also_found_at = []
+    for other, other_link in primary.neighbours.items():
+        if is_filtered and other != name and wanted.finds_any(other_link):
+            also_found_at.append(other)
+    parts = {
+        "neighbours": macros.neighbours(tiles, name),
+        "diagram": macros.diagram(name, tiles[name], link, Diagram(poll, primary, name, history.symptoms)),
+        "matches": macros.matches(also_found_at),
+        "events": macros.events(event_rows(poll, options.zone)),
+    }
+    for part, state, heading, notes in (
+        ("received", link.receive, tr("Received from {name}", name=name), _received_notes(name, link, history)),
+        ("sent", link.send, tr("Sent to {name}", name=name), _sent_notes(name, primary, history)),
+    ):
+        tables = list(device_tables(link.profile, state, wanted))
+        parts[part] = macros.devices(heading, system_name(primary.system), list(notes), tables, is_filtered)
+    return parts
+
+
+def _shown_neighbour(primary: Status, causes: list[RootCause], chosen: str) -> str:
+    """The one that the reader has chosen, else the one that is worst off, else the first."""
+    candidates = [chosen]
+    for cause in causes:
+        candidates += cause.lost_neighbours + cause.neighbours
+    candidates += primary.neighbours
+    return next(name for name in candidates if name in primary.neighbours)
+
+
+def _verdict(poll: StatusPoll, causes: list[RootCause]) -> tuple[str, str]:
+    """The banner's tone and text. A test is named whatever else is wrong."""
+    test = next((cause for cause in causes if cause.kind is RootCauseKind.UNDER_TEST), None)
+    tone, text = _verdict_on_faults(poll, [cause for cause in causes if cause is not test])
     if test is None:
         return tone, text
-    under_test = tr("Under test: the data sent is not the interlocking's") if test.grave else tr("Standby under test")
+    under_test = (
+        tr("Under test: the data sent is not the interlocking's") if test.critical else tr("Standby under test")
+    )
     if tone == "bad":
         return tone, f"{under_test} · {text}"
-    return "bad" if test.grave else "warn", under_test
+    return "bad" if test.critical else "warn", under_test
 
 
-def _verdict_on_faults(look: Look, causes: list[Cause]) -> tuple[str, str]:
-    if not look.lead:
+def _verdict_on_faults(poll: StatusPoll, causes: list[RootCause]) -> tuple[str, str]:
+    if not poll.primary:
         return "bad", tr("No live data")
-    if lost := {name for cause in causes for name in cause.lost}:
-        total = len(lost | set(look.lead["neighbours"]))
-        text = tr("Fault: {down} of {all} links down", down=len(lost), all=total)
-        return "bad", text if total > 1 else tr("Fault: the link is down")
-    if not causes and _main_is_unseen(look):  # The main may have lost its interlocking, and no heartbeat tells that.
+    lost = {name for cause in causes for name in cause.lost_neighbours}
+    if lost:
+        total = len(lost | set(poll.primary.neighbours))
+        if total == 1:
+            return "bad", tr("Fault: the link is down")
+        return "bad", tr("Fault: {down} of {all} links down", down=len(lost), all=total)
+    if not causes and _main_is_unseen(poll):  # The main may have lost its interlocking, and no heartbeat tells that.
         return "plain", tr("Nothing is wrong on this standby")
     if not causes:
         return "good", tr("Nothing is wrong")
-    if causes[0].grave:
+    if causes[0].critical:
         return "bad", tr("Fault")
-    if any(cause.blame.kind in (Kind.SAFE_SIDE_RECEIVED, Kind.SAFE_SIDE_SENT) for cause in causes):
+    if any(cause.kind in (RootCauseKind.SAFE_SIDE_RECEIVED, RootCauseKind.SAFE_SIDE_SENT) for cause in causes):
         return "warn", tr("Warning: a link carries only the safe side")
     return "warn", tr("Warning: data still flows")
 
 
-def _systems(look: Look) -> list[str]:
-    return [f"{system_name(system)} · {term('role', status['role'])}" for system, status in look.statuses.items()]
+def _systems(poll: StatusPoll) -> list[str]:
+    return [f"{system_name(system)} · {term('role', status.role)}" for system, status in poll.statuses.items()]
 
 
-def _main_is_unseen(look: Look) -> bool:
-    return look.main_is_elsewhere and len(look.readings) == 1
+def _main_is_unseen(poll: StatusPoll) -> bool:
+    """Whether the main runs on another host, so that its own alarms are not known here."""
+    return poll.main_is_elsewhere and len(poll.replies) == 1
 
 
-def _card(cause: Cause, history: History, look: Look, zone: tzinfo | None) -> dict[str, Any]:
-    kind, system, network = cause.blame
+def _cause_panel(cause: RootCause, history: History, poll: StatusPoll, zone: tzinfo | None) -> dict[str, Any]:
+    kind, system, network = cause.attribution
     facts = {"system": system, "network": network, "neighbours": some_neighbours(cause.neighbours)}
-    alarms = [(symptom, history.seen[symptom].detail) for symptom in cause.symptoms]
+    alarms = [(symptom, history.symptoms[symptom].wording) for symptom in cause.symptoms]
     since = cause.since
     return {
-        "tone": "bad" if cause.grave else "warn",
+        "tone": "bad" if cause.critical else "warn",
         "headline": tr(kind.headline, **facts),
         "since": since and or_earlier(local_time(since.began, zone), since.began_unseen),
-        "lasted": since and duration_text(look.at - since.began),
-        "effects": list(_effects(cause, look)),
+        "lasted": since and duration_text(poll.at - since.began),
+        "effects": list(_effects(cause, poll)),
         "finding": alarms[0],
         "action": tr(kind.action, **facts),
         "alarms": alarms,
     }
 
 
-def _effects(cause: Cause, look: Look) -> Iterator[str]:
-    if cause.lost:
+def _effects(cause: RootCause, poll: StatusPoll) -> Iterator[str]:
+    """What a root cause means for the interlocking and the neighbours."""
+    lost = cause.lost_neighbours
+    if lost:
         yield tr(
-            "Link down: the interlocking has only the safe side from {neighbours}.",
-            neighbours=some_neighbours(cause.lost),
+            "Link down: the interlocking has only the safe side from {neighbours}.", neighbours=some_neighbours(lost)
         )
-        links = look.lead["neighbours"] if look.lead and look.lead["role"] == "main" else {}
-        if kept := [name for name in cause.lost if links.get(name, {}).get("twin_state") == "up"]:
+        links = poll.primary.neighbours if poll.primary and poll.primary.is_main else {}
+        kept = [name for name in lost if name in links and links[name].twin_state == LinkState.UP]
+        if kept:
             yield tr("The standby still has its link to {neighbours}.", neighbours=some_neighbours(kept))
-    elif cause.neighbours and "{neighbours}" not in cause.blame.kind.headline:
+    elif cause.neighbours and not cause.kind.names_neighbours:
         yield tr("This concerns {neighbours}.", neighbours=some_neighbours(cause.neighbours))
-    only_standby = tr("Only the standby is affected. Do not switch over.")
-    if cause.blame.kind is Kind.PROVIDER_LOST:
-        yield tr("The neighbours get the safe side in place of this station's state.") if cause.grave else only_standby
-    if cause.blame.kind is Kind.UNDER_TEST:
-        yield tr("The neighbours get test values, which may be permissive.") if cause.grave else only_standby
-    if cause.blame.kind is Kind.RELOAD_REFUSED:
+    if cause.kind in (RootCauseKind.PROVIDER_LOST, RootCauseKind.UNDER_TEST) and not cause.critical:
+        yield tr("Only the standby is affected. Do not switch over.")
+    elif cause.kind is RootCauseKind.PROVIDER_LOST:
+        yield tr("The neighbours get the safe side in place of this station's state.")
+    elif cause.kind is RootCauseKind.UNDER_TEST:
+        yield tr("The neighbours get test values, which may be permissive.")
+    elif cause.kind is RootCauseKind.RELOAD_REFUSED:
         yield tr("The old settings stay in force. The next start may fail, or put the refused file in force.")
 
 
-def _tile(name: str, link: dict[str, Any], causes: list[Cause]) -> tuple[str, str]:
+def _tile(name: str, link: LinkStatus, causes: list[RootCause]) -> tuple[str, str]:
     """A neighbour's tone and its state in a few words. A fault of the whole station leaves no neighbour green."""
     own = [cause for cause in causes if name in cause.neighbours]
-    kinds = {cause.blame.kind for cause in own}
-    if any(name in cause.lost for cause in own):
-        return "bad", name_of("alarm", AlarmName.LINK_SAFE)
-    if Kind.SAFE_SIDE_RECEIVED in kinds:
+    kinds = {cause.kind for cause in own}
+    if any(name in cause.lost_neighbours for cause in own):
+        return "bad", alarm_title(AlarmName.LINK_SAFE)
+    if RootCauseKind.SAFE_SIDE_RECEIVED in kinds:
         return "warn", tr("safe side only")
-    if link["state"] != "up":
-        return "warn", name_of("alarm", AlarmName.STANDBY_LINK_DOWN)
-    if own or any(symptom.neighbour is None for cause in causes for symptom in cause.grave):
+    if not link.is_up:
+        return "warn", alarm_title(AlarmName.STANDBY_LINK_DOWN)
+    station_has_fault = any(symptom.neighbour is None for cause in causes for symptom in cause.critical)
+    if own or station_has_fault:
         return "warn", tr("up, with a warning")
     return "good", tr("link up")
 
 
-def _of_received(name: str, link: dict[str, Any], history: History) -> Iterator[tuple[str, str]]:
-    if link["state"] != "up":
+def _received_notes(name: str, link: LinkStatus, history: History) -> Iterator[tuple[str, str]]:
+    if not link.is_up:
         yield "bad", tr("The link is down. These values are the safe side, and not the neighbour's state.")
-    elif Symptom(Noticed.MAIN_LINK_DOWN, neighbour=name) in history.seen:
+    elif Symptom(MonitorAlarm.MAIN_LINK_DOWN, neighbour=name) in history.symptoms:
         yield "bad", tr("Only this standby gets these values. The main has the safe side.")
-    elif Symptom(Noticed.SAFE_SIDE_RECEIVED, neighbour=name) in history.seen:
+    elif Symptom(MonitorAlarm.SAFE_SIDE_RECEIVED, neighbour=name) in history.symptoms:
         yield "warn", tr("Every value that arrives is the safe side.")
 
 
-def _of_sent(name: str, lead: dict[str, Any], history: History) -> Iterator[tuple[str, str]]:
-    if lead["provider"] != "up" or Symptom(AlarmName.PROVIDER_LOST, lead["system"], name) in history.seen:
+def _sent_notes(name: str, primary: Status, history: History) -> Iterator[tuple[str, str]]:
+    if not primary.has_snapshot or Symptom(AlarmName.PROVIDER_LOST, primary.system, name) in history.symptoms:
         yield "bad", tr("The interlocking gives no valid data, so the safe side is sent.")
-    elif Symptom(AlarmName.UNDER_TEST, lead["system"]) in history.seen:
+    elif Symptom(AlarmName.UNDER_TEST, primary.system) in history.symptoms:
         yield "bad", tr("A test tool gives these values. They are not this station's state.")
-    if lead["role"] != "main":
+    if not primary.is_main:
         yield "plain", tr("This system is standby. The neighbour uses only what the main sends.")
-    elif lead["neighbours"][name]["state"] != "up":
+    elif not primary.neighbours[name].is_up:
         yield "warn", tr("The link is down, so these values may not reach the neighbour.")
 
 
-def _of_the_disk(watch: Watch) -> list[str]:
-    notes = [say(watch.trouble)] if watch.trouble else []
-    if watch.file.damaged_lines:
+def _disk_notes(keeper: HistoryKeeper) -> list[str]:
+    notes = [say(keeper.save_error)] if keeper.save_error else []
+    if keeper.file.damaged_lines:
         notes.append(tr("The history's file was damaged, so some earlier entries may be missing."))
     return notes

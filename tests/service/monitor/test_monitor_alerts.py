@@ -6,6 +6,7 @@ import subprocess
 import yaml
 
 from cbtc_ci_link.service.health.alarms import AlarmName
+from cbtc_ci_link.service.health.status import AlarmStatus
 from cbtc_ci_link.service.monitor.metrics import StatusCollector
 from tests.support.alerts import RULES, firing
 from tests.support.monitored import BOTH, FAULTS, FILES, MAIN, STANDBY, Site
@@ -35,15 +36,15 @@ SEVERITIES = {
 """Critical if a neighbour or the interlocking does not get the real state. A new alarm needs its line here."""
 
 
-def samples(readings):
-    return [sample for family in StatusCollector(readings).collect() for sample in family.samples]
+def samples(replies):
+    return [sample for family in StatusCollector(replies).collect() for sample in family.samples]
 
 
-def readings(site, systems):
-    return copy.deepcopy(site.watches[systems].history.look.readings)
+def replies(site, systems):
+    return copy.deepcopy(site.keepers[systems].history.poll.replies)
 
 
-def gravest(alerts):
+def worst_severity(alerts):
     return min(alerts.values(), default=None)
 
 
@@ -56,35 +57,37 @@ def test_the_rules_are_valid_and_speak_both_languages():
 def test_each_alarm_alone_fires_one_alert_of_its_severity(directory):
     site, situations = Site(), {}
     for alarm in AlarmName:
-        reading = readings(site, MAIN)
-        reading["I"]["status"]["alarms"] = [{"alarm": alarm.value, "neighbour": "Y"}]
+        altered = replies(site, MAIN)
+        altered["I"].status.alarms = [AlarmStatus(alarm=alarm.value, neighbour="Y", detail="")]
         if alarm is AlarmName.LINK_SAFE:
-            reading["I"]["status"]["neighbours"]["Y"]["state"] = "safe"
-        situations[alarm.value] = samples(reading)
+            altered["I"].status.neighbours["Y"].state = "safe"
+        situations[alarm.value] = samples(altered)
     severities = {alarm: list(alerts.values()) for alarm, alerts in firing(situations, directory).items()}
     assert severities == {alarm: [severity] for alarm, severity in SEVERITIES.items()}
 
 
-def test_each_fault_fires_an_alert_as_grave_as_the_pages_band_whichever_hosts_are_scraped(directory):
+def test_each_fault_fires_an_alert_as_severe_as_the_pages_banner_whichever_hosts_are_scraped(directory):
     situations, expected = {}, {}
     for fault, (strike, told) in FAULTS.items():
         site = Site()
         strike(site)
         site.watch(4)
-        for systems in site.watches:
+        for systems in site.keepers:
             tone, *causes = told.get(systems) or told[...]
-            situations[fault, systems] = samples(readings(site, systems))
+            situations[fault, systems] = samples(replies(site, systems))
             expected[fault, systems] = {"bad": "critical", "warn": "warning"}.get(tone)
             if any(cause.endswith("is the safe side") for cause in causes):  # On a small link that can be the truth.
                 expected[fault, systems] = None
-    assert {situation: gravest(alerts) for situation, alerts in firing(situations, directory).items()} == expected
+    assert {
+        situation: worst_severity(alerts) for situation, alerts in firing(situations, directory).items()
+    } == expected
 
 
 def test_a_standby_alone_tells_that_the_station_has_lost_a_link(directory):
     site = Site()
     site.kill("YI", "YII")
     site.watch(4)
-    fired = firing({systems: samples(readings(site, systems)) for systems in (STANDBY, BOTH)}, directory)
+    fired = firing({systems: samples(replies(site, systems)) for systems in (STANDBY, BOTH)}, directory)
     assert fired[STANDBY].keys() == {"NoMainHasLink", "StandbyLinkSafe", "Alarm"}
     assert fired[BOTH].keys() == {"LinkSafe", "StandbyLinkSafe", "Alarm"}
 
@@ -93,6 +96,6 @@ def test_twins_whose_files_differ_are_critical_on_either_host(directory):
     site = Site()
     site.reload("XII", changed(FILES[0], "neighbours.Y.data_version", 7))
     site.watch(4)
-    fired = firing({systems: samples(readings(site, systems)) for systems in (MAIN, STANDBY)}, directory)
+    fired = firing({systems: samples(replies(site, systems)) for systems in (MAIN, STANDBY)}, directory)
     assert fired[MAIN]["SafeSideAlarm"] == "critical"
     assert fired[STANDBY]["SafeSideAlarm"] == "critical"

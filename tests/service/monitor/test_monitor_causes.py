@@ -6,10 +6,11 @@ from html import unescape
 import pytest
 
 from cbtc_ci_link.service.health.alarms import AlarmName
-from cbtc_ci_link.service.monitor.advice import Kind
+from cbtc_ci_link.service.monitor.advice import RootCauseKind
 from cbtc_ci_link.text.catalogues import load_language
 from cbtc_ci_link.text.language import speaking
 from tests.support.monitored import BOTH, FAULTS, FILES, MAIN, SAFE_ONLY, STANDBY, UNDER_TEST, Site, on_a, texts
+from tests.support.stage import is_heartbeat
 from tests.support.stations import changed, pair
 
 
@@ -18,8 +19,8 @@ def test_one_fault_is_one_cause_on_each_host(fault):
     site, (strike, expected) = Site(), FAULTS[fault]
     strike(site)
     site.watch(4)
-    assert {systems: site.told(systems) for systems in site.watches} == {
-        systems: expected.get(systems) or expected[...] for systems in site.watches
+    assert {systems: site.told(systems) for systems in site.keepers} == {
+        systems: expected.get(systems) or expected[...] for systems in site.keepers
     }
     assert "link safe" not in "".join(site.page().values()).replace("_", " ")
     with speaking(load_language("zh")):
@@ -66,7 +67,7 @@ def test_a_standby_under_test_is_a_warning_not_to_switch_over():
 
 
 def test_each_alarm_has_advice_of_its_own():
-    assert {name.upper() for name in AlarmName} - set(Kind.__members__) == {"LINK_SAFE"}
+    assert {name.upper() for name in AlarmName} - set(RootCauseKind.__members__) == {"LINK_SAFE"}
 
 
 def test_the_time_is_that_of_the_loss_and_not_of_an_older_fault():
@@ -153,3 +154,9 @@ def test_the_filter_takes_names_and_kinds_as_they_are_typed():
     assert found("信号机")[0] == found("Signals")[0] == ["S1"]
     assert found("2号") == ([], ["2"])
     assert found(".*") == ([], [])
+
+
+def test_a_main_whose_packets_come_late_is_not_taken_for_a_neighbour_with_no_main():
+    site = Site()
+    site.delay = lambda datagram: 0 if is_heartbeat(datagram) else 0.7
+    assert site.watch(6).told() == ("bad", "The data from Y cannot be used")

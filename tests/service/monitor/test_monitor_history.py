@@ -12,16 +12,17 @@ import pytest
 from cbtc_ci_link.service.host import saving
 from cbtc_ci_link.service.monitor import history as history_module
 from cbtc_ci_link.service.monitor import history_file, view
-from cbtc_ci_link.service.monitor.history_file import HistoryFile, default_directory
-from cbtc_ci_link.service.monitor.history_view import saved
-from cbtc_ci_link.service.monitor.source import Look
-from cbtc_ci_link.service.monitor.watch import Watch
+from cbtc_ci_link.service.monitor.history_file import HistoryFile, HistoryKeeper, default_directory
+from cbtc_ci_link.service.monitor.history_view import history_csv
+from cbtc_ci_link.service.monitor.polling import StatusPoll, StatusReply
+from tests.support.bench import Bench
+from tests.support.monitored import GONE, MIDNIGHT
 from tests.support.shared import ROOT
 
-MIDNIGHT = 1_767_225_600  # 2026-01-01 UTC
+NO_LINKS = Bench().status() | {"station": "X", "system": "I", "role": "main", "twin": None, "neighbours": {}}
 
 
-class Monitor(Watch):
+class Monitor(HistoryKeeper):
     """Is shown a status at the times that a test chooses, in seconds since midnight."""
 
     def __init__(self, directory):
@@ -40,18 +41,17 @@ class Monitor(Watch):
         self.gets(at, {"alarms": alarms, "events": lines}, clock_off)
 
     def gets(self, at, fields, clock_off=0):
-        status = {"station": "X", "system": "I", "role": "main", "twin": None, "neighbours": {}}
-        reading = {"status": status | fields} if fields else {"error": "gone", "error_wording": "gone"}
-        self.history.observe(Look(MIDNIGHT + at + clock_off, at, {"I": reading}))
+        reply = StatusReply.answered(NO_LINKS | fields) if fields else GONE
+        self.history.observe(StatusPoll(MIDNIGHT + at + clock_off, at, {"I": reply}))
 
     def rows(self):
-        text = saved(self.history.entries.values(), self.history.seen, UTC).decode("utf-8-sig")
+        text = history_csv(self.history.entries.values(), self.history.symptoms, UTC).decode("utf-8-sig")
         short = text.replace("2026-01-01 00:", "").replace(" UTC+00:00", "")
         return [(row["Alarm code"], row["Began"], row["Ended"]) for row in csv.DictReader(short.splitlines())]
 
     def notes(self):
-        self.gets(self.history.look.elapsed, None)
-        return view.live(self, self.history.look, view.Wishes())["parts"]["incidents"]
+        self.gets(self.history.poll.elapsed, None)
+        return view.live_content(self, self.history.poll, view.PageOptions())["parts"]["incidents"]
 
 
 @pytest.fixture
@@ -84,7 +84,7 @@ async def test_an_alarm_is_one_entry_through_a_restart_and_the_gap_is_told(start
     ]
 
 
-async def test_the_daemons_log_gives_what_came_and_went_between_two_looks_once(started):
+async def test_the_daemons_log_gives_what_came_and_went_between_two_polls_once(started):
     log = [(1.2, "raised", "provider_lost"), (1.4, "cleared", "provider_lost")]
     first = await started()
     first.sees(1), first.sees(2, log), first.sees(3, log)
@@ -220,7 +220,7 @@ async def test_a_second_monitor_leaves_the_file_alone_until_the_first_has_gone(s
 async def test_no_saved_cell_is_one_that_excel_would_change_or_run(started):
     monitor, names = await started(), ["1/3", "01", "=1+1", '同,"意\n']
     monitor.gets(1, {"alarms": [{"alarm": "mismatch", "neighbour": n, "detail": "=A1"} for n in names], "events": []})
-    content = saved(monitor.history.entries.values(), (), UTC)
+    content = history_csv(monitor.history.entries.values(), (), UTC)
     rows = list(csv.DictReader(content.decode("utf-8-sig").splitlines()))
     assert content[:3] == b"\xef\xbb\xbf"
     assert {row["Finding"] for row in rows} == {"'=A1"}

@@ -1,12 +1,14 @@
 // Asks the monitor again and again, and shows only the last answer: with no answer, nothing is shown but that.
 
-const EVERY_MS = 250, PATIENCE_MS = 1200;
+const POLL_INTERVAL_MS = 250;
+const TIMEOUT_MS = 1200;
 
 const element = (id) => document.getElementById(id);
 const opened = () => [...document.querySelectorAll("details[open]")].map(({ id }) => id);
-const wishes = new URLSearchParams(location.search);
+const options = new URLSearchParams(location.search);
 const shown = new Map();
-let lastAnswer = "–", round = 0;
+let lastAnswer = "–";
+let round = 0;
 // Not kept in the address, so that the page always opens on the neighbour that is worst off.
 let chosen = null;
 
@@ -47,7 +49,7 @@ function showUnanswered() {
 }
 
 function query() {
-  const asked = new URLSearchParams(wishes);
+  const asked = new URLSearchParams(options);
   asked.set("lang", document.documentElement.lang);
   asked.set("utc_offset", -new Date().getTimezoneOffset());
   if (chosen !== null) asked.set("neighbour", chosen);
@@ -56,11 +58,11 @@ function query() {
 }
 
 // A call ends the round of asking before it, so that an older answer never replaces a newer one.
-async function keepAsking() {
+async function keepPolling() {
   const mine = ++round;
   while (mine === round) {
     const abort = new AbortController();
-    setTimeout(() => abort.abort(), PATIENCE_MS);
+    setTimeout(() => abort.abort(), TIMEOUT_MS);
     try {
       const response = await fetch(`live?${query()}`, { signal: abort.signal });
       const answer = await response.json();
@@ -70,21 +72,21 @@ async function keepAsking() {
     } catch {
       showUnanswered();
     }
-    await new Promise((resolve) => setTimeout(resolve, EVERY_MS));
+    await new Promise((resolve) => setTimeout(resolve, POLL_INTERVAL_MS));
   }
 }
 
-function wish(name, value) {
-  if (value) wishes.set(name, value);
-  else wishes.delete(name);
-  history.replaceState(null, "", `?${wishes}`);
+function setOption(name, value) {
+  if (value) options.set(name, value);
+  else options.delete(name);
+  history.replaceState(null, "", `?${options}`);
 }
 
-element("filter").value = wishes.get("filter") ?? "";
-element("filter").addEventListener("input", ({ target }) => wish("filter", target.value));
+element("filter").value = options.get("filter") ?? "";
+element("filter").addEventListener("input", ({ target }) => setOption("filter", target.value));
 element("save").addEventListener("click", ({ target }) => (target.search = query()));
 element("language").addEventListener("click", ({ target }) => {
-  wish("lang", target.value);
+  setOption("lang", target.value);
   location.reload();
 });
 document.addEventListener("click", ({ target }) => {
@@ -94,6 +96,6 @@ document.addEventListener("click", ({ target }) => {
 document.addEventListener("visibilitychange", () => {
   if (document.hidden) return;
   show({ title: "cbtc-ci-link", parts: {} });
-  keepAsking();
+  keepPolling();
 });
-keepAsking();
+keepPolling();
