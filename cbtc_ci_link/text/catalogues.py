@@ -11,10 +11,15 @@ LOCALE_DIR = Path(__file__).parent / "locale"
 
 
 def language_of_locale(environment: Mapping[str, str]) -> str:
-    """By gettext's order of variables. The locale need not be installed, as it seldom is on a server."""
-    locale = next(filter(None, map(environment.get, ("LC_ALL", "LC_MESSAGES", "LANG"))), "C")
-    wishes = [] if locale.partition(".")[0] in ("C", "POSIX") else [*environment.get("LANGUAGE", "").split(":"), locale]
-    return next((code for wish in wishes if (code := wish[:2].lower()) in LANGUAGES), "en")
+    """Choose by gettext's order of variables. The locale need not be installed, as it seldom is on a server."""
+    locale = environment.get("LC_ALL") or environment.get("LC_MESSAGES") or environment.get("LANG") or "C"
+    if locale.partition(".")[0] in ("C", "POSIX"):
+        return ENGLISH.code
+    for preference in (*environment.get("LANGUAGE", "").split(":"), locale):
+        code = preference[:2].lower()
+        if code in LANGUAGES:
+            return code
+    return ENGLISH.code
 
 
 @cache
@@ -23,5 +28,8 @@ def load_language(code: str) -> Language:
         return ENGLISH
     import polib
 
-    catalogues = (polib.pofile(path, encoding="utf-8") for path in sorted((LOCALE_DIR / code).glob("*.po")))
-    return Language(code, {entry.msgid: entry.msgstr for each in catalogues for entry in each.translated_entries()})
+    translations = {}
+    for path in sorted((LOCALE_DIR / code).glob("*.po")):
+        for entry in polib.pofile(path, encoding="utf-8").translated_entries():
+            translations[entry.msgid] = entry.msgstr
+    return Language(code, translations)

@@ -7,6 +7,8 @@ from unicodedata import normalize
 
 from cbtc_ci_link.text.language import listed, mark, tr
 
+_MAX_QUOTED = 60
+_MAX_CHOICES = 20
 _OS_REASONS = {
     mark("No such file or directory"),
     mark("Permission denied"),
@@ -70,17 +72,21 @@ def folded(text: str) -> str:
 def quoted(value: object) -> str:
     """A value from outside, short enough and safe to put in a message."""
     text = str(value)
-    return f"'{printable(text[:60])}{'…' if len(text) > 60 else ''}'"
+    ellipsis = "…" if len(text) > _MAX_QUOTED else ""
+    return f"'{printable(text[:_MAX_QUOTED])}{ellipsis}'"
 
 
 def choices(wrong: object, right: Iterable[str]) -> str:
     """What to write instead of `wrong`: the nearest of `right` if one is near, else the first of them."""
     names = list(right)
-    if near := get_close_matches(str(wrong)[:60], names, n=1):
+    near = get_close_matches(str(wrong)[:_MAX_QUOTED], names, n=1)
+    if near:
         return tr("did you mean {name}?", name=quoted(near[0]))
     if not names:
         return tr("there is none here")
-    return tr("use one of {names}", names=listed(names if len(names) <= 20 else [*names[:20], "…"]))
+    if len(names) > _MAX_CHOICES:
+        names = [*names[:_MAX_CHOICES], "…"]
+    return tr("use one of {names}", names=listed(names))
 
 
 def csv_text(text: str, *, force: bool = False) -> str:

@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 
 
 class Language(NamedTuple):
+    """A language's code, and its translation of each English template."""
+
     code: str
     translations: Mapping[str, str]
 
 
 ENGLISH = Language("en", {})
 
-_of_the_process = ENGLISH
-_for_now: ContextVar[Language | None] = ContextVar("language", default=None)
+_process_language = ENGLISH
+_task_language: ContextVar[Language | None] = ContextVar("language", default=None)
 
 
 class Text(str):
@@ -25,37 +27,42 @@ class Text(str):
 
 
 class _Joined(Text):
+    """A list of parts. Its template is the separator."""
+
     parts: list[object]
 
 
 class _InEachLanguage(Text):
+    """A text that is already translated, by language code."""
+
     texts: Mapping[str, str]
 
 
 def speak(language: Language) -> None:
-    """From now on, on every thread."""
-    global _of_the_process
-    _of_the_process = language
+    """Set the language of the whole process."""
+    global _process_language
+    _process_language = language
 
 
 @contextmanager
 def speaking(language: Language) -> Iterator[None]:
-    """Within this block, for this task alone."""
-    token = _for_now.set(language)
+    """Set the language within a `with` statement, for this task alone."""
+    token = _task_language.set(language)
     try:
         yield
     finally:
-        _for_now.reset(token)
+        _task_language.reset(token)
 
 
 def current_language() -> Language:
-    return _for_now.get() or _of_the_process
+    return _task_language.get() or _process_language
 
 
 def tr(template: str, /, **facts: object) -> Text:
     """Translate a `str.format` template and fill it in. Users' text goes in `facts`, never in the template."""
     text = Text(current_language().translations.get(template, template).format_map(facts))
-    text.template, text.facts = template, facts
+    text.template = template
+    text.facts = facts
     return text
 
 
@@ -65,10 +72,11 @@ def mark(template: str) -> str:
 
 
 def joined(separator: str, parts: Iterable[object]) -> str:
-    """With a separator from the catalogue."""
+    """Join the parts with a separator from the catalogue."""
     kept = list(parts)
     text = _Joined(tr(separator).join(map(str, kept)))
-    text.template, text.parts = separator, kept
+    text.template = separator
+    text.parts = kept
     return text
 
 
@@ -89,7 +97,7 @@ def in_each_language(texts: Mapping[str, str]) -> str:
 
 
 def cause_of(error: BaseException) -> str:
-    """Unlike `str`, it keeps what the words were made from."""
+    """Return an error's message. Unlike `str`, this keeps what the words were made from."""
     return error.args[0] if error.args and isinstance(error.args[0], Text) else str(error)
 
 
@@ -98,7 +106,7 @@ def labelled(label: object, text: object) -> str:
 
 
 def wording(text: object) -> Any:
-    """Text as JSON data, from which `say` makes it again."""
+    """Take a text apart into JSON data, from which `say` makes it again. `alarms.jsonl` stores this form."""
     if isinstance(text, _InEachLanguage):
         return dict(text.texts)
     if isinstance(text, _Joined):

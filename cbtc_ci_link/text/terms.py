@@ -5,13 +5,14 @@ from cbtc_ci_link.text.language import current_language
 
 
 def term(group: str, code: str) -> str:
-    """The catalogue's key is `group|code`. The groups are those of `tools/catalogues.py`."""
+    """Translate a code. The catalogue's key is `group|code`, and `scripts/catalogues.py` lists the groups."""
     return current_language().translations.get(f"{group}|{code}", str(code))
 
 
 def named(group: str, code: str) -> str:
     """With the code beside its translation, for what people look up in the manual or in a log."""
-    return word if (word := term(group, code)) == code else f"{word} [{code}]"
+    translation = term(group, code)
+    return translation if translation == code else f"{translation} [{code}]"
 
 
 def spaced(code: str) -> str:
