@@ -10,14 +10,19 @@ import time
 import pytest
 
 from cbtc_ci_link.client import Client
+from cbtc_ci_link.kernel.link.heartbeat import fingerprint
 from cbtc_ci_link.service.config.document import read_document
+from cbtc_ci_link.service.config.resolve import system_settings
+from cbtc_ci_link.service.config.station import station_from
+from cbtc_ci_link.tools.table.content import table_fingerprint
 from tests.support.processes import PERIOD, cli, eventually, free_ports
 from tests.support.shared import ROOT
 from tests.support.stations import GREEN, changed, pair
 from tests.support.tools import missing, tool
 
-RELEASED = ROOT / "tests/released/0.1.0"
+RELEASED = ROOT / "tests/released"
 RELEASES = {"0.1.0": "f03e0e2", "0.2.0": "750cdc9"}
+PLUG_IN = {"kind": "bench_provider:Fixed", "options": {"aspect": "green"}}
 
 
 def holds(new, old):
@@ -28,31 +33,52 @@ def holds(new, old):
 
 
 def test_a_station_file_opens_and_means_the_same_but_for_a_permissive_safe_side():
-    result = cli("check", "--json", RELEASED / "every-key.yaml")
-    then = json.loads((RELEASED / "every-key.json").read_text())
+    result = cli("check", "--json", RELEASED / "0.1.0/every-key.yaml")
+    then = json.loads((RELEASED / "0.1.0/every-key.json").read_text())
     assert then["neighbours"]["CBTC"]["receive"]["switches"][0].pop("safe") == {"position": "normal"}
     assert result.returncode == 0
     assert holds(json.loads(result.stdout), then)
     assert "'1/3'" in result.stderr
 
 
-def test_a_scenario_passes():
-    result = cli("simulate", RELEASED / "scenarios" / "link-lost.yaml")
+def test_a_station_file_with_every_key_means_the_same():
+    result = cli("check", "--json", RELEASED / "0.2.0/every-key.yaml")
+    assert result.returncode == 0
+    assert holds(json.loads(result.stdout), json.loads((RELEASED / "0.2.0/every-key.json").read_bytes()))
+
+
+@pytest.mark.parametrize("system", ["I", "II"])
+def test_a_station_file_keeps_its_twin_fingerprints_and_table_fingerprints(system):
+    file = station_from(read_document(RELEASED / "0.2.0/every-key.yaml"))
+    station = system_settings(file, system)
+    now = {}
+    for link in station.links:
+        now[link.name] = {"twin": fingerprint(station, link).hex(), "table": table_fingerprint(station, link)}
+    assert now == json.loads((RELEASED / "0.2.0/fingerprints.json").read_bytes())
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("*/scenarios/*.yaml")), ids=lambda path: path.stem)
+def test_a_scenario_passes(path):
+    result = cli("simulate", path)
     assert result.returncode == 0
     assert result.stderr == ""
 
 
-def test_a_recording_decodes_the_same():
-    result = cli("decode", "--json", RELEASED / "recording.pcapng", "--config", RELEASED / "a2-cbi.yaml")
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_recording_decodes_the_same(release):
+    folder = RELEASED / release
+    result = cli("decode", "--json", folder / "recording.pcapng", "--config", folder / "a2-cbi.yaml")
     *frames, last = map(json.loads, result.stdout.splitlines())
     seen = [[frame[key] for key in ("time", "frame", "role", "counter", "verdict")] for frame in frames]
-    assert seen == json.loads((RELEASED / "recording.json").read_text())
+    assert seen == json.loads((folder / "recording.json").read_text())
     told = [entry for line in (*frames, last["summary"]) for entry in line.get("timeline", ())]
     assert [entry["new"]["aspect"] for entry in told if entry.get("device") == "LS1"] == ["green", "failed"]
 
 
-def on_free_ports(*names):
-    texts, ports = [json.dumps(read_document(RELEASED / name).data) for name in names], iter(free_ports())
+def on_free_ports(folder):
+    """The data of a release's two station files for annex A.2."""
+    texts = [json.dumps(read_document(folder / name).data) for name in ("a2-cbi.yaml", "a2-cbtc.yaml")]
+    ports = iter(free_ports())
     for address in {word for text in texts for word in text.split('"') if word.startswith("127.0.0.1:")}:
         free = f"127.0.0.1:{next(ports)}"
         texts = [text.replace(address, free) for text in texts]
@@ -60,21 +86,38 @@ def on_free_ports(*names):
 
 
 @pytest.mark.parametrize(
-    ("provider", "program"),
+    ("release", "provider", "program"),
     [
-        ({"kind": "bench_provider:Fixed", "options": {"aspect": "green"}}, ["interlocking.py"]),
-        ({"kind": "file", "path": "snapshot.yaml"}, ["plain_client.py", "cbi/I.provider.sock"]),
+        ("0.1.0", PLUG_IN, ["interlocking.py"]),
+        ("0.1.0", {"kind": "file", "path": "snapshot.yaml"}, ["plain_client.py", "cbi/I.provider.sock"]),
+        ("0.2.0", PLUG_IN, ["interlocking.py"]),
     ],
 )
-def test_a_provider_and_a_socket_client_get_a_signal_across(start, directory, provider, program):
-    shutil.copytree(RELEASED, directory, dirs_exist_ok=True)
+def test_a_provider_and_a_socket_client_get_a_signal_across(start, directory, release, provider, program):
+    shutil.copytree(RELEASED / release, directory, dirs_exist_ok=True)
     (directory / "config").symlink_to(directory)
     (directory / "cbi").symlink_to(directory / "CBI")
-    cbi, cbtc = on_free_ports("a2-cbi.yaml", "a2-cbtc.yaml")
+    cbi, cbtc = on_free_ports(RELEASED / release)
     start(cbi).status(), start(changed(cbtc, "provider", provider), cwd=directory).status()
     result = subprocess.run([sys.executable, *program], cwd=directory, capture_output=True, text=True, timeout=30)
     assert result.stdout == "LS1 is green\n"
     assert result.stderr == ""
+
+
+def test_the_c_example_passes_a_signal_on_and_takes_the_safe_side_when_the_daemon_dies(start, files, directory):
+    program = directory / "provider"
+    subprocess.run([tool("gcc"), "-o", program, RELEASED / "0.2.0/provider.c"], check=True)
+    x, y = start(files[0]), start(files[1])
+    y.provide()
+    x.status()
+    with subprocess.Popen([program, x.provider_socket, "Y", "S1", "S1"], stdout=subprocess.PIPE, text=True) as client:
+        try:
+            y.provider.sees("green")
+            assert "green\n" in client.stdout
+            x.kill()
+            assert client.stdout.readline() == "failed\n"
+        finally:
+            client.kill()
 
 
 @pytest.fixture(params=RELEASES)
