@@ -7,7 +7,7 @@ from cbtc_ci_link.text.formats import hex16, markdown_table
 from cbtc_ci_link.tools.table.content import codes_text
 
 _INTRODUCTION = """\
-# Messages (信息)
+# Messages (报文)
 
 Made by `make docs`. These names are used in station files, on the provider socket, in logs and in scenarios.
 
