@@ -87,8 +87,6 @@ kernel/rssp/connection.py:
 service/daemon/core.py:
   No event of a start needs the time:
   - self._take(now, self.kernel.begin(now)) => self._take(None, self.kernel.begin(now))
-  The status does not read the update's cycle:
-  - update = link.reception.update(cycle) => update = link.reception.update(None)
 service/interlocking/lines.py:
   The value is only tested for truth:
   - return json.dumps(data, ensure_ascii=False) => return json.dumps(data, ensure_ascii=None)
