@@ -1,7 +1,7 @@
 """A station at rest (常态): no train, no route, no fault.
 
 Sections are clear and free, signals are at stop, switches are detected normal, and nothing is blocked. Much of that is
-permissive, so it is never a stand-in for the safe side (安全侧). The bench offers it, and the point test starts from it.
+permissive, so it never stands in for the safe side (安全侧). The bench offers it, and the point test starts from it.
 """
 
 from typing import Any
