@@ -6,12 +6,11 @@ something removes the sockets or the directory while the daemon runs, they are m
 
 import asyncio
 import contextlib
-import fcntl
-import grp
 import os
 import select
 import socket
 import stat
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from struct import pack
@@ -20,6 +19,10 @@ from cbtc_ci_link.service.host import StartError
 from cbtc_ci_link.service.host.clocks import boottime
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import tr
+
+if sys.platform != "win32":  # Tools that run there use the paths, and never listen.
+    import fcntl
+    import grp
 
 SERVICE_RUN_DIR = Path("/run/cbtc-ci-link")
 """Where the shipped systemd unit puts it."""
