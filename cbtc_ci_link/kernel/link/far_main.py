@@ -4,6 +4,8 @@ Only a main's data is used (6.3.2). When the other system claims main, its frame
 we follow says standby, or is overdue. If that system claims main again instead, the frame is dropped: the neighbour has
 two mains. So a switch-over loses no packet, and a second main gets none through while the first is still sending.
 
+At the start no system is followed, and so none is waited for: the first main's frame waits, and takes over at once.
+
 A frame's type says which system sent it, so the same bytes from both systems' addresses are one main heard twice.
 """
 
@@ -38,7 +40,7 @@ class FarMain:
         """Whether both systems have been claiming main for TTimeOut."""
         return self._dual_since + self._timeout_s <= now < self._dual_until
 
-    def claims_main(self, now: float, channel: ChannelAddress, frame: Rsd) -> list[Event]:
+    def note_main(self, now: float, channel: ChannelAddress, frame: Rsd) -> list[Event]:
         """Take note of a frame that says main."""
         is_new = self._note(now, frame)
         if frame.system is not self.followed:
@@ -56,7 +58,7 @@ class FarMain:
                 return [FarDualMain(channel, self._dual_since)]
         return []
 
-    def stands_by(self, now: float, channel: ChannelAddress, frame: Rsd) -> list[Event]:
+    def note_standby(self, now: float, channel: ChannelAddress, frame: Rsd) -> list[Event]:
         """Take note of a frame that says standby."""
         if not self._note(now, frame):
             return []

@@ -44,7 +44,7 @@ class Link:
     def send(
         self, now: float, clock: CycleClock, cycle: int, role: Role, content: Encoded | None, only_main: bool
     ) -> list[Event]:
-        """This cycle's packet, the same bytes on every channel (6.3.1, 7.2.1).
+        """This cycle's packet, the same bytes on every channel (6.3.1, 7.2.1) but those that `RsdPause` leaves out.
 
         Without `content` the safe side goes out in a snapshot's place. `only_main` says that this system is main, and
         that its twin does not send this cycle as main too.
@@ -59,7 +59,8 @@ class Link:
         else:
             self.reception.echo_proof.sent(cycle)
         frame = self._sender.rsd(settings.rssp.address, cycle, role, build_packet(header, content.body))
-        events: list[Event] = [Transmit(settings.channels, build(frame)), self.reception.update(cycle)]
+        channels = self.reception.rsd_pause.open_channels(now, settings.channels)
+        events: list[Event] = [Transmit(channels, build(frame)), self.reception.update(cycle)]
         if content.body != self.sent.body:
             self.sent = content
             events.append(Sent(settings.name, content.state))

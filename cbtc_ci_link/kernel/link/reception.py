@@ -36,6 +36,7 @@ from cbtc_ci_link.kernel.link.events import (
     WasAsked,
 )
 from cbtc_ci_link.kernel.link.far_main import FarMain
+from cbtc_ci_link.kernel.link.rsd_pause import RsdPause
 from cbtc_ci_link.kernel.link.settings import ChannelAddress, LinkSettings, OnIllegal, SystemSettings
 from cbtc_ci_link.kernel.messages.codec import Codec, Decoded
 from cbtc_ci_link.kernel.messages.errors import BadCode, Illegal
@@ -170,6 +171,7 @@ class Reception:
         self.withheld = False
         """Whether no data may be used, however good."""
         self.echo_proof = EchoProof()
+        self.rsd_pause = RsdPause(settings, station.period_ms)
         self._settings = settings
         self._own_address = station.rssp.address
         self._timeout_s = settings.timeout_ms / 1000
@@ -220,6 +222,7 @@ class Reception:
             if isinstance(frame, Rsd):
                 events += self._take_data(now, clock, channel, frame)
             elif isinstance(frame, Sse):
+                self.rsd_pause.note_attempt(now, channel.system)
                 events += self._aligner.answer(now, clock, role, channel, frame)
             else:
                 events += self._aligner.take_answer(now, channel, frame)
@@ -262,10 +265,10 @@ class Reception:
         # A frame of another link says nothing of this neighbour's roles. It goes on only to be rejected.
         of_this_link = frame.data.startswith(self._checker.addressing)
         if frame.role is Role.STANDBY:  # 6.3.2
-            events = far_main.stands_by(now, channel, frame) if of_this_link else []
+            events = far_main.note_standby(now, channel, frame) if of_this_link else []
             events.append(StandbyHeard(channel))
         else:
-            events = far_main.claims_main(now, channel, frame) if of_this_link else []
+            events = far_main.note_main(now, channel, frame) if of_this_link else []
             if frame.system is far_main.followed or not of_this_link:
                 events += self._from_main(now, clock, channel, frame)
         if far_main.waiting:
@@ -283,6 +286,7 @@ class Reception:
         try:
             verdict, timestamp = self.receiver.judge(now, frame, max_ticks)
         except Rejection as rejection:
+            self.rsd_pause.note_attempt(now, channel.system)
             return [Rejected(channel, rejection, frame), *self._aligner.ask(now, clock, channel)]
         if verdict is Verdict.UNUSED:
             return []
@@ -314,12 +318,15 @@ class Reception:
         if isinstance(content, Rejection):
             raise content.with_traceback(None)
         self._sequence, self._accepted_at = header.sequence, now
+        if echo is not None:
+            self.rsd_pause.note_success(channel.system)
         if self._settings.period_ms <= header.period_ms <= _SLOWEST_PERIOD_MS:
             self._far_main.period_s = header.period_ms / 1000
         if delay is None or self._may_not_be_used(now):  # 7.2.4
             return [Accepted(channel, frame.counter, header, content.illegal, None), *self.advance(now, clock)]
         was_safe = self.valid_until is None
-        self.valid_until = now + self._timeout_s - max(0.0, delay - period_s)
+        excess_delay_s = max(0.0, delay - period_s)
+        self.valid_until = now + self._timeout_s - excess_delay_s
         self.deadline = self.valid_until
         self._content = content
         self.echo_proof.received(echo)

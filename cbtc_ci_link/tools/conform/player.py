@@ -13,6 +13,7 @@ from typing import NamedTuple
 from cbtc_ci_link.kernel.link.clock import NEVER, CycleClock
 from cbtc_ci_link.kernel.link.events import Transmit
 from cbtc_ci_link.kernel.link.reception import Aligner
+from cbtc_ci_link.kernel.link.rsd_pause import RsdPause
 from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress, Network, SystemSettings, by_source
 from cbtc_ci_link.kernel.messages.packet import (
     MAX_SEQUENCE,
@@ -136,6 +137,8 @@ class Player:
         self._sequence_offset = 0 if sequence is None else sequence - counter
         self._echo = NO_ECHO
         self._echo_at = NEVER
+        self._rsd_pause = RsdPause(self.link, self.station.period_ms)
+        self._awaits_ssr = False
         self._sent_at: dict[int, float] = {}
         """When each of our sequences first left."""
         self._built: dict[int, tuple[dict[SystemId, bytes], tuple[int, int]]] = {}
@@ -169,6 +172,8 @@ class Player:
             datagrams, sequences = self._built[carried]
             for system, datagram in datagrams.items():
                 channels = self._channels_of(system, (network,))
+                if system is self.main:
+                    channels = self._rsd_pause.open_channels(now, channels)
                 self._transmit(channels * injection.copies, datagram, altered=injection is not NO_FAULT)
             self.traffic.sent.append(SentPacket(now, sequences))
             self._sent_at.setdefault(sequences[0], now)
@@ -190,9 +195,10 @@ class Player:
             for frame in parse(data):
                 check_addresses(frame, self.link.rssp.address, self.station.rssp.address)
                 if isinstance(frame, Rsd):
-                    self._take_rsd(number, frame)
+                    self._take_rsd(number, channel, frame)
                 elif isinstance(frame, Ssr):
                     traffic.answers.append((number, frame))
+                    self._awaits_ssr = False
                 elif system is self.main:
                     self._answer(channel, frame)
         return len(traffic.packets) > packets_before
@@ -200,6 +206,13 @@ class Player:
     def send(self, datagram: bytes, system: SystemId | None = None, altered: bool = True) -> None:
         """Send one frame more, from the main unless another system is named."""
         self._transmit(self._channels_of(system or self.main), datagram, altered)
+
+    def ask(self, request: Transmit) -> None:
+        """Send the SSE of a core that listens beside the player. While none is answered, RSDs pause now and then."""
+        self.send(request.datagram, altered=False)
+        self._awaits_ssr = True
+        for channel in request.channels:
+            self._rsd_pause.note_attempt(self.now, channel.system)
 
     def sender(self) -> Sender:
         return self._senders[self.main]
@@ -249,7 +262,7 @@ class Player:
                 RecordedDatagram(self.now, True, channel.local, channel.remote, datagram, channel, altered)
             )
 
-    def _take_rsd(self, number: int, frame: Rsd) -> None:
+    def _take_rsd(self, number: int, channel: ChannelAddress, frame: Rsd) -> None:
         """Note a new packet of the main, and echo it from now on. Raises `Rejection` if it has no header."""
         if frame.role is not Role.MAIN or frame in self._recent_frames:
             return
@@ -260,6 +273,8 @@ class Player:
             return
         echo_sent_at = self._sent_at.get(header.peer_sequence)
         self.traffic.packets.append(ReceivedPacket(self.now, number, frame, header, echo_sent_at))
+        if echo_sent_at is not None and not self._awaits_ssr:
+            self._rsd_pause.note_success(channel.system)
         is_repeated = is_recent and header.sequence == self._echo
         if 0 < header.sequence <= MAX_SEQUENCE and not is_repeated:
             self._echo = header.sequence
@@ -275,3 +290,4 @@ class Player:
                 ssr = injection.answer(event.datagram)
                 self._transmit(self._channels_of(self.main, injection.networks), ssr, altered=ssr != event.datagram)
                 self.traffic.answered_at.append(self.now)
+                self._rsd_pause.note_attempt(self.now, channel.system)

@@ -82,7 +82,7 @@ class ListeningCore:
         out = self._core.out
         for transmit in out.datagrams:
             if transmit.datagram[1] == SSE_TYPE:
-                self._player.send(transmit.datagram, altered=False)
+                self._player.ask(transmit)
         if out.updates:
             self.is_up = out.updates[-1].state is LinkState.UP
         out.clear()

@@ -129,11 +129,11 @@ def claim(system, counter):
 def overlapping():
     """Both systems claim main in each of 13 cycles, the last at 3 s."""
     far_main = FarMain(0.25, 3.0)
-    far_main.claims_main(-1, "I/A", claim(SystemId.I, 0))
+    far_main.note_main(-1, "I/A", claim(SystemId.I, 0))
     far_main.take_over(-1)
     for cycle in range(13):
         for system in (SystemId.II, SystemId.I):
-            far_main.claims_main(cycle / 4, f"{system}/A", claim(system, cycle + 1))
+            far_main.note_main(cycle / 4, f"{system}/A", claim(system, cycle + 1))
     return far_main
 
 
@@ -141,23 +141,23 @@ def test_an_overlap_of_two_mains_ends_by_itself_or_by_a_standby_frame_but_not_by
     ends_at = 3 + 0.25 * 3.5
     assert [overlapping().has_lasting_dual_main(now) for now in (2.999, 3, ends_at - 0.001, ends_at)] == [0, 1, 1, 0]
     ended = events.FarDualMain("II/A", None)
-    assert overlapping().stands_by(ends_at - 0.001, "II/A", claim(SystemId.II, 20)) == [ended]
-    assert overlapping().stands_by(ends_at, "II/A", claim(SystemId.II, 20)) == []
+    assert overlapping().note_standby(ends_at - 0.001, "II/A", claim(SystemId.II, 20)) == [ended]
+    assert overlapping().note_standby(ends_at, "II/A", claim(SystemId.II, 20)) == []
 
 
 def test_a_late_copy_of_a_claim_that_is_settled_does_not_wait_again():
     far_main = FarMain(0.25, 3.0)
-    far_main.claims_main(0, "II/A", claim(SystemId.II, 1))
-    far_main.stands_by(0, "II/A", claim(SystemId.II, 2))
+    far_main.note_main(0, "II/A", claim(SystemId.II, 1))
+    far_main.note_standby(0, "II/A", claim(SystemId.II, 2))
     for settled, now, counter in ((far_main, 0, 1), (overlapping(), 3, 13)):
-        settled.claims_main(now, "II/B", claim(SystemId.II, counter))
+        settled.note_main(now, "II/B", claim(SystemId.II, counter))
         assert settled.waiting == {}
 
 
 def test_a_claim_that_the_systems_own_standby_frame_has_overtaken_does_not_wait():
     far_main = FarMain(0.25, 3.0)
-    far_main.stands_by(0, "II/A", claim(SystemId.II, 2))
-    far_main.claims_main(0, "II/B", claim(SystemId.II, 1))
+    far_main.note_standby(0, "II/A", claim(SystemId.II, 2))
+    far_main.note_main(0, "II/B", claim(SystemId.II, 1))
     assert far_main.waiting == {}
 
 

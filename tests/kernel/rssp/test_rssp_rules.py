@@ -225,8 +225,8 @@ def test_frames_back_to_back_in_one_datagram_are_accepted():
     assert len(bench.frames(0x91)) == 1
 
 
-def test_the_rsd_is_sent_in_a_cycle_with_an_sse_too():
-    bench = Bench().run(4, answers=False)
+def test_at_first_the_rsd_is_sent_in_a_cycle_with_an_sse_too():
+    bench = Bench().run(3, answers=False)
     assert list(map(reference.counter_of, bench.rsds())) == list(map(reference.counter_of, bench.sses()))
 
 
