@@ -52,6 +52,7 @@ class Cause(StrEnum):
     AWAITING_TWIN = auto()
     # Nothing arrives.
     ONLY_STANDBY = auto()
+    ONLY_ASKS = auto()
     SILENCE = auto()
     SILENCE_EXPLAINED = auto()
     CHANNEL_DOWN = auto()

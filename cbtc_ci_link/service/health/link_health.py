@@ -27,6 +27,8 @@ class Channel:
     up: bool = False
     heard_at: float = NEVER
     """When it last carried something that counts (8.2, 8.6)."""
+    asked_at: float = NEVER
+    """When it last carried a request to align."""
     role: Role | None = None
     counter: int | None = None
     """Of the last main's frame that counted for it."""
@@ -102,8 +104,6 @@ class LinkHealth:
         self._period_meter = PeriodMeter(settings)
         self._accepted_counters: deque[int] = deque(maxlen=32)
         self._accepted_at = NEVER
-        self._asked_at = NEVER
-        """When the neighbour last asked to align."""
         self._no_echo_since: float | None = None
         """Since when the accepted packets have echoed none of ours."""
         self._illegal: Sequence[object] = ()
@@ -149,8 +149,8 @@ class LinkHealth:
     def on_asked(self, _now: float, _channel: Channel, _: events.Asked) -> None:
         self.sse_sent += 1
 
-    def on_was_asked(self, now: float, _channel: Channel, event: events.WasAsked) -> None:
-        self._asked_at = now
+    def on_was_asked(self, now: float, channel: Channel, event: events.WasAsked) -> None:
+        channel.asked_at = now
         self.ssr_sent += event.answered
 
     def on_was_answered(self, _now: float, _channel: Channel, event: events.WasAnswered) -> None:
@@ -208,6 +208,8 @@ class LinkHealth:
         packets_pass = now - self._accepted_at < self._timeout_s - self._far_period_s
         if packets_pass:
             return found(Cause.USED_UP) if self._no_echo_since is None else self._not_heard(now)
+        if any(self._only_asks(now, channel) for channel in self.channels):
+            return found(Cause.ONLY_ASKS).adding(*self._obstacles())
         for channel in self.channels:
             if channel.role is Role.STANDBY and now - channel.heard_at < self._timeout_s / 2:
                 return found(Cause.ONLY_STANDBY)
@@ -295,6 +297,11 @@ class LinkHealth:
     def _obstacles(self) -> list[Finding | None]:
         return [channel.obstacle for channel in self.channels]
 
+    def _only_asks(self, now: float, channel: Channel) -> bool:
+        """Whether it carries SSEs in place of RSDs, as the draft has it while the neighbour cannot align."""
+        is_asking = now - channel.asked_at < self._timeout_s / 2
+        return is_asking and channel.asked_at - channel.heard_at >= self._timeout_s / 2
+
     def _has_dual_main(self, now: float) -> bool:
         period_s = max(self._far_period_s, self._period_meter.header_ms / 1000)
         return now - self._dual_main_at < DUAL_MAIN_ENDS_PERIODS * period_s
@@ -310,7 +317,7 @@ class LinkHealth:
         """Why the neighbour's packets echo none of ours."""
         if self._situation.role is Role.STANDBY:
             return found(Cause.NOT_HEARD_AS_STANDBY)
-        keeps_asking = now - self._asked_at < self._timeout_s
+        keeps_asking = any(now - channel.asked_at < self._timeout_s for channel in self.channels)
         finding = found(Cause.NOT_HEARD_KEEPS_ASKING if keeps_asking else Cause.NOT_HEARD)
         send = self.settings.send
         if send.max_packet_size > _DRAFT_LIMIT:
@@ -324,6 +331,8 @@ class LinkHealth:
         down = found(
             Cause.CHANNEL_DOWN, remote=address.source, local=address.local, timeout_ms=self.settings.timeout_ms
         )
+        if self._only_asks(now, channel):
+            down = down.adding(found(Cause.ONLY_ASKS))
         return down.adding(channel.obstacle, self.diagnosis.stray(now))
 
     def _notify(self, name: EventName, **fields: object) -> None:

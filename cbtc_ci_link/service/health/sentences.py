@@ -103,6 +103,11 @@ SENTENCES = {
     ),
     Cause.AWAITING_TWIN: mark("this system has just started, and waits to compare its station file with the twin's"),
     Cause.ONLY_STANDBY: mark("only a standby of the neighbour is heard: check that one of its systems runs as main"),
+    Cause.ONLY_ASKS: mark(
+        "the neighbour is heard, but sends only requests to align (SSE): it cannot verify this station's frames. Have "
+        "its copy of our station.rssp.sid and dataver checked, with the order of their lanes and bytes, and check that "
+        "the frames of our main reach it"
+    ),
     Cause.SILENCE: mark(
         "nothing arrives from {remotes}: check that the neighbour runs, and the cables, routes and firewalls"
     ),
