@@ -77,6 +77,7 @@ class Client:
         """
         if self._session is None or self._socket is None:
             return False
+        # The session writes our clock on a line of its own, so the daemon need not parse an unchanged snapshot again.
         line = json.dumps({"role": role, "send": send}).encode() + b"\n"
         if not self._session.write(line):
             if line != self._written and self._write_timer is None:
@@ -92,6 +93,7 @@ class Client:
         """The neighbour's state at this moment: the safe side past `valid_until`, and without a daemon."""
         session = self._session
         update = session.updates.get(neighbour) if session else None
+        # The session's times are on `boottime`. The public `Update` gives them on `time.monotonic`.
         if update and update.valid_until is not None and boottime() < update.valid_until:
             return public_update(update, monotonic_lag())
         safe = json.loads(json.dumps(self._safe[neighbour]["receive"]))

@@ -153,12 +153,14 @@ class Engine:
         if stalled:  # All that waited in the sockets is outdated.
             self._log.write(DaemonEvent.STALLED, ms=round(late_s * 1000), discarded=self._udp.discard_waiting())
         cycles = core.health.cycles
-        collected = late_s >= 0
-        if collected:
+        kernel_is_due = late_s >= 0
+        if kernel_is_due:
             self._source.collect(stalled)
         now = boottime()
         same_cycle = core.kernel.clock.cycle(now) == core.kernel.clock.cycle(woke_at)
-        if now < core.kernel.deadline or (collected and same_cycle):  # Otherwise the timer is due again at once.
+        has_this_cycles_snapshot = kernel_is_due and same_cycle
+        # A cycle that has begun since the timer fired must collect anew. The timer is then due again at once.
+        if has_this_cycles_snapshot or now < core.kernel.deadline:
             core.advance(now)
         self._armed_for = inf
         self._flush(now)

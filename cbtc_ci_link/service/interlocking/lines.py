@@ -39,7 +39,7 @@ class LineParser:
 
     def __init__(self, settings: SystemSettings) -> None:
         self._last: tuple[bytes, ClientLine] | None = None
-        devices = sum(len(block.devices) + 1 for link in settings.links for block in link.send.messages)
+        devices = sum(len(message.devices) + 1 for link in settings.links for message in link.send.messages)
         max_keys = 8 * devices + len(settings.links) + 1000
         self._max_values = 2 * max_keys + 2**14
 

@@ -109,7 +109,7 @@ class Outbox:
                 sent = self._connection.send(self._unwritten)
                 self._unwritten = self._unwritten[sent:]
                 self._retry_s = _FIRST_RETRY_S
-        # The kernel wakes nobody when a Unix stream has drained, so that is asked again from a timer.
+        # Linux wakes nobody when a Unix stream has drained, so that is asked again from a timer.
         if not self._retry and (self._unwritten or self._errors or self._waiting):
             self._retry = self._loop.call_later(self._retry_s, self._try_again)
             self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
