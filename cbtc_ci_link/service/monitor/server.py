@@ -1,14 +1,12 @@
 """The monitor's web server."""
 
 import asyncio
-import re
 import signal
+from collections import defaultdict
 from collections.abc import Callable, Collection
-from datetime import datetime, timedelta, timezone, tzinfo
-from importlib.resources import files
+from datetime import datetime
 
 from aiohttp import web
-from aiohttp.typedefs import Handler
 from prometheus_client import CollectorRegistry, generate_latest
 
 from cbtc_ci_link.kernel.messages.profiles import PROFILES, Profile
@@ -16,43 +14,15 @@ from cbtc_ci_link.service.monitor import view
 from cbtc_ci_link.service.monitor.history_file import HistoryKeeper
 from cbtc_ci_link.service.monitor.history_view import history_csv
 from cbtc_ci_link.service.monitor.metrics import StatusCollector
-from cbtc_ci_link.text.catalogues import LANGUAGES, load_language
-from cbtc_ci_link.text.language import ENGLISH, Language, speaking, tr
+from cbtc_ci_link.service.monitor.recent import RecentChanges
+from cbtc_ci_link.service.monitor.serving import common_file_routes, file_routes, page_middleware, zone_of
 
-_FILES = {"/style.css": "text/css", "/app.js": "text/javascript"}
-_HEADERS = {
-    "Cache-Control": "no-store",
-    "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
-    "X-Content-Type-Options": "nosniff",
-}
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 def application(keeper: HistoryKeeper, hosts: Collection[str], language: str | None) -> web.Application:
     """Build the web application. It answers only to requests for localhost, its own address or one of `hosts`."""
-    allowed = {"localhost", "127.0.0.1", "::1", *(host.lower() for host in hosts)}
-    languages = {code: load_language(code) for code in LANGUAGES}
-
-    def language_of(request: web.Request) -> Language:
-        """`?lang=` comes first, then `language`, then the browser's."""
-        of_the_browser = request.headers.get("Accept-Language", "").split(",")
-        for preference in (request.query.get("lang", ""), language or "", *of_the_browser):
-            code = preference.strip()[:2].lower()
-            if code in languages:
-                return languages[code]
-        return ENGLISH
-
-    @web.middleware
-    async def check_host(request: web.Request, handler: Handler) -> web.StreamResponse:
-        # A page from elsewhere can point its own name at this port (DNS rebinding); its Host header gives it away.
-        own = request.get_extra_info("sockname", ("",))[0]
-        if _host_name(request.headers.get("Host", "")) not in {*allowed, own}:
-            with speaking(language_of(request)):
-                text = tr("This Host is not allowed: start the monitor with --allow-host NAME.")
-            raise web.HTTPForbidden(text=f"{text}\n")
-        response = await handler(request)
-        response.headers.update(_HEADERS)
-        return response
+    recent: defaultdict[str, RecentChanges] = defaultdict(RecentChanges)
 
     async def status(_: web.Request) -> web.Response:
         poll = await keeper.poll()
@@ -67,9 +37,8 @@ def application(keeper: HistoryKeeper, hosts: Collection[str], language: str | N
     async def terms(_: web.Request) -> web.Response:
         return web.json_response({name: _chinese_terms(profile) for name, profile in PROFILES.items()})
 
-    async def page(request: web.Request) -> web.Response:
-        with speaking(language_of(request)):
-            return web.Response(text=view.empty_page(), content_type="text/html")
+    async def page(_: web.Request) -> web.Response:
+        return web.Response(text=view.empty_page(), content_type="text/html")
 
     async def live(request: web.Request) -> web.Response:
         poll = await keeper.poll()
@@ -77,31 +46,30 @@ def application(keeper: HistoryKeeper, hosts: Collection[str], language: str | N
         options = view.PageOptions(
             neighbour=query.get("neighbour", ""),
             filter=query.get("filter", ""),
-            zone=_zone(request),
+            zone=zone_of(request),
             opened=query.getall("open", ()),
         )
-        with speaking(language_of(request)):
-            return web.json_response(view.live_content(keeper, poll, options))
+        for name, link in poll.primary.neighbours.items() if poll.primary else ():
+            recent[name].observe(poll.at, "receive", link.receive)
+            recent[name].observe(poll.at, "send", link.send)
+        changes = {name: each.changes for name, each in recent.items()}
+        return web.json_response(view.live_content(keeper, poll, options, changes))
 
     async def history(request: web.Request) -> web.Response:
         await keeper.poll()
-        zone = _zone(request)
+        zone = zone_of(request)
         entries = list(keeper.history.entries.values())
-        with speaking(language_of(request)):  # On a thread, since an open page takes a slow answer for none.
-            body = await asyncio.to_thread(history_csv, entries, keeper.history.symptoms, zone)
+        # On a thread, since an open page takes a slow answer for none.
+        body = await asyncio.to_thread(history_csv, entries, keeper.history.symptoms, zone)
         attachment = f'attachment; filename="alarms-{datetime.now(zone):%Y%m%d-%H%M%S}.csv"'
         return web.Response(
             body=body, content_type="text/csv", charset="utf-8", headers={"Content-Disposition": attachment}
         )
 
-    async def file(request: web.Request) -> web.Response:
-        body = files(__package__).joinpath("page", request.path[1:]).read_bytes()
-        return web.Response(body=body, content_type=_FILES[request.path], charset="utf-8")
-
-    app = web.Application(middlewares=[check_host])
+    app = web.Application(middlewares=[page_middleware(hosts, language)])
     app.add_routes([web.get("/api/status", status), web.get("/api/terms", terms), web.get("/metrics", metrics)])
     app.add_routes([web.get("/", page), web.get("/live", live), web.get("/history.csv", history)])
-    app.add_routes(web.get(path, file) for path in _FILES)
+    app.add_routes([*common_file_routes(), *file_routes(__package__, "app.js")])
     return app
 
 
@@ -114,20 +82,6 @@ def _chinese_terms(profile: Profile) -> dict[str, object]:
             "fields": {field.name: field.chinese for field in message.fields},
         }
     return terms
-
-
-def _zone(request: web.Request) -> tzinfo | None:
-    """The reader's time zone, since a server is often left on UTC. None is the host's."""
-    minutes = request.query.get("utc_offset", "")
-    return timezone(timedelta(minutes=int(minutes))) if re.fullmatch(r"-?[0-9]{1,3}", minutes) else None
-
-
-def _host_name(header: str) -> str:
-    """A Host header without its port, and without the brackets of an IPv6 address."""
-    name, colon, port = header.lower().rpartition(":")
-    if not (colon and port.isdigit()):
-        name = header.lower()
-    return name.removeprefix("[").removesuffix("]")
 
 
 async def serve(

@@ -1,17 +1,15 @@
-"""The page's tables: the devices of one direction of a link in wire order, and the daemons' last events."""
+"""The device tables of one direction of a link, in wire order. The live page, playback and the bench all show them."""
 
 from collections.abc import Iterator, Mapping
-from datetime import datetime, tzinfo
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 from cbtc_ci_link.kernel.messages.layout import Values
 from cbtc_ci_link.kernel.messages.profiles import PROFILES, MessageType
-from cbtc_ci_link.service.health.event_text import page_name, page_text
-from cbtc_ci_link.service.health.status import DeviceValues, LinkStatus, LogLine, Status
-from cbtc_ci_link.service.monitor.polling import StatusPoll
+from cbtc_ci_link.service.health.status import DeviceValues, LinkStatus
 from cbtc_ci_link.text.formats import folded
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.text.phrases import local_time, system_name
+from cbtc_ci_link.text.pages import load_macros
 from cbtc_ci_link.text.terms import field_term, kind_term, spaced, term
 
 _LAMPS = {
@@ -22,13 +20,48 @@ _LAMPS = {
     "flashing_yellow_yellow": ["flashing", "yellow"],
 }
 """Any other aspect is named after its lamps."""
-_MAX_EVENTS_SHOWN = 60
+
+
+class Mark(NamedTuple):
+    """What sets a cell apart from the others."""
+
+    style: str
+    """A CSS class, such as `changed`."""
+    title: str
+    """Shown under the pointer."""
+
+
+Marks = Mapping[tuple[str, str | None], Mapping[str | None, Mark]]
+"""By kind and device, and then by field. An opaque kind has None for both its device and its field."""
+
+NO_MARKS: Marks = MappingProxyType({})
+
+
+class Cell(NamedTuple):
+    """One field of one device."""
+
+    field: str
+    value: str | None
+    """None if the device does not use the field."""
+    text: str
+    lamps: list[str]
+    """The CSS class of each lamp of an aspect."""
+    mark: Mark | None = None
+
+
+class Row(NamedTuple):
+    """One device."""
+
+    place: int
+    """On the wire, counted from 1."""
+    name: str
+    cells: list[Cell]
 
 
 class DeviceFilter:
     """What the reader has typed. A device passes if any keyword is part of its name, or names its kind."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str = "") -> None:
         self.keywords = folded(text).replace(",", " ").replace("、", " ").split()
 
     def passes_kind(self, message: MessageType) -> bool:
@@ -38,6 +71,9 @@ class DeviceFilter:
     def passes_name(self, device: str) -> bool:
         name = folded(device)
         return any(keyword in name for keyword in self.keywords)
+
+    def passes(self, message: MessageType, device: str | None) -> bool:
+        return self.passes_kind(message) or self.passes_name(device or "")
 
     def finds_any(self, link: LinkStatus) -> bool:
         kinds = PROFILES[link.profile].kinds
@@ -57,61 +93,66 @@ def _names_kind(keyword: str, message: MessageType) -> bool:
     return len(keyword) > 1 and keyword in message.chinese
 
 
-def device_tables(profile: str, state: DeviceValues, wanted: DeviceFilter) -> Iterator[dict[str, Any]]:
+def table_macros() -> Any:
+    """The macros of `page/tables.html`, in the current language."""
+    return load_macros(__package__, "page/tables.html")
+
+
+def device_tables(
+    profile: str, state: DeviceValues, wanted: DeviceFilter, marks: Marks = NO_MARKS
+) -> list[dict[str, Any]]:
     """A table for each kind of which something passes the filter, for the macro `devices`."""
+    tables = []
     for kind, devices in state.items():
         message = PROFILES[profile].kinds[kind]
-        caption = spaced(kind_term(message))
+        table: dict[str, Any] = {"kind": kind, "caption": spaced(kind_term(message))}
         is_whole = wanted.passes_kind(message)
         if isinstance(devices, str):
             if is_whole:
-                yield {"caption": caption, "data": devices or tr("(empty)")}
+                mark = marks.get((kind, None), {}).get(None)
+                tables.append(table | {"data": Cell("", devices, value_text(None, devices), [], mark)})
             continue
-        shown = [(index, name) for index, name in enumerate(devices, 1) if is_whole or wanted.passes_name(name)]
+        shown = [(place, name) for place, name in enumerate(devices, 1) if is_whole or wanted.passes_name(name)]
         if shown:
-            yield {"caption": caption} | _columns_and_rows(message, devices, shown)
+            fields = [field for field in message.fields if any(field.name in values for values in devices.values())]
+            table["fields"] = {field.name: spaced(field_term(field)) for field in fields}
+            table["rows"] = list(_rows(kind, list(table["fields"]), devices, shown, marks))
+            tables.append(table)
+    return tables
 
 
-def _columns_and_rows(
-    message: MessageType, devices: Mapping[str, Values], shown: list[tuple[int, str]]
-) -> dict[str, Any]:
-    fields = [field for field in message.fields if any(field.name in values for values in devices.values())]
+def value_text(field: str | None, value: str) -> str:
+    """A value as plain words. With no field, it is the hex of an opaque kind."""
+    if not field:
+        return value or tr("(empty)")
+    return spaced(term("value", value))
+
+
+def lamps_of(aspect: str) -> list[str]:
+    """The CSS class of each lamp of an aspect."""
+    return _LAMPS.get(aspect, aspect.split("_"))
+
+
+def _rows(
+    kind: str, fields: list[str], devices: Mapping[str, Values], shown: list[tuple[int, str]], marks: Marks
+) -> Iterator[Row]:
     cells_by_state = {}  # Hundreds of devices share a few states.
-    rows = []
-    for index, name in shown:
+    for place, name in shown:
         state = tuple(devices[name].items())
         if state not in cells_by_state:
-            cells_by_state[state] = [_cell(field.name, devices[name]) for field in fields]
-        rows.append((index, name, cells_by_state[state]))
-    return {"fields": [spaced(field_term(field)) for field in fields], "rows": rows}
+            cells_by_state[state] = [_cell(field, devices[name]) for field in fields]
+        cells = cells_by_state[state]
+        marked = marks.get((kind, name))
+        if marked:
+            cells = [cell._replace(mark=marked.get(cell.field)) for cell in cells]
+        yield Row(place, name, cells)
 
 
-def _cell(field: str, values: Values) -> tuple[str, list[str]]:
-    """A cell's text, and the CSS classes of its lamps."""
+def _cell(field: str, values: Values) -> Cell:
     if field not in values:
-        return "–", []
+        return Cell(field, None, "–", [])
     value = values[field]
-    lamps = _LAMPS.get(value, value.split("_")) if field == "aspect" else []
+    lamps = lamps_of(value) if field == "aspect" else []
     if values.get("lamp") == "dark":
         lamps = [f"{lamp} dark" for lamp in lamps]
-    return spaced(term("value", value)), lamps
-
-
-def event_rows(poll: StatusPoll, zone: tzinfo | None) -> Iterator[dict[str, Any]]:
-    """The last lines of all the daemons' logs, the newest first, for the macro `events`."""
-    events: list[tuple[LogLine, Status]] = []
-    for status in poll.statuses.values():
-        events += [(event, status) for event in status.events]
-    events.sort(key=lambda each: each[0]["timestamp"])
-    for event, status in reversed(events[-_MAX_EVENTS_SHOWN:]):
-        time = datetime.fromisoformat(event["timestamp"])
-        neighbour = event.get("neighbour") or ""
-        link = status.neighbours.get(neighbour)  # A reload may have removed it.
-        yield {
-            "level": event["level"],
-            "time": f"{local_time(time.timestamp(), zone)}.{time.microsecond // 1000:03}",
-            "system": system_name(status.system),
-            "neighbour": neighbour,
-            "name": page_name("event", event["event"]),
-            "text": page_text(event, PROFILES.get(link.profile) if link else None),
-        }
+    return Cell(field, value, value_text(field, value), lamps)

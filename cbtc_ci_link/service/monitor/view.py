@@ -3,13 +3,15 @@
 A `tone` is the CSS class that gives something its colour: `good`, `warn`, `bad` or `plain`.
 """
 
-from collections.abc import Container, Iterator
-from datetime import tzinfo
+from collections.abc import Collection, Container, Iterator, Mapping
+from datetime import datetime, tzinfo
 from typing import Any, NamedTuple
 
 from cbtc_ci_link.kernel.link.events import LinkState
+from cbtc_ci_link.kernel.messages.profiles import PROFILES
 from cbtc_ci_link.service.health.alarms import AlarmName
-from cbtc_ci_link.service.health.status import LinkStatus, Status
+from cbtc_ci_link.service.health.event_text import page_name, page_text
+from cbtc_ci_link.service.health.status import LinkStatus, LogLine, Status
 from cbtc_ci_link.service.monitor.advice import RootCauseKind
 from cbtc_ci_link.service.monitor.causes import RootCause, find_root_causes
 from cbtc_ci_link.service.monitor.diagram import Diagram
@@ -17,12 +19,15 @@ from cbtc_ci_link.service.monitor.history import History
 from cbtc_ci_link.service.monitor.history_file import HistoryKeeper
 from cbtc_ci_link.service.monitor.history_view import MAX_INCIDENTS, incident_rows, or_earlier
 from cbtc_ci_link.service.monitor.polling import StatusPoll
+from cbtc_ci_link.service.monitor.recent import ValueChange, change_marks, change_rows
 from cbtc_ci_link.service.monitor.symptoms import MonitorAlarm, Symptom, alarm_title
-from cbtc_ci_link.service.monitor.tables import DeviceFilter, device_tables, event_rows
+from cbtc_ci_link.service.monitor.tables import DeviceFilter, device_tables, table_macros
 from cbtc_ci_link.text.language import say, tr
 from cbtc_ci_link.text.pages import load_macros, render
 from cbtc_ci_link.text.phrases import duration_text, local_time, some_neighbours, system_name, zone_name
 from cbtc_ci_link.text.terms import term
+
+_MAX_EVENTS_SHOWN = 60
 
 
 class PageOptions(NamedTuple):
@@ -40,7 +45,12 @@ def empty_page() -> str:
     return render(__package__, "page/index.html")
 
 
-def live_content(keeper: HistoryKeeper, poll: StatusPoll, options: PageOptions) -> dict[str, Any]:
+def live_content(
+    keeper: HistoryKeeper,
+    poll: StatusPoll,
+    options: PageOptions,
+    recent: Mapping[str, Collection[ValueChange]] | None = None,
+) -> dict[str, Any]:
     """The page's title, and the content of each element that changes."""
     history = keeper.history
     zone = options.zone
@@ -58,13 +68,19 @@ def live_content(keeper: HistoryKeeper, poll: StatusPoll, options: PageOptions) 
         "incidents": macros.incidents(incidents, MAX_INCIDENTS, options.opened, _disk_notes(keeper)),
     }
     if poll.primary:
-        parts |= _link_parts(macros, poll, poll.primary, history, causes, options)
+        parts |= _link_parts(macros, poll, poll.primary, history, causes, options, recent or {})
     # A browser slows a hidden tab down, so a title that said that all is well could be a minute old.
     return {"title": f"{verdict} · {station}" if causes else station, "parts": parts}
 
 
 def _link_parts(
-    macros: Any, poll: StatusPoll, primary: Status, history: History, causes: list[RootCause], options: PageOptions
+    macros: Any,
+    poll: StatusPoll,
+    primary: Status,
+    history: History,
+    causes: list[RootCause],
+    options: PageOptions,
+    recent: Mapping[str, Collection[ValueChange]],
 ) -> dict[str, str]:
     """The elements that need a daemon's answer. Most are about one neighbour."""
     tiles = {name: _tile(name, link, causes) for name, link in primary.neighbours.items()}
@@ -76,18 +92,27 @@ def _link_parts(
     for other, other_link in primary.neighbours.items():
         if is_filtered and other != name and wanted.finds_any(other_link):
             also_found_at.append(other)
+    changes = recent.get(name, ())
+    tables = table_macros()
     parts = {
         "neighbours": macros.neighbours(tiles, name),
         "diagram": macros.diagram(name, tiles[name], link, Diagram(poll, primary, name, history.symptoms)),
         "matches": macros.matches(also_found_at),
-        "events": macros.events(event_rows(poll, options.zone)),
+        "events": macros.events(_event_rows(poll, options.zone)),
+        "changes": tables.changes(change_rows(changes, link.profile, wanted, poll.at, options.zone)),
     }
-    for part, state, heading, notes in (
-        ("received", link.receive, tr("Received from {name}", name=name), _received_notes(name, link, history)),
-        ("sent", link.send, tr("Sent to {name}", name=name), _sent_notes(name, primary, history)),
+    for part, direction, state, heading, notes in (
+        (
+            "received",
+            "receive",
+            link.receive,
+            tr("Received from {name}", name=name),
+            _received_notes(name, link, history),
+        ),
+        ("sent", "send", link.send, tr("Sent to {name}", name=name), _sent_notes(name, primary, history)),
     ):
-        tables = list(device_tables(link.profile, state, wanted))
-        parts[part] = macros.devices(heading, system_name(primary.system), list(notes), tables, is_filtered)
+        devices = device_tables(link.profile, state, wanted, change_marks(changes, direction, poll.at, options.zone))
+        parts[part] = tables.devices(heading, system_name(primary.system), list(notes), devices, is_filtered)
     return parts
 
 
@@ -217,6 +242,26 @@ def _sent_notes(name: str, primary: Status, history: History) -> Iterator[tuple[
         yield "plain", tr("This system is standby. The neighbour uses only what the main sends.")
     elif not primary.neighbours[name].is_up:
         yield "warn", tr("The link is down, so these values may not reach the neighbour.")
+
+
+def _event_rows(poll: StatusPoll, zone: tzinfo | None) -> Iterator[dict[str, Any]]:
+    """The last lines of all the daemons' logs, the newest first, for the macro `events`."""
+    events: list[tuple[LogLine, Status]] = []
+    for status in poll.statuses.values():
+        events += [(event, status) for event in status.events]
+    events.sort(key=lambda each: each[0]["timestamp"])
+    for event, status in reversed(events[-_MAX_EVENTS_SHOWN:]):
+        time = datetime.fromisoformat(event["timestamp"])
+        neighbour = event.get("neighbour") or ""
+        link = status.neighbours.get(neighbour)  # A reload may have removed it.
+        yield {
+            "level": event["level"],
+            "time": f"{local_time(time.timestamp(), zone)}.{time.microsecond // 1000:03}",
+            "system": system_name(status.system),
+            "neighbour": neighbour,
+            "name": page_name("event", event["event"]),
+            "text": page_text(event, PROFILES.get(link.profile) if link else None),
+        }
 
 
 def _disk_notes(keeper: HistoryKeeper) -> list[str]:
