@@ -1,12 +1,25 @@
 """Codes as people read them. English shows the code itself, since that is what files, logs and the manual use."""
 
 from cbtc_ci_link.kernel.messages.profiles import Field, MessageType
+from cbtc_ci_link.text.catalogues import load_language
 from cbtc_ci_link.text.language import current_language
+
+_LAMP_COLOURS = ("red", "yellow", "green", "blue", "red_yellow", "double_yellow", "green_yellow", "red_white")
 
 
 def term(group: str, code: str) -> str:
     """Translate a code. The catalogue's key is `group|code`, and `scripts/catalogues.py` lists the groups."""
     return current_language().translations.get(f"{group}|{code}", str(code))
+
+
+def chinese_term(group: str, code: str) -> str:
+    """The Chinese for a code, whatever the current language."""
+    return load_language("zh").translations[f"{group}|{code}"]
+
+
+def everyday_names(field: Field) -> dict[str, str]:
+    """What people also call a field's values, such as 红灯 for 红, each with the value's code."""
+    return {f"{chinese_term('value', value)}灯": value for value in field.codes if value in _LAMP_COLOURS}
 
 
 def named(group: str, code: str) -> str:

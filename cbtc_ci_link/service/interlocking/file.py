@@ -9,29 +9,19 @@ contents are used until the provider's timeout.
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
-from typing import Annotated, Any
-
-from pydantic import Field
 
 from cbtc_ci_link.kernel.link.events import Update
-from cbtc_ci_link.kernel.rssp.frames import Role, SystemId
-from cbtc_ci_link.service.config.document import parse_document
-from cbtc_ci_link.service.config.user_file import FileError, decode_text
-from cbtc_ci_link.service.config.validation import Model, OrEmpty, validate
+from cbtc_ci_link.kernel.rssp.frames import Role
+from cbtc_ci_link.service.config.user_file import FileError
 from cbtc_ci_link.service.host.clocks import boottime
 from cbtc_ci_link.service.host.finished_file import FinishedFile, StillWritten
 from cbtc_ci_link.service.interlocking.snapshot import Snapshot, SnapshotEncoder, SnapshotSink, StateError
+from cbtc_ci_link.service.interlocking.snapshot_file import SnapshotFile, in_english, parse_snapshot_file
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import cause_of, labelled, tr
 
 _READ_TIMEOUT_S = 0.08
 """For so long a cycle waits for the file. A larger one, or a slow disk, gives the safe side until it has been read."""
-
-
-class _SnapshotFile(Model):
-    role: Role | None = None
-    main: SystemId | None = None
-    send: Annotated[dict[str, Any], OrEmpty] = Field(default_factory=dict)
 
 
 class _Reader:
@@ -59,14 +49,21 @@ class _Reader:
     def _parse(self, data: bytes) -> Snapshot | str:
         """The snapshot, or what is wrong with it."""
         try:
-            given = validate(_SnapshotFile, parse_document(self._path, decode_text(self._path, data)))
-            return self._encoder.encode(self._role(given), given.send)
+            given = parse_snapshot_file(self._path, data)
+            return self._encoder.encode(self._role(given), self._in_english(given))
         except FileError as error:
             return str(error).replace("\n", "; ")[:500]
         except StateError as error:
             return labelled(self._path, cause_of(error))
 
-    def _role(self, given: _SnapshotFile) -> Role:
+    def _in_english(self, given: SnapshotFile) -> dict[str, object]:
+        send = dict(given.send)
+        for link in self._encoder.settings.links:
+            if link.name in send:
+                send[link.name] = in_english(send[link.name], link.send.profile, f"send.{link.name}")
+        return send
+
+    def _role(self, given: SnapshotFile) -> Role:
         """Both systems of a station read one file, so it may name the main instead of giving a role."""
         if given.main and not given.role:
             return Role.MAIN if given.main is self._system else Role.STANDBY
