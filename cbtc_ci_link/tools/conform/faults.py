@@ -20,8 +20,8 @@ from cbtc_ci_link.kernel.messages.packet import (
     build_message,
     read_messages,
 )
-from cbtc_ci_link.kernel.rssp.codes import crc16
-from cbtc_ci_link.kernel.rssp.frames import Rsd
+from cbtc_ci_link.kernel.rssp.codes import MASK, crc16
+from cbtc_ci_link.kernel.rssp.frames import Role, Rsd
 from cbtc_ci_link.service.config.overrides import permits
 
 _Part = TypeVar("_Part")
@@ -48,6 +48,7 @@ class FaultInjection:
 
     networks: Collection[Network] = tuple(Network)
     standby_sends: bool = True
+    standby_role: Role = Role.STANDBY
     copies: int = 1
     frame_of: Callable[[int, Network], int] = lambda cycle, _: cycle
     """Which cycle's frame a network carries in this cycle."""
@@ -57,6 +58,26 @@ class FaultInjection:
 
 NO_FAULT = FaultInjection()
 SILENT = FaultInjection(networks=())
+
+
+WRONG_BITS = 0x5A5A_5A5A
+"""A near id or address may be that of another link, whose layout would give our bytes other values."""
+
+
+def wrong_crc16(datagram: bytes) -> bytes:
+    return datagram[:-1] + bytes([datagram[-1] ^ 1])
+
+
+def wrong_source_id(header: Header) -> int:
+    return header.source ^ WRONG_BITS
+
+
+def wrong_data_version(header: Header) -> int:
+    return (header.data_version + 1) & MASK
+
+
+def wrong_protocol_version(header: Header) -> int:
+    return header.protocol_version % 255 + 1
 
 
 def patch_frame(datagram: bytes, at: int, new: bytes) -> bytes:

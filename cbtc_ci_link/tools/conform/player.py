@@ -90,6 +90,8 @@ class Traffic:
 
 
 _REMEMBERED_CYCLES = 128
+_REMEMBERED_SEQUENCES = 10_000
+"""More than a conformance run sends. The bench plays for days."""
 _LAG_CYCLES = 8
 """A packet that is so far behind the newest came by the slower network. One further behind follows a restart."""
 
@@ -177,6 +179,8 @@ class Player:
                 self._transmit(channels * injection.copies, datagram, altered=injection is not NO_FAULT)
             self.traffic.sent.append(SentPacket(now, sequences))
             self._sent_at.setdefault(sequences[0], now)
+        while len(self._sent_at) > _REMEMBERED_SEQUENCES:
+            del self._sent_at[next(iter(self._sent_at))]
 
     def receive(self, now: float, local: Address, source: tuple[str, int], data: bytes) -> bool:
         """Record a datagram, and answer any SSE. Returns whether it brought a new packet of the neighbour's main."""
@@ -248,7 +252,7 @@ class Player:
         packet = injection.packet(build_packet(header, body))
         roles = {self.main: Role.MAIN}
         if injection.standby_sends:
-            roles |= {system: Role.STANDBY for system in self.systems if system is not self.main}
+            roles |= {system: injection.standby_role for system in self.systems if system is not self.main}
         datagrams = {}
         for system, role in roles.items():
             frame = self._senders[system].rsd(link.rssp.address, injection.counter(cycle), role, packet)
