@@ -91,7 +91,7 @@ service/interlocking/lines.py:
   The value is only tested for truth:
   - return json.dumps(data, ensure_ascii=False) => return json.dumps(data, ensure_ascii=None)
   An encoding's name may be in either case:
-  - return json.loads(line.decode("utf-8-sig"), object_pairs_hook=_without_repeats) => return json.loads(line.decode("UTF-8-SIG"), object_pairs_hook=_without_repeats)
+  - return json.loads(line.decode("utf-8-sig"), object_pairs_hook=without_repeats) => return json.loads(line.decode("UTF-8-SIG"), object_pairs_hook=without_repeats)
   A first value that is replaced before it counts, or that only has to differ from every real one:
   - None = None => None = ""
 service/interlocking/session.py:

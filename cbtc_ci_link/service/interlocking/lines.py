@@ -58,7 +58,7 @@ class LineParser:
 
 def _load(line: bytes) -> object:
     try:
-        return json.loads(line.decode("utf-8-sig"), object_pairs_hook=_without_repeats)
+        return json.loads(line.decode("utf-8-sig"), object_pairs_hook=without_repeats)
     except UnicodeDecodeError as error:
         raise StateError(tr("the line is not UTF-8: byte {at}", at=error.start)) from None
     except RecursionError:
@@ -69,7 +69,7 @@ def _load(line: bytes) -> object:
         raise StateError(tr("the line is not valid JSON: {error}", error=str(error))) from None
 
 
-def _without_repeats(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
+def without_repeats(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
     """Of a repeated key JSON parsers keep the last, which may be the permissive one."""
     result = dict(pairs)
     if len(result) < len(pairs):

@@ -6,17 +6,15 @@ at each new packet of the neighbour. So it reads like a script, and needs no clo
 
 from collections.abc import Callable, Generator, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from math import ceil, inf
 from typing import NamedTuple, TypeVar
 
-from cbtc_ci_link.kernel.link.events import LinkState
-from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress
-from cbtc_ci_link.kernel.rssp.frames import SSE_TYPE, SystemId
-from cbtc_ci_link.service.daemon.core import Core
+from cbtc_ci_link.kernel.link.settings import ChannelAddress
+from cbtc_ci_link.kernel.rssp.frames import SystemId
 from cbtc_ci_link.service.health.findings import Finding
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.conform.faults import NO_FAULT, FaultInjection
+from cbtc_ci_link.tools.conform.listener import ListeningCore
 from cbtc_ci_link.tools.conform.player import Player, ReceivedPacket, Traffic
 
 _Result = TypeVar("_Result")
@@ -45,47 +43,6 @@ class InjectedSpan(NamedTuple):
     start: float
     sequences: frozenset[int]
     """An echo of any of these is an echo of a packet that was sent in it."""
-
-
-class ListeningCore:
-    """The daemon's own core, run beside the player, to tell whether the daemon would have the link up and why not.
-
-    Make it just after the player has restarted: they then share a counter, and the echo means the same to both.
-    """
-
-    def __init__(self, player: Player) -> None:
-        self.is_up = False
-        self._player = player
-        settings = replace(player.systems[player.main], twin=())
-        self._locals = {channel.local for channel in settings.links[0].channels}
-        self._core = Core(settings, lambda: player.clock.base_cycle)
-        self._core.begin(player.clock.base_time)
-
-    def advance(self, now: float) -> None:
-        self._core.advance(now)
-        self._take_outputs()
-
-    def receive(self, now: float, local: Address, source: tuple[str, int], data: bytes) -> None:
-        if local in self._locals:
-            self._core.receive(now, local, source, data)
-            self._take_outputs()
-
-    def why_safe(self, now: float, obstacles: Mapping[ChannelAddress, Finding]) -> Finding:
-        """The daemon's diagnosis, given what `Networks.survey` has found on this host."""
-        health = self._core.health
-        for channel in health.channels:
-            channel.obstacle = obstacles.get(channel.address)
-        return health.links[self._player.link.name].why_safe(now)
-
-    def _take_outputs(self) -> None:
-        """Send the core's SSEs, since it needs their answers. All else that it would send, the player sends."""
-        out = self._core.out
-        for transmit in out.datagrams:
-            if transmit.datagram[1] == SSE_TYPE:
-                self._player.ask(transmit)
-        if out.updates:
-            self.is_up = out.updates[-1].state is LinkState.UP
-        out.clear()
 
 
 class Trial:

@@ -20,11 +20,20 @@ from cbtc_ci_link.tools.conform.case import (
 )
 from cbtc_ci_link.tools.conform.cases.survives import expect_uninterrupted
 from cbtc_ci_link.tools.conform.cases.timers import receipt_stays
-from cbtc_ci_link.tools.conform.faults import NO_FAULT, SILENT, Bodies, FaultInjection, patch_frame
+from cbtc_ci_link.tools.conform.faults import (
+    NO_FAULT,
+    SILENT,
+    WRONG_BITS,
+    Bodies,
+    FaultInjection,
+    patch_frame,
+    wrong_crc16,
+    wrong_data_version,
+    wrong_protocol_version,
+    wrong_source_id,
+)
 from cbtc_ci_link.tools.conform.trial import Inapplicable, InjectedSpan, Steps, Trial
 
-_WRONG_BITS = 0x5A5A_5A5A
-"""A near id or address may be that of another link, whose layout would give our bytes other values."""
 _JUMP_CYCLES = 1_000_000
 _LANE_1 = join(1, 0)
 _LANE_2 = join(0, 1)
@@ -226,7 +235,7 @@ REJECTS = CaseGroup(
             "rejects.crc16",
             *_RSSP,
             mark("A wrong CRC-16"),
-            _datagram(lambda datagram: datagram[:-1] + bytes([datagram[-1] ^ 1])),
+            _datagram(wrong_crc16),
         ),
         Case(
             "rejects.code_lane_1",
@@ -244,13 +253,13 @@ REJECTS = CaseGroup(
             "rejects.source_address",
             *_RSSP,
             mark("A wrong RSSP-I source address"),
-            _frame(lambda frame: frame._replace(source=(frame.source ^ _WRONG_BITS) & 0xFFFF)),
+            _frame(lambda frame: frame._replace(source=(frame.source ^ WRONG_BITS) & 0xFFFF)),
         ),
         Case(
             "rejects.target_address",
             *_RSSP,
             mark("A wrong RSSP-I destination address"),
-            _frame(lambda frame: frame._replace(target=(frame.target ^ _WRONG_BITS) & 0xFFFF)),
+            _frame(lambda frame: frame._replace(target=(frame.target ^ WRONG_BITS) & 0xFFFF)),
         ),
         Case(
             "rejects.frame_type",
@@ -301,31 +310,31 @@ REJECTS = CaseGroup(
             "rejects.interface_type",
             *_HEADER,
             mark("An interface type of neither standard"),
-            _header("interface_type", lambda header: (header.interface_type ^ _WRONG_BITS) & 0xFFFF),
+            _header("interface_type", lambda header: (header.interface_type ^ WRONG_BITS) & 0xFFFF),
         ),
         Case(
             "rejects.source_id",
             *_HEADER,
             mark("A wrong source id"),
-            _header("source", lambda header: header.source ^ _WRONG_BITS),
+            _header("source", wrong_source_id),
         ),
         Case(
             "rejects.target_id",
             *_HEADER,
             mark("A wrong destination id"),
-            _header("target", lambda header: header.target ^ _WRONG_BITS),
+            _header("target", lambda header: header.target ^ WRONG_BITS),
         ),
         Case(
             "rejects.data_version",
             *_HEADER,
             mark("A wrong data version"),
-            _header("data_version", lambda header: (header.data_version + 1) & MASK),
+            _header("data_version", wrong_data_version),
         ),
         Case(
             "rejects.protocol_version",
             *_HEADER,
             mark("A wrong protocol version"),
-            _header("protocol_version", lambda header: header.protocol_version % 255 + 1),
+            _header("protocol_version", wrong_protocol_version),
         ),
         Case("rejects.sequence_zero", *_RANGE, mark("A sequence of 0"), _header("sequence", lambda _: 0)),
         Case(
