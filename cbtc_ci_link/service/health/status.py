@@ -136,11 +136,15 @@ class TwinStatus:
 
 @dataclass(kw_only=True)
 class RecorderStatus:
-    """The recorder's current file, and its counts of datagrams."""
+    """The recorder's current file, its counts of datagrams, and how far back it reaches."""
 
     file: str | None
     recorded: int
     dropped: int
+    hours: float | None = None
+    """How many it holds when it is full, at the present traffic. None until that has been measured."""
+    since: float | None = None
+    """The Unix time at which its oldest recording begins."""
 
 
 @dataclass(kw_only=True)
