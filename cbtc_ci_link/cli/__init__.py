@@ -4,17 +4,18 @@ Only the command that is called is imported, so the daemon carries no tool, and 
 """
 
 import argparse
-import io
-import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 from itertools import pairwise
+from pathlib import Path
 
 from cbtc_ci_link import __version__
 from cbtc_ci_link.cli.common import Failure
 from cbtc_ci_link.service.config.user_file import FileError
-from cbtc_ci_link.text.catalogues import LANGUAGES, language_of_locale, load_language
+from cbtc_ci_link.service.host import HAS_SERVICE, HostError
+from cbtc_ci_link.service.host.console import expand_wildcards, prepare_streams, user_language
+from cbtc_ci_link.text.catalogues import LANGUAGES, load_language
 from cbtc_ci_link.text.formats import os_reason, printable
 from cbtc_ci_link.text.language import current_language, labelled, mark, speak, tr
 
@@ -36,6 +37,9 @@ COMMANDS = {
     "simulate": mark("run a scenario through the link core in simulated time"),
 }
 
+_SERVICE_COMMANDS = ("run", "status", "reload", "demo", "points", "monitor")
+"""They are the daemon or speak to its sockets. Every other command works on Windows too."""
+
 _WORDS_OF_ARGPARSE = (
     mark("usage: "),
     mark("positional arguments"),
@@ -56,17 +60,12 @@ _WORDS_OF_ARGPARSE = (
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns the exit status: 0 on success, 2 for a wrong call or file, 1 for other failures."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    prepare_streams()
     argv = sys.argv[1:] if argv is None else argv
-    speak(load_language(asked_language(argv) or language_of_locale(os.environ)))
+    speak(load_language(asked_language(argv) or user_language()))
     command = next((word for word in argv if word in COMMANDS), None)
-    arguments = build_parser(command).parse_args(argv)
     try:
-        status: int = import_module(f"{__name__}.{command}").main(arguments)
-        if sys.stdout:
-            sys.stdout.flush()
+        return _run(command, argv)
     except FileError as error:
         print(error, file=sys.stderr)
         return 2
@@ -74,15 +73,45 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"cbtc-ci-link: {printable(str(failure))}", file=sys.stderr)
         return failure.status
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        text = labelled(error.filename, os_reason(error)) if error.filename else os_reason(error)
-        print(f"cbtc-ci-link: {printable(text)}", file=sys.stderr)
+        print(f"cbtc-ci-link: {printable(_system_error(command, error))}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 1
+
+
+def _run(command: str | None, argv: Sequence[str]) -> int:
+    if command in _SERVICE_COMMANDS and not HAS_SERVICE:
+        raise Failure(tr("`{command}` belongs to the service, which runs only on Linux", command=command))
+    try:
+        arguments = _parse(build_parser(command), argv)
+        status: int = import_module(f"{__name__}.{command}").main(arguments)
+    finally:
+        if sys.stdout:
+            sys.stdout.flush()
     return status
+
+
+def _parse(parser: argparse.ArgumentParser, argv: Sequence[str]) -> argparse.Namespace:
+    """Parse the arguments. Wildcards that the shell has left are expanded in paths, and not in patterns of names."""
+    arguments = parser.parse_args(argv)
+    paths = set()
+    for value in vars(arguments).values():
+        values = value if isinstance(value, list) else [value]
+        paths |= {each for each in values if isinstance(each, Path)}
+    expanded = []
+    for word in argv:
+        expanded += expand_wildcards(word) if Path(word) in paths else [word]
+    return arguments if expanded == list(argv) else parser.parse_args(expanded)
+
+
+def _system_error(command: str | None, error: OSError) -> str:
+    """The words for an error of the system that no command has caught."""
+    if isinstance(error, HostError):
+        return os_reason(error)
+    reason = labelled(error.filename, os_reason(error)) if error.filename else os_reason(error)
+    return tr("`{command}` cannot go on: {reason}", command=command, reason=reason)
 
 
 def asked_language(argv: Sequence[str]) -> str | None:

@@ -39,6 +39,10 @@ def add_station_file(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help=tr("the station file"))
 
 
+def add_output_flag(parser: ArgumentParser) -> None:
+    parser.add_argument("--output", type=Path, metavar="OUT", help=tr("write to this file"))
+
+
 def add_neighbour_flag(parser: ArgumentParser) -> None:
     parser.add_argument("--neighbour", metavar="NAME", help=tr("may be left out where there is one"))
 

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryFile
 
 from cbtc_ci_link.cli.common import WrongCall
-from cbtc_ci_link.service.host.saving import replace_file
+from cbtc_ci_link.service.host.saving import check_replaceable, replace_file
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import tr
 
@@ -27,10 +26,7 @@ def prepare_to_write(path: Path) -> None:
     """Make the folder of `path`, and raise `WrongCall` unless `replace_file` will be able to write there."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        if path.exists():
-            path.open("ab").close()
-        if not path.exists() or path.is_file():  # A device is written directly, and needs no draft beside it.
-            TemporaryFile(dir=path.parent).close()
+        check_replaceable(path)
     except OSError as error:
         raise WrongCall(tr("cannot write the results to {path}: {why}", path=path, why=os_reason(error))) from None
 

@@ -4,16 +4,18 @@ import json
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from cbtc_ci_link.cli.common import add_output_flag
+from cbtc_ci_link.cli.output import deliver
 from cbtc_ci_link.service.config.station import StationFile
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """It has none."""
+    add_output_flag(parser)
 
 
-def main(_: Namespace) -> int:
+def main(arguments: Namespace) -> int:
     schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **StationFile.model_json_schema()}
-    print(json.dumps(_tidied(schema), indent=1, ensure_ascii=False))
+    deliver(json.dumps(_tidied(schema), indent=1, ensure_ascii=False) + "\n", arguments.output)
     return 0
 
 

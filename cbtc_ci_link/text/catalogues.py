@@ -10,9 +10,9 @@ LANGUAGES = ("en", "zh")
 LOCALE_DIR = Path(__file__).parent / "locale"
 
 
-def language_of_locale(environment: Mapping[str, str]) -> str:
+def language_of_locale(environment: Mapping[str, str], default: str = "C") -> str:
     """Choose by gettext's order of variables. The locale need not be installed, as it seldom is on a server."""
-    locale = environment.get("LC_ALL") or environment.get("LC_MESSAGES") or environment.get("LANG") or "C"
+    locale = environment.get("LC_ALL") or environment.get("LC_MESSAGES") or environment.get("LANG") or default
     if locale.partition(".")[0] in ("C", "POSIX"):
         return ENGLISH.code
     for preference in (*environment.get("LANGUAGE", "").split(":"), locale):

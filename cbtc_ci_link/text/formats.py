@@ -1,34 +1,45 @@
 """How numbers and users' text are shown to people."""
 
+import errno
 import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from unicodedata import normalize
 
-from cbtc_ci_link.text.language import listed, mark, tr
+from cbtc_ci_link.text.language import Text, listed, mark, tr
 
 _MAX_QUOTED = 60
 _MAX_CHOICES = 20
 _OS_REASONS = {
-    mark("No such file or directory"),
-    mark("Permission denied"),
-    mark("Operation not permitted"),
-    mark("Is a directory"),
-    mark("Not a directory"),
-    mark("File exists"),
-    mark("File name too long"),
-    mark("No space left on device"),
-    mark("Read-only file system"),
-    mark("Input/output error"),
-    mark("Too many open files"),
-    mark("Address already in use"),
-    mark("Cannot assign requested address"),
-    mark("Connection refused"),
-    mark("Network is unreachable"),
-    mark("No route to host"),
-    mark("No such device"),
-    mark("Invalid argument"),
-    mark("No buffer space available"),
+    errno.ENOENT: mark("No such file or directory"),
+    errno.EACCES: mark("Permission denied"),
+    errno.EPERM: mark("Operation not permitted"),
+    errno.EISDIR: mark("Is a directory"),
+    errno.ENOTDIR: mark("Not a directory"),
+    errno.EEXIST: mark("File exists"),
+    errno.ENAMETOOLONG: mark("File name too long"),
+    errno.ENOSPC: mark("No space left on device"),
+    errno.EROFS: mark("Read-only file system"),
+    errno.EIO: mark("Input/output error"),
+    errno.EMFILE: mark("Too many open files"),
+    errno.EADDRINUSE: mark("Address already in use"),
+    errno.EADDRNOTAVAIL: mark("Cannot assign requested address"),
+    errno.ECONNREFUSED: mark("Connection refused"),
+    errno.ENETUNREACH: mark("Network is unreachable"),
+    errno.EHOSTUNREACH: mark("No route to host"),
+    errno.ENODEV: mark("No such device"),
+    errno.EINVAL: mark("Invalid argument"),
+    errno.ENOBUFS: mark("No buffer space available"),
+    errno.EDQUOT: mark("Disk quota exceeded"),
+    errno.EFBIG: mark("File too large"),
+    errno.ELOOP: mark("Too many levels of symbolic links"),
+    errno.ENOMEM: mark("Cannot allocate memory"),
+    errno.ENOSYS: mark("Function not implemented"),
+    errno.ENETDOWN: mark("Network is down"),
+    errno.EMSGSIZE: mark("Message too long"),
+    errno.ETIMEDOUT: mark("Connection timed out"),
+    errno.ECONNRESET: mark("Connection reset by peer"),
+    errno.EAFNOSUPPORT: mark("Address family not supported by protocol"),
 }
 _STARTS_A_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠']")
 """An apostrophe counts too, so that the first one of a cell can always be taken off again."""
@@ -59,9 +70,15 @@ def printable(text: str) -> str:
 
 
 def os_reason(error: OSError) -> str:
-    """The C library's words, which it translates only where a locale is installed."""
-    reason = error.strerror or str(error)
-    return tr(reason) if reason in _OS_REASONS else reason
+    """Why the system refused, in the user's language.
+
+    The C library translates its words only where a locale is installed, and on Windows has none for a socket's errors.
+    """
+    if isinstance(error.strerror, Text):
+        return error.strerror
+    if error.errno in _OS_REASONS:
+        return tr(_OS_REASONS[error.errno])
+    return error.strerror or str(error)
 
 
 def folded(text: str) -> str:

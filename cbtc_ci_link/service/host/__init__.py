@@ -1,5 +1,33 @@
-"""All that speaks to the operating system: UDP, network cards, clocks and timers, the run directory, and files."""
+"""All that speaks to the operating system: UDP, network cards, clocks and timers, the run directory, and files.
+
+The service runs on Linux. The tools run on Windows too, and whatever differs between the two is in this package.
+"""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from cbtc_ci_link.text.formats import os_reason
+from cbtc_ci_link.text.language import labelled
+
+HAS_SERVICE = sys.platform == "linux"
+"""Whether the daemon can run here, and with it whatever speaks to its sockets."""
 
 
 class StartError(Exception):
     """The daemon cannot start, for a reason outside its station file."""
+
+
+class HostError(OSError):
+    """An error of the system whose words say what was being done."""
+
+
+@contextmanager
+def doing(failure: str) -> Iterator[None]:
+    """Turn an `OSError` into a `HostError`. `failure` is such as "cannot make the timer"."""
+    try:
+        yield
+    except HostError:
+        raise
+    except OSError as error:
+        raise HostError(error.errno, labelled(failure, os_reason(error))) from None

@@ -1,7 +1,6 @@
 """What Linux tells any process about the host's network cards and routes. It needs no privilege and no netlink."""
 
 import ctypes
-import fcntl
 import socket
 import sys
 from collections.abc import Iterator
@@ -9,6 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 from struct import Struct
 from typing import NamedTuple
+
+CHOOSES_CARDS = sys.platform == "linux"
+"""Windows keeps each address to its own card by itself, so there no card is looked at, and their names are ignored."""
+
+if CHOOSES_CARDS:
+    import fcntl
 
 _SIOCGIFCONF, _SIOCGIFFLAGS, _SIOCGIFINDEX, _SIOCETHTOOL = 0x8912, 0x8913, 0x8933, 0x8946
 _UP, _LOOPBACK, _RUNNING = 0x1, 0x8, 0x40
@@ -36,6 +41,8 @@ class Cards:
 
     def holders(self) -> dict[str, str]:
         """The name of the card that holds each of the host's addresses."""
+        if not CHOOSES_CARDS:
+            return {}
         size = _IFCONF.unpack(fcntl.ioctl(self._socket, _SIOCGIFCONF, _IFCONF.pack(0, 0)))[0] + 16 * _IFREQ_SIZE
         buffer = ctypes.create_string_buffer(size)
         size = _IFCONF.unpack(fcntl.ioctl(self._socket, _SIOCGIFCONF, _IFCONF.pack(size, ctypes.addressof(buffer))))[0]

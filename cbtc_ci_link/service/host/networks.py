@@ -16,9 +16,10 @@ from cbtc_ci_link.kernel.link.settings import Address, BySource, ChannelAddress,
 from cbtc_ci_link.service.config import ANY_CARD
 from cbtc_ci_link.service.health.findings import Cause, Finding, found
 from cbtc_ci_link.service.health.link_health import Channel
-from cbtc_ci_link.service.host.cards import Card, Cards, next_hop, ports_under, unanswered_arp
+from cbtc_ci_link.service.host.cards import CHOOSES_CARDS, Card, Cards, next_hop, ports_under, unanswered_arp
 from cbtc_ci_link.service.host.clocks import boottime
-from cbtc_ci_link.service.host.udp import NO_CARD, IcmpError, Udp
+from cbtc_ci_link.service.host.udp import Udp
+from cbtc_ci_link.service.host.udp_socket import NO_CARD, PORT_UNREACHABLE, IcmpError
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import mark, tr
 
@@ -26,7 +27,7 @@ _REFUSAL_LASTS_S = 5.0
 """ARP gives up every 3 s, and other hosts limit their ICMP errors to about one a second."""
 _CROSSING_LASTS_S = 2.0
 _SILENT_S = 2.0
-_PORT_UNREACHABLE, _PROHIBITED = 3, (9, 10, 13)
+_PROHIBITED = (9, 10, 13)
 _SEND_ERRORS = {
     errno.EAGAIN: mark("the send buffer is full"),
     errno.EBUSY: mark("earlier frames have not left yet"),
@@ -67,7 +68,7 @@ class Networks:
 
     def configure(self, channels: Iterable[ChannelAddress], interfaces: Mapping[Network, str]) -> None:
         """`interfaces` has a card's name or `ANY_CARD`; a network that it leaves out uses its addresses' cards."""
-        self._interfaces = interfaces
+        self._interfaces = interfaces if CHOOSES_CARDS else {}
         self._remotes: dict[tuple[Network, str], set[str]] = {}
         self._locals: dict[tuple[Network, str], set[Address]] = {}
         for address in channels:
@@ -77,7 +78,6 @@ class Networks:
         self._holders: dict[str, str] = {}
         self._cards: dict[tuple[Network, str], Card | Finding] = {}
         """For each network and local address that is held to a card: the card, or why it cannot be."""
-        self._numbers: dict[tuple[Network, str], int] = {}
         self._shared: Finding | None = None
         self._follow_cards()
 
@@ -119,9 +119,7 @@ class Networks:
         """Follow the cards, and tell each channel its obstacle. Returns why the networks are not separate, if so."""
         if not self._all_loopback:
             self._follow_cards()
-        icmp_errors = self._udp.icmp_errors
-        for key in [key for key, icmp_error in icmp_errors.items() if now - icmp_error.at >= _REFUSAL_LASTS_S]:
-            del icmp_errors[key]
+        icmp_errors = self._keep_recent_icmp_errors(now)
         self._crossings = {c: seen for c, seen in self._crossings.items() if now - seen[0] < _CROSSING_LASTS_S}
         self._hops.clear()
         self._unanswered.cache_clear()
@@ -151,6 +149,13 @@ class Networks:
         findings = {address: lacking(address.network, address.local.host, address.remote.host) for address in channels}
         return {address: finding for address, finding in findings.items() if finding}
 
+    def _keep_recent_icmp_errors(self, now: float) -> bool:
+        """Returns whether any are left."""
+        ports = [port for port in self._udp.sockets.values() if port.icmp_errors]
+        for port in ports:
+            port.icmp_errors = {to: each for to, each in port.icmp_errors.items() if now - each.at < _REFUSAL_LASTS_S}
+        return any(port.icmp_errors for port in ports)
+
     def _would_wait_for_arp(self, now: float, channel: Channel) -> bool:
         """Whether a frame must be held back, since it would only take up room in the socket's buffer.
 
@@ -167,10 +172,8 @@ class Networks:
         for key, addresses in self._locals.items():
             card = self._cards.get(key)
             number = 0 if card is None else card.number if isinstance(card, Card) else NO_CARD
-            if number != self._numbers.get(key) or self.unsettled:
-                self._numbers[key] = number
-                for address in addresses:
-                    self._udp.sockets[address].use_card(number)
+            for address in addresses:
+                self._udp.sockets[address].card = number
         self.unsettled = any(not (isinstance(card, Card) and card.has_carrier) for card in self._cards.values())
         if self._cards != before:
             self._shared = self._shared_card()
@@ -227,7 +230,7 @@ class Networks:
                 if is_held
                 else found(Cause.NO_ADDRESS, host=address.local.host)
             )
-        icmp_error = self._udp.icmp_errors.get((address.local, address.remote))
+        icmp_error = self._udp.sockets[address.local].icmp_errors.get(address.remote)
         if icmp_error and (finding := self._refused(address, icmp_error)):
             return finding
         if (icmp_error or error in _WAITING) and (finding := self._unreachable(address)):
@@ -236,7 +239,7 @@ class Networks:
 
     def _refused(self, address: ChannelAddress, icmp_error: IcmpError) -> Finding | None:
         """None where it only says that ARP got no answer."""
-        if icmp_error.code == _PORT_UNREACHABLE:
+        if icmp_error.code == PORT_UNREACHABLE:
             return found(Cause.PORT_CLOSED, remote=address.remote)
         if icmp_error.code in _PROHIBITED:
             return found(Cause.FAR_FIREWALL, by=icmp_error.by, remote=address.remote)

@@ -1,9 +1,27 @@
 """Saves files so that nothing is lost: a file is replaced whole or not at all, and an earlier one can be moved away."""
 
+import errno
 import os
 import shutil
+import stat
+import sys
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import IO, Any
+
+from cbtc_ci_link.text.language import tr
+
+if sys.platform == "win32":
+    import msvcrt
+else:
+    import fcntl
+
+_RENAME_TRIES = 10
+_RENAME_RETRY_S = 0.05
+_LOCKED_BYTE = 2**31 - 2
+"""Far past a file's end, because Windows lets nobody else read a byte that is locked."""
 
 
 def replace_file(path: Path, data: bytes, *, draft_name: str | None = None) -> None:
@@ -16,21 +34,78 @@ def replace_file(path: Path, data: bytes, *, draft_name: str | None = None) -> N
         path.write_bytes(data)
         return
     target = path.resolve()
-    draft = target.with_name(draft_name or f".{os.urandom(6).hex()}.part")
+    draft = target.with_name(draft_name or _draft_name())
     try:
         _write_to_disk(draft, "wb" if draft_name else "xb", data)
         if target.exists():
             shutil.copymode(target, draft)
-        draft.replace(target)
+        _rename(draft, target)
     except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
+        raise _about(path, error) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            if sys.platform == "win32":  # It does not delete a file that is read-only.
+                draft.chmod(stat.S_IWRITE)
+            draft.unlink()
+
+
+def check_replaceable(path: Path) -> None:
+    """Raise `OSError` unless `replace_file` can write `path` now."""
+    try:
+        if path.exists():
+            path.open("ab").close()
+        if not path.exists() or path.is_file():  # A device is written directly, and needs no draft beside it.
+            # Not by `tempfile`, which on Windows tries for ever in a folder that may not be written.
+            draft = path.resolve().with_name(_draft_name())
+            draft.touch(exist_ok=False)
+            draft.unlink()
+    except OSError as error:
+        raise _about(path, error) from None
+
+
+def _draft_name() -> str:
+    return f".{os.urandom(6).hex()}.part"
+
+
+def _rename(path: Path, target: Path) -> None:
+    if sys.platform == "win32":
+        for _ in range(_RENAME_TRIES):  # A virus scanner or the indexer holds a new file for a moment.
+            with suppress(PermissionError):
+                path.replace(target)
+                return
+            time.sleep(_RENAME_RETRY_S)
+    path.replace(target)
+
+
+def _about(path: Path, error: OSError) -> OSError:
+    """The error under the user's name for the file. Windows says only "access denied" of one that is open."""
+    if sys.platform == "win32" and isinstance(error, PermissionError) and os.path.isfile(path):
+        reason = tr("it is open in another program, such as Excel or WPS, or it is read-only: close it there")
+        return OSError(errno.EBUSY, reason, str(path))
+    return OSError(error.errno, error.strerror, str(path))
+
+
+def lock(file: IO[Any]) -> None:
+    """Lock an open file against other processes until it is closed. Raises `BlockingIOError` if one has it."""
+    if sys.platform == "win32":
+        position = os.lseek(file.fileno(), 0, os.SEEK_CUR)
+        os.lseek(file.fileno(), _LOCKED_BYTE, os.SEEK_SET)
+        try:
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        except PermissionError:
+            raise BlockingIOError(errno.EAGAIN, os.strerror(errno.EAGAIN)) from None
+        finally:
+            os.lseek(file.fileno(), position, os.SEEK_SET)
+    else:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def append_to_file(path: Path, data: bytes) -> None:
     """Add to a file's end, and return once that is on the disk. Raises `OSError`."""
-    _write_to_disk(path, "ab", data)
+    try:
+        _write_to_disk(path, "ab", data)
+    except OSError as error:
+        raise _about(path, error) from None
 
 
 def _write_to_disk(path: Path, mode: str, data: bytes) -> None:
@@ -58,4 +133,9 @@ def move_file(path: Path, target: Path) -> None:
 
     Raises `OSError`.
     """
-    shutil.move(path.resolve(), target)
+    try:
+        _rename(path.resolve(), target)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise _about(path, error) from None
+        shutil.move(path.resolve(), target)

@@ -1,19 +1,20 @@
-"""Drives the tester with real time and the daemon's own sockets."""
+"""Drives the tester or the bench with real time and the daemon's own sockets, on Linux and on Windows."""
 
 import asyncio
 import secrets
-import signal
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from typing import Protocol, TypeVar
 
 from cbtc_ci_link.kernel.link.clock import FIRST_CYCLES
-from cbtc_ci_link.kernel.link.settings import ChannelAddress, Network, SystemSettings
+from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress, Network, SystemSettings
 from cbtc_ci_link.kernel.rssp.frames import SystemId
-from cbtc_ci_link.service.health.findings import Cause
+from cbtc_ci_link.service.health.findings import Cause, Finding
 from cbtc_ci_link.service.health.link_health import Channel
 from cbtc_ci_link.service.health.sentences import sentence
 from cbtc_ci_link.service.host import StartError
 from cbtc_ci_link.service.host.clocks import boottime
+from cbtc_ci_link.service.host.loop import run, stop_requests
 from cbtc_ci_link.service.host.networks import Networks
 from cbtc_ci_link.service.host.udp import Udp
 from cbtc_ci_link.text.language import tr
@@ -25,6 +26,34 @@ _POLL_INTERVAL_S = 0.02
 _STALL_S = 0.1
 _SURVEY_INTERVAL_S = 1.0
 _LOCAL_CAUSES = (Cause.NO_CARD, Cause.CARD_DOWN, Cause.NO_CARRIER, Cause.NO_ADDRESS, Cause.NO_ROUTE, Cause.OWN_FIREWALL)
+
+
+class Driven(Protocol):
+    """What plays our station. It has no I/O and no clock."""
+
+    out: list[tuple[ChannelAddress, bytes]]
+    """The datagrams to send. The driver empties it."""
+    obstacles: dict[ChannelAddress, Finding]
+    """The driver keeps it up to date."""
+
+    @property
+    def deadline(self) -> float: ...
+
+    @property
+    def done(self) -> bool: ...
+
+    def advance(self, now: float) -> None: ...
+
+    def receive(self, now: float, local: Address, source: tuple[str, int], data: bytes) -> None: ...
+
+    def stalled(self) -> None:
+        """The driver was held up. Called before it reads what waited meanwhile."""
+
+    def abandon(self, why: str) -> None:
+        """This host cannot use one of the channels. Called each second while that lasts."""
+
+
+_Driven = TypeVar("_Driven", bound=Driven)
 
 
 class _SystemSockets:
@@ -39,12 +68,17 @@ class _SystemSockets:
 
 
 class Driver:
-    """Holds our station's sockets, and runs a `Tester` on them."""
+    """Holds our station's sockets, and runs a `Driven` on them."""
 
     def __init__(
-        self, systems: Sequence[SystemSettings], cards: Mapping[SystemId, Mapping[Network, str]], dscp: int
+        self,
+        systems: Sequence[SystemSettings],
+        cards: Mapping[SystemId, Mapping[Network, str]],
+        dscp: int,
+        *,
+        needs_every_channel: bool = True,
     ) -> None:
-        """Raises `StartError` unless this host can play every system on every network."""
+        """Raises `StartError` if a port is taken, or if this host lacks a card, address or route that is needed."""
         self._settings = systems
         self._systems = [_SystemSockets(settings) for settings in systems]
         self._owners: dict[ChannelAddress, _SystemSockets] = {}
@@ -55,7 +89,7 @@ class Driver:
                 system.udp.configure(system.channels, dscp)
                 system.networks.configure(system.channels, cards[system.name])
             problem = self._survey(boottime())
-            if problem:
+            if problem and needs_every_channel:
                 raise StartError(problem)
         except StartError:
             self.close()
@@ -66,67 +100,77 @@ class Driver:
             system.udp.configure((), 0)
 
     def run(self, cases: Sequence[Case], show: Callable[[Tester], object]) -> Tester:
-        """Run until the cases are done, or SIGINT or SIGTERM. `show` is called often, and must be quick."""
+        """Run until the cases are done or the user stops it. `show` is called often, and must be quick."""
         tester = Tester(self._settings, cases, boottime(), lambda: secrets.choice(FIRST_CYCLES))
-        asyncio.run(self._drive(tester, show))
+
+        def stop() -> None:
+            if not tester.done:
+                tester.abandon(tr("the run was interrupted"))
+
+        async def drive_until_stopped() -> None:
+            with stop_requests(stop):
+                await self.drive(tester, show)
+
+        run(drive_until_stopped())
         return tester
 
-    async def _drive(self, tester: Tester, show: Callable[[Tester], object]) -> None:
+    async def drive(self, driven: _Driven, show: Callable[[_Driven], object]) -> None:
+        """Run until `driven` is done, on a loop of `service.host.loop`. `show` is called often, and must be quick."""
         readable = asyncio.Event()
-        stopped = asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, stopped.set)
         for system in self._systems:
             system.udp.watch(readable.set)
         woke_at = surveyed_at = boottime()
-        while not tester.done:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(min(tester.deadline - boottime(), _POLL_INTERVAL_S)):
-                    await readable.wait()
-            readable.clear()
-            now = boottime()
-            if now - woke_at > _STALL_S:
-                tester.stalled()
-            woke_at = now
-            self._read(tester)
-            now = boottime()
-            tester.advance(now)
-            self._send(tester, now)
-            if now - surveyed_at >= _SURVEY_INTERVAL_S:
-                surveyed_at = now
-                self._report_obstacles(tester, now)
-            if stopped.is_set():
-                tester.abandon(tr("the run was interrupted"))
-            show(tester)
+        try:
+            while not driven.done:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(min(driven.deadline - boottime(), _POLL_INTERVAL_S)):
+                        await readable.wait()
+                readable.clear()
+                now = boottime()
+                if now - woke_at > _STALL_S:
+                    driven.stalled()
+                woke_at = now
+                self._read(driven)
+                now = boottime()
+                driven.advance(now)
+                self._send(driven, now)
+                if now - surveyed_at >= _SURVEY_INTERVAL_S and not driven.done:
+                    surveyed_at = now
+                    self._report_obstacles(driven, now)
+                show(driven)
+        finally:
+            for system in self._systems:
+                system.udp.unwatch()
 
-    def _report_obstacles(self, tester: Tester, now: float) -> None:
+    def _report_obstacles(self, driven: Driven, now: float) -> None:
         problem = self._survey(now)
-        tester.obstacles.clear()
+        driven.obstacles.clear()
         for system in self._systems:
             for address, channel in system.channels.items():
                 if channel.obstacle:
-                    tester.obstacles[address] = channel.obstacle
+                    driven.obstacles[address] = channel.obstacle
         if problem:
-            tester.abandon(problem)
+            driven.abandon(problem)
 
-    def _read(self, tester: Tester) -> None:
+    def _read(self, driven: Driven) -> None:
         for system in self._systems:
             for local, source, datagram, channel in system.networks.read(system.by_source):
                 now = boottime()
                 if channel:
                     channel.heard_at = now
-                tester.receive(now, local, source, datagram)
+                driven.receive(now, local, source, datagram)
 
-    def _send(self, tester: Tester, now: float) -> None:
-        for address, datagram in tester.out:
+    def _send(self, driven: Driven, now: float) -> None:
+        for address, datagram in driven.out:
             system = self._owners[address]
             system.networks.send(now, system.channels[address], datagram)
-        tester.out.clear()
+        driven.out.clear()
 
     def _survey(self, now: float) -> str | None:
         """Find what keeps this host from using a channel, so that the neighbour is not blamed for it."""
         for system in self._systems:
             system.networks.survey(now, list(system.channels.values()))
+        for system in self._systems:
             for address, channel in system.channels.items():
                 if channel.obstacle and channel.obstacle.cause in _LOCAL_CAUSES:
                     return tr(
