@@ -202,7 +202,10 @@ class _Progress:
         label = result.verdict.label
         label += " " * (max(wcswidth(verdict.label) for verdict in Verdict) - wcswidth(label))
         seen = tr("the standard leaves this open: {seen}", seen=result.seen) if result.is_choice else result.seen
-        text = tr(case.step) if case.step else seen
+        if result.step is None:
+            text = seen
+        else:
+            text = result.step if case.step else tr("{seen}. {step}", seen=seen, step=result.step)
         return printable(
             f"{self._shown:3}/{self._total}  {label}  {case.name:27}  {case.clauses(self._profile)[0]:9}  {text}"
         )

@@ -42,6 +42,8 @@ class Judgement(NamedTuple):
     seen: str
     is_conclusive: bool = False
     """Whether it stands even if the tester was held up meanwhile."""
+    step: str | None = None
+    """What a person should try, if the verdict is `UNOBSERVABLE`."""
 
 
 def passed(seen: str) -> Judgement:
@@ -52,8 +54,8 @@ def failed(seen: str, is_conclusive: bool = False) -> Judgement:
     return Judgement(Verdict.FAIL, seen, is_conclusive)
 
 
-def unobservable(why: str, is_conclusive: bool = False) -> Judgement:
-    return Judgement(Verdict.UNOBSERVABLE, why, is_conclusive)
+def unobservable(why: str, step: str, is_conclusive: bool = False) -> Judgement:
+    return Judgement(Verdict.UNOBSERVABLE, why, is_conclusive, step)
 
 
 def skipped(why: str) -> Judgement:
@@ -108,6 +110,7 @@ class CaseResult(NamedTuple):
     """Whether it only records what the neighbour does."""
     seconds: float = 0.0
     datagrams: Sequence[RecordedDatagram] = ()
+    step: str | None = None
 
 
 def count_verdicts(results: Iterable[CaseResult]) -> dict[Verdict, int]:

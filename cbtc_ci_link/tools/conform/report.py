@@ -10,7 +10,7 @@ from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.kernel.messages.profiles import Profile
 from cbtc_ci_link.service.host.recording import FILE_HEADER, packet_block
 from cbtc_ci_link.text.formats import hex32, printable
-from cbtc_ci_link.text.language import mark, tr
+from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.text.pages import render
 from cbtc_ci_link.tools.conform.case import Case, CaseResult, Verdict, count_verdicts
 from cbtc_ci_link.tools.conform.cases import GROUPS, select_cases
@@ -21,9 +21,6 @@ _Row = dict[str, Any]
 
 PAGE = "index.html"
 _SHOWN_BYTES = 96
-_DEFAULT_STEP = mark(
-    "Bring about what was lacking and run the case again, or have the vendor show it on the equipment."
-)
 _JUNIT_STATUS: dict[Verdict, JunitStatus] = {
     Verdict.PASS: "passed",
     Verdict.FAIL: "failure",
@@ -73,7 +70,7 @@ def describe_result(result: CaseResult, profile: Profile) -> _Row:
         "sent": tr(group.sent, title=title),
         "expected": tr("The standard leaves this open.") if result.is_choice else tr(group.expected, title=title),
         "seen": result.seen,
-        "step": tr(case.step or _DEFAULT_STEP) if result.verdict is Verdict.UNOBSERVABLE else None,
+        "step": result.step,
         "seconds": round(result.seconds, 3),
     }
 

@@ -10,7 +10,7 @@ from math import inf
 from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress, SystemSettings
 from cbtc_ci_link.service.health.findings import Cause, Finding
 from cbtc_ci_link.service.health.sentences import sentence
-from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.text.language import clauses, tr
 from cbtc_ci_link.tools.conform.case import Case, CaseResult, Judgement, Verdict, failed, passed, skipped, unobservable
 from cbtc_ci_link.tools.conform.cases import LINK_UP, SENDS
 from cbtc_ci_link.tools.conform.player import Player, Traffic
@@ -85,14 +85,15 @@ class Tester:
             if case is LINK_UP:
                 judgement = yield from self._link_up()
             elif case.step:
-                judgement = unobservable(tr("traffic cannot show this"))
+                judgement = unobservable(tr("traffic cannot show this"), tr(case.step))
             elif case.group in self._skipped_groups:
                 judgement = skipped(self._skipped_groups[case.group])
             else:
                 judgement, is_choice = yield from self._run_without_stall(case)
             datagrams = () if judgement.verdict is Verdict.SKIPPED else self._player.traffic.datagrams
             seconds = self._player.now - start
-            self.results.append(CaseResult(case, judgement.verdict, judgement.seen, is_choice, seconds, datagrams))
+            result = CaseResult(case, judgement.verdict, judgement.seen, is_choice, seconds, datagrams, judgement.step)
+            self.results.append(result)
 
     def _link_up(self) -> Steps[Judgement]:
         start = self._player.now
@@ -143,9 +144,9 @@ class Tester:
         try:
             return (yield from case.procedure(self._trial)), True
         except NotRecovered as lost:
-            seen = tr("it accepted no sound packets in the {seconds:.1f} s that followed", seconds=lost.seconds)
-            yield from self._restore()
-            return failed(seen), False
+            is_restored = yield from self._restore()
+            outcome = tr("our restart brought the link back") if is_restored else tr("our restart did not help")
+            return failed(clauses((lost.seen, outcome))), False
 
     def _restore(self) -> Steps[bool]:
         """Restart our station. If that does not help, nothing more can be run."""

@@ -13,7 +13,7 @@ from cbtc_ci_link.kernel.link.settings import ChannelAddress
 from cbtc_ci_link.kernel.rssp.frames import SystemId
 from cbtc_ci_link.service.health.findings import Finding
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.conform.faults import NO_FAULT, FaultInjection
+from cbtc_ci_link.tools.conform.faults import NO_FAULT, SILENT, FaultInjection
 from cbtc_ci_link.tools.conform.listener import ListeningCore
 from cbtc_ci_link.tools.conform.player import Player, ReceivedPacket, Traffic
 
@@ -27,10 +27,10 @@ _SLOWEST_PERIOD_S = 1.0
 
 
 class NotRecovered(Exception):
-    """The neighbour does not accept sound packets."""
+    """The neighbour does not accept sound packets. `seen` says for how long, and what it did instead."""
 
-    def __init__(self, seconds: float) -> None:
-        self.seconds = seconds
+    def __init__(self, seen: str) -> None:
+        self.seen = seen
 
 
 class Inapplicable(Exception):
@@ -141,12 +141,19 @@ class Trial:
             return len({packet.header.peer_sequence for packet in echoes}) >= 2
 
         if not (yield from self.until(is_healthy, seconds)):
-            raise NotRecovered(seconds)
+            raise NotRecovered(self._describe_refusal(start))
         self._return_to_checkpoint = self.player.checkpoint()
         self.echo_delay_s = min(packet.time - (packet.echo_sent_at or packet.time) for packet in echoes)
         claimed_s = min(packet.header.period_ms for packet in echoes) / 1000
         self.far_period_s = max(self.link.period_ms / 1000, min(claimed_s, _SLOWEST_PERIOD_S))
         return echoes[-1]
+
+    def leave_out_rsds(self, done: Callable[[], object] = lambda: False) -> Steps[InjectedSpan]:
+        """Send no RSD for a cycle of the neighbour's, as the draft has it after an SSE or an SSR.
+
+        A stack that acts on one datagram a cycle would otherwise never see that frame.
+        """
+        return (yield from self.inject(SILENT, self.cycles_in(self.far_period_s), done))
 
     def recover(self) -> Steps[None]:
         """Bring the link back by any means, for a case that is not about how it comes back. Raises `NotRecovered`."""
@@ -191,3 +198,14 @@ class Trial:
             self.ordinary_traffic = self.traffic
         self.player.traffic = self.ordinary_traffic
         return self.ordinary_traffic
+
+    def _describe_refusal(self, start: float) -> str:
+        requests = {sse.counter for time, sse in self.traffic.requests if time > start}
+        return tr(
+            "with our system {system} as main, it ignored sound frames for {seconds:.1f} s, in which it sent {packets} "
+            "packets and {requests} SSEs",
+            system=self.player.main,
+            seconds=self.now - start,
+            packets=len(self.traffic.since(start)),
+            requests=len(requests),
+        )

@@ -1,6 +1,7 @@
 """The cases, in simulated time, against our own daemon and against a neighbour with one fault."""
 
 import random
+import re
 import struct
 
 import pytest
@@ -10,7 +11,7 @@ from cbtc_ci_link.tools.conform.cases import CASES, select_cases
 from scripts.clauses import conform_cases
 from tests.support import reference
 from tests.support.stations import changed
-from tests.tools.conform.vendor import BITS, SAFE, VendorInterlocking
+from tests.tools.conform.vendor import BITS, SAFE, OneFrameACycle, VendorInterlocking
 from tests.tools.conform.world import CAMET, CTCS2, DEVICES, cases_with, daemons, files, run, verdicts
 
 OF_TWO_SYSTEMS = {
@@ -21,7 +22,16 @@ OF_TWO_SYSTEMS = {
 }
 CHOICES = {"sends.message_order", "sends.unused_fields", "sends.ssr_to_standby", "rejects.period_other"}
 CHOICES |= {"rejects.type_unknown", "rejects.reserved_bytes"}
-CHOICES = {CTCS2: CHOICES, CAMET: CHOICES | {"sends.padding", "sends.reserved_bits"}}
+CHOICES |= {"rejects.echo_ahead", "rejects.receipt_ahead", "survives.counter_wrap", "survives.sequence_wrap"}
+ONLY_IN_CAMET = {
+    "sends.padding",
+    "sends.reserved_bits",
+    "rejects.period_zero",
+    "survives.no_echo",
+    "timers.standby_alone",
+}
+CHOICES = {CTCS2: CHOICES, CAMET: CHOICES | ONLY_IN_CAMET}
+"""What the text of each standard does not ask for."""
 RUN = [(name, case.name) for name, profile in PROFILES.items() for case in select_cases([profile]) if case.procedure]
 HABITS = "silent_standby", "tolerates_two", "asks_at_switch_over", "idle_timer", "no_rsd_with_sse"
 
@@ -34,8 +44,8 @@ def by_hand(profile):
     return {case.name for case in select_cases([PROFILES[profile]], "by_hand")}
 
 
-def run_with_deviation(profile, name, *deviations, **more):
-    our_systems = 2 if name in OF_TWO_SYSTEMS else 1
+def run_with_deviation(profile, name, *deviations, systems=1, **more):
+    our_systems = 2 if name in OF_TWO_SYSTEMS else systems
     their_systems = 2 if name == "sends.one_main" else 1
     ours, theirs = files(profile, (our_systems, their_systems))
     link, result = run(ours, [VendorInterlocking(theirs, *deviations, **more)], [name]).results
@@ -105,6 +115,57 @@ def test_a_verdict_says_no_more_than_the_traffic_shows(name, deviation, verdict,
     result = run_with_deviation(CTCS2, name, deviation)
     assert result.verdict == verdict
     assert seen in result.seen
+    assert bool(result.step) == (verdict == "unobservable")
+
+
+@pytest.mark.parametrize(
+    ("name", "seen"),
+    [
+        (
+            "survives.switch_over",
+            r"with our system II as main, it ignored sound frames for 11\.0 s",
+        ),
+        ("survives.switch_over_anew", r"with our system II as main, it ignored sound frames for 11\.0 s"),
+        ("survives.restart_from_1", r"system I as main, .* 44 packets and 0 SSEs; our restart brought the link back"),
+        ("survives.short_loss", r"system I as main, it gave the link up .* ignored sound frames for 0\.25 s more"),
+        ("timers.recovery", r"ignored sound frames for 6\.\d\d s, over the tester's limit of 5\.00 s"),
+    ],
+)
+def test_a_failure_says_how_long_sound_frames_were_ignored_and_which_system_was_main(name, seen):
+    assert re.search(seen, run_with_deviation(CTCS2, name, name).seen)
+
+
+def test_a_neighbour_that_never_gets_over_the_counters_wrap_fails_nothing_and_cuts_nothing_short():
+    ours, theirs = files()
+    vendor = VendorInterlocking(theirs)
+
+    def hang_at_the_wrap(*_):
+        if vendor.alignment and vendor.alignment[0] == 2**32 - 1:
+            vendor.ignores_until = 1e9
+
+    tester = run(ours, [vendor], ["timers.timeout", "survives.counter_wrap"], each_step=hang_at_the_wrap)
+    assert set(verdicts(tester).values()) == {"pass"}
+    assert "ignored sound frames" in cases_with(tester, "pass")["survives.counter_wrap"]
+    assert tester.unfinished is None
+
+
+@pytest.mark.parametrize(("profile", "verdict"), [(CTCS2, "fail"), (CAMET, "pass")])
+def test_only_ctcs2_asks_that_our_standby_is_sent_to(profile, verdict):
+    assert run_with_deviation(profile, "sends.every_channel", "ignores_our_standby", systems=2).verdict == verdict
+
+
+@pytest.mark.parametrize("only_newest", [False, True])
+def test_a_stack_that_keeps_the_rule_of_one_frame_a_cycle_is_blamed_for_nothing(only_newest):
+    ours, theirs = files()
+    tester = run(ours, [OneFrameACycle(theirs, only_newest=only_newest)])
+    assert cases_with(tester, "fail") == {}
+    assert tester.unfinished is None
+
+
+@pytest.mark.parametrize("name", ["rejects.answer_lane_1", "rejects.answer_lane_2", "rejects.other_sse", "sends.ssr"])
+def test_such_a_stack_still_fails_for_a_fault_in_its_alignment(name):
+    ours, theirs = files()
+    assert verdicts(run(ours, [OneFrameACycle(theirs, name, only_newest=True)], ["sends.rate", name]))[name] == "fail"
 
 
 @pytest.mark.parametrize(

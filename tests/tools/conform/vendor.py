@@ -113,6 +113,8 @@ class VendorInterlocking:
         for system, channels in enumerate(self.channels[: 1 if self.has("silent_standby") else 2]):
             role = 1 if system == 0 or self.has("sends.one_main") else 2
             for channel in channels:
+                if self.has("ignores_our_standby") and channel.system == "II":
+                    continue
                 if not (self.has("sends.every_channel") and channel.network == "B"):
                     self.out += [(channel, frame) for frame in self._frames(role, 0x80 + system, channel.network)]
 
@@ -348,3 +350,46 @@ class VendorInterlocking:
             at += 6 + size
         if not set(seen) >= SAFE[self.profile].keys():
             yield "rejects.type_missing"
+
+
+class OneFrameACycle(VendorInterlocking):
+    """A stack that keeps the draft's rule of one frame a cycle, and forgets a pending answer at the next datagram.
+
+    While it is not aligned it sends only SSEs. With `only_newest` it reads no other datagram of a cycle.
+    """
+
+    def __init__(self, data, *deviations, only_newest, phase=0.11):
+        super().__init__(data, *deviations)
+        self.deadline = phase
+        self.only_newest = only_newest
+        self.waiting = []
+        self.request = None
+
+    def receive(self, now, local, source, frame):
+        self.waiting.append((local, source, frame))
+
+    def advance(self, now):
+        for datagram in self.waiting[-1:] if self.only_newest else self.waiting:
+            self.request = None
+            super().receive(now, *datagram)
+        self.waiting = []
+        super().advance(now)
+        timestamps = self.timestamps[self.cycle]
+        if now - self.heard_at > self.timeout and not self.is_fresh:
+            self.alignment = None
+        if self.request:
+            self.out = []
+            answer = timestamps[0] ^ (self.has("sends.ssr") and self.cycle > 56), timestamps[1]
+            self._send(reference.ssr(US, self.request, self.cycle, answer))
+        elif self.alignment is None:
+            self.out = []
+            self.asked = {self.cycle} | {cycle for cycle in self.asked if cycle > self.cycle - 3}
+            self.last_asked = self.cycle
+            self._send(reference.sse(US, THEM.address, self.cycle, timestamps))
+        self.request = None
+
+    def _answer(self, sse, _channel):
+        self.request = sse
+
+    def _ask(self):
+        self.alignment = None

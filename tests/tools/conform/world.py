@@ -34,10 +34,10 @@ def files(profile=CTCS2, systems=(1, 1), **more):
 class OurDaemon:
     """One system of our own daemon, with an interlocking that keeps its role."""
 
-    def __init__(self, settings, role, state):
+    def __init__(self, settings, role, state, neighbour="X"):
         self.core = Core(settings, lambda: 777_000 + 1000 * len(role))
         self.locals = {channel.local for channel in (*settings.links[0].channels, *settings.twin)}
-        self._snapshot = SnapshotEncoder(settings).encode(role, {"X": state})
+        self._snapshot = SnapshotEncoder(settings).encode(role, {neighbour: state})
         self.read = []
         self.core.begin(0.09)
 
@@ -60,9 +60,10 @@ class OurDaemon:
         return sent
 
 
-def daemons(data, state=None):
+def daemons(data, state=None, neighbour="X"):
     return [
-        OurDaemon(each, role, state or {}) for each, role in zip(settings_of(data), ("main", "standby"), strict=False)
+        OurDaemon(each, role, state or {}, neighbour)
+        for each, role in zip(settings_of(data), ("main", "standby"), strict=False)
     ]
 
 
@@ -87,12 +88,23 @@ def run(data, neighbours, only=None, delay=lambda: 0.002, each_step=None):
     ours = _Tester(systems, cases, 0.0, lambda: draws.randint(1, 2**30))
     ours.sent = []
     ours.locals = {channel.local for system in systems for channel in system.links[0].channels}
-    nodes = [ours, *neighbours]
+    for now in exchange([ours, *neighbours], delay):
+        if each_step:
+            each_step(now, ours)
+        assert now < 1800
+        if ours.done:
+            break
+    ours.seconds = now
+    return ours
+
+
+def exchange(nodes, delay=lambda: 0.002):
+    """Runs the nodes for ever, and yields the time after each step."""
     in_flight = []
     order = count()
     owners = {local: node for node in nodes for local in node.locals}
     now = 0.0
-    while not ours.done:
+    while True:
         deadline, _, node = min((node.deadline, at, node) for at, node in enumerate(nodes))
         if in_flight and in_flight[0][0] < deadline:
             now, _, channel, datagram = heapq.heappop(in_flight)
@@ -104,11 +116,7 @@ def run(data, neighbours, only=None, delay=lambda: 0.002, each_step=None):
         for channel, datagram in node.take():
             if channel.remote in owners:
                 heapq.heappush(in_flight, (now + delay(), next(order), channel, datagram))
-        if each_step:
-            each_step(now, ours)
-        assert now < 1800
-    ours.seconds = now
-    return ours
+        yield now
 
 
 def verdicts(ours):

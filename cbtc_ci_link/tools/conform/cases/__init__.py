@@ -12,11 +12,11 @@ from cbtc_ci_link.tools.conform.cases.sends import SENDS
 from cbtc_ci_link.tools.conform.cases.survives import SURVIVES
 from cbtc_ci_link.tools.conform.cases.timers import TIMERS
 
-__all__ = ["CASES", "GROUPS", "LINK_UP", "SENDS", "chosen"]
+__all__ = ["CASES", "GROUPS", "LINK_UP", "SENDS", "select_cases"]
 
 LINK_UP = Case("link.up", "5.1", "5.3.1", mark("The link comes up in both directions"))
 _LINK = CaseGroup("link", mark("The link"), SENDS.sent, SENDS.expected, (LINK_UP,))
-GROUPS = {group.name: group for group in (_LINK, SENDS, REJECTS, SURVIVES, TIMERS, BY_HAND)}
+GROUPS = {group.name: group for group in (_LINK, SENDS, REJECTS, TIMERS, SURVIVES, BY_HAND)}
 CASES = [case for group in GROUPS.values() for case in group.cases]
 
 

@@ -8,6 +8,7 @@ from statistics import median
 
 from cbtc_ci_link.kernel.link.settings import ChannelAddress
 from cbtc_ci_link.kernel.messages.packet import cycles_between, peek_sequence
+from cbtc_ci_link.kernel.messages.profiles import CTCS2
 from cbtc_ci_link.kernel.rejection import Reason, Rejection
 from cbtc_ci_link.kernel.rssp import TOLERANCE_S
 from cbtc_ci_link.kernel.rssp.codes import advance, ahead, has_zero
@@ -36,7 +37,10 @@ def judge_ordinary_traffic(judge: Judge) -> Procedure:
         traffic = yield from trial.listen()
         if len(traffic.packets) < 2:
             yield from trial.prove_health()
-            return unobservable(tr("it sent too few packets to judge"))
+            return unobservable(
+                tr("it sent too few packets to judge"),
+                tr("See in this case's frames what it sent instead. Run the case again when its link is steady."),
+            )
         return judge(trial, traffic)
 
     return procedure
@@ -126,10 +130,21 @@ def one_main(_: Trial, traffic: Traffic) -> Judgement:
     return passed(tr("its main was system {system}", system=listed(dict.fromkeys(system for _, system in mains))))
 
 
-def same_bytes(_: Trial, traffic: Traffic) -> FrameFaults:
-    cycles: dict[tuple[SystemId, SystemId, int], dict[ChannelAddress, tuple[int, Rsd]]] = defaultdict(dict)
+def _our_systems(trial: Trial) -> dict[ChannelAddress, SystemId]:
+    """Which of our systems each channel belongs to."""
+    systems: dict[ChannelAddress, SystemId] = {}
+    for system, settings in trial.player.systems.items():
+        systems |= dict.fromkeys(settings.links[0].channels, system)
+    return systems
+
+
+def same_bytes(trial: Trial, traffic: Traffic) -> FrameFaults:
+    """Only the two networks of one connection are compared. What it sends to our other system may differ."""
+    our_system = _our_systems(trial)
+    cycles: dict[object, dict[ChannelAddress, tuple[int, Rsd]]] = defaultdict(dict)
     for number, channel, frame in _rsds(traffic):
-        cycles[channel.system, frame.system, frame.counter].setdefault(channel, (number, frame))
+        connection = channel.system, our_system[channel]
+        cycles[connection, frame.system, frame.counter].setdefault(channel, (number, frame))
     for by_channel in cycles.values():
         (first, frame), *copies = by_channel.values()
         for number, copy in copies:
@@ -138,18 +153,20 @@ def same_bytes(_: Trial, traffic: Traffic) -> FrameFaults:
 
 
 def every_channel(trial: Trial, traffic: Traffic) -> Judgement:
-    """Each channel must carry at least half as many frames as the best channel of the same far system."""
+    """Each channel must carry at least half as many frames as the best channel of the same far system.
+
+    CAMET asks for both networks, but does not say that our standby must be sent anything.
+    """
     counts = Counter(channel for _, channel, _ in _rsds(traffic))
-    our_system: dict[ChannelAddress, SystemId] = {}
-    for system, settings in trial.player.systems.items():
-        our_system |= dict.fromkeys(settings.links[0].channels, system)
+    our_system = _our_systems(trial)
     highest: dict[SystemId, int] = defaultdict(int)
     for channel in our_system:
         highest[channel.system] = max(highest[channel.system], counts[channel])
     lacking = []
     for channel, system in our_system.items():
         expected = highest[channel.system]
-        if counts[channel] < expected / 2:
+        is_required = system is trial.player.main or trial.link.receive.profile is CTCS2
+        if is_required and counts[channel] < expected / 2:
             text = mark("{count} of {most} frames came from its channel {channel} to our system {system}")
             lacking.append(tr(text, count=counts[channel], most=expected, channel=channel, system=system))
     if lacking:
@@ -263,9 +280,11 @@ def answers(from_standby: bool) -> Procedure:
         def its_answers() -> list[tuple[int, Ssr]]:
             return [(number, ssr) for number, ssr in traffic.answers if ssr.asked == sse.counter]
 
-        is_answered = yield from trial.until(its_answers, TOLERANCE_S)
+        yield from trial.leave_out_rsds(its_answers)
+        is_answered = yield from trial.until(its_answers, start + TOLERANCE_S - trial.now)
         if not is_answered:
-            return failed(tr("no answer came within {seconds:g} s", seconds=TOLERANCE_S))
+            text = mark("no answer to the SSE of our system {system} came within {seconds:.1f} s")
+            return failed(tr(text, system=system, seconds=trial.now - start))
         number, ssr = its_answers()[0]
         frame = traffic.packets[-1].frame
         timestamp = advance(frame.signature() ^ identity.sid, ahead(ssr.counter, frame.counter))

@@ -53,7 +53,9 @@ def each_body(check: PacketCheck, applies: Callable[[MessageLayout], object] = l
         judgement = yield from expect_no_faults(find)(trial)
         if judgement.verdict is Verdict.PASS and not _any_readable(trial):
             return unobservable(
-                tr("none of its packets has the agreed layout, so they cannot be read"), is_conclusive=True
+                tr("none of its packets has the agreed layout, so they cannot be read"),
+                tr("Have the failures of its lengths, types and counts mended, and run this case again."),
+                is_conclusive=True,
             )
         return judgement
 
@@ -188,8 +190,12 @@ def obeys_rule(rule: Rule, field_name: str, value: str, applies: Callable[[Messa
         if judgement.verdict is not Verdict.PASS or _any_device_had(trial, fields, value):
             return judgement
         field = next(iter(fields.values()))
-        why = tr("no device had {field} {value} during the run", field=field_term(field), value=term("value", value))
-        return unobservable(why, is_conclusive=True)
+        wanted = {"field": field_term(field), "value": term("value", value)}
+        return unobservable(
+            tr("no device had {field} {value} during the run", **wanted),
+            tr("Have the neighbour give one device {field} {value}, and run this case again meanwhile.", **wanted),
+            is_conclusive=True,
+        )
 
     return procedure
 

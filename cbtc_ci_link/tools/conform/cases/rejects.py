@@ -4,6 +4,7 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from cbtc_ci_link.kernel.messages.packet import HEADER, MAX_SEQUENCE, Header, sequence_of_cycle
+from cbtc_ci_link.kernel.messages.profiles import CAMET
 from cbtc_ci_link.kernel.rssp.codes import MASK, join
 from cbtc_ci_link.kernel.rssp.frames import Role, Rsd, Sse, build
 from cbtc_ci_link.text.language import mark, tr
@@ -19,7 +20,7 @@ from cbtc_ci_link.tools.conform.case import (
     unobservable,
 )
 from cbtc_ci_link.tools.conform.cases.survives import expect_uninterrupted
-from cbtc_ci_link.tools.conform.cases.timers import receipt_stays
+from cbtc_ci_link.tools.conform.cases.timers import receipt_shows_nothing, receipt_stays
 from cbtc_ci_link.tools.conform.faults import (
     NO_FAULT,
     SILENT,
@@ -62,7 +63,10 @@ def _expect_rejected(trial: Trial, span: InjectedSpan, has_jumped: bool = False)
     times = sorted([span.start, *asked_at, *(packet.time for packet in packets)])
     longest_silence_s = max(later - earlier for earlier, later in pairwise(times))
     if longest_silence_s > 2.5 * trial.far_period_s:
-        return unobservable(tr("it stopped sending meanwhile, so there was no echo to judge by"))
+        return unobservable(
+            tr("it stopped sending meanwhile, so there was no echo to judge by"),
+            tr("Run this case again while you watch the neighbour's log. It must reject the frames, or drop the link."),
+        )
     return passed(tr("rejected: none was echoed, and sound packets were accepted again"))
 
 
@@ -149,7 +153,7 @@ def _repeated_frame(trial: Trial) -> Steps[Judgement]:
         return judgement
     in_silence = yield from receipt_stays(trial)
     if in_silence.verdict is not Verdict.PASS:
-        return unobservable(tr("its sequence at receipt does not show when it took a packet"))
+        return receipt_shows_nothing()
     return failed(tr("accepted again: {seen}", seen=judgement.seen), is_conclusive=True)
 
 
@@ -176,10 +180,16 @@ def _wrong_ssr(at: int) -> Procedure:
         answers.clear()
         first = yield from trial.inject(injection, trial.cycles_in(trial.max_wait_s), lambda: answers)
         was_asked = bool(answers)
+        yield from trial.leave_out_rsds()
         second = yield from trial.inject(injection, trial.window_cycles + 1)
         span = InjectedSpan(first.start, first.sequences | second.sequences)
         judgement = yield from _expect_rejected(trial, span, has_jumped=True)
-        return judgement if was_asked else unobservable(tr("it sent no SSE to answer"))
+        if was_asked:
+            return judgement
+        return unobservable(
+            tr("it sent no SSE to answer"),
+            tr("Ask its vendor what makes it align anew, as a jump of our counter does not, and to show this check."),
+        )
 
     return procedure
 
@@ -208,6 +218,7 @@ def _unasked_ssr(trial: Trial) -> Steps[Judgement]:
     yield from _wait_for_cycle_without_sse(trial)
     _jump(trial)
     _answer_unasked(trial, trial.player.cycle)
+    yield from trial.leave_out_rsds()
     span = yield from trial.inject(FaultInjection(answer=None), trial.window_cycles)
     return (yield from _expect_rejected(trial, span, has_jumped=True))
 
@@ -220,8 +231,8 @@ def _stray_ssr(trial: Trial) -> Steps[Judgement]:
 
 # The clauses of CTCS-2 and of CAMET that several cases share.
 _RSSP = ("8.4 6.2", "5.2.3")
-_HEADER = ("7.2.1 8.4", "5.3.1.2")
-_RANGE = ("7.2.2", "5.3.1.2")
+_HEADER = ("7.2.1 8.4", "5.3.1.2 5.3.1.3.1")
+_RANGE = ("7.2.2 8.4", "5.3.1.2 5.3.1.3.1")
 _MESSAGE = ("7.2.6 8.3", "5.3.1.3.1")
 _COMPLETENESS = ("8.3", "5.3.1.3.1")
 
@@ -343,7 +354,14 @@ REJECTS = CaseGroup(
             mark("A sequence above 2³¹−1"),
             _header("sequence", lambda header: header.sequence + MAX_SEQUENCE),
         ),
-        Case("rejects.period_zero", *_RANGE, mark("A period of 0"), _header("period_ms", lambda _: 0)),
+        Case(
+            "rejects.period_zero",
+            "7.2.2 6.3.3 8.4",
+            "5.3.1.2",
+            mark("A period of 0"),
+            _header("period_ms", lambda _: 0),
+            choice_in=(CAMET,),
+        ),
         Case(
             "rejects.period_other",
             *_RANGE,
@@ -362,6 +380,7 @@ REJECTS = CaseGroup(
             *_RANGE,
             mark("An echo of a packet that it has not sent yet"),
             _header("peer_sequence", lambda header: sequence_of_cycle(header.peer_sequence + _JUMP_CYCLES)),
+            choice_in=BOTH_PROFILES,
         ),
         Case(
             "rejects.receipt_high",
@@ -374,6 +393,7 @@ REJECTS = CaseGroup(
             *_RANGE,
             mark("A sequence at receipt that is later than the packet's own"),
             _header("sequence_at_receipt", lambda header: sequence_of_cycle(header.sequence + _JUMP_CYCLES)),
+            choice_in=BOTH_PROFILES,
         ),
         Case(
             "rejects.late",

@@ -65,8 +65,8 @@ SENDS = CaseGroup(
         Case(
             "sends.same_bytes",
             "6.3.1",
-            "5.1.1",
-            mark("A system sends the same bytes on all its channels"),
+            "5.3.1.2 5.2.3",
+            mark("A system sends the same bytes on both networks"),
             expect_no_faults(frames.same_bytes),
         ),
         Case(

@@ -1,15 +1,26 @@
 """The cases of what the neighbour must survive: its echo keeps following our packets, or soon follows them again."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from cbtc_ci_link.kernel.link.settings import Network
 from cbtc_ci_link.kernel.messages.packet import MAX_SEQUENCE, NO_ECHO
+from cbtc_ci_link.kernel.messages.profiles import CAMET
 from cbtc_ci_link.kernel.rssp import TOLERANCE_S
 from cbtc_ci_link.text.language import clauses, mark, tr
-from cbtc_ci_link.tools.conform.case import Case, CaseGroup, Judgement, Procedure, failed, passed, unobservable
+from cbtc_ci_link.tools.conform.case import (
+    BOTH_PROFILES,
+    Case,
+    CaseGroup,
+    Judgement,
+    Procedure,
+    Verdict,
+    failed,
+    passed,
+    unobservable,
+)
 from cbtc_ci_link.tools.conform.faults import NO_FAULT, SILENT, FaultInjection
-from cbtc_ci_link.tools.conform.trial import Inapplicable, Steps, Trial
+from cbtc_ci_link.tools.conform.trial import Inapplicable, NotRecovered, Steps, Trial
 
 _ALIGNMENT_CYCLES = 4
 
@@ -29,19 +40,25 @@ def expect_recovery(trial: Trial, seconds: float) -> Steps[Judgement]:
     first_echo = yield from trial.prove_health()
     after_s = first_echo.time - start
     if after_s > seconds:
-        return failed(
-            tr("it took {seconds:.2f} s to accept us again, over {most:.2f} s", seconds=after_s, most=seconds)
-        )
+        text = mark("it ignored sound frames for {seconds:.2f} s, over the tester's limit of {most:.2f} s")
+        return _failed_with_main(trial, tr(text, seconds=after_s, most=seconds))
     return passed(_with_alignment(trial, start, tr("it accepted us again after {seconds:.2f} s", seconds=after_s)))
+
+
+def _failed_with_main(trial: Trial, seen: str) -> Judgement:
+    return failed(tr("with our system {system} as main, {seen}", system=trial.player.main, seen=seen))
 
 
 def _judge_echo_age(trial: Trial, start: float, max_age_s: float) -> Judgement:
     # The last packet before `start` counts too, since its echo ages until the next one comes.
     count = len(trial.traffic.since(start)) + 1
     packets = trial.traffic.packets[-count:]
-    for packet in packets:
-        if packet.header.has_no_echo:
-            return failed(tr("it gave the link up: frame {number} echoes 0xFFFFFFFF", number=packet.number))
+    without_echo = [packet for packet in packets if packet.header.has_no_echo]
+    if without_echo:
+        first = without_echo[0]
+        back_at = trial.traffic.since(without_echo[-1].time)[0].time
+        text = mark("it gave the link up in frame {number}, and ignored sound frames for {seconds:.2f} s more")
+        return _failed_with_main(trial, tr(text, number=first.number, seconds=back_at - first.time))
     ages = []
     echo_sent_at = None
     for packet in packets:
@@ -53,7 +70,7 @@ def _judge_echo_age(trial: Trial, start: float, max_age_s: float) -> Judgement:
     age_s, number = max(ages)
     if age_s > max_age_s:
         text = mark("its echo stood still: it was {seconds:.2f} s old by frame {number}, over {most:.2f} s")
-        return failed(tr(text, seconds=age_s, number=number, most=max_age_s))
+        return _failed_with_main(trial, tr(text, seconds=age_s, number=number, most=max_age_s))
     seen = tr("the link stayed up, and its echo was never older than {seconds:.2f} s", seconds=age_s)
     return passed(_with_alignment(trial, start, seen))
 
@@ -102,7 +119,9 @@ def _long_loss(trial: Trial) -> Steps[Judgement]:
 def _switch_over(trial: Trial) -> Steps[Judgement]:
     start = trial.now
     with _switched_over(trial):
-        yield from trial.prove_health()
+        judgement = yield from _stays_up(trial, start)
+    if judgement.verdict is Verdict.FAIL:
+        return judgement
     return (yield from _stays_up(trial, start))
 
 
@@ -146,13 +165,20 @@ def _wrap(of_counter: bool) -> Procedure:
             player.restart(drawn, sequence=MAX_SEQUENCE + 1 - cycles_to_wrap)
         wrap = player.cycle + 1 + cycles_to_wrap
         clock = player.clock
-        yield from trial.recover()
+        with suppress(NotRecovered):
+            yield from trial.recover()
         has_restarted_again = player.clock is not clock
         if has_restarted_again or player.cycle >= wrap - 1:
-            return unobservable(tr("it did not accept our restart in time for the wrap"))
+            return unobservable(
+                tr("it did not accept our restart in time for the wrap"),
+                tr("Restart the neighbour, and run this case alone. Or ask its vendor what it does at the wrap."),
+            )
         start = trial.now
         yield from trial.inject(NO_FAULT, wrap - player.cycle)
-        return (yield from _stays_up(trial, start))
+        try:
+            return (yield from _stays_up(trial, start))
+        except NotRecovered as lost:  # To lose the link for good is one of its choices.
+            return failed(lost.seen)
 
     return procedure
 
@@ -197,17 +223,24 @@ SURVIVES = CaseGroup(
         Case(
             "survives.silent_standby",
             "8.7 6.3.2",
-            "5.1.1",
+            "5.3.1.3.2",
             mark("Our standby silent, for longer than TTimeOut"),
             _tolerates(FaultInjection(standby_sends=False), Trial.standby),
         ),
-        Case("survives.no_echo", "7.2.4", "5.3.1.2", mark("Packets that echo 0xFFFFFFFF"), _tolerates(_NO_ECHO_FAULT)),
+        Case(
+            "survives.no_echo",
+            "7.2.4",
+            "5.3.1.2",
+            mark("Packets that echo 0xFFFFFFFF"),
+            _tolerates(_NO_ECHO_FAULT),
+            choice_in=(CAMET,),
+        ),
         Case("survives.short_loss", "8.6", "5.3.1.3.2", mark("One or two frames lost on all channels"), _short_loss),
         Case("survives.long_loss", *_RECOVERY, mark("All frames lost for over 2 s, beyond the tolerance"), _long_loss),
         Case(
             "survives.switch_over",
-            "6.3.1",
-            "5.2.3",
+            "6.3.1 8.7",
+            "5.3.1.3.2 5.2.3",
             mark("Our switch-over and back, with the counter running on"),
             _switch_over,
         ),
@@ -223,13 +256,21 @@ SURVIVES = CaseGroup(
         Case(
             "survives.restart_from_1", *_RECOVERY, mark("Our restart, with the counter from 1"), _restart(lambda _: 1)
         ),
+        # No text has a rule for a wrap, and a stack may not get over one. So these two are the last cases to be run.
         Case(
             "survives.sequence_wrap",
             "7.2.2",
             "5.3.1.2",
             mark("The sequence going from 2³¹−1 to 1"),
             _wrap(of_counter=False),
+            choice_in=BOTH_PROFILES,
         ),
-        Case("survives.counter_wrap", *_RSSP, mark("The RSSP-I counter going from 2³²−1 to 0"), _wrap(of_counter=True)),
+        Case(
+            "survives.counter_wrap",
+            *_RSSP,
+            mark("The RSSP-I counter going from 2³²−1 to 0"),
+            _wrap(of_counter=True),
+            choice_in=BOTH_PROFILES,
+        ),
     ),
 )

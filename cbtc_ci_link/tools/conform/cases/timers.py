@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from cbtc_ci_link.kernel.messages.packet import NO_ECHO, cycles_between
+from cbtc_ci_link.kernel.messages.profiles import CAMET
 from cbtc_ci_link.kernel.rssp.codes import MASK
 from cbtc_ci_link.kernel.rssp.frames import Role
 from cbtc_ci_link.text.language import mark, tr
@@ -15,6 +16,10 @@ from cbtc_ci_link.tools.conform.trial import Steps, Trial
 _LONGEST_TIMEOUT_S = 6.0
 """8.5"""
 _JITTER_S = 0.05
+_TIME_BY_HAND = mark(
+    "Run this case again while you watch the neighbour's maintenance display. It must show the link as lost TTimeOut "
+    "after our last sound packet."
+)
 
 
 class _EchoEnd(NamedTuple):
@@ -24,6 +29,8 @@ class _EchoEnd(NamedTuple):
     ended_s: float
     no_echo_packet: ReceivedPacket | None
     """None if it echoed to the last, and `ended_s` is then how long we waited."""
+    was_asking: bool = False
+    """Whether it was sending SSEs when we stopped waiting."""
 
 
 def _wait_for_echo_end(trial: Trial, injection: FaultInjection) -> Steps[_EchoEnd]:
@@ -33,7 +40,8 @@ def _wait_for_echo_end(trial: Trial, injection: FaultInjection) -> Steps[_EchoEn
     yield from trial.inject(injection, max_cycles, lambda: packets[-1].header.has_no_echo)
     if packets[-1].header.has_no_echo:
         return _EchoEnd(max(packets[-2].time - start, 0.0), packets[-1].time - start, packets[-1])
-    return _EchoEnd(max(packets[-1].time - start, 0.0), trial.now - start, None)
+    was_asking = any(trial.now - time < trial.timeout_s for time, _ in trial.traffic.requests)
+    return _EchoEnd(max(packets[-1].time - start, 0.0), trial.now - start, None, was_asking)
 
 
 def _measure_echo_end(trial: Trial, injection: FaultInjection) -> Steps[_EchoEnd]:
@@ -65,9 +73,12 @@ def _still_echoing(end: _EchoEnd) -> str:
 def _echo_ends(trial: Trial) -> Steps[Judgement]:
     end = yield from _measure_echo_end(trial, SILENT)
     if end.no_echo_packet is None:
-        if end.ended_s - end.last_echo_s > 3 * trial.far_period_s:
-            return failed(tr("it stopped sending {seconds:.2f} s after our last packet", seconds=end.last_echo_s))
-        return failed(_still_echoing(end))
+        still_sends_packets = end.ended_s - end.last_echo_s <= 3 * trial.far_period_s
+        if still_sends_packets:
+            return failed(_still_echoing(end))
+        if end.was_asking:
+            return unobservable(tr("in silence it sends only SSEs, as the RSSP-I draft allows"), tr(_TIME_BY_HAND))
+        return failed(tr("it stopped sending {seconds:.2f} s after our last packet", seconds=end.last_echo_s))
     packet = end.no_echo_packet
     if packet.header.peer_sequence != NO_ECHO or packet.header.sequence_at_receipt != NO_ECHO:
         return failed(tr("frame {number} has 0xFFFFFFFF in only one of the two fields", number=packet.number))
@@ -75,7 +86,7 @@ def _echo_ends(trial: Trial) -> Steps[Judgement]:
 
 
 def _unmeasurable() -> Judgement:
-    return unobservable(tr("its echo does not end in silence, so it does not show the timer"))
+    return unobservable(tr("its echo does not end in silence, so it does not show the timer"), tr(_TIME_BY_HAND))
 
 
 def _timeout(trial: Trial) -> Steps[Judgement]:
@@ -102,6 +113,13 @@ def _does_not_prolong(injection: FaultInjection) -> Procedure:
     return procedure
 
 
+def receipt_shows_nothing() -> Judgement:
+    return unobservable(
+        tr("its sequence at receipt does not show when it took a packet"),
+        tr("Ask its vendor how that field is set, and to show in its log which frames of this case it used."),
+    )
+
+
 def receipt_stays(trial: Trial, injection: FaultInjection = SILENT) -> Steps[Judgement]:
     """Judge whether its sequence at receipt stays the same for as long as it echoes our last sound packet."""
     echo = trial.traffic.sent[-1].sequences[0]
@@ -111,7 +129,7 @@ def receipt_stays(trial: Trial, injection: FaultInjection = SILENT) -> Steps[Jud
     receipts = [packet.header.sequence_at_receipt for packet in echoes]
     none_repeats = len(set(receipts)) == len(receipts)
     if none_repeats and len(receipts) <= 2:
-        return unobservable(tr("its sequence at receipt does not show when it took a packet"))
+        return receipt_shows_nothing()
     first, last = receipts[0], receipts[-1]
     if cycles_between(first, last) <= 1:  # The first copies on the two networks may come in two of its cycles.
         return passed(tr("its sequence at receipt stayed at {sequence}", sequence=last))
@@ -141,7 +159,7 @@ TIMERS = CaseGroup(
         Case(
             "timers.rejected_packets",
             "8.6 8.4",
-            "5.3.1.3.2",
+            "5.3.1.3.1 5.3.1.3.2",
             mark("Packets with a wrong data version do not hold its timer off"),
             _does_not_prolong(_WRONG_VERSION),
         ),
@@ -151,6 +169,7 @@ TIMERS = CaseGroup(
             "5.3.1.3.2",
             mark("A standby's frames do not hold its timer off"),
             _does_not_prolong(FaultInjection(frame=lambda frame: frame._replace(role=Role.STANDBY))),
+            choice_in=(CAMET,),
         ),
         Case(
             "timers.recovery",
