@@ -18,6 +18,7 @@ from cbtc_ci_link.service.interlocking.plugin_runner import BUILT_IN_KINDS, loca
 from cbtc_ci_link.text.formats import printable
 from cbtc_ci_link.text.language import listed, tr
 from cbtc_ci_link.text.terms import field_term, kind_term, term
+from cbtc_ci_link.tools.capture.capacity import describe_capacity
 from cbtc_ci_link.tools.station_files.compare import CheckedFile, disagreements
 from cbtc_ci_link.tools.table.applying.account import link_account
 from cbtc_ci_link.tools.table.applying.differences import agrees_in_reverse, device_differences, parameter_differences
@@ -147,6 +148,8 @@ def _describe(end: CheckedFile) -> None:
         print("    " + tr("the table's fingerprint is {fingerprint}", fingerprint=table_fingerprint(station, link)))
         for line in (*_reasons("send", link.send), *_reasons("receive", link.receive)):
             print(f"    {printable(line)}")
+    if file.recorder:
+        print(f"  {describe_capacity(file.recorder, station)}")
 
 
 def _size(layout: Layout) -> str:

@@ -9,12 +9,21 @@ from pathlib import Path
 
 from cbtc_ci_link.cli.common import Failure, add_daemon_flags
 from cbtc_ci_link.cli.layout import columns, counts
-from cbtc_ci_link.service.health.status import AlarmStatus, LinkChannelStatus, LinkStatus, Status, TwinStatus
+from cbtc_ci_link.service.health.status import (
+    AlarmStatus,
+    LinkChannelStatus,
+    LinkStatus,
+    RecorderStatus,
+    Status,
+    TwinStatus,
+)
 from cbtc_ci_link.service.host.run_dir import SERVICE_RUN_DIR, STATUS_GROUP, default_run_dir, status_socket
 from cbtc_ci_link.service.host.status_client import StatusError, parse_status, read_status_json
 from cbtc_ci_link.text.formats import printable
-from cbtc_ci_link.text.language import labelled, listed, mark, reworded, tr
+from cbtc_ci_link.text.language import clauses, labelled, listed, mark, reworded, tr
 from cbtc_ci_link.text.terms import named, term
+from cbtc_ci_link.text.times import time_text
+from cbtc_ci_link.tools.capture.capacity import hours_text
 
 _CHANNEL_HEADINGS = (
     mark("channel"),
@@ -106,6 +115,8 @@ def _lines(status: Status) -> Iterator[str]:
     )
     if status.twin:
         yield "  " + _twin_line(status.twin)
+    if status.recorder:
+        yield "  " + _recorder_line(status.recorder)
     if status.rejected:
         yield "  " + tr("rejected, of no link: {counts}", counts=counts(status.rejected))
     for name, link in status.neighbours.items():
@@ -121,6 +132,19 @@ def _twin_line(twin: TwinStatus) -> str:
     networks = listed(f"{channel.network} {term('state', channel.state)}" for channel in twin.channels)
     role = term("role", twin.role) if twin.role else term("state", "down")
     return tr("twin {role} (network {networks})", role=role, networks=networks)
+
+
+def _recorder_line(recorder: RecorderStatus) -> str:
+    parts: list[str] = []
+    if recorder.hours is None:
+        parts.append(tr("how many hours it holds is not known now"))
+    else:
+        parts.append(tr("holds about {hours} at the present traffic", hours=hours_text(recorder.hours)))
+    if recorder.since is not None:
+        parts.append(tr("its oldest recording begins at {time}", time=time_text(recorder.since)))
+    if recorder.dropped:
+        parts.append(tr("{count} datagrams were not recorded", count=recorder.dropped))
+    return labelled(tr("recorder"), clauses(parts))
 
 
 def _link_lines(name: str, link: LinkStatus) -> Iterator[str]:

@@ -178,6 +178,7 @@ class RecorderSection(Model):
     max_mb: Annotated[int, *number(1, 2**20)] = Field(
         default=100, description="the cap on each system's recordings, in MiB"
     )
+    compress: bool = Field(default=False, description="gzip each finished recording, so that the cap holds more hours")
 
 
 class StationFile(Model):

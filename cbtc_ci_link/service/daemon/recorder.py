@@ -1,32 +1,46 @@
-"""The daemon's recorder. The disk is touched by a thread alone, so it can never delay the cycle."""
+"""The daemon's recorder. The disk can delay neither a cycle nor a stop.
+
+The cycle only queues its datagrams. A thread hands them to the process that writes them, and waits for its report.
+"""
 
 import threading
 import time
+from collections import deque
 from pathlib import Path
 from queue import SimpleQueue
 
 from cbtc_ci_link.service.health.status import RecorderStatus
-from cbtc_ci_link.service.host.recording import Ring, packet_block
+from cbtc_ci_link.service.host.recording import hours_held, packet_block
+from cbtc_ci_link.service.host.ring import RingReport
+from cbtc_ci_link.service.host.ring_process import ProcessEnded, RingProcess
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import tr
 
 _MAX_WAITING = 8 * 2**20
 _SLOW_S = 2.0
+_SLOW_START_S = 10.0
+_RESTART_PAUSE_S = 1.0
 _FAULT_SHOWN_S = 5.0
 _CLOSE_TIMEOUT_S = 0.5
+_CYCLES_AVERAGED = 240
 
 
 class RotatingRecorder:
     """Records datagrams to a ring of files. Each counter has one thread that writes it, so none needs a lock."""
 
-    def __init__(self, directory: Path, prefix: str, cap: int) -> None:
+    def __init__(self, directory: Path, prefix: str, cap: int, compress: bool = False) -> None:
         self._directory = directory
-        self._ring = Ring(directory, prefix, cap)
+        self._ring_settings = directory, prefix, cap, compress
+        self._ring: RingProcess | None = None
+        self._report: RingReport | None = None
         self._blocks: list[bytes] = []
         self._batches: SimpleQueue[list[bytes] | None] = SimpleQueue()
         self._bytes_taken = self._bytes_done = 0
+        self._traffic: deque[tuple[float, int]] = deque(maxlen=_CYCLES_AVERAGED)
+        """The time of each of the last cycles, with `_bytes_taken` then."""
         self._recorded = self._refused = self._failed = 0
-        self._busy_since: float | None = None
+        self._slow_at: float | None = None
+        """When what the thread is waiting for is overdue."""
         self._fault = ("", -_FAULT_SHOWN_S)
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
         self._thread.start()
@@ -34,7 +48,7 @@ class RotatingRecorder:
     def record(self, source: tuple[str, int], target: tuple[str, int], datagram: bytes, outbound: bool) -> None:
         if self._bytes_taken - self._bytes_done > _MAX_WAITING:
             self._refused += 1
-            self._fault = tr("the disk cannot keep up"), time.monotonic()
+            self._note_fault(tr("the disk cannot keep up"))
             return
         block = packet_block(time.time(), source, target, datagram, outbound)
         self._bytes_taken += len(block)
@@ -46,34 +60,90 @@ class RotatingRecorder:
             self._batches.put(self._blocks)
             self._blocks = []
         now = time.monotonic()
-        busy_since = self._busy_since
+        self._traffic.append((now, self._bytes_taken))
         fault, since = self._fault
-        if busy_since is not None and now - busy_since > _SLOW_S:
+        if self._is_slow():
             fault, since = tr("the disk is slow"), now
         if now - since >= _FAULT_SHOWN_S:
             return None
         return tr("recording to {directory}: {fault}; the link is not affected", directory=self._directory, fault=fault)
 
     def close(self) -> None:
+        """Give a sound disk a moment for the last cycle."""
         self.flush()
         self._batches.put(None)
-        self._thread.join(_CLOSE_TIMEOUT_S)
+        if not self._is_slow():
+            self._thread.join(_CLOSE_TIMEOUT_S)
 
     def status(self) -> RecorderStatus:
-        path = self._ring.path
-        return RecorderStatus(
-            file=str(path) if path else None, recorded=self._recorded, dropped=self._refused + self._failed
-        )
+        status = RecorderStatus(file=None, recorded=self._recorded, dropped=self._refused + self._failed)
+        report = self._report
+        if report:
+            status.file = str(report.path) if report.path else None
+            status.since = report.since
+            status.hours = self._hours(report)
+        return status
+
+    def _hours(self, report: RingReport) -> float | None:
+        (began, bytes_then), (ended, bytes_now) = self._traffic[0], self._traffic[-1]
+        if bytes_now == bytes_then or ended == began or self._is_slow():
+            return None
+        return round(hours_held(report.room, (bytes_now - bytes_then) / (ended - began), report.compression), 3)
+
+    def _is_slow(self) -> bool:
+        slow_at = self._slow_at
+        return slow_at is not None and time.monotonic() > slow_at
+
+    def _note_fault(self, fault: str) -> None:
+        self._fault = fault, time.monotonic()
 
     def _work(self) -> None:
         while (blocks := self._batches.get()) is not None:
-            self._busy_since = time.monotonic()
-            try:
-                self._ring.write(blocks)
+            if self._write(blocks):
                 self._recorded += len(blocks)
-            except OSError as error:
+            else:
                 self._failed += len(blocks)
-                self._fault = os_reason(error), time.monotonic()
-            self._busy_since = None
             self._bytes_done += sum(map(len, blocks))
-        self._ring.close()
+        if self._ring:
+            self._ring.close()
+
+    def _write(self, blocks: list[bytes]) -> bool:
+        """Returns whether they were written."""
+        try:
+            if self._ring is None:
+                self._slow_at = time.monotonic() + _SLOW_START_S
+                self._ring = RingProcess(*self._ring_settings)
+            self._slow_at = time.monotonic() + _SLOW_S
+            report = self._report = self._ring.write(blocks)
+        except ProcessEnded:
+            self._lose_ring(tr("the process that writes the recordings has ended, and is started again"))
+            return False
+        except OSError as error:
+            self._lose_ring(tr("cannot start a process to write the recordings: {reason}", reason=os_reason(error)))
+            return False
+        self._slow_at = None
+        fault = _fault_in(report)
+        if fault:
+            self._note_fault(fault)
+        return report.write_error is None
+
+    def _lose_ring(self, fault: str) -> None:
+        self._ring = self._slow_at = None
+        self._note_fault(fault)
+        time.sleep(_RESTART_PAUSE_S)
+
+
+def _fault_in(report: RingReport) -> str | None:
+    """The gravest fault that a report tells of."""
+    if report.write_error:
+        return os_reason(report.write_error)
+    if report.disturbed:
+        return tr(
+            "{file} was emptied, changed, moved or deleted while it was being written, so a new file was begun",
+            file=report.disturbed.name,
+        )
+    if report.is_full:
+        return tr("{reason}, so the oldest recordings are deleted early", reason=tr("No space left on device"))
+    if report.compress_error:
+        return tr("cannot compress a recording: {reason}", reason=os_reason(report.compress_error))
+    return None

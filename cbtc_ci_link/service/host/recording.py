@@ -1,10 +1,7 @@
-"""Recordings: datagrams as pcapng blocks, and a ring of such files with a cap on their total size."""
+"""Recordings: datagrams as pcapng blocks, the names of their files, and how much a ring of such files holds."""
 
-import contextlib
-import os
 import re
-import time
-from collections.abc import Iterable
+from datetime import UTC, datetime
 from pathlib import Path
 from socket import inet_aton
 from struct import Struct, pack
@@ -12,13 +9,18 @@ from struct import Struct, pack
 _RAW_IP = 101
 FILE_HEADER = pack("<IIIHHqI", 0x0A0D0D0A, 28, 0x1A2B3C4D, 1, 0, -1, 28) + pack("<IIHHII", 1, 20, _RAW_IP, 0, 0, 20)
 
+USUAL_COMPRESSION = 8.0
+"""How many times smaller gzip is taken to make a recording, until that has been measured."""
+
 _START = Struct("<7I")
 _END = Struct("<HHIII")
 _IP_START = Struct(">BBHHHBB")
 _UDP = Struct(">4H")
 _FLAGS_OPTION = 2
-_FILES = 10
-_NAME = re.compile(r"(.+)-([0-9]{6,})-[0-9]{8}T[0-9]{6}Z\.pcapng")
+_MIN_FILES = 10
+_MIN_FILE_BYTES = 2**12
+_MAX_FILE_BYTES = 16 * 2**20
+_NAME = re.compile(r"(.+)-([0-9]{6,})-([0-9]{8}T[0-9]{6}Z)\.pcapng(?:\.gz)?")
 
 
 def packet_block(
@@ -40,76 +42,60 @@ def _headers(source: tuple[str, int], target: tuple[str, int], size: int) -> byt
     return start + checksum.to_bytes(2) + hosts + _UDP.pack(source[1], target[1], 8 + size, 0)
 
 
+def block_time(block: bytes) -> float:
+    """The Unix time of a block that `packet_block` made."""
+    ticks_high, ticks_low = _START.unpack_from(block)[3:5]
+    return float(ticks_high << 32 | ticks_low) / 1e6
+
+
+def split_blocks(data: bytes) -> list[bytes]:
+    """Take the blocks of a recording apart again. `data` is what follows `FILE_HEADER`."""
+    blocks = []
+    offset = 0
+    while offset + _START.size <= len(data):
+        size = _START.unpack_from(data, offset)[1]
+        if not _START.size <= size <= len(data) - offset:
+            break
+        blocks.append(data[offset : offset + size])
+        offset += size
+    return blocks
+
+
+def recording_name(prefix: str, number: int, began: float) -> str:
+    return f"{prefix}-{number:06}-{datetime.fromtimestamp(began, UTC):%Y%m%dT%H%M%SZ}.pcapng"
+
+
 def place_in_ring(path: Path) -> tuple[Path, int] | None:
     """A recording's folder and prefix, and its number: the wall clock in its name can step back."""
     found = _NAME.fullmatch(path.name)
     return (path.parent / found[1], int(found[2])) if found else None
 
 
-class Ring:
-    """A ring of recordings. Only whole blocks stay in a file, so it opens after a crash or a full disk too."""
+def time_in_name(path: Path) -> float | None:
+    """When a recording began, to the second."""
+    found = _NAME.fullmatch(path.name)
+    try:
+        return datetime.fromisoformat(found[3]).timestamp() if found else None
+    except ValueError:
+        return None
 
-    def __init__(self, directory: Path, prefix: str, cap: int) -> None:
-        self.path: Path | None = None
-        self._directory = directory
-        self._prefix = prefix
-        self._cap = cap
-        self._file_size = cap // _FILES
-        self._descriptor: int | None = None
-        self._size = 0
 
-    def write(self, blocks: Iterable[bytes]) -> None:
-        """Raises `OSError`."""
-        if self._descriptor is None or not os.fstat(self._descriptor).st_nlink:
-            self._rotate()
-        batch = bytearray()
-        for block in blocks:
-            if self._size + len(batch) + len(block) > self._file_size:
-                self._append(batch)
-                batch.clear()
-                self._rotate()
-            batch += block
-        self._append(batch)
+def compressed_path(path: Path) -> Path:
+    """Where a recording is once it has been compressed."""
+    return path.with_name(f"{path.name}.gz")
 
-    def close(self) -> None:
-        if self._descriptor is not None:
-            descriptor, self._descriptor = self._descriptor, None
-            os.close(descriptor)
 
-    def _append(self, data: bytes | bytearray) -> None:
-        assert self._descriptor is not None
-        written = 0
-        try:
-            while written < len(data):
-                written += os.write(self._descriptor, data[written:])
-        except OSError:
-            with contextlib.suppress(OSError):
-                os.ftruncate(self._descriptor, self._size)
-            raise
-        self._size += written
+def file_limit(room: int) -> int:
+    """The size at which a recording is finished, if all of them may take `room` bytes."""
+    return max(_MIN_FILE_BYTES, min(room // _MIN_FILES, _MAX_FILE_BYTES))
 
-    def _rotate(self) -> None:
-        self.close()
-        self._directory.mkdir(0o750, parents=True, exist_ok=True)
-        ours = []
-        for path in self._directory.iterdir():
-            place = place_in_ring(path)
-            if place and place[0].name == self._prefix:
-                ours.append((place[1], path))
-        ours.sort()
-        total = self._file_size
-        for _, path in reversed(ours):
-            total += path.stat().st_size
-            if total > self._cap:
-                path.unlink()
-        number = ours[-1][0] + 1 if ours else 1
-        stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
-        self.path = self._directory / f"{self._prefix}-{number:06}-{stamp}.pcapng"
-        self._descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | os.O_APPEND, 0o640)
-        self._size = 0
-        try:
-            self._append(FILE_HEADER)
-        except OSError:
-            self.close()
-            self.path.unlink()
-            raise
+
+def hours_held(room: int, bytes_per_s: float, compression: float | None) -> float:
+    """How far back a full ring reaches just after its oldest file has gone.
+
+    `compression` is how many times smaller the finished files become, if they are compressed.
+    """
+    limit = file_limit(room)
+    # The present file takes a whole share, and so does the one before it until it has been compressed.
+    held = room - limit if compression is None else limit + (room - 2 * limit) * compression
+    return max(0, held) / bytes_per_s / 3600

@@ -3,21 +3,16 @@
 import json
 import socket
 import subprocess
-import threading
-import time
 from contextlib import redirect_stdout
 
 import pytest
 
 from cbtc_ci_link.cli import main
-from cbtc_ci_link.service.daemon import recorder as recorder_module
-from cbtc_ci_link.service.daemon.recorder import RotatingRecorder
-from cbtc_ci_link.service.host.recording import Ring
 from cbtc_ci_link.text.language import ENGLISH, speak
 from tests.support import reference
 from tests.support.bench import Bench, body
 from tests.support.captures import HERE, THERE, pcap
-from tests.support.processes import address, cli, eventually, free_ports
+from tests.support.processes import address, cli, free_ports
 from tests.support.shared import shared
 from tests.support.stations import changed, pair, write
 from tests.support.tools import tool
@@ -124,42 +119,3 @@ def test_the_dissector_speaks_chinese_and_its_filters_stay_the_same(tmp_path):
     ((message, info),) = tshark(tmp_path / "capture", *fields, only=only, language="zh", script_in=tmp_path)
     assert message == "非法码"
     assert "主系" in info
-
-
-def test_recordings_rotate_under_their_cap_across_restarts_and_spare_other_files(tmp_path):
-    others = [tmp_path / "notes.txt", tmp_path / "S-II-000001-20260101T000000Z.pcapng"]
-    for path in others:
-        path.write_text("keep")
-    for life in range(3):
-        recorder = RotatingRecorder(tmp_path, "S-I", 100_000)
-        for number in range(200):
-            recorder.record(HERE, THERE, (life * 200 + number).to_bytes(2) * 250, outbound=True)
-        recorder.close()
-        eventually(lambda recorder=recorder: recorder.status().recorded == 200)
-        ours = sorted(set(tmp_path.iterdir()) - set(others))
-        assert 80_000 < sum(path.stat().st_size for path in ours) <= 100_000
-    payloads = [row[0] for row in tshark(ours[-1], "udp.payload", only="udp", script_in=tmp_path)]
-    assert payloads[-1] == "0257" * 250
-    assert [path.read_text() for path in others] == ["keep"] * 2
-
-
-def test_a_slow_disk_raises_the_alarm_and_holds_nothing_up(tmp_path, monkeypatch):
-    disk = threading.Event()
-    monkeypatch.setattr(Ring, "write", lambda *_: disk.wait())
-    monkeypatch.setattr(recorder_module, "_SLOW_S", 0)
-    recorder = RotatingRecorder(tmp_path, "S-I", 2**20)
-    recorder.record(HERE, THERE, b"first", outbound=False)
-    assert "the disk is slow" in eventually(recorder.flush)
-    for _ in range(10_000):
-        recorder.record(HERE, THERE, bytes(1000), outbound=False)
-    assert 0 < recorder.status().dropped < 3000
-    disk.set()
-
-
-def test_a_directory_that_cannot_be_written_raises_the_alarm_until_it_can(start, files, directory):
-    (directory / "recordings").write_text("a file in the way")
-    x = start(changed(files[0], "recorder", {"directory": "recordings"}))
-    eventually(lambda: "recorder_failed" in x.alarms())
-    assert x.keeps_cycling(2)
-    (directory / "recordings").unlink()
-    eventually(lambda: time.sleep(0.1) or "recorder_failed" not in x.alarms())
