@@ -50,6 +50,7 @@ def _run(arguments: Namespace) -> int:
     if config.recorder:
         from cbtc_ci_link.service.daemon.recorder import RotatingRecorder
 
-        directory, max_bytes = config.recorder
-        recorder = RotatingRecorder(directory, f"{config.settings.id:08X}-{config.settings.system}", max_bytes)
+        directory, max_bytes, compress = config.recorder
+        prefix = f"{config.settings.id:08X}-{config.settings.system}"
+        recorder = RotatingRecorder(directory, prefix, max_bytes, compress)
     return serve(config, file, arguments.run_dir or default_run_dir(), provider, recorder)

@@ -123,9 +123,10 @@ def test_a_full_disk_raises_an_alarm_and_leaves_a_file_that_opens(lab, directory
     x = start(x_file, command=mount + COMMAND)
     assert "No space left" in eventually(lambda: x.alarms().get("recorder_failed"))
     assert x.keeps_cycling()
-    assert x.status()["recorder"]["dropped"] > 0
+    assert x.status()["recorder"]["dropped"] == 0
     inside = f"/proc/{x.process.pid}/root{x.status()['recorder']['file']}"
-    decoded = subprocess.run([*COMMAND, "decode", inside], capture_output=True, text=True)
+    with open(inside, "rb") as newest:  # It is soon deleted in its turn.
+        decoded = subprocess.run([*COMMAND, "decode", "/dev/stdin"], stdin=newest, capture_output=True, text=True)
     assert decoded.returncode == 0
     assert decoded.stderr == ""
     assert "RSSP-I frames" in decoded.stdout

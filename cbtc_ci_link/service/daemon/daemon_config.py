@@ -32,8 +32,8 @@ class DaemonConfig:
     provider_kind_line: int
     provider_path: Path | None
     provider_options: Mapping[str, Any]
-    recorder: tuple[Path, int] | None
-    """Its directory, and its cap in bytes."""
+    recorder: tuple[Path, int, bool] | None
+    """Its directory, its cap in bytes, and whether it compresses."""
     warnings: Sequence[str]
 
     @property
@@ -88,9 +88,10 @@ def parse_config(path: Path, data: bytes, system: str | None) -> DaemonConfig:
         directory = beside(document, file.recorder.directory)
         # Under systemd the station file's folder is read-only, and the unit names one that is not.
         state = os.environ.get("STATE_DIRECTORY")
-        if state and not os.access(directory, os.W_OK):
+        is_relative = not os.path.isabs(file.recorder.directory)  # Any other disk may hang, and is not touched here.
+        if state and is_relative and not os.access(directory, os.W_OK):
             directory = Path(state.split(":")[0], file.recorder.directory)
-        recorder = directory, file.recorder.max_mb * 2**20
+        recorder = directory, file.recorder.max_mb * 2**20, file.recorder.compress
     return DaemonConfig(
         file=path.absolute(),
         settings=system_settings(file, chosen),
