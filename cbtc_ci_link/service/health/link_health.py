@@ -62,6 +62,8 @@ class Situation:
 
 _DRAFT_LIMIT = 480
 """The limit of user data in the RSSP-I draft, and so in some stacks."""
+_RECOVERY_PERIODS = 6
+"""Both ends align and then echo each other within so many periods."""
 _WITHHELD = {Agreement.UNCHECKED: Cause.AWAITING_TWIN, Agreement.SUSPECT: Cause.TWIN_DIFFERS_SUSPECT}
 """The states of agreement with the twin in which the kernel uses no data."""
 
@@ -108,6 +110,8 @@ class LinkHealth:
         """Since when the accepted packets have echoed none of ours."""
         self._illegal: Sequence[object] = ()
         self._illegal_at = NEVER
+        self._cause_confirmed_at = NEVER
+        """When the cause that the alarm `link_safe` tells was last seen to hold."""
         # The first and the latest time that both of the neighbour's systems claimed to be main.
         self._dual_main_since = NEVER
         self._dual_main_at = NEVER
@@ -234,7 +238,8 @@ class LinkHealth:
                 holding[Alarm(AlarmName.CHANNEL_DOWN, name, str(channel.address))] = self._channel_down(now, channel)
         if self.state is LinkState.SAFE:
             if is_settled:
-                holding[Alarm(AlarmName.LINK_SAFE, name)] = self.why_safe(now)
+                alarm = Alarm(AlarmName.LINK_SAFE, name)
+                holding[alarm] = self._lasting_cause(now, self.alarms.active.get(alarm))
             finding = self.diagnosis.finding(now)
             if finding and "setting" in finding.facts:
                 holding[Alarm(AlarmName.MISMATCH, name, setting=str(finding.facts["setting"]))] = finding
@@ -252,6 +257,19 @@ class LinkHealth:
     @property
     def _far_period_s(self) -> float:
         return self.settings.period_ms / 1000
+
+    def _lasting_cause(self, now: float, told: Finding | None) -> Finding:
+        """Why the link is safe, for its alarm, which has `told` a cause so far.
+
+        A link that recovers passes through other causes: its standby is heard first, or its packets lack an echo. The
+        alarm must not be cleared with one of those, so it takes a new cause only once that outlasts a recovery.
+        """
+        finding = self.why_safe(now)
+        recovery_s = _RECOVERY_PERIODS * max(self._situation.period_s, self._far_period_s)
+        if told and told.cause is not finding.cause and now - self._cause_confirmed_at < recovery_s:
+            return told
+        self._cause_confirmed_at = now
+        return finding
 
     def _heard(self, now: float, channel: Channel, far_role: Role) -> None:
         channel.role = far_role

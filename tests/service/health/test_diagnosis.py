@@ -14,7 +14,7 @@ from cbtc_ci_link.service.health.notices import Notices
 from cbtc_ci_link.service.health.system_health import SystemHealth
 from tests.support.bench import Bench
 from tests.support.reference import sealed
-from tests.support.stage import Stage
+from tests.support.stage import Stage, is_heartbeat
 from tests.support.stations import DEVICES, changed, pair, settings_of
 
 X, Y = pair()
@@ -247,3 +247,20 @@ def test_a_status_that_is_kept_still_tells_of_its_own_moment():
     assert "link_safe" not in bench.alarms()
     assert list(kept["alarms"]) == then["alarms"]
     assert dict(kept["neighbours"]) == then["neighbours"]
+
+
+@pytest.mark.parametrize("both_ways", [True, False])
+@pytest.mark.parametrize("cut_s", [4.0, 4.06, 4.12, 4.18])
+def test_after_a_plain_cut_the_alarm_is_cleared_with_the_cut_and_no_passing_cause(cut_s, both_ways):
+    stage = Stage().run(3)
+    stage.delay = lambda each: 0 if is_heartbeat(each) or (each.sender.settings.name == "X" and not both_ways) else None
+    stage.run(cut_s).delay = lambda _: 0
+    stage.run(2)
+    for system in (stage.XI, stage.XII):
+        (cleared,) = [event for event in system.events_of("alarm_cleared") if event["alarm"] == "link_safe"]
+        assert cleared["detail"].startswith("nothing arrives from")
+
+
+def test_the_alarm_of_a_safe_link_takes_a_new_cause_that_lasts():
+    bench = Bench().run(16, main=None, standby=None).run(8, main=None)
+    assert bench.alarms()["link_safe"]["causes"] == ["only_standby"]
