@@ -144,6 +144,51 @@ SENTENCES = {
     ),
     Cause.CARD_SHARED: mark("networks A and B share the card {card}, so one fault would cut both: give each its own"),
     Cause.SEND_FAILS: mark("sending from {local} fails: {error}"),
+    Cause.ADDRESS_WITHDRAWN: mark(
+        "this computer does not have the address {host} now: give it to a card and plug that card in, since Windows "
+        "withdraws the address of a card without a link"
+    ),
+    Cause.NO_WORKING_PORT: mark(
+        "this host's bond or bridge {card} has no port that forwards: add its ports, or wait until STP or LACP has "
+        "settled"
+    ),
+    Cause.CARD_IS_PORT: mark(
+        "this host's card {card} is a port of {master}, which takes all that it receives: move the address {host} to "
+        "{master}"
+    ),
+    Cause.WRONG_CARD_NAMED: mark(
+        "station.interfaces names the card {card} for network {network}, but this host has the address {host} on "
+        "{holder}: name that card, or leave the key out"
+    ),
+    Cause.HOST_IS_LOCAL: mark(
+        "this host takes {host} for an address of its own, because of its card {card}: take that address off the card, "
+        "or on loopback give ours the prefix /32"
+    ),
+    Cause.DEAD_END: mark(
+        "this host's route to {host} leads to {card}, which is on no network: give the address there the prefix /32, "
+        "and add a route by a real card"
+    ),
+    Cause.RP_FILTER: mark(
+        "this host drops what {host} sends to the card {card}, because its route back is by {other} and rp_filter is "
+        "strict: set net.ipv4.conf.all.rp_filter to 2"
+    ),
+    Cause.FAR_RP_FILTER: mark(
+        "{host} does not answer ARP on the card {card}, which shares its subnet with {other}: if the far host has two "
+        "cards in that subnet too, set its net.ipv4.conf.all.rp_filter to 2; otherwise it is off or cut off"
+    ),
+    Cause.OTHER_CARD: mark(
+        "network {network}'s frames arrive on the card {seen} instead of {own}, and are used, so the network now "
+        "depends on both: if {seen} answers ARP for {host}, as Linux does by default, set net.ipv4.conf.all.arp_ignore "
+        "to 1; otherwise correct the far end's route to that address"
+    ),
+    Cause.OTHER_NETWORKS_CARD: mark(
+        "network {network}'s frames arrive on the card {seen} instead of {own}, and are not used: if both cards are on "
+        "one switch, {seen} answers ARP for {host}, so set net.ipv4.conf.all.arp_ignore to 1; otherwise have the far "
+        "host send each network by its own card"
+    ),
+    Cause.ARP_FLUX: mark(
+        "if both cards are on one switch, the cause is ARP instead: set net.ipv4.conf.all.arp_ignore to 1"
+    ),
     Cause.ILLEGAL_DEVICE: "{first}",
     Cause.ILLEGAL_DEVICES: mark("{first} (and {more} more)"),
     Cause.PERIOD_DIFFERS: mark(
