@@ -85,7 +85,7 @@ def test_links_and_named_tests_exist(page):
 
 def test_each_step_of_a_values_way_names_code_that_is_there():
     steps = re.findall(r"`([\w.]+)` in \[`([\w/.]+)`\]", text_of("develop/architecture.md"))
-    assert len(steps) == 19
+    assert len(steps) == 23
     for name, path in steps:
         source = (ROOT / "cbtc_ci_link" / path).read_text(encoding="utf-8")
         for part in name.split("."):
