@@ -93,7 +93,7 @@ class LinkStatus:
     @property
     def diagnosis_text(self) -> str:
         """The diagnosis in the current language. Empty while the link is up."""
-        return _translated(self.diagnosis_wording, self.diagnosis or "")
+        return translated(self.diagnosis_wording, self.diagnosis or "")
 
 
 @dataclass(kw_only=True)
@@ -116,7 +116,7 @@ class AlarmStatus:
     @property
     def detail_text(self) -> str:
         """The detail in the current language."""
-        return _translated(self.detail_wording, self.detail)
+        return translated(self.detail_wording, self.detail)
 
 
 @dataclass(kw_only=True)
@@ -178,6 +178,8 @@ class Status:
     """The last lines of the log, the oldest first."""
     provider_connected: bool = False
     """Whether the provider socket has a client."""
+    has_stream: bool = False
+    """Whether the daemon has a socket with its stream of changes. Up to release 0.2.0 it has none."""
 
     @property
     def is_main(self) -> bool:
@@ -207,7 +209,7 @@ def _with_channels_as_json(owner: LinkStatus | TwinStatus) -> dict[str, Any]:
     return vars(owner) | {"channels": [vars(channel) for channel in owner.channels]}
 
 
-def _translated(wording: Wording, as_sent: str) -> str:
+def translated(wording: Wording, as_sent: str) -> str:
     """The sentence in the current language, or as it was sent if this release cannot say it."""
     try:
         text = say(wording)

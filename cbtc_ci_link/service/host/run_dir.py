@@ -1,7 +1,7 @@
 """The run directory (运行目录): a system's Unix sockets, and the lock that makes them its own.
 
-Only the daemon's user and group can connect, except to the status socket, which has a group of readers too. If
-something removes the sockets or the directory while the daemon runs, they are made again.
+Only the daemon's user and group can connect, except to the sockets of the status and of the changes, which have a group
+of readers too. If something removes the sockets or the directory while the daemon runs, they are made again.
 """
 
 import asyncio
@@ -56,6 +56,10 @@ def provider_socket(run_dir: Path, system: str) -> Path:
 
 def status_socket(run_dir: Path, system: str) -> Path:
     return run_dir / f"{system}.status.sock"
+
+
+def changes_socket(run_dir: Path, system: str) -> Path:
+    return run_dir / f"{system}.changes.sock"
 
 
 def control_socket(run_dir: Path, system: str) -> Path:
@@ -222,6 +226,8 @@ class Sockets:
             if found.st_mode & stat.S_IXGRP and not found.st_mode & stat.S_IXOTH:
                 _admit(self._run_dir, group, 0o5)
             _admit(status_socket(self._run_dir, self._system), group, 0o6)
+            with contextlib.suppress(FileNotFoundError):
+                _admit(changes_socket(self._run_dir, self._system), group, 0o6)
 
 
 def _admit(path: Path, group: int, rights: int) -> None:

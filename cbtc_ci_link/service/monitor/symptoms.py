@@ -1,78 +1,19 @@
 """Symptoms are all that is wrong at one moment: the daemons' alarms, and what no daemon raises an alarm for."""
 
 from collections.abc import Container, Iterable, Iterator
-from enum import StrEnum
 from typing import NamedTuple
 
 from cbtc_ci_link.kernel.link.events import LinkState
-from cbtc_ci_link.kernel.messages.profiles import PROFILES
 from cbtc_ci_link.service.health.alarms import AlarmName
-from cbtc_ci_link.service.health.event_text import page_name
 from cbtc_ci_link.service.health.status import DeviceValues, LinkStatus, Status, Wording
+from cbtc_ci_link.service.history.alarms import MonitorAlarm as MonitorAlarm
+from cbtc_ci_link.service.history.alarms import Symptom as Symptom
+from cbtc_ci_link.service.history.alarms import alarm_title as alarm_title
+from cbtc_ci_link.service.history.causes import is_all_safe_side
 from cbtc_ci_link.service.monitor.polling import StatusPoll
-from cbtc_ci_link.text.language import mark, tr
-from cbtc_ci_link.text.phrases import place_name
 
 TOGETHER_S = 7.0
 """The alarms of one fault are raised within this time of each other: the longest TTimeOut, and a poll."""
-
-
-class MonitorAlarm(StrEnum):
-    """The symptoms that the monitor finds by itself. The history stores these codes."""
-
-    NO_ANSWER = "no_answer"
-    NO_MAIN = "no_main"
-    LINK_STARTING = "link_starting"
-    MAIN_LINK_DOWN = "main_link_down"
-    SAFE_SIDE_RECEIVED = "safe_side_received"
-    SAFE_SIDE_SENT = "safe_side_sent"
-    NOT_WATCHED = "not_watched"
-
-
-_TITLES: dict[str, str] = {
-    MonitorAlarm.NO_ANSWER: mark("daemon does not answer"),
-    MonitorAlarm.NO_MAIN: mark("no system is main"),
-    MonitorAlarm.LINK_STARTING: mark("link not up yet"),
-    MonitorAlarm.MAIN_LINK_DOWN: mark("main's link down"),
-    MonitorAlarm.SAFE_SIDE_RECEIVED: mark("only the safe side arrives"),
-    MonitorAlarm.SAFE_SIDE_SENT: mark("only the safe side is sent"),
-    MonitorAlarm.NOT_WATCHED: mark("monitor was not running"),
-}
-_BY_RANK = (
-    MonitorAlarm.NO_ANSWER,
-    AlarmName.UNDER_TEST,
-    AlarmName.PROVIDER_LOST,
-    AlarmName.TWIN_DIFFERS,
-    AlarmName.LOCAL_DUAL_MAIN,
-    AlarmName.MISMATCH,
-    AlarmName.FAR_DUAL_MAIN,
-    AlarmName.TWIN_DOWN,
-    AlarmName.NOT_HEARD,
-    MonitorAlarm.NO_MAIN,
-    AlarmName.LINK_SAFE,
-    MonitorAlarm.LINK_STARTING,
-    AlarmName.STANDBY_LINK_DOWN,
-    AlarmName.CHANNEL_DOWN,
-)
-
-
-class Symptom(NamedTuple):
-    """An alarm and where it stands. The history stores it as a list, so the order of the fields must stay."""
-
-    name: str
-    """An `AlarmName` or a `MonitorAlarm`."""
-    system: str | None = None
-    neighbour: str | None = None
-    channel: str | None = None
-    setting: str | None = None
-
-    @property
-    def rank(self) -> int:
-        """The lower, the more it says about a root cause."""
-        return _BY_RANK.index(self.name) if self.name in _BY_RANK else len(_BY_RANK)
-
-    def place(self, station: str | None = None) -> str:
-        return place_name(station, self.system, self.neighbour, self.channel)
 
 
 class SymptomDetail(NamedTuple):
@@ -81,11 +22,6 @@ class SymptomDetail(NamedTuple):
     wording: Wording = ""
     began: float | None = None
     """None unless the daemon tells."""
-
-
-def alarm_title(code: str) -> str:
-    """Name an alarm of a daemon or of the monitor, as the page does."""
-    return tr(_TITLES[code]) if code in _TITLES else page_name("alarm", code)
 
 
 def neighbours_of(symptoms: Iterable[Symptom]) -> list[str]:
@@ -138,23 +74,4 @@ def receives_only_safe_side(link: LinkStatus) -> bool:
 
 
 def _is_all_safe_side(link: LinkStatus, direction: str, state: DeviceValues) -> bool:
-    """Whether a direction has at least one value, and each is its safe side.
-
-    The profile's value counts as well as an override, since the two ends' files need not have the same overrides.
-    """
-    kinds = PROFILES[link.profile].kinds
-    overrides = link.overrides.get(direction, {})
-    has_values = False
-    for kind, devices in state.items():
-        if isinstance(devices, str):  # An opaque kind, whose safe side is to be empty.
-            if devices:
-                return False
-            continue
-        built_in = {field.name: field.safe for field in kinds[kind].fields}
-        for name, values in devices.items():
-            override = overrides.get(kind, {}).get(name, {})
-            for field, value in values.items():
-                if value not in (built_in[field], override.get(field)):
-                    return False
-                has_values = True
-    return has_values
+    return is_all_safe_side(link.profile, link.overrides.get(direction, {}), state)
