@@ -4,12 +4,13 @@ Events go one way, from the kernel to health. The driver calls `begin`, then `ad
 datagrams and snapshots, and empties `out` after each call.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
-from cbtc_ci_link.kernel.link.events import Event, Sent, Transmit, Update
+from cbtc_ci_link.kernel.link.events import Accepted, Event, Sent, Transmit, Update
 from cbtc_ci_link.kernel.link.settings import Address, SystemSettings
 from cbtc_ci_link.kernel.link.system import Snapshot, System
+from cbtc_ci_link.kernel.messages.errors import Illegal
 from cbtc_ci_link.service.health.notices import Notices
 from cbtc_ci_link.service.health.system_health import SystemHealth
 
@@ -22,12 +23,15 @@ class Outputs:
     updates: list[Update] = field(default_factory=list)
     sent: list[Sent] = field(default_factory=list)
     events: Notices = field(default_factory=Notices)
+    illegal: dict[int, Sequence[Illegal]] = field(default_factory=dict)
+    """The illegal devices of the packet that brought an update, by that update's index. It only explains values."""
 
     def clear(self) -> None:
         self.datagrams.clear()
         self.updates.clear()
         self.sent.clear()
         self.events.clear()
+        self.illegal.clear()
 
 
 class Core:
@@ -83,3 +87,5 @@ class Core:
                 self.out.sent.append(event)
             else:
                 self.health.observe(now, event)
+                if isinstance(event, Accepted) and event.illegal and event.delay_s is not None:
+                    self.out.illegal[len(self.out.updates) - 1] = event.illegal

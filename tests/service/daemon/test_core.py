@@ -72,3 +72,16 @@ def test_the_kernel_says_whether_it_has_a_snapshot():
     assert not bench.core.kernel.has_snapshot
     bench.provide(GREEN)
     assert bench.core.kernel.has_snapshot
+
+
+def test_the_illegal_devices_of_a_packet_are_given_beside_its_update():
+    bench = Bench().up()
+    seen = []
+
+    def take(now, out):
+        for index, illegal in out.illegal.items():
+            seen.append((out.updates[index].receive["signals"]["S1"]["aspect"], [each.device for each in illegal]))
+
+    bench.take = take
+    bench.run(body=body(s1="1555")).run()
+    assert seen == [("failed", ["S1"])]
