@@ -1,9 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
+TARGET ?= linux-x86_64
+DIST ?= dist
+TOOLS := build/bundle/tools
 # The tests start hundreds of processes, and each would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test test-long lint docs bundle test-deploy campaign explore mutants benchmark
+.PHONY: demo quick test test-long lint docs bundle pins test-deploy campaign explore mutants benchmark
 
 demo: .venv/run.stamp
 	$(BIN)/cbtc-ci-link demo
@@ -29,8 +32,12 @@ lint: .venv/dev.stamp
 docs: .venv/dev.stamp
 	$(BIN)/python -m scripts.generate
 
-bundle: .venv/run.stamp
-	$(BIN)/python -m scripts.bundle
+bundle: $(TOOLS)/stamp
+	@$(TOOLS)/bin/python -m scripts.bundle --target '$(TARGET)' '$(DIST)'
+
+# Pins the newest versions that pyproject.toml allows, for every bundle.
+pins: $(TOOLS)/stamp
+	$(TOOLS)/bin/python -m scripts.bundle.sources
 
 test-long: .venv/dev.stamp
 	$(BIN)/pytest -q -m long
@@ -51,8 +58,14 @@ mutants: .venv/dev.stamp
 benchmark: .venv/run.stamp
 	$(BIN)/python -m benchmarks
 
-$(BIN)/pip:
-	$(PYTHON) -m venv .venv
+$(BIN)/pip $(TOOLS)/bin/pip:
+	@$(PYTHON) -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
+	    echo 'This needs Python 3.11 or later, with venv. On Debian: apt-get install python3-venv' >&2; exit 1; }
+	$(PYTHON) -m venv $(@:/bin/pip=)
+
+$(TOOLS)/stamp: scripts/bundle/tools.txt | $(TOOLS)/bin/pip
+	$(TOOLS)/bin/pip install -q --only-binary :all: -r $<
+	touch $@
 
 .venv/run.stamp: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e .
