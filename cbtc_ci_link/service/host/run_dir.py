@@ -198,8 +198,10 @@ class Sockets:
         return bool(missing) or not locked
 
     def close(self) -> None:
+        """Also give up the lock: a thread that waits for a disk can keep this process from ending."""
         for listener in self._listeners:
             listener.close()
+        fcntl.flock(self._lock, fcntl.LOCK_UN)
 
     def _open(self, listeners: list[Listener]) -> None:
         try:
