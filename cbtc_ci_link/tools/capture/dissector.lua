@@ -133,8 +133,9 @@ local function dissect_packet(packet, root)
   return ", " .. label .. (blind and ", " .. WORDS.blind or "")
 end
 
-local function crc16(bytes)
-  local crc = 0
+-- In Wireshark 3.4 a range's own raw() does not keep to the range, so this goes by way of bytes().
+local function crc16(range)
+  local bytes, crc = range:bytes():raw(), 0
   for index = 1, #bytes do
     crc = bit.bxor(bit.rshift(crc, 8), CRC16[bit.band(bit.bxor(crc, bytes:byte(index)), 0xFF) + 1])
   end
@@ -158,7 +159,7 @@ local function dissect_frame(frame, root)
     add(r[name .. 2], offset + 4, 4)
   end
   dissect_head(frame, tree)
-  local right = crc16(frame(0, size - 2):raw()) == frame(size - 2, 2):le_uint()
+  local right = crc16(frame(0, size - 2)) == frame(size - 2, 2):le_uint()
   if kind == 0x90 then
     lanes("enquiry", 10)
   elseif kind == 0x91 then
@@ -194,7 +195,7 @@ local function frames_of(tvb)
   return frames[1] and frames
 end
 
-local function ends_in_its_crc(tvb) return crc16(tvb:raw()) == 0 end
+local function ends_in_its_crc(tvb) return crc16(tvb()) == 0 end
 
 -- Other traffic all but never both starts and ends as a frame does.
 local function is_malformed(tvb)
