@@ -1,7 +1,7 @@
 """Installs, upgrades or removes cbtc-ci-link. `install.sh` runs this with the bundle's own Python.
 
-Whatever can refuse comes first: the checksums, the users, and a trial of the new program beside the old one. Only then do
-the two change places, by renaming.
+Whatever can refuse comes first: the checksums, the users, and a trial of the new program beside the old one. Only then
+do the two change places, by renaming.
 """
 
 import argparse

@@ -76,7 +76,7 @@ def sha256(path: Path) -> str:
 
 def run(purpose: str, *command: object) -> str:
     """Run a command and return its output. `purpose` completes the words "cannot …"."""
-    result = subprocess.run([str(word) for word in command], capture_output=True, text=True, errors="replace")
+    result = subprocess.run([*map(str, command)], cwd=ROOT, capture_output=True, text=True, errors="replace")
     if result.returncode:
         raise BuildError(f"cannot {purpose}:\n{result.stdout}{result.stderr}".rstrip())
     return result.stdout

@@ -10,7 +10,7 @@ from pathlib import Path
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from scripts.bundle import EXTRAS, PYTHON, ROOT, BuildError, Component, Target, run_tool
+from scripts.bundle import EXTRAS, PYTHON, BuildError, Component, Target, run_tool
 from scripts.bundle.interpreter import Interpreter
 from scripts.bundle.sources import pypi_files
 
@@ -21,17 +21,7 @@ _LICENCE_FILE = re.compile(r"LICEN[CS]E|COPYING|NOTICE", re.IGNORECASE)
 
 
 def install(target: Target, interpreter: Interpreter, site: Path, scratch: Path) -> None:
-    run_tool(
-        "build the program",
-        "pip",
-        "wheel",
-        "--quiet",
-        "--no-deps",
-        "--no-build-isolation",
-        "--wheel-dir",
-        scratch,
-        ROOT,
-    )
+    run_tool("build the program", "hatchling", "build", "--target", "wheel", "--directory", scratch)
     for file in [*scratch.glob("*.whl"), *pypi_files(target, scratch)]:
         if file.suffix == ".whl":
             with zipfile.ZipFile(file) as wheel:

@@ -1,7 +1,7 @@
 """Where a bundle's parts come from: the pinned files, and their download.
 
-`python -m scripts.bundle.sources` pins the newest versions that fit. Nothing here names a server: pip and uv use the index
-that they are set up for, and CONDA_CHANNEL may name a mirror of conda-forge.
+`make pins` runs this to pin the newest versions that fit. Nothing here names a server: pip and uv use the index that
+they are set up for, and CONDA_CHANNEL may name a mirror of conda-forge.
 """
 
 import asyncio
