@@ -50,7 +50,7 @@ def test_the_catalogue_check_finds_each_kind_of_fault(tmp_path):
     ],
 )
 def test_the_locale_chooses_the_language_of_the_program_and_of_its_installer(environment, code):
-    words = runpy.run_path(str(ROOT / "scripts/install.py"))["words"]
+    words = runpy.run_path(str(ROOT / "scripts/installer.py"))["words"]
     with patch.dict(os.environ, environment, clear=True):
         assert language_of_locale(environment) == code
         assert words("en", "zh") == code
