@@ -6,7 +6,6 @@ import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import replace
 from datetime import datetime
 from hashlib import sha256
 from pathlib import Path
@@ -17,10 +16,9 @@ from wcwidth import wcswidth
 from cbtc_ci_link.cli.common import Failure, WrongCall, add_neighbour_flag
 from cbtc_ci_link.cli.layout import columns
 from cbtc_ci_link.cli.output import prepare_to_write, refuse_to_overwrite
-from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station
+from cbtc_ci_link.cli.stations import open_station, systems_towards
 from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.kernel.messages.profiles import Profile
-from cbtc_ci_link.service.config.resolve import system_settings
 from cbtc_ci_link.service.config.station import StationFile
 from cbtc_ci_link.service.host import StartError
 from cbtc_ci_link.service.host.clocks import boottime
@@ -69,7 +67,7 @@ def main(arguments: Namespace) -> int:
             )
         )
     _, file = open_station(arguments.file)
-    systems = _systems(file, arguments.neighbour)
+    systems = systems_towards(file, arguments.neighbour)
     profile = systems[0].links[0].send.profile
     cases = _cases([profile], arguments.only)
     if arguments.list:
@@ -82,17 +80,6 @@ def main(arguments: Namespace) -> int:
     finally:
         _print_summary(run, arguments)
     return 0 if run.succeeded else 1
-
-
-def _systems(file: StationFile, name: str | None) -> list[SystemSettings]:
-    """Our systems, each with only the link under test, so that no other neighbour is sent anything."""
-    name = one_of(named_neighbours(file, name))
-    systems = []
-    for system in file.systems:
-        settings = system_settings(file, system)
-        links = tuple(link for link in settings.links if link.name == name)
-        systems.append(replace(settings, links=links))
-    return systems
 
 
 def _cases(profiles: Sequence[Profile], given: Sequence[str] | None) -> list[Case]:

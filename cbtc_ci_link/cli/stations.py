@@ -2,11 +2,14 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
 from cbtc_ci_link.cli.common import Failure, WrongCall
+from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.service.config.document import Document, read_document
+from cbtc_ci_link.service.config.resolve import system_settings
 from cbtc_ci_link.service.config.station import StationFile, station_from
 from cbtc_ci_link.service.config.user_file import Problem
 from cbtc_ci_link.text.formats import choices, quoted
@@ -33,6 +36,17 @@ def one_of(names: Sequence[str]) -> str:
             tr("the file has several neighbours: choose one with --neighbour ({names})", names=listed(names[:20]))
         )
     return names[0]
+
+
+def systems_towards(file: StationFile, name: str | None) -> list[SystemSettings]:
+    """Our systems, each with only the link under test, so that no other neighbour is sent anything."""
+    name = one_of(named_neighbours(file, name))
+    systems = []
+    for system in file.systems:
+        settings = system_settings(file, system)
+        links = tuple(link for link in settings.links if link.name == name)
+        systems.append(replace(settings, links=links))
+    return systems
 
 
 def open_station(path: Path) -> tuple[Document, StationFile]:
