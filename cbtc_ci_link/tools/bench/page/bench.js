@@ -1,0 +1,312 @@
+// The bench's page. It holds no value of its own: each click asks the bench, and only the bench's answers are shown.
+
+import { element, keepPolling, option, query, setOption, show } from "./common.js";
+
+const REQUEST_TIMEOUT_MS = 5000;
+const MESSAGE_MS = 8000;
+const USE_INTERVAL_MS = 5000;
+const PAUSE_AFTER_SILENCE_MS = 500;
+
+const headers = { Authorization: `Bearer ${document.body.dataset.token}` };
+const words = element("words").dataset;
+const menu = element("menu");
+
+// Requests
+
+class Refusal extends Error {
+  constructor(answer) {
+    super(answer.error);
+    this.answer = answer;
+  }
+}
+
+let lastRequest = Promise.resolve();
+
+// One after another, so that an earlier click can never overtake a click on the safe side.
+function request(method, path, body, parameters = {}) {
+  const search = new URLSearchParams({ lang: document.documentElement.lang, ...parameters });
+  const content = body === undefined || body instanceof Blob ? body : JSON.stringify(body);
+  const abort = new AbortController();
+  const timer = setTimeout(() => abort.abort(), REQUEST_TIMEOUT_MS);
+  const response = lastRequest.then(async () => {
+    const answer = await fetch(`${path}?${search}`, { method, headers, body: content, signal: abort.signal });
+    clearTimeout(timer);
+    if (!answer.ok) throw new Refusal(await answer.json());
+    return answer;
+  });
+  lastRequest = response.catch(() => {});
+  return response;
+}
+
+const post = async (path, body, parameters) => (await request("POST", path, body, parameters)).json();
+const causeOf = (error) => (error instanceof Refusal ? error.message : element("message").dataset.unanswered);
+
+let messageTimer;
+
+function tell(text, tone) {
+  const message = element("message");
+  Object.assign(message, { textContent: text, className: tone, hidden: false });
+  clearTimeout(messageTimer);
+  messageTimer = setTimeout(() => (message.hidden = true), MESSAGE_MS);
+}
+
+const complain = (error) => tell(causeOf(error), "bad");
+const change = (body) => request("PATCH", "api/state", body).then((response) => response.text(), complain);
+
+async function download(what) {
+  const response = await request("GET", `download/${what}`);
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(await response.blob());
+  link.download = decodeURIComponent(response.headers.get("File-Name"));
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
+
+// What is shown
+
+let revision = "";
+let lastParts = {};
+let isUnanswered = false;
+const scrolled = new Map();
+const isHeld = () => element("hold").getAttribute("aria-pressed") === "true";
+
+// The bench answers as soon as it has news, so no timer stands between a change and the page.
+async function askForNews(signal) {
+  if (isUnanswered) await new Promise((resolve) => setTimeout(resolve, PAUSE_AFTER_SILENCE_MS));
+  const asked = query();
+  asked.delete("token");
+  asked.set("seen", revision);
+  const response = await fetch(`live?${asked}`, { headers, signal });
+  if (!response.ok) throw new Error(response.statusText);
+  return response;
+}
+
+function showAnswer(answer) {
+  revision = answer.revision;
+  isUnanswered = false;
+  for (const id of isHeld() ? ["packet-sent", "packet-received"] : []) answer.parts[id] = lastParts[id] ?? answer.parts[id];
+  lastParts = answer.parts;
+  const emptied = [...scrolled.keys()].filter((pane) => !pane.hasChildNodes());
+  show(answer);
+  for (const pane of emptied) pane.scrollTop = scrolled.get(pane);
+}
+
+function showUnanswered() {
+  const notice = element("unanswered");
+  revision = "";
+  isUnanswered = true;
+  closeMenu();
+  show({ title: notice.dataset.title, parts: { verdict: notice.innerHTML } });
+}
+
+function showTab() {
+  const tabs = [...document.querySelectorAll("[data-tab]")];
+  const tab = tabs.some(({ dataset }) => dataset.tab === option("tab")) ? option("tab") : "";
+  for (const button of tabs) button.setAttribute("aria-selected", button.dataset.tab === tab);
+  for (const pane of document.querySelectorAll("[data-on-tab]")) pane.hidden = pane.dataset.onTab !== tab;
+  element("hold").hidden = tab !== "packets";
+  element("hold").setAttribute("aria-pressed", false);
+}
+
+function choose(name, value) {
+  setOption(name, value);
+  showTab();
+  revision = "";
+  askAgain();
+}
+
+// Choosing devices
+
+const chosen = { kind: null, names: new Set(), last: null };
+const chosenStyle = document.head.querySelector("link[href$='bench.css']").sheet;
+const ownRules = chosenStyle.cssRules.length;
+
+// With Shift, all from the last that was clicked.
+function chooseDevice(row, isRange) {
+  const table = row.closest("table");
+  if (chosen.kind !== table.dataset.kind) Object.assign(chosen, { kind: table.dataset.kind, names: new Set(), last: null });
+  const names = [...table.tBodies[0].rows].map(({ dataset }) => dataset.device);
+  const at = names.indexOf(row.dataset.device);
+  const from = isRange && names.includes(chosen.last) ? names.indexOf(chosen.last) : at;
+  const wanted = !chosen.names.has(row.dataset.device);
+  for (const name of names.slice(Math.min(from, at), Math.max(from, at) + 1)) {
+    if (wanted) chosen.names.add(name);
+    else chosen.names.delete(name);
+  }
+  chosen.last = row.dataset.device;
+  markChosen();
+}
+
+// By rules of style, since the next answer would take a class off the row again.
+function markChosen() {
+  while (chosenStyle.cssRules.length > ownRules) chosenStyle.deleteRule(ownRules);
+  if (!chosen.names.size) return;
+  const rows = [...chosen.names].map((name) => `[data-device="${CSS.escape(name)}"]`).join();
+  const cell = `#sent [data-kind="${chosen.kind}"] tbody tr:is(${rows}) th`;
+  chosenStyle.insertRule(`${cell} { background: #14509e; color: #fff; }`, ownRules);
+  chosenStyle.insertRule(`${cell}::before { content: "☑\\a0"; }`, ownRules);
+}
+
+// Menus
+
+let onPick = null;
+
+function openMenu(anchor, template, caption, present, action) {
+  const heading = document.createElement("p");
+  heading.textContent = caption;
+  menu.replaceChildren(...(caption ? [heading] : []), element(`menu-${template}`).content.cloneNode(true));
+  menu.hidden = false;
+  onPick = action;
+  const { left, top, bottom } = anchor.getBoundingClientRect();
+  const fitsBelow = bottom + menu.offsetHeight < innerHeight;
+  menu.style.left = `${Math.min(left, innerWidth - menu.offsetWidth - 8)}px`;
+  menu.style.top = `${fitsBelow ? bottom : Math.max(0, top - menu.offsetHeight)}px`;
+  const input = menu.querySelector("input");
+  const marked = [...menu.querySelectorAll("[role=menuitem]")].find(({ value }) => value === present);
+  marked?.classList.add("present");
+  if (input) input.value = present;
+  (input ?? marked)?.focus({ preventScroll: true });
+}
+
+function closeMenu() {
+  menu.hidden = true;
+  onPick = null;
+}
+
+function pick(value) {
+  const action = onPick;
+  closeMenu();
+  action?.(value);
+}
+
+// The devices are fixed when the menu opens, and its caption says which they are.
+function openFieldMenu(anchor, names, caption) {
+  const { kind } = anchor.closest("table").dataset;
+  const { field } = anchor.dataset;
+  openMenu(anchor, `${kind}-${field}`, caption, anchor.value, (value) =>
+    change({ send: { [kind]: Object.fromEntries(names.map((name) => [name, { [field]: value }])) } }),
+  );
+}
+
+function openCellMenu(button) {
+  const table = button.closest("table");
+  const name = button.closest("tr").dataset.device;
+  if (name !== undefined) {
+    const column = table.querySelector(`th[data-field="${button.dataset.field}"]`);
+    return openFieldMenu(button, [name], `${name} · ${column.textContent}`);
+  }
+  const send = (hex) => change({ send: { [table.dataset.kind]: hex.replace(/\s/g, "") } });
+  openMenu(button, "bytes", table.caption.textContent, button.value, send);
+}
+
+// Only devices that are shown are set, so the filter can never hide one that is set.
+function openColumnMenu(heading) {
+  const table = heading.closest("table");
+  const buttons = [...table.querySelectorAll(`button[data-field="${heading.dataset.field}"]`)];
+  const shown = buttons.map((button) => button.closest("tr").dataset.device);
+  const hasChoice = chosen.kind === table.dataset.kind && chosen.names.size > 0;
+  const names = hasChoice ? shown.filter((name) => chosen.names.has(name)) : shown;
+  openFieldMenu(heading, names, (hasChoice ? words.chosen : words.all).replace("#", names.length));
+}
+
+// Sets
+
+async function openSets() {
+  const { names } = await (await request("GET", "sets")).json();
+  const buttons = names.map((name) => Object.assign(document.createElement("button"), { textContent: name, value: name }));
+  element("set-names").replaceChildren(...buttons);
+  element("sets-error").hidden = true;
+  element("sets").showModal();
+}
+
+async function finishSet(answer) {
+  try {
+    const { message } = await answer;
+    element("sets").close();
+    tell(message, "plain");
+  } catch (error) {
+    Object.assign(element("sets-error"), { textContent: causeOf(error), hidden: false });
+  }
+}
+
+async function saveSet(name) {
+  try {
+    return await post("sets/save", { name });
+  } catch (error) {
+    if (error.answer?.name_taken && confirm(error.message)) return post("sets/save", { name, replace: true });
+    throw error;
+  }
+}
+
+// Events
+
+const CLICKS = {
+  "#menu [role=menuitem]": ({ value }) => pick(value),
+  "[data-change]": ({ dataset }) => change(JSON.parse(dataset.change)),
+  "[data-amount]": (button) => {
+    const { amount } = button.dataset;
+    openMenu(button, amount, "", String(parseInt(button.textContent)), (value) => change({ [amount]: Number(value) }));
+  },
+  "#sent td button": openCellMenu,
+  "#sent th[data-field]": openColumnMenu,
+  "#sent tbody th": (cell, { shiftKey }) => chooseDevice(cell.parentElement, shiftKey),
+  "[data-tab]": ({ dataset }) => choose("tab", dataset.tab),
+  "[data-download]": ({ dataset }) => download(dataset.download).catch(complain),
+  "#hold": (button) => button.setAttribute("aria-pressed", !isHeld()),
+  "#open-sets": () => openSets().catch(complain),
+  "#set-names button": ({ value }) => finishSet(post("sets/load", { name: value })),
+  "#message": (message) => (message.hidden = true),
+};
+
+let usedAt = -Infinity;
+
+// Only a person's click or key tells the bench that this page is not forgotten.
+function noteUse({ isTrusted }) {
+  if (!isTrusted || performance.now() - usedAt < USE_INTERVAL_MS) return;
+  usedAt = performance.now();
+  fetch("use", { method: "POST", headers }).catch(() => {});
+}
+
+document.addEventListener("click", (event) => {
+  noteUse(event);
+  if (!menu.contains(event.target)) closeMenu();
+  for (const [selector, action] of Object.entries(CLICKS)) {
+    const target = event.target.closest(selector);
+    if (target) return void action(target, event);
+  }
+});
+document.addEventListener("keydown", (event) => {
+  noteUse(event);
+  if (event.key === "Escape") {
+    if (menu.hidden) chosen.names.clear();
+    markChosen();
+    closeMenu();
+  }
+  const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
+  if (step && !menu.hidden) {
+    event.preventDefault();
+    const items = [...menu.querySelectorAll("[role=menuitem]")];
+    items.at((items.indexOf(document.activeElement) + step) % items.length)?.focus();
+  }
+});
+menu.addEventListener("submit", (event) => {
+  event.preventDefault();
+  pick(menu.querySelector("input").value);
+});
+element("save-set").addEventListener("submit", (event) => {
+  event.preventDefault();
+  finishSet(saveSet(new FormData(event.target).get("name").trim()));
+});
+element("upload").addEventListener("change", async ({ target }) => {
+  const [file] = target.files;
+  if (file) await finishSet(post("sets/upload", file, { name: file.name }));
+  target.value = "";
+});
+for (const pane of document.querySelectorAll("section[data-live]")) {
+  pane.addEventListener("scroll", () => pane.hasChildNodes() && scrolled.set(pane, pane.scrollTop));
+}
+element("filter").value = option("filter");
+element("filter").addEventListener("input", ({ target }) => choose("filter", target.value));
+
+showTab();
+const askAgain = keepPolling({ ask: askForNews, intervalMs: 10, onAnswer: showAnswer, onSilence: showUnanswered });
