@@ -29,6 +29,7 @@ COMMANDS = {
     "table": mark("print the interface table (码位表), or write it as a workbook to sign"),
     "import": mark("print a station file made from an interface table (码位表)"),
     "schema": mark("print the station file's JSON Schema, for editors"),
+    "bench": mark("play the file's own station by hand, from a page: values, faults and the point test"),
     "points": mark("test a link point by point in the interlocking's place, and write the record"),
     "conform": mark("test a neighbour against the standard, playing the file's own station"),
     "decode": mark("verify and sum up the RSSP-I frames in pcap or pcapng files"),
