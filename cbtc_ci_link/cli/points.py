@@ -1,6 +1,5 @@
 """`points`: the point-by-point test."""
 
-import os
 import signal
 import sys
 from argparse import ArgumentParser, Namespace
@@ -15,25 +14,24 @@ from cbtc_ci_link.cli.layout import columns
 from cbtc_ci_link.cli.output import refuse_to_overwrite
 from cbtc_ci_link.cli.stations import named_neighbours, one_of, open_station, require_sheets
 from cbtc_ci_link.cli.status import running_systems
-from cbtc_ci_link.kernel.link.settings import SystemSettings
+from cbtc_ci_link.kernel.link.settings import LinkSettings, SystemSettings
 from cbtc_ci_link.kernel.rssp.frames import SystemId
 from cbtc_ci_link.service.config.resolve import system_settings
 from cbtc_ci_link.service.config.station import StationFile
-from cbtc_ci_link.service.host.saving import has_contents
-from cbtc_ci_link.text.formats import printable, quoted
-from cbtc_ci_link.text.language import listed, tr
+from cbtc_ci_link.text.formats import printable
+from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.points import PointTestError, ProviderReplaced, WrongInput
 from cbtc_ci_link.tools.points.connection import ProviderConnection
-from cbtc_ci_link.tools.points.descriptions import tally_text
 from cbtc_ci_link.tools.points.dialogue import Dialogue
 from cbtc_ci_link.tools.points.far import FarEndReader
 from cbtc_ci_link.tools.points.guards import status_of
 from cbtc_ci_link.tools.points.keyboard import Keyboard
 from cbtc_ci_link.tools.points.patterns import Pattern
-from cbtc_ci_link.tools.points.plan import points_of
-from cbtc_ci_link.tools.points.progress import Progress, identity_of, set_record_aside
-from cbtc_ci_link.tools.points.record import SUFFIXES, Record
-from cbtc_ci_link.tools.points.results import Doubt, PointTestRun
+from cbtc_ci_link.tools.points.progress import set_record_aside
+from cbtc_ci_link.tools.points.record import Record
+from cbtc_ci_link.tools.points.results import PointTestRun
+from cbtc_ci_link.tools.points.scope import Scope
+from cbtc_ci_link.tools.points.sitting import Sitting, check_has_points, check_record_path
 from cbtc_ci_link.tools.points.unattended import UnattendedTest
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
@@ -47,6 +45,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--record", type=Path, required=True, metavar="OUT", help=text)
     add_neighbour_flag(parser)
     add_daemon_flags(parser, tr("default: the one that is running, or the main of two"))
+    text = tr("full: every value of every device (default); short: each device's place once, each code once per kind")
+    parser.add_argument("--scope", choices=("full", "short"), default="full", help=text)
+    text = tr("test only these kinds, devices or fields, such as signals, 'S*' or 5DG.occupancy; may be repeated")
+    parser.add_argument("--only", action="append", default=[], metavar="PATTERN", help=text)
     text = tr("the other end's run directory or monitor: test the sending direction alone, unattended")
     parser.add_argument("--far", metavar="RUN_DIR|URL", help=text)
     text = tr("you confirm that progress saved by release 0.2.0 was made against this very neighbour")
@@ -58,13 +60,17 @@ def main(arguments: Namespace) -> int:
         raise WrongCall(
             tr("the test sends permissive values: make sure that neither end controls trains, and add --out-of-service")
         )
-    _check_record(arguments.record)
-    file, name = _chosen_link(arguments)
     earlier_record = None
     try:
+        check_record_path(arguments.record)
+        if arguments.record.suffix.lower() == ".xlsx":
+            require_sheets()
+        file, name = _chosen_link(arguments)
+        scope = Scope(arguments.scope, tuple(arguments.only))
+        scope.check(_link_named(system_settings(file, file.systems[0]), name))
         # Before anything else can fail: what is under the record's name must be this run's result, or nothing.
         earlier_record = set_record_aside(arguments.record)
-        return _test(arguments, file, name, earlier_record)
+        return _test(arguments, file, name, scope, earlier_record)
     except WrongInput as error:
         raise WrongCall(error) from None
     except PointTestError as error:
@@ -75,13 +81,8 @@ def main(arguments: Namespace) -> int:
                 _tell(tr("The results of an earlier run are kept as {path}.", path=earlier_record))
 
 
-def _check_record(path: Path) -> None:
-    if path.suffix.lower() not in SUFFIXES or path.is_dir():
-        raise WrongCall(tr("--record: give a file whose name ends in {endings}", endings=listed(SUFFIXES)))
-    if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
-        raise WrongCall(tr("--record: {folder} is no folder that you can write in", folder=path.parent))
-    if path.suffix.lower() == ".xlsx":
-        require_sheets()
+def _link_named(station: SystemSettings, name: str) -> LinkSettings:
+    return next(link for link in station.links if link.name == name)
 
 
 def _chosen_link(arguments: Namespace) -> tuple[StationFile, str]:
@@ -107,40 +108,34 @@ def _rank(run_dir: Path, system: SystemId) -> int:
         return 2
 
 
-def _test(arguments: Namespace, file: StationFile, name: str, earlier_record: Path | None) -> int:
+def _test(arguments: Namespace, file: StationFile, name: str, scope: Scope, earlier_record: Path | None) -> int:
     run_dir, station = _chosen_system(arguments, file)
-    link = next(link for link in station.links if link.name == name)
-    identity = identity_of([system_settings(file, system) for system in file.systems], name)
+    link = _link_named(station, name)
+    systems = [system_settings(file, system) for system in file.systems]
     far = None if arguments.far is None else FarEndReader(arguments.far, station, link)
-    if not any(point.direction == "send" or not far for point in points_of(link)):
-        raise WrongCall(tr("there is no point to test towards {name}", name=quoted(link.name)))
+    check_has_points(link, scope, is_sending_only=far is not None)
     if far:
         far.read()
     with closing(ProviderConnection(station, link, run_dir)) as connection:
         run = PointTestRun(station.system, connection.version, far=far.location if far else None)
-        with closing(Progress(arguments.record, identity, link, run, earlier_record)) as progress:
+        with closing(Sitting(systems, name, arguments.record, run, scope, earlier_record)) as sitting:
             if arguments.same_neighbour:
-                progress.confirm_far_end()
-            return _run_once(connection, far, progress, arguments.record, earlier_record)
+                sitting.progress.confirm_far_end()
+            return _run_once(connection, far, sitting)
 
 
-def _run_once(
-    connection: ProviderConnection,
-    far: FarEndReader | None,
-    progress: Progress,
-    path: Path,
-    earlier_record: Path | None,
-) -> int:
+def _run_once(connection: ProviderConnection, far: FarEndReader | None, sitting: Sitting) -> int:
     """Run the test. However it ends, the safe side is sent first, and then the record is written."""
     cut_off = True
     gave_way = False
     with _catching_stop_signals() as armed_signals:
         try:
-            _introduce(connection, progress, resumes=not far)
+            for line in sitting.introduction():
+                _tell(line)
             if far:
-                UnattendedTest(connection, far, progress, _tell).run(_with_progress_bar)
+                UnattendedTest(connection, far, sitting.progress, _tell).run(_with_progress_bar)
             else:
-                Dialogue(connection, progress, Keyboard(sys.stdin.fileno() if sys.stdin else -1), _tell).run()
+                Dialogue(connection, sitting.progress, Keyboard(sys.stdin.fileno() if sys.stdin else -1), _tell).run()
             cut_off = False
         except ProviderReplaced:
             gave_way = True
@@ -150,14 +145,9 @@ def _run_once(
         finally:
             armed_signals.clear()
             connection.close()
-            record = Record(connection.station, connection.link, progress, cut_off)
-            record.write(path)
-            if earlier_record and not far and progress.is_draft(earlier_record):
-                earlier_record.unlink()  # The new record carries it on.
-            if not record.passed and has_contents(path):
-                progress.note_draft(path)
+            record = sitting.finish(cut_off)
             with suppress(OSError):  # The terminal may be gone.
-                _summarise(record, path, resumes=not far, gave_way=gave_way)
+                _summarise(record, sitting.path, resumes=not far, gave_way=gave_way)
     return int(not record.passed)
 
 
@@ -192,53 +182,12 @@ def _with_progress_bar(patterns: Sequence[Pattern]) -> Iterable[Pattern]:
     return tqdm(patterns, bar_format=shape, disable=None, leave=False)
 
 
-def _introduce(connection: ProviderConnection, progress: Progress, resumes: bool) -> None:
-    station = connection.station
-    identity = progress.identity
-    _tell(
-        tr(
-            "Testing {ours} (system {system}) against {theirs}. The table's fingerprint is {fingerprint}.",
-            ours=station.name,
-            system=station.system,
-            theirs=connection.link.name,
-            fingerprint=identity.fingerprint,
-        )
-    )
-    if identity.is_rehearsal:
-        _tell(tr("The far end is on this same computer, so the record is marked as a rehearsal."))
-    if len(station.links) > 1:
-        _tell(tr("The station's other neighbours get the safe side meanwhile."))
-    if progress.set_aside:
-        _tell(
-            tr(
-                "The saved progress is of another table or another far end, so the test starts afresh. "
-                "To go on with that one, give --record {path}.",
-                path=progress.set_aside,
-            )
-        )
-    if resumes and progress.outcomes:
-        _tell(
-            tr(
-                "Resuming; to start afresh, choose another --record. {tally}",
-                tally=tally_text(progress.tally(progress.points)),
-            )
-        )
-    if any(progress.doubt(point) is Doubt.FAR_END_UNKNOWN for point in progress.inherited):
-        _tell(
-            tr(
-                "Release 0.2.0 did not save which far end it tested, so what agreed then is kept but does not count. "
-                "If it was this very neighbour and no rehearsal, add --same-neighbour. Otherwise test it again."
-            )
-        )
-
-
 def _summarise(record: Record, path: Path, resumes: bool, gave_way: bool) -> None:
-    title, _, rows = record.differences
     lines = [""]
-    if rows:
-        lines += [title, *columns(rows)]
-    lines += [tally_text(record.tally), record.verdict, *record.cautions]
-    for line in lines:
+    for title, _, rows in (record.differences, record.unproved):
+        if rows:
+            lines += [title, *columns(rows)]
+    for line in (*lines, *record.summary):
         _tell(line)
     if not gave_way:
         _tell(tr("The daemon sends the safe side again."))

@@ -25,13 +25,12 @@ from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.points import PointTestError, ProviderReplaced, guards
 from cbtc_ci_link.tools.points.plan import Values, nested, on_the_wire
+from cbtc_ci_link.tools.points.question import IDLE_TIMEOUT_S
 
 LINK_TIMEOUT_S = 30.0
 """For so long a test that nobody attends waits for the link."""
 EXPLAIN_WAIT_AFTER_S = 3.0
 """A wait is explained once it has lasted so long."""
-IDLE_TIMEOUT_S = 60.0
-"""So long after the last sign that somebody attends the test, the safe side is on the wire."""
 
 _POLL_INTERVAL_S = 0.025
 _GREETING_TIMEOUT_S = 5.0

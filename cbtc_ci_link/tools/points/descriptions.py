@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from cbtc_ci_link.kernel.messages.profiles import Profile
-from cbtc_ci_link.text.language import mark, tr
+from cbtc_ci_link.text.formats import quoted
+from cbtc_ci_link.text.language import clauses, listed, mark, tr
 from cbtc_ci_link.text.phrases import some
 from cbtc_ci_link.text.terms import field_term, kind_term, term
 from cbtc_ci_link.tools.points.plan import SUBSTITUTED, Place, Point
 from cbtc_ci_link.tools.points.results import Doubt, Observer, PointOutcome, PointResult
+from cbtc_ci_link.tools.points.scope import Scope
 
 _RESULTS = {
     PointResult.AGREED: mark("agreed"),
@@ -23,6 +25,7 @@ _OBSERVERS = {
 _DOUBTS = {
     Doubt.FAR_END_UNKNOWN: mark("does not count: release 0.2.0 did not save which far end it tested"),
     Doubt.CODE_UNKNOWN: mark("does not count: release 0.2.0 also took an illegal or default code for this value"),
+    Doubt.PLACE_UNPROVED: mark("does not count: the place of this device is not proved"),
 }
 _MAX_SHOWN_BYTES = 8
 
@@ -45,6 +48,15 @@ def tally_text(tally: Mapping[PointResult, int]) -> str:
         total=sum(tally.values()),
         **{str(result): number for result, number in tally.items()},
     )
+
+
+def scope_text(scope: Scope) -> str:
+    depth = tr("full: every value of every field of every device")
+    if scope.name == "short":
+        depth = tr("short: each device's place once, and each code once for each kind")
+    if not scope.only:
+        return depth
+    return clauses([tr("only the part named by {patterns}", patterns=listed(map(quoted, scope.only))), depth])
 
 
 def time_text(time: str) -> str:
@@ -89,8 +101,12 @@ class Describer:
     def settings(self, values: Iterable[tuple[Place, str]]) -> str:
         return some(self.setting(place, value) for place, value in values)
 
+    def all_settings(self, values: Iterable[tuple[Place, str]]) -> str:
+        """Leave none out: nobody can confirm, or sign for, what they are not shown."""
+        return listed(self.setting(place, value) for place, value in values)
+
     def remarks(self, point: Point, outcome: PointOutcome) -> Iterator[str]:
-        """Yield a clause for each thing that was found wrong, and then the operator's note."""
+        """Yield a clause for each thing that was found wrong, for what else moved, and then the operator's note."""
         if outcome.arrives_as is not None:
             yield tr("the far end shows {ours} as {theirs}", ours=point.place.device, theirs=outcome.arrives_as)
         elif outcome.absent:
@@ -111,5 +127,9 @@ class Describer:
             yield tr("moved with it: {others}", others=self.settings(outcome.moved))
         elif outcome.moved:
             yield tr("moved instead: {others}", others=self.settings(outcome.moved))
+        if outcome.implied:
+            yield tr("with it, by a rule of the standard: {others}", others=self.all_settings(outcome.implied))
+        if outcome.confirmed:
+            yield tr("with it, confirmed by the operator: {others}", others=self.all_settings(outcome.confirmed))
         if outcome.note:
             yield outcome.note

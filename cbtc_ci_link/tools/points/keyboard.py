@@ -4,49 +4,8 @@ import contextlib
 import os
 import select
 import termios
-from enum import Enum
-from typing import NamedTuple
-
-from cbtc_ci_link.text.formats import folded
 
 _MAX_LINE_BYTES = 4096
-
-
-class AnswerKind(Enum):
-    """What the operator can say, with each way to type it."""
-
-    YES = ("y", "yes", "是", "对", "一致")
-    NO = ("n", "no", "否", "不对", "不一致")
-    TICK = ("t", "tick", "确认")
-    SKIP = ("s", "skip", "跳过")
-    SKIP_DEVICE = ("d", "device", "跳过设备")
-    BACK = ("b", "back", "返回")
-    REPEAT = ("r", "repeat", "重试")
-    GO = ("g", "go", "转到")
-    OTHER = ("o", "other", "换向")
-    QUIT = ("q", "quit", "退出")
-    HELP = ("?", "h", "help", "帮助")
-    VALUE = ()
-    """Any other word, which may be the value that the other party sees."""
-
-
-_KINDS = {word: kind for kind in AnswerKind for word in kind.value}
-
-
-class Answer(NamedTuple):
-    """One line from the operator: its kind, what follows the first word, and the whole line."""
-
-    kind: AnswerKind
-    rest: str = ""
-    line: str = ""
-
-
-def parse_answer(line: str) -> Answer:
-    first, *rest = line.split(None, 1)
-    kind = _KINDS.get(folded(first))
-    if kind is None or (rest and kind not in (AnswerKind.NO, AnswerKind.GO)):  # "yes but S6 too" is no yes.
-        return Answer(AnswerKind.VALUE, line, line)
-    return Answer(kind, "".join(rest), line)
 
 
 class Keyboard:
@@ -59,16 +18,21 @@ class Keyboard:
         self._ended = False
         self._is_used = False
 
-    def peek(self) -> Answer | None:
-        """Return the next answer, if there is one yet, without taking it. The end of the input is `QUIT`."""
+    @property
+    def has_ended(self) -> bool:
+        """Whether the input has ended, and every line of it has been taken."""
+        return self._ended and not self._typed
+
+    def peek(self) -> str | None:
+        """Return the next line that is not blank, if there is one yet, without taking it. The input ends with `q`."""
         while True:
             line, newline, _ = self._typed.partition(b"\n")
             if newline or self._ended or len(line) > _MAX_LINE_BYTES:
                 text = _decode(line).strip()
                 if text:
-                    return parse_answer(text)
+                    return text
                 if not self._typed:
-                    return Answer(AnswerKind.QUIT)
+                    return "q"
                 self.drop()
                 return None
             if not self._read_more():

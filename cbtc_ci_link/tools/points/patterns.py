@@ -8,7 +8,7 @@ from itertools import combinations, count, zip_longest
 from math import ceil, comb
 from typing import NamedTuple
 
-from cbtc_ci_link.tools.points.plan import Place, Point, Values
+from cbtc_ci_link.tools.points.plan import Place, Point, Values, by_device
 from cbtc_ci_link.tools.points.results import Observer, PointOutcome, PointResult, timestamp
 
 
@@ -54,10 +54,7 @@ def _group(point: Point) -> _Group:
 
 def _value_patterns(points: Sequence[Point]) -> Iterator[Pattern]:
     """Yield a pattern with the first point of every device, then one with the second, and so on."""
-    by_device: dict[Place, list[Point]] = defaultdict(list)
-    for point in points:
-        by_device[point.place.whole_device].append(point)
-    for row in zip_longest(*by_device.values()):
+    for row in zip_longest(*by_device(points).values()):
         yield Pattern([point for point in row if point])
 
 

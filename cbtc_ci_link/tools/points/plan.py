@@ -8,6 +8,7 @@ from cbtc_ci_link.kernel.link.settings import LinkSettings
 from cbtc_ci_link.kernel.messages.codec import Codec, is_broken, overlap_lacks_sections
 from cbtc_ci_link.kernel.messages.layout import Device, Layout, MessageLayout, State
 from cbtc_ci_link.kernel.messages.profiles import Field
+from cbtc_ci_link.tools.rest import rest_state
 
 Direction = Literal["send", "receive"]
 
@@ -89,6 +90,17 @@ def nested(values: Values) -> State:
 
 def safe_side(layout: Layout) -> Values:
     return flatten(Codec(layout).safe.state)
+
+
+def at_rest(layout: Layout) -> Values:
+    return flatten(rest_state(layout))
+
+
+def by_device(points: Iterable[Point]) -> dict[tuple[Direction, Place], list[Point]]:
+    devices: dict[tuple[Direction, Place], list[Point]] = {}
+    for point in points:
+        devices.setdefault((point.direction, point.place.whole_device), []).append(point)
+    return devices
 
 
 def layouts(link: LinkSettings) -> dict[Direction, Layout]:

@@ -4,11 +4,11 @@ The file has a line of JSON for each fact, and is only ever added to. It belongs
 its last `Identity` names. Release 0.2.0 named the table alone, so what agreed then is kept but does not count as it is.
 """
 
-import fcntl
 import os
+import socket
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import sha256
 from ipaddress import ip_address
 from itertools import count
@@ -18,12 +18,14 @@ from typing import BinaryIO, Literal
 from pydantic import TypeAdapter, ValidationError
 
 from cbtc_ci_link.kernel.link.settings import LinkSettings, SystemSettings
-from cbtc_ci_link.service.host.cards import Cards
-from cbtc_ci_link.service.host.saving import has_contents, move_file
+from cbtc_ci_link.service.host.cards import CHOOSES_CARDS, Cards
+from cbtc_ci_link.service.host.saving import has_contents, lock, move_file
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.points import PointTestError, WrongInput
+from cbtc_ci_link.tools.points.places import Sighting, unproved_places
 from cbtc_ci_link.tools.points.plan import Direction, Place, Point, may_be_substituted, points_of, safe_side
 from cbtc_ci_link.tools.points.results import Doubt, FarEnd, PointOutcome, PointResult, PointTestRun, timestamp
+from cbtc_ci_link.tools.points.scope import Scope, short_choice
 from cbtc_ci_link.tools.table.content import table_fingerprint
 
 
@@ -47,16 +49,28 @@ def identity_of(systems: Sequence[SystemSettings], neighbour: str) -> Identity:
     links = []
     for system in systems:
         links += [link for link in system.links if link.name == neighbour]
-    own_hosts = Cards().holders()
     addresses = set()
     is_rehearsal = False
     for link in links:
         for channel in link.channels:
             source = "" if channel.source == channel.remote else f" ({channel.source})"
             addresses.add(f"{channel} {channel.remote}{source}")
-            if ip_address(channel.remote.host).is_loopback or channel.remote.host in own_hosts:
+            if _is_this_computer(channel.remote.host):
                 is_rehearsal = True
     return Identity(systems[0].id, table_fingerprint(systems[0], links[0]), tuple(sorted(addresses)), is_rehearsal)
+
+
+def _is_this_computer(host: str) -> bool:
+    if ip_address(host).is_loopback:
+        return True
+    if CHOOSES_CARDS:
+        return host in Cards().holders()
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:  # It sends nothing.
+        try:
+            probe.bind((host, 0))
+        except OSError:
+            return False
+    return True
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +79,14 @@ class _Entry:
 
     point: tuple[Direction, Place, str]
     outcome: PointOutcome
+
+
+@dataclass(frozen=True, slots=True)
+class _Sighted:
+    """What a received point says of its device's place. It holds for as long as the point has agreed."""
+
+    sighted: tuple[Place, str]
+    alike: tuple[str, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,7 +103,7 @@ class _Draft:
     sha256: str
 
 
-_StoredLine = _Entry | PointTestRun | FarEnd | Identity | _Confirmation | _Draft
+_StoredLine = _Entry | _Sighted | PointTestRun | FarEnd | Identity | _Confirmation | _Draft
 _STORED_LINE: TypeAdapter[_StoredLine] = TypeAdapter(_StoredLine)
 
 
@@ -109,7 +131,7 @@ def _unused_name(record: Path) -> Path:
 def _open_locked(path: Path) -> BinaryIO:
     file = path.open("a+b")
     try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        lock(file)
     except BlockingIOError:
         file.close()
         raise PointTestError(tr("another test is writing {path}: choose another --record", path=path)) from None
@@ -136,7 +158,12 @@ class Progress:
     ) -> None:
         """Begin `run`. The progress of another test is moved, to lie beside `earlier_record`."""
         self.identity = identity
+        self.link = link
         self.points = points_of(link)
+        """All of the link's, in the scope or not."""
+        self.scope = Scope(run.scope or "full", run.only)
+        self.part = self.scope.part_of(link)
+        """Those that `--only` names."""
         self.outcomes: dict[Point, PointOutcome] = {}
         self.differed_at: dict[Point, str] = {}
         """When each point last differed, whatever came after."""
@@ -151,16 +178,18 @@ class Progress:
         """The record's name under which the progress of another test has been kept."""
         self._safe_side = safe_side(link.receive)
         self._drafts: set[str] = set()
+        self._alike: dict[Point, frozenset[str]] = {}
         self._version = identity.version
         self._path = progress_file(record)
         lines = self._open()
         if lines and not _is_same_test(lines, identity, run):
             self.set_aside = earlier_record or _unused_name(record)
+            self.close()  # Windows renames no file that is open.
             self._path.rename(progress_file(self.set_aside))
-            self.close()
             lines = self._open()
         for line in lines:
             self._apply(line)
+        run = replace(run, scope=self.scope.name)
         self._append([run] if identity in lines else [identity, run])
 
     def close(self) -> None:
@@ -170,7 +199,7 @@ class Progress:
         return self.outcomes[point].result if point in self.outcomes else PointResult.UNTESTED
 
     def doubt(self, point: Point) -> Doubt | None:
-        """Why a point that agreed does not count, if it does not."""
+        """Why a point that agreed under release 0.2.0 does not count, if it does not."""
         if point not in self.inherited:
             return None
         if point.direction == "receive" and may_be_substituted(point, self._safe_side):
@@ -179,6 +208,37 @@ class Progress:
 
     def has_passed(self, point: Point) -> bool:
         return self.result(point) is PointResult.AGREED and not self.doubt(point)
+
+    def in_scope(self) -> list[Point]:
+        """List the points that this run's scope needs, and those of its devices that a signer must know of."""
+        chosen = set(self.part)
+        if self.scope.name == "short":
+            passed = {point for point in self.part if self.has_passed(point) and not self.outcomes[point].extra}
+            chosen = short_choice(self.link, self.part, passed)
+        devices = {(point.direction, point.place.whole_device) for point in self.part}
+        for point, outcome in self.outcomes.items():
+            has_finding = outcome.result is PointResult.DIFFERED or (outcome.extra and outcome.confirmed)
+            if has_finding and (point.direction, point.place.whole_device) in devices:
+                chosen.add(point)
+        return [point for point in self.points if point in chosen]
+
+    def unproved_places(self) -> dict[Place, tuple[str, ...]]:
+        """Return each received device whose place is not proved, with those in whose place it may be."""
+        devices = dict.fromkeys(point.place.whole_device for point in self.points if point.direction == "receive")
+        sightings = [Sighting(point, alike) for point, alike in self._alike.items() if self.has_passed(point)]
+        return unproved_places(list(devices), sightings)
+
+    def doubtful_places(self) -> dict[Place, tuple[str, ...]]:
+        """Return those unproved places of the scope that look right: a point has passed, and none has differed."""
+        passed = set()
+        differed = set()
+        for point in self.in_scope():
+            if point.direction == "receive" and self.has_passed(point):
+                passed.add(point.place.whole_device)
+            elif point.direction == "receive" and self.result(point) is PointResult.DIFFERED:
+                differed.add(point.place.whole_device)
+        doubtful = passed - differed
+        return {device: others for device, others in self.unproved_places().items() if device in doubtful}
 
     def tally(self, points: Iterable[Point]) -> dict[PointResult, int]:
         counted = Counter(self.result(point) for point in points)
@@ -194,6 +254,10 @@ class Progress:
         for point, outcome in outcomes.items():
             entries.append(_Entry((point.direction, point.place, point.value), outcome))
         self._append(entries)
+
+    def add_sightings(self, sightings: Sequence[Sighting]) -> None:
+        if sightings:
+            self._append([_Sighted((point.place, point.value), tuple(sorted(alike))) for point, alike in sightings])
 
     def confirm_far_end(self) -> None:
         """Save that the results of release 0.2.0 were made against this far end."""
@@ -229,6 +293,9 @@ class Progress:
                 self.confirmed_at = line.confirmed_at
             case _Draft():
                 self._drafts.add(line.sha256)
+            case _Sighted():
+                point = Point("receive", *line.sighted)
+                self._alike[point] = self._alike.get(point, frozenset(line.alike)).intersection(line.alike)
             case _Entry():
                 self._apply_outcome(Point(*line.point), line.outcome)
 
@@ -236,6 +303,12 @@ class Progress:
         self.outcomes[point] = outcome
         if outcome.result is PointResult.DIFFERED:
             self.differed_at[point] = outcome.time
+        if outcome.result is not PointResult.AGREED:
+            self._alike.pop(point, None)
+        elif point.direction == "receive" and self.runs and self.runs[-1].scope is None:
+            self._alike[point] = frozenset()
+        elif point in self.inherited:
+            self._alike.pop(point, None)
         if outcome.result is PointResult.AGREED and self._version == 1:
             self.inherited.add(point)
         else:

@@ -5,6 +5,7 @@ from datetime import datetime
 from enum import StrEnum
 
 from cbtc_ci_link.tools.points.plan import Place
+from cbtc_ci_link.tools.points.scope import ScopeName
 
 
 def timestamp() -> str:
@@ -22,12 +23,14 @@ class PointResult(StrEnum):
 
 
 class Doubt(StrEnum):
-    """Why a point that agreed under release 0.2.0 does not count."""
+    """Why a point that agreed does not count."""
 
     FAR_END_UNKNOWN = "far_end_unknown"
-    """That release did not save which far end it tested."""
+    """Release 0.2.0 did not save which far end it tested."""
     CODE_UNKNOWN = "code_unknown"
     """It also ticked off a received value that stood in for an illegal or default code."""
+    PLACE_UNPROVED = "place_unproved"
+    """Nothing has told its device from another, so the two may be exchanged."""
 
 
 class Observer(StrEnum):
@@ -59,6 +62,14 @@ class PointOutcome:
     rejected: bool = False
     """The far end rejected the packet that carried it."""
     note: str = ""
+    implied: tuple[tuple[Place, str], ...] = ()
+    """What changed with it because a rule across fields demands that."""
+    confirmed: tuple[tuple[Place, str], ...] = ()
+    """What else changed with it. The operator has confirmed that this belongs to what the other party did."""
+    own_order: bool = False
+    """The other party chose the point, and named it to the operator."""
+    extra: bool = False
+    """It is outside the scope, and was asked for only to prove its device's place."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,3 +93,8 @@ class PointTestRun:
     time: str = field(default_factory=timestamp)
     far: str | None = None
     """The run directory or the monitor that `--far` read."""
+    scope: ScopeName | None = None
+    """None in a run of release 0.2.0, which had every point, and let none agree that came with a companion."""
+    only: tuple[str, ...] = ()
+    by_bench: bool = False
+    """Whether the bench played our end, with no daemon."""

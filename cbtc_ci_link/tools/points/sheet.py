@@ -31,7 +31,7 @@ def write_workbook(record: "Record", path: Path) -> None:
 
 
 def _add_front_sheet(book: Workbook, record: "Record", footer: str) -> None:
-    """Add the sheet that is signed: the verdict, the facts, and the devices that differ."""
+    """Add the sheet that is signed: the verdict, the facts, and what was found."""
     front = Sheet(book, tr("Record"), (10, 20, 14, 20, 34), footer=footer)
     front.title(record.title)
     for line in (record.verdict, *record.cautions):
@@ -39,11 +39,10 @@ def _add_front_sheet(book: Workbook, record: "Record", footer: str) -> None:
     for fact in record.facts:
         front.row(fact, spans=(2, 3))
     front.signatures([record.station.name, record.link.name], spans=(2, 2, 1))
-    for title, header, rows in (record.differences, record.unused):
-        if rows:
-            front.heading(title)
-            for row in (header, *rows):
-                front.row(row, spans=(1, 1, 1, 2), head=row is header)
+    for title, header, rows in record.findings:
+        front.heading(title)
+        for row in (header, *rows):
+            front.row(row, spans=(1, 1, 1, 2), head=row is header)
     front.last_row += 1
     front.note(tr("Made by cbtc-ci-link {version}, which is not certified for safety use.", version=__version__))
 

@@ -10,12 +10,22 @@ from cbtc_ci_link.tools.points.connection import EXPLAIN_WAIT_AFTER_S, LINK_TIME
 from cbtc_ci_link.tools.points.descriptions import Describer
 from cbtc_ci_link.tools.points.far import FarEndReader, FarEndUnreadable, FarReading
 from cbtc_ci_link.tools.points.patterns import Evidence, Pattern, patterns_for
-from cbtc_ci_link.tools.points.plan import Values, safe_side, unused_places
+from cbtc_ci_link.tools.points.plan import Point, Values, safe_side, unused_places
 from cbtc_ci_link.tools.points.progress import Progress
 from cbtc_ci_link.tools.points.results import Observer, PointOutcome, PointResult
+from cbtc_ci_link.tools.points.scope import short_choice
 
 _READ_INTERVAL_S = 0.05
 _MAX_READS_OF_SAFE_SIDE = 3
+
+
+def _points_to_send(progress: Progress) -> list[Point]:
+    """List the scope's points afresh, and those of its devices that have differed."""
+    chosen = set(progress.part)
+    if progress.scope.name == "short":
+        chosen = short_choice(progress.link, progress.part, passed=())
+    chosen.update(point for point in progress.in_scope() if progress.result(point) is PointResult.DIFFERED)
+    return [point for point in progress.points if point.direction == "send" and point in chosen]
 
 
 class UnattendedTest:
@@ -28,7 +38,7 @@ class UnattendedTest:
         self._far = far
         self._progress = progress
         self._tell = tell
-        self._points = [point for point in progress.points if point.direction == "send"]
+        self._points = _points_to_send(progress)
         self._evidence = Evidence(self._points, safe_side(connection.link.send))
         self._last: FarReading | None = None
         """The last reading that showed one of our patterns."""

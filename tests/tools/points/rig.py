@@ -121,7 +121,10 @@ class FakeFar:
 
 
 class ScriptedRun:
-    """`script` says what happens at each second: text is typed, values arrive, and the link goes up or down."""
+    """`script` says what happens at each second: text is typed, values arrive, and the link goes up or down.
+
+    Values take two seconds, since the test waits for the rest of an action before it asks again.
+    """
 
     def __init__(self, record, script, devices=TWO, terminal=False, each_poll=None, station=None):
         self.station = station or ends(devices)[0]
@@ -129,7 +132,11 @@ class ScriptedRun:
         self.told = []
         self._each_poll = each_poll
         reading, self._typing = os.openpty()[::-1] if terminal else os.pipe()
-        self._script = dict(enumerate(script, 1))
+        self._script = {}
+        second = 1
+        for step in script:
+            self._script[second] = step
+            second += 2 if isinstance(step, dict | list) else 1
         self.connection = FakeConnection(self.station, self._act)
         with progress_of(self.station, record) as self.progress:
             try:

@@ -97,7 +97,7 @@ def test_enter_alone_keeps_the_value_on_the_wire(record):
 
 def test_a_test_that_is_left_while_the_link_is_down_sends_nothing_when_it_comes_back(record):
     run = ScriptedRun(record, [False, *[None] * 99, True, *[None] * 9, "q"])
-    assert run.connection.wire[-1] == (60, {})
+    assert run.connection.wire[-1] == (59.5, {})  # In time for a packet to leave within the minute.
 
 
 def test_points_that_tick_themselves_off_do_not_lead_on_to_sending_with_nobody_there(record):

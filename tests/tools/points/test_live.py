@@ -19,7 +19,7 @@ from tests.support.stations import changed, pair, settings_of, write
 from tests.tools.points.rig import arguments, ends, status_json
 
 SHUNT = {"shunt_signals": ["D1", "D2"]}
-SHORT_IDLE_TIMEOUT = patched("from cbtc_ci_link.tools.points import connection; connection.IDLE_TIMEOUT_S = 4")
+SHORT_IDLE_TIMEOUT = patched("from cbtc_ci_link.tools.points import question; question.IDLE_TIMEOUT_S = 4")
 
 
 def shunting(**more):
