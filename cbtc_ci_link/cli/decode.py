@@ -2,23 +2,26 @@
 
 import json
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC, tzinfo
 from itertools import groupby
+from math import inf
 from pathlib import Path
 
 from tqdm import tqdm
 
+from cbtc_ci_link.cli.common import WrongCall
 from cbtc_ci_link.cli.layout import columns, counts
 from cbtc_ci_link.service.config.resolve import load_station, system_settings
 from cbtc_ci_link.service.health.event_text import terminal_text
 from cbtc_ci_link.text.formats import printable
-from cbtc_ci_link.text.language import clauses, listed, mark, tr
-from cbtc_ci_link.text.phrases import utc_time
+from cbtc_ci_link.text.language import cause_of, clauses, listed, mark, tr
 from cbtc_ci_link.text.terms import term
+from cbtc_ci_link.text.times import parse_time, time_text
 from cbtc_ci_link.tools.capture.decoder import Decoder
 from cbtc_ci_link.tools.capture.findings import capped, findings
-from cbtc_ci_link.tools.capture.series import open_series
+from cbtc_ci_link.tools.capture.series import capture_files, open_series
 from cbtc_ci_link.tools.capture.summary import (
     CaptureSummary,
     ChannelSummary,
@@ -29,6 +32,7 @@ from cbtc_ci_link.tools.capture.summary import (
 )
 from cbtc_ci_link.tools.capture.timeline import Timeline
 from cbtc_ci_link.tools.capture.unread import HARMLESS, Unread
+from cbtc_ci_link.tools.capture.window import ALL_TIME, Window
 
 _PROGRESS_BAR_AFTER_S = 1.0
 _VERDICTS = {
@@ -62,57 +66,77 @@ _CHANNEL_COLUMNS: dict[str, Callable[[ChannelSummary], object]] = {
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    text = tr("a capture file; several are read as one capture, in order of time")
+    text = tr("a capture file, or a folder of them; several are read as one capture, in order of time")
     parser.add_argument("captures", type=Path, metavar="CAPTURE", nargs="+", help=text)
     parser.add_argument(
         "--config", type=Path, metavar="FILE", help=tr("a station file: adds device names and a timeline")
     )
     parser.add_argument("--json", action="store_true", help=tr("print a line for each frame, and last the summary"))
+    text = tr("leave out what is earlier, as in '2026-12-22 02:13'; in this host's zone unless it has an offset")
+    parser.add_argument("--from", dest="start", type=_time, default=-inf, metavar="TIME", help=text)
+    parser.add_argument("--to", dest="end", type=_time, default=inf, metavar="TIME", help=tr("leave out what is later"))
+    parser.add_argument("--utc", action="store_true", help=tr("show times in UTC, and not in this host's zone"))
+
+
+def _time(text: str) -> float:
+    try:
+        return round(parse_time(text), 6)
+    except ValueError as error:
+        raise ArgumentTypeError(cause_of(error)) from None
 
 
 def main(arguments: Namespace) -> int:
+    window = Window(arguments.start, arguments.end)
+    if window.start > window.end:
+        raise WrongCall(tr("--from is later than --to"))
+    zone = UTC if arguments.utc or arguments.json else None  # JSON is the same on every host, its warnings too.
     timeline = None
     if arguments.config:
         station = load_station(arguments.config)
-        timeline = Timeline([system_settings(station, system) for system in station.systems])
-    paths: list[Path] = arguments.captures
+        timeline = Timeline([system_settings(station, system) for system in station.systems], window)
+    paths = capture_files(arguments.captures)
     as_json = json.JSONEncoder(ensure_ascii=False, check_circular=False, default=json_object).encode
     size = sum(path.stat().st_size for path in paths if path.is_file())
     hide_bar = None if size else True  # None hides it unless there is a terminal.
-    bar = tqdm(total=size, unit="B", unit_scale=True, delay=_PROGRESS_BAR_AFTER_S, leave=False, disable=hide_bar)
-    with bar, open_series(paths, bar.update) as series:
+    total = size if window == ALL_TIME else None
+    bar = tqdm(total=total, unit="B", unit_scale=True, delay=_PROGRESS_BAR_AFTER_S, leave=False, disable=hide_bar)
+    with bar, open_series(paths, bar.update, window, zone) as series:
         decoder = Decoder(series, timeline)
         for line in decoder.lines():
             if arguments.json:
                 print(as_json(line))
             elif "timeline" in line:
-                tqdm.write("\n".join(_timeline_lines(line["timeline"])))
+                tqdm.write("\n".join(_timeline_lines(line["timeline"], zone)))
     summary = decoder.summary()
     if arguments.json:
         print(as_json({"summary": summary}))
     else:
-        for text in _timeline_lines(summary.timeline or ()):
+        for text in _timeline_lines(summary.timeline or (), zone):
             print(text)
-        for text in _summary_lines(summary):
+        for text in _summary_lines(summary, window, zone):
             print(printable(text))
     print(end="", flush=True)  # So that the warnings come last on a terminal.
-    where = paths[0] if len(set(paths)) == 1 else "cbtc-ci-link"
+    where = paths[0] if len(paths) == 1 else "cbtc-ci-link"
     for warning in summary.warnings:
         print(printable(tr("{where}: warning: {warning}", where=where, warning=warning)), file=sys.stderr)
     return 0
 
 
-def _timeline_lines(entries: Iterable[TimelineEntry]) -> Iterator[str]:
+def _timeline_lines(entries: Iterable[TimelineEntry], zone: tzinfo | None) -> Iterator[str]:
     for entry in entries:
         system = entry.get("system", "")
-        yield printable(f"{utc_time(entry['time'])}  {system:<2} {entry['neighbour']}: {terminal_text(entry)}")
+        yield printable(f"{time_text(entry['time'], zone)}  {system:<2} {entry['neighbour']}: {terminal_text(entry)}")
 
 
-def _summary_lines(summary: CaptureSummary) -> Iterator[str]:
+def _summary_lines(summary: CaptureSummary, window: Window, zone: tzinfo | None) -> Iterator[str]:
     if summary.timeline is not None:
         yield ""
     yield from _total_lines(summary)
-    sentences = list(findings(summary))
+    if window.start > -inf:
+        yield tr("All before {time} is left out.", time=time_text(window.start, zone))
+    if window.end < inf:
+        yield tr("All after {time} is left out.", time=time_text(window.end, zone))
+    sentences = list(findings(summary, zone))
     if sentences:
         yield ""
         yield tr("What the capture shows:")
@@ -124,10 +148,12 @@ def _summary_lines(summary: CaptureSummary) -> Iterator[str]:
         yield from _channel_table(channels)
     for name, endings in (summary.links or {}).items():
         yield ""
-        if not endings:
+        if not endings and not summary.packets and window != ALL_TIME:
+            yield tr("{name}: nothing was captured at that time", name=name)
+        elif not endings:
             yield _no_frames_line(summary, name)
         for system, ending in endings.items():
-            yield from _ending_lines(name, system, ending)
+            yield from _ending_lines(name, system, ending, zone)
 
 
 def _total_lines(summary: CaptureSummary) -> Iterator[str]:
@@ -184,14 +210,14 @@ def _no_frames_line(summary: CaptureSummary, name: str) -> str:
     return tr("{name}: no frame of this link is in the capture; check its addresses in the station file", name=name)
 
 
-def _ending_lines(name: str, system: str, ending: LinkEnding) -> Iterator[str]:
+def _ending_lines(name: str, system: str, ending: LinkEnding, zone: tzinfo | None) -> Iterator[str]:
     facts = {"name": name, "system": system}
     if ending.state == "unknown":
         yield tr("{name}, at system {system}, cannot be judged: {why}", why=ending.diagnosis, **facts)
     elif ending.valid_until is None:
         yield tr("{name}, at system {system}, ends safe: {why}", why=ending.diagnosis, **facts)
     else:
-        time = utc_time(ending.valid_until)
+        time = time_text(ending.valid_until, zone)
         yield tr("{name}, at system {system}, ends up, and safe at {time} if nothing follows", time=time, **facts)
     rejected = counts(ending.rejected)
     yield "  " + tr("accepted {accepted}; rejected: {rejected}", accepted=ending.accepted, rejected=rejected)

@@ -67,9 +67,9 @@ class Decode:
         self._capsys = capsys
         self._directory = directory
 
-    def __call__(self, captures, config=None):
+    def __call__(self, captures, config=None, *flags):
         """Returns the frames' lines and the summary, and checks that they account for every packet."""
-        arguments = ["decode"]
+        arguments = ["decode", "--utc", *flags]
         if not isinstance(captures, list):
             captures = [captures]
         for index, capture in enumerate(captures):

@@ -18,9 +18,16 @@ class ChannelTracker:
 
     def __init__(self, summary: ChannelSummary) -> None:
         self.summary = summary
+        """Where frames are counted now."""
+        self.is_in_window = False
+        """Whether any datagram of it was."""
+        self._inside = summary
+        self._outside: ChannelSummary | None = None
         self._counter = CounterTracker(summary)
         self._previewed_run: CounterRun | None = None
         self._judged_run: CounterRun | None = None
+        self._role: Role | None = None
+        self._has_copies = False
         self._recent: dict[int, float] = {}
         """When each of the last frames came, by its hash."""
         self._first: Arrival | None = None
@@ -44,6 +51,16 @@ class ChannelTracker:
             run.next = self._previewed_run
         return self._previewed_run
 
+    def choose_summary(self, is_in_window: bool) -> None:
+        """Say where the next datagram lies. One outside the window is followed alike, and is counted apart."""
+        self.is_in_window |= is_in_window
+        if is_in_window == (self.summary is self._inside):
+            return
+        before = self.summary
+        self._outside = self._outside or ChannelSummary(before.source, before.target, before.from_, before.to)
+        self.summary = self._inside if is_in_window else self._outside
+        self._counter.count_in(self.summary)
+
     def check_duplicate(self, packet: CapturedPacket, frame: Frame, run: CounterRun | None) -> bool:
         """Return whether a frame is a duplicate. If so it is counted, and if not it is remembered."""
         self._counter.rate = packet.rate or self._counter.rate
@@ -52,6 +69,7 @@ class ChannelTracker:
         seen_at = self._recent.get(key)
         if seen_at is not None and self._is_copy(frame, run, time, time - seen_at):
             self.summary.duplicates += 1
+            self._has_copies = True
             return True
         self._recent[key] = time
         if len(self._recent) > _MAX_RECENT_FRAMES:
@@ -76,10 +94,10 @@ class ChannelTracker:
             summary.alignments += 1
             return verdict
         self._judged_run = run or self._judged_run
-        changes_role = summary.role not in (None, frame.role)
+        changes_role = self._role not in (None, frame.role)
         summary.role_changes += changes_role
         summary.zero_timestamps += verdict is FrameVerdict.ZERO_TIMESTAMP
-        summary.role = frame.role
+        summary.role = self._role = frame.role
         summary.system = frame.system
 
         at = Arrival(packet.steady, packet.time)
@@ -119,7 +137,7 @@ class ChannelTracker:
 
     def close(self, began: float, ended: float) -> ChannelSummary:
         """Complete the summary. The capture `began` and `ended` at these steady times."""
-        summary = self.summary
+        summary = self._inside
         self._counter.close()
         if summary.system and self._first and self._last:
             summary.starts_late = self._absence(self._first, self._first.steady - began)
@@ -131,7 +149,7 @@ class ChannelTracker:
         if since_s > TOLERANCE_S:
             return False
         period_s = self._counter.period_s
-        has_copies = self.summary.duplicates > 0
+        has_copies = self._has_copies
         if run:
             return run.is_copy(time, since_s, period_s, has_copies)
         if not isinstance(frame, Rsd) or has_copies or self._judged_run is None:
@@ -154,7 +172,7 @@ class ChannelTracker:
         """Take an RSD that is in order, before which `lost` frames are missing."""
         self._note_arrival(at)
         before = self._last_usable
-        if before:
+        if before and self.summary is self._inside:
             gap_s = round(at.steady - before.steady, 6)
             if gap_s > self._longest_gap_s:
                 self._longest_gap_s = gap_s
@@ -165,8 +183,9 @@ class ChannelTracker:
         self._unusable = 0
 
     def _note_arrival(self, at: Arrival) -> None:
-        self._first = self._first or at
-        self._last = at
+        if self.summary is self._inside:
+            self._first = self._first or at
+            self._last = at
 
     def _absence(self, at: Arrival, silent_s: float) -> Absence | None:
         """The silence before a first frame or after a last one, if it is long enough to matter."""

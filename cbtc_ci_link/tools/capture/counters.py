@@ -150,7 +150,7 @@ class CounterTracker:
 
     def __init__(self, summary: ChannelSummary) -> None:
         self.rate: CounterRate | None = None
-        self._summary = summary
+        self._kept_summary = self._summary = summary
         self._counter: int | None = None
         self._counter_at = 0.0
         self._repeats = 0
@@ -168,6 +168,10 @@ class CounterTracker:
     def period_s(self) -> float:
         measured_s = self.rate.period_s if self.rate else None
         return measured_s or _DEFAULT_PERIOD_S
+
+    def count_in(self, summary: ChannelSummary) -> None:
+        """Write into this summary from now on. Only the first is given a period and a jitter."""
+        self._summary = summary
 
     def ticks_to(self, frame: Rsd) -> int:
         """How far a frame is ahead of the counter."""
@@ -234,8 +238,8 @@ class CounterTracker:
     def close(self) -> None:
         """Write the period and the jitter into the summary."""
         if self._intervals:
-            self._summary.period_ms = round(self._mean_interval_s * 1000, 1)
-            self._summary.jitter_ms = round(sqrt(self._squared_deviations / self._intervals) * 1000, 1)
+            self._kept_summary.period_ms = round(self._mean_interval_s * 1000, 1)
+            self._kept_summary.jitter_ms = round(sqrt(self._squared_deviations / self._intervals) * 1000, 1)
 
     @property
     def _ticks_per_cycle(self) -> float:
@@ -263,6 +267,8 @@ class CounterTracker:
 
     def _add_interval(self, seconds: float) -> None:
         """Update the mean and the variance by Welford's method, which keeps no samples."""
+        if self._summary is not self._kept_summary:
+            return
         self._intervals += 1
         deviation = seconds - self._mean_interval_s
         self._mean_interval_s += deviation / self._intervals

@@ -1,7 +1,8 @@
 """Finds the RSSP-I frames in a capture, verifies them and sums them up, in one pass and in bounded memory.
 
 A sender's first frames can only be verified by those that follow. So each packet is seen twice: it is previewed when it
-is read, waits in a queue for some seconds of the capture, and is then judged.
+is read, waits in a queue for some seconds of the capture, and is then judged. The packets just outside the window go
+the same way, but are neither shown nor counted.
 """
 
 from collections import Counter, deque
@@ -11,10 +12,12 @@ from typing import Any, NamedTuple
 from cbtc_ci_link.kernel.rssp.codes import Lanes, split
 from cbtc_ci_link.kernel.rssp.frames import Frame, Role, Rsd, Sse, Ssr
 from cbtc_ci_link.text.formats import hex16, hex32
+from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.text.times import time_text
 from cbtc_ci_link.tools.capture.channels import ChannelTracker
 from cbtc_ci_link.tools.capture.counters import CounterRun
 from cbtc_ci_link.tools.capture.findings import capped, describe_step
-from cbtc_ci_link.tools.capture.layers import FRAME_STARTS, UdpDatagram
+from cbtc_ci_link.tools.capture.layers import FRAME_STARTS, HEARTBEAT_START, UdpDatagram
 from cbtc_ci_link.tools.capture.malformed import MalformedTracker, SocketPair
 from cbtc_ci_link.tools.capture.packets import (
     MAX_HELD_BYTES,
@@ -36,7 +39,14 @@ from cbtc_ci_link.tools.capture.summary import (
     TimelineEntry,
 )
 from cbtc_ci_link.tools.capture.timeline import Timeline
-from cbtc_ci_link.tools.capture.unread import BEYOND_THE_LIMIT, HARMLESS, MAX_CHANNELS, Unread, UnreadCause
+from cbtc_ci_link.tools.capture.unread import (
+    BEYOND_THE_LIMIT,
+    HARMLESS,
+    MAX_CHANNELS,
+    Unread,
+    UnreadCause,
+    UnreadCounts,
+)
 
 FrameLine = dict[str, Any]
 """The line of `decode --json` for one frame."""
@@ -72,13 +82,17 @@ class Decoder:
         self._series = series
         self._timeline = timeline
         self._unread = series.unread
+        self._window = series.window
         self._malformed = MalformedTracker(self._unread)
+        self._malformed_outside = MalformedTracker(UnreadCounts())
         self._senders: dict[tuple[int, int], SenderVerifier] = {}
         self._channels: dict[ChannelKey, ChannelTracker] = {}
         self._by_sockets: dict[SocketPair, ChannelTracker] = {}
         self._pending_entries: list[TimelineEntry] = []
         self._first: CapturedPacket | None = None
         self._last: CapturedPacket | None = None
+        """Those two are within the window."""
+        self._latest: CapturedPacket | None = None
 
     def lines(self) -> Iterator[FrameLine]:
         """Yield a line for each frame. With a station file, `timeline` holds what happened since the line before."""
@@ -86,14 +100,12 @@ class Decoder:
         held_bytes = 0
         queued_offset_s = 0.0
         for packet in self._series:
-            if self._first is None or packet.steady < self._first.steady:
-                self._first = packet
-            if self._last is None or packet.steady >= self._last.steady:
-                self._last = packet
+            self._note_time(packet)
             queued = self._preview(packet, packet.udp) if packet.udp else None
             offset_s = packet.time - packet.steady
             clock_has_stepped = abs(offset_s - queued_offset_s) > 0.001
-            if queued or clock_has_stepped:  # The timeline must learn of a step, whatever packet shows it.
+            # The timeline must learn of a step, a gap and the window's end, whatever packet shows it.
+            if queued or clock_has_stepped or packet.follows_a_gap or not self._window.holds(packet.time):
                 queue.append(queued or _QueuedPacket(packet))
                 held_bytes += packet.memory_bytes
                 queued_offset_s = offset_s
@@ -108,11 +120,10 @@ class Decoder:
         first, last = self._first, self._last
         malformed = self._malformed.close(self._is_channel)
         verdicts: Counter[FrameVerdict] = Counter()
-        for channel in self._channels.values():
-            verdicts.update(channel.summary.verdicts)
-        channels = []
-        if first and last:
-            channels = [self._channels[key].close(first.steady, last.steady) for key in sorted(self._channels)]
+        keys = sorted(key for key, channel in self._channels.items() if channel.is_in_window)
+        channels = [self._channels[key].close(first.steady, last.steady) for key in keys] if first and last else []
+        for channel in channels:
+            verdicts.update(channel.verdicts)
         unread = [(kind, count) for kind, count in self._unread.most_common() if count]
         summary = CaptureSummary(
             frames=verdicts.total(),
@@ -123,15 +134,28 @@ class Decoder:
             passed_over=[PassedOver(kind.cause, kind.name or None, count) for kind, count in unread],
             malformed=malformed,
             clock_steps=self._series.steps.first,
-            senders=self._sender_summaries(),
+            senders=self._sender_summaries(keys),
             channels=channels,
             warnings=self._warnings(unread),
         )
         if self._timeline:
-            last_entries = self._timeline.run_until(last) if last else []
+            last_entries = self._timeline.run_until(last) if last and last is self._latest else []
             summary.timeline = self._pending_entries + last_entries
             summary.links = self._timeline.endings()
         return summary
+
+    def _note_time(self, packet: CapturedPacket) -> None:
+        if self._latest is None or packet.steady >= self._latest.steady:
+            self._latest = packet
+        if not self._window.holds(packet.time):
+            return
+        if self._first is None or packet.steady < self._first.steady:
+            self._first = packet
+        if self._last is None or packet.steady >= self._last.steady:
+            self._last = packet
+
+    def _count_unread(self, packet: CapturedPacket, kind: Unread) -> None:
+        self._unread[kind] += self._window.holds(packet.time)
 
     def _preview(self, packet: CapturedPacket, udp: UdpDatagram) -> _QueuedPacket | None:
         """Learn from a datagram. None for one that is no concern of ours."""
@@ -142,19 +166,22 @@ class Decoder:
             damaged = parse_ignoring_crc(udp.data, packet.rejection)
             if damaged:
                 return _QueuedPacket(packet, damaged=damaged)
-            is_suspect = self._malformed.add(packet, udp, packet.rejection, self._is_channel(sockets))
+            malformed = self._malformed if self._window.holds(packet.time) else self._malformed_outside
+            is_suspect = malformed.add(packet, udp, packet.rejection, self._is_channel(sockets))
             return _QueuedPacket(packet) if is_suspect else None
         if udp.is_cut:
             may_be_a_frame = len(udp.data) < 2 or udp.data[:2] in FRAME_STARTS or self._is_channel(sockets)
             if not may_be_a_frame:
-                self._unread[Unread(UnreadCause.OTHER_UDP)] += 1
+                cause = UnreadCause.HEARTBEAT if udp.data.startswith(HEARTBEAT_START) else UnreadCause.OTHER_UDP
+                self._count_unread(packet, Unread(cause))
                 return None
-            self._unread[Unread(UnreadCause.CUT)] += 1
+            self._count_unread(packet, Unread(UnreadCause.CUT))
         frames = []
         for frame in packet.frames or packet.rsds:
             channel = self._channel(channel_key(udp, frame))
             if channel is None:
-                self._unread[BEYOND_THE_LIMIT] += 0 if udp.is_cut else 1  # A cut one has been counted.
+                if not udp.is_cut:  # A cut one has been counted.
+                    self._count_unread(packet, BEYOND_THE_LIMIT)
                 return _QueuedPacket(packet)
             frames.append(self._preview_frame(packet, udp, frame, channel))
         return _QueuedPacket(packet, frames)
@@ -178,6 +205,7 @@ class Decoder:
         lines = []
         verified_rsd = None
         duplicates = 0
+        is_in_window = self._window.holds(packet.time)
         if udp and packet.rejection:
             lines = self._judge_unusable(packet, udp, queued.damaged)
         elif udp:
@@ -186,6 +214,7 @@ class Decoder:
                 verdict = early_verdict or self._verify(sender, frame)
                 if verified_rsd is None and verdict is FrameVerdict.OK and isinstance(frame, Rsd):
                     verified_rsd = frame
+                channel.choose_summary(is_in_window)
                 is_duplicate = channel.check_duplicate(packet, frame, run)
                 if is_duplicate:
                     duplicates += 1
@@ -196,6 +225,8 @@ class Decoder:
                 else:
                     channel.count_verdict(packet, verdict)
                     lines.append(_frame_line(packet, udp, frame, verdict, is_duplicate))
+        if not is_in_window:
+            lines = []
         if self._timeline:
             only_duplicates = 0 < duplicates == len(queued.frames)
             notes, entries = self._timeline.play(packet, verified_rsd, only_duplicates)
@@ -214,13 +245,15 @@ class Decoder:
         if damaged is None:
             channel = channel or self._by_sockets.get((udp.source, udp.target))
             if channel:
+                channel.choose_summary(self._window.holds(packet.time))
                 channel.summary.malformed += 1
                 channel.add_unusable(packet)
             return []
         channel = channel or self._channel((_UNKNOWN_ADDRESS, _UNKNOWN_ADDRESS, udp.source, udp.target))
         if channel is None:
-            self._unread[BEYOND_THE_LIMIT] += 1
+            self._count_unread(packet, BEYOND_THE_LIMIT)
             return []
+        channel.choose_summary(self._window.holds(packet.time))
         channel.count_verdict(packet, FrameVerdict.CRC16)
         channel.add_unusable(packet)
         return [_frame_line(packet, udp, damaged, FrameVerdict.CRC16, is_duplicate=False)]
@@ -261,9 +294,9 @@ class Decoder:
             sender = self._senders[source, target] = SenderVerifier(configured)
         return sender
 
-    def _sender_summaries(self) -> dict[str, SenderSummary]:
+    def _sender_summaries(self, channels: Sequence[ChannelKey]) -> dict[str, SenderSummary]:
         summaries: dict[str, SenderSummary] = {}
-        heard = {key[:2] for key in self._channels}
+        heard = {key[:2] for key in channels}
         for source, target in sorted(heard & self._senders.keys()):
             sender = self._senders[source, target]
             sid = sender.likely_sid
@@ -280,9 +313,18 @@ class Decoder:
         steps = self._series.steps
         warnings = list(self._series.warnings)
         warnings += capped([kind.describe(count) for kind, count in unread if kind.cause not in HARMLESS])
-        warnings += capped([describe_step(step) for step in steps.first], steps.count)
+        warnings += capped([describe_step(step, self._series.zone) for step in steps.first], steps.count)
         if self._timeline:
-            warnings += self._timeline.warnings()
+            warnings += self._timeline.warnings(self._series.zone)
+        times = self._series.times_seen
+        if times and self._first is None:
+            first, last = (time_text(time, self._series.zone) for time in (min(times), max(times)))
+            text = tr(
+                "nothing was captured at that time; the first packet is at {first}, and the last at {last}",
+                first=first,
+                last=last,
+            )
+            warnings.append(text)
         return warnings
 
 

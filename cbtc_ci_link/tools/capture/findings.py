@@ -1,13 +1,15 @@
 """Says in sentences what matters in a capture's summary, the gravest first."""
 
 from collections.abc import Iterator, Sequence
+from datetime import tzinfo
 
 from cbtc_ci_link.kernel.link.clock import OVERDUE_PERIODS
 from cbtc_ci_link.kernel.rssp.codes import ahead
 from cbtc_ci_link.kernel.rssp.frames import Role
 from cbtc_ci_link.text.language import clauses, mark, tr
-from cbtc_ci_link.text.phrases import seconds_text, utc_time
+from cbtc_ci_link.text.phrases import seconds_text
 from cbtc_ci_link.text.terms import term
+from cbtc_ci_link.text.times import time_text
 from cbtc_ci_link.tools.capture.summary import (
     Absence,
     CaptureSummary,
@@ -45,15 +47,15 @@ _STEPS = {
 }
 
 
-def findings(summary: CaptureSummary) -> Iterator[str]:
+def findings(summary: CaptureSummary, zone: tzinfo | None) -> Iterator[str]:
     """Yield a sentence for each thing that is worth knowing."""
-    yield from capped([describe_step(step) for step in summary.clock_steps])
-    yield from capped([_malformed(flow) for flow in summary.malformed])
+    yield from capped([describe_step(step, zone) for step in summary.clock_steps])
+    yield from capped([_malformed(flow, zone) for flow in summary.malformed])
     channels = sorted(summary.channels, key=lambda channel: (-channel.longest_gap_ms, -channel.frames))
     for describe in (_stopped, _silence, _faults, _jumps, _lost, _late_start, _duplicates, _standby_repeats):
         sentences = []
         for channel in channels:
-            text = describe(channel)
+            text = describe(channel, zone)
             if text:
                 sentences.append(f"{channel.from_} -> {channel.to} ({channel.source}): {text}")
         yield from capped(sentences)
@@ -72,7 +74,7 @@ def capped(sentences: Sequence[str], total: int = 0) -> list[str]:
     return kept
 
 
-def describe_step(step: ClockStep) -> str:
+def describe_step(step: ClockStep, zone: tzinfo | None) -> str:
     if step.file:
         place = tr("packet {number} of {file}", number=step.packet, file=step.file)
     else:
@@ -84,8 +86,8 @@ def describe_step(step: ClockStep) -> str:
         place=place,
         length=seconds_text(abs(step.seconds)),
         leap=seconds_text(abs(step.after - step.before)),
-        before=utc_time(step.before),
-        after=utc_time(step.after),
+        before=time_text(step.before, zone),
+        after=time_text(step.after, zone),
     )
 
 
@@ -93,12 +95,12 @@ def _length_text(milliseconds: int) -> str:
     return seconds_text(milliseconds / 1000)
 
 
-def _malformed(flow: MalformedFlow) -> str:
+def _malformed(flow: MalformedFlow, zone: tzinfo | None) -> str:
     text = tr(
         "{count} datagrams arrived malformed, from {start} to {end}. In the first, {fault}",
         count=flow.datagrams,
-        start=utc_time(flow.first),
-        end=utc_time(flow.last),
+        start=time_text(flow.first, zone),
+        end=time_text(flow.last, zone),
         fault=flow.fault,
     )
     return f"{flow.from_} -> {flow.to}: {text}"
@@ -111,22 +113,22 @@ def _absence_text(absence: Absence) -> str:
     return tr("{length} ({cycles} cycles)", length=length, cycles=absence.cycles)
 
 
-def _stopped(channel: ChannelSummary) -> str | None:
+def _stopped(channel: ChannelSummary, zone: tzinfo | None) -> str | None:
     if not channel.stopped:
         return None
     return tr(
         "stopped: its last frame is at {time}, {length} before the capture ends",
-        time=utc_time(channel.stopped.time),
+        time=time_text(channel.stopped.time, zone),
         length=_absence_text(channel.stopped),
     )
 
 
-def _late_start(channel: ChannelSummary) -> str | None:
+def _late_start(channel: ChannelSummary, zone: tzinfo | None) -> str | None:
     if not channel.starts_late:
         return None
     return tr(
         "its first frame is at {time}, {length} after the capture begins",
-        time=utc_time(channel.starts_late.time),
+        time=time_text(channel.starts_late.time, zone),
         length=_absence_text(channel.starts_late),
     )
 
@@ -137,11 +139,15 @@ def _overdue_gap(channel: ChannelSummary) -> LongestGap | None:
     return channel.longest_gap if channel.longest_gap_ms > OVERDUE_PERIODS * period_ms else None
 
 
-def _silence(channel: ChannelSummary) -> str | None:
+def _silence(channel: ChannelSummary, zone: tzinfo | None) -> str | None:
     gap = _overdue_gap(channel)
     if gap is None:
         return None
-    facts = {"length": _length_text(channel.longest_gap_ms), "start": utc_time(gap.from_), "end": utc_time(gap.to)}
+    facts = {
+        "length": _length_text(channel.longest_gap_ms),
+        "start": time_text(gap.from_, zone),
+        "end": time_text(gap.to, zone),
+    }
     if gap.unusable:
         return tr(
             "the longest gap between usable RSDs is {length}, from {start} to {end}; {count} datagrams arrived in it "
@@ -152,17 +158,19 @@ def _silence(channel: ChannelSummary) -> str | None:
     return tr("the longest silence is {length}, from {start} to {end}, with {count} lost", count=gap.lost, **facts)
 
 
-def _faults(channel: ChannelSummary) -> str | None:
+def _faults(channel: ChannelSummary, zone: tzinfo | None) -> str | None:
     faults = []
     for verdict, time in channel.first_faults.items():
         name = tr(_VERDICTS[verdict]) if verdict in _VERDICTS else term("reason", verdict)
         count = channel.verdicts[verdict]
-        faults.append(tr("{count} {verdict}, the first at {time}", count=count, verdict=name, time=utc_time(time)))
+        faults.append(
+            tr("{count} {verdict}, the first at {time}", count=count, verdict=name, time=time_text(time, zone))
+        )
     return clauses(faults) if faults else None
 
 
-def _jump_text(jump: CounterJump) -> str:
-    facts = {"time": utc_time(jump.time), "old": jump.from_, "new": jump.to}
+def _jump_text(jump: CounterJump, zone: tzinfo | None) -> str:
+    facts = {"time": time_text(jump.time, zone), "old": jump.from_, "new": jump.to}
     ticks = ahead(jump.to, jump.from_)
     if ticks > 0:
         text = tr("at {time} from {old} to {new}, skipping {count}", count=ticks - 1, **facts)
@@ -173,11 +181,11 @@ def _jump_text(jump: CounterJump) -> str:
     return text
 
 
-def _jumps(channel: ChannelSummary) -> str | None:
+def _jumps(channel: ChannelSummary, zone: tzinfo | None) -> str | None:
     count = channel.counter_jumps
     if not count:
         return None
-    named = [_jump_text(jump) for jump in channel.jumps[:_MAX_JUMPS_NAMED]]
+    named = [_jump_text(jump, zone) for jump in channel.jumps[:_MAX_JUMPS_NAMED]]
     if count > _MAX_JUMPS_NAMED:
         named.append("…")
     jumps = clauses(named)
@@ -186,7 +194,7 @@ def _jumps(channel: ChannelSummary) -> str | None:
     return tr("{count} counter jumps, where the counter did not keep pace with time: {jumps}", count=count, jumps=jumps)
 
 
-def _lost(channel: ChannelSummary) -> str | None:
+def _lost(channel: ChannelSummary, _zone: tzinfo | None) -> str | None:
     """Say how many frames were lost, unless the longest silence tells it all."""
     if channel.lost_late or channel.lost_unusable:
         return tr(
@@ -202,14 +210,14 @@ def _lost(channel: ChannelSummary) -> str | None:
     return tr("{count} lost in all", count=channel.lost)
 
 
-def _duplicates(channel: ChannelSummary) -> str | None:
+def _duplicates(channel: ChannelSummary, _zone: tzinfo | None) -> str | None:
     count = channel.duplicates
     if not count:
         return None
     return tr("{count} duplicates, as from a mirror port, HSR, PRP or captures taken at two places", count=count)
 
 
-def _standby_repeats(channel: ChannelSummary) -> str | None:
+def _standby_repeats(channel: ChannelSummary, _zone: tzinfo | None) -> str | None:
     if not channel.standby_repeats:
         return None
     return tr("as standby it repeats its counter {count} times, which is no fault", count=channel.standby_repeats)

@@ -16,11 +16,14 @@ from cbtc_ci_link.kernel.link.settings import Address
 from cbtc_ci_link.kernel.rssp.frames import ROLE_CODES, RSD_TYPES, SSE_TYPE, SSR_TYPE
 from cbtc_ci_link.text.formats import hex16
 from cbtc_ci_link.tools.capture.unread import Unread, UnreadCause, UnreadCounts
+from cbtc_ci_link.tools.capture.window import ALL_TIME, Window
 
 FRAME_STARTS = frozenset(
     bytes([role, kind]) for role in ROLE_CODES.values() for kind in (*RSD_TYPES.values(), SSE_TYPE, SSR_TYPE)
 )
 """The first two bytes of every RSSP-I frame."""
+HEARTBEAT_START = b"CIT1"
+"""The first bytes of a twin's heartbeat, of any release."""
 
 
 class UdpDatagram(NamedTuple):
@@ -121,11 +124,12 @@ class _PartialDatagram:
 class Reassembler:
     """Joins IP fragments. A mirror's own headers can make a full frame too long for one packet.
 
-    Every fragment but the one that completes a datagram is counted as unread.
+    Every fragment but the one that completes a datagram is counted as unread, if it is within the window.
     """
 
-    def __init__(self, unread: UnreadCounts) -> None:
+    def __init__(self, unread: UnreadCounts, window: Window = ALL_TIME) -> None:
         self._unread = unread
+        self._window = window
         self._open: dict[bytes, _PartialDatagram] = {}
 
     def add(self, time: float, fragment: _Fragment) -> bytes | None:
@@ -144,7 +148,7 @@ class Reassembler:
             partial.size = fragment.offset + len(fragment.data)
         whole = partial.join()
         if whole is None:
-            partial.packets += 1
+            partial.packets += self._window.holds(time)
         else:
             self._unread[Unread(UnreadCause.FRAGMENT)] += partial.packets
             self._open[key] = _PartialDatagram(time, partial.by_offset)
@@ -283,7 +287,7 @@ def _udp(hosts: bytes, data: bytes, size: int) -> _Payload:
     if not _UDP.size <= length <= size:
         return _BAD_HEADERS
     payload = data[_UDP.size : length]
-    if payload[:2] not in FRAME_STARTS:  # A link may be on a tunnel's port.
+    if payload[:2] not in FRAME_STARTS and not payload.startswith(HEARTBEAT_START):  # They may be on a tunnel's port.
         tunnel = _UDP_TUNNELS.get(target_port)
         found = tunnel(payload) if tunnel else None
         if found:

@@ -48,14 +48,17 @@ class MalformedTracker:
     def add(self, packet: CapturedPacket, udp: UdpDatagram, rejection: Rejection, on_a_channel: bool) -> bool:
         """Take a datagram that holds no frame. Returns whether it may be a malformed frame."""
         data = udp.data
+        # Before all else: one heartbeat in 65,536 ends as a frame does, which would make its whole flow suspect.
+        if not on_a_channel and _is_heartbeat(data):
+            self._unread[Unread(UnreadCause.HEARTBEAT)] += 1
+            return False
         pair = udp.source, udp.target
         starts_right = data[:2] in FRAME_STARTS
         ends_right = len(data) > 2 and any(data) and crc16(data) == 0
         is_suspect = on_a_channel or starts_right or ends_right
         if pair not in self._flows:
             if not is_suspect:
-                cause = UnreadCause.HEARTBEAT if _is_heartbeat(data) else UnreadCause.OTHER_UDP
-                self._unread[Unread(cause)] += 1
+                self._unread[Unread(UnreadCause.OTHER_UDP)] += 1
                 return False
             if len(self._flows) >= MAX_CHANNELS:
                 self._unread[BEYOND_THE_LIMIT] += 1

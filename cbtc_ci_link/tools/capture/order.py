@@ -5,8 +5,9 @@ what that leaves open is decided by time.
 """
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from cbtc_ci_link.tools.capture.layers import Reassembler, UdpDatagram, unwrap
 from cbtc_ci_link.tools.capture.packets import ChannelKey, channel_key, parse_packet
 from cbtc_ci_link.tools.capture.pcap import RawPacket
 from cbtc_ci_link.tools.capture.unread import UnreadCounts
+from cbtc_ci_link.tools.capture.window import Place
 
 _PACKETS_AT_EACH_END = 200
 _MAX_BYTES_KEPT = 2000
@@ -60,7 +62,8 @@ class FileExtent:
     closing: dict[ChannelKey, _CounterReading] = field(default_factory=dict)
 
 
-def read_extent(path: Path, packets: Iterable[RawPacket]) -> FileExtent:
+def read_extent(path: Path, packets: Iterable[RawPacket]) -> FileExtent | None:
+    """None if no packet has a time."""
     head: list[tuple[float, int, bytes]] = []
     tail: deque[tuple[float, int, bytes]] = deque(maxlen=_PACKETS_AT_EACH_END)
     for time, link_type, data in packets:
@@ -69,7 +72,7 @@ def read_extent(path: Path, packets: Iterable[RawPacket]) -> FileExtent:
             if len(head) < _PACKETS_AT_EACH_END:
                 head.append(tail[-1])
     if not head:
-        return FileExtent(path)
+        return None
     return FileExtent(path, head[0][0], tail[-1][0], _first_counters(head), _first_counters(reversed(tail)))
 
 
@@ -86,8 +89,8 @@ def _first_counters(packets: Iterable[tuple[float, int, bytes]]) -> dict[Channel
     return readings
 
 
-def group_consecutive(extents: Sequence[FileExtent]) -> list[list[FileExtent]]:
-    """Group the files that follow one another, whatever their times say."""
+def group_consecutive(extents: Sequence[FileExtent], left_out: Container[Place | None] = ()) -> list[list[FileExtent]]:
+    """Group the files that follow one another, whatever their times say. Some recordings may be `left_out` between."""
     extents = sorted(extents, key=lambda extent: (extent.first, extent.path))
     by_start: dict[object, list[FileExtent]] = defaultdict(list)
     for extent in extents:
@@ -95,7 +98,7 @@ def group_consecutive(extents: Sequence[FileExtent]) -> list[list[FileExtent]]:
         for channel, reading in extent.opening.items():
             by_start[channel, reading.counter].append(extent)
     group_of = {extent: [extent] for extent in extents}
-    for next_starts in (_next_in_ring, _next_counters):
+    for next_starts in (partial(_next_in_ring, left_out), _next_counters):
         for extent in extents:
             group = group_of[extent]
             for start in next_starts(extent):
@@ -107,11 +110,13 @@ def group_consecutive(extents: Sequence[FileExtent]) -> list[list[FileExtent]]:
     return [group for extent, group in group_of.items() if group[0] is extent]
 
 
-def _next_in_ring(extent: FileExtent) -> Iterator[object]:
+def _next_in_ring(left_out: Container[Place | None], extent: FileExtent) -> Iterator[object]:
     """The place of the recorder's next file, if this is one of the recorder's."""
     place = place_in_ring(extent.path)
     if place:
         ring, number = place
+        while (ring, number + 1) in left_out:
+            number += 1
         yield ring, number + 1
 
 

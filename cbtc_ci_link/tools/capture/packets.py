@@ -14,6 +14,7 @@ from cbtc_ci_link.tools.capture.counters import CounterRate
 from cbtc_ci_link.tools.capture.layers import FRAME_STARTS, Reassembler, UdpDatagram, unwrap
 from cbtc_ci_link.tools.capture.pcap import PcapReader
 from cbtc_ci_link.tools.capture.unread import Unread, UnreadCause, UnreadCounts
+from cbtc_ci_link.tools.capture.window import ALL_TIME, Window
 
 MAX_HELD_BYTES = 48 * 2**20
 """The memory of the packets that any stage of the decoder may hold back."""
@@ -44,6 +45,8 @@ class CapturedPacket:
     rejection: Rejection | None = None
     rate: CounterRate | None = None
     """Of its sender's counter."""
+    follows_a_gap: bool = False
+    """Whether the time just before it is known not to have been captured."""
 
     @property
     def memory_bytes(self) -> int:
@@ -97,31 +100,33 @@ def parse_ignoring_crc(data: bytes, rejection: Rejection) -> Frame | None:
 
 
 class CaptureReader:
-    """Streams the UDP datagrams of one file, and counts all else by what it is."""
+    """Streams the UDP datagrams of one file, and counts all else by what it is.
 
-    def __init__(self, file: BufferedReader, name: str = "") -> None:
+    It gives those in the margins of the window too, and counts none of them.
+    """
+
+    def __init__(self, file: BufferedReader, name: str = "", window: Window = ALL_TIME) -> None:
         """Raises `NotACapture`. `name` is given only to one of several files."""
         self.name = name
         self.unread = UnreadCounts()
-        self._pcap = PcapReader(file)
-        self.warnings = self._pcap.warnings
-
-    @property
-    def packets(self) -> int:
-        """How many have been read."""
-        return self._pcap.count
+        self.packets = 0
+        """How many have been read within the window."""
+        self.pcap = PcapReader(file, window.with_margins)
+        self._window = window
 
     def read(self, reassembler: Reassembler) -> Iterator[CapturedPacket]:
         """Yield every datagram, and enough of the other packets to follow the clock."""
         yielded_at = -inf
-        for time, link_type, data in self._pcap:
+        for time, link_type, data in self.pcap:
+            is_counted = time is None or self._window.holds(time)
+            self.packets += is_counted
             if time is None:
                 self.unread[Unread(UnreadCause.UNTIMED)] += 1
                 continue
             found = unwrap(time, link_type, data, reassembler)
-            if isinstance(found, Unread):
+            if isinstance(found, Unread) and is_counted:
                 self.unread[found] += 1
             udp = found if isinstance(found, UdpDatagram) else None
             if udp or abs(time - yielded_at) > _OTHER_TRAFFIC_EVERY_S:
                 yielded_at = time
-                yield parse_packet(self.name, self._pcap.count, time, udp)
+                yield parse_packet(self.name, self.pcap.count, time, udp)

@@ -6,11 +6,13 @@ It does without dpkt, which takes every packet for the first interface's and giv
 import gzip
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from io import BufferedReader
 from typing import NamedTuple
 
 from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.tools.capture.window import ALL_TIME, LEAD_OUT_S, Window
 
 RawPacket = tuple[float | None, int, bytes]
 """Unix time if the packet has one, its link type, and its bytes."""
@@ -18,6 +20,8 @@ RawPacket = tuple[float | None, int, bytes]
 _MAX_READ_BYTES = 2**24
 _MAX_INTERFACES = 2**16
 _MAX_TIME = 2**34
+_SKIP_BYTES = 2**16
+_MIN_PACKET_CHUNK = 32
 _PCAPNG_MAGIC = b"\x0a\x0d\x0d\x0a"
 _PCAPNG_BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _PCAP_FORMATS = {
@@ -69,12 +73,17 @@ class _Interface(NamedTuple):
 class PcapReader:
     """Reads one file, which may be packed with gzip. Damage ends the reading with a warning."""
 
-    def __init__(self, file: BufferedReader) -> None:
-        """Raises `NotACapture`."""
+    def __init__(self, file: BufferedReader, window: Window = ALL_TIME) -> None:
+        """Raises `NotACapture`. Packets outside the window are counted, and not given."""
         self.count = 0
+        self.first_time: float | None = None
+        self.last_time: float | None = None
         self.warnings: list[str] = []
         self._dropped: dict[tuple[int, int], int] = {}
         """By interface and option."""
+        self._window = window
+        self._skip: Callable[[], None]
+        """Passes quickly over the next packets, as long as they are outside the window."""
         is_gzip = file.peek(2)[:2] == b"\x1f\x8b"
         self._file = gzip.GzipFile(fileobj=file) if is_gzip else file
         try:
@@ -91,9 +100,7 @@ class PcapReader:
 
     def __iter__(self) -> Iterator[RawPacket]:
         try:
-            for packet in self._packets:
-                self.count += 1
-                yield packet
+            yield from self._within_window()
         except EOFError:
             self.warnings.append(
                 tr("the file is cut short after {count} packets; it was read as far as that", count=self.count)
@@ -111,6 +118,65 @@ class PcapReader:
                 )
             )
 
+    def _within_window(self) -> Iterator[RawPacket]:
+        """The packets in the window, and the first few after it, which tell a silence from a step of the clock."""
+        start, end = self._window
+        was_inside = False
+        left_at = None
+        for packet in self._packets:
+            self.count += 1
+            time = packet[0]
+            if time is None:
+                yield packet
+                continue
+            if self.first_time is None:
+                self.first_time = time
+            self.last_time = time
+            if start <= time <= end:
+                was_inside = True
+                yield packet
+                continue
+            if was_inside:
+                was_inside, left_at = False, time
+            if left_at is not None and abs(time - left_at) <= LEAD_OUT_S:
+                yield packet
+            else:
+                left_at = None
+                self._skip()
+
+    def _skip_pcap(self, header: struct.Struct) -> None:
+        """Skip within what is buffered. The last packet there, and any that seems damaged, is left to `_pcap`."""
+        start, end = self._window
+        data = self._file.peek(_SKIP_BYTES)
+        limit = len(data) - header.size
+        offset = 0
+        while offset <= limit:
+            seconds, _, size, _ = header.unpack_from(data, offset)
+            following = offset + header.size + size
+            if start - 1 <= seconds <= end or not size or following > limit:
+                break
+            offset = following
+            self.count += 1
+        self._file.read(offset)
+
+    def _skip_pcapng(self, order: str, interfaces: list[_Interface]) -> None:
+        """The same for the chunks of pcapng."""
+        start, end = self._window
+        unpack = struct.Struct(order + "5I").unpack_from
+        data = self._file.peek(_SKIP_BYTES)
+        limit = len(data) - _MIN_PACKET_CHUNK
+        offset = 0
+        while offset <= limit:
+            kind, size, index, ticks_high, ticks_low = unpack(data, offset)
+            if kind != _PACKET or index >= len(interfaces) or size < _MIN_PACKET_CHUNK or offset + size > limit:
+                break
+            _, ticks_per_second, offset_s = interfaces[index]
+            if start <= offset_s + (ticks_high << 32 | ticks_low) / ticks_per_second <= end:
+                break
+            offset += size
+            self.count += 1
+        self._file.read(offset)
+
     def _read(self, size: int, may_end: bool = False) -> bytes:
         """Read exactly so many bytes, or none if the file `may_end` here."""
         if not 0 <= size <= _MAX_READ_BYTES:
@@ -125,6 +191,7 @@ class PcapReader:
     def _pcap(self, order: str, ticks_per_second: int, extra_bytes: int, file_header: bytes) -> Iterator[RawPacket]:
         link_type = struct.unpack_from(f"{order}I", file_header, 16)[0] & 0xFFFF
         packet_header = struct.Struct(f"{order}4I{extra_bytes}x")
+        self._skip = partial(self._skip_pcap, packet_header)
         while head := self._read(packet_header.size, may_end=True):
             seconds, ticks, size, size_on_wire = packet_header.unpack(head)
             if not (size or size_on_wire):  # A power cut leaves zeros.
@@ -138,6 +205,7 @@ class PcapReader:
             if head[:4] == _PCAPNG_MAGIC:
                 interfaces = []
                 order = _PCAPNG_BYTE_ORDERS[head[8:]]
+                self._skip = partial(self._skip_pcapng, order, interfaces)
             kind, size = struct.unpack_from(order + "II", head)
             chunk = head + self._read(size - 12)
             if chunk[-4:] != head[4:8]:  # It ends with its size again.
@@ -167,7 +235,7 @@ def _parse_packet(chunk: bytes, header_format: str, interfaces: list[_Interface]
     index, ticks_high, ticks_low, length = struct.unpack_from(header_format, chunk, 8)
     link_type, ticks_per_second, offset_s = interfaces[index]
     time = offset_s + (ticks_high << 32 | ticks_low) / ticks_per_second
-    if length > len(chunk) - 32 or not 0 <= time < _MAX_TIME:
+    if length > len(chunk) - _MIN_PACKET_CHUNK or not 0 <= time < _MAX_TIME:
         raise ValueError
     return time, link_type, chunk[28 : 28 + length]
 

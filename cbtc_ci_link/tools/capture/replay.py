@@ -3,6 +3,9 @@
 The core is driven as the daemon drives it: `begin`, `receive` for each datagram, `advance` at each deadline, and `out`
 after each call. It differs in one way: what our system sent is in the capture, so the core runs no cycles of its own,
 and its datagrams are dropped. Its counter, its role and its SSEs are set from the captured frames instead.
+
+A core begins with its link safe, but a capture may begin with the link up. So what the core says of the link counts
+only once the capture has shown how that stands, and the core's coming up is then no event.
 """
 
 from dataclasses import replace
@@ -60,12 +63,21 @@ class LinkReplay:
     def __init__(self, system: SystemSettings, settings: LinkSettings) -> None:
         self.system = system.system
         self.settings = settings
-        self.has_begun = False
         self.asked_at = NEVER
         """When the system sent its newest SSE, as far ahead as the capture has been read."""
-        self._core = Core(replace(system, twin=(), links=(settings,)), lambda: _UNREACHABLE_CYCLE)
+        self._system_settings = replace(system, twin=(), links=(settings,))
+        self.forget()
+
+    def forget(self) -> None:
+        """Start afresh, as at the beginning of a capture."""
+        self.has_begun = False
+        self.received: State | None = None
+        """The neighbour's state as the interlocking would have it now. None until the capture has shown that."""
+        self._core = Core(self._system_settings, lambda: _UNREACHABLE_CYCLE)
         self._reception = self._core.kernel.links[0].reception
-        self._state = self._reception.update(0).receive
+        self._safe_side = self._reception.update(0).receive
+        self._unsure_until = NEVER
+        """Until then a channel that is heard for the first time may have been up before the capture began."""
         self._sent_counter: int | None = None
         self._needs_alignment = True
         self._accepted_at = NEVER
@@ -95,6 +107,7 @@ class LinkReplay:
             if header:
                 self._set_cycle(header.sequence, began=now)
                 self._sent_counter = frame.counter
+            self._learn_if_safe(now, frame)
 
     def note_cut(self, now: float) -> None:
         """Note that a datagram arrived which the capture does not hold whole."""
@@ -110,6 +123,7 @@ class LinkReplay:
         """
         self._begin(now)
         if verified and verified.role is Role.MAIN:
+            self._learn_if_safe(now, verified)
             self._align_if_needed(now, verified)
             if self._sent_counter is None:
                 self._take_cycle_from_echo(now, verified)
@@ -158,6 +172,27 @@ class LinkReplay:
         self._core.begin(now)
         self._health = self._core.health.links[self.settings.name]
         self._set_cycle(0, began=0.0)
+        self._unsure_until = now + self.settings.timeout_ms / 1000
+
+    def _learn_if_safe(self, now: float, frame: Rsd) -> None:
+        """A packet without an echo shows that the link is not up (7.2.3, 7.2.4)."""
+        header = header_of(frame) if self.received is None else None
+        if header and header.has_no_echo:
+            self._unsure_until = NEVER
+            self._take_state(now, self._safe_side)
+
+    def _take_state(self, now: float, state: State) -> None:
+        if state is not self.received:
+            self.received = state
+            self._happened.append(ReceivedState(now, state))
+
+    def _is_only_catching_up(self, now: float, event: EventName) -> bool:
+        """Whether an event may only be the core finding out how the link already stood."""
+        if event is EventName.CHANNEL_UP:
+            return now < self._unsure_until
+        if event is EventName.ALIGNED:
+            return self.received is None and now - self.asked_at > TOLERANCE_S
+        return self.received is None and event in (EventName.LINK_UP, EventName.FAR_MAIN_CHANGED)
 
     def _set_cycle(self, cycle: int, began: float) -> None:
         kernel = self._core.kernel
@@ -193,18 +228,20 @@ class LinkReplay:
             self._needs_alignment = True
         out = self._core.out
         rejection = None
+        if self.received is None and now >= self._unsure_until:  # Nothing from before the capture is valid any more.
+            self._take_state(now, self._safe_side)
         for name, fields in out.events:
             if name is EventName.REJECTED:
                 rejection = rejection or _REJECTION.format(**fields)
+            elif self._is_only_catching_up(now, name):
+                continue
             elif fields.get("alarm") != AlarmName.CHANNEL_DOWN:  # It has an event of its own.
                 entry = {"time": now, "system": self.system, "event": name, **fields}
                 if "detail" in fields and self._is_hidden_by_cuts(now):
                     entry["detail"] = _why_unknown()
                 self._happened.append(entry)
         for update in out.updates:
-            if update.receive is not self._state:
-                self._state = update.receive
-                self._happened.append(ReceivedState(now, update.receive))
+            self._take_state(now, update.receive)
         out.clear()
         return rejection
 

@@ -5,6 +5,7 @@ behind a NAT, its RSSP-I addresses stand in.
 """
 
 from collections.abc import Iterator, Sequence
+from datetime import tzinfo
 from math import inf
 from typing import NamedTuple
 
@@ -16,10 +17,12 @@ from cbtc_ci_link.kernel.rejection import Rejection
 from cbtc_ci_link.kernel.rssp.frames import Frame, Identity, Role, Rsd, Sse, SystemId
 from cbtc_ci_link.service.health.notices import changes
 from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.tools.capture.blind_spots import BlindSpots
 from cbtc_ci_link.tools.capture.layers import UdpDatagram
 from cbtc_ci_link.tools.capture.packets import CapturedPacket
 from cbtc_ci_link.tools.capture.replay import LinkReplay, ReceivedState
 from cbtc_ci_link.tools.capture.summary import LinkEnding, TimelineEntry
+from cbtc_ci_link.tools.capture.window import ALL_TIME, Window
 
 
 class _Neighbour:
@@ -36,8 +39,28 @@ class _Neighbour:
         self.seen_at_other_addresses = False
         self.datagrams_left_out = 0
         self._codec = Codec(link.send)
-        self._sent_body = b""
-        self._states = {"sent": self._codec.safe.state, "received": Codec(link.receive).safe.state}
+        self._has_main = False
+        self._sent_body: bytes | None = None
+        self._states: dict[str, State] = {}
+        """By direction, once it has been seen."""
+
+    def forget(self) -> None:
+        """Start afresh, as at the beginning of a capture."""
+        self.leading = self._sent_body = None
+        self._has_main = False
+        self._states = {}
+        for replay in self.replays:
+            replay.forget()
+
+    def follow(self, now: float, replay: LinkReplay) -> list[TimelineEntry]:
+        """Take one of our systems for the main."""
+        if replay is not self.leading and not self._has_main:  # What a standby had says nothing of the station.
+            self._states.pop("received", None)
+        self.leading = replay
+        self._has_main = True
+        if "received" not in self._states and replay.received is not None:
+            return self.device_changes(now, "received", replay.received)
+        return []
 
     def sent_changes(self, now: float, frame: Rsd) -> list[TimelineEntry]:
         """The devices that differ in a frame of our main from the one before."""
@@ -53,8 +76,8 @@ class _Neighbour:
         return self.device_changes(now, "sent", state)
 
     def device_changes(self, now: float, direction: str, state: State) -> list[TimelineEntry]:
-        """Take a new state of one direction, and give an entry for each device that differs."""
-        old = self._states[direction]
+        """Take a new state of one direction, and give an entry for each device that differs. The first has none."""
+        old = self._states.get(direction, state)
         self._states[direction] = state
         common = {"time": now, "event": "device_changed", "neighbour": self.name, "direction": direction}
         return [common | change._asdict() for change in changes(old, state)]
@@ -72,7 +95,12 @@ class _Placement(NamedTuple):
 class Timeline:
     """Replays every link of a station. It sees each datagram twice: in `preview`, and later in `play`."""
 
-    def __init__(self, systems: Sequence[SystemSettings]) -> None:
+    def __init__(self, systems: Sequence[SystemSettings], window: Window = ALL_TIME) -> None:
+        self._window = window
+        self._played = window.with_lead_in
+        self._is_paused = False
+        """Whether the capture's clock has left what is played."""
+        self._blind_spots = BlindSpots(window)
         self._ours = systems[0].rssp
         self._neighbours: list[_Neighbour] = []
         self._placements: dict[tuple[Address, tuple[str, int]], _Placement] = {}
@@ -113,6 +141,7 @@ class Timeline:
         placement = self._place_by_sockets(udp.source, udp.target)
         if placement:
             placement.neighbour.seen_at_own_addresses = True
+            self._blind_spots.preview(packet, placement.neighbour.name, is_sent=placement.received_on is None)
         if any(isinstance(frame, Sse) for frame in packet.frames):
             placement = self._place(udp, packet.claimed_frame)
             if placement and placement.received_on is None:
@@ -127,7 +156,7 @@ class Timeline:
         """
         entries = self.run_until(packet)
         udp = packet.udp
-        if udp is None:
+        if udp is None or self._is_paused:
             return {}, entries
         placement = self._place(udp, packet.claimed_frame)
         if placement is None:
@@ -144,7 +173,7 @@ class Timeline:
             for frame in packet.frames or packet.rsds:
                 replay.note_sent(self._now, frame)
             if verified and verified.role is Role.MAIN:
-                neighbour.leading = replay
+                caused += self._run_replay(neighbour, replay) + neighbour.follow(self._now, replay)
                 caused += neighbour.sent_changes(self._now, verified)
         elif udp.is_cut:
             replay.note_cut(self._now)
@@ -157,7 +186,30 @@ class Timeline:
 
     def run_until(self, packet: CapturedPacket) -> list[TimelineEntry]:
         """Let the time pass up to a packet, and return what happened on all links."""
-        self._now = max(self._now, packet.steady)
+        if not self._played.holds(packet.time):
+            return self._pause(packet)
+        if self._is_paused:
+            self._is_paused = False
+            self._forget()
+        entries = self._advance(packet.steady)
+        self._offset_s = packet.time - packet.steady
+        return entries
+
+    def _pause(self, packet: CapturedPacket) -> list[TimelineEntry]:
+        """Let the time pass to the window's end, or to the packet at which the clock has stepped out of it."""
+        if self._is_paused:
+            return []
+        self._is_paused = True
+        return self._advance(min(packet.steady, self._window.end - self._offset_s))
+
+    def _forget(self) -> None:
+        self._now = -inf
+        self._deadline = inf
+        for neighbour in self._neighbours:
+            neighbour.forget()
+
+    def _advance(self, steady: float) -> list[TimelineEntry]:
+        self._now = max(self._now, steady)
         entries: list[TimelineEntry] = []
         if self._now >= self._deadline:
             self._deadline = inf
@@ -165,7 +217,6 @@ class Timeline:
                 for replay in neighbour.replays:
                     entries += self._run_replay(neighbour, replay)
             entries = self._by_capture_clock(sorted(entries, key=lambda entry: entry["time"]))
-        self._offset_s = packet.time - packet.steady
         return entries
 
     def endings(self) -> dict[str, dict[SystemId, LinkEnding]]:
@@ -176,7 +227,8 @@ class Timeline:
             endings[neighbour.name] = {replay.system: self._ending(neighbour, replay) for replay in begun}
         return endings
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self, zone: tzinfo | None) -> Iterator[str]:
+        yield from self._blind_spots.warnings(zone)
         for neighbour in self._neighbours:
             if neighbour.seen_at_other_addresses:
                 yield tr(
@@ -193,10 +245,10 @@ class Timeline:
                 )
 
     def _by_capture_clock(self, entries: list[TimelineEntry]) -> list[TimelineEntry]:
-        """Turn steady times into the capture's, so that they can be looked up in Wireshark."""
+        """Turn steady times into the capture's, so that they can be looked up in Wireshark. Keep the window's."""
         for entry in entries:
             entry["time"] += self._offset_s
-        return entries
+        return [entry for entry in entries if self._window.holds(entry["time"])]
 
     def _ending(self, neighbour: _Neighbour, replay: LinkReplay) -> LinkEnding:
         ending = replay.ending(self._now)

@@ -167,8 +167,8 @@ def test_the_timeline_agrees_with_the_daemon_about_when_and_why_the_link_went_sa
     assert safe["time"] - START == pytest.approx(stage.XI.times("link_safe")[0], abs=0.002)
     assert "nothing arrives" in safe["detail"]
     aspects = [e["new"]["aspect"] for e in decode.timeline if e.get("device") == "S1" and e["direction"] == "received"]
-    assert aspects == ["green", "failed"]
-    assert "S1: aspect failed -> green" in decode.text
+    assert aspects == (["failed"] if part == "from the middle" else ["green", "failed"])
+    assert "S1: aspect green -> failed" in decode.text
     assert ("other IP addresses" in decode.warnings) == (part == "other addresses")
 
 
