@@ -87,8 +87,9 @@ export function keepPolling({ ask, intervalMs, onAnswer = show, onSilence }) {
 
 // A click on a device in the list of changes brings its row into sight.
 function findDevice({ find, findKind, findDevice }) {
-  const table = element(find === "send" ? "sent" : "received")?.querySelector(`[data-kind="${findKind}"]`);
-  const row = [...(table?.rows ?? [])].find((each) => each.dataset.device === findDevice) ?? table;
+  const table = `#${find === "send" ? "sent" : "received"} [data-kind="${findKind}"]`;
+  const rows = [...document.querySelectorAll(`${table} tr`)];
+  const row = rows.find((each) => each.dataset.device === findDevice) ?? document.querySelector(table);
   row?.scrollIntoView({ block: "center" });
   row?.animate({ background: ["#ffd84d", "transparent"] }, 2500);
 }
