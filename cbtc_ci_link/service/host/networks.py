@@ -2,11 +2,12 @@
 
 The daemon and the conformance tester both call `send` and `read`, which keep each channel's counters and note its
 errors. `survey` turns those notes into each channel's obstacle.
+
+A datagram that comes by the other network's card is dropped, since it would hide that its own network has failed. One
+that comes by a third card, such as one for maintenance that answers ARP too, is used. Both raise an alarm.
 """
 
 import errno
-import os
-import socket
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import product
@@ -16,29 +17,26 @@ from cbtc_ci_link.kernel.link.settings import Address, BySource, ChannelAddress,
 from cbtc_ci_link.service.config import ANY_CARD
 from cbtc_ci_link.service.health.findings import Cause, Finding, found
 from cbtc_ci_link.service.health.link_health import Channel
-from cbtc_ci_link.service.host.cards import CHOOSES_CARDS, Card, Cards, next_hop, ports_under, unanswered_arp
+from cbtc_ci_link.service.host.cards import CHOOSES_CARDS, Card, Cards, ports_under
 from cbtc_ci_link.service.host.clocks import boottime
+from cbtc_ci_link.service.host.obstacles import HostSetUp, Symptoms, missing_address, send_error_text, wrong_card_named
+from cbtc_ci_link.service.host.routing import has_route
 from cbtc_ci_link.service.host.udp import Udp
-from cbtc_ci_link.service.host.udp_socket import NO_CARD, PORT_UNREACHABLE, IcmpError
-from cbtc_ci_link.text.formats import os_reason
-from cbtc_ci_link.text.language import mark, tr
+from cbtc_ci_link.service.host.udp_socket import NO_CARD
 
 _REFUSAL_LASTS_S = 5.0
 """ARP gives up every 3 s, and other hosts limit their ICMP errors to about one a second."""
-_CROSSING_LASTS_S = 2.0
+_DETOUR_LASTS_S = 2.0
 _SILENT_S = 2.0
-_PROHIBITED = (9, 10, 13)
-_SEND_ERRORS = {
-    errno.EAGAIN: mark("the send buffer is full"),
-    errno.EBUSY: mark("earlier frames have not left yet"),
-    errno.ETIME: mark("its cycle is over"),
-}
-_WAITING = (errno.EAGAIN, errno.EBUSY, errno.ENOBUFS)
-_NO_ROUTE = (errno.ENETUNREACH, errno.EHOSTUNREACH, errno.EINVAL, errno.EACCES)
+_SUSPECT_AFTER_S = 0.75
+"""The set-up is searched for a cause of silence before a channel can be reported down."""
 
 
-def _send_error_text(number: int) -> str:
-    return tr(_SEND_ERRORS[number]) if number in _SEND_ERRORS else os_reason(OSError(number, os.strerror(number)))
+class _Detour(NamedTuple):
+    """A channel's last datagram that came by another card than its own."""
+
+    at: float
+    card: int
 
 
 class Arrival(NamedTuple):
@@ -61,10 +59,9 @@ class Networks:
         """Whether a card or an address is missing, so that it is worth looking again soon."""
         self._udp = udp
         self._host = Cards()
-        self._crossings: dict[Channel, tuple[float, int]] = {}
+        self._set_up = HostSetUp(self._host)
+        self._detours: dict[Channel, _Detour] = {}
         self._obstructed: set[Channel] = set()
-        self._hops: dict[tuple[str | None, str], Finding | None] = {}
-        self._unanswered = cache(unanswered_arp)
 
     def configure(self, channels: Iterable[ChannelAddress], interfaces: Mapping[Network, str]) -> None:
         """`interfaces` has a card's name or `ANY_CARD`; a network that it leaves out uses its addresses' cards."""
@@ -75,10 +72,10 @@ class Networks:
             self._remotes.setdefault((address.network, address.local.host), set()).add(address.remote.host)
             self._locals.setdefault((address.network, address.local.host), set()).add(address.local)
         self._all_loopback = all(host.startswith("127.") for _, host in self._locals)
-        self._holders: dict[str, str] = {}
         self._cards: dict[tuple[Network, str], Card | Finding] = {}
         """For each network and local address that is held to a card: the card, or why it cannot be."""
         self._shared: Finding | None = None
+        self._set_up = HostSetUp(self._host)
         self._follow_cards()
 
     def send(self, now: float, channel: Channel, datagram: bytes) -> bool:
@@ -94,13 +91,13 @@ class Networks:
     def count_dropped(self, channel: Channel, error: int) -> None:
         """Count a datagram that was not sent. `error` is a number of `errno`."""
         channel.dropped += 1
-        channel.send_error = _send_error_text(error)
+        channel.send_error = send_error_text(error)
         self.send_errors[channel] = error
 
     def read(
         self, channels: BySource[Channel], record: Callable[[tuple[str, int], Address, bytes], object] | None = None
     ) -> Iterator[Arrival]:
-        """Read one datagram from each socket, and count it. A channel's datagram that came by another card is dropped.
+        """Read one datagram from each socket, and count it. One that came by the other network's card is dropped.
 
         `record` is given the source, the local address and the bytes of every datagram, also of a dropped one.
         """
@@ -109,42 +106,43 @@ class Networks:
                 record(source, local, datagram)
             channel = by_source(channels, local, source)
             if channel and wrong_card:
-                self._crossings[channel] = boottime(), wrong_card
-                continue
+                self._detours[channel] = _Detour(boottime(), wrong_card)
+                if not self._may_arrive_by(channel.address, wrong_card):
+                    continue
             if channel:
                 channel.received += 1
             yield Arrival(local, source, datagram, channel)
 
     def survey(self, now: float, channels: Sequence[Channel]) -> Finding | None:
         """Follow the cards, and tell each channel its obstacle. Returns why the networks are not separate, if so."""
+        self._set_up = HostSetUp(self._host, self._set_up.filtered_count)
         if not self._all_loopback:
             self._follow_cards()
-        icmp_errors = self._keep_recent_icmp_errors(now)
-        self._crossings = {c: seen for c, seen in self._crossings.items() if now - seen[0] < _CROSSING_LASTS_S}
-        self._hops.clear()
-        self._unanswered.cache_clear()
-        if icmp_errors or self.send_errors or self._crossings or self._obstructed or self.unsettled:
-            for channel in channels:
-                channel.obstacle = self._obstacle(channel)
-            self._obstructed = {channel for channel in channels if channel.obstacle}
+        has_icmp_errors = self._keep_recent_icmp_errors(now)
+        self._detours = {channel: each for channel, each in self._detours.items() if now - each.at < _DETOUR_LASTS_S}
+        has_errors = has_icmp_errors or self.send_errors or self._detours or self._obstructed or self.unsettled
+        for channel in channels:
+            is_silent = now - channel.heard_at > _SUSPECT_AFTER_S
+            if has_errors or (is_silent and not self._all_loopback):
+                channel.obstacle = self._obstacle(channel, is_silent)
+        self._obstructed = {channel for channel in channels if channel.obstacle}
         self.send_errors = {}
-        crossings = (self._crossing(channel) for channel in self._crossings)
-        return self._shared or next(crossings, None)
+        return self._shared or self._first_detour(channels)
 
     def foresee(
         self, channels: Iterable[ChannelAddress], interfaces: Mapping[Network, str]
     ) -> dict[ChannelAddress, Finding]:
-        """What this host lacks for routes that are not in use yet: a card, an address or a route. It sends nothing."""
-        holders = self._host.holders()
+        """What this host lacks for channels not in use yet: a card, an address or a route. It sends nothing."""
+        set_up = HostSetUp(self._host)
 
         @cache
         def lacking(network: Network, local: str, remote: str) -> Finding | None:
             card = interfaces.get(network, ANY_CARD)
-            if card != ANY_CARD and self._host.named(card) is None:
+            if card != ANY_CARD and set_up.card(card) is None:
                 return found(Cause.NO_CARD, card=card)
-            if local not in holders and not _is_local(local):
-                return found(Cause.NO_ADDRESS, host=local)
-            return None if _has_route(local, remote) else found(Cause.NO_ROUTE, host=remote)
+            if not set_up.has_address(local):
+                return missing_address(local)
+            return None if has_route(local, remote) else found(Cause.NO_ROUTE, host=remote)
 
         findings = {address: lacking(address.network, address.local.host, address.remote.host) for address in channels}
         return {address: finding for address, finding in findings.items() if finding}
@@ -164,116 +162,110 @@ class Networks:
         """
         address = channel.address
         is_silent = now - channel.heard_at > _SILENT_S
-        return is_silent and self._udp.sockets[address.local].is_half_full() and self._unreachable(address) is not None
+        if not (is_silent and self._udp.sockets[address.local].is_half_full()):
+            return False
+        return self._set_up.unreachable(address.remote.host, self._card_of(address)) is not None
 
     def _follow_cards(self) -> None:
-        self._holders = self._host.holders()
-        before, self._cards = self._cards, {key: card for key in self._locals if (card := self._card_for(*key))}
+        before, self._cards = self._cards, {}
         for key, addresses in self._locals.items():
-            card = self._cards.get(key)
-            number = 0 if card is None else card.number if isinstance(card, Card) else NO_CARD
+            card = self._choose_card(*key)
+            number = 0
+            if card:
+                self._cards[key] = card
+                number = card.number if isinstance(card, Card) else NO_CARD
             for address in addresses:
                 self._udp.sockets[address].card = number
         self.unsettled = any(not (isinstance(card, Card) and card.has_carrier) for card in self._cards.values())
         if self._cards != before:
             self._shared = self._shared_card()
+            self._detours.clear()  # A card that was made again is a stranger until it has been followed.
 
-    def _card_for(self, network: Network, host: str) -> Card | Finding | None:
+    def _choose_card(self, network: Network, host: str) -> Card | Finding | None:
+        """None leaves it to the routing table."""
         name = self._interfaces.get(network)
-        if host.startswith("127.") and name in (None, ANY_CARD):
+        if name not in (None, ANY_CARD):
+            return self._set_up.card(str(name)) or found(Cause.NO_CARD, card=name)
+        if host.startswith("127."):
             return None
-        if name in (None, ANY_CARD) and host not in self._holders:
-            return None if _is_local(host) else found(Cause.NO_ADDRESS, host=host)
-        # What goes to another address of this host never meets a cable, and would be lost if it were sent to one.
-        if name == ANY_CARD or (name is None and not self._remotes[network, host].isdisjoint(self._holders)):
+        if not self._set_up.has_address(host):
+            return missing_address(host)
+        if name == ANY_CARD or self._has_remote_on_this_host(network, host):
             return None
-        if (card := self._host.named(name or self._holders[host])) is None:
-            return found(Cause.NO_CARD, card=name or self._holders[host])
-        return card if name or card.has_cable else None
+        card = self._set_up.best_holder(host, self._remotes[network, host])
+        return card if card and card.has_cable else None
+
+    def _has_remote_on_this_host(self, network: Network, host: str) -> bool:
+        """What goes to another address of this host never meets a cable, and would be lost if it were sent to one."""
+        return not self._remotes[network, host].isdisjoint(self._set_up.addresses)
+
+    def _card_of(self, address: ChannelAddress) -> Card | None:
+        card = self._cards.get((address.network, address.local.host))
+        return card if isinstance(card, Card) else None
+
+    def _network_cards(self, network: Network) -> list[Card]:
+        return [card for (each, _), card in self._cards.items() if each is network and isinstance(card, Card)]
+
+    def _is_other_networks(self, network: Network, number: int) -> bool:
+        others = [card for other in Network if other is not network for card in self._network_cards(other)]
+        return any(card.number == number for card in others)
+
+    def _may_arrive_by(self, address: ChannelAddress, number: int) -> bool:
+        """A third card may stand in only beside a card that works, or the channel would look sound and send nothing."""
+        own = self._card_of(address)
+        return own is not None and own.has_carrier and not self._is_other_networks(address.network, number)
 
     def _shared_card(self) -> Finding | None:
         names: dict[Network, set[str]] = {network: set() for network in Network}
-        for (network, host), remotes in self._remotes.items():
-            if isinstance(card := self._cards.get((network, host)), Card):
-                names[network] |= {card.name} if card.has_cable and remotes.isdisjoint(self._holders) else set()
+        for (network, host), card in self._cards.items():
+            if isinstance(card, Card) and card.has_cable and not self._has_remote_on_this_host(network, host):
+                names[network].add(card.name)
         for one, other in sorted(product(*names.values())):
-            if len(ports := ports_under(one) | ports_under(other)) == 1 or one == other:
-                return found(Cause.CARD_SHARED, card=one if one == other else min(ports))
+            if one == other:
+                return found(Cause.CARD_SHARED, card=one)
+            ports = ports_under(one) | ports_under(other)
+            if len(ports) == 1:
+                return found(Cause.CARD_SHARED, card=min(ports))
         return None
 
-    def _crossing(self, channel: Channel) -> Finding:
-        address, number = channel.address, self._crossings[channel][1]
-        own = self._cards.get((address.network, address.local.host))
-        try:
-            seen = socket.if_indextoname(number)
-        except OSError:
-            seen = str(number)
-        return found(
-            Cause.CROSSED_CARDS, network=address.network, seen=seen, own=own.name if isinstance(own, Card) else "?"
-        )
+    def _first_detour(self, channels: Sequence[Channel]) -> Finding | None:
+        for channel in channels:
+            finding = self._explain_detour(channel)
+            if finding and finding.cause is Cause.OTHER_CARD:  # The channel is up, so nothing else shows its obstacle.
+                return finding.adding(channel.obstacle)
+            if finding:
+                return finding
+        return None
 
-    def _obstacle(self, channel: Channel) -> Finding | None:
-        address, error = channel.address, self.send_errors.get(channel)
+    def _explain_detour(self, channel: Channel) -> Finding | None:
+        """Why a channel's datagrams come by another card, if they do."""
+        address, detour = channel.address, self._detours.get(channel)
+        own = self._card_of(address) if detour else None
+        seen = self._host.numbered(detour.card) if detour else None
+        if own is None or seen is None:
+            return None
+        holders = self._set_up.holders(address.local.host)
+        if seen in holders and own not in holders:
+            return wrong_card_named(address, own, seen)
+        facts = {"network": address.network, "seen": seen.name, "own": own.name, "host": address.local.host}
+        if not self._is_other_networks(address.network, seen.number):
+            return found(Cause.OTHER_CARD, **facts) if own.has_carrier else None
+        # ARP draws both networks to one card. Only cables are likely to exchange them, or to leave a card unplugged.
+        is_exchanged = any(other.card == own.number for other in self._detours.values())
+        if is_exchanged or (own.is_up and not own.has_carrier):
+            return found(Cause.CROSSED_CARDS, **facts).adding(found(Cause.ARP_FLUX))
+        return found(Cause.OTHER_NETWORKS_CARD, **facts)
+
+    def _obstacle(self, channel: Channel, is_silent: bool) -> Finding | None:
+        address = channel.address
         card = self._cards.get((address.network, address.local.host))
         if isinstance(card, Finding):
             return card
-        if card and not card.has_carrier:
-            return found(Cause.NO_CARRIER if card.is_up else Cause.CARD_DOWN, card=card.name)
-        if channel in self._crossings:
-            return self._crossing(channel)
-        if error == errno.EPERM:
-            return found(Cause.OWN_FIREWALL, remote=address.remote)
-        if error in _NO_ROUTE:
-            is_held = address.local.host in self._holders or _is_local(address.local.host)
-            return (
-                found(Cause.NO_ROUTE, host=address.remote.host)
-                if is_held
-                else found(Cause.NO_ADDRESS, host=address.local.host)
-            )
+        fault = self._set_up.card_fault(address, card, is_silent) if card else None
+        if fault:
+            return fault
+        detour = self._explain_detour(channel)
+        if detour and detour.cause is not Cause.OTHER_CARD:
+            return detour
         icmp_error = self._udp.sockets[address.local].icmp_errors.get(address.remote)
-        if icmp_error and (finding := self._refused(address, icmp_error)):
-            return finding
-        if (icmp_error or error in _WAITING) and (finding := self._unreachable(address)):
-            return finding
-        return found(Cause.SEND_FAILS, local=address.local, error=_send_error_text(error)) if error else None
-
-    def _refused(self, address: ChannelAddress, icmp_error: IcmpError) -> Finding | None:
-        """None where it only says that ARP got no answer."""
-        if icmp_error.code == PORT_UNREACHABLE:
-            return found(Cause.PORT_CLOSED, remote=address.remote)
-        if icmp_error.code in _PROHIBITED:
-            return found(Cause.FAR_FIREWALL, by=icmp_error.by, remote=address.remote)
-        return (
-            None
-            if icmp_error.by in self._holders
-            else found(Cause.ROUTER_REFUSES, by=icmp_error.by, host=address.remote.host)
-        )
-
-    def _unreachable(self, address: ChannelAddress) -> Finding | None:
-        """Why its datagrams wait for ARP, if they do. Looked up once from one survey to the next."""
-        held_to = self._cards.get((address.network, address.local.host))
-        card, host = held_to.name if isinstance(held_to, Card) else None, address.remote.host
-        if (card, host) not in self._hops:
-            hop = next_hop(card, host)
-            if hop is None:  # Held to a card without a route, Linux tries the cable.
-                finding = found(Cause.NO_ROUTE_BY_CARD, host=host, card=card) if host in self._unanswered() else None
-            else:
-                cause = Cause.HOST_SILENT if hop == host else Cause.GATEWAY_SILENT
-                finding = found(cause, host=hop) if hop in self._unanswered() else None
-            self._hops[card, host] = finding
-        return self._hops[card, host]
-
-
-def _is_local(host: str) -> bool:
-    """Whether an address is this host's. It can be by a local route, without a card that holds it."""
-    return _has_route(host, host)
-
-
-def _has_route(local: str, remote: str) -> bool:
-    try:
-        with socket.socket(type=socket.SOCK_DGRAM) as probe:
-            probe.bind((local, 0))
-            probe.connect((remote, 9))  # Only looks the route up.
-    except OSError:
-        return False
-    return True
+        return self._set_up.path_fault(address, card, Symptoms(is_silent, self.send_errors.get(channel), icmp_error))

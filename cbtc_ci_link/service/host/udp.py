@@ -70,6 +70,10 @@ class Udp:
         for address, port in self.sockets.items():
             port.configure(remotes[address], dscp)
 
+    def close(self) -> None:
+        """Give up every port."""
+        self.configure((), 0)
+
     def watch(self, on_readable: Callable[[], object]) -> None:
         self._poller.watch(on_readable)
 

@@ -25,7 +25,19 @@ _POLL_INTERVAL_S = 0.02
 """It wakes so often, to notice when it has been held up."""
 _STALL_S = 0.1
 _SURVEY_INTERVAL_S = 1.0
-_LOCAL_CAUSES = (Cause.NO_CARD, Cause.CARD_DOWN, Cause.NO_CARRIER, Cause.NO_ADDRESS, Cause.NO_ROUTE, Cause.OWN_FIREWALL)
+_LOCAL_CAUSES = (
+    Cause.NO_CARD,
+    Cause.CARD_DOWN,
+    Cause.NO_CARRIER,
+    Cause.NO_ADDRESS,
+    Cause.NO_ROUTE,
+    Cause.OWN_FIREWALL,
+    Cause.ADDRESS_WITHDRAWN,
+    Cause.NO_WORKING_PORT,
+    Cause.HOST_IS_LOCAL,
+    Cause.DEAD_END,
+    Cause.RP_FILTER,
+)
 
 
 class Driven(Protocol):
@@ -97,7 +109,7 @@ class Driver:
 
     def close(self) -> None:
         for system in self._systems:
-            system.udp.configure((), 0)
+            system.udp.close()
 
     def run(self, cases: Sequence[Case], show: Callable[[Tester], object]) -> Tester:
         """Run until the cases are done or the user stops it. `show` is called often, and must be quick."""
