@@ -102,7 +102,7 @@ class Agenda:
     def stay_with(self, other: Point) -> None:
         """Put the rest of this point's field first, and then the rest of its device."""
         self.prefer(lambda point: _same_device(point, other))
-        self.prefer(lambda point: point in self.of_field(other))
+        self.prefer(lambda point: (point.direction, point.place) == (other.direction, other.place))
 
     def prefer(self, wanted: Callable[[Point], bool]) -> bool:
         """Put the wanted points first. Return whether any is left."""
@@ -148,7 +148,7 @@ def _most_telling(points: Sequence[Point], suspects: Sequence[str], state: Value
 
     def rank(point: Point) -> tuple[int, bool, int]:
         showing = [state.get(point.place._replace(device=name), point.value) == point.value for name in suspects]
-        return sum(showing), state.get(point.place) == point.value, field_rank(point)
+        return sum(showing), state[point.place] == point.value, field_rank(point)
 
     return min(points, key=rank)
 

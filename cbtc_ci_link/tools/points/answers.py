@@ -48,6 +48,10 @@ class Answer(NamedTuple):
         """Whether it answers a question. Any other answer is a command, which is followed at any time."""
         return self.kind in (AnswerKind.YES, AnswerKind.NO, AnswerKind.TICK, AnswerKind.NAME)
 
+    @property
+    def has_name(self) -> bool:
+        return self.kind in (AnswerKind.NAME, AnswerKind.TICK) and bool(self.rest)
+
 
 def parse_answer(line: str) -> Answer:
     """Parse a line that is not blank."""

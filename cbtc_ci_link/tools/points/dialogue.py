@@ -88,6 +88,8 @@ class Dialogue:
             why = tr("the value was no longer on the wire") if was_seen else tr("wait for the question")
             self._tell("  " + tr("Not counted: {why}.", why=why))
             return
+        if answer.kind is AnswerKind.QUIT and test.question.step is Step.ARRIVING:
+            return  # The point that has just come is judged first.
         if answer.is_verdict and not self._keyboard.is_terminal:
             if not test.question.step.takes_verdict:  # From a pipe, it waits for its question.
                 self._give_up_if_late()
@@ -129,8 +131,9 @@ class Dialogue:
     def _show_question(self) -> None:
         question = self.test.question
         prompt = prompt_of(self.test)
-        is_new_turn = question.turn != self._shown.turn
-        if question.step.takes_verdict and (is_new_turn or question.step is not self._shown.step):
+        is_new = (question.turn, question.step) != (self._shown.turn, self._shown.step)
+        may_be_typing_a_name = question.follows  # Half of S12 would be another device.
+        if question.step.takes_verdict and is_new and not may_be_typing_a_name:
             self._keyboard.discard_typed_ahead()
         if prompt.heading and (question.turn, prompt.heading) != self._shown_heading:
             self._shown_heading = question.turn, prompt.heading

@@ -15,7 +15,7 @@ from cbtc_ci_link.text.language import mark, tr
 from cbtc_ci_link.tools.points import RefusedAnswer
 from cbtc_ci_link.tools.points.agenda import Agenda
 from cbtc_ci_link.tools.points.answers import Answer, AnswerKind, Names, device_name, parse_answer
-from cbtc_ci_link.tools.points.plan import Direction, Point, Values, safe_side
+from cbtc_ci_link.tools.points.plan import Direction, Point, Values, at_rest, safe_side
 from cbtc_ci_link.tools.points.progress import Progress
 from cbtc_ci_link.tools.points.prompt import accepted_text
 from cbtc_ci_link.tools.points.question import IDLE_TIMEOUT_S, Question, Report, Settled, Step
@@ -91,6 +91,8 @@ class PointTest:
         answer = self.parse(line.strip())
         if not answer.is_verdict:
             self._follow_command(answer)
+        elif self._is_receiving and answer.has_name:  # It repeats the other party, whatever the screen has shown.
+            self._judge(answer)
         elif not self.question.step.takes_verdict:
             raise RefusedAnswer(tr("wait for the question"))
         elif number != self.number:
@@ -108,7 +110,7 @@ class PointTest:
         """Take up the first point that is left. The places come after the last received point."""
         todo = self.agenda.todo
         if not todo or (self._direction == "receive" and all(point.direction == "send" for point in todo)):
-            self.agenda.ask_for_a_place(self._received or {})
+            self.agenda.ask_for_a_place(self._received or at_rest(self.progress.link.receive))
         self._turn += 1
         self._is_receiving = False
         if not self.agenda.todo:

@@ -195,8 +195,6 @@ def _verdicts(test: "PointTest", describer: Describer) -> list[Choice]:
         return [Choice("y", tr("they see this")), differs, *values]
     if question.step is Step.CONFIRM:
         return [Choice("y", tr("they did this")), differs]
-    if question.step is Step.SET and question.moved and not question.follows:
-        return [differs, Choice("t", tr("they set the point that moved"))]
     if question.step is Step.SET or question.named:
         return [differs]
     if question.step is Step.PAUSED:

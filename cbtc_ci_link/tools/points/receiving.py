@@ -96,22 +96,20 @@ class Receiver:
         arrivals = self._arrivals
         arrived = self._arrived()
         point = arrived or self._awaited()
+        is_quiet = self._now >= self._quiet_at
+        # What has moved is shown once, when the action is over, and not packet by packet.
+        moved = tuple(self._unexpected(point).items()) if is_quiet else ()
         if point is None:
             named = self._named[0].place.whole_device if self._named else None
-            moved = tuple(arrivals.companions(None).unexpected.items())
             question = Question(Step.NAME, self._agenda.todo[0], moved=moved, named=named)
         elif arrived is None:
             there = arrivals.state[point.place]
-            is_worth_saying = there == SUBSTITUTED or there != arrivals.start[point.place]
-            moved = tuple(self._unexpected(point).items())
+            has_moved = bool(point.place.field) and there != arrivals.start[point.place]
+            value = there if is_quiet and (has_moved or there == SUBSTITUTED) else None
             is_there = arrivals.start[point.place] == point.value
-            question = Question(
-                Step.SET, point, value=there if is_worth_saying else None, moved=moved, is_there=is_there
-            )
-        elif self._now < self._quiet_at or (self._is_named(point) and not self._unexpected(point)):
-            question = Question(Step.ARRIVING, point)
+            question = Question(Step.SET, point, value=value, moved=moved, is_there=is_there)
         else:
-            question = Question(Step.CONFIRM, point, moved=tuple(self._unexpected(point).items()))
+            question = Question(Step.CONFIRM if is_quiet else Step.ARRIVING, point, moved=moved)
         if question.point == self._asked and self._asked in self._agenda.extras:
             question = replace(question, extra=self._agenda.extras[self._asked], suspects=self._suspects)
         return replace(question, follows=self.follows)
@@ -150,8 +148,7 @@ class Receiver:
 
     def _is_named(self, point: Point) -> bool:
         """Whether the point was named with its value, so that it needs no word from the operator."""
-        is_as_named = self._is_vouched_for or self._arrivals.arrived_as(point) == point.value
-        return is_as_named and (self._is_vouched_for or point == self._awaited())
+        return self._is_vouched_for or (point == self._awaited() and self._arrivals.arrived_as(point) == point.value)
 
     def _arrived(self) -> Point | None:
         """Return the point that has come, of those that the other party may be setting."""
@@ -172,8 +169,9 @@ class Receiver:
         has_gone = self._arrivals.state[point.place] != self._arrivals.arrived_as(point)
         return len(self._unexpected(point)), has_gone, point not in self._agenda.todo
 
-    def _unexpected(self, point: Point) -> Values:
-        value = self._arrivals.arrived_as(point) if point.place.field or self._named or self.follows else None
+    def _unexpected(self, point: Point | None) -> Values:
+        """Opaque bytes other than ours are unexpected too, unless the other party has chosen the point."""
+        value = self._arrivals.arrived_as(point) if point and (self._named or self.follows) else None
         return self._arrivals.companions(point, value).unexpected
 
     def _only_point_moved(self) -> Point:
@@ -184,7 +182,7 @@ class Receiver:
             value = arrivals.arrived_as(point)
             if value is not None and not arrivals.companions(point, value).unexpected:
                 points.append(point)
-        moved = arrivals.companions(None).unexpected
+        moved = self._unexpected(None)
         points = [point for point in points if point.place in moved] or points
         stayed = [point for point in points if arrivals.state[point.place] == arrivals.arrived_as(point)]
         if len(stayed or points) != 1:
@@ -253,7 +251,7 @@ class Receiver:
         """Return the point of the named device that is most like what has moved in its place."""
         if not self._named:
             raise RefusedAnswer(tr("first type the device that the other party has named"))
-        moved = {(place.field, value) for place, value in self._arrivals.companions(None).unexpected.items()}
+        moved = {(place.field, value) for place, value in self._unexpected(None).items()}
         return min(self._named, key=lambda point: (point.place.field, point.value) not in moved)
 
     def _settle(self, point: Point, outcome: PointOutcome) -> Settled:

@@ -137,7 +137,7 @@ class Record:
 
     def _cautions_of_scope(self) -> Iterator[str]:
         progress = self._progress
-        if self.scope != Scope():
+        if self.scope != Scope() and len(self.points) < len(progress.points):
             yield tr(
                 "This record covers {number} of the link's {total} points. The others are not covered by it.",
                 number=len(self.points),
