@@ -18,17 +18,28 @@ from cbtc_ci_link.tools.points.sitting import Sitting
 PERIOD_S = 0.25
 FREE = "unlocked"
 AT_REST = {
-    "switches": dict(blocking="unblocked", individual_lock=FREE, call_on_lock=FREE, position="normal", flank_lock=FREE),
-    "sections": dict(
-        fault_lock=FREE, overlap_lock=FREE, route_lock=FREE, occupancy="clear", direction="none", blocking="unblocked"
-    ),
-    "signals": dict(aspect="red", overlap="invalid", approach_lock=FREE, blocking="unblocked", lamp="lit"),
-    "platform_doors": dict(bypass="not_bypassed", door="closed_locked"),
-    "emergency_stops": dict(button="released"),
-    "power_on_locks": dict(lock=FREE),
-    "routes": dict(route="none"),
-    "shunt_signals": dict(aspect="stop"),
-    "misc": dict(value="low"),
+    "switches": {
+        "blocking": "unblocked",
+        "individual_lock": FREE,
+        "call_on_lock": FREE,
+        "position": "normal",
+        "flank_lock": FREE,
+    },
+    "sections": {
+        "fault_lock": FREE,
+        "overlap_lock": FREE,
+        "route_lock": FREE,
+        "occupancy": "clear",
+        "direction": "none",
+        "blocking": "unblocked",
+    },
+    "signals": {"aspect": "red", "overlap": "invalid", "approach_lock": FREE, "blocking": "unblocked", "lamp": "lit"},
+    "platform_doors": {"bypass": "not_bypassed", "door": "closed_locked"},
+    "emergency_stops": {"button": "released"},
+    "power_on_locks": {"lock": FREE},
+    "routes": {"route": "none"},
+    "shunt_signals": {"aspect": "stop"},
+    "misc": {"value": "low"},
 }
 YARD = {
     "switches": ["1", "3"],
