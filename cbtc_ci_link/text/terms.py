@@ -4,7 +4,30 @@ from cbtc_ci_link.kernel.messages.profiles import Field, MessageType
 from cbtc_ci_link.text.catalogues import load_language
 from cbtc_ci_link.text.language import current_language
 
-_LAMP_COLOURS = ("red", "yellow", "green", "blue", "red_yellow", "double_yellow", "green_yellow", "red_white")
+_EVERYDAY_NAMES = {
+    "failed": ("灯丝断丝",),
+    "red": ("红灯",),
+    "yellow": ("黄灯",),
+    "green": ("绿灯",),
+    "blue": ("蓝灯",),
+    "red_yellow": ("红黄灯",),
+    "double_yellow": ("双黄灯",),
+    "flashing_yellow_yellow": ("黄闪黄灯",),
+    "green_yellow": ("绿黄灯",),
+    "red_white": ("红白灯",),
+    "stop": ("蓝", "蓝灯", "红", "红灯", "关闭"),
+    "proceed": ("白", "白灯", "月白", "月白灯"),
+    "occupied": ("红光带",),
+    "clear": ("出清",),
+    "unlocked": ("解锁",),
+    "unblocked": ("解封",),
+    "normal": ("定表",),
+    "reverse": ("反表",),
+    "undetected": ("无表示", "失表", "失去表示"),
+    "picked": ("励磁",),
+    "dropped": ("失磁",),
+}
+"""By value. Only a shunt signal has `stop` and `proceed`, so its colours cannot be taken for a train signal's."""
 
 
 def term(group: str, code: str) -> str:
@@ -19,7 +42,10 @@ def chinese_term(group: str, code: str) -> str:
 
 def everyday_names(field: Field) -> dict[str, str]:
     """What people also call a field's values, such as 红灯 for 红, each with the value's code."""
-    return {f"{chinese_term('value', value)}灯": value for value in field.codes if value in _LAMP_COLOURS}
+    names = {}
+    for value in field.codes:
+        names |= dict.fromkeys(_EVERYDAY_NAMES.get(value, ()), value)
+    return names
 
 
 def named(group: str, code: str) -> str:
