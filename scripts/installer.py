@@ -115,16 +115,15 @@ def missing_users() -> list[str]:
 
 def commands_for_user(name: str) -> list[list[str]]:
     """The commands that make a system user and its group, with whatever this host has. CentOS 7 has only useradd."""
-    shell = shutil.which("nologin") or "/bin/false"
     if shutil.which("systemd-sysusers"):
         return [["systemd-sysusers", str(BUNDLE / "systemd" / f"{NAME}.sysusers")]]
-    if shutil.which("useradd") or not shutil.which("adduser"):
-        group = ["groupadd", "-r", name]
-        user = ["useradd", "-r", "-M", "-d", "/", "-s", shell, "-g", name, name]
-    else:  # BusyBox
-        group = ["addgroup", "-S", name]
-        user = ["adduser", "-S", "-D", "-H", "-h", "/", "-s", shell, "-G", name, name]
-    return [command for command, exists in ((group, has_group(name)), (user, has_user(name))) if not exists]
+    commands = []
+    if not has_group(name):
+        commands.append(["groupadd", "-r", name])
+    if not has_user(name):
+        shell = shutil.which("nologin") or "/bin/false"
+        commands.append(["useradd", "-r", "-M", "-d", "/", "-s", shell, "-g", name, name])
+    return commands
 
 
 def make_users() -> None:
@@ -259,7 +258,7 @@ def move_history(places: Places) -> None:
             path.chmod(0o750 if path.is_dir() else 0o640)
     if was_running:
         run("systemctl", "start", MONITOR)
-        print(words("The monitor is restarted, to move its history.", "为迁移历史记录，监视程序已重启。"))
+        print(words("The monitor is restarted, to move its history.", "为迁移历史记录，监视器已重启。"))
 
 
 def install(places: Places) -> None:

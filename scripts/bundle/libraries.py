@@ -22,12 +22,12 @@ _LICENCE_FILE = re.compile(r"LICEN[CS]E|COPYING|NOTICE", re.IGNORECASE)
 
 def install(target: Target, interpreter: Interpreter, site: Path, scratch: Path) -> None:
     run_tool("build the program", "hatchling", "build", "--target", "wheel", "--directory", scratch)
-    for file in [*scratch.glob("*.whl"), *pypi_files(target, scratch)]:
+    for file in [*scratch.glob("*.whl"), *pypi_files(target)]:
         if file.suffix == ".whl":
             with zipfile.ZipFile(file) as wheel:
                 wheel.extractall(site)
         elif file.name.startswith("crcmod-"):
-            _install_crcmod(target, interpreter, file, site)
+            _install_crcmod(target, interpreter, file, site, scratch)
         else:
             raise BuildError(f"{file.name} is not a wheel, and only crcmod can be built from its source")
     # Its compiled part alone would need the whole C++ library. It does as well without.
@@ -57,11 +57,11 @@ def _licence(package: Distribution) -> str:
     raise BuildError(f"{package.name} names no licence")
 
 
-def _install_crcmod(target: Target, interpreter: Interpreter, archive: Path, site: Path) -> None:
+def _install_crcmod(target: Target, interpreter: Interpreter, archive: Path, site: Path, scratch: Path) -> None:
     """crcmod has no wheel, and is 40 times slower without its one C file."""
     with tarfile.open(archive) as source:
         top = archive.name.removesuffix(".tar.gz")
-        c_file, record = archive.with_name("_crcfunext.c"), site / f"{top}.dist-info"
+        c_file, record = scratch / "_crcfunext.c", site / f"{top}.dist-info"
         places = {"PKG-INFO": record / "METADATA", "LICENSE": record / "LICENSE", "python3/src/_crcfunext.c": c_file}
         for name in ("__init__.py", "_crcfunpy.py", "crcmod.py", "predefined.py"):
             places[f"python3/crcmod/{name}"] = site / "crcmod" / name

@@ -31,30 +31,39 @@ Pins = dict[str, str]
 
 def conda_packages(target: Target) -> list[Path]:
     """Return a folder for each of the packages that make up Python, unpacked."""
-    folders = []
-    for name, digest in _read_pins(target, "conda-forge").items():
-        folder = CACHE / "conda-forge" / digest
-        if not folder.exists():
-            folder.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-                archive, unpacked = Path(scratch, name), Path(scratch, "unpacked")
-                _download(f"{target.conda}/{name}", archive)
-                if sha256(archive) != digest:
-                    raise BuildError(f"{name} from conda-forge does not have the pinned checksum")
-                extract(archive, unpacked)
-                if not folder.exists():  # Another build may have been quicker.
-                    unpacked.rename(folder)
-        folders.append(folder)
-    return folders
+    pins = _read_pins(target, "conda-forge")
+    return [conda_package(target.conda, name, digest) for name, digest in pins.items()]
 
 
-def pypi_files(target: Target, folder: Path) -> list[Path]:
-    """Download the libraries: a wheel for each, and the source of crcmod."""
-    requirements = folder / "requirements.txt"
-    pins = _read_pins(target, "pypi")
-    requirements.write_text("".join(f"{wanted} --hash=sha256:{digest}\n" for wanted, digest in pins.items()))
-    _pip_download(target, folder / "downloads", "--require-hashes", "--requirement", requirements)
-    return sorted((folder / "downloads").iterdir())
+def conda_package(platform: str, name: str, digest: str) -> Path:
+    """Return the folder of one package, which is kept for the next build."""
+    folder = CACHE / "conda-forge" / digest
+    if folder.exists():
+        return folder
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+        archive, unpacked = Path(scratch, name), Path(scratch, "unpacked")
+        _download(f"{platform}/{name}", archive)
+        if sha256(archive) != digest:
+            raise BuildError(f"{name} from conda-forge does not have the pinned checksum")
+        extract(archive, unpacked)
+        if not folder.exists():  # Another build may have been quicker.
+            unpacked.rename(folder)
+    return folder
+
+
+def pypi_files(target: Target) -> list[Path]:
+    """Return a wheel for each library, and the source of crcmod. They are kept for the next build."""
+    pins, folder = _read_pins(target, "pypi"), CACHE / "pypi"
+    files = {sha256(path): path for path in folder.glob("*")}
+    wanted = [f"{name} --hash=sha256:{digest}\n" for name, digest in pins.items() if digest not in files]
+    if wanted:
+        with tempfile.NamedTemporaryFile("w") as requirements:
+            requirements.writelines(wanted)
+            requirements.flush()
+            _pip_download(target, folder, "--require-hashes", "--requirement", requirements.name)
+        files = {sha256(path): path for path in folder.glob("*")}
+    return [files[digest] for digest in pins.values()]
 
 
 def _read_pins(target: Target, registry: str) -> Pins:
