@@ -42,8 +42,8 @@ pins: $(TOOLS)/stamp
 test-long: .venv/dev.stamp
 	$(BIN)/pytest -q -m long
 
-test-deploy: .venv/dev.stamp
-	CI_LINK_NO_SKIP=1 $(BIN)/pytest -q tests/deploy
+test-deploy: .venv/dev.stamp $(TOOLS)/stamp
+	CI_LINK_NO_SKIP=1 $(BIN)/pytest -q tests/deploy $(FLAGS)
 
 # With FLAGS="--coverage --minutes 10" it also lists the branches of the value path that it never enters.
 campaign: .venv/dev.stamp

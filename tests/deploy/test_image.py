@@ -15,15 +15,15 @@ from tests.support.tools import tool
 
 
 @pytest.fixture(scope="module")
-def podman(debian, bundle, tmp_path_factory):
+def podman(debian, tmp_path_factory):
     folder = tmp_path_factory.mktemp("image")
     storage = ["--storage-driver", "vfs", "--root", folder / "storage", "--runroot", folder / "run"]
 
     def buildah(*arguments):
         return subprocess.check_output([tool("buildah"), *storage, *arguments], text=True).strip()
 
-    wheels = shutil.copytree(bundle / "wheels", folder / "wheels")
-    subprocess.run([sys.executable, "-m", "pip", "wheel", "-q", "--wheel-dir", wheels, "hatchling"], check=True)
+    wheels, wanted = folder / "wheels", [f"{ROOT}[monitor,sheets]", "hatchling"]
+    subprocess.run([sys.executable, "-m", "pip", "wheel", "-q", "--wheel-dir", wheels, *wanted], check=True)
     base = buildah("from", "scratch")
     buildah("add", "--quiet", base, debian, "/")
     buildah(

@@ -1,26 +1,23 @@
-"""The bundle and the units under real systemd, in a container that has Python and no network."""
+"""The bundle and the units under real systemd: as they are, and cut down to what systemd 219 knows."""
 
-import contextlib
 import json
-import os
 import shutil
-import signal
 import subprocess
 import time
-from pathlib import Path
 
 import pytest
 
+from cbtc_ci_link import __version__
+from tests.deploy.container import UNIT, booted
 from tests.support.processes import eventually
-from tests.support.stations import changed, pair, write
-from tests.support.tools import tool
+from tests.support.stations import changed, pair
 
 X, Y = pair(systems=(2, 1))
 X = changed(X, "recorder", {"directory": "recordings"})
-STATION_FILE, UNIT = "/etc/cbtc-ci-link/station.yaml", "cbtc-ci-link@I"
-OPENS = (
-    "python3 -c 'import socket, sys; socket.socket(socket.AF_UNIX).connect(sys.argv[1])' /run/cbtc-ci-link/I.{}.sock"
-)
+STATION_FILE, MONITOR = "/etc/cbtc-ci-link/station.yaml", "cbtc-ci-link-monitor"
+PYTHON = "/srv/bundle/bin/python"
+OPENS = PYTHON + " -c 'import socket as s, sys; s.socket(s.AF_UNIX).connect(sys.argv[1])' /run/cbtc-ci-link/I.{}.sock"
+FETCH = PYTHON + " -c 'import sys, urllib.request as r; print(r.urlopen(sys.argv[1]).read().decode())' {}"
 INTERLOCKING = """
 import socket, time
 while True:
@@ -35,83 +32,51 @@ while True:
 """
 
 
-class Host:
-    def __init__(self, root, init):
-        self.root, self._init = root, init
-
-    def run(self, script, user="root"):
-        enter = ["nsenter", "--target", self._init, "--all", "env", "-i", "PATH=/usr/local/bin:/usr/bin:/usr/sbin"]
-        become = ["setpriv", f"--reuid={user}", f"--regid={user}", "--init-groups"]
-        return subprocess.run([*enter, *become, "sh", "-ec", script], capture_output=True, text=True, timeout=180)
-
-    def must(self, script, user="root"):
-        result = self.run(script, user)
-        assert result.returncode == 0, result.stdout + result.stderr + self.run("journalctl -n 30").stdout
-        return result.stdout
-
-    def put(self, path, data):
-        write(self.root / path.lstrip("/"), data).chmod(0o644)
-
-    def show(self, name, unit=UNIT):
-        return self.must(f"systemctl show --value -p {name} {unit}").strip()
-
-    def status(self):
-        return json.loads(self.run("cbtc-ci-link status --system I --json").stdout or "{}")
-
-    def is_up(self):
-        return self.status().get("neighbours", {}).get("Y", {}).get("state") == "up"
-
-    def journal(self, options=""):
-        lines = self.must(f"journalctl -u {UNIT} -o cat {options}").splitlines()
-        return [json.loads(line) for line in lines if line.startswith("{")]
-
-
-def child_cgroups():
-    """systemd in the container needs cgroups of its own, below ours."""
-    for line in Path("/proc/self/cgroup").read_text().splitlines():
-        _, controllers, ours = line.split(":", 2)
-        for mount in {"": ("", "unified"), "name=systemd": ("systemd",)}.get(controllers, ()):
-            if Path("/sys/fs/cgroup", mount, "cgroup.procs").exists():
-                yield Path("/sys/fs/cgroup", mount, ours.lstrip("/"), f"ci-link-{os.getpid()}")
-
-
-@pytest.fixture(scope="module")
-def host(debian, bundle, tmp_path_factory):
-    root, cgroups = tmp_path_factory.mktemp("host") / "root", list(child_cgroups())
+def prepared(debian, bundle, folder):
+    root = folder / "root"
     subprocess.run(["cp", "-a", debian, root], check=True)
-    shutil.rmtree(root / "usr/lib/python3.11/ensurepip")  # As on a host with Debian's python3 and nothing more.
-    shutil.copytree(bundle, root / "root/bundle")
+    shutil.copytree(bundle, root / "srv/bundle")
     (root / "srv/interlocking.py").write_text(INTERLOCKING)
-    joins = "".join(f"mkdir {path}; echo $$ > {path}/cgroup.procs; " for path in cgroups)
-    nspawn = (
-        f"{tool('systemd-nspawn')} -q --boot --private-network --register=no --keep-unit --console=passive -D {root}"
-    )
-    with subprocess.Popen(["sh", "-ec", f"{joins}exec {nspawn}"]) as container:
-        try:
-            children = Path(f"/proc/{container.pid}/task/{container.pid}/children")
+    return root
 
-            def init():
-                with contextlib.suppress(OSError):
-                    pids = children.read_text().split()
-                    return next((pid for pid in pids if Path(f"/proc/{pid}/comm").read_text() == "systemd\n"), None)
 
-            host = Host(root, eventually(init))
-            eventually(lambda: host.run("systemctl is-system-running").stdout.strip() in ("running", "degraded"), 60)
-            host.must("umask 077; /root/bundle/install.py")
-            host.put(STATION_FILE, X), host.put("/srv/y.yaml", Y)
-            host.must("""
-                useradd -U -G cbtc-ci-link interlocking; useradd -U -G cbtc-ci-link-status maintainer; useradd -U other
-                systemd-run --uid=interlocking python3 /srv/interlocking.py
-                systemd-run cbtc-ci-link run /srv/y.yaml --run-dir /run/y
-                systemctl enable --now cbtc-ci-link@I cbtc-ci-link-monitor
-            """)
-            yield host
-        finally:
-            container.send_signal(signal.SIGTERM)
-            container.wait(120)
-            for path in cgroups:
-                subprocess.run(["find", path, "-depth", "-type", "d", "-delete"])
-            shutil.rmtree(root)
+def start_services(host):
+    host.put(STATION_FILE, X), host.put("/srv/y.yaml", Y)
+    host.must(f"""
+        useradd -U -G cbtc-ci-link interlocking; useradd -U -G cbtc-ci-link-status maintainer; useradd -U other
+        systemd-run --uid=interlocking {PYTHON} /srv/interlocking.py
+        systemd-run /srv/bundle/bin/cbtc-ci-link run /srv/y.yaml --run-dir /run/y
+        systemctl enable {UNIT} {MONITOR}; systemctl start {UNIT} {MONITOR}
+    """)
+
+
+def user_of(host, unit):
+    return host.must(f"ps -o user:32= -p {host.show('MainPID', unit)}").strip()
+
+
+def metrics(host):
+    return host.run(FETCH.format("http://127.0.0.1:9626/metrics")).stdout.splitlines()
+
+
+def alarms(host):
+    """When each alarm of the monitor's history began, and its code."""
+    lines = host.run(FETCH.format("http://127.0.0.1:9626/history.csv")).stdout.strip().splitlines()
+    return {(line.split(",")[0], line.split(",")[-1]) for line in lines[1:]}
+
+
+@pytest.fixture(scope="module", params=["252", "as 219"])
+def host(request, debian, bundle, tmp_path_factory):
+    root = prepared(debian, bundle, tmp_path_factory.mktemp("host"))
+    for python in root.glob("usr/bin/python*"):
+        python.unlink()
+    with booted(root) as host:
+        if request.param == "as 219":
+            host.must("rm /usr/bin/systemd-sysusers")  # As on CentOS 7.
+        host.must("umask 077; /srv/bundle/install.sh")
+        if request.param == "as 219":
+            host.behave_as_219()
+        start_services(host)
+        yield host
 
 
 def test_the_unit_is_ready_with_its_first_cycle_and_the_link_comes_up(host):
@@ -124,6 +89,11 @@ def test_the_unit_is_ready_with_its_first_cycle_and_the_link_comes_up(host):
 
 def test_a_relative_recorder_directory_is_in_the_state_directory(host):
     assert eventually(lambda: host.status()["recorder"]["file"]).startswith("/var/lib/cbtc-ci-link/recordings/")
+
+
+def test_nothing_runs_as_root(host):
+    assert user_of(host, UNIT) == "cbtc-ci-link"
+    assert user_of(host, MONITOR) == "cbtc-ci-link-status"
 
 
 def test_lines_carry_their_priority(host):
@@ -174,28 +144,67 @@ def test_reading_status_is_a_right_of_its_own(host, user, may_open):
 
 
 def test_the_monitor_reads_status_only_and_misses_no_system_that_runs_elsewhere(host):
-    fetch = (
-        "python3 -c 'import urllib.request as r; print(r.urlopen(\"http://127.0.0.1:9626/metrics\").read().decode())'"
-    )
-    lines = host.must(fetch).splitlines()
+    lines = eventually(lambda: metrics(host), 60)
     assert [line for line in lines if line.startswith("cbtc_ci_link_daemon_up")] == [
         'cbtc_ci_link_daemon_up{system="I"} 1.0'
     ]
-    eventually(lambda: (host.root / "var/lib/cbtc-ci-link-monitor/alarms.jsonl").exists())
-    groups = host.must(f"grep Groups /proc/{host.show('MainPID', 'cbtc-ci-link-monitor')}/status").split()
+    groups = host.must(f"grep Groups /proc/{host.show('MainPID', MONITOR)}/status").split()
     assert host.must("getent group cbtc-ci-link").split(":")[2] not in groups
+
+
+def test_the_history_is_in_its_place_and_a_maintainer_can_read_it(host):
+    eventually(lambda: list((host.root / "var/lib" / MONITOR).iterdir()), 60)
+    host.must(f"cat /var/lib/{MONITOR}/* > /dev/null", "maintainer")
+    assert host.run(f"ls /var/lib/{MONITOR}", "other").returncode != 0
+
+
+def test_a_system_that_stops_leaves_the_sockets_of_the_other(host):
+    before = host.must("stat -c %i /run/cbtc-ci-link/I.provider.sock")
+    host.must("systemctl start cbtc-ci-link@II; test -S /run/cbtc-ci-link/II.provider.sock")
+    host.must("systemctl stop cbtc-ci-link@II")
+    assert host.must("stat -c %i /run/cbtc-ci-link/I.provider.sock") == before
+
+
+def test_the_run_directory_is_made_again_as_at_a_boot(host):
+    host.must(f"systemctl stop {UNIT}; rm -r /run/cbtc-ci-link; systemd-tmpfiles --create; systemctl start {UNIT}")
+    eventually(host.is_up)
 
 
 def test_an_upgrade_leaves_the_station_file_and_the_running_daemon_and_a_removal_the_file(host):
     file, before = host.root / STATION_FILE.lstrip("/"), host.show("MainPID")
     text = file.read_bytes()
-    assert "not restarted" in host.must("/root/bundle/install.py upgrade")
+    assert "not restarted" in host.must("/srv/bundle/install.sh upgrade")
     assert host.show("MainPID") == before
     assert file.read_bytes() == text
     host.must(f"systemctl restart {UNIT}")
     eventually(host.is_up)
-    host.must("/root/bundle/install.py remove")
+    host.must("/srv/bundle/install.sh remove")
     assert host.show("LoadState") == "not-found"
     assert host.show("MainPID") == "0"
     assert file.read_bytes() == text
     assert not (host.root / "opt/cbtc-ci-link").exists()
+
+
+def test_a_running_0_2_0_is_upgraded_with_its_link_and_its_history(debian, bundle, released_bundle, tmp_path):
+    root = prepared(debian, bundle, tmp_path)
+    shutil.copytree(released_bundle, root / "srv/released")
+    with booted(root) as host:
+        host.must("/srv/released/install.py")
+        start_services(host)
+        eventually(host.is_up, 60)
+        eventually(lambda: "twin_down" in host.run(f"cat /var/lib/{MONITOR}/alarms.jsonl").stdout, 60)
+        before = alarms(host)
+        assert before
+        daemon = host.show("MainPID")
+
+        host.must("python3 /srv/bundle/install.py upgrade")
+        assert host.show("MainPID") == daemon
+        assert host.is_up()
+        assert user_of(host, MONITOR) == "cbtc-ci-link-status"
+        assert host.must(f"stat -c %F:%U /var/lib/{MONITOR}") == "directory:cbtc-ci-link-status\n"
+        eventually(lambda: alarms(host) >= before, 60)
+
+        host.must(f"systemctl restart {UNIT}")
+        eventually(host.is_up)
+        assert host.status()["version"] == __version__
+        assert len(list(root.glob("var/lib/cbtc-ci-link/recordings/*.pcapng*"))) == 2
