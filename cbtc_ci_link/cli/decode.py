@@ -3,24 +3,30 @@
 import json
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import UTC, tzinfo
 from itertools import groupby
 from math import inf
 from pathlib import Path
+from typing import NoReturn
 
 from tqdm import tqdm
 
-from cbtc_ci_link.cli.common import WrongCall
+from cbtc_ci_link.cli.common import Failure, WrongCall
 from cbtc_ci_link.cli.layout import columns, counts
+from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.service.config.resolve import load_station, system_settings
 from cbtc_ci_link.service.health.event_text import terminal_text
+from cbtc_ci_link.service.history.builder import HistoryBuilder
+from cbtc_ci_link.service.history.reader import HistoryError
 from cbtc_ci_link.text.formats import printable
 from cbtc_ci_link.text.language import cause_of, clauses, listed, mark, tr
 from cbtc_ci_link.text.terms import term
 from cbtc_ci_link.text.times import parse_time, time_text
 from cbtc_ci_link.tools.capture.decoder import Decoder
 from cbtc_ci_link.tools.capture.findings import capped, findings
+from cbtc_ci_link.tools.capture.history import CaptureHistory, new_history
 from cbtc_ci_link.tools.capture.series import capture_files, open_series
 from cbtc_ci_link.tools.capture.summary import (
     CaptureSummary,
@@ -34,6 +40,7 @@ from cbtc_ci_link.tools.capture.timeline import Timeline
 from cbtc_ci_link.tools.capture.unread import HARMLESS, Unread
 from cbtc_ci_link.tools.capture.window import ALL_TIME, Window
 
+_as_json = json.JSONEncoder(ensure_ascii=False, check_circular=False, default=json_object).encode
 _PROGRESS_BAR_AFTER_S = 1.0
 _VERDICTS = {
     FrameVerdict.CRC16: mark("{count} crc16: damaged on the way"),
@@ -76,6 +83,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--from", dest="start", type=_time, default=-inf, metavar="TIME", help=text)
     parser.add_argument("--to", dest="end", type=_time, default=inf, metavar="TIME", help=tr("leave out what is later"))
     parser.add_argument("--utc", action="store_true", help=tr("show times in UTC, and not in this host's zone"))
+    text = tr("with --config: make a history of the capture in this folder, which must not hold one yet")
+    parser.add_argument("--history-dir", type=Path, metavar="DIR", help=text)
 
 
 def _time(text: str) -> float:
@@ -89,37 +98,72 @@ def main(arguments: Namespace) -> int:
     window = Window(arguments.start, arguments.end)
     if window.start > window.end:
         raise WrongCall(tr("--from is later than --to"))
+    if arguments.history_dir and not arguments.config:
+        raise WrongCall(tr("--history-dir needs the devices' names: add --config FILE"))
     zone = UTC if arguments.utc or arguments.json else None  # JSON is the same on every host, its warnings too.
-    timeline = None
+    systems = []
     if arguments.config:
         station = load_station(arguments.config)
-        timeline = Timeline([system_settings(station, system) for system in station.systems], window)
+        systems = [system_settings(station, system) for system in station.systems]
     paths = capture_files(arguments.captures)
-    as_json = json.JSONEncoder(ensure_ascii=False, check_circular=False, default=json_object).encode
-    size = sum(path.stat().st_size for path in paths if path.is_file())
-    hide_bar = None if size else True  # None hides it unless there is a terminal.
-    total = size if window == ALL_TIME else None
-    bar = tqdm(total=total, unit="B", unit_scale=True, delay=_PROGRESS_BAR_AFTER_S, leave=False, disable=hide_bar)
-    with bar, open_series(paths, bar.update, window, zone) as series:
-        decoder = Decoder(series, timeline)
+    with (
+        _progress_bar(paths, window) as bar,
+        open_series(paths, bar.update, window, zone) as series,
+        _history(arguments.history_dir, systems, window) as history,
+    ):
+        decoder = Decoder(series, Timeline(systems, window, history) if systems else None)
         for line in decoder.lines():
             if arguments.json:
-                print(as_json(line))
+                print(_as_json(line))
             elif "timeline" in line:
                 tqdm.write("\n".join(_timeline_lines(line["timeline"], zone)))
-    summary = decoder.summary()
+        summary = decoder.summary()
     if arguments.json:
-        print(as_json({"summary": summary}))
+        print(_as_json({"summary": summary}))
     else:
         for text in _timeline_lines(summary.timeline or (), zone):
             print(text)
         for text in _summary_lines(summary, window, zone):
             print(printable(text))
+        if history and not history.is_empty:
+            text = tr(
+                "The history is in {path}. Give that as --history-dir to `history`, or to `monitor` to play it back.",
+                path=arguments.history_dir,
+            )
+            print(f"\n{printable(text)}")
     print(end="", flush=True)  # So that the warnings come last on a terminal.
     where = paths[0] if len(paths) == 1 else "cbtc-ci-link"
     for warning in summary.warnings:
         print(printable(tr("{where}: warning: {warning}", where=where, warning=warning)), file=sys.stderr)
+    if history and history.is_empty:
+        raise Failure(tr("no history was made, since no frame of the station file's links was read"))
     return 0
+
+
+def _progress_bar(paths: Sequence[Path], window: Window) -> "tqdm[NoReturn]":
+    size = sum(path.stat().st_size for path in paths if path.is_file())
+    hide = None if size else True  # None hides it unless there is a terminal.
+    total = size if window == ALL_TIME else None
+    return tqdm(total=total, unit="B", unit_scale=True, delay=_PROGRESS_BAR_AFTER_S, leave=False, disable=hide)
+
+
+@contextmanager
+def _history(
+    directory: Path | None, systems: Sequence[SystemSettings], window: Window
+) -> Iterator[CaptureHistory | None]:
+    """The history to fill, if one is asked for. A folder that cannot take it is refused before anything is decoded."""
+    if directory is None:
+        yield None
+        return
+    try:
+        builder = HistoryBuilder(directory, systems[0].name)
+    except HistoryError as error:
+        raise WrongCall(cause_of(error)) from None
+    try:
+        with new_history(builder, directory, window) as history:
+            yield history
+    except HistoryError as error:
+        raise Failure(cause_of(error)) from None
 
 
 def _timeline_lines(entries: Iterable[TimelineEntry], zone: tzinfo | None) -> Iterator[str]:

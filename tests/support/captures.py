@@ -1,10 +1,12 @@
-"""Makes capture files for tests, with no code of the product's, and runs `decode` on them."""
+"""Makes capture files for tests, the pcap ones with no code of the product's, and runs `decode` on them."""
 
 import json
 import socket
 import struct
+from datetime import UTC, datetime
 
 from cbtc_ci_link.cli import main
+from cbtc_ci_link.service.host.recording import FILE_HEADER, packet_block
 from tests.support import reference
 from tests.support.stage import Stage, is_heartbeat
 from tests.support.stations import CONSTANTS, write
@@ -51,6 +53,17 @@ def pcap_of(packets, link_type=1, order="<", snap=65535):
         stamp = divmod(round((START + time) * 1e6), 10**6)
         parts.append(struct.pack(f"{order}4I", *stamp, len(packet[:snap]), len(packet)) + packet[:snap])
     return b"".join(parts)
+
+
+def pcapng(datagrams):
+    """A recording. `datagrams` are (time, source, target, data)."""
+    return FILE_HEADER + b"".join(packet_block(START + time, *rest, outbound=False) for time, *rest in datagrams)
+
+
+def between(start, end):
+    """The flags for a window, in seconds from `START`."""
+    times = [datetime.fromtimestamp(START + seconds, UTC).isoformat() for seconds in (start, end)]
+    return "--from", times[0], "--to", times[1]
 
 
 def stream(counters, times=None, source=THERE, **kind):

@@ -34,7 +34,9 @@ class RotatingRecorder:
         self._ring: RingProcess | None = None
         self._report: RingReport | None = None
         self._blocks: list[bytes] = []
-        self._batches: SimpleQueue[list[bytes] | None] = SimpleQueue()
+        self._batches: SimpleQueue[tuple[list[bytes], int] | None] = SimpleQueue()
+        """Each with how many datagrams had been refused before it."""
+        self._refused_before = 0
         self._bytes_taken = self._bytes_done = 0
         self._traffic: deque[tuple[float, int]] = deque(maxlen=_CYCLES_AVERAGED)
         """The time of each of the last cycles, with `_bytes_taken` then."""
@@ -52,12 +54,14 @@ class RotatingRecorder:
             return
         block = packet_block(time.time(), source, target, datagram, outbound)
         self._bytes_taken += len(block)
+        if not self._blocks:
+            self._refused_before = self._refused
         self._blocks.append(block)
 
     def flush(self) -> str | None:
         """Hand this cycle's datagrams to the thread. Returns what is wrong, if anything."""
         if self._blocks:
-            self._batches.put(self._blocks)
+            self._batches.put((self._blocks, self._refused_before))
             self._blocks = []
         now = time.monotonic()
         self._traffic.append((now, self._bytes_taken))
@@ -98,23 +102,27 @@ class RotatingRecorder:
         self._fault = fault, time.monotonic()
 
     def _work(self) -> None:
-        while (blocks := self._batches.get()) is not None:
-            if self._write(blocks):
+        lost_before_last_write = 0
+        while (batch := self._batches.get()) is not None:
+            blocks, refused = batch
+            lost = refused + self._failed
+            if self._write(blocks, follows_a_loss=lost > lost_before_last_write):
                 self._recorded += len(blocks)
+                lost_before_last_write = lost
             else:
                 self._failed += len(blocks)
             self._bytes_done += sum(map(len, blocks))
         if self._ring:
             self._ring.close()
 
-    def _write(self, blocks: list[bytes]) -> bool:
+    def _write(self, blocks: list[bytes], follows_a_loss: bool) -> bool:
         """Returns whether they were written."""
         try:
             if self._ring is None:
                 self._slow_at = time.monotonic() + _SLOW_START_S
                 self._ring = RingProcess(*self._ring_settings)
             self._slow_at = time.monotonic() + _SLOW_S
-            report = self._report = self._ring.write(blocks)
+            report = self._report = self._ring.write(blocks, follows_a_loss)
         except ProcessEnded:
             self._lose_ring(tr("the process that writes the recordings has ended, and is started again"))
             return False

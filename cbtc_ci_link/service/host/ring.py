@@ -84,13 +84,16 @@ class Ring:
         self._deletion_pause_s = 0.0
         self._may_delete_at = 0.0
 
-    def write(self, blocks: Sequence[bytes]) -> RingReport:
+    def write(self, blocks: Sequence[bytes], follows_a_loss: bool = False) -> RingReport:
+        """After a loss a new file is begun. Within a file it would look like a silence of the links."""
         disturbed = write_error = None
         if self._room == self._cap:
             self._is_full = False
         if self._file and not self._file.is_as_written():
             disturbed = self._file.path
             self._file.remove_if_emptied()
+            self.close()
+        if follows_a_loss and self._file and self._file.size > len(FILE_HEADER):
             self.close()
         try:
             self._write(blocks)

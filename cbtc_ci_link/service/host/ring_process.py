@@ -36,8 +36,8 @@ class RingProcess:
         )
         self._ask((directory, prefix, cap, compress))
 
-    def write(self, blocks: Sequence[bytes]) -> RingReport:
-        report = self._ask(blocks)
+    def write(self, blocks: Sequence[bytes], follows_a_loss: bool) -> RingReport:
+        report = self._ask((blocks, follows_a_loss))
         assert isinstance(report, RingReport)
         return report
 
@@ -73,7 +73,7 @@ def _main() -> None:
         while True:
             pickle.dump(report, answers)
             answers.flush()
-            report = ring.write(pickle.load(requests))
+            report = ring.write(*pickle.load(requests))
     os._exit(0)  # A file that is being compressed is begun again at the next start.
 
 

@@ -141,6 +141,7 @@ class Decoder:
         if self._timeline:
             last_entries = self._timeline.run_until(last) if last and last is self._latest else []
             summary.timeline = self._pending_entries + last_entries
+            self._timeline.finish()
             summary.links = self._timeline.endings()
         return summary
 

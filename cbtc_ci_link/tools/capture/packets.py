@@ -45,6 +45,8 @@ class CapturedPacket:
     rejection: Rejection | None = None
     rate: CounterRate | None = None
     """Of its sender's counter."""
+    file_ends_at: float = inf
+    """The time of its file's last packet, if there are several files."""
     follows_a_gap: bool = False
     """Whether the time just before it is known not to have been captured."""
 
@@ -105,8 +107,9 @@ class CaptureReader:
     It gives those in the margins of the window too, and counts none of them.
     """
 
-    def __init__(self, file: BufferedReader, name: str = "", window: Window = ALL_TIME) -> None:
-        """Raises `NotACapture`. `name` is given only to one of several files."""
+    def __init__(self, file: BufferedReader, name: str = "", window: Window = ALL_TIME, ends_at: float = inf) -> None:
+        """Raises `NotACapture`. `name` and `ends_at` are given only to one of several files."""
+        self._ends_at = ends_at
         self.name = name
         self.unread = UnreadCounts()
         self.packets = 0
@@ -129,4 +132,6 @@ class CaptureReader:
             udp = found if isinstance(found, UdpDatagram) else None
             if udp or abs(time - yielded_at) > _OTHER_TRAFFIC_EVERY_S:
                 yielded_at = time
-                yield parse_packet(self.name, self.pcap.count, time, udp)
+                packet = parse_packet(self.name, self.pcap.count, time, udp)
+                packet.file_ends_at = self._ends_at
+                yield packet

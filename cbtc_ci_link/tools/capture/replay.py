@@ -26,6 +26,7 @@ from cbtc_ci_link.service.health.alarms import AlarmName
 from cbtc_ci_link.service.health.notices import EventName
 from cbtc_ci_link.service.health.sentences import sentence
 from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.tools.capture.history import CaptureHistory, LinkReporter
 from cbtc_ci_link.tools.capture.summary import LinkEnding, TimelineEntry
 
 _UNREACHABLE_CYCLE = 2**62
@@ -60,17 +61,20 @@ def header_of(frame: Rsd) -> Header | None:
 class LinkReplay:
     """One link of one of our systems, in a core of its own. That begins with the link's first datagram."""
 
-    def __init__(self, system: SystemSettings, settings: LinkSettings) -> None:
+    def __init__(self, system: SystemSettings, settings: LinkSettings, history: CaptureHistory | None = None) -> None:
         self.system = system.system
         self.settings = settings
         self.asked_at = NEVER
         """When the system sent its newest SSE, as far ahead as the capture has been read."""
         self._system_settings = replace(system, twin=(), links=(settings,))
+        self._history = history
         self.forget()
 
     def forget(self) -> None:
         """Start afresh, as at the beginning of a capture."""
         self.has_begun = False
+        self.reporter: LinkReporter | None = None
+        """If there is a history to fill, once the link has begun."""
         self.received: State | None = None
         """The neighbour's state as the interlocking would have it now. None until the capture has shown that."""
         self._core = Core(self._system_settings, lambda: _UNREACHABLE_CYCLE)
@@ -108,6 +112,12 @@ class LinkReplay:
                 self._set_cycle(header.sequence, began=now)
                 self._sent_counter = frame.counter
             self._learn_if_safe(now, frame)
+
+    def report_sent(self, now: float, frame: Rsd) -> None:
+        """Tell the history of a frame that our system sent, which the decoder has found sound."""
+        if self.reporter:
+            self.reporter.note_sent(now, frame)
+            self._empty_outputs(now)
 
     def note_cut(self, now: float) -> None:
         """Note that a datagram arrived which the capture does not hold whole."""
@@ -172,7 +182,9 @@ class LinkReplay:
         self._core.begin(now)
         self._health = self._core.health.links[self.settings.name]
         self._set_cycle(0, began=0.0)
-        self._unsure_until = now + self.settings.timeout_ms / 1000
+        self._unsure_until = self._settled_at = now + self.settings.timeout_ms / 1000
+        if self._history:
+            self.reporter = LinkReporter(self._history, self.system, self.settings, self._health)
 
     def _learn_if_safe(self, now: float, frame: Rsd) -> None:
         """A packet without an echo shows that the link is not up (7.2.3, 7.2.4)."""
@@ -242,6 +254,10 @@ class LinkReplay:
                 self._happened.append(entry)
         for update in out.updates:
             self._take_state(now, update.receive)
+        if self.reporter:
+            is_hidden = self._health.state is LinkState.SAFE and self._is_hidden_by_cuts(now)
+            is_known = self.received is not None and not is_hidden
+            self.reporter.note_outputs(now, out, is_known, is_settled=now >= self._settled_at)
         out.clear()
         return rejection
 

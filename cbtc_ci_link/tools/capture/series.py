@@ -234,7 +234,7 @@ def _open_several(survey: _Survey, on_read: OnBytesRead | None, window: Window, 
         for extent in chain:
             try:
                 with _open_capture(extent.path, on_read, survey.copies.get(extent.path)) as file:
-                    yield CaptureReader(file, str(extent.path), window)
+                    yield CaptureReader(file, str(extent.path), window, extent.last)
             except FileError as error:  # The recorder deletes its oldest file.
                 series.warnings.append(str(error))
 

@@ -9,6 +9,7 @@ from datetime import tzinfo
 from math import inf
 from typing import NamedTuple
 
+from cbtc_ci_link.kernel.link.clock import OVERDUE_PERIODS
 from cbtc_ci_link.kernel.link.settings import Address, ChannelAddress, SystemSettings, by_source
 from cbtc_ci_link.kernel.messages.codec import Codec
 from cbtc_ci_link.kernel.messages.layout import State
@@ -18,6 +19,7 @@ from cbtc_ci_link.kernel.rssp.frames import Frame, Identity, Role, Rsd, Sse, Sys
 from cbtc_ci_link.service.health.notices import changes
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.capture.blind_spots import BlindSpots
+from cbtc_ci_link.tools.capture.history import CaptureHistory
 from cbtc_ci_link.tools.capture.layers import UdpDatagram
 from cbtc_ci_link.tools.capture.packets import CapturedPacket
 from cbtc_ci_link.tools.capture.replay import LinkReplay, ReceivedState
@@ -44,13 +46,15 @@ class _Neighbour:
         self._states: dict[str, State] = {}
         """By direction, once it has been seen."""
 
-    def forget(self) -> None:
-        """Start afresh, as at the beginning of a capture."""
-        self.leading = self._sent_body = None
-        self._has_main = False
-        self._states = {}
+    def forget(self, systems: Sequence[SystemId]) -> None:
+        """Start afresh at some of our systems, as at the beginning of a capture."""
         for replay in self.replays:
-            replay.forget()
+            if replay.system in systems:
+                replay.forget()
+        if self.leading and self.leading.system in systems:
+            self.leading = self._sent_body = None
+            self._has_main = False
+            self._states = {}
 
     def follow(self, now: float, replay: LinkReplay) -> list[TimelineEntry]:
         """Take one of our systems for the main."""
@@ -95,7 +99,15 @@ class _Placement(NamedTuple):
 class Timeline:
     """Replays every link of a station. It sees each datagram twice: in `preview`, and later in `play`."""
 
-    def __init__(self, systems: Sequence[SystemSettings], window: Window = ALL_TIME) -> None:
+    def __init__(
+        self, systems: Sequence[SystemSettings], window: Window = ALL_TIME, history: CaptureHistory | None = None
+    ) -> None:
+        """With a `history` to fill, a time that was not captured is a gap, and the links start afresh after it."""
+        self._history = history
+        self._systems = [system.system for system in systems]
+        periods_ms = [systems[0].period_ms, *(link.period_ms for link in systems[0].links)]
+        self._overdue_s = OVERDUE_PERIODS * max(periods_ms) / 1000
+        self._last_played: dict[SystemId, CapturedPacket] = {}
         self._window = window
         self._played = window.with_lead_in
         self._is_paused = False
@@ -106,7 +118,7 @@ class Timeline:
         self._placements: dict[tuple[Address, tuple[str, int]], _Placement] = {}
         """By a datagram's target and source."""
         for index in range(len(systems[0].links)):
-            neighbour = _Neighbour([LinkReplay(system, system.links[index]) for system in systems])
+            neighbour = _Neighbour([LinkReplay(system, system.links[index], history) for system in systems])
             self._neighbours.append(neighbour)
             for replay in neighbour.replays:
                 for channel in replay.settings.channels:
@@ -165,6 +177,7 @@ class Timeline:
         if not neighbour.seen_at_own_addresses:
             neighbour.seen_at_other_addresses = True
         neighbour.leading = neighbour.leading or replay
+        self._last_played[replay.system] = packet
         notes = {"neighbour": neighbour.name, "direction": "received" if channel else "sent"}
         if is_duplicate:  # Most are the capture's own, and never reached a daemon.
             return notes, entries
@@ -172,6 +185,8 @@ class Timeline:
         if channel is None:
             for frame in packet.frames or packet.rsds:
                 replay.note_sent(self._now, frame)
+            if verified:
+                replay.report_sent(self._now, verified)
             if verified and verified.role is Role.MAIN:
                 caused += self._run_replay(neighbour, replay) + neighbour.follow(self._now, replay)
                 caused += neighbour.sent_changes(self._now, verified)
@@ -181,6 +196,8 @@ class Timeline:
             rejection = replay.receive(self._now, channel.local, channel.source, udp.data, verified)
             if rejection:
                 notes["rejected"] = rejection
+        if replay.reporter and neighbour.seen_at_own_addresses:
+            replay.reporter.note_socket(channel.local if channel else udp.source)
         caused += self._run_replay(neighbour, replay)
         return notes, entries + self._by_capture_clock(caused)
 
@@ -190,23 +207,49 @@ class Timeline:
             return self._pause(packet)
         if self._is_paused:
             self._is_paused = False
-            self._forget()
+            self._forget(self._systems)
+            self._now = -inf
+        self._forget_what_is_not_captured(packet)
         entries = self._advance(packet.steady)
         self._offset_s = packet.time - packet.steady
+        if self._history:
+            self._history.flush(self._now, self._offset_s)
         return entries
+
+    def finish(self) -> None:
+        """Tell the history that the capture has ended."""
+        if self._history:
+            self._history.flush(self._now, self._offset_s, is_last=True)
 
     def _pause(self, packet: CapturedPacket) -> list[TimelineEntry]:
         """Let the time pass to the window's end, or to the packet at which the clock has stepped out of it."""
         if self._is_paused:
             return []
         self._is_paused = True
+        self._forget_what_is_not_captured(packet)
         return self._advance(min(packet.steady, self._window.end - self._offset_s))
 
-    def _forget(self) -> None:
-        self._now = -inf
-        self._deadline = inf
+    def _forget_what_is_not_captured(self, packet: CapturedPacket) -> None:
+        """Make a gap in the history for each system of which the time before a packet was not captured."""
+        if self._history is None:
+            return
+        ended = []
+        for system, last in self._last_played.items():
+            has_file_ended = abs(last.file_ends_at - last.time) <= self._overdue_s
+            if has_file_ended and packet.steady - last.steady > self._overdue_s:
+                ended.append(system)
+        if packet.follows_a_gap:
+            ended = self._systems
+        if ended:
+            self._forget(ended)
+
+    def _forget(self, systems: Sequence[SystemId]) -> None:
+        if self._history:
+            self._history.pause(self._now, systems)
+        for system in systems:
+            self._last_played.pop(system, None)
         for neighbour in self._neighbours:
-            neighbour.forget()
+            neighbour.forget(systems)
 
     def _advance(self, steady: float) -> list[TimelineEntry]:
         self._now = max(self._now, steady)
@@ -217,6 +260,8 @@ class Timeline:
                 for replay in neighbour.replays:
                     entries += self._run_replay(neighbour, replay)
             entries = self._by_capture_clock(sorted(entries, key=lambda entry: entry["time"]))
+        if self._history:
+            self._history.flush(self._now, self._offset_s)
         return entries
 
     def endings(self) -> dict[str, dict[SystemId, LinkEnding]]:

@@ -3,7 +3,6 @@
 import gzip
 import json
 import os
-from datetime import UTC, datetime
 from functools import cache
 from itertools import count
 from zlib import crc32
@@ -12,10 +11,21 @@ import pytest
 
 from cbtc_ci_link.cli import main
 from cbtc_ci_link.kernel.rssp.codes import crc16
-from cbtc_ci_link.service.host.recording import FILE_HEADER, packet_block
 from cbtc_ci_link.tools.capture.order import read_extent
 from tests.support import reference
-from tests.support.captures import HERE, START, THERE, Decode, TappedStage, ip_packet, pcap, pcap_of, stream
+from tests.support.captures import (
+    HERE,
+    START,
+    THERE,
+    Decode,
+    TappedStage,
+    between,
+    ip_packet,
+    pcap,
+    pcap_of,
+    pcapng,
+    stream,
+)
 from tests.support.processes import cli
 from tests.support.stage import Stage, is_heartbeat
 from tests.support.stations import pair
@@ -46,21 +56,12 @@ def one_a_second():
     return stream(range(400), range(400))
 
 
-def between(start, end):
-    times = [datetime.fromtimestamp(START + seconds, UTC).isoformat() for seconds in (start, end)]
-    return "--from", times[0], "--to", times[1]
-
-
 def within(lines, start, end):
     return [line for line in lines if start <= line["time"] - START <= end]
 
 
 def without(lines, *keys):
     return [{key: value for key, value in line.items() if key not in keys} for line in lines]
-
-
-def pcapng(datagrams):
-    return FILE_HEADER + b"".join(packet_block(START + time, *rest, outbound=False) for time, *rest in datagrams)
 
 
 def recordings(folder, datagrams, each):

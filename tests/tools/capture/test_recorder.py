@@ -290,6 +290,18 @@ def test_a_slow_disk_raises_the_alarm_and_holds_nothing_up(recorder_and_writer, 
         os.kill(writer, signal.SIGCONT)
 
 
+def test_what_follows_dropped_datagrams_begins_a_new_file(recorder_and_writer, monkeypatch, tmp_path):
+    recorder, _ = recorder_and_writer
+    with monkeypatch.context() as patch:
+        patch.setattr(recorder_module, "_MAX_WAITING", -1)
+        recorder.record(HERE, THERE, b"dropped", outbound=False)
+    for number in (2, 3):
+        recorder.record(HERE, THERE, number.to_bytes(2), outbound=False)
+        recorder.flush()
+    eventually(lambda: recorder.status().recorded == 3)
+    assert numbers_in(recordings(tmp_path)[1]) == [2, 3]
+
+
 def test_a_writer_that_is_killed_raises_the_alarm_and_is_replaced(recorder_and_writer, monkeypatch):
     recorder, writer = recorder_and_writer
     monkeypatch.setattr(recorder_module, "_RESTART_PAUSE_S", 0)
