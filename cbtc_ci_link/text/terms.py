@@ -42,7 +42,7 @@ def chinese_term(group: str, code: str) -> str:
 
 def everyday_names(field: Field) -> dict[str, str]:
     """What people also call a field's values, such as 红灯 for 红, each with the value's code."""
-    names = {}
+    names: dict[str, str] = {}
     for value in field.codes:
         names |= dict.fromkeys(_EVERYDAY_NAMES.get(value, ()), value)
     return names
