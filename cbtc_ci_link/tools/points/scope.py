@@ -11,7 +11,7 @@ from cbtc_ci_link.text.formats import choices, folded, quoted
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.text.terms import chinese_term
 from cbtc_ci_link.tools.points import WrongInput
-from cbtc_ci_link.tools.points.answers import Names
+from cbtc_ci_link.tools.points.answers import Names, device_name
 from cbtc_ci_link.tools.points.plan import Direction, Place, Point, at_rest, by_device, points_of
 
 ScopeName = Literal["full", "short"]
@@ -48,9 +48,11 @@ class Scope:
             directions = [point.direction, chinese_term("direction", point.direction)]
             names_of[point.direction, point.place] = [*names.of_place(point.place), *directions]
         every_name = list(dict.fromkeys(name for of_place in names_of.values() for name in of_place))
+        devices = {device_name(point.place) for point in points}
         chosen = set()
         for pattern in _patterns(self.only, every_name):
-            named = [key for key, of_place in names_of.items() if _fits(pattern, of_place)]
+            meanings = _meanings(pattern, every_name, devices)
+            named = [key for key, of_place in names_of.items() if all(each.intersection(of_place) for each in meanings)]
             if not named:
                 text = tr(
                     "--only: {pattern} names no kind, device or field of this link; {choices}",
@@ -71,13 +73,22 @@ def _patterns(given: Iterable[str], every_name: Collection[str]) -> list[str]:
     return patterns
 
 
-def _fits(pattern: str, names: Sequence[str]) -> bool:
-    """Whether a pattern matches one of a place's names, or each of its words does, as in `signals.S*.aspect`."""
+def _meanings(pattern: str, every_name: Collection[str], devices: Collection[str]) -> list[set[str]]:
+    """Return the names that the pattern stands for, or else those for each of its words, as in `signals.S*.aspect`."""
+    whole = _names_meant(pattern, every_name, devices)
+    if whole:
+        return [whole]
+    return [_names_meant(word, every_name, devices) for word in _WITHIN_PATTERN.split(pattern)]
 
-    def matches(word: str) -> bool:
-        return any(word == name or fnmatchcase(folded(name), folded(word)) for name in names)
 
-    return matches(pattern) or all(matches(word) for word in _WITHIN_PATTERN.split(pattern))
+def _names_meant(word: str, every_name: Collection[str], devices: Collection[str]) -> set[str]:
+    """`S*` means the devices that it matches, and not also `sections` and `send`."""
+    if word in every_name:
+        return {word}
+    matching = {name for name in every_name if fnmatchcase(folded(name), folded(word))}
+    if folded(word) not in ("send", "receive"):
+        matching -= {"send", "receive"}
+    return matching.intersection(devices) or matching
 
 
 def field_rank(point: Point) -> int:

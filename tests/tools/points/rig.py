@@ -1,9 +1,12 @@
 """What the tests of `points` share: mostly a link in simulated time, with real codecs at both ends."""
 
 import contextlib
+import json
 import os
 from dataclasses import replace
 from math import inf
+
+import openpyxl
 
 from cbtc_ci_link.kernel.link.reception import PacketChecker
 from cbtc_ci_link.kernel.messages.codec import Codec
@@ -16,9 +19,11 @@ from cbtc_ci_link.tools.points.plan import SUBSTITUTED, Place, flatten, nested, 
 from cbtc_ci_link.tools.points.progress import Progress, identity_of
 from cbtc_ci_link.tools.points.record import Record
 from cbtc_ci_link.tools.points.results import FarEnd, PointTestRun
+from cbtc_ci_link.tools.points.scope import Scope
 from tests.support.stations import pair, settings_of
 
 CTCS2, CAMET = "ctcs2-cbtc", "camet-04011.5"
+WHOLE = Scope()
 TWO = {"misc": ["A", "B"]}
 A, B = Place("misc", "A", "value"), Place("misc", "B", "value")
 
@@ -30,11 +35,10 @@ def ends(ours, theirs=None, profile=CTCS2):
     return settings_of(x)[0], settings_of(y)[0]
 
 
-def progress_of(station, record, far=None):
+def progress_of(station, record, far=None, scope=WHOLE):
     link = station.links[0]
-    return contextlib.closing(
-        Progress(record, identity_of([station], link.name), link, PointTestRun("I", "1.2.3", far=far))
-    )
+    run = PointTestRun("I", "1.2.3", far=far, scope=scope.name, only=scope.only)
+    return contextlib.closing(Progress(record, identity_of([station], link.name), link, run))
 
 
 class FakeConnection:
@@ -126,7 +130,7 @@ class ScriptedRun:
     Values take two seconds, since the test waits for the rest of an action before it asks again.
     """
 
-    def __init__(self, record, script, devices=TWO, terminal=False, each_poll=None, station=None):
+    def __init__(self, record, script, devices=TWO, terminal=False, each_poll=None, station=None, scope=WHOLE):
         self.station = station or ends(devices)[0]
         self.stopped = None
         self.told = []
@@ -138,7 +142,7 @@ class ScriptedRun:
             self._script[second] = step
             second += 2 if isinstance(step, dict | list) else 1
         self.connection = FakeConnection(self.station, self._act)
-        with progress_of(self.station, record) as self.progress:
+        with progress_of(self.station, record, scope=scope) as self.progress:
             try:
                 Dialogue(self.connection, self.progress, Keyboard(reading), self.told.append).run()
             except PointTestError as error:
@@ -171,6 +175,14 @@ class ScriptedRun:
 
     def record(self, cut_off=False):
         return Record(self.station, self.station.links[0], self.progress, cut_off)
+
+
+def written(record, path):
+    """The record's text in each of its forms."""
+    for suffix in (".json", ".html", ".xlsx"):
+        record.write(path.with_suffix(suffix))
+    cells = [list(sheet.values) for sheet in openpyxl.load_workbook(path.with_suffix(".xlsx"))]
+    return json.loads(path.read_text()), path.with_suffix(".html").read_text(), str(cells)
 
 
 def exchanged(station, kind, one, other):

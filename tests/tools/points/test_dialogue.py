@@ -3,7 +3,8 @@
 import pytest
 
 from cbtc_ci_link.tools.points.plan import SUBSTITUTED, Place
-from tests.tools.points.rig import A, B, ScriptedRun
+from cbtc_ci_link.tools.points.scope import Scope
+from tests.tools.points.rig import CAMET, A, B, ScriptedRun, ends
 
 
 def test_sending_steps_through_one_value_at_a_time_and_receiving_ticks_each_off(record):
@@ -171,3 +172,71 @@ def test_other_opaque_bytes_need_the_operators_confirmation(record):
     run = ScriptedRun(record, ["d", {data: "beef"}, "t", {}], {"vendor_data": {"max_bytes": 2}})
     assert run.results("receive") == "aa"
     assert run.outcome("receive", 0).note == "beef"
+
+
+def test_a_counter_in_opaque_data_holds_up_no_point(record):
+    def counts(connection):
+        value = "high" if connection.now > 2 else "low"
+        connection.arrive({A: value, Place("vendor_data"): f"{round(connection.now * 8) % 256:02x}"})
+
+    devices = {"misc": ["A"], "vendor_data": {"max_bytes": 1}}
+    script = [*[None] * 4, "y", "q"]
+    run = ScriptedRun(record, script, devices, each_poll=counts, terminal=True, scope=Scope(only=("receive.A",)))
+    assert run.results("receive") == "uuau"
+
+
+def test_a_companion_with_an_illegal_code_cannot_be_confirmed(record):
+    assert ScriptedRun(record, ["o", {A: "high", B: SUBSTITUTED}, "y", "q"], terminal=True).results("receive") == "duuu"
+
+
+def test_quitting_just_after_a_point_has_come_keeps_it(record):
+    def sets_it(connection):
+        connection.arrive({A: "high" if connection.now >= 1.75 else "low"})
+
+    assert ScriptedRun(record, ["o", "q"], each_poll=sets_it).results("receive") == "auuu"
+
+
+@pytest.mark.parametrize(
+    ("answer", "result"),
+    [
+        ("红灯", "a"),
+        ("红", "a"),
+        ("ＲＥＤ", "a"),
+        ("S1红灯", "a"),
+        ("列车信号机 S1 显示 = 红", "a"),
+        ("绿灯", "d"),
+        ("red yellow", "d"),
+        ("S2 红灯", "d"),
+        ("S1", "u"),
+        ("红灯 S2 也变了", "u"),
+        ("不是红灯", "u"),
+    ],
+)
+def test_what_the_other_party_sees_may_be_given_in_everyday_words(record, answer, result):
+    assert ScriptedRun(record, [answer, "q"], {"signals": ["S1", "S2"]}, terminal=True).results("send")[0] == result
+
+
+def test_a_device_that_they_name_in_place_of_ours_is_recorded(record):
+    assert ScriptedRun(record, ["B high", "q"]).outcome("send", 0).arrives_as == "B"
+
+
+@pytest.mark.parametrize(
+    ("script", "accepted"),
+    [
+        (["purple"], "y (they see this), n (it differs), high, low, s (skip the point)"),
+        (["o", "y"], "n (it differs), s (skip the point)"),
+        (["f", "C"], "the device that they name"),
+        (["g C"], "use one of A, B"),
+    ],
+)
+def test_a_refused_answer_lists_what_is_accepted(record, script, accepted):
+    told = ScriptedRun(record, [*script, "q"], terminal=True).told
+    assert accepted in next(line for line in told if "Not counted" in line)
+
+
+def test_in_camet_a_signal_that_fails_must_be_lit_which_needs_no_question(record):
+    aspect, lamp = Place("signals", "S1", "aspect"), Place("signals", "S1", "lamp")
+    station = ends({"signals": ["S1"]}, profile=CAMET)[0]
+    script = [{aspect: "red", lamp: "dark"}, "o", "g S1 failed", {aspect: "failed", lamp: "lit"}, "q"]
+    run = ScriptedRun(record, script, station=station, terminal=True)
+    assert run.outcome("receive", 4).implied == ((lamp, "lit"),)

@@ -1,5 +1,6 @@
 """`points` on real daemons."""
 
+import copy
 import json
 import re
 import signal
@@ -16,6 +17,7 @@ from cbtc_ci_link.tools.points.guards import check_station
 from cbtc_ci_link.tools.points.plan import Place
 from tests.support.processes import COMMAND, cli, connect, eventually, free_ports, patched
 from tests.support.stations import changed, pair, settings_of, write
+from tests.tools.points.interlocking import YARD, Interlocking
 from tests.tools.points.rig import arguments, ends, status_json
 
 SHUNT = {"shunt_signals": ["D1", "D2"]}
@@ -146,6 +148,25 @@ def test_an_illegal_device_that_reads_as_the_safe_side_passes_no_point(start, sp
     assert "illegal or default code" in process.stdout.readline()
     process.communicate(timeout=30)
     assert results(record)[-1] == "untested"
+
+
+@pytest.mark.long
+def test_a_short_part_passes_against_an_interlocking_that_moves_things_together(start, spawn, directory):
+    (x, y), record = map(start, pair(ports=free_ports(), send={}, receive=YARD)), directory / "record.json"
+    far = Interlocking(YARD)
+    provider = y.provide(copy.deepcopy(far.state))
+    eventually(lambda: x.status() and x.link()["receive"]["signals"]["S"]["aspect"] == "red", 40)
+    process = spawn(arguments(x, record, "--scope", "short", "--only", "sections"))
+    for line in process.stdout:
+        if asked := re.search(r"receive  (\S+) (\S+) (\S+) = (\S+)", line):
+            for step in far.steps(*asked.groups()):
+                far.apply(step)
+                provider.say(state=copy.deepcopy(far.state))
+                time.sleep(0.3)
+        elif "belong to what the other party did" in line:
+            print("y", file=process.stdin, flush=True)
+    assert process.wait(30) == 0
+    assert any("confirmed" in point for point in json.loads(record.read_text())["points"])
 
 
 def test_the_connection_itself_gives_the_safe_side_when_its_caller_is_stuck_in_a_wait(start, monkeypatch):

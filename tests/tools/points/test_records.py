@@ -17,7 +17,7 @@ from cbtc_ci_link.tools.points.progress import identity_of, progress_file, set_r
 from cbtc_ci_link.tools.points.record import Record
 from cbtc_ci_link.tools.table.content import table_fingerprint
 from tests.support.stations import changed, pair, settings_of
-from tests.tools.points.rig import TWO, A, B, ScriptedRun, progress_of
+from tests.tools.points.rig import TWO, A, B, ScriptedRun, progress_of, written
 
 RELEASED = Path(__file__).parents[2] / "released/0.2.0/points"
 D3 = Place("shunt_signals", "D3", "aspect")
@@ -29,14 +29,6 @@ SITE = pair(send=TWO, receive=TWO, hosts=lambda station, _, network: f"192.0.2.{
 
 def system_of(data):
     return settings_of(data)[0]
-
-
-def written(record, path):
-    """The record's text in each of its forms."""
-    for suffix in (".json", ".html", ".xlsx"):
-        record.write(path.with_suffix(suffix))
-    cells = [list(sheet.values) for sheet in openpyxl.load_workbook(path.with_suffix(".xlsx"))]
-    return json.loads(path.read_text()), path.with_suffix(".html").read_text(), str(cells)
 
 
 @pytest.mark.parametrize(

@@ -16,8 +16,19 @@ from cbtc_ci_link.kernel.messages.profiles import PROFILES
 from cbtc_ci_link.tools.points import PointTestError, WrongInput, far
 from cbtc_ci_link.tools.points.patterns import patterns_for
 from cbtc_ci_link.tools.points.plan import SUBSTITUTED, Place, flatten, nested, points_of, safe_side
+from cbtc_ci_link.tools.points.scope import Scope
 from cbtc_ci_link.tools.points.unattended import UnattendedTest
-from tests.tools.points.rig import CAMET, CTCS2, FakeConnection, FakeFar, ends, exchanged, progress_of, status_json
+from tests.tools.points.rig import (
+    CAMET,
+    CTCS2,
+    WHOLE,
+    FakeConnection,
+    FakeFar,
+    ends,
+    exchanged,
+    progress_of,
+    status_json,
+)
 
 SIGNALS = {"signals": ["S1", "S2", "S3"]}
 AWKWARD = {
@@ -54,10 +65,10 @@ def every_kind(profile):
 def run(tmp_path):
     records = (tmp_path / f"{number}.json" for number in count())
 
-    def run(x, y, each_poll=lambda connection, far: None, lag=0.25, record=None):
+    def run(x, y, each_poll=lambda connection, far: None, lag=0.25, record=None, scope=WHOLE):
         connection = FakeConnection(x, lambda connection: each_poll(connection, end))
         end, run.told, run.stopped = FakeFar(connection, y, lag), [], None
-        with progress_of(x, record or next(records)) as progress:
+        with progress_of(x, record or next(records), scope=scope) as progress:
             try:
                 UnattendedTest(connection, end, progress, run.told.append).run(iter)
             except PointTestError as error:
@@ -123,6 +134,18 @@ def test_no_point_of_an_exchanged_device_agrees_whatever_its_overrides_and_unuse
             run(x, exchanged(y, message.type.kind, one, other))
             points = [p for p in run.progress.outcomes if p.place.device in (first.name, second.name)]
             assert {run.progress.result(point) for point in points} == {"differed"}
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_the_short_scope_and_a_part_of_one_device_find_every_exchanged_pair_too(run, profile):
+    x, y = ends(AWKWARD[profile], profile=profile)
+    assert run(x, y, scope=Scope("short")) == {}
+    assert all(run.progress.has_passed(point) for point in run.progress.in_scope() if point.direction == "send")
+    for message in x.links[0].send.messages:
+        for (one, first), (other, second) in combinations(enumerate(message.devices), 2):
+            wrong = exchanged(y, message.type.kind, one, other)
+            assert {place.device for place in run(x, wrong, scope=Scope("short"))} >= {first.name, second.name}
+            assert {place.device for place in run(x, wrong, scope=Scope(only=(first.name,)))} == {first.name}
 
 
 def test_a_device_or_a_field_that_the_far_end_lacks_differs(run):
