@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cbtc_ci_link.text.formats import markdown_table
-from cbtc_ci_link.tools.simulator.circuit import CircuitKind, Relay, circuit_kinds
+from cbtc_ci_link.tools.simulator.annex import CircuitKind, Relay, circuit_kinds
 from cbtc_ci_link.tools.simulator.loading import SHIPPED, load_scenario
 
 _ROOT = SHIPPED.parent.parent

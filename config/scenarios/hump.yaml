@@ -1,26 +1,29 @@
 # TB/T 3027 A.5: an arrival yard pushes a train to the hump. The hump's own circuits are in another standard, so the
 # steps raise and lower what it sends. The auxiliary signal at D1 is shown by the lines 前进 and 后退 of the circuit.
 #
-#     X> D1> D3>              <D2
-#  ---+---1G---+------1DG------+---TG---  to the hump
+#     X> D1> D3>    1   <D4   <D2
+#  ---+---1G---+----o-1DG-+----+---TG---  to the hump
 #                       到达场 | 驼峰场
 version: 1
 title: TB/T 3027 A.5, an arrival yard and its hump
 title_zh: "TB/T 3027 A.5：到达场与驼峰结合"
-shows: [relay_checks]
+shows: [relay_checks, auxiliary_checks]
 stations:
   到达场:
     file: ../hump-yard.yaml
     layout:
       sections: [XDG, 1G, 1DG]
-      signals: {X: , D1: {shunt: true}, D2: {shunt: true}, D3: {shunt: true}}
+      switches: {1: 1DG}
+      signals: {X: , D1: {shunt: true}, D2: {shunt: true}, D3: {shunt: true}, D4: {shunt: true}}
       routes:
-        push: {signal: D1, kind: shunt, sections: [1DG], approach: [1G], released_by_hand: true, release_s: 10}
+        push: {signal: D1, kind: shunt, sections: [1DG], switches: {1: normal}, approach: [1G], released_by_hand: true,
+               release_s: 10}
         D3-TG: {signal: D3, kind: shunt, sections: [1DG], approach: [1G], release_s: 10}
         D2-1G: {signal: D2, kind: shunt, sections: [1DG], direction: up, beyond: 1G, release_s: 10}
         X-1G: {signal: X, sections: [XDG], beyond: 1G, release_s: 10}
       circuits:
-        T1: {kind: hump, linked: true, routes: {push: [push], shunt: [D3-TG], inbound: [D2-1G], opposing: [X-1G]}}
+        T1: {kind: hump, linked: true, backward_signals: [D4],
+             routes: {push: [push], shunt: [D3-TG], inbound: [D2-1G], opposing: [X-1G]}}
   驼峰场:
     file: ../hump-tower.yaml
     layout:
@@ -54,6 +57,7 @@ steps:
   - {at: 11, station: 驼峰场, do: lower BSJ}
   - {at: 11, station: 驼峰场, do: raise HTJ}
   - {at: 12, station: 到达场, expect: {relays.T1.后退: picked, relays.T1.前进: dropped}}
+  - {at: 12, station: 到达场, expect: {shunt_signals.D4.aspect: proceed, shunt_signals.D2.aspect: stop}}
   # The link is lost: the signal closes, and the route stays locked.
   - {at: 12, fault: cut}
   - {at: 15.5, station: 到达场, expect: {relays.T1.HTJ: unknown, relays.T1.后退: dropped, relays.T1.TFKJ: picked}}
@@ -68,3 +72,11 @@ steps:
     station: 到达场
     expect: {relays.T1.LKJ: dropped, relays.T1.XZFJ: dropped, relays.T1.TZJ: dropped, relays.T1.TFKJ: dropped,
              relays.T1.DZCJ: picked}
+  # A second push. A switch loses its detection under the train: the signal closes, and does not open by itself.
+  - {at: 21.5, station: 到达场, do: occupy 1G}
+  - {at: 22, station: 到达场, do: set push}
+  - {at: 22, station: 驼峰场, do: raise LJ}
+  - {at: 25, station: 到达场, do: occupy 1DG, expect: {relays.T1.前进: picked, lamps.T1.驼峰信号机: green}}
+  - {at: 26, station: 到达场, do: lose-detection 1}
+  - {at: 27, station: 到达场, do: restore-detection 1}
+  - {at: 26, until: 29, station: 到达场, never: {relays.T1.前进: picked}}

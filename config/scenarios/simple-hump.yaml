@@ -6,7 +6,7 @@
 version: 1
 title: TB/T 3027 A.6, a simple hump
 title_zh: "TB/T 3027 A.6：简易驼峰结合"
-shows: [relay_checks]
+shows: [relay_checks, echo]
 stations:
   集中楼:
     file: ../pushline-cabin.yaml
@@ -54,3 +54,16 @@ steps:
   - {at: 14, station: 驼峰楼, do: lower TJKJ1}
   - {at: 15, station: 集中楼, expect: {relays.T.YTKJ: dropped, relays.T.TKXJ: dropped, relays.T.TSJ: dropped}}
   - {at: 16, station: 集中楼, do: push T 驼峰故障恢复, expect: {relays.T.TSJ: picked, sections.1DG.route_lock: unlocked}}
+  # A second time. The hump lifts its button, and presses it again just after the link is cut. The cabin's data is from
+  # before that, so it does not take the line back.
+  - {at: 17, station: 集中楼, do: vacate 1DG}
+  - {at: 17, station: 集中楼, do: drop T JQJ}
+  - {at: 17, station: 集中楼, do: push T 允许驼峰控制, expect: {lamps.T.允许驼峰控制: white_flashing}}
+  - {at: 18, station: 驼峰楼, do: raise TJKJ1}
+  - {at: 20, station: 集中楼, expect: {lamps.T.允许驼峰控制: white}}
+  - {at: 20, station: 驼峰楼, do: lower TJKJ1}
+  - {at: 22, fault: cut}
+  - {at: 22.1, station: 驼峰楼, do: raise TJKJ1}
+  - {at: 22.5, station: 集中楼, do: pull T 允许驼峰控制}
+  - {at: 22.5, station: 集中楼, do: pick T JQJ}
+  - {at: 20, until: 27, station: 集中楼, never: {relays.T.TSJ: picked}}

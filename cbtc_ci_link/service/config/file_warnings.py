@@ -4,7 +4,7 @@ from collections.abc import Container, Iterator
 from typing import Any
 
 from cbtc_ci_link.kernel.messages.layout import Device, MessageLayout
-from cbtc_ci_link.kernel.messages.profiles import CTCS2, MessageType
+from cbtc_ci_link.kernel.messages.profiles import CAMET, CTCS2, MessageType
 from cbtc_ci_link.service.config.device_checks import field_errors
 from cbtc_ci_link.service.config.document import Document
 from cbtc_ci_link.service.config.overrides import unreasoned
@@ -87,7 +87,17 @@ def _direction_warnings(
     profile = profile_of(neighbour)
     if profile is None:
         return
-    for message in layout_of(profile, direction).messages:
+    messages = layout_of(profile, direction).messages
+    with_devices = {message.type.kind for message in messages if message.devices}
+    if profile is CAMET and "sections" in with_devices and "logical_sections" not in with_devices:
+        yield (
+            ("sections",),
+            tr(
+                "has physical sections and no logical ones, but the note to table 6 of T/CAMET 04011.5 asks for both: "
+                "add logical_sections at both ends"
+            ),
+        )
+    for message in messages:
         given = direction[message.type.kind]
         if profile is CTCS2 and (given == [] or UINT32.read(mapping_at(given).get("max_bytes")) == 0):
             yield (

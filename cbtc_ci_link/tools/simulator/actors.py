@@ -8,6 +8,7 @@ from functools import partial
 from random import Random
 from typing import NamedTuple
 
+from cbtc_ci_link.tools.simulator.annex import linked_names
 from cbtc_ci_link.tools.simulator.commands import VERBS
 from cbtc_ci_link.tools.simulator.plan import RoutePlan, TrackLayout
 from cbtc_ci_link.tools.simulator.plant import TRACKSIDE
@@ -22,6 +23,8 @@ _UNDONE_BY = {
     "lose-detection": "restore-detection",
     "call-on-lock": "call-on-unlock",
     "fail-lamp": "mend-lamp",
+    "fail-lamp-relay": "mend-lamp-relay",
+    "jam": "unjam",
     "block-signal": "unblock-signal",
     "open": "close",
     "bypass": "end-bypass",
@@ -33,6 +36,7 @@ _UNDONE_BY = {
     "power-on": "unlock",
 }
 """What would stop all traffic if it were left."""
+_HUMP_ORDERS = ("LJ", "LSJ", "UJ", "USJ", "BJ", "BSJ", "HTJ", "HTJ", "HTJ")
 _PAUSES_S = (0.05, 0.05, 0.1, 0.2, 0.3, 0.5, 0.8, 1.3, 2.0, 3.5)
 
 
@@ -81,8 +85,10 @@ class RandomActors:
         paced: list[tuple[Callable[[], Actor], float]] = [
             (self._signaller, 1),
             (partial(self._command, special), random.choice((1, 3))),
-            (partial(self._command, relays), random.choice((0.3, 1))),
         ]
+        operators = self._hump_operators() if random.random() < 0.8 else []
+        paced += [(operator, 1) for operator in operators]
+        paced.append((partial(self._command, relays), random.choice((4, 20) if operators else (0.3, 1))))
         for actor in (self._train, self._link_fault, self._race, self._disturb_route, partial(self._command, daily)):
             if random.random() < 0.5:
                 paced.append((actor, random.choice((1, 4))))
@@ -94,6 +100,62 @@ class RandomActors:
         if random.random() < 0.75:  # Without standbys the search goes twice as far.
             at_start.append(Action(None, ("stop-standby",), is_fault=True))
         return [iter(at_start), *(self._repeat(actor, pace) for actor, pace in paced)]
+
+    def _hump_operators(self) -> list[Callable[[], Actor]]:
+        """Return an actor for each hump. Relays that move at random would seldom let a push or a hand-over begin."""
+        actors = {"hump": self._give_order, "simple_hump": self._hand_over}
+        operators: list[Callable[[], Actor]] = []
+        for station, layout in self._layouts.items():
+            for name, circuit in layout.circuits.items():
+                if circuit.kind in actors:
+                    operators.append(partial(actors[circuit.kind], station, name))
+        return operators
+
+    def _work_relay(self, station: str, circuit: str, relay: str, picked: bool) -> Iterator[Action]:
+        """Pick or drop a relay that a circuit reads, at the neighbour's if it comes over the link."""
+        device = linked_names(self._layouts[station].circuits[circuit]).get(relay)
+        if device is None:
+            yield Action(station, ("pick" if picked else "drop", circuit, relay))
+        for name, layout in self._layouts.items():
+            if device and device in layout.misc:
+                yield Action(name, ("raise" if picked else "lower", device))
+
+    def _give_order(self, station: str, circuit: str) -> Actor:
+        """Allows pushing, and gives one order by the hump signal. One of the conditions may fail meanwhile."""
+        random = self._random
+        conditions = ("YTJ", "TGJ", "TDZCJ", "SNJJ")
+        order = random.choice(_HUMP_ORDERS)
+        relays = self._simulation.stations[station].report["relays"][circuit]
+        yield Action(station, ("pull", circuit, "切断推送"))
+        for relay in dict.fromkeys((*conditions, *_HUMP_ORDERS)):
+            is_wanted = relay in conditions or relay == order
+            if (relays[relay] == "picked") != is_wanted:
+                yield from self._work_relay(station, circuit, relay, is_wanted)
+        yield random.choice((1.0, 3.0, 6.0))
+        if random.random() < 0.25:
+            yield from self._work_relay(station, circuit, random.choice(conditions), picked=False)
+            yield 1.0
+
+    def _hand_over(self, station: str, circuit: str) -> Actor:
+        """Hands the push line over and back, each in any order. The hump may change its mind as the link is cut."""
+        random = self._random
+        for switch, position in self._layouts[station].circuits[circuit].switches.items():
+            yield Action(station, ("move", switch, position))
+        for to_hump in (True, False):
+            steps = [
+                iter([Action(station, ("push" if to_hump else "pull", circuit, "允许驼峰控制"))]),
+                self._work_relay(station, circuit, "TJKJ1", to_hump),
+                self._work_relay(station, circuit, "JQJ", not to_hump),
+            ]
+            cut_after = random.randrange(3 * len(steps))
+            for index, step in enumerate(random.sample(steps, len(steps))):
+                yield from step
+                yield self._pause()
+                if index == cut_after:
+                    yield Action(random.choice((None, *self._layouts)), ("cut",), is_fault=True)
+                    yield from self._work_relay(station, circuit, "TJKJ1", not to_hump)
+            yield 3.0
+            yield Action(None, ("restore",), is_fault=True)
 
     def _routes_in(self, *states: str) -> list[tuple[str, str, RoutePlan]]:
         """Return the station, name and plan of each route that is in one of these states."""
@@ -125,13 +187,18 @@ class RandomActors:
         """Does something to a route whose signal is open, or to a device that it names, perhaps with a train near."""
         random = self._random
         routes = self._routes_in("cleared", "approach_locked")
+        routes += [item for item in self._routes_in("occupied") if item[2].released_by_hand]
         if not routes:
             return
         name, route, plan = random.choice(routes)
         trackside = []
         for kind in TRACKSIDE:
             trackside += getattr(plan, kind)
-        device = random.choice([route, route, plan.signal, plan.end or route, *plan.switches, *trackside * 2])
+        devices = [route, route, plan.signal, plan.end or route, *plan.switches, *plan.fouling, *trackside * 2]
+        if plan.continuation:
+            onward = self._layouts[name].routes[plan.continuation]
+            devices += [*onward.sections, *onward.switches, *onward.fouling]
+        device = random.choice(devices)
         actions = [] if device == route else self._troubles_of(device)
         approaches = []
         for action in self._commands["occupy"]:

@@ -7,7 +7,7 @@ from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.simulator.plan import CrossoverPlan
 from cbtc_ci_link.tools.simulator.plant import Plant
 from cbtc_ci_link.tools.simulator.route import Route
-from cbtc_ci_link.tools.simulator.rules import Refused, Rule
+from cbtc_ci_link.tools.simulator.rules import CTCS2, Refused, Rule, cited
 
 
 class YardLink:
@@ -18,9 +18,9 @@ class YardLink:
         self.section = plant.layout.yard_links[name].section
         self.direction: str | None = None
         self._plant = plant
-        self._outward = [route for route in routes if route.plan.towards == name]
+        self.outward = [route for route in routes if route.plan.towards == name]
         inward = [route.plan.direction for route in routes if route.plan.comes_from == name]
-        opposite = ["up" if route.plan.direction == "down" else "down" for route in self._outward]
+        opposite = ["up" if route.plan.direction == "down" else "down" for route in self.outward]
         self._inward_direction = (*inward, *opposite, "up")[0]
 
     def step(self) -> None:
@@ -41,7 +41,7 @@ class YardLink:
             self.direction = None
 
     def _locked_outward(self) -> list[Route]:
-        return [route for route in self._outward if route.held]
+        return [route for route in self.outward if route.held]
 
     def relays(self) -> dict[str, bool]:
         """Return whether each relay is picked (TB/T 3027 A.7.3.1)."""
@@ -74,7 +74,7 @@ class Crossover:
     def step(self) -> None:
         if self.plan.controlling:  # A.8.3.2.1 a): consent lasts until it is withdrawn and the switch is back.
             away = self._plant.position(self.name) != "normal"
-            self._consent = self._is_high(self.plan.consent_to_move) or (self._consent and away)
+            self._consent = self.is_high(self.plan.consent_to_move) or (self._consent and away)
 
     def misc(self) -> dict[str, bool]:
         """Return whether each `misc` device that this yard sends for the crossover is high."""
@@ -83,50 +83,50 @@ class Crossover:
             held = plant.position(self.name) == "normal" and not self._consent
             return {plan.normal_and_held: held, plan.not_blocked: not plant.is_blocked("switches", self.name)}
         buttons = {button: button in self.pressed for button in (plan.consent_to_move, plan.consent_to_block)}
-        return buttons | {plan.not_locked: not plant.is_held(self.name, plan.section)}
+        return buttons | {plan.not_locked: not plant.why_held(self.name, plan.section)}
 
     def press(self, button: str) -> None:
         """Press a consent button, or raise `Refused` (A.8.1.3 b and c)."""
         plant = self._plant
         if button == self.plan.consent_to_move:
-            is_locked = plant.is_held(self.name, self.plan.section)
-        else:
-            is_locked = plant.is_locked(self.plan.section) or plant.is_flank(self.name)
-        if is_locked:
-            raise Refused(tr("switch {switch} is locked, or its section is occupied", switch=self.name))
+            why = plant.why_held(self.name, self.plan.section)
+            if why:
+                raise Refused(cited(tr("{why}, so the button has no effect", why=why), "A.8.1.3 b)"))
+        elif plant.is_locked(self.plan.section) or plant.is_flank(self.name):
+            raise Refused(cited(tr("a route locks crossover {switch}", switch=self.name), "A.8.1.3 c)"))
         self.pressed.add(button)
 
     def check_move(self) -> None:
-        """Raise `Refused` if the switch may not be moved (A.8.3.1.1 c)."""
+        """Raise `Refused` if the switch may not be moved."""
         if self._plant.obeys(Rule.CONSENT_TO_MOVE) and not self._consent:
-            raise Refused(tr("the other yard has not consented to a move"))
-        if not (self._is_high(self.plan.not_locked) and self._plant.is_clear(self.plan.far_section)):
-            raise Refused(tr("the other yard's end of the crossover is locked or occupied"))
+            raise Refused(cited(tr("the other yard has not consented to a move"), "A.8.3.1.1 c)"))
+        if not (self.is_high(self.plan.not_locked) and self._plant.is_clear(self.plan.far_section)):
+            raise Refused(cited(tr("the other yard's end of the crossover is locked or occupied"), "A.8.3.1.1 c)"))
 
     def check_block(self) -> None:
-        """Raise `Refused` if the switch may not be blocked (A.8.3.1.1 a 1)."""
-        if self._plant.obeys(Rule.CONSENT_TO_BLOCK) and not self._is_high(self.plan.consent_to_block):
-            raise Refused(tr("the other yard has not consented to blocking"))
+        """Raise `Refused` if the switch may not be blocked."""
+        if self._plant.obeys(Rule.CONSENT_TO_BLOCK) and not self.is_high(self.plan.consent_to_block):
+            raise Refused(cited(tr("the other yard has not consented to blocking"), "A.8.3.1.1 a)"))
 
-    def bars_setting(self, route: str) -> str | None:
-        """Apply A.8.3.1.2 c) and d). No route moves the switch: that is done first, by hand (A.8.1.3 d)."""
+    def bars_setting(self, route: str, as_continuation: bool = False) -> str | None:
+        """No route moves the switch: that is done first, by hand."""
         plan = self.plan
         position = self._plant.layout.routes[route].switches[self.name]
         if self._plant.position(self.name) != position:
-            return tr("crossover {switch} is not in position", switch=self.name)
+            return cited(tr("crossover {switch} is not in position", switch=self.name), "A.8.1.3 d)")
         if plan.controlling:
             return None
-        if plan.consent_to_block in self.pressed or not self._is_high(plan.not_blocked):
-            return tr("crossover {switch} is blocked, or may be", switch=self.name)
-        if position == "normal" and (plan.consent_to_move in self.pressed or not self._is_high(plan.normal_and_held)):
-            return tr("the other yard may move crossover {switch}", switch=self.name)
+        if plan.consent_to_block in self.pressed or not self.is_high(plan.not_blocked):
+            return cited(tr("crossover {switch} is blocked, or may be", switch=self.name), "A.8.3.1.2 d)")
+        if position == "normal" and (plan.consent_to_move in self.pressed or not self.is_high(plan.normal_and_held)):
+            return cited(tr("the other yard may move crossover {switch}", switch=self.name), "A.8.3.1.2 c)")
         return None
 
-    def bars_signal(self, route: str) -> bool:
+    def bars_signal(self, route: str) -> str | None:
         """The route was set on what the other yard said before it knew of it, so the signal asks again."""
-        return self.bars_setting(route) is not None
+        return self.bars_setting(route)
 
-    def _is_high(self, name: str) -> bool:
+    def is_high(self, name: str) -> bool:
         return self._plant.far("misc", name, "value") == "high"
 
 
@@ -161,11 +161,18 @@ class OverlapRequest:
             self._releasing_since = inf
             self.command = "none"
 
-    def bars_setting(self, route: str) -> None:
+    def bars_setting(self, route: str, as_continuation: bool = False) -> None:
         return None
 
-    def bars_signal(self, route: str) -> bool:
-        return self._plant.obeys(Rule.OVERLAP) and not (self._routes[route].needs_overlap and self._is_proved())
+    def bars_signal(self, route: str) -> str | None:
+        if not self._plant.obeys(Rule.OVERLAP):
+            return None
+        if not self._routes[route].needs_overlap:
+            why = tr("no train approaches, so the overlap of {signal} is not yet asked for", signal=self._signal)
+            return cited(why, "7.4.10.2", CTCS2)
+        if not self._is_proved():
+            return cited(tr("the overlap of {signal} is not known to be valid", signal=self._signal), "7.4.3.4", CTCS2)
+        return None
 
     def _is_proved(self) -> bool:
         """Whether the overlap is valid, with no release still on its way to take it from under the signal."""
@@ -212,5 +219,5 @@ def is_overlap_valid(plant: Plant, signal: str) -> bool:
     return (
         signal in plant.overlaps
         and plant.are_clear(parts)
-        and plant.are_detected([plant.parents.get(part, part) for part in parts])
+        and not plant.undetected_in([plant.parents.get(part, part) for part in parts])
     )

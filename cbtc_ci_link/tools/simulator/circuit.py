@@ -1,127 +1,49 @@
-"""The circuits of TB/T 3027 annex A (结合电路): their definitions in `annex_a.yaml`, and one circuit at work."""
+"""One circuit of TB/T 3027 annex A (结合电路) at work, by its lines in `annex_a.yaml`."""
 
-import ast
 from collections.abc import Callable
-from functools import cache
 from math import inf
-from pathlib import Path
-from typing import Literal
 
-from pydantic import Field
-
-from cbtc_ci_link.service.config.document import read_document
-from cbtc_ci_link.service.config.validation import Model
-from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.simulator.plan import CircuitPlan, Names
+from cbtc_ci_link.text.language import joined, mark, tr
+from cbtc_ci_link.tools.simulator.annex import Relay, Term, circuit_kinds, holds, linked_names, parsed
+from cbtc_ci_link.tools.simulator.plan import CircuitPlan
 from cbtc_ci_link.tools.simulator.plant import Plant
 from cbtc_ci_link.tools.simulator.route import Route
-from cbtc_ci_link.tools.simulator.rules import Rule, is_due
+from cbtc_ci_link.tools.simulator.rules import Rule, cited, is_due
 
-Reader = Callable[[str], bool | None]
-"""The state of a relay, a button or a fact; None if it is unknown."""
-
-
-class Relay(Model):
-    """A relay that a circuit drives.
-
-    It leaves its normal state `when` a condition holds. It returns after `seconds`, or when `until` holds, or, with
-    neither, as soon as `when` no longer holds.
-    """
-
-    clause: str
-    normally: Literal["picked", "dropped"]
-    when: str
-    until: str | None = None
-    seconds: float | None = None
-
-
-class RouteCheck(Model):
-    """What the routes in one role need in order to be set, and to clear their signal."""
-
-    clause: str
-    role: str
-    to_set: str | None = None
-    to_clear: str | None = None
-
-
-class CircuitKind(Model):
-    """One kind of circuit, as `annex_a.yaml` defines it."""
-
-    clause: str
-    roles: Names
-    buttons: Names
-    """Those that spring back (自复式)."""
-    latching_buttons: Names
-    """Those that stay pressed (非自复式)."""
-    reads: Names
-    receives: dict[str, str] = Field(default_factory=dict)
-    """Of the relays that it reads, those that can come over the link, with the name that each has there."""
-    optional: Names
-    sends: Names
-    drives: dict[str, Relay]
-    checks: list[RouteCheck] = Field(default_factory=list)
-    locks: str | None = None
-    """While this holds, the circuit's sections and switches are locked."""
-
-
-@cache
-def circuit_kinds() -> dict[str, CircuitKind]:
-    data = read_document(Path(__file__).with_name("annex_a.yaml")).data
-    return {name: CircuitKind.model_validate(kind) for name, kind in data.items()}
-
-
-def holds(condition: str, read: Reader) -> bool:
-    """Evaluate a condition of `annex_a.yaml`. What is unknown is neither picked nor dropped."""
-    return _compiled(condition)(read)
-
-
-@cache
-def _compiled(condition: str) -> Callable[[Reader], bool]:
-    return _compile(ast.parse(condition, mode="eval").body)
-
-
-def _compile(node: ast.expr) -> Callable[[Reader], bool]:
-    match node:
-        case ast.BoolOp(operator, values):
-            parts = [_compile(value) for value in values]
-            combine = all if isinstance(operator, ast.And) else any
-            return lambda read: combine(part(read) for part in parts)
-        case ast.UnaryOp(ast.Not(), operand):
-            name = ast.unparse(operand)
-            return lambda read: read(name) is False
-        case _:
-            name = ast.unparse(node)
-            return lambda read: read(name) is True
-
-
-_ROUTE_FACTS: dict[str, Callable[[Route], object]] = {
+ROUTE_FACTS: dict[str, Callable[[Route], object]] = {
     "set": lambda route: "set" in route.events,
-    "locked": lambda route: route.held,
-    "first_locked": lambda route: route.plan.sections[0] in route.held,
-    "open": lambda route: route.open,
-    "cleared": lambda route: route.has_opened and route.state != "releasing",
-    "approached": lambda route: route.held and route.is_approached,
-    "occupied": lambda route: route.is_occupied,
-    "left": lambda route: route.train_has_left,
-    "passed": lambda route: "passed" in route.events,
     "cancelled": lambda route: "cancelled" in route.events,
+    "passed": lambda route: "passed" in route.events,
+    "locked": lambda route: route.held,
+    "open": lambda route: route.open,
+    "has_opened": lambda route: route.has_opened,
+    "receiving": lambda route: route.is_receiving,
+    "waiting": lambda route: route.held and not route.was_occupied,
+    "entered": lambda route: route.was_occupied,
+    "occupied": lambda route: route.is_occupied,
+    "at_end": lambda route: route.reached == route.plan.sections,
 }
-
-
-def linked_names(plan: CircuitPlan) -> dict[str, str]:
-    """The `misc` device of each relay that the circuit reads over the link."""
-    receives = circuit_kinds()[plan.kind].receives if plan.linked else {}
-    return {relay: plan.prefix + name for relay, name in receives.items()}
+_WAITS = ("echoed", "heard")
+_UNMET_FACTS = {
+    ("reverse", False): mark("departures here run against the line's usual direction"),
+    ("opposing.locked", False): mark("a route from the other end of the track is locked"),
+    ("push.locked", False): mark("a push route is locked"),
+    ("push.has_opened", True): mark("the push has not begun"),
+    ("push.at_end", True): mark("the pushed train has not reached the boundary"),
+}
+"""The facts that a check asks about, in the words for when it fails."""
 
 
 class Circuit:
-    """One circuit of a station, worked by the lines of its kind."""
+    """One circuit of a station."""
 
     def __init__(self, name: str, plan: CircuitPlan, routes: dict[str, Route], plant: Plant) -> None:
         self.name = name
         self.plan = plan
         self.kind = circuit_kinds()[plan.kind]
         self.pressed: set[str] = set()
+        self.aspects = dict.fromkeys(self.kind.auxiliary_signal.orders if self.kind.auxiliary_signal else (), False)
+        """Whether its auxiliary signal shows each aspect."""
         self._plant = plant
         self._routes: dict[str, list[Route]] = {}
         for role in self.kind.roles:
@@ -132,24 +54,52 @@ class Circuit:
         working = not plant.power_on_lock
         self._picked = {name: working and relay.normally == "picked" for name, relay in self.kind.drives.items()}
         self._moved_at = dict.fromkeys(self._picked, -inf)
+        self._last_change = {name: (self.read(name) if working else None, -inf) for name in self._awaited()}
+        """Of each relay or button whose echo a line waits for: its state, and since when."""
+
+    def _awaited(self) -> set[str]:
+        names = set()
+        for relay in self.kind.drives.values():
+            for condition in filter(None, (relay.when, relay.until)):
+                for term in parsed(condition).terms:
+                    name, _, fact = term.name.partition(".")
+                    if fact in _WAITS:
+                        names.add(name)
+        return names
+
+    def routes(self, role: str) -> list[Route]:
+        """Return the routes of a role. A continuation is no departure until it is set as one (A.2.3.1 e)."""
+        return [route for route in self._routes[role] if not (role == "departure" and route.is_continuation)]
 
     def governs(self, route: str) -> bool:
         """Whether the circuit has a check for this route."""
         return any(route in self.plan.routes.get(check.role, ()) for check in self.kind.checks)
 
-    def step(self, now: float) -> None:
+    def step(self, now: float) -> bool:
+        """Work each relay, from top to bottom. Return whether any has moved."""
         plant, plan = self._plant, self.plan
-        if not plant.power_on_lock:
-            for name, relay in self.kind.drives.items():
+        before = dict(self._picked)
+        for name, relay in self.kind.drives.items():
+            self._note_changes(now)
+            if not plant.power_on_lock:
                 is_operated = self._is_operated(name, relay, now)
                 self._picked[name] = not is_operated if relay.normally == "picked" else is_operated
-        self.pressed.difference_update(self.kind.buttons)
+        self._note_changes(now)
         if self.kind.locks and plant.obeys(Rule.RELAY_CHECKS) and holds(self.kind.locks, self.read):
             sections = {("sections", section) for section in plan.sections}
             switches = {("switches", switch) for switch in plan.switches}
             plant.handed_over[self.name] = sections | switches
         else:
             plant.handed_over.pop(self.name, None)
+        return self._picked != before
+
+    def let_buttons_spring_back(self) -> None:
+        self.pressed.difference_update(self.kind.buttons)
+
+    def _note_changes(self, now: float) -> None:
+        for name, (state, _) in self._last_change.items():
+            if self.read(name) != state:
+                self._last_change[name] = self.read(name), now
 
     def _is_operated(self, name: str, relay: Relay, now: float) -> bool:
         """Whether the relay is now out of its normal state."""
@@ -167,16 +117,25 @@ class Circuit:
         """Return the state of a relay, a button or a fact, or None if it is unknown."""
         if name in self._picked:
             return self._picked[name]
+        if name in self.aspects:
+            return self.aspects[name]
         if name in self._linked:
             return self._read_linked(self._linked[name])
         if name in self.kind.reads:
             return name in self._plant.track.picked[self.name]
-        if name in self.kind.buttons or name in self.kind.latching_buttons:
+        if self._is_button(name):
             return name in self.pressed
-        role, _, fact = name.partition(".")
-        if role in self._routes:
-            return any(_ROUTE_FACTS[fact](route) for route in self._routes[role])
-        return _PLANT_FACTS[name](self.plan, self._plant)
+        subject, _, fact = name.partition(".")
+        if subject in self._routes:
+            return any(ROUTE_FACTS[fact](route) for route in self.routes(subject))
+        if fact in _WAITS:
+            neighbours = self._plant.neighbours
+            has_waited = neighbours.have_echoed if fact == "echoed" else neighbours.have_acted_on
+            return has_waited(self.devices, self._last_change[subject][1])
+        return PLANT_FACTS[name](self.plan, self._plant)
+
+    def _is_button(self, name: str) -> bool:
+        return name in self.kind.buttons or name in self.kind.latching_buttons
 
     def _read_linked(self, device: str) -> bool | None:
         neighbours = self._plant.neighbours
@@ -191,29 +150,60 @@ class Circuit:
             return {}
         return {self.plan.prefix + name: self._picked[name] for name in self.kind.sends}
 
-    def bars_setting(self, route: str) -> str | None:
-        for check in self._checks_of(route):
-            if check.to_set and not holds(check.to_set, self.read):
-                return tr("{clause} asks for: {condition}", clause=check.clause, condition=check.to_set)
+    def bars_setting(self, route: str, as_continuation: bool = False) -> str | None:
+        for check in self.kind.checks:
+            is_exempt = as_continuation and check.role == "departure"
+            if check.to_set and not is_exempt and self._applies(check.role, route):
+                why = self.why_not(check.to_set, check.clause)
+                if why:
+                    return why
         return None
 
-    def bars_signal(self, route: str) -> bool:
-        return any(check.to_clear and not holds(check.to_clear, self.read) for check in self._checks_of(route))
+    def bars_signal(self, route: str) -> str | None:
+        for check in self.kind.checks:
+            if check.to_clear and self._applies(check.role, route):
+                why = self.why_not(check.to_clear, check.clause)
+                if why:
+                    return why
+        return None
 
-    def _checks_of(self, route: str) -> list[RouteCheck]:
-        if not self._plant.obeys(Rule.RELAY_CHECKS):
-            return []
-        return [check for check in self.kind.checks if route in self.plan.routes.get(check.role, ())]
+    def _applies(self, role: str, route: str) -> bool:
+        return route in self.plan.routes.get(role, ()) and self._plant.obeys(Rule.RELAY_CHECKS)
+
+    def why_not(self, condition: str, clause: str) -> str | None:
+        """Say in words why a condition does not hold, or return None if it does."""
+        unmet = parsed(condition).unmet(self.read)
+        if not unmet:
+            return None
+        return cited(joined(mark(", and "), map(self._in_words, unmet)), clause)
+
+    def _in_words(self, term: Term) -> str:
+        if (term.name, term.wanted) in _UNMET_FACTS:
+            return tr(_UNMET_FACTS[term.name, term.wanted])
+        if self._is_button(term.name):
+            template = (
+                mark("{name} of {circuit} is not pressed") if term.wanted else mark("{name} of {circuit} is pressed")
+            )
+        elif self.read(term.name) is None:
+            template = mark("{name} of {circuit} is unknown")
+        else:
+            template = mark("{name} of {circuit} is dropped") if term.wanted else mark("{name} of {circuit} is picked")
+        return tr(template, name=term.name, circuit=self.name)
 
 
 def _switches_are_free(plan: CircuitPlan, plant: Plant) -> bool:
-    """No route or overlap holds any part of the push line."""
-    sections = {*plan.sections, *(plant.layout.switches[switch] for switch in plan.switches)}
-    held = any(section in plant.locked or plant.overlaps_on(section) for section in sections)
-    return not held and not any(plant.is_flank(switch) for switch in plan.switches)
+    """No lock of 6.1.5.2 and no blocking holds any part of the push line, apart from the circuit's own TSJ."""
+    for switch in plan.switches:
+        if plant.switch_lock(switch, plant.layout.switches[switch]) or plant.is_blocked("switches", switch):
+            return False
+    for section in plan.sections:
+        if section in plant.locked or plant.overlaps_on(section) or plant.is_blocked("sections", section):
+            return False
+    return True
 
 
-_PLANT_FACTS: dict[str, Callable[[CircuitPlan, Plant], bool]] = {
+PLANT_FACTS: dict[str, Callable[[CircuitPlan, Plant], bool]] = {
+    "otherwise": lambda _, __: True,
     "reverse": lambda plan, _: plan.reverse,
     "sections.clear": lambda plan, plant: plant.are_clear(plan.sections),
     "fouling.clear": lambda plan, plant: plant.are_clear(plan.fouling),

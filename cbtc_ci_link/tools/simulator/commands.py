@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.simulator.circuit import circuit_kinds, linked_names
+from cbtc_ci_link.tools.simulator.annex import circuit_kinds, linked_names
 from cbtc_ci_link.tools.simulator.interlocking import Interlocking
 from cbtc_ci_link.tools.simulator.plan import TrackLayout
-from cbtc_ci_link.tools.simulator.rules import Refused, Rule
+from cbtc_ci_link.tools.simulator.rules import Refused, Rule, cited
 from cbtc_ci_link.tools.simulator.track import DeviceFlag
 
 Choices = Callable[[TrackLayout, Sequence[str]], Collection[str]]
@@ -30,7 +30,7 @@ def carry_out(model: Interlocking, now: float, words: Sequence[str]) -> None:
     command = VERBS[verb]
     model.now = now
     if command.permits and model.plant.power_on_lock:
-        raise Refused(tr("the power-on lock is set"))
+        raise Refused(cited(tr("the power-on lock is set"), "6.4"))
     command.action(model, *arguments)
 
 
@@ -40,6 +40,10 @@ def _devices(kind: str) -> Choices:
 
 def _positions(layout: TrackLayout, _: Sequence[str]) -> list[str]:
     return ["normal", "reverse"]
+
+
+def _train_signals(layout: TrackLayout, _: Sequence[str]) -> list[str]:
+    return [name for name, signal in layout.signals.items() if not signal.shunt]
 
 
 def _coded_sections(layout: TrackLayout, _: Sequence[str]) -> list[str]:
@@ -81,10 +85,6 @@ def _withdraw(model: Interlocking, button: str) -> None:
 
 def _call_on_lock(model: Interlocking) -> None:
     model.track.call_on_lock = True
-
-
-def _call_on_unlock(model: Interlocking) -> None:
-    model.track.call_on_lock = False
 
 
 def _end_power_on_lock(model: Interlocking) -> None:
@@ -130,7 +130,7 @@ _CIRCUIT = _devices("circuits")
 VERBS = {
     "set": Command(Interlocking.set_route, (_ROUTE,), permits=True),
     "cancel": Command(lambda model, name: model.routes[name].cancel(model.now), (_ROUTE,), permits=True),
-    "stopped": Command(lambda model, name: model.routes[name].train_stopped(), (_ROUTE,)),
+    "stopped": Command(Interlocking.train_stopped, (_ROUTE,)),
     **_flag_commands("occupy", "vacate", DeviceFlag.OCCUPIED, _SECTION),
     **_flag_commands("arb", "end-arb", DeviceFlag.ARB, _SECTION),
     **_flag_commands(
@@ -142,13 +142,15 @@ VERBS = {
     "unblock": Command(Interlocking.unblock, (_SWITCH,), permits=True),
     **_flag_commands("lock-switch", "unlock-switch", DeviceFlag.SWITCH_LOCKED, _SWITCH, permits="unlock-switch"),
     **_flag_commands("lose-detection", "restore-detection", DeviceFlag.UNDETECTED, _SWITCH),
+    **_flag_commands("jam", "unjam", DeviceFlag.JAMMED, _SWITCH),
     "call-on-lock": Command(_call_on_lock),
-    "call-on-unlock": Command(_call_on_unlock, permits=True),
+    "call-on-unlock": Command(Interlocking.end_call_on_lock, permits=True),
     "consent": Command(_consent, (_consent_buttons,), permits=True),
     "withdraw": Command(_withdraw, (_consent_buttons,)),
     "light": Command(lambda model, name: model.plant.lit_by_hand.add(name), (_SIGNAL,)),
     "darken": Command(lambda model, name: model.plant.lit_by_hand.discard(name), (_SIGNAL,)),
     **_flag_commands("fail-lamp", "mend-lamp", DeviceFlag.LAMP_FAILED, _SIGNAL),
+    **_flag_commands("fail-lamp-relay", "mend-lamp-relay", DeviceFlag.LAMP_RELAY_FAILED, _train_signals),
     **_flag_commands("block-signal", "unblock-signal", DeviceFlag.SIGNAL_BLOCKED, _SIGNAL, permits="unblock-signal"),
     **_flag_commands("open", "close", DeviceFlag.DOOR_OPEN, _DOOR),
     **_flag_commands("bypass", "end-bypass", DeviceFlag.DOOR_BYPASSED, _DOOR),

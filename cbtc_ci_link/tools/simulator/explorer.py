@@ -168,6 +168,7 @@ def _with_short_releases(scenario: Scenario) -> Scenario:
     for entry in file.stations.values():
         for route in entry.layout.routes.values():
             route.release_s = min(route.release_s, _RELEASE_S)
+            route.stopping_s = min(route.stopping_s, _RELEASE_S)
     return replace(scenario, file=file)
 
 

@@ -1,17 +1,24 @@
 """The reference interlocking of one station. It has no I/O: it is told the time, commands and the neighbours' state."""
 
+from collections import deque
 from collections.abc import Collection
 
 from cbtc_ci_link.providers import Update
 from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.tools.simulator.arrival import Arrival
+from cbtc_ci_link.tools.simulator.auxiliary import AuxiliarySignal
 from cbtc_ci_link.tools.simulator.boundary import Crossover, OverlapRequest, YardLink, answer_overlap_commands
 from cbtc_ci_link.tools.simulator.cab import DIVERGING, STRAIGHT_ON, Code, code_for
 from cbtc_ci_link.tools.simulator.circuit import Circuit
 from cbtc_ci_link.tools.simulator.plan import CabPlan, TrackLayout
 from cbtc_ci_link.tools.simulator.plant import Plant
 from cbtc_ci_link.tools.simulator.route import Route
-from cbtc_ci_link.tools.simulator.rules import Refused, Rule
+from cbtc_ci_link.tools.simulator.rules import CTCS2, OPENING, Refused, Rule, cited
+from cbtc_ci_link.tools.simulator.switches import Switches
 from cbtc_ci_link.tools.simulator.track import DeviceFlag, Track
+
+_MAX_NOTES = 1000
+"""A model whose notes nobody reads keeps only the newest."""
 
 
 class Interlocking:
@@ -23,7 +30,9 @@ class Interlocking:
         self.track = Track(layout)
         self.codes: dict[str, Code] = {}
         """The last code that each coded section had."""
-        self._start(Plant(layout, without, self.track))
+        self.notes: deque[str] = deque(maxlen=_MAX_NOTES)
+        """Why signals have closed or stayed at stop, for whoever keeps a timeline."""
+        self._start(Plant(layout, without, self.track, self.notes))
 
     def _start(self, plant: Plant) -> None:
         """Build all that an interlocking holds in memory."""
@@ -35,9 +44,24 @@ class Interlocking:
         self.crossovers = {name: Crossover(name, plan, plant) for name, plan in layout.crossovers.items()}
         self.circuits = {name: Circuit(name, plan, self.routes, plant) for name, plan in layout.circuits.items()}
         self.overlap_requests = self._make_overlap_requests()
+        self.switches = Switches(plant)
+        self._auxiliary_signals = self._make_auxiliary_signals()
         self._gates_asked_at: dict[str, float] = {}
         for route in routes:
             self._add_guards(route)
+        self._arrivals: dict[str, Arrival] = {}
+        for route in routes:
+            if route.plan.continuation or route.plan.track_switches:
+                self._arrivals[route.name] = Arrival(route, self.routes.get(route.plan.continuation or ""), plant)
+                route.conditions.add(self._arrivals[route.name])
+
+    def _make_auxiliary_signals(self) -> list[AuxiliarySignal]:
+        signals = []
+        for circuit in self.circuits.values():
+            rules = circuit.kind.auxiliary_signal
+            if rules:
+                signals += [AuxiliarySignal(rules, circuit, route, self.plant) for route in circuit.routes("push")]
+        return signals
 
     def _make_overlap_requests(self) -> dict[str, OverlapRequest]:
         routes_by_end: dict[str, list[Route]] = {}
@@ -69,9 +93,16 @@ class Interlocking:
         for crossover in self.crossovers.values():
             crossover.step()
         answer_overlap_commands(self.plant, self.routes)
-        for circuit in self.circuits.values():
-            circuit.step(now)
+        self.switches.step(now)
+        self._work_circuits(now)
         self._work_routes(now)
+        # Relays follow routes, and signals check relays. No step may end with one behind the other.
+        while self._work_circuits(now):
+            self._work_routes(now)
+        for circuit in self.circuits.values():
+            circuit.let_buttons_spring_back()
+        for route in self.routes.values():
+            route.events.clear()
         for request in self.overlap_requests.values():
             request.step(now)
         for link in self.yard_links.values():
@@ -81,9 +112,12 @@ class Interlocking:
         if self.layout.cab:
             self._code_sections(self.layout.cab)
 
+    def _work_circuits(self, now: float) -> bool:
+        """Work every circuit, and return whether any relay has moved."""
+        moved = [circuit.step(now) for circuit in self.circuits.values()]
+        return any(moved)
+
     def _work_routes(self, now: float) -> None:
-        for route in self.routes.values():
-            route.events.clear()
         locked = [route for route in self.routes.values() if route.held]
         for route in locked:
             route.follow_train(now)
@@ -94,11 +128,32 @@ class Interlocking:
             if self.plant.aspects == before:
                 break
         for route in locked:
+            route.log.note(route.why_closed)
+        self._work_auxiliary_signals()
+        for arrival in self._arrivals.values():
+            arrival.step(now)
+        for route in locked:
             route.release(now)
+
+    def _work_auxiliary_signals(self) -> None:
+        for circuit in self.circuits.values():
+            circuit.aspects = dict.fromkeys(circuit.aspects, False)
+        self.plant.backward.clear()
+        for signal in self._auxiliary_signals:
+            signal.step()
+            self.plant.backward |= signal.backward
+            if signal.aspect:
+                signal.circuit.aspects[signal.aspect] = True
 
     def power_on(self) -> None:
         """Restart (TB/T 3027 6.4): all that was in memory is gone, and all is locked. The track is as it was."""
-        plant = Plant(self.layout, self.plant.without, self.track)
+        logs = [route.log for route in self.routes.values()]
+        for signal in self._auxiliary_signals:
+            logs += signal.logs
+        for log in logs:
+            if log.is_open:
+                log.note(cited(tr("the interlocking has restarted"), "6.4"))
+        plant = Plant(self.layout, self.plant.without, self.track, self.notes)
         plant.power_on_lock = plant.obeys(Rule.POWER_ON_LOCK)
         self._start(plant)
 
@@ -108,29 +163,49 @@ class Interlocking:
         for other in self.routes.values():
             shares_signal = other is not route and other.plan.signal == route.plan.signal
             if shares_signal and other.held and not other.entered:
-                raise Refused(tr("its signal serves {route}", route=other.name))
+                raise Refused(cited(tr("its signal serves {route}", route=other.name), OPENING))
+        continuation = self.routes.get(route.plan.continuation or "")
+        positions = route.plan.switches | (continuation.plan.switches if continuation else {})
         moves = {}
-        for switch, wanted in route.plan.switches.items():
-            if switch not in self.crossovers and self._true_position(switch) != wanted:
-                self._check_move(switch)
+        for switch, wanted in positions.items():
+            if switch not in self.crossovers and not self.switches.lies(switch, wanted):
+                self.switches.check_move(switch)
                 moves[switch] = wanted
-        self.track.positions.update(moves)
+        for switch, wanted in moves.items():
+            self.switches.move(switch, wanted)
+        is_new = not route.held or route.is_continuation
         route.lock(self.now)
+        if continuation:
+            continuation.lock_as_continuation(self.now)
+        if is_new:
+            self.switches.drive(route.plan.driven_switches, self.now)
 
-    def _true_position(self, switch: str) -> str | None:
-        """Return where the switch lies, even if it is one of ours that has lost its detection."""
-        return self.track.positions.get(switch) or self.plant.position(switch)
+    def train_stopped(self, name: str) -> None:
+        """The train of a route has come to a stand, and needs nothing beyond the route any more."""
+        arrival = self._arrivals.get(name)
+        route = self.routes[name]
+        if route.entered or arrival is None or not arrival.has_moving_train(self.now):
+            route.train_stopped()
+        if arrival:
+            arrival.train_stopped()
+
+    def end_call_on_lock(self) -> None:
+        """Lift the call-on lock (引导总锁闭), which closes every call-on signal."""
+        for route in self.routes.values():
+            if self.track.call_on_lock and route.plan.kind == "call_on":
+                route.close_signal(cited(tr("the call-on lock has been lifted"), "6.1.4.7 e)"))
+        self.track.call_on_lock = False
 
     def release_section(self, section: str) -> None:
         if section not in self.plant.locked:
-            raise Refused(tr("{section} is not fault-locked and clear", section=section))
+            raise Refused(cited(tr("{section} is not fault-locked and clear", section=section), "3.5", CTCS2))
         self.routes[self.plant.locked[section]].release_fault(section)
 
     def move(self, switch: str, position: str) -> None:
-        self._check_move(switch)
+        self.switches.check_move(switch)
         if switch in self.crossovers:
             self.crossovers[switch].check_move()
-        self.track.positions[switch] = position
+        self.switches.move(switch, position)
 
     def block(self, switch: str) -> None:
         if switch in self.crossovers:
@@ -139,12 +214,6 @@ class Interlocking:
 
     def unblock(self, switch: str) -> None:
         self.track.flagged[DeviceFlag.SWITCH_BLOCKED].discard(switch)
-
-    def _check_move(self, switch: str) -> None:
-        if switch not in self.layout.switches:
-            raise Refused(tr("switch {switch} is the neighbour's, and not in position", switch=switch))
-        if self.plant.is_held(switch, self.layout.switches[switch]):
-            raise Refused(tr("switch {switch} is locked, or its section is occupied", switch=switch))
 
     def lets_close(self, gate: str) -> bool:
         """Whether a flood gate may close: no route leads through it, and no neighbour, knowing of it, has one to us."""
@@ -178,7 +247,10 @@ class Interlocking:
             restrictive = [signal for signal, aspect in pairs if aspect not in STRAIGHT_ON]
             station_next = bool(restrictive) and restrictive[0] in station_signals
             behind = self.plant.aspect(section.behind) if section.behind else None
-            self.codes[name] = code_for(cab.block, aspects, behind, station_next, side_codes.get(section.ahead[0]))
+            code = code_for(cab.block, aspects, behind, station_next, side_codes.get(section.ahead[0]))
+            if code is Code.HU and self.plant.shows_permissive(section.ahead[0]):  # TB/T 3060 3.2.2.8
+                code = Code.HB
+            self.codes[name] = code
 
     def _aspects_ahead(self, signals: list[str], side_codes: dict[str, Code]) -> list[str]:
         """Return the signals' aspects. Beyond the first, a departure over a diverging route counts as diverging."""

@@ -17,14 +17,14 @@ from cbtc_ci_link.service.config.user_file import FileError
 from cbtc_ci_link.service.config.validation import Keys, validate
 from cbtc_ci_link.text.formats import choices, quoted
 from cbtc_ci_link.text.language import listed, tr
-from cbtc_ci_link.tools.simulator.circuit import circuit_kinds, linked_names
+from cbtc_ci_link.tools.simulator.annex import circuit_kinds, linked_names
 from cbtc_ci_link.tools.simulator.commands import VERBS
 from cbtc_ci_link.tools.simulator.interlocking import Interlocking
 from cbtc_ci_link.tools.simulator.plan import CircuitPlan, RoutePlan, TrackLayout
 from cbtc_ci_link.tools.simulator.plant import TRACKSIDE
 from cbtc_ci_link.tools.simulator.report import report
 from cbtc_ci_link.tools.simulator.scenario import ScenarioFile, Step
-from cbtc_ci_link.tools.simulator.view import View, possible_values, view
+from cbtc_ci_link.tools.simulator.view import Vocabulary
 
 SHIPPED = EXAMPLES / "scenarios"
 
@@ -49,6 +49,7 @@ class Scenario:
     document: Document
     file: ScenarioFile
     systems: dict[str, list[SystemSettings]]
+    vocabularies: dict[str, Vocabulary]
 
     def line_of(self, *keys: str | int) -> int:
         """Return the line of the file at which these keys stand."""
@@ -90,21 +91,26 @@ def load_scenario(path: Path) -> Scenario:
             errors.append((("stations", name, "file"), text))
         for keys, problem in _layout_errors(entry.layout, systems[name][0]):
             errors.append((("stations", name, "layout", *keys), problem))
+    vocabularies = {}
     if not errors:
-        views = {name: _first_view(entry.layout, systems[name][0]) for name, entry in file.stations.items()}
+        vocabularies = {name: _vocabulary(entry.layout, systems[name][0]) for name, entry in file.stations.items()}
         for index, step in enumerate(file.steps):
-            for keys, problem in _step_errors(step, file, views, systems):
+            for keys, problem in _step_errors(step, file, vocabularies, systems):
                 errors.append((("steps", index, *keys), problem))
     if errors:
         raise FileError(path, [document.problem(keys, text) for keys, text in errors])
-    return Scenario(document, file, systems)
+    for step in file.steps:
+        if step.station:
+            step.expect = vocabularies[step.station].in_english(step.expect)
+            step.never = vocabularies[step.station].in_english(step.never)
+    return Scenario(document, file, systems, vocabularies)
 
 
-def _first_view(layout: TrackLayout, settings: SystemSettings) -> View:
-    """Return the view of a station that has just started, which has every key that it will ever have."""
+def _vocabulary(layout: TrackLayout, settings: SystemSettings) -> Vocabulary:
+    """Return a station's words. One that has just started has every key that it will ever have."""
     model = Interlocking(layout)
     model.step(0)
-    return view(report(model), safe_updates(settings))
+    return Vocabulary(report(model), safe_updates(settings))
 
 
 def safe_updates(settings: SystemSettings) -> dict[str, Update]:
@@ -115,7 +121,7 @@ def safe_updates(settings: SystemSettings) -> dict[str, Update]:
 
 
 def _step_errors(
-    step: Step, file: ScenarioFile, views: dict[str, View], systems: dict[str, list[SystemSettings]]
+    step: Step, file: ScenarioFile, vocabularies: dict[str, Vocabulary], systems: dict[str, list[SystemSettings]]
 ) -> Iterator[tuple[Keys, str]]:
     if step.fault and not _FAULT.fullmatch(" ".join(step.fault)):
         yield ("fault",), tr("use one of {names}", names=listed(_FAULTS))
@@ -130,11 +136,28 @@ def _step_errors(
         for text in _command_errors(step.do, file.stations[step.station].layout):
             yield ("do",), text
     for part, values in (("expect", step.expect), ("never", step.never)):
-        for key, value in values.items():
-            if key not in views[step.station]:
-                yield (part, key), _unknown_name(key, views[step.station])
-            elif value not in possible_values(key):
-                yield (part, key), _unknown_name(value, possible_values(key))
+        for key, text in _value_errors(values, vocabularies[step.station]):
+            yield (part, key), text
+
+
+def _value_errors(values: dict[str, str], vocabulary: Vocabulary) -> Iterator[tuple[str, str]]:
+    spelt_as: dict[str, str] = {}
+    for key, value in values.items():
+        if key not in vocabulary.keys:
+            yield key, _unknown_name(key, _in_language_of(key, vocabulary.keys))
+            continue
+        english = vocabulary.keys[key]
+        if value not in vocabulary.values(english):
+            yield key, _unknown_name(value, _in_language_of(value, vocabulary.values(english)))
+        if spelt_as.setdefault(english, key) != key:
+            yield key, tr("this is the same key as {other}: remove one", other=quoted(spelt_as[english]))
+
+
+def _in_language_of(word: str, spellings: dict[str, str]) -> list[str]:
+    """Return the spellings to suggest in place of a wrong word: the English ones, unless it looks translated."""
+    english = list(dict.fromkeys(spellings.values()))
+    translated = [spelling for spelling in spellings if spelling not in english]
+    return english if word.isascii() else english + translated
 
 
 def _command_errors(words: list[str], layout: TrackLayout) -> Iterator[str]:
@@ -194,9 +217,23 @@ def _layout_errors(layout: TrackLayout, settings: SystemSettings) -> Iterator[tu
             yield ("routes", name, "sections"), tr("a section is repeated")
         if route.aspect == "red_yellow" and route.kind != "call_on":
             yield ("routes", name, "aspect"), tr("red_yellow is a call-on aspect: add kind: call_on")
+        if route.continuation in layout.routes:
+            for text in _continuation_errors(route, layout.routes[route.continuation]):
+                yield ("routes", name, "continuation"), text
+    for name, signal in layout.signals.items():
+        if signal.permissive and (signal.shunt or signal.stop_aspect != "red"):
+            yield ("signals", name, "permissive"), tr("only a block signal that shows red can be permissive")
     for name, circuit in layout.circuits.items():
         for key, text in _circuit_errors(circuit, known):
             yield ("circuits", name, key), text
+
+
+def _continuation_errors(route: RoutePlan, onward: RoutePlan) -> Iterator[str]:
+    if route.kind != "train" or onward.kind != "train" or onward.signal != route.end:
+        yield tr("a continuation is a train route that starts at the end of a train route: check end and kind")
+    switches_differ = any(onward.switches.get(name, position) != position for name, position in route.switches.items())
+    if switches_differ or set(route.sections) & set(onward.sections):
+        yield tr("a route and its continuation cannot share a section, or need a switch both ways")
 
 
 def _circuit_errors(circuit: CircuitPlan, known: _KnownNames) -> Iterator[tuple[str, str]]:
@@ -207,6 +244,8 @@ def _circuit_errors(circuit: CircuitPlan, known: _KnownNames) -> Iterator[tuple[
     for role in circuit.routes:
         if role not in kind.roles:
             yield "routes", _unknown_name(role, kind.roles)
+    if circuit.backward_signals and not kind.auxiliary_signal:
+        yield "backward_signals", tr("only a circuit of kind hump has backward signals")
     if circuit.linked and not kind.receives:
         yield "linked", tr("the annex lists nothing that this kind of circuit exchanges: remove linked")
     for relay, name in linked_names(circuit).items():
@@ -249,6 +288,8 @@ def _references(layout: TrackLayout, known: _KnownNames) -> Iterator[Reference]:
         yield (*keys, "fouling"), circuit.fouling, known.sections
         yield (*keys, "switches"), circuit.switches, layout.switches
         yield (*keys, "siding_switch"), [circuit.siding_switch], layout.switches
+        shunt_signals = [name for name, signal in layout.signals.items() if signal.shunt]
+        yield (*keys, "backward_signals"), circuit.backward_signals, shunt_signals
     if layout.cab:
         for name, section in layout.cab.sections.items():
             yield ("cab", "sections", name), [*section.ahead, section.behind], known.signals
@@ -262,6 +303,14 @@ def _route_references(
     yield "sections", route.sections, layout.sections
     yield "end", [route.end], known.far("signals") if route.overlap else known.signals
     yield "switches", route.switches, [*layout.switches, *known.far("switches")]
+    outside = [name for name, section in layout.switches.items() if section not in route.sections]
+    free = [name for name in outside if name not in route.switches and name not in layout.crossovers]
+    yield "driven_switches", route.driven_switches, free
+    yield "track_switches", route.track_switches, [name for name in outside if name in route.switches]
+    yield "fouling", route.fouling, [section for section in known.sections if section not in route.sections]
+    for switches in route.fouling.values():
+        yield "fouling", switches, layout.switches
+    yield "continuation", [route.continuation], layout.routes
     yield "approach", route.approach, known.sections
     yield "beyond", [route.beyond], known.sections
     yield "towards", [route.towards], layout.yard_links

@@ -131,6 +131,17 @@ class Neighbours:
         """Whether every neighbour's data was decided with knowledge of ours."""
         return all(neighbour.acted_on > -inf for neighbour in self._by_name.values())
 
+    def have_echoed(self, devices: Iterable[Device], changed_at: float) -> bool:
+        """Whether these devices' values were sent after that time. This is the first of `have_acted_on`'s two waits."""
+        if Rule.ECHO in self._without or changed_at == -inf:
+            return True
+        for device in devices:
+            sender = self._senders.get(device)
+            echo_at = sender.update.echo_at if sender and sender.known else None
+            if echo_at is None or echo_at < changed_at:
+                return False
+        return True
+
     def have_acted_on(self, devices: Iterable[Device], changed_at: float) -> bool:
         """Whether these devices' values were decided with knowledge of what we changed at that time."""
         if Rule.ECHO in self._without:

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Literal
 
-from pydantic import Field, PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator
 
 from cbtc_ci_link.service.config.scalars import Name, described
 from cbtc_ci_link.service.config.validation import Model, OrEmpty
@@ -26,6 +26,14 @@ def _parse_seconds(text: object) -> float:
 Seconds = Annotated[float, PlainValidator(_parse_seconds)]
 Names = Annotated[list[Name], Field(default_factory=list)]
 Position = Literal["normal", "reverse"]
+Positions = Annotated[dict[Name, Position], OrEmpty]
+
+
+def _as_mapping(given: object) -> object:
+    """Read a list of names as a mapping from each to nothing."""
+    if isinstance(given, list) and all(isinstance(name, str) for name in given):
+        return {name: {} for name in given}
+    return given
 
 
 class SignalPlan(Model):
@@ -35,6 +43,8 @@ class SignalPlan(Model):
     dark: bool = False
     stop_aspect: Literal["red", "blue"] = "red"
     overlap: Names
+    permissive: bool = False
+    """It is a block signal with a permissive signal (容许信号)."""
 
 
 class RoutePlan(Model):
@@ -51,6 +61,12 @@ class RoutePlan(Model):
     ) = None
     side_departure: Literal["UU", "UUS"] | None = None
     switches: dict[Name, Position] = Field(default_factory=dict)
+    driven_switches: dict[Name, Position] = Field(default_factory=dict)
+    track_switches: Names
+    fouling: Annotated[dict[Name, Positions], BeforeValidator(_as_mapping)] = Field(default_factory=dict)
+    """Each section that fouls it (超限), with the switches' positions that lead away from that section."""
+    continuation: Name | None = None
+    stopping_s: Seconds = 180
     approach: Names
     beyond: Name | None = None
     towards: Name | None = None
@@ -116,6 +132,7 @@ class CircuitPlan(Model):
     fouling: Names
     switches: dict[Name, Position] = Field(default_factory=dict)
     siding_switch: Name | None = None
+    backward_signals: Names
 
 
 class TrackLayout(Model):

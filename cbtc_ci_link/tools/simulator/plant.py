@@ -1,10 +1,12 @@
 """What the model knows of the track: its own equipment and locks, and what the neighbours report."""
 
+from collections import deque
 from collections.abc import Collection, Iterable
 
+from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.simulator.neighbours import Device, Neighbours
 from cbtc_ci_link.tools.simulator.plan import TrackLayout
-from cbtc_ci_link.tools.simulator.rules import Rule
+from cbtc_ci_link.tools.simulator.rules import CTCS2, Rule, cited
 from cbtc_ci_link.tools.simulator.track import DeviceFlag, Track, Train
 
 TRAIN_PROCEED = ("yellow", "green", "green_yellow", "double_yellow", "flashing_yellow_yellow")
@@ -17,8 +19,9 @@ class Plant:
     A value that is unknown reads as None, and every check asks for the permissive value by name.
     """
 
-    def __init__(self, layout: TrackLayout, without: Collection[Rule], track: Track) -> None:
+    def __init__(self, layout: TrackLayout, without: Collection[Rule], track: Track, notes: deque[str]) -> None:
         self.layout = layout
+        self.notes = notes
         self.parents = layout.parents
         self.without = without
         self.track = track
@@ -29,6 +32,8 @@ class Plant:
         """The route that holds each locked section."""
         self.flanks: dict[str, list[str]] = {}
         """For each locked route, the switches that it holds outside its own sections."""
+        self.track_switches: dict[str, list[str]] = {}
+        """For each reception route, the switches in its track that it now holds."""
         self.handed_over: dict[str, set[Device]] = {}
         """What each hump circuit keeps locked."""
         self.overlaps: set[str] = set()
@@ -36,6 +41,8 @@ class Plant:
         self.lit_by_hand: set[str] = set()
         self.aspects: dict[str, str] = {}
         """Of the signals that are not at stop."""
+        self.backward: set[str] = set()
+        """The shunt signals that are open for a backward move from a hump."""
         self.power_on_lock = False
         self._sections = set(layout.sections)
 
@@ -94,6 +101,11 @@ class Plant:
         """Whether the section is known to be occupied, which is more than not known to be clear."""
         return self.occupancy(section) not in ("clear", None)
 
+    def why_not_clear(self, section: str) -> str:
+        if self.is_seen_occupied(section):
+            return tr("{section} is occupied", section=section)
+        return tr("{section} is not known to be clear", section=section)
+
     def is_locked(self, section: str) -> bool:
         return self.power_on_lock or section in self.locked or self.is_handed_over("sections", section)
 
@@ -114,22 +126,47 @@ class Plant:
         return signals
 
     def is_flank(self, switch: str) -> bool:
-        return any(switch in switches for switches in self.flanks.values())
+        """Whether a route holds the switch outside its own sections."""
+        return any(switch in switches for switches in (*self.flanks.values(), *self.track_switches.values()))
 
-    def is_held(self, switch: str, section: str) -> bool:
-        """Whether a section, a route, an overlap, a flank or an operator holds it. TB/T 3027 6.1.5.2, A.8.1.3 a)."""
-        by_hand = self.track.call_on_lock or switch in self.flagged[DeviceFlag.SWITCH_LOCKED]
-        by_section = self.is_locked(section) or not self.is_clear(section) or bool(self.overlaps_on(section))
-        return by_hand or by_section or self.is_flank(switch) or self.is_handed_over("switches", switch)
+    def why_held(self, switch: str, section: str) -> str | None:
+        """Return what keeps a switch in that section from moving, if anything."""
+        if self.is_handed_over("switches", switch) or self.is_handed_over("sections", section):
+            return cited(tr("switch {switch} is under the hump's control", switch=switch), "A.6.3.1 c)")
+        return self.switch_lock(switch, section)
+
+    def switch_lock(self, switch: str, section: str) -> str | None:
+        """Return which of the interlocking's own locks holds the switch (6.1.5.2, A.8.1.3 a), if any."""
+        if self.power_on_lock:
+            return cited(tr("the power-on lock is set"), "6.4")
+        if self.track.call_on_lock:
+            return cited(tr("the call-on lock holds switch {switch}", switch=switch), "6.1.5.2")
+        if switch in self.flagged[DeviceFlag.SWITCH_LOCKED]:
+            return cited(tr("switch {switch} has its single lock", switch=switch), "6.1.5.2")
+        if not self.is_clear(section):
+            return cited(
+                tr("{section} is occupied, which locks switch {switch}", section=section, switch=switch), "6.1.5.2"
+            )
+        routes = [self.locked[section]] if section in self.locked else []
+        routes += [route for route, switches in self.flanks.items() if switch in switches]
+        if routes:
+            return cited(tr("switch {switch} is locked for {route}", switch=switch, route=routes[0]), "6.1.5.2")
+        for route, switches in self.track_switches.items():
+            if switch in switches:
+                return cited(tr("switch {switch} is locked for {route}", switch=switch, route=route), "6.1.7.3")
+        if self.overlaps_on(section):
+            return cited(tr("{section} is locked as an overlap", section=section), "7.4.10", CTCS2)
+        return None
 
     def position(self, switch: str) -> str | None:
-        if switch in self.flagged[DeviceFlag.UNDETECTED]:
+        if switch in self.flagged[DeviceFlag.UNDETECTED] or switch in self.flagged[DeviceFlag.STALLED]:
             return "undetected"
         return self.track.positions.get(switch) or self.far("switches", switch, "position")
 
-    def are_detected(self, sections: Collection[str]) -> bool:
-        """Whether every switch that lies in these sections has its detection."""
-        return not any(self.layout.switches[switch] in sections for switch in self.flagged[DeviceFlag.UNDETECTED])
+    def undetected_in(self, sections: Collection[str]) -> list[str]:
+        """Return the switches that lie in these sections, and have no detection."""
+        undetected = self.flagged[DeviceFlag.UNDETECTED] | self.flagged[DeviceFlag.STALLED]
+        return sorted(switch for switch in undetected if self.layout.switches[switch] in sections)
 
     def aspect(self, signal: str) -> str:
         plan = self.layout.signals.get(signal)
@@ -138,7 +175,16 @@ class Plant:
         # CAMET table 7: a failed lamp shows only on a lit signal.
         if signal in self.flagged[DeviceFlag.LAMP_FAILED] and self.is_lit(signal):
             return "failed"
+        if signal in self.backward:
+            return "proceed"
         return self.aspects.get(signal, "stop" if plan.shunt else plan.stop_aspect)
+
+    def shows_permissive(self, signal: str) -> bool:
+        """Whether one of our block signals lets a train pass at red (容许信号). One that is out of use does not."""
+        plan = self.layout.signals.get(signal)
+        if plan is None or not plan.permissive or self.power_on_lock or self.is_blocked("signals", signal):
+            return False
+        return self.aspect(signal) == "red" and self.is_lit(signal)
 
     def is_lit(self, signal: str) -> bool:
         if signal not in self.layout.signals:

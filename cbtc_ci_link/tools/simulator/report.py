@@ -8,6 +8,7 @@ from cbtc_ci_link.tools.simulator.boundary import YardLink, is_overlap_valid
 from cbtc_ci_link.tools.simulator.cab import cab_output, frequency
 from cbtc_ci_link.tools.simulator.circuit import Circuit
 from cbtc_ci_link.tools.simulator.interlocking import Interlocking
+from cbtc_ci_link.tools.simulator.lamps import panel
 from cbtc_ci_link.tools.simulator.route import Route
 from cbtc_ci_link.tools.simulator.rules import Rule
 from cbtc_ci_link.tools.simulator.track import DeviceFlag
@@ -62,6 +63,7 @@ def report(model: Interlocking) -> Report:
         "misc": _misc(model),
         "power_on_locks": {"station": {"lock": _lock_value(plant.power_on_lock)}},
         "relays": {name: _relays(circuit) for name, circuit in model.circuits.items()},
+        "lamps": panel(model),
         "trains": {name: {"status": train.status, "brake": train.brake} for name, train in track.trains.items()},
         "cab": _cab(model),
     }
@@ -72,7 +74,9 @@ def _yard_link(link: YardLink) -> dict[str, str]:
 
 
 def _relays(circuit: Circuit) -> dict[str, str]:
-    return {relay: _RELAY[circuit.read(relay)] for relay in (*circuit.kind.drives, *circuit.kind.reads)}
+    return {
+        relay: _RELAY[circuit.read(relay)] for relay in (*circuit.aspects, *circuit.kind.drives, *circuit.kind.reads)
+    }
 
 
 def _light_requests(model: Interlocking) -> Devices:
@@ -135,7 +139,7 @@ def _signal(model: Interlocking, name: str) -> dict[str, str]:
 def _route_value(model: Interlocking, route: Route) -> str:
     """Return the route's kind from its locking until its last section is released (CTCS-2 7.4.9.2)."""
     shown = route.held if model.plant.obeys(Rule.ROUTE_MESSAGE) else route.open
-    return route.plan.kind if shown and route.plan.kind != "shunt" else "none"
+    return route.plan.kind if shown and route.plan.kind != "shunt" and not route.is_continuation else "none"
 
 
 def _flood_gate(model: Interlocking, name: str) -> dict[str, str]:

@@ -7,7 +7,7 @@ from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.simulator.conditions import Conditions
 from cbtc_ci_link.tools.simulator.plan import RoutePlan
 from cbtc_ci_link.tools.simulator.plant import Plant
-from cbtc_ci_link.tools.simulator.rules import Refused, Rule, is_due
+from cbtc_ci_link.tools.simulator.rules import CAMET, CTCS2, OPENING, Refused, Rule, SignalLog, cited, is_due
 
 
 class Passage:
@@ -16,12 +16,16 @@ class Passage:
     def __init__(self, sections: list[str], beyond: str | None, plant: Plant) -> None:
         self.passed: set[str] = set()
         """The sections that the train has been on, and has left for the next."""
+        self.reached: list[str] = []
+        """The sections that the train's head has come to, one after another."""
         self._next = dict(zip(sections, [*sections[1:], beyond], strict=True))
         self._plant = plant
         self._left_at: dict[str, float | None] = {}
         """None while the train is on the section."""
 
     def step(self, now: float) -> None:
+        ahead = list(self._next)[len(self.reached) :]
+        self.reached += takewhile(self._plant.is_seen_occupied, ahead)
         for section in self._next:
             if not self._plant.is_clear(section):
                 self._left_at[section] = None
@@ -57,7 +61,7 @@ _FLASHING_DELAY_S = 3.0
 _FAULT_LOCKED_AFTER_S = 3.0
 """A section that has waited so long for its release has missed it."""
 
-STATES = ("idle", "locked", "cleared", "approach_locked", "occupied", "releasing")
+STATES = ("idle", "locked", "cleared", "approach_locked", "occupied", "releasing", "continuation")
 
 
 class Route:
@@ -72,7 +76,10 @@ class Route:
         self.plan = plan
         self.conditions = Conditions(name, plan, plant)
         self.events: set[str] = set()
-        """`set`, `cancelled` and `passed`, until the circuits have seen them."""
+        """What has happened in this step: `set`, `asked` (set, or set again), `cancelled` and `passed`."""
+        self.continues: set[str] = set()
+        """The reception routes that now need it as their continuation (延续进路)."""
+        self.log = SignalLog(plant.notes, plan.signal)
         self._plant = plant
         links = plant.layout.yard_links
         self._link = [("yard_links", links[plan.comes_from].far)] if plan.comes_from else []
@@ -88,15 +95,19 @@ class Route:
         self.held: list[str] = []
         """Its sections that are still locked."""
         self.fault_locked: list[str] = []
-        self.open = False
+        self.is_continuation = False
+        """It is locked as a continuation alone, and opens no signal."""
+        self.why_closed: str | None = cited(tr("the route is not set"), OPENING)
         self.has_opened = False
+        self.was_occupied = False
+        self._was_approached = False
+        """A train has been seen on its approach while its signal was open."""
         self.approach_locked = False
         self.needs_overlap = False
-        self.train_has_left = False
-        """Only a route that is released by hand outlasts its train."""
         self._passage: Passage | None = None
         self._locked_at = inf
         self._clear_at = inf
+        self._closed_by: str | None = None
         self._cancelled_at = inf
         self._closed_at = -inf
         self._stranded_at = inf
@@ -105,6 +116,20 @@ class Route:
         self._approach_in_doubt = False
         self._failed: set[str] = set()
         """What has shown occupied ever since a call-on route was set over it, and is so no sign of the train."""
+
+    @property
+    def open(self) -> bool:
+        return self.why_closed is None
+
+    @property
+    def reached(self) -> list[str]:
+        """The sections that the head of its train has come to."""
+        return self._passage.reached if self._passage else []
+
+    @property
+    def is_receiving(self) -> bool:
+        """From a train's approach to its open signal until its first section is released (A.3.3.1 a)."""
+        return self._was_approached and self.plan.sections[0] in self.held
 
     @property
     def entered(self) -> bool:
@@ -116,6 +141,8 @@ class Route:
         """One of `STATES`."""
         if not self.held:
             return "idle"
+        if self.is_continuation:
+            return "continuation"
         if self.entered:
             return "occupied"
         if self._is_cancelled:
@@ -135,28 +162,41 @@ class Route:
     def check_set(self) -> None:
         """Raise `Refused` if it cannot be set. A locked route may be set again, to reopen its signal (重复开放)."""
         if self.entered:
-            raise Refused(tr("a train is on it"))
-        if self._is_cancelled:  # 6.1.4.1 a)
-            raise Refused(tr("it is being released"))
+            raise Refused(cited(tr("a train is on it"), OPENING))
+        if self._is_cancelled:
+            raise Refused(cited(tr("it is being released"), OPENING))
         for why in self.conditions.refusals():
             raise Refused(why)
 
     def lock(self, now: float) -> None:
         """Lock the route, unless it is locked, and start the delay after which its signal may clear."""
+        if not self.held or self.is_continuation:
+            self._lock_sections(now)
+            self.is_continuation = False
+            self.events.add("set")
+        self.events.add("asked")
+        if not self.open:
+            self._clear_at = now + (_FLASHING_DELAY_S if self._flashes else _SIGNAL_DELAY_S)
+            self._closed_by = None
+            self._was_ready = False
+            self.log.forget()
+
+    @property
+    def _flashes(self) -> bool:
+        return self.plan.aspect == "flashing_yellow_yellow"
+
+    def lock_as_continuation(self, now: float) -> None:
+        """Lock the route for the reception route before it, unless it is locked as a departure."""
         if not self.held:
             self._lock_sections(now)
-        if not self.open:
-            flashing = self.plan.aspect == "flashing_yellow_yellow"
-            self._clear_at = now + (_FLASHING_DELAY_S if flashing else _SIGNAL_DELAY_S)
-            self._was_ready = False
-            self.train_has_left = False
+            self.is_continuation = True
 
     def _lock_sections(self, now: float) -> None:
         plant, plan = self._plant, self.plan
         self.held = list(plan.sections)
         self._locked_at = now
         self._failed = {section for section in self.held if not plant.is_clear(section)}
-        self.events.add("set")
+        self.was_occupied = False
         for section in self.held:
             plant.locked[section] = self.name
         section_of = dict(plant.layout.switches)
@@ -166,25 +206,33 @@ class Route:
 
     def cancel(self, now: float) -> None:
         if not self.held:
-            raise Refused(tr("it is not set"))
+            raise Refused(cited(tr("the route is not set"), "6.1.2.1"))
+        if self.is_continuation:
+            raise Refused(cited(tr("it is a continuation, which is released after its reception route"), "6.1.6.3"))
         if self.entered or self.is_occupied:
-            raise Refused(tr("a train is on it"))
+            raise Refused(cited(tr("a train is on it"), "6.1.2.1"))
         self._clear_at = inf
         self._cancelled_at = min(self._cancelled_at, now)
         self.events.add("cancelled")
 
+    def close_signal(self, why: str) -> None:
+        """Close the signal, or keep it from opening, until the route is set again."""
+        if self._clear_at < inf:
+            self._clear_at = inf
+            self._closed_by = why
+
     def train_stopped(self) -> None:
         """The train has come to a stand, and needs its overlap no more (CAMET table 7)."""
         if not self.entered:
-            raise Refused(tr("no train is on it"))
+            raise Refused(cited(tr("no train is on it"), "table 7", CAMET))
         self.needs_overlap = False
 
     def release_fault(self, section: str) -> None:
         """Release one fault-locked section by hand (区段故障解锁)."""
         if section not in self.fault_locked or not self._plant.is_clear(section):
-            raise Refused(tr("{section} is not fault-locked and clear", section=section))
+            raise Refused(cited(tr("{section} is not fault-locked and clear", section=section), "3.5", CTCS2))
         if self._waits_for_front_part():
-            raise Refused(tr("the neighbour's part of the route is not known to be released"))
+            raise Refused(cited(tr("the neighbour's part of the route is not known to be released"), "A.7.1.2"))
         self.fault_locked.remove(section)
         self._unlock([section])
 
@@ -192,6 +240,7 @@ class Route:
         """Notice a train that enters the route, and follow it through."""
         plant, plan = self._plant, self.plan
         self._failed = {section for section in self._failed if not plant.is_clear(section)}
+        self.was_occupied |= self.is_occupied
         expects_train = self.open or self.approach_locked or self._is_cancelled
         if self._passage is None and expects_train:
             working = [section for section in self.held if section not in self._failed]
@@ -201,7 +250,7 @@ class Route:
                 self._cancelled_at = inf
         if self._passage:
             self._passage.step(now)
-        elif plan.overlap:
+        elif plan.overlap and not self.is_continuation:
             approach_seen_clear = bool(plan.approach) and plant.are_clear(plan.approach)
             if not approach_seen_clear:
                 self.needs_overlap = True
@@ -219,28 +268,59 @@ class Route:
 
     def work_signal(self, now: float) -> None:
         """Open or close the signal, and bring the approach lock up to date."""
-        plant, plan, conditions = self._plant, self.plan, self.conditions
-        known = plant.neighbours.are_known(conditions.devices)
-        # Data that is valid may still be from before the neighbour knew of this route, and then proves nothing.
-        due = is_due(now, self._clear_at) and plant.neighbours.have_acted_on(conditions.devices, self._locked_at)
-        ready = due and conditions.are_met()
-        if (self._was_ready and not ready) or (self._was_known and not known):
-            # 6.1.4.1 a): it clears again only when the route is set again.
-            self._clear_at = inf
-            ready = False
-        self._was_ready = ready
+        plant, plan = self._plant, self.plan
+        known = plant.neighbours.are_known(self.conditions.devices)
+        why = self._why_not_ready(now)
+        if (self._was_ready and why) or (self._was_known and not known):
+            self._clear_at = inf  # 6.1.4.1 a): it clears again only when the route is set again.
+        self._was_ready = why is None
         self._was_known = known
         was_open = self.open
-        self.open = ready and not conditions.hold_signal()
+        self.why_closed = why or next(self.conditions.holds(), None)
         if self.open:
             plant.aspects[plan.signal] = self._aspect()
             self.has_opened = True
+            self._was_approached |= self._is_train_seen_approaching()
         elif was_open:
             del plant.aspects[plan.signal]
             self._closed_at = now
             self._approach_in_doubt = plant.obeys(Rule.APPROACH_LOCK)
         if plant.obeys(Rule.APPROACH_LOCK):
             self._lock_approach(was_open)
+
+    def _why_not_ready(self, now: float) -> str | None:
+        """Return the first condition of 6.1.4 that the signal does not meet."""
+        if self.entered:
+            return cited(tr("a train has entered the route, which is no longer clear"), OPENING)
+        if self._is_cancelled:
+            return cited(tr("the route is cancelled"), OPENING)
+        if self.is_continuation:
+            return cited(tr("the route is locked only as a continuation"), OPENING)
+        failure = self._closed_by or next(self.conditions.failures(), None)
+        if failure:
+            return failure
+        if self._clear_at == inf:
+            return cited(tr("it has closed, and the route has not been set again"), OPENING)
+        if is_due(now, self._clear_at):
+            return self.why_unanswered()
+        if self._flashes:
+            return cited(tr("it opens {seconds:g} s after the route is locked", seconds=_FLASHING_DELAY_S), "6.15.3")
+        return cited(tr("it opens {seconds:g} s after the route is locked", seconds=_SIGNAL_DELAY_S), "7.4.9.2", CTCS2)
+
+    def why_unanswered(self) -> str | None:
+        """Data that is valid may still be from before the neighbour knew of this route, and then proves nothing."""
+        if self._plant.neighbours.have_acted_on(self.conditions.devices, self._locked_at):
+            return None
+        return cited(tr("the echo does not yet show that the neighbour knows of the route"), OPENING)
+
+    def _is_train_seen_approaching(self) -> bool:
+        """Whether a train is known to approach. A lost link, or a neighbour that is starting, shows none."""
+        plant, link = self._plant, self.plan.comes_from
+        if any(plant.is_seen_occupied(section) for section in self.plan.approach):
+            return True
+        if link is None or plant.neighbours.is_starting(*self._link[0]):
+            return False
+        return plant.relay(link, "jgj") == "dropped"
 
     def _aspect(self) -> str:
         plan = self.plan
@@ -259,16 +339,16 @@ class Route:
     def _lock_approach(self, was_open: bool) -> None:
         """Apply approach locking (接近锁闭, 6.1.2.1)."""
         if self.open and not was_open:
-            self.approach_locked = self.is_approached
+            self.approach_locked = self._is_approached
         elif was_open:
-            self.approach_locked |= self.is_approached
+            self.approach_locked |= self._is_approached
         elif self._approach_in_doubt:
             # A train may have come near at the neighbour's just before the signal closed.
             self.approach_locked |= self._is_approached_from_afar() and self.held[0] == self.plan.sections[0]
             self._approach_in_doubt = not self._is_closing_known()
 
     @property
-    def is_approached(self) -> bool:
+    def _is_approached(self) -> bool:
         """Whether a train may be approaching, as it always may where the approach cannot be seen."""
         plant, plan = self._plant, self.plan
         link = plant.layout.yard_links.get(plan.comes_from or "")
@@ -304,6 +384,8 @@ class Route:
         if self._passage:
             self._release_behind_train(now, self._passage.passed)
             return
+        if self.is_continuation and not self.continues and not self.is_occupied:
+            self._unlock(list(self.held))
         if not self._is_cancelled or self.is_occupied or self._waits_for_front_part():
             return
         if self.approach_locked:
@@ -312,6 +394,8 @@ class Route:
             may_release = not self._approach_in_doubt
         if may_release:
             self._unlock(list(self.held))
+            if self.continues:
+                self.lock_as_continuation(now)
 
     def _release_behind_train(self, now: float, passed: set[str]) -> None:
         stays_whole = self.plan.released_by_hand and self.held == self.plan.sections
@@ -332,7 +416,6 @@ class Route:
         self._passage = None
         self.fault_locked = []
         self._stranded_at = inf
-        self.train_has_left = True
         self.approach_locked = False
         self._approach_in_doubt = False
 

@@ -1,10 +1,19 @@
-"""The model's rules, and its refusal of a command.
+"""The model's rules, its refusal of a command, and how it gives its reasons.
 
 The code of each rule asks whether it is switched on, mostly through `Plant.obeys`. A scenario names the rules that it
 shows, and must fail when any of them is switched off.
 """
 
+from collections import deque
 from enum import StrEnum
+
+from cbtc_ci_link.text.language import tr
+
+TBT3027 = "TB/T 3027"
+CTCS2 = "CTCS-2"
+CAMET = "T/CAMET 04011.5"
+OPENING = "6.1.4.1 a)"
+"""The clause of TB/T 3027 that lists what a signal checks."""
 
 
 class Rule(StrEnum):
@@ -50,10 +59,46 @@ class Rule(StrEnum):
     """A train that loses its radio brakes, and in the end becomes an obstruction."""
     RELAY_CHECKS = "relay_checks"
     """Routes and signals obey the relays of the circuits of annex A."""
+    AUXILIARY_CHECKS = "auxiliary_checks"
+    """A hump's auxiliary signal goes through the checks of any signal, for as long as it is open."""
+    FOULING = "fouling"
+    """A signal checks the sections that foul its route."""
+    CONTINUATION = "continuation"
+    """A home signal holds and checks the continuation of its route."""
 
 
 class Refused(Exception):
     """The interlocking does not carry out a command. That is its job, and no error."""
+
+
+def cited(why: str, clause: str, standard: str = TBT3027) -> str:
+    """Return a reason with its clause."""
+    if clause.startswith("table "):
+        clause = tr("table {number}", number=clause.removeprefix("table "))
+    return tr("{why} [{standard} {clause}]", why=why, standard=standard, clause=clause)
+
+
+class SignalLog:
+    """Says why one signal closes or stays at stop, once for each new reason."""
+
+    def __init__(self, notes: deque[str], signal: str) -> None:
+        self.is_open = False
+        self._notes = notes
+        self._signal = signal
+        self._why: str | None = None
+
+    def note(self, why: str | None) -> None:
+        """Take the signal's present state: why it is at stop, or None if it is open."""
+        if why and self.is_open:
+            self._notes.append(tr("{signal} closes: {why}", signal=self._signal, why=why))
+        elif why and why != self._why:
+            self._notes.append(tr("{signal} stays at stop: {why}", signal=self._signal, why=why))
+        self.is_open = why is None
+        self._why = why
+
+    def forget(self) -> None:
+        """Give the next reason even if it is the last one again."""
+        self._why = None
 
 
 def is_due(now: float, moment: float) -> bool:

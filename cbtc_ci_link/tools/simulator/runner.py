@@ -14,7 +14,7 @@ from cbtc_ci_link.tools.simulator.loading import Scenario
 from cbtc_ci_link.tools.simulator.rules import Rule
 from cbtc_ci_link.tools.simulator.scenario import Step
 from cbtc_ci_link.tools.simulator.simulation import Simulation, Tap, tick_of
-from cbtc_ci_link.tools.simulator.view import View, all_of, changes, view
+from cbtc_ci_link.tools.simulator.view import View, Vocabulary, changes, view
 from cbtc_ci_link.tools.simulator.world import Node
 
 
@@ -47,9 +47,9 @@ class ScenarioResult:
         return [expectation for expectation in self.checks if expectation.failure]
 
 
-def _expectation_text(step: Step) -> str:
-    expect = tr("expect {values}", values=all_of(step.expect))
-    never = tr("never {values}", values=all_of(step.never))
+def _expectation_text(step: Step, vocabulary: Vocabulary) -> str:
+    expect = tr("expect {values}", values=vocabulary.all_of(step.expect))
+    never = tr("never {values}", values=vocabulary.all_of(step.never))
     if step.expect and step.never:
         return tr("{first}; {rest}", first=expect, rest=never)
     return expect if step.expect else never
@@ -124,16 +124,18 @@ class ScenarioRun(Simulation):
             refusal = self._give_command(name, step.do)
             command = " ".join(step.do)
             if step.refused:
-                expectation = self._add_expectation(line, when, name, tr("{command} is refused", command=command))
+                expectation = self._add_expectation(
+                    line, when, name, tr("{command} should be refused", command=command)
+                )
                 expectation.failure = None if refusal else tr("it was done")
             elif refusal and not step.may_be_refused:
-                expectation = self._add_expectation(line, when, name, tr("{command} is done", command=command))
+                expectation = self._add_expectation(line, when, name, tr("{command} should be done", command=command))
                 expectation.failure = tr("it was refused: {why}", why=refusal)
         if not step.expect and not step.never:
             return None
         if step.until is not None:
             when = tr("from {at:g} to {until:g} s", at=step.at, until=step.until)
-        return self._add_expectation(line, when, name, _expectation_text(step))
+        return self._add_expectation(line, when, name, _expectation_text(step, self._scenario.vocabularies[name]))
 
     def _give_command(self, station: str, words: list[str]) -> str | None:
         """Give a command and log it. Return the reason if it is refused."""
@@ -155,6 +157,8 @@ class ScenarioRun(Simulation):
     def _update_views(self) -> None:
         """Bring each station's view up to date, and log what has changed in it."""
         for name, station in self.stations.items():
+            while station.model.notes:
+                self._log(name, f"? {station.model.notes.popleft()}")
             received = [(update.state, update.receive) for update in station.updates.values()]
             sources = (station.report, received)
             if sources == self._sources.get(name):
@@ -170,7 +174,10 @@ class ScenarioRun(Simulation):
         wrong = {key: seen[key] for key, value in step.expect.items() if seen[key] != value}
         if step.never and step.never.items() <= seen.items():
             wrong |= step.never
-        return tr("saw {values} at {time:g} s", values=all_of(wrong), time=self.time) if wrong else None
+        if not wrong:
+            return None
+        values = self._scenario.vocabularies[step.station or ""].all_of(wrong)
+        return tr("saw {values} at {time:g} s", values=values, time=self.time)
 
     def _log(self, station: str, text: str) -> None:
         if self.time >= 0:

@@ -34,7 +34,7 @@ class Train:
     def authorise(self) -> None:
         """Let the train go on, by hand while it has no radio. An obstruction does not go by itself."""
         if self._lost_at is not None and not self.is_lost:
-            raise Refused(tr("it is not yet an obstruction"))
+            raise Refused(tr("it is not yet an obstruction (the model's own rule)"))
         self._authorised = self.is_lost
 
     def step(self, now: float) -> None:
@@ -67,8 +67,12 @@ class DeviceFlag(IntEnum):
     SWITCH_BLOCKED = auto()
     SWITCH_LOCKED = auto()
     UNDETECTED = auto()
+    JAMMED = auto()
+    STALLED = auto()
+    """A switch has left one position, and not reached the other."""
     SIGNAL_BLOCKED = auto()
     LAMP_FAILED = auto()
+    LAMP_RELAY_FAILED = auto()
     DOOR_OPEN = auto()
     DOOR_BYPASSED = auto()
     STOP_PRESSED = auto()

@@ -1,16 +1,21 @@
 """All that can be seen at a station, and the timeline's lines that tell how it changes.
 
 A value has a key such as `signals.X1.aspect`, or `CBTC.signals.LS1.aspect` if a neighbour sends it. In English the
-timeline uses the same keys and values as a scenario's expectations.
+timeline uses the same keys and values as a scenario's expectations. A scenario may also use the words of the Chinese
+timeline.
 """
 
 from collections.abc import Collection, Iterator, Mapping
+from itertools import product
+from typing import get_args
 
 from cbtc_ci_link.kernel.messages.layout import State
 from cbtc_ci_link.kernel.messages.profiles import PROFILES
 from cbtc_ci_link.providers import Update
-from cbtc_ci_link.text.language import listed, mark, tr
+from cbtc_ci_link.text.catalogues import load_language
+from cbtc_ci_link.text.language import current_language, listed, mark, speaking, tr
 from cbtc_ci_link.text.terms import field_term, kind_term, term
+from cbtc_ci_link.tools.simulator.annex import Colour
 from cbtc_ci_link.tools.simulator.cab import Code, FrequencyPlan, cab_output, frequency
 from cbtc_ci_link.tools.simulator.report import Report
 from cbtc_ci_link.tools.simulator.route import STATES
@@ -57,6 +62,8 @@ def possible_values(key: str) -> Collection[str]:
     """Return the values that a key of the view can have, under any profile."""
     if key.startswith("relays."):
         return "picked", "dropped", "unknown"
+    if key.startswith("lamps."):
+        return get_args(Colour)
     name = key.rpartition(".")[2]
     if name in _OWN_FIELDS:
         return _OWN_FIELDS[name]
@@ -78,7 +85,9 @@ _MODEL_TERMS = (
     *(mark("model|code"), mark("model|hz"), mark("model|display"), mark("model|outputs")),
     *(mark("model|idle"), mark("model|cleared"), mark("model|approach_locked"), mark("model|releasing")),
     *(mark("model|communicating"), mark("model|non_communicating"), mark("model|obstruction")),
-    *(mark("model|service"), mark("model|emergency")),
+    *(mark("model|service"), mark("model|emergency"), mark("model|continuation"), mark("model|lamps")),
+    *(mark("model|white"), mark("model|light_blue"), mark("model|white_flashing"), mark("model|red_flashing")),
+    *(mark("model|yellow_flashing"), mark("model|green_flashing")),
 )
 """The kinds, fields and values that the link does not have."""
 
@@ -104,13 +113,21 @@ def _device_changes(old: View, prefix: str, state: State) -> Iterator[str]:
                 changed.append(f"{_field_name(kind, field)} {_translated(value)}")
         if not changed:
             continue
-        shown_kind = kind_term(_KINDS[kind]) if kind in _KINDS else _translated(kind)
-        is_own_lock = kind == "power_on_locks" and not prefix
-        shown_name = _translated(name) if is_own_lock else name
-        yield _device_line(f"{prefix}{shown_kind}.{shown_name}", changed)
+        yield _device_line(f"{prefix}{_kind_name(kind)}.{_device_name(prefix, kind, name)}", changed)
+
+
+def _kind_name(kind: str) -> str:
+    return kind_term(_KINDS[kind]) if kind in _KINDS else _translated(kind)
+
+
+def _device_name(prefix: str, kind: str, name: str) -> str:
+    is_own_lock = kind == "power_on_locks" and not prefix
+    return _translated(name) if is_own_lock else name
 
 
 def _field_name(kind: str, name: str) -> str:
+    if kind in ("relays", "lamps"):
+        return name
     return field_term(_FIELDS[kind, name]) if (kind, name) in _FIELDS else _translated(name)
 
 
@@ -118,6 +135,50 @@ def _device_line(device: str, fields: list[str]) -> str:
     return tr("{device}: {values}", device=device, values=listed(fields))
 
 
-def all_of(values: Mapping[str, str]) -> str:
-    """Join keys and values for a sentence, spelt as the scenario has them."""
-    return tr(" and ").join(f"{key} = {value}" for key, value in values.items())
+class Vocabulary:
+    """The keys of one station's view and their values, in the words of either language."""
+
+    def __init__(self, own: Report, updates: Mapping[str, Update]) -> None:
+        self.keys: dict[str, str] = {}
+        """The English key for each way to spell one. Each part of a key may be in either language."""
+        self._chinese: dict[str, str] = {}
+        with speaking(load_language("zh")):
+            self._add_devices("", own)
+            for name, update in updates.items():
+                self._add([name], ["link", _translated("link")])
+                self._add_devices(f"{name}.", update.receive)
+        self.keys |= {key: key for key in self._chinese}
+
+    def _add_devices(self, prefix: str, state: State) -> None:
+        for kind, name, values in devices(state):
+            messages = [message for message in _TYPES if message.kind == kind]
+            kinds = [kind, *(message.chinese for message in messages), _kind_name(kind)]
+            names = [name, _device_name(prefix, kind, name)]
+            for field in values:
+                in_profiles = [each.chinese for message in messages for each in message.fields if each.name == field]
+                self._add([prefix + word for word in kinds], names, [field, *in_profiles, _field_name(kind, field)])
+
+    def _add(self, *parts: list[str]) -> None:
+        """Add a key. The first word for each of its parts is the English one, and the last the timeline's Chinese."""
+        spellings = [".".join(words) for words in product(*parts)]
+        self.keys |= dict.fromkeys(spellings, spellings[0])
+        self._chinese[spellings[0]] = spellings[-1]
+
+    def values(self, key: str) -> dict[str, str]:
+        """Return the English value for each way to spell one of this English key's."""
+        english = {value: value for value in possible_values(key)}
+        with speaking(load_language("zh")):
+            return {_value_name(key, value): value for value in english} | english
+
+    def in_english(self, values: Mapping[str, str]) -> dict[str, str]:
+        return {self.keys[key]: self.values(self.keys[key])[value] for key, value in values.items()}
+
+    def all_of(self, values: Mapping[str, str]) -> str:
+        """Join English keys and values for a sentence, in the words of the timeline."""
+        keys = self._chinese if current_language().code == "zh" else self.keys
+        return tr(" and ").join(f"{keys[key]} = {_value_name(key, value)}" for key, value in values.items())
+
+
+def _value_name(key: str, value: str) -> str:
+    is_link = key.endswith(".link")
+    return term("state", value) if is_link else _translated(value)

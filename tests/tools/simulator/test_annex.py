@@ -5,7 +5,7 @@ import re
 import pytest
 
 from cbtc_ci_link.cli import main
-from cbtc_ci_link.tools.simulator.circuit import circuit_kinds, holds
+from cbtc_ci_link.tools.simulator.annex import circuit_kinds, holds
 from cbtc_ci_link.tools.simulator.interlocking import Interlocking
 from cbtc_ci_link.tools.simulator.loading import SHIPPED
 from cbtc_ci_link.tools.simulator.plan import CircuitPlan, TrackLayout

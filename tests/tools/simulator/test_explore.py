@@ -44,7 +44,7 @@ def test_a_code_that_is_too_good_is_a_breach(monkeypatch):
 
 @pytest.mark.long
 def test_a_switch_that_is_never_held_is_a_breach(monkeypatch):
-    monkeypatch.setattr(Plant, "is_held", lambda *_: False)
+    monkeypatch.setattr(Plant, "why_held", lambda *_: None)
     assert search("a4-back-to-back", 10)[0][0].invariant == "switch"
 
 

@@ -108,5 +108,5 @@ def test_facing_only_the_safe_side_it_plays_after_ten_seconds_and_tells_what_is_
     bench.run_until(10)
     assert capfd.readouterr().err == ""
     bench.run_until(12)
-    assert capfd.readouterr().err == "> set X1-LS1: refused, the neighbour's ZCJ is not picked\n"
+    assert capfd.readouterr().err == "> set X1-LS1: refused, the neighbour's ZCJ is not picked [TB/T 3027 6.1.4.1 a)]\n"
     assert not bench.route_to_cbtc_is_set()

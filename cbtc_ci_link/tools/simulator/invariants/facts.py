@@ -16,6 +16,7 @@ OPEN_FOR = {
     "call_on": ("red_white", "red_yellow"),
     "shunt": ("proceed",),
 }
+ROUNDING_S = 0.01
 _ALSO = {"sections": "logical_sections", "signals": "shunt_signals"}
 
 
@@ -40,6 +41,25 @@ class LockedRoute:
     train_stopped: bool = False
     cancelled_at: float = inf
     reached_at: dict[str, float] = field(default_factory=dict)
+    state: str = "locked"
+    was_occupied: bool = False
+    opened_since_set: bool = False
+    closed_by: str | None = None
+    """What has closed its signals until the route is set again."""
+    surely_approached: bool = False
+    """A train has been on our own part of the approach while the signal was open."""
+    perhaps_approached: bool = False
+    """The same for any part of the approach, as far as the station could know."""
+    auxiliary_open: bool = False
+    """Its auxiliary signal is open. Only a push route has one."""
+    auxiliary_has_opened: bool = False
+    backward_open: bool = False
+    pushed_over: list[str] = field(default_factory=list)
+    """The sections that a train has come to, one after another, since it passed the open auxiliary signal."""
+
+    @property
+    def is_continuation(self) -> bool:
+        return self.state == "continuation"
 
 
 class StationFacts:
@@ -61,7 +81,18 @@ class StationFacts:
         self.locked_routes: dict[str, LockedRoute] = {}
         self.starting = False
         """From `power-on` until `unlock`."""
+        self.commands: set[tuple[str, ...]] = set()
+        """Those that were carried out since the last step."""
+        self.newly_set: set[str] = set()
+        self.passed: set[str] = set()
+        """The routes that have been released behind their train in this step."""
         self.released_by_hand: set[str] = set()
+        self.troubles: set[tuple[str, ...]] = set()
+        """The commands, such as `block-signal X`, that are in force and that no reported value shows."""
+        self.buttons_down: set[tuple[str, str]] = set()
+        self.timers: dict[tuple[str, str], float] = {}
+        self.stopped_by: dict[str, float] = {}
+        """For each route, the time by which its last train must have stopped."""
         self.radio_lost_at: dict[str, float] = {}
         self.places: dict[str, str] = {}
         self.last: dict[Hashable, float] = {}
@@ -110,6 +141,17 @@ class StationFacts:
 
     def aspect(self, signal: str) -> str:
         return self.true("signals", signal).get("aspect", "failed")
+
+    def open_backward_signals(self, circuit: str) -> list[str]:
+        """Return those of a hump's backward shunt signals that are open, and not for a route of their own."""
+        routes = [route for route in self.locked_routes.values() if route.state in ("cleared", "approach_locked")]
+        with_route = {route.plan.signal for route in routes}
+        signals = self.layout.circuits[circuit].backward_signals
+        return [signal for signal in signals if self.aspect(signal) == "proceed" and signal not in with_route]
+
+    def is_arriving(self, route: str) -> bool:
+        """Whether a reception route is locked, or its train may still be moving."""
+        return route in self.locked_routes or self.now < self.stopped_by.get(route, -inf) - ROUNDING_S
 
     def has_lasted(self, key: Hashable) -> bool:
         """Whether the station must by now know of something at a neighbour's. Call it at each step while that is so."""

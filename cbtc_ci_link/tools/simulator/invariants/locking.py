@@ -5,25 +5,38 @@ blocked without consent.
 """
 
 from collections.abc import Iterator
+from itertools import takewhile
 from math import inf
 
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.tools.simulator.invariants.facts import OPEN_FOR, LockedRoute, StationFacts, Violation
-
-_ROUNDING_S = 0.01
+from cbtc_ci_link.tools.simulator.invariants.facts import OPEN_FOR, ROUNDING_S, LockedRoute, StationFacts, Violation
 
 
 def follow_routes(facts: StationFacts) -> Iterator[Violation]:
     """Bring `facts.locked_routes` up to date, and judge each release on the way."""
+    given_up: list[str] = []
     for name, plan in facts.layout.routes.items():
         state = facts.own("routes", name)["state"]
+        locked = facts.locked_routes.get(name)
+        if locked and state != "idle" and locked.is_continuation != (state == "continuation"):
+            del facts.locked_routes[name]  # It stays locked, and begins anew as the other kind.
         if name not in facts.locked_routes:
             if state == "idle":
                 continue
             failed = set(facts.occupied_among(plan.sections))
-            facts.locked_routes[name] = LockedRoute(plan, list(plan.sections), failed)
+            facts.locked_routes[name] = LockedRoute(plan, list(plan.sections), failed, state=state)
         locked = facts.locked_routes[name]
+        was_continuation = locked.is_continuation
+        had_train = locked.state == "occupied"
+        _follow_push(facts, name, locked, state)
         _follow_train(facts, locked, state)
+        _follow_approach(facts, name, locked)
+        if state == "occupied" and not locked.train_stopped:
+            facts.stopped_by[name] = facts.now + plan.stopping_s
+        if state == "idle" and was_continuation:
+            given_up.append(name)
+        if state == "idle" and had_train and not facts.released_by_hand.issuperset(locked.held):
+            facts.passed.add(name)
         for section in list(locked.held):
             if state == "idle" or facts.own("sections", section)["route_lock"] == "unlocked":
                 for text in _release_errors(facts, name, locked, section):
@@ -34,6 +47,39 @@ def follow_routes(facts: StationFacts) -> Iterator[Violation]:
         if state == "idle":
             del facts.locked_routes[name]
     facts.released_by_hand.clear()
+    for name, plan in facts.layout.routes.items():
+        if plan.continuation in given_up and facts.is_arriving(name):
+            text = tr("the continuation of {route} is released while a train may need it", route=name)
+            yield Violation("release", text)
+
+
+def _follow_push(facts: StationFacts, name: str, locked: LockedRoute, state: str) -> None:
+    """Note the state of a push route's auxiliary and backward signals, and how far its train has come."""
+    if state != "occupied":
+        locked.pushed_over = []
+    elif locked.pushed_over or (locked.auxiliary_open and locked.state != "occupied"):
+        ahead = locked.plan.sections[len(locked.pushed_over) :]
+        locked.pushed_over += takewhile(facts.is_occupied, ahead)
+    locked.auxiliary_open = False
+    locked.backward_open = False
+    for circuit, plan in facts.layout.circuits.items():
+        if name in plan.routes.get("push", ()) and state != "idle":
+            relays = facts.own("relays", circuit)
+            locked.auxiliary_open |= "picked" in (relays["前进"], relays["后退"])
+            locked.backward_open |= bool(facts.open_backward_signals(circuit))
+    locked.auxiliary_has_opened |= locked.auxiliary_open
+
+
+def _follow_approach(facts: StationFacts, name: str, locked: LockedRoute) -> None:
+    """Note a train that approaches the open signal."""
+    plan = locked.plan
+    occupied = facts.occupied_among(plan.approach)
+    link = facts.layout.yard_links.get(plan.comes_from or "")
+    if occupied or (link and facts.true("yard_links", link.far).get("jgj") == "dropped"):
+        facts.last["approached", name] = facts.now
+    if locked.open:
+        locked.surely_approached |= any(facts.own("sections", section) for section in occupied)
+        locked.perhaps_approached |= facts.now - facts.last.get(("approached", name), -inf) <= facts.latency_s
 
 
 def _follow_train(facts: StationFacts, locked: LockedRoute, state: str) -> None:
@@ -43,7 +89,11 @@ def _follow_train(facts: StationFacts, locked: LockedRoute, state: str) -> None:
     locked.has_opened |= locked.open
     if locked.open and not was_open:
         locked.reached_at.clear()
+    if locked.state == "occupied" and state != "occupied":
+        locked.closed_by = tr("the passage of a train")
+    locked.state = state
     locked.failed = set(facts.occupied_among(locked.failed))
+    locked.was_occupied |= any(section not in locked.failed for section in facts.occupied_among(locked.held))
     if state == "occupied":
         for section in facts.occupied_among(plan.sections):
             locked.reached_at.setdefault(section, facts.now)
@@ -55,7 +105,8 @@ def _follow_train(facts: StationFacts, locked: LockedRoute, state: str) -> None:
             if front.plan.kind != "shunt" and neighbour.own("routes", name)["state"] == "occupied":
                 near = True
     unseen = not plan.approach and not plan.comes_from
-    locked.train_approaches = (near or unseen) and (locked.open or locked.train_approaches)
+    invites_train = locked.open or (locked.auxiliary_open and state != "occupied")
+    locked.train_approaches = (near or unseen) and (invites_train or locked.train_approaches)
 
 
 def _release_errors(facts: StationFacts, route: str, locked: LockedRoute, section: str) -> Iterator[str]:
@@ -76,7 +127,7 @@ def _release_errors(facts: StationFacts, route: str, locked: LockedRoute, sectio
         if following and facts.last.get(("occupied", following), -inf) < since:
             yield tr("{section} of {route} is released, and the train has not reached the next section", **fields)
     else:
-        early = locked.train_approaches and facts.now < locked.cancelled_at + plan.release_s - _ROUNDING_S
+        early = locked.train_approaches and facts.now < locked.cancelled_at + plan.release_s - ROUNDING_S
         if early or locked.reached_at:
             yield tr("{section} of {route} is released ahead of a train", **fields)
 
@@ -119,6 +170,9 @@ def _move_errors(facts: StationFacts, switch: str) -> Iterator[str]:
     switch_locked = any(stayed("switches", switch, lock, "locked") for lock in ("individual_lock", "call_on_lock"))
     if (section_locked and not freed) or switch_locked or _is_held_by_hump(facts, switch):
         yield tr("switch {switch} moves while it is locked", switch=switch)
+    for route, plan in facts.layout.routes.items():
+        if switch in plan.track_switches and facts.is_arriving(route):  # 6.1.7.3
+            yield tr("switch {switch} moves under {route}", switch=switch, route=route)
     for station in (facts, *facts.neighbours):
         for route, locked in station.locked_routes.items():
             if _relies_on(station, locked, switch) and (station is facts or locked.has_opened):

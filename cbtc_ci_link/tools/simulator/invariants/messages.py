@@ -40,7 +40,8 @@ def _routes(facts: StationFacts) -> Iterator[Violation]:
     """A train or call-on route is reported for just as long as it is locked."""
     for name, plan in facts.layout.routes.items():
         is_reported = facts.own("routes", name)["route"] != "none"
-        must_be_reported = name in facts.locked_routes and plan.kind != "shunt"
+        locked = facts.locked_routes.get(name)
+        must_be_reported = locked is not None and not locked.is_continuation and plan.kind != "shunt"
         if is_reported != must_be_reported:
             yield _wrong_value(facts, "routes", name, "route", "7.4.9.2")
 

@@ -4,23 +4,20 @@ No two conflicting signals are open, no signal is open without what it stands fo
 signals allow (TB/T 3060 3.2).
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from math import inf
 
 from cbtc_ci_link.text.language import tr
+from cbtc_ci_link.tools.simulator.invariants.circuits import wrong_relays
 from cbtc_ci_link.tools.simulator.invariants.facts import OPEN_FOR, STRAIGHT, LockedRoute, StationFacts, Violation
+from cbtc_ci_link.tools.simulator.plan import RoutePlan
+
+Read = Callable[[str, str], Mapping[str, str]]
+Wanted = tuple[str, str, str, tuple[str, ...]]
+"""A kind, a device, a field, and the values that it may have."""
 
 _NON_COMMUNICATING_S = 12.1
 _NOT_FAILED = ("red", "blue", "stop", *(aspect for aspects in OPEN_FOR.values() for aspect in aspects))
-_NEEDS_PICKED = {
-    ("automatic_block", "departure"): "KXJ",
-    ("semi_automatic_block", "departure"): "KTXZ",
-    ("inter_station_block_1", "departure"): "KTXZ",
-    ("inter_station_block_2", "departure"): "KTXZ",
-    ("hump", "push"): "TDZCJ",
-    ("hump", "shunt"): "TDZCJ",
-    ("depot", "entry"): "JTJ",
-}
 
 
 def conflicts(facts: StationFacts) -> Iterator[Violation]:
@@ -35,56 +32,124 @@ def conflicts(facts: StationFacts) -> Iterator[Violation]:
             others += [other for _, other, locked in facts.facing(plan.towards) if locked.open]
         for other in others:
             yield Violation("conflict", tr("the signals of {route} and {other} are both open", route=name, other=other))
-    for signal in facts.layout.signals.keys() - {plan.signal for plan in open_routes.values()}:
+    with_route = {plan.signal for plan in open_routes.values()}
+    for circuit in facts.layout.circuits.values():
+        if any(route in facts.locked_routes for route in circuit.routes.get("push", ())):
+            with_route.update(circuit.backward_signals)
+    for signal in facts.layout.signals.keys() - with_route:
         if any(facts.aspect(signal) in aspects for aspects in OPEN_FOR.values()):
             yield Violation("signal", tr("{signal} is open with no route locked", signal=signal))
 
 
 def open_signals(facts: StationFacts) -> Iterator[Violation]:
-    """Check each open signal against what its station has heard, and against what it has had time to hear."""
+    """Check every open signal of a route by 6.1.4, and that one which has closed does not open again by itself.
+
+    It is checked against what its station has heard, and against what the station has had time to hear.
+    """
     for name, locked in facts.locked_routes.items():
-        if not locked.open:
+        is_open = locked.open or locked.auxiliary_open or locked.backward_open
+        locked.opened_since_set |= is_open
+        if not is_open and (locked.closed_by or not locked.opened_since_set):
             continue
-        wrong = [value for _, value in _wrong_values(facts, locked, facts.heard)]
-        wrong += [value for key, value in _wrong_values(facts, locked, facts.true) if facts.has_lasted((name, key))]
+        wrong = [value for _, value in _wrong_values(_to_stay_open(facts, locked, facts.heard), facts.heard)]
         wrong += _lost_links(facts, locked)
-        wrong += _dropped_relays(facts, name)
+        wrong += wrong_relays(facts, name, locked)
+        wrong += _troubles(facts, locked)
+        if not is_open:
+            locked.closed_by = wrong[0] if wrong else None
+            continue
+        wrong += [value for _, value in _wrong_values(_to_let_pass(locked, facts.heard), facts.heard)]
+        truly_wanted = [*_to_stay_open(facts, locked, facts.true), *_to_let_pass(locked, facts.true)]
+        wrong += [value for key, value in _wrong_values(truly_wanted, facts.true) if facts.has_lasted((name, key))]
         wrong += _trains_without_radio(facts, locked)
+        wrong += _missing_approach_lock(facts, name, locked)
+        signal = (
+            tr("the signal of {route}", route=name)
+            if locked.open
+            else tr("the auxiliary signal of {route}", route=name)
+        )
+        if locked.closed_by:
+            text = tr(
+                "{signal} is open after {cause}, and the route was not set again", signal=signal, cause=locked.closed_by
+            )
+            yield Violation("reopening", text)
         for value in wrong:
-            yield Violation("signal", tr("the signal of {route} is open with {value}", route=name, value=value))
+            yield Violation("signal", tr("{signal} is open with {value}", signal=signal, value=value))
 
 
-def _wrong_values(
-    facts: StationFacts, locked: LockedRoute, read: Callable[[str, str], Mapping[str, str]]
-) -> Iterator[tuple[str, str]]:
-    """Yield the key of each value that is wrong for an open signal, and the key with its value as text."""
-    plan, layout = locked.plan, facts.layout
-    wanted: list[tuple[str, str, str, tuple[str, ...]]] = [
-        *(("sections", name, "route_lock", ("locked",)) for name in plan.sections),
-        *(("emergency_stops", name, "button", ("released",)) for name in plan.emergency_stops),
-        *(("obstacles", name, "obstacle", ("absent",)) for name in plan.obstacles),
-        *(("flood_gates", name, "gate", ("open",)) for name in plan.flood_gates),
-        *(("flood_gates", name, "close_request", ("none",)) for name in plan.flood_gates),
-    ]
+def _to_stay_open(facts: StationFacts, locked: LockedRoute, read: Read) -> Iterator[Wanted]:
+    """Yield what a signal checks by 6.1.4.1 a), 6.1.4.6 and 6.1.6.3. Any of it closes the signal for good."""
+    plan = locked.plan
+    yield from _track(facts, plan, read, locked.pushed_over)
+    if plan.continuation:
+        yield from _track(facts, facts.layout.routes[plan.continuation], read, [])
+    yield "signals", plan.signal, "aspect", _NOT_FAILED
+    if plan.end:
+        yield "signals", plan.end, "aspect", OPEN_FOR[plan.kind] if plan.end_open else _NOT_FAILED
+    if plan.end and plan.overlap:
+        yield "signals", plan.end, "overlap", ("valid",)
+
+
+def _track(facts: StationFacts, plan: RoutePlan, read: Read, own_train: list[str]) -> Iterator[Wanted]:
+    """Yield what a route's switches and sections must be."""
+    layout = facts.layout
+    for name in plan.sections:
+        yield "sections", name, "route_lock", ("locked",)
+    excused = ("undetected",) if plan.kind == "call_on" and ("call-on-lock",) in facts.troubles else ()
+    for name, position in plan.switches.items():
+        yield "switches", name, "position", (position, *excused)
+    for name, section in layout.switches.items():
+        if section in plan.sections:
+            yield "switches", name, "position", ("normal", "reverse", *excused)
+    if plan.kind == "call_on":  # 6.1.2.3
+        return
+    sections = [name for name in plan.sections if name not in own_train]
+    link_section = layout.yard_links[plan.towards].section if plan.towards else None
+    if link_section:
+        sections.append(link_section)
+    for section, away in plan.fouling.items():
+        if not away or any(read("switches", name)["position"] != position for name, position in away.items()):
+            sections.append(section)
+    for name in sections:
+        yield "sections", name, "occupancy", ("clear",)
+
+
+def _to_let_pass(locked: LockedRoute, read: Read) -> Iterator[Wanted]:
+    """Yield what only holds a signal at stop."""
+    plan = locked.plan
+    for name in plan.emergency_stops:
+        yield "emergency_stops", name, "button", ("released",)
+    for name in plan.obstacles:
+        yield "obstacles", name, "obstacle", ("absent",)
+    for name in plan.flood_gates:
+        yield "flood_gates", name, "gate", ("open",)
+        yield "flood_gates", name, "close_request", ("none",)
     for name in plan.platform_doors:
         if read("platform_doors", name).get("bypass") != "bypassed":
-            wanted.append(("platform_doors", name, "door", ("closed_locked",)))
-    all_locked = any(switch["call_on_lock"] == "locked" for switch in facts.station.report["switches"].values())
-    excused = ("undetected",) if plan.kind == "call_on" and all_locked else ()
-    wanted += [("switches", name, "position", (position, *excused)) for name, position in plan.switches.items()]
-    if plan.kind != "call_on":
-        link_section = layout.yard_links[plan.towards].section if plan.towards else None
-        wanted += [("sections", name, "occupancy", ("clear",)) for name in (*plan.sections, link_section) if name]
-    if plan.end and plan.end_open:
-        wanted.append(("signals", plan.end, "aspect", OPEN_FOR[plan.kind]))
-    elif plan.end:
-        wanted.append(("signals", plan.end, "aspect", _NOT_FAILED))
-    if plan.end and plan.overlap:
-        wanted.append(("signals", plan.end, "overlap", ("valid",)))
+            yield "platform_doors", name, "door", ("closed_locked",)
+
+
+def _wrong_values(wanted: Iterable[Wanted], read: Read) -> Iterator[tuple[str, str]]:
+    """Yield the key of each value that is not as wanted, and the key with its value as text."""
     for kind, name, field, allowed in wanted:
         value = read(kind, name).get(field, "unknown")
         if value not in allowed:
             yield f"{kind}.{name}.{field}", f"{kind}.{name}.{field} = {value}"
+
+
+def _troubles(facts: StationFacts, locked: LockedRoute) -> Iterator[str]:
+    """Yield the signal's blocking, and for a train signal a failed lamp relay (6.1.4.3 g)."""
+    verbs = ("block-signal", "fail-lamp-relay") if locked.plan.kind == "train" else ("block-signal",)
+    for verb in verbs:
+        if (verb, locked.plan.signal) in facts.troubles:
+            yield f"{verb} {locked.plan.signal}"
+
+
+def _missing_approach_lock(facts: StationFacts, name: str, locked: LockedRoute) -> Iterator[str]:
+    """6.1.2.1: an auxiliary signal approach-locks its route. The release of any other route is judged by its time."""
+    near = [section for section in facts.occupied_among(locked.plan.approach) if facts.own("sections", section)]
+    if locked.auxiliary_open and near and locked.state not in ("approach_locked", "occupied"):
+        yield f"routes.{name}.state = {locked.state}"
 
 
 def _lost_links(facts: StationFacts, locked: LockedRoute) -> Iterator[str]:
@@ -96,17 +161,6 @@ def _lost_links(facts: StationFacts, locked: LockedRoute) -> Iterator[str]:
         sends_link = any(far in update.receive.get(kind, ()) for kind in ("yard_links", "cross_checks"))
         if sends_link and update.state == "safe":
             yield f"{name}.link = safe"
-
-
-def _dropped_relays(facts: StationFacts, route: str) -> Iterator[str]:
-    for name, circuit in facts.layout.circuits.items():
-        for role, routes in circuit.routes.items():
-            relay = _NEEDS_PICKED.get((circuit.kind, role))
-            if relay is None or route not in routes:
-                continue
-            state = facts.own("relays", name)[relay]
-            if state != "picked":
-                yield f"relays.{name}.{relay} = {state}"
 
 
 def _trains_without_radio(facts: StationFacts, locked: LockedRoute) -> Iterator[str]:
@@ -144,6 +198,9 @@ def cab_codes(facts: StationFacts) -> Iterator[Violation]:
     for name, section in cab.sections.items():
         code = facts.own("cab", name)["code"]
         needs = _NEEDS.get(code, [])
+        first = facts.layout.signals.get(section.ahead[0])
+        if code == "HB" and first and first.permissive:
+            needs = [("red", *OPEN_FOR["call_on"])]
         if code == "L":
             needs = [STRAIGHT] * _BLOCKS_FOR_L.get(cab.block, 2)
         for signal, allowed in zip(section.ahead, needs, strict=False):
