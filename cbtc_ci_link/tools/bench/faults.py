@@ -43,9 +43,9 @@ PATH_FAULTS = {
     Fault.NETWORK_B: mark("Network B off"),
     Fault.SYSTEM_I: mark("System I off"),
     Fault.SYSTEM_II: mark("System II off"),
-    Fault.SILENCE: mark("Send nothing"),
-    Fault.LOSS: mark("Lose packets"),
-    Fault.DELAY: mark("Delay frames"),
+    Fault.SILENCE: mark("Silence"),
+    Fault.LOSS: mark("Loss"),
+    Fault.DELAY: mark("Delay"),
 }
 PACKET_FAULTS = {
     Fault.TWO_MAINS: mark("Two mains"),

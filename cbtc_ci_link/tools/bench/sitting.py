@@ -14,6 +14,7 @@ from cbtc_ci_link.kernel.link.clock import FIRST_CYCLES
 from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.kernel.messages.layout import State
 from cbtc_ci_link.kernel.rssp.frames import ROLE_CODES, Role
+from cbtc_ci_link.service.health.alarms import AlarmName
 from cbtc_ci_link.service.health.event_text import page_name, page_text
 from cbtc_ci_link.service.health.notices import DaemonEvent, EventName, Notice, changes
 from cbtc_ci_link.service.health.status import LogLine
@@ -189,7 +190,10 @@ class Sitting:
             self.last_packets[direction] = LastPacket(time.time(), datagram, is_of_main)
 
     def _note_notice(self, notice: Notice) -> None:
-        if notice.name not in _NOTED_EVENTS:
+        # The listening core has no interlocking, so what it says of its own system means nothing here.
+        is_of_the_link = "neighbour" in notice.fields
+        repeats_an_event = notice.fields.get("alarm") is AlarmName.LINK_SAFE
+        if notice.name not in _NOTED_EVENTS or not is_of_the_link or repeats_an_event:
             return
         wordings = {f"{key}_wording": wording(value) for key, value in notice.fields.items() if isinstance(value, Text)}
         event = {"event": notice.name, **notice.fields, **wordings}

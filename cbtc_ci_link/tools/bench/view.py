@@ -40,6 +40,9 @@ _SHOWN_OTHERWISE = (AlarmName.LINK_SAFE, AlarmName.MISMATCH, AlarmName.NOT_HEARD
 """The diagnosis and the channels' badges say all that these alarms do."""
 
 
+_GrowingMarks = dict[tuple[str, str | None], dict[str | None, Mark]]
+
+
 class PageOptions(NamedTuple):
     """What the reader has chosen on the page."""
 
@@ -202,8 +205,7 @@ class PageView:
 
     def _marks(self, direction: str, zone: tzinfo | None) -> Marks:
         """The cells that have changed lately, that a rule has moved, or whose value is not the neighbour's code."""
-        changed = change_marks(self._sitting.recent.changes, direction, time.time(), zone)
-        marks = {device: dict(fields) for device, fields in changed.items()}
+        marks = self._change_marks(direction, zone)
         if direction == "send":
             for moved in self._station.values.moved:
                 mark = Mark("moved", moved_text(moved, self._link.send.profile))
@@ -213,6 +215,18 @@ class PageView:
         for kind, devices in self._station.listener.update.substituted.items():
             for name, fields in devices.items():
                 marks.setdefault((kind, name), {}).update(dict.fromkeys(fields, substitute))
+        return marks
+
+    def _change_marks(self, direction: str, zone: tzinfo | None) -> _GrowingMarks:
+        """All but the last change are paler, so that one cell stands out even just after all of them have changed."""
+        now = time.time()
+        changes = [change for change in self._sitting.recent.changes if change.direction == direction]
+        last = [change for change in changes if change.time == changes[-1].time]
+        marks: _GrowingMarks = {}
+        for device, fields in change_marks(changes, direction, now, zone).items():
+            marks[device] = {field: Mark("changed earlier", mark.title) for field, mark in fields.items()}
+        for device, fields in change_marks(last, direction, now, zone).items():
+            marks[device].update(fields)
         return marks
 
     def _moved_texts(self) -> list[str]:
