@@ -11,19 +11,19 @@ from cbtc_ci_link.service.health.event_text import page_name
 from cbtc_ci_link.service.health.sentences import sentence
 from cbtc_ci_link.service.health.status import AlarmStatus, LinkStatus
 from cbtc_ci_link.service.host.clocks import boottime
-from cbtc_ci_link.service.monitor.recent import change_marks, change_rows, clock_text
+from cbtc_ci_link.service.monitor.recent import change_rows, clock_text
 from cbtc_ci_link.service.monitor.tables import (
     DeviceFilter,
     Mark,
     Marks,
-    device_tables,
     lamps_of,
     table_macros,
     value_text,
 )
-from cbtc_ci_link.text.language import current_language, labelled, listed, say, tr, wording
+from cbtc_ci_link.text.language import labelled, listed, say, tr, wording
 from cbtc_ci_link.text.pages import load_macros, render
 from cbtc_ci_link.text.phrases import duration_text, some
+from cbtc_ci_link.tools.bench.blocks import DeviceBlocks
 from cbtc_ci_link.tools.bench.faults import PACKET_FAULTS, PATH_FAULTS, Fault, impossible_faults
 from cbtc_ci_link.tools.bench.packet_view import packet_parts
 from cbtc_ci_link.tools.bench.reaction import Reaction, reaction_text
@@ -38,9 +38,6 @@ _LOSS_CHOICES = (10, 25, 50, 75, 90, 95)
 _DELAY_CHOICES = (250, 500, 1000, 1500, 2000, 3000, 4000, 6000, 10_000)
 _SHOWN_OTHERWISE = (AlarmName.LINK_SAFE, AlarmName.MISMATCH, AlarmName.NOT_HEARD, AlarmName.CHANNEL_DOWN)
 """The diagnosis and the channels' badges say all that these alarms do."""
-
-
-_GrowingMarks = dict[tuple[str, str | None], dict[str | None, Mark]]
 
 
 class PageOptions(NamedTuple):
@@ -58,8 +55,8 @@ class PageView:
         self._sitting = sitting
         self._station = sitting.station
         self._link = sitting.link
-        self._tables: dict[tuple[str, str], tuple[object, str]] = {}
-        """The last tables of each direction and language, with all that they were made from. They can be very large."""
+        self._sent = DeviceBlocks(self._link.send, "send")
+        self._received = DeviceBlocks(self._link.receive, "receive")
 
     def empty_page(self, token: str) -> str:
         """The page before it has asked for anything, with a menu for each field that can be set."""
@@ -76,6 +73,8 @@ class PageView:
             token=token,
             station=self._station.player.station.name,
             neighbour=self._link.name,
+            sent_blocks=self._sent.blocks,
+            received_blocks=self._received.blocks,
             menus=menus,
             loss_choices=_LOSS_CHOICES,
             delay_choices=_DELAY_CHOICES,
@@ -101,8 +100,7 @@ class PageView:
             parts["packet-sent"] = self._packet(macros, "send", self._link.send, options)
             parts["packet-received"] = self._packet(macros, "receive", self._link.receive, options)
         else:
-            parts["sent"] = self._devices("send", self._station.values.encoded.state, options, macros.settable)
-            parts["received"] = self._devices("receive", link.receive, options)
+            parts |= self._devices(macros, link.receive, options)
             parts["moved"] = macros.moved(self._moved_texts())
         title = f"{headline} · {self._station.player.station.name}"
         return {"title": title, "revision": self._sitting.revision, "parts": parts}
@@ -185,48 +183,32 @@ class PageView:
         rows = change_rows(self._sitting.recent.changes, profile, wanted, time.time(), options.zone)
         return table_macros().changes([row | {"cause": tr(row["cause"])} for row in rows])
 
-    def _devices(self, direction: str, state: State, options: PageOptions, fill: Any = None) -> str:
-        marks = self._marks(direction, options.zone)
-        key = direction, current_language().code
-        made_from = state, marks, options.filter
-        if key not in self._tables or self._tables[key][0] != made_from:
-            wanted = DeviceFilter(options.filter)
-            tables = device_tables(self._link.send.profile.name, state, wanted, marks)
-            is_filtered = bool(wanted.keywords)
-            if fill:
-                heading = tr("Sent to {name}", name=self._link.name)
-                hint = tr("Click a value to set it, or a column's heading to set many.")
-                markup = table_macros().devices(heading, hint, (), tables, is_filtered, caller=fill)
-            else:
-                heading = tr("Received from {name}", name=self._link.name)
-                markup = table_macros().devices(heading, "", (), tables, is_filtered)
-            self._tables[key] = made_from, markup
-        return self._tables[key][1]
+    def _devices(self, macros: Any, received: State, options: PageOptions) -> dict[str, str]:
+        changes = list(self._sitting.recent.changes)
+        sent = self._station.values.encoded.state
+        _, wanted, zone = options
+        sent_parts = self._sent.parts(sent, changes, self._moved_marks(), wanted, zone, macros.settable)
+        received_parts = self._received.parts(received, changes, self._substituted_marks(), wanted, zone)
+        nothing = tr("No device matches the filter.") if wanted.strip() else tr("This direction carries no device.")
+        notes = {
+            "nothing-sent": "" if any(sent_parts.values()) else nothing,
+            "nothing-received": "" if any(received_parts.values()) else nothing,
+        }
+        return sent_parts | received_parts | notes
 
-    def _marks(self, direction: str, zone: tzinfo | None) -> Marks:
-        """The cells that have changed lately, that a rule has moved, or whose value is not the neighbour's code."""
-        marks = self._change_marks(direction, zone)
-        if direction == "send":
-            for moved in self._station.values.moved:
-                mark = Mark("moved", moved_text(moved, self._link.send.profile))
-                marks.setdefault((moved.kind, moved.device), {})[moved.field] = mark
-            return marks
-        substitute = Mark("substituted", tr("This is not the code that came, which is a default or illegal"))
-        for kind, devices in self._station.listener.update.substituted.items():
-            for name, fields in devices.items():
-                marks.setdefault((kind, name), {}).update(dict.fromkeys(fields, substitute))
+    def _moved_marks(self) -> Marks:
+        marks: dict[tuple[str, str | None], dict[str | None, Mark]] = {}
+        for moved in self._station.values.moved:
+            mark = Mark("moved", moved_text(moved, self._link.send.profile))
+            marks.setdefault((moved.kind, moved.device), {})[moved.field] = mark
         return marks
 
-    def _change_marks(self, direction: str, zone: tzinfo | None) -> _GrowingMarks:
-        """All but the last change are paler, so that one cell stands out even just after all of them have changed."""
-        now = time.time()
-        changes = [change for change in self._sitting.recent.changes if change.direction == direction]
-        last = [change for change in changes if change.time == changes[-1].time]
-        marks: _GrowingMarks = {}
-        for device, fields in change_marks(changes, direction, now, zone).items():
-            marks[device] = {field: Mark("changed earlier", mark.title) for field, mark in fields.items()}
-        for device, fields in change_marks(last, direction, now, zone).items():
-            marks[device].update(fields)
+    def _substituted_marks(self) -> Marks:
+        mark = Mark("substituted", tr("This is not the code that came, which is a default or illegal"))
+        marks: dict[tuple[str, str | None], dict[str | None, Mark]] = {}
+        for kind, devices in self._station.listener.update.substituted.items():
+            for name, fields in devices.items():
+                marks[kind, name] = dict.fromkeys(fields, mark)
         return marks
 
     def _moved_texts(self) -> list[str]:

@@ -86,7 +86,7 @@ function showAnswer(answer) {
   isUnanswered = false;
   for (const id of isHeld() ? ["packet-sent", "packet-received"] : []) answer.parts[id] = lastParts[id] ?? answer.parts[id];
   lastParts = answer.parts;
-  const emptied = [...scrolled.keys()].filter((pane) => !pane.hasChildNodes());
+  const emptied = [...scrolled.keys()].filter((pane) => !pane.querySelector("table"));
   show(answer);
   for (const pane of emptied) pane.scrollTop = scrolled.get(pane);
 }
@@ -121,11 +121,14 @@ const chosen = { kind: null, names: new Set(), last: null };
 const chosenStyle = document.head.querySelector("link[href$='bench.css']").sheet;
 const ownRules = chosenStyle.cssRules.length;
 
+// A kind with many devices has several tables.
+const allOfKind = (kind, selector) => [...element("sent").querySelectorAll(`[data-kind="${kind}"] ${selector}`)];
+
 // With Shift, all from the last that was clicked.
 function chooseDevice(row, isRange) {
-  const table = row.closest("table");
-  if (chosen.kind !== table.dataset.kind) Object.assign(chosen, { kind: table.dataset.kind, names: new Set(), last: null });
-  const names = [...table.tBodies[0].rows].map(({ dataset }) => dataset.device);
+  const { kind } = row.closest("table").dataset;
+  if (chosen.kind !== kind) Object.assign(chosen, { kind, names: new Set(), last: null });
+  const names = allOfKind(kind, "[data-device]").map(({ dataset }) => dataset.device);
   const at = names.indexOf(row.dataset.device);
   const from = isRange && names.includes(chosen.last) ? names.indexOf(chosen.last) : at;
   const wanted = !chosen.names.has(row.dataset.device);
@@ -201,10 +204,10 @@ function openCellMenu(button) {
 
 // Only devices that are shown are set, so the filter can never hide one that is set.
 function openColumnMenu(heading) {
-  const table = heading.closest("table");
-  const buttons = [...table.querySelectorAll(`button[data-field="${heading.dataset.field}"]`)];
+  const { kind } = heading.closest("table").dataset;
+  const buttons = allOfKind(kind, `button[data-field="${heading.dataset.field}"]`);
   const shown = buttons.map((button) => button.closest("tr").dataset.device);
-  const hasChoice = chosen.kind === table.dataset.kind && chosen.names.size > 0;
+  const hasChoice = chosen.kind === kind && chosen.names.size > 0;
   const names = hasChoice ? shown.filter((name) => chosen.names.has(name)) : shown;
   openFieldMenu(heading, names, (hasChoice ? words.chosen : words.all).replace("#", names.length));
 }
@@ -302,8 +305,8 @@ element("upload").addEventListener("change", async ({ target }) => {
   if (file) await finishSet(post("sets/upload", file, { name: file.name }));
   target.value = "";
 });
-for (const pane of document.querySelectorAll("section[data-live]")) {
-  pane.addEventListener("scroll", () => pane.hasChildNodes() && scrolled.set(pane, pane.scrollTop));
+for (const pane of document.querySelectorAll("section")) {
+  pane.addEventListener("scroll", () => pane.querySelector("table") && scrolled.set(pane, pane.scrollTop));
 }
 element("filter").value = option("filter");
 element("filter").addEventListener("input", ({ target }) => choose("filter", target.value));
