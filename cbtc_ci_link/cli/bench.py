@@ -6,7 +6,7 @@ import sys
 import threading
 import webbrowser
 from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from importlib.util import find_spec
 from ipaddress import ip_address
@@ -47,6 +47,13 @@ def main(arguments: Namespace) -> int:
                 "make sure that the neighbour is out of service, then give --out-of-service"
             )
         )
+    folder = run(play(arguments))
+    _tell(tr("The bench has sent the safe side, and ended. Its capture and log are in {folder}", folder=folder))
+    return 0
+
+
+async def play(arguments: Namespace, on_served: Callable[[], object] = lambda: None) -> Path:
+    """Play and serve until the user stops it, and return the folder of the records. The demo uses this too."""
     if not find_spec("aiohttp"):
         raise Failure(tr("the bench needs the extra `monitor`: in the source folder, run pip install '.[monitor]'"))
     _, file = open_station(arguments.file)
@@ -57,11 +64,12 @@ def main(arguments: Namespace) -> int:
     except StartError as error:
         raise Failure(error) from None
     with closing(driver):
-        run(_play(arguments, driver, systems))
-    return 0
+        return await _serve(arguments, driver, systems, on_served)
 
 
-async def _play(arguments: Namespace, driver: Driver, systems: Sequence[SystemSettings]) -> None:
+async def _serve(
+    arguments: Namespace, driver: Driver, systems: Sequence[SystemSettings], on_served: Callable[[], object]
+) -> Path:
     from cbtc_ci_link.tools.bench.server import application, listening_socket, serve
 
     host, port = arguments.listen
@@ -80,14 +88,10 @@ async def _play(arguments: Namespace, driver: Driver, systems: Sequence[SystemSe
             _introduce(sitting, is_exposed=not ip_address(address).is_loopback)
             if not arguments.no_browser:
                 _open_browser(url)
+            on_served()
 
         await serve(application(sitting, token, [host], page_language(arguments)), listener, sitting, driver, ready)
-    _tell(
-        tr(
-            "The bench has sent the safe side, and ended. Its capture and log are in {folder}",
-            folder=sitting.records.folder,
-        )
-    )
+    return sitting.records.folder
 
 
 def _begin_sitting(arguments: Namespace, systems: Sequence[SystemSettings]) -> Sitting:
