@@ -6,7 +6,7 @@ TOOLS := build/bundle/tools
 # The tests start hundreds of processes, and each would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test test-long lint docs bundle pins test-deploy campaign explore mutants benchmark
+.PHONY: demo quick test test-long lint docs bundle pins test-deploy campaign explore search mutants benchmark
 
 demo: .venv/run.stamp
 	$(BIN)/cbtc-ci-link demo
@@ -51,6 +51,10 @@ campaign: .venv/dev.stamp
 
 explore: .venv/dev.stamp
 	$(BIN)/python -m tests.proofs.exploration
+
+# Five minutes of processor time for each shipped layout of the simulator. FLAGS="hump --seconds 30" searches less.
+search: .venv/dev.stamp
+	$(BIN)/python -m scripts.search_layouts $(FLAGS)
 
 mutants: .venv/dev.stamp
 	$(BIN)/python -m scripts.mutants
