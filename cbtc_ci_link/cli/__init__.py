@@ -34,7 +34,8 @@ COMMANDS = {
     "conform": mark("test a neighbour against the standard, playing the file's own station"),
     "decode": mark("verify and sum up the RSSP-I frames in pcap or pcapng files"),
     "dissector": mark("print a Wireshark dissector in Lua"),
-    "monitor": mark("serve a live page, an alarm history and Prometheus metrics, read-only"),
+    "monitor": mark("serve a live page, a history and Prometheus metrics, read-only"),
+    "history": mark("list the changes that the monitor has kept, or give the state at a moment"),
     "simulate": mark("run a scenario through the link core in simulated time"),
 }
 

@@ -11,6 +11,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
+from cbtc_ci_link.service.history.reader import HistoryReader
 from tests.support.alerts import RULES, firing
 from tests.support.processes import COMMAND, Daemon, cli, eventually, free_ports
 from tests.support.stations import GREEN, changed, pair, write
@@ -174,8 +175,7 @@ def test_the_page_is_live_and_says_when_it_is_not(monitor, station):
 
 def test_the_history_is_kept_with_no_page_open_and_outlives_a_killed_monitor(monitor, start, files, directory):
     daemon = start(files[0])
-    file = directory / "history/alarms.jsonl"
-    eventually(lambda: file.exists() and "link_safe" in file.read_text())
+    eventually(lambda: "link_safe" in [entry.symptom.name for entry in HistoryReader(directory / "history").alarms()])
     monitor.process.kill(), monitor.process.wait(), daemon.kill()
     again = Monitor(directory / "X", "--lang", "zh")
     try:
