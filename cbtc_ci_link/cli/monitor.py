@@ -1,15 +1,20 @@
-"""`monitor`: the live page, the alarm history and the metrics."""
+"""`monitor`: the live page, the history and the metrics."""
 
 import asyncio
 import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
 from cbtc_ci_link.cli.common import Failure, add_daemon_flags
 from cbtc_ci_link.cli.status import find_run_dir
+from cbtc_ci_link.service.history.store import default_directory
+from cbtc_ci_link.service.history.writer import Limits
 from cbtc_ci_link.text.formats import os_reason, printable, quoted
 from cbtc_ci_link.text.language import ENGLISH, current_language, tr
+
+_MIN_HISTORY_MB = 16
 
 
 def require_extra() -> None:
@@ -25,26 +30,42 @@ def _listen_address(text: str) -> tuple[str, int]:
     return host.strip("[]") or "127.0.0.1", int(port)
 
 
+def _at_least(least: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not (text.isascii() and text.isdigit() and len(text) < 10 and int(text) >= least):
+            raise ArgumentTypeError(tr("expected a whole number from {least}, not {text}", least=least, text=quoted(text)))
+        return int(text)
+
+    return whole_number
+
+
 def add_arguments(parser: ArgumentParser) -> None:
     add_daemon_flags(parser, tr("default: the systems that run on this host"))
     text = tr("where the page is served; default: %(default)s")
     parser.add_argument("--listen", type=_listen_address, default="127.0.0.1:9626", metavar="HOST:PORT", help=text)
     text = tr("another name by which browsers may call this host")
     parser.add_argument("--allow-host", action="append", default=[], metavar="NAME", help=text)
-    text = tr("where the alarm history is kept; default: systemd's STATE_DIRECTORY, else in ~/.local/state")
+    text = tr("where the history is kept; default: systemd's STATE_DIRECTORY, else in ~/.local/state")
     parser.add_argument("--history-dir", type=Path, metavar="DIR", help=text)
+    limits = Limits()
+    text = tr("for how many days it is kept; default: %(default)s")
+    parser.add_argument("--history-days", type=_at_least(1), default=limits.days, metavar="DAYS", help=text)
+    text = tr("the most that it may take on the disk, in MiB; default: %(default)s")
+    size_mb = limits.size_bytes >> 20
+    parser.add_argument("--history-mb", type=_at_least(_MIN_HISTORY_MB), default=size_mb, metavar="MIB", help=text)
 
 
 def main(arguments: Namespace) -> int:
     require_extra()
-    from cbtc_ci_link.service.monitor.history_file import HistoryFile, HistoryKeeper, default_directory
+    from cbtc_ci_link.service.monitor.keeper import HistoryKeeper
     from cbtc_ci_link.service.monitor.polling import StatusPoller
     from cbtc_ci_link.service.monitor.server import application, serve
 
     host, port = arguments.listen
     run_dir = find_run_dir(arguments.run_dir)
-    file = HistoryFile(arguments.history_dir or default_directory(run_dir, arguments.system))
-    keeper = HistoryKeeper(StatusPoller(run_dir, arguments.system), file)
+    directory = arguments.history_dir or default_directory(run_dir, arguments.system)
+    limits = Limits(arguments.history_days, arguments.history_mb << 20)
+    keeper = HistoryKeeper(StatusPoller(run_dir, arguments.system), directory, limits)
     # English is also what a service with no locale gets, so it overrules the browser only when it is asked for.
     language = arguments.lang if current_language() is ENGLISH else current_language().code
     app = application(keeper, [host, *arguments.allow_host], language)

@@ -11,7 +11,7 @@ from cbtc_ci_link.service.health.alarms import Alarm, AlarmName
 from cbtc_ci_link.service.health.findings import Cause, found
 from cbtc_ci_link.service.host.status_client import StatusError
 from cbtc_ci_link.service.monitor import view
-from cbtc_ci_link.service.monitor.history_file import HistoryFile, HistoryKeeper
+from cbtc_ci_link.service.monitor.keeper import HistoryKeeper
 from cbtc_ci_link.service.monitor.polling import StatusPoll, StatusReply
 from tests.support.stage import Stage, is_heartbeat
 from tests.support.stations import pair, settings_of
@@ -27,7 +27,7 @@ class Site(Stage):
 
     def __init__(self, files=FILES, seconds=2):
         super().__init__(files)
-        self.keepers = {systems: HistoryKeeper(None, HistoryFile(Path("unused"))) for systems in (BOTH, MAIN, STANDBY)}
+        self.keepers = {systems: HistoryKeeper(None, Path("unused")) for systems in (BOTH, MAIN, STANDBY)}
         self.watch(seconds)
 
     def watch(self, seconds):

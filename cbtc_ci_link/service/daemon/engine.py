@@ -13,6 +13,7 @@ from typing import Protocol
 
 from cbtc_ci_link.kernel.link.events import LinkState, Transmit
 from cbtc_ci_link.kernel.link.settings import SystemSettings
+from cbtc_ci_link.service.daemon.change_watcher import ChangeWatcher
 from cbtc_ci_link.service.daemon.core import Core
 from cbtc_ci_link.service.daemon.log import EventLogger, Log
 from cbtc_ci_link.service.daemon.status import build_status
@@ -48,7 +49,14 @@ class Engine:
     """Runs the cycle. It is also the provider's `SnapshotSink`."""
 
     def __init__(
-        self, core: Core, udp: Udp, networks: Networks, log: Log, notifier: Notifier, recorder: Recorder | None
+        self,
+        core: Core,
+        udp: Udp,
+        networks: Networks,
+        log: Log,
+        notifier: Notifier,
+        recorder: Recorder | None,
+        changes: ChangeWatcher | None = None,
     ) -> None:
         self.encoder = SnapshotEncoder(core.kernel.settings)
         self._core = core
@@ -57,6 +65,7 @@ class Engine:
         self._log = log
         self._notifier = notifier
         self._recorder = recorder
+        self._changes = changes
         self._events = EventLogger(log, core.kernel)
         self._period_s = core.kernel.settings.period_ms / 1000
         self._armed_for = inf
@@ -79,8 +88,11 @@ class Engine:
         self._timer.close()
         self._udp.unwatch()
         self._core.out.clear()
-        self._core.end(boottime())
+        now = boottime()
+        self._core.end(now)
         self._source.deliver(self._core.out.updates)
+        if self._changes:
+            self._changes.stop(now, self._core.out.updates)
         self._events.write_counts(inf)
 
     def reconfigure(self, settings: SystemSettings) -> None:
@@ -143,6 +155,7 @@ class Engine:
             events=self._log.recent,
             recorder=self._recorder.status() if self._recorder else None,
             provider_connected=provider_connected,
+            has_stream=self._changes is not None,
         )
 
     def _on_timer(self) -> None:
@@ -194,7 +207,7 @@ class Engine:
             self._events.write_limited(now, DaemonEvent.OVERLOADED, {"discarded": discarded})
 
     def _flush(self, now: float) -> None:
-        """Send what came out of the core, tell the provider and the log, and set the timer."""
+        """Send what came out of the core, tell the provider, the log and the stream of changes, and set the timer."""
         core, out = self._core, self._core.out
         for transmit in out.datagrams:
             self._send(now, transmit)
@@ -202,6 +215,8 @@ class Engine:
             self._source.deliver(out.updates)
         if out.events or out.updates:
             self._events.record(now, out)
+        if self._changes:
+            self._changes.observe(now, out, self._newest[0] if self._newest else None)
         out.clear()
         if core.deadline < self._armed_for:
             self._armed_for = core.deadline

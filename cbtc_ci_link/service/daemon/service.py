@@ -13,6 +13,8 @@ from cbtc_ci_link import __version__
 from cbtc_ci_link.kernel.link.clock import FIRST_CYCLES
 from cbtc_ci_link.kernel.rssp.codes import CRC_IN_C
 from cbtc_ci_link.service.config.file_warnings import TEST_PROVIDERS
+from cbtc_ci_link.service.daemon.change_stream import StreamServer
+from cbtc_ci_link.service.daemon.change_watcher import ChangeWatcher
 from cbtc_ci_link.service.daemon.control import Control, StatusServer
 from cbtc_ci_link.service.daemon.core import Core
 from cbtc_ci_link.service.daemon.daemon_config import DaemonConfig
@@ -27,7 +29,7 @@ from cbtc_ci_link.service.host.clocks import boottime
 from cbtc_ci_link.service.host.finished_file import FinishedFile
 from cbtc_ci_link.service.host.networks import Networks
 from cbtc_ci_link.service.host.process import Notifier
-from cbtc_ci_link.service.host.run_dir import Listener, Sockets, control_socket, provider_socket, status_socket
+from cbtc_ci_link.service.host.run_dir import Listener, Sockets, changes_socket, control_socket, provider_socket, status_socket
 from cbtc_ci_link.service.host.udp import Udp
 from cbtc_ci_link.service.interlocking.file import FileProvider
 from cbtc_ci_link.service.interlocking.plugin import Provider
@@ -87,12 +89,15 @@ class _Service:
         self._networks = Networks(udp)
         self._networks.configure(config.channels, config.interfaces)
         self._core = Core(config.settings, _draw_cycle)
-        self._engine = Engine(self._core, udp, self._networks, self._log, self._notifier, recorder)
+        self._stream = StreamServer()
+        changes = ChangeWatcher(self._core, self._stream.tell)
+        self._engine = Engine(self._core, udp, self._networks, self._log, self._notifier, recorder, changes)
         self._control = Control(
             file, config.settings.system, Reloader(config, self._engine, udp, self._networks, self._log)
         )
         self._listeners = {
             status_socket(run_dir, config.settings.system): StatusServer(self._status).accept,
+            changes_socket(run_dir, config.settings.system): self._stream.accept,
             control_socket(run_dir, config.settings.system): self._control.accept,
         }
         self._source = self._make_source(provider)
@@ -105,6 +110,7 @@ class _Service:
         self._engine.stop()
         self._sockets.close()
         self._source.stop()
+        self._stream.close()
         if self._recorder:
             self._recorder.close()
         self._log.write(DaemonEvent.STOPPED, cause=cause)

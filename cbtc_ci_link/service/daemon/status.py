@@ -33,6 +33,7 @@ def build_status(
     events: Iterable[LogLine] = (),
     recorder: RecorderStatus | None = None,
     provider_connected: bool = False,
+    has_stream: bool = False,
 ) -> Status:
     """The status as of `now`. The defaults are those of a core that runs in no daemon.
 
@@ -68,6 +69,7 @@ def build_status(
         recorder=recorder,
         events=list(events),
         provider_connected=provider_connected,
+        has_stream=has_stream,
     )
 
 

@@ -158,6 +158,14 @@ class AlarmBook:
             return True
         return raised_at is not None and raised_at > standing.began + TIME_TOLERANCE_S
 
+    def take(self, symptom: Symptom, stands: bool, detail: Wording, at: float) -> None:
+        """Take a daemon's word that it has raised or cleared an alarm."""
+        standing = self.standing.get(symptom)
+        if stands and self.is_new(symptom, at):
+            self.begin(symptom, detail, at)
+        elif standing and not stands:
+            self.end(standing, at)
+
     def settle(self, system: str, raised: Iterable[tuple[Symptom, Wording, float]], at: float) -> None:
         """Take all the alarms of a daemon that was not followed until now, each with its detail and its time."""
         symptoms = set()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from cbtc_ci_link.service.history.alarms import AlarmBook
 from cbtc_ci_link.service.history.journal import Journal
+from cbtc_ci_link.service.history.old_alarms import OLD_ALARM_FILE
 from cbtc_ci_link.service.history.reader import HistoryError, HistoryReader
 from cbtc_ci_link.service.history.reports import Report
 from cbtc_ci_link.service.history.station import StationAccount
@@ -14,8 +15,6 @@ from cbtc_ci_link.service.history.volumes import VolumeKind
 from cbtc_ci_link.service.history.words import write_failure
 from cbtc_ci_link.service.history.writer import FolderInUse, HistoryWriter
 from cbtc_ci_link.text.language import tr
-
-OLD_ALARM_FILE = "alarms.jsonl"
 
 
 class HistoryBuilder:
@@ -36,7 +35,7 @@ class HistoryBuilder:
         """Take the reports of all systems in the order of their clocks. Each system's first must be whole."""
         self._account.take(system, report)
         if self._alarms.unsaved:
-            self._journal.alarms(report.time, list(self._alarms.unsaved.values()))
+            self._journal.alarms(list(self._alarms.unsaved.values()))
             self._alarms.unsaved = {}
         if self._journal.is_half_full:
             self._write()

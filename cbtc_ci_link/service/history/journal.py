@@ -105,7 +105,7 @@ class Journal:
         self.recent: deque[Change] = deque(maxlen=_RECENT_CHANGES)
         """The last changes, whether or not they could be saved. They have no position."""
         self._batches: list[Batch] = []
-        self._has_day = False
+        self.has_day = False
         self._day = 0
         self._moment = -1
         self._watched_from: int | None = None
@@ -117,18 +117,27 @@ class Journal:
         self._unsaved_rows = 0
         self._unsaved_bytes = 0
         self._standing: dict[int, HistoryEntry] = {}
-        self._alarms_at = 0.0
+        self._passed_to = 0.0
 
     @property
     def is_half_full(self) -> bool:
         """Whether it is time to write, for a caller that has no clock to go by."""
         return self._unsaved_rows > _MAX_UNSAVED_ROWS // 2 or self._unsaved_bytes > _MAX_UNSAVED_BYTES // 2
 
-    def restore(self, state: StationState, day: int, moment: int, watched_until: float | None) -> None:
-        """Carry on where a stored history ends."""
+    @property
+    def has_news(self) -> bool:
+        return self._unsaved_rows > 0 or self._needs_state
+
+    def restore(
+        self, state: StationState, day: int | None, moment: int, watched_until: float | None, alarms: list[HistoryEntry]
+    ) -> None:
+        """Carry on where a stored history ends. With no `day`, the next row begins one."""
         self.state = state
         self.watched_until = watched_until
-        self._has_day = True
+        self._standing = {entry.number: entry for entry in alarms if entry.ended is None}
+        if day is None:
+            return
+        self.has_day = True
         self._day = day
         self._moment = moment
         self._rows_since_state = _ROWS_BETWEEN_STATES // 2
@@ -146,7 +155,7 @@ class Journal:
             self._batch.watched[self._watched_from] = DAY_S * 10**6
             self._begin_day(self._day + DAY_S)
             self._watched_from = 0
-        if not self._has_day or not self._time - _MAX_STEP_BACK_S <= time < self._day + DAY_S:
+        if not self.has_day or not self._time - _MAX_STEP_BACK_S <= time < self._day + DAY_S:
             self._begin_day(time)
         if not self._batches:  # Now, since it keeps the state as it is before its first row.
             self._begin_batch(begins_day=False)
@@ -223,13 +232,16 @@ class Journal:
         self.state.values = {key: values for key, values in self.state.values.items() if key[0] != neighbour}
         self._needs_state = True
 
-    def alarms(self, time: float, entries: list[HistoryEntry]) -> None:
-        """Take entries that are new or have changed."""
-        is_today = max(self._time, self._alarms_at) - ALARM_MARGIN_S <= time < self._day + DAY_S + ALARM_MARGIN_S
-        self._alarms_at = time
-        if not self._has_day or not is_today:
+    def pass_time(self, time: float) -> None:
+        """Begin a day if one is due, for the sake of alarms, while no reports come to do so."""
+        is_today = max(self._time, self._passed_to) - ALARM_MARGIN_S <= time < self._day + DAY_S + ALARM_MARGIN_S
+        self._passed_to = time
+        if not self.has_day or not is_today:
             self._close_moment()
             self._begin_day(time)
+
+    def alarms(self, entries: list[HistoryEntry]) -> None:
+        """Take entries that are new or have changed."""
         for entry in entries:
             self._batch.alarms[entry.number] = entry
             self._standing.pop(entry.number, None)
@@ -240,10 +252,10 @@ class Journal:
     def take(self, notes: dict[str, object]) -> list[Batch]:
         """Hand over all that waits to be written."""
         self._close_moment()
+        if self.has_day:
+            self._batch.notes = notes
         batches, self._batches = self._batches, []
         self._unsaved_rows = self._unsaved_bytes = 0
-        if batches:
-            batches[-1].notes = notes
         return batches
 
     @property
@@ -299,9 +311,10 @@ class Journal:
         self._batches.append(batch)
 
     def _begin_day(self, time: float) -> None:
-        self._has_day = True
+        self.has_day = True
         self._day = max(0, int(time))
         self._moment = -1
+        self._passed_to = 0.0
         self._watched_from = None
         self._rows_since_state = 0
         self._begin_batch(begins_day=True)

@@ -52,7 +52,7 @@ class HistoryReader:
             self.volumes = []
         except OSError as error:
             raise self._unreadable(error) from None
-        self._timeline = [volume for volume in self.volumes if volume.kind is not VolumeKind.OLD_ALARMS]
+        self.timeline = [volume for volume in self.volumes if volume.kind is not VolumeKind.OLD_ALARMS]
 
     @property
     def is_from_capture(self) -> bool:
@@ -61,11 +61,11 @@ class HistoryReader:
 
     def reach(self) -> Reach | None:
         """How far the values reach. None if there are none."""
-        first = self._first_answer(self._timeline, lambda reader: _watched_times(reader)[:1])
-        last = self._first_answer(self._timeline[::-1], lambda reader: _watched_times(reader)[-1:])
+        first = self.first_answer(self.timeline, lambda reader: _watched_times(reader)[:1])
+        last = self.first_answer(self.timeline[::-1], lambda reader: _watched_times(reader)[-1:])
         if not first or not last:
             return None
-        station = self._first_answer(self._timeline[::-1], lambda reader: reader.notes().get("station"))
+        station = self.first_answer(self.timeline[::-1], lambda reader: reader.notes().get("station"))
         return Reach(station, first[0][0], last[0][1], sum(volume.size_bytes() for volume in self.volumes))
 
     def devices(self, start: float = -inf, end: float = inf) -> dict[Device, str]:
@@ -122,8 +122,8 @@ class HistoryReader:
                     yield record
 
         if backwards:
-            return self.from_each([each for each in self._timeline[::-1] if each.number <= number], of_volume)
-        return self.from_each([each for each in self._timeline if each.number >= number], of_volume)
+            return self.from_each([each for each in self.timeline[::-1] if each.number <= number], of_volume)
+        return self.from_each([each for each in self.timeline if each.number >= number], of_volume)
 
     def position_at(self, time: float) -> int | None:
         """Where a time lies; the later place, if the clock showed it twice. None if it is outside the history."""
@@ -138,15 +138,15 @@ class HistoryReader:
             is_after = any(ended < moment for _, ended in reader.watched)
             return reader.volume.position_of(moment) if is_after else None
 
-        position = self._first_answer(self._overlapping(time, time)[::-1], watched_place)
+        position = self.first_answer(self._overlapping(time, time)[::-1], watched_place)
         if position is not None:
             return position
-        earlier = [volume for volume in self._timeline[::-1] if volume.day <= time]
-        position = self._first_answer(earlier, place_after_watching)
+        earlier = [volume for volume in self.timeline[::-1] if volume.day <= time]
+        position = self.first_answer(earlier, place_after_watching)
         if position is None:
             return None
-        later = [volume for volume in self._timeline if volume.number >= split_position(position)[0]]
-        goes_on = self._first_answer(later, lambda reader: any(began > time for began, _ in _watched_times(reader)))
+        later = [volume for volume in self.timeline if volume.number >= split_position(position)[0]]
+        goes_on = self.first_answer(later, lambda reader: any(began > time for began, _ in _watched_times(reader)))
         return position if goes_on else None
 
     def state_at(self, time: float) -> Moment | None:
@@ -163,7 +163,7 @@ class HistoryReader:
             is_watched = any(began <= moment <= ended for began, ended in reader.watched)
             return Moment(position, reader.volume.time_of(moment), reader.state_at(moment), in_gap=not is_watched)
 
-        return self._first_answer([volume for volume in self._timeline if volume.number == number], of_volume)
+        return self.first_answer([volume for volume in self.timeline if volume.number == number], of_volume)
 
     def chart(self, device: Device, start: float, end: float) -> Chart:
         """One device through a window, beside its link, the channels and the roles."""
@@ -185,20 +185,16 @@ class HistoryReader:
 
     def alarms(self, start: float = -inf, end: float = inf) -> Iterator[HistoryEntry]:
         """The alarms that stood at some time in a window, in the order in which they were raised."""
-        volumes = [volume for volume in self.volumes if _may_hold(volume, start, end)]
-        standing: set[int] = set()
+        return self._alarms_in([volume for volume in self.volumes if _may_hold(volume, start, end)], start, end)
 
-        def of_volume(reader: VolumeReader) -> Iterator[HistoryEntry]:
-            for entry, _ in reader.alarms(start, end):
-                if entry.number in standing:
-                    continue
-                if entry.ended is None:  # The next volume has it too.
-                    standing.add(entry.number)
-                    entry = self._last_form(entry, reader.volume)
-                if entry.ended is None or entry.ended >= start:
-                    yield entry
-
-        return self.from_each(volumes, of_volume)
+    def last_alarms(self, count: int) -> Iterator[HistoryEntry]:
+        """The alarms of as many of the newest volumes as it takes to have so many, in order."""
+        volumes: list[Volume] = []
+        for volume in reversed(self.volumes):
+            if count > 0:
+                volumes.insert(0, volume)
+                count -= self.first_answer([volume], VolumeReader.alarm_count) or 0
+        return self._alarms_in(volumes, -inf, inf)
 
     def from_each(self, volumes: list[Volume], ask: Callable[[VolumeReader], Iterator[_Answer]]) -> Iterator[_Answer]:
         """The answers of one volume after another."""
@@ -207,19 +203,34 @@ class HistoryReader:
                 if not reader.is_empty:
                     yield from ask(reader)
 
-    def _first_answer(self, volumes: list[Volume], ask: Callable[[VolumeReader], _Answer | None]) -> _Answer | None:
+    def first_answer(self, volumes: list[Volume], ask: Callable[[VolumeReader], _Answer | None]) -> _Answer | None:
+        """The answer of the first volume that has one."""
         for volume in volumes:
             for answer in list(self.from_each([volume], lambda reader: iter([ask(reader)]))):
                 if answer:
                     return answer
         return None
 
+    def _alarms_in(self, volumes: list[Volume], start: float, end: float) -> Iterator[HistoryEntry]:
+        def of_volume(reader: VolumeReader) -> Iterator[tuple[HistoryEntry, Volume]]:
+            return ((entry, reader.volume) for entry, _ in reader.alarms(start, end))
+
+        last_number = 0
+        for entry, volume in self.from_each(volumes, of_volume):
+            if entry.number <= last_number:  # It stood when an earlier volume ended.
+                continue
+            last_number = entry.number
+            if entry.ended is None:
+                entry = self._last_form(entry, volume)
+            if entry.ended is None or entry.ended >= start:
+                yield entry
+
     def _last_form(self, entry: HistoryEntry, volume: Volume) -> HistoryEntry:
         def if_ended(reader: VolumeReader) -> HistoryEntry | None:
             found = reader.alarm(entry.number)
             return found if found and found.ended is not None else None
 
-        return self._first_answer([each for each in self._timeline if each.number > volume.number], if_ended) or entry
+        return self.first_answer([each for each in self.timeline if each.number > volume.number], if_ended) or entry
 
     def _gap_around(self, time: float) -> list[Event]:
         """The gap that a time lies in. It is stored where it ends, which may be many days later."""
@@ -231,11 +242,11 @@ class HistoryReader:
             gaps = [_event(volume, row) for row in reader.gaps()]
             return [gap for gap in gaps if gap.since is not None and gap.since < time < gap.time] or [None]
 
-        later = [volume for volume in self._timeline if volume.overlaps(time, inf)]
-        return [gap for gap in self._first_answer(later, first_after) or () if gap]
+        later = [volume for volume in self.timeline if volume.overlaps(time, inf)]
+        return [gap for gap in self.first_answer(later, first_after) or () if gap]
 
     def _overlapping(self, start: float, end: float) -> list[Volume]:
-        return [volume for volume in self._timeline if volume.overlaps(start, end)]
+        return [volume for volume in self.timeline if volume.overlaps(start, end)]
 
     @contextmanager
     def _noting_damage(self, volume: Volume) -> Iterator[None]:

@@ -69,7 +69,7 @@ class StationAccount:
         self._noted_live: list[_System] = []
         self._gap_cause: str | None = None
         self._clock = -inf
-        self._lead: float | None = None
+        self.lead: float | None = None
         """How far the host's time is ahead of the clock."""
         self._main_at = -inf
         self._changed_at: dict[tuple[str, str], float] = {}
@@ -83,11 +83,11 @@ class StationAccount:
             self.recall(name, report)
             report = Report(report.clock, report.time, [Marker(Happening.RESUMED)])
         system = self._system(name)
-        self._advance(report)
+        time = self._advance(system, report)
         for item in report.items:
             if not isinstance(item, Values | Patch):
                 self._remember(system, item, report.clock)
-                self._note(system, item, report.time)
+                self._note(system, item, time)
         self._choose()
         live = [each for each in self._systems.values() if each.is_live or each is self._followed]
         if live != self._noted_live:
@@ -108,8 +108,13 @@ class StationAccount:
         for item in report.items:
             self._remember(system, item, report.clock)
 
-    def carry_on(self, name: str) -> None:
-        """Go on with a system whose reports have been recalled up to the last that the history has."""
+    def knows(self, name: str) -> bool:
+        """Whether this system has reported before."""
+        return name in self._systems
+
+    def carry_on(self, name: str, lead: float | None) -> None:
+        """Go on with a system whose reports have been recalled up to the last that the history has, and its `lead`."""
+        self.lead = lead
         system = self._systems[name]
         system.is_live = True
         if self._journal.state.system == name:
@@ -123,8 +128,8 @@ class StationAccount:
         system.absence = cause
         if system is self._followed:
             self._gap_cause = cause
-            if not any(other.is_live for other in self._systems.values()):
-                self._followed = None
+        if not any(other.is_live for other in self._systems.values()):
+            self._followed = None
 
     def note(self, kind: EventKind, system: str) -> None:
         """Add an event to the moment of the last report."""
@@ -133,11 +138,14 @@ class StationAccount:
     def _system(self, name: str) -> _System:
         return self._systems.setdefault(name, _System(name))
 
-    def _advance(self, report: Report) -> None:
+    def _advance(self, system: _System, report: Report) -> float:
+        """Begin the report's moment, and return its time."""
         lead = report.time - report.clock
-        step_s = 0.0 if self._lead is None else lead - self._lead
+        if self.lead is not None and self._followed not in (None, system):  # One system's word on the time is enough.
+            lead = self.lead
+        step_s = 0.0 if self.lead is None else lead - self.lead
         was_set = abs(step_s) >= _MIN_CLOCK_STEP_S
-        self._lead = lead
+        self.lead = lead
         self._clock = max(self._clock, report.clock)
         time = self._clock + lead
         if was_set and self._followed:
@@ -149,6 +157,7 @@ class StationAccount:
                 self._journal.watch()
         if self._followed and self._followed.is_live and self._followed.main_since is not None:
             self._main_at = self._clock
+        return time
 
     def _remember(self, system: _System, item: Any, clock: float) -> None:
         match item:
@@ -182,7 +191,7 @@ class StationAccount:
                 key = ConditionKey(item.topic, system.name, item.neighbour, item.channel)
                 self._journal.condition(key, item.state, item.detail)
             case AlarmChange():
-                self._note_alarm(_symptom(system, item), item, time)
+                self._alarms.take(_symptom(system, item), item.stands, item.detail, time)
             case Marker(what=Happening.RELOADED):
                 self._journal.event(EventKind.RELOADED, system=system.name, detail=item.detail)
             case Marker(what=Happening.STOPPED):
@@ -195,13 +204,6 @@ class StationAccount:
                 lead = time - self._clock
                 raised = [(symptom, alarm.detail, at + lead) for symptom, (alarm, at) in system.alarms.items()]
                 self._alarms.settle(system.name, raised, time)
-
-    def _note_alarm(self, symptom: Symptom, item: AlarmChange, time: float) -> None:
-        standing = self._alarms.standing.get(symptom)
-        if not item.stands and standing:
-            self._alarms.end(standing, time)
-        elif item.stands and self._alarms.is_new(symptom, time):
-            self._alarms.begin(symptom, item.detail, time)
 
     def _note_conditions(self) -> None:
         """Give the journal the conditions of a system that has come, and take away those of one that has gone."""

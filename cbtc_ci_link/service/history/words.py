@@ -166,8 +166,12 @@ def kind_text(device: Device, profile: str | None = None) -> str:
 
 def field_text(change: Change, profile: str | None = None) -> str:
     """The name of the field that has changed."""
-    fields = [field for message in _messages(change.device.kind, profile) for field in message.fields]
-    return next((field_term(field) for field in fields if field.name == change.field), change.field)
+    return field_name(change.device, change.field, profile)
+
+
+def field_name(device: Device, name: str, profile: str | None = None) -> str:
+    fields = [field for message in _messages(device.kind, profile) for field in message.fields]
+    return next((field_term(field) for field in fields if field.name == name), name)
 
 
 def value_text(device: Device, value: str) -> str:

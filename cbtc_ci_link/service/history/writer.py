@@ -94,7 +94,7 @@ class VolumeWriter:
         if self._first_moment is None:
             self._first_moment = batch.before_moment
             db.execute("INSERT INTO states VALUES (?, 0, ?)", (batch.before_moment, pack_state(batch.before)))
-            self._insert_alarms(batch.standing, began_here=False)
+            self._insert_alarms(batch.standing, batch.standing)
         changes = []
         why, cause = None, None
         for row in batch.changes:
@@ -107,15 +107,16 @@ class VolumeWriter:
         db.executemany("INSERT OR REPLACE INTO states VALUES (?, ?, ?)", batch.states)
         watched = [(max(began, self._first_moment), ended) for began, ended in batch.watched.items()]
         db.executemany("INSERT OR REPLACE INTO watched VALUES (?, ?)", watched)
-        self._insert_alarms(batch.alarms.values(), began_here=True)
+        self._insert_alarms(batch.alarms.values(), batch.standing)
         notes = [(name, json.dumps(value)) for name, value in batch.notes.items()]
         db.executemany("INSERT OR REPLACE INTO notes VALUES (?, ?)", notes)
 
-    def _insert_alarms(self, entries: Iterable[HistoryEntry], began_here: bool) -> None:
+    def _insert_alarms(self, entries: Iterable[HistoryEntry], standing: Iterable[HistoryEntry]) -> None:
+        earlier = {entry.number for entry in standing}
         self._db.executemany(
             "INSERT INTO alarms VALUES (?, ?, ?, ?, ?) ON CONFLICT (number) "
             "DO UPDATE SET began = excluded.began, ended = excluded.ended, entry = excluded.entry",
-            [(entry.number, entry.began, entry.ended, began_here, entry.as_json()) for entry in entries],
+            [(entry.number, entry.began, entry.ended, entry.number not in earlier, entry.as_json()) for entry in entries],
         )
 
     def _field_id(self, device: Device, field: str) -> int | None:

@@ -56,7 +56,7 @@ def history_csv(entries: Iterable[HistoryEntry], symptoms: Iterable[Symptom], zo
         (tr("Began"), tr("Ended"), tr("Seconds"), tr("Alarm"), tr("Where"), tr("Finding"), tr("Alarm code"))
     )
     standing = set(symptoms)
-    for entry in sorted(entries, key=lambda entry: entry.began):
+    for entry in entries:
         cells = (
             _began(entry, when),
             _ended(entry, entry.symptom in standing, when),

@@ -91,8 +91,8 @@ class StatusPoller:
     """Asks the daemons in a run directory. However many people watch, each is asked at most five times a second."""
 
     def __init__(self, run_dir: Path, system: str | None) -> None:
-        self._run_dir = run_dir
-        self._asked = (system,) if system else SYSTEMS
+        self.run_dir = run_dir
+        self.systems = (system,) if system else SYSTEMS
         self._expected = {system} if system else set()
         """The systems that run on this host. A twin mostly runs on another, and is not missed here."""
         self._lock = asyncio.Lock()
@@ -111,12 +111,12 @@ class StatusPoller:
             return self._latest
 
     async def _ask_all(self) -> dict[str, StatusReply]:
-        replies = await asyncio.gather(*(asyncio.to_thread(self._ask, system) for system in self._asked))
-        shown = self._expected or self._asked
-        return {system: reply for system, reply in zip(self._asked, replies, strict=True) if system in shown}
+        replies = await asyncio.gather(*(asyncio.to_thread(self._ask, system) for system in self.systems))
+        shown = self._expected or self.systems
+        return {system: reply for system, reply in zip(self.systems, replies, strict=True) if system in shown}
 
     def _ask(self, system: str) -> StatusReply:
-        path = status_socket(self._run_dir, system)
+        path = status_socket(self.run_dir, system)
         if os.path.exists(path):
             self._expected.add(system)
         try:

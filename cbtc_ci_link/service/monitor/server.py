@@ -11,7 +11,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 
 from cbtc_ci_link.kernel.messages.profiles import PROFILES, Profile
 from cbtc_ci_link.service.monitor import view
-from cbtc_ci_link.service.monitor.history_file import HistoryKeeper
+from cbtc_ci_link.service.monitor.keeper import HistoryKeeper
 from cbtc_ci_link.service.monitor.history_view import history_csv
 from cbtc_ci_link.service.monitor.metrics import StatusCollector
 from cbtc_ci_link.service.monitor.recent import RecentChanges
@@ -58,9 +58,8 @@ def application(keeper: HistoryKeeper, hosts: Collection[str], language: str | N
     async def history(request: web.Request) -> web.Response:
         await keeper.poll()
         zone = zone_of(request)
-        entries = list(keeper.history.entries.values())
-        # On a thread, since an open page takes a slow answer for none.
-        body = await asyncio.to_thread(history_csv, entries, keeper.history.symptoms, zone)
+        symptoms = keeper.history.symptoms
+        body = await keeper.with_alarms(lambda entries: history_csv(entries, symptoms, zone))
         attachment = f'attachment; filename="alarms-{datetime.now(zone):%Y%m%d-%H%M%S}.csv"'
         return web.Response(
             body=body, content_type="text/csv", charset="utf-8", headers={"Content-Disposition": attachment}
@@ -94,7 +93,7 @@ async def serve(
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
-        await keeper.save()
+        await keeper.start()
         await web.TCPSite(runner, host, port).start()
         ready(runner.addresses[0][1])
         await keeper.run(stopped)

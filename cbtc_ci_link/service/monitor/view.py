@@ -16,7 +16,7 @@ from cbtc_ci_link.service.monitor.advice import RootCauseKind
 from cbtc_ci_link.service.monitor.causes import RootCause, find_root_causes
 from cbtc_ci_link.service.monitor.diagram import Diagram
 from cbtc_ci_link.service.monitor.history import History
-from cbtc_ci_link.service.monitor.history_file import HistoryKeeper
+from cbtc_ci_link.service.monitor.keeper import HistoryKeeper
 from cbtc_ci_link.service.monitor.history_view import MAX_INCIDENTS, incident_rows, or_earlier
 from cbtc_ci_link.service.monitor.polling import StatusPoll
 from cbtc_ci_link.service.monitor.recent import ValueChange, change_marks, change_rows
@@ -65,7 +65,7 @@ def live_content(
             tone, verdict, _main_is_unseen(poll), local_time(poll.at, zone), zone_name(poll.at, zone)
         ),
         "causes": macros.causes([_cause_panel(cause, history, poll, zone) for cause in causes]),
-        "incidents": macros.incidents(incidents, MAX_INCIDENTS, options.opened, _disk_notes(keeper)),
+        "incidents": macros.incidents(incidents, MAX_INCIDENTS, options.opened, keeper.disk_notes()),
     }
     if poll.primary:
         parts |= _link_parts(macros, poll, poll.primary, history, causes, options, recent or {})
@@ -262,10 +262,3 @@ def _event_rows(poll: StatusPoll, zone: tzinfo | None) -> Iterator[dict[str, Any
             "name": page_name("event", event["event"]),
             "text": page_text(event, PROFILES.get(link.profile) if link else None),
         }
-
-
-def _disk_notes(keeper: HistoryKeeper) -> list[str]:
-    notes = [say(keeper.save_error)] if keeper.save_error else []
-    if keeper.file.damaged_lines:
-        notes.append(tr("The history's file was damaged, so some earlier entries may be missing."))
-    return notes
