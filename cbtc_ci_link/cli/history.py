@@ -2,21 +2,26 @@
 
 import csv
 import json
+import shutil
 import sys
 import time
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
 from io import TextIOWrapper
 from itertools import groupby
 from math import inf
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from cbtc_ci_link.cli.common import Failure, WrongCall
 from cbtc_ci_link.cli.layout import columns
 from cbtc_ci_link.service.history import listing
+from cbtc_ci_link.service.history.old_alarms import OLD_ALARM_FILE
 from cbtc_ci_link.service.history.reader import HistoryError, HistoryReader, Wanted
 from cbtc_ci_link.service.history.records import Device, Moment
-from cbtc_ci_link.service.history.store import SERVICE_DIRECTORY, user_directories
+from cbtc_ci_link.service.history.store import SERVICE_DIRECTORY, Store, user_directories
+from cbtc_ci_link.service.history.writer import Limits
 from cbtc_ci_link.text.formats import choices, csv_text, folded, printable, quoted
 from cbtc_ci_link.text.language import cause_of, listed, tr
 from cbtc_ci_link.text.times import parse_time, time_text
@@ -49,19 +54,22 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(arguments: Namespace) -> int:
     if arguments.at is not None and (arguments.start is not None or arguments.end is not None):
         raise WrongCall(tr("--at cannot be given with --from or --to"))
-    try:
-        reader = _open(arguments.history_dir or _find_directory())
+    with ExitStack() as stack:
         try:
+            reader = _open(arguments.history_dir or _find_directory(), stack)
+            stack.callback(_tell_of_damage, reader)
             if arguments.at is None:
                 _list_changes(reader, arguments)
             else:
                 _give_state(reader, arguments)
-        finally:
-            for path in reader.damaged:
-                print(printable(tr("{path} is damaged, so some of its entries may be missing", path=path)), file=sys.stderr)
-    except HistoryError as error:
-        raise Failure(cause_of(error)) from None
+        except HistoryError as error:
+            raise Failure(cause_of(error)) from None
     return 1 if reader.damaged else 0
+
+
+def _tell_of_damage(reader: HistoryReader) -> None:
+    for path in reader.damaged:
+        print(printable(tr("{path} is damaged, so some of its entries may be missing", path=path)), file=sys.stderr)
 
 
 def _find_directory() -> Path:
@@ -71,14 +79,30 @@ def _find_directory() -> Path:
     if not found:
         raise WrongCall(tr("no monitor has kept a history on this host: give its folder with --history-dir"))
     if len(found) > 1:
-        raise WrongCall(tr("there are several histories: choose one of {paths} with --history-dir", paths=listed(found)))
+        raise WrongCall(
+            tr("there are several histories: choose one of {paths} with --history-dir", paths=listed(found))
+        )
     return found[0]
 
 
-def _open(directory: Path) -> HistoryReader:
-    reader = HistoryReader(directory) if not directory.is_file() else None
-    if reader is None or not reader.volumes:
-        raise WrongCall(tr("{path} is not a folder with a history", path=directory))
+def _open(directory: Path, stack: ExitStack) -> HistoryReader:
+    if not directory.is_file():
+        reader = HistoryReader(directory)
+        if reader.volumes:
+            return reader
+        if (directory / OLD_ALARM_FILE).is_file():
+            return _old_alarms_in_a_copy(directory, Path(stack.enter_context(TemporaryDirectory())))
+    raise WrongCall(tr("{path} is not a folder with a history", path=directory))
+
+
+def _old_alarms_in_a_copy(directory: Path, scratch: Path) -> HistoryReader:
+    """No monitor of this release has run yet to take them over, and this command changes nothing in their folder."""
+    shutil.copyfile(directory / OLD_ALARM_FILE, scratch / OLD_ALARM_FILE)
+    with closing(Store(scratch, Limits())) as store:
+        store.open(alarm_count=0)
+        store.write([])
+    reader = HistoryReader(scratch)
+    reader.damaged += [directory / path.name for path in store.damaged]
     return reader
 
 
@@ -151,14 +175,18 @@ def _select(devices: list[Device], neighbour: str | None, name: str | None) -> t
         found = _matching(neighbour, neighbours)
         if len(found) != 1:
             advice = choices(neighbour, neighbours)
-            raise WrongCall(tr("the history has no neighbour {name}: {choices}", name=quoted(neighbour), choices=advice))
+            raise WrongCall(
+                tr("the history has no neighbour {name}: {choices}", name=quoted(neighbour), choices=advice)
+            )
         neighbour = found[0]
     if name is None:
         return neighbour, None
     names = list(dict.fromkeys(each.name or each.kind for each in devices if neighbour in (None, each.neighbour)))
     chosen = _matching(name, names)
     if not chosen:
-        raise WrongCall(tr("the history has no device {name}: {choices}", name=quoted(name), choices=choices(name, names)))
+        raise WrongCall(
+            tr("the history has no device {name}: {choices}", name=quoted(name), choices=choices(name, names))
+        )
     return neighbour, lambda device: (device.name or device.kind) in chosen
 
 

@@ -33,7 +33,9 @@ def _listen_address(text: str) -> tuple[str, int]:
 def _at_least(least: int) -> Callable[[str], int]:
     def whole_number(text: str) -> int:
         if not (text.isascii() and text.isdigit() and len(text) < 10 and int(text) >= least):
-            raise ArgumentTypeError(tr("expected a whole number from {least}, not {text}", least=least, text=quoted(text)))
+            raise ArgumentTypeError(
+                tr("expected a whole number from {least}, not {text}", least=least, text=quoted(text))
+            )
         return int(text)
 
     return whole_number

@@ -43,7 +43,6 @@ Deferred = Item | Callable[[], Item]
 _STALL_S = 2.0
 """A daemon that is so late knows nothing of the time between. Each cycle would otherwise have been seen."""
 _RELOAD_FACTS = (mark("added: {fact}"), mark("changed: {fact}"), mark("removed: {fact}"))
-_ALARM_PLACE = ("neighbour", "channel", "setting")
 
 
 @dataclass(slots=True)
@@ -123,7 +122,9 @@ class ChangeWatcher:
         changed = [name for name, watched in self._links.items() if new.get(name, watched.link) is not watched.link]
         removed = [name for name in self._links if name not in new]
         facts = zip(_RELOAD_FACTS, (added, changed, removed), strict=True)
-        yield Marker(Happening.RELOADED, wording(clauses(tr(text, fact=listed(names)) for text, names in facts if names)))
+        yield Marker(
+            Happening.RELOADED, wording(clauses(tr(text, fact=listed(names)) for text, names in facts if names))
+        )
         for name in removed:
             del self._links[name]
             yield Condition(Topic.FAR_MAIN, None, name)
@@ -216,8 +217,10 @@ class ChangeWatcher:
 
 
 def _alarm_change(fields: Mapping[str, Any], stands: bool) -> AlarmChange:
-    place = {key: fields.get(key) for key in _ALARM_PLACE}
-    return AlarmChange(fields["alarm"], stands, **place, detail=wording(fields["detail"]) if stands else None)
+    detail = wording(fields["detail"]) if stands else None
+    return AlarmChange(
+        fields["alarm"], stands, fields.get("neighbour"), fields.get("channel"), fields.get("setting"), detail
+    )
 
 
 def _received_values(watched: _WatchedLink, update: Update, illegal: Sequence[Illegal], why: Why | None) -> Values:

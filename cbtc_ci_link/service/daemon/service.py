@@ -29,7 +29,14 @@ from cbtc_ci_link.service.host.clocks import boottime
 from cbtc_ci_link.service.host.finished_file import FinishedFile
 from cbtc_ci_link.service.host.networks import Networks
 from cbtc_ci_link.service.host.process import Notifier
-from cbtc_ci_link.service.host.run_dir import Listener, Sockets, changes_socket, control_socket, provider_socket, status_socket
+from cbtc_ci_link.service.host.run_dir import (
+    Listener,
+    Sockets,
+    changes_socket,
+    control_socket,
+    provider_socket,
+    status_socket,
+)
 from cbtc_ci_link.service.host.udp import Udp
 from cbtc_ci_link.service.interlocking.file import FileProvider
 from cbtc_ci_link.service.interlocking.plugin import Provider

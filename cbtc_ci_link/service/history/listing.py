@@ -95,7 +95,9 @@ def record_lines(records: Iterable[Record], profiles: Profiles) -> Iterator[str]
 def reach_text(reach: Reach | None) -> str:
     if reach is None:
         return tr("The history holds no values yet.")
-    return tr("The history reaches from {oldest} to {newest}.", oldest=time_text(reach.oldest), newest=time_text(reach.newest))
+    return tr(
+        "The history reaches from {oldest} to {newest}.", oldest=time_text(reach.oldest), newest=time_text(reach.newest)
+    )
 
 
 class StateView:
@@ -149,7 +151,11 @@ class StateView:
             yield f"  {labelled(place_name(None, system, neighbour, None), listed(states))}"
         for entry in alarms:
             if entry.symptom.neighbour is None or entry.symptom.neighbour in self._neighbours:
-                alarm = tr("alarm: {title} ({place})", title=alarm_title(entry.symptom.name), place=entry.symptom.place(entry.station))
+                alarm = tr(
+                    "alarm: {title} ({place})",
+                    title=alarm_title(entry.symptom.name),
+                    place=entry.symptom.place(entry.station),
+                )
                 yield f"  {labelled(alarm, say(entry.detail)) if entry.detail else alarm}"
 
     def tables(self) -> Iterator[tuple[str, str, str, str, str]]:
@@ -157,7 +163,10 @@ class StateView:
         for name in self._neighbours:
             for device, fields, values in self._devices(name):
                 title = tr(_VALUE_HEADINGS[device.direction], name=name)
-                texts = [_field_and(device, field, words.value_text(device, value), values.profile) for field, value in fields.items()]
+                texts = [
+                    _field_and(device, field, words.value_text(device, value), values.profile)
+                    for field, value in fields.items()
+                ]
                 marks = values.marks.get(device.kind, {}).get(device.name or "", {})
                 causes = clauses(dict.fromkeys(words.cause_text(why) for why in marks.values()))
                 kind = words.kind_text(device, values.profile)
@@ -214,7 +223,9 @@ def _line(time: float, *parts: str) -> str:
 
 def _cell_time(time: float) -> str:
     """Excel would drop the seconds of a time that it recognised, so the zone follows as a word."""
-    return f"{in_zone(time).replace(tzinfo=None).isoformat(' ', 'milliseconds')} {zone_name(time, in_zone(time).tzinfo)}"
+    return (
+        f"{in_zone(time).replace(tzinfo=None).isoformat(' ', 'milliseconds')} {zone_name(time, in_zone(time).tzinfo)}"
+    )
 
 
 def _place_cells(time: float, device: Device, field: str, profile: str | None) -> list[str]:

@@ -14,6 +14,7 @@ from cbtc_ci_link.service.history.journal import DAY_S, Batch, pack_state
 from cbtc_ci_link.service.history.records import Device
 from cbtc_ci_link.service.history.reports import Why
 from cbtc_ci_link.service.history.volumes import SCHEMA, Volume, VolumeKind, list_volumes
+from cbtc_ci_link.service.host.saving import lock
 
 _MAX_VOLUME_BYTES = 64 << 20
 _VOLUMES_IN_THE_SIZE = 16
@@ -116,7 +117,10 @@ class VolumeWriter:
         self._db.executemany(
             "INSERT INTO alarms VALUES (?, ?, ?, ?, ?) ON CONFLICT (number) "
             "DO UPDATE SET began = excluded.began, ended = excluded.ended, entry = excluded.entry",
-            [(entry.number, entry.began, entry.ended, entry.number not in earlier, entry.as_json()) for entry in entries],
+            [
+                (entry.number, entry.began, entry.ended, entry.number not in earlier, entry.as_json())
+                for entry in entries
+            ],
         )
 
     def _field_id(self, device: Device, field: str) -> int | None:
@@ -153,31 +157,26 @@ class HistoryWriter:
         """The volumes that had to be left."""
         self._kind = kind
         self._limits = limits
-        self._lock: sqlite3.Connection | None = None
+        self._lock: contextlib.ExitStack | None = None
         self._current: VolumeWriter | None = None
         self._to_continue: Volume | None = None
         self._begun_for: Batch | None = None
         self._last_number = 0
 
     def lock(self) -> None:
-        """Make the folder if need be, and take it. SQLite's own lock works on every system, and ends with a kill."""
+        """Make the folder if need be, and take it. Someone who frees the disk may have removed it since last time."""
         path = self.directory / "writer.lock"
         if self._lock and path.exists():
             return
         self._unlock()
         self.directory.mkdir(0o750, parents=True, exist_ok=True)
-        if not path.is_file() or path.stat().st_size:  # Python's error says why it cannot be made, SQLite's does not.
-            path.write_bytes(b"")
-        lock = sqlite3.connect(path, timeout=0, isolation_level=None, check_same_thread=False)
-        try:
-            lock.execute("PRAGMA journal_mode = OFF")
-            lock.execute("BEGIN EXCLUSIVE")
-        except sqlite3.Error as error:
-            lock.close()
-            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+        with contextlib.ExitStack() as stack:
+            file = stack.enter_context(path.open("ab"))
+            try:
+                lock(file)
+            except BlockingIOError:
                 raise FolderInUse from None
-            raise
-        self._lock = lock
+            self._lock = stack.pop_all()
 
     def continue_in(self, volume: Volume) -> None:
         """Add the next batches to this volume, if they are of its day."""
@@ -232,7 +231,7 @@ class HistoryWriter:
         if self._limits:
             self._remove_oldest([*volumes, volume], self._limits)
         try:
-            volume.path.touch()  # As with the lock, for the sake of the error.
+            volume.path.touch()  # Python's error says why it cannot be made, and SQLite's does not.
             created = VolumeWriter(volume, is_new=True)
         except (sqlite3.Error, OSError):
             _remove(volume)
@@ -259,9 +258,9 @@ class HistoryWriter:
             current.close()
 
     def _unlock(self) -> None:
-        lock, self._lock = self._lock, None
-        if lock:
-            lock.close()
+        if self._lock:
+            self._lock.close()
+            self._lock = None
 
 
 def _remove(volume: Volume) -> None:

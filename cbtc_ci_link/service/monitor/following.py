@@ -46,6 +46,11 @@ _PAUSE_S = 0.02
 _MAX_SAMPLE_GAP_S = 5.0
 
 
+def parse_report(line: bytes | bytearray) -> Report:
+    """Raises `ValueError`. Pydantic's own parser would refuse a name that is not valid Unicode."""
+    return _REPORT.validate_python(json.loads(line))
+
+
 @dataclass
 class _Source:
     """Where one system's reports come from."""
@@ -184,7 +189,7 @@ class StreamReader:
         if self._source.run is None:
             self._source.run = str(json.loads(line)["run"])
         else:
-            self._follower.receive(self._source, _REPORT.validate_python(json.loads(line)))
+            self._follower.receive(self._source, parse_report(line))
 
     async def _make_way(self) -> None:
         await asyncio.sleep(0)

@@ -16,7 +16,7 @@ from contextvars import copy_context
 from heapq import merge
 from math import inf
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from cbtc_ci_link.service.health.status import Wording
 from cbtc_ci_link.service.history.alarms import HistoryEntry
@@ -153,7 +153,7 @@ class HistoryKeeper:
             reader = HistoryReader(self.directory)
             return question(reader), reader.damaged
 
-        def answered(future: asyncio.Future[object]) -> None:
+        def answered(future: asyncio.Future[Any]) -> None:
             self._questions -= 1
             future.exception()  # One that nobody waits for any more is not worth a line in the log.
 

@@ -11,8 +11,8 @@ from prometheus_client import CollectorRegistry, generate_latest
 
 from cbtc_ci_link.kernel.messages.profiles import PROFILES, Profile
 from cbtc_ci_link.service.monitor import view
-from cbtc_ci_link.service.monitor.keeper import HistoryKeeper
 from cbtc_ci_link.service.monitor.history_view import history_csv
+from cbtc_ci_link.service.monitor.keeper import HistoryKeeper
 from cbtc_ci_link.service.monitor.metrics import StatusCollector
 from cbtc_ci_link.service.monitor.recent import RecentChanges
 from cbtc_ci_link.service.monitor.serving import common_file_routes, file_routes, page_middleware, zone_of

@@ -16,8 +16,8 @@ from cbtc_ci_link.service.monitor.advice import RootCauseKind
 from cbtc_ci_link.service.monitor.causes import RootCause, find_root_causes
 from cbtc_ci_link.service.monitor.diagram import Diagram
 from cbtc_ci_link.service.monitor.history import History
-from cbtc_ci_link.service.monitor.keeper import HistoryKeeper
 from cbtc_ci_link.service.monitor.history_view import MAX_INCIDENTS, incident_rows, or_earlier
+from cbtc_ci_link.service.monitor.keeper import HistoryKeeper
 from cbtc_ci_link.service.monitor.polling import StatusPoll
 from cbtc_ci_link.service.monitor.recent import ValueChange, change_marks, change_rows
 from cbtc_ci_link.service.monitor.symptoms import MonitorAlarm, Symptom, alarm_title
