@@ -51,12 +51,11 @@ def tally_text(tally: Mapping[PointResult, int]) -> str:
 
 
 def scope_text(scope: Scope) -> str:
-    depth = tr("full: every value of every field of every device")
-    if scope.name == "short":
-        depth = tr("short: each device's place once, and each code once for each kind")
+    short = tr("short: each device's place once, and each code once for each kind")
     if not scope.only:
-        return depth
-    return clauses([tr("only the part named by {patterns}", patterns=listed(map(quoted, scope.only))), depth])
+        return short if scope.name == "short" else tr("full: every value of every field of every device")
+    part = tr("only the part named by {patterns}", patterns=listed(map(quoted, scope.only)))
+    return clauses([part, short if scope.name == "short" else tr("each value within that part")])
 
 
 def time_text(time: str) -> str:
@@ -67,17 +66,14 @@ class Describer:
     """Names fields, values and findings in the current language, with one profile's terms."""
 
     def __init__(self, profile: Profile) -> None:
-        self._kinds = {message.kind: kind_term(message) for message in profile.types}
-        self._fields: dict[tuple[str, str], str] = {}
-        for message in profile.types:
-            for field in message.fields:
-                self._fields[message.kind, field.name] = field_term(field)
+        self._kinds = profile.kinds
 
     def kind(self, place: Place) -> str:
-        return self._kinds.get(place.kind, place.kind)
+        return kind_term(self._kinds[place.kind]) if place.kind in self._kinds else place.kind
 
     def field(self, place: Place) -> str:
-        return self._fields.get((place.kind, place.field), place.field)
+        fields = self._kinds[place.kind].fields if place.kind in self._kinds else ()
+        return next((field_term(field) for field in fields if field.name == place.field), place.field)
 
     def value(self, place: Place, value: str) -> str:
         if value == SUBSTITUTED:

@@ -176,7 +176,7 @@ def _lines_to_name(question: Question, point: Point, describer: Describer) -> It
 
 def _why_extra(question: Question, point: Point) -> str:
     if question.extra is Extra.PUT_BACK:
-        return tr("This puts {device} back, which completes the proof of its place.", device=point.place.device)
+        return tr("This puts {device} back, before the next device is moved.", device=point.place.device)
     return tr(
         "Nothing has told {device} from {others} yet. This time they must not move with it. (s if that cannot be done)",
         device=point.place.device,

@@ -215,18 +215,25 @@ class Receiver:
         self._agenda.drop_needless_extras()
         if outcome.own_order:
             self._agenda.stay_with(point)
-        has_left_home = point.value != arrivals.first[point.place]
-        if extra is Extra.ALONE or (extra is None and has_left_home):
+        has_left_home = extra is None and point.value != arrivals.first[point.place]
+        if self._needs_to_go(point, has_left_home, extra):
             self._ask_to_put_back(point)
         return settled
 
-    def _ask_to_put_back(self, point: Point) -> None:
-        """Ask next for another value of the point's field, if that would help to prove the device's place."""
-        agenda = self._agenda
+    def _needs_to_go(self, point: Point, has_left_home: bool, extra: Extra | None) -> bool:
+        """Whether the value of a point that has agreed should be undone before the next device is taken up."""
         alike = self._watch.alike(point)
+        if alike is None:  # It has gone by itself.
+            return False
+        if has_left_home and self._progress.scope.name == "short":  # The full scope ends each field as it was found.
+            return True
         suspects = self._progress.unproved_places().get(point.place.whole_device, ())
-        if alike is None or alike.issuperset(suspects):
-            return
+        would_clear_a_suspect = not alike.issuperset(suspects)
+        return would_clear_a_suspect and (has_left_home or extra is Extra.ALONE)
+
+    def _ask_to_put_back(self, point: Point) -> None:
+        """Ask next for another value of the point's field: one that is still open, or else the one before."""
+        agenda = self._agenda
         others = [each for each in agenda.of_field(point) if each != point]
         if not agenda.prefer(lambda each: each in others):
             before = self._arrivals.start[point.place]

@@ -57,6 +57,7 @@ def test_44_devices_each_way_take_under_250_points_and_questions_in_the_short_sc
     assert record.passed
     assert len(record.points) < 250
     assert run.questions < 250
+    assert run.far.state == Interlocking(BOUNDARY).state
 
 
 def exchange_is_found(run, order, kind, names, seed=0):

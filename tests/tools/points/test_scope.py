@@ -83,7 +83,7 @@ def test_a_wrong_pattern_leaves_the_earlier_record_where_it_is(record, here):
 @pytest.mark.parametrize(
     ("scope", "script", "english", "chinese"),
     [
-        (Scope("short"), ["y", "y", "y", {A: "high"}, {}, {B: "high"}], "SHORT SCOPE", "简化对点"),
+        (Scope("short"), ["y", "y", "y", {A: "high"}, {}, {B: "high"}, {}], "SHORT SCOPE", "简化对点"),
         (Scope(only=("A",)), ["y", "y", {A: "high"}, {}], "PART ONLY", "部分对点"),
     ],
 )
