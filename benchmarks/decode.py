@@ -1,23 +1,28 @@
-"""`decode` beside tshark with our dissector on the same file, and how it grows with the number of senders."""
+"""`decode` beside tshark with our dissector on the same file, how it grows with the senders, and a minute of a day."""
 
+import gzip
 import json
+import re
 import shutil
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from datetime import UTC
 from itertools import count
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
 from benchmarks.results import Result
-from benchmarks.stations import FULL, SMALL, Data, star, state, write
+from benchmarks.stations import FULL, SMALL, TYPICAL, Data, star, state, write
 from cbtc_ci_link.kernel.rssp.frames import Role, Rsd, SystemId, build
 from cbtc_ci_link.service.config.resolve import load_station, system_settings
 from cbtc_ci_link.service.daemon.core import Core
 from cbtc_ci_link.service.host.recording import FILE_HEADER, packet_block
+from cbtc_ci_link.service.host.ring import Ring
 from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
+from cbtc_ci_link.text.times import time_text
 from cbtc_ci_link.tools.simulator.world import Datagram, Node, World
 
 _OURS = (sys.executable, "-m", "cbtc_ci_link")
@@ -56,8 +61,8 @@ class _Tapped(World):
         super().arrive(datagram)
 
 
-def _record(directory: Path, devices: Data, seconds: float) -> tuple[Path, Path, int]:
-    """A link with a change every ten seconds. Returns the capture, the station file and the number of frames."""
+def _link(directory: Path, devices: Data) -> tuple[_Tapped, Path]:
+    """A link with a change every ten seconds, about to start, and its station file."""
     world = _Tapped()
     hub, (far,) = star(1, devices, count(20000))
 
@@ -72,6 +77,12 @@ def _record(directory: Path, devices: Data, seconds: float) -> tuple[Path, Path,
             node = world.add(system_settings(file, system))
             world.at(0.01 + 0.1 * (data is far), world.start, node, 1000)
             world.at(0.2, provide, node, SnapshotEncoder(node.settings), 0)
+    return world, station
+
+
+def _record(directory: Path, devices: Data, seconds: float) -> tuple[Path, Path, int]:
+    """Returns the capture, the station file and the number of frames."""
+    world, station = _link(directory, devices)
     world.run_until(seconds)
     (capture := directory / "link.pcapng").write_bytes(FILE_HEADER + b"".join(world.messages))
     return capture, station, len(world.messages)
@@ -112,6 +123,59 @@ def _flood(directory: Path, senders: int, damaged: bool) -> _Cost:
             data = data[:-1] + bytes([data[-1] ^ damaged])
             file.write(packet_block(_START + n / 1000, source, ("127.0.0.1", 20001), data, False))
     return _cost([*_OURS, "decode", capture], directory / "output")
+
+
+def _record_in_three_forms(directory: Path, minutes: int) -> tuple[dict[str, Path], Path]:
+    """The same traffic as the recorder's files, as those compressed, and as one file. Also gives the station file."""
+    world, station = _link(directory, TYPICAL)
+    plain, packed, single = directory / "plain", directory / "packed", directory / "day.pcapng"
+    ring = Ring(plain, "HUB-I", cap=2**31)
+    for minute in range(minutes):
+        world.run_until(60 * (minute + 1))
+        if ring.write(world.messages).write_error:
+            raise RuntimeError("the recordings could not be written")
+        world.messages.clear()
+    ring.close()
+    packed.mkdir()
+    with single.open("wb") as file:
+        for path in sorted(plain.iterdir()):
+            data = path.read_bytes()
+            file.write(data)
+            (packed / f"{path.name}.gz").write_bytes(gzip.compress(data, 6))
+    return {"recordings": plain, "compressed recordings": packed, "one file": single}, station
+
+
+def _mib(path: Path) -> float:
+    return sum(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path])) / 2**20
+
+
+def window(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:
+    """Each form is held against the whole of the single file, which is the quickest to read."""
+    minutes = max(2, round(24 * 60 * scale))
+    forms, station = _record_in_three_forms(directory, minutes)
+    output = directory / "output"
+    command = [*_OURS, "decode", "--config", station, "--lang", "en"]
+    whole = _cost([*command, forms["one file"]], output)
+    frames_in_all = _frames_read(output)
+    start = _START + 60 * (minutes * 2 // 3)
+    flags = ["--from", time_text(start, UTC), "--to", time_text(start + 60, UTC)]
+    for form, path in forms.items():
+        costs = [_cost([*command, path, *flags], output) for _ in range(_ROUNDS)]
+        cost = _Cost(*map(median, zip(*costs, strict=True)))
+        if abs(_frames_read(output) * minutes / frames_in_all - 1) > 0.02:
+            raise RuntimeError("not every frame of the minute was read, so the time says nothing")
+        yield Result(
+            f"`decode --config`, one minute of {minutes / 60:.3g} hours, {form} of {_mib(path):.0f} MiB",
+            str(cost),
+            f"all {frames_in_all} frames: {whole}",
+            f"under a twentieth: 1/{whole.seconds / cost.seconds:.0f}",
+            cost.seconds < whole.seconds / 20,
+        )
+
+
+def _frames_read(output: Path) -> int:
+    (count,) = re.findall(rb"^([0-9]+) RSSP-I frames", output.read_bytes(), re.MULTILINE)
+    return int(count)
 
 
 def decode(_: ExitStack, directory: Path, scale: float) -> Iterator[Result]:

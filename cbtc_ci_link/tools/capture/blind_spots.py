@@ -37,7 +37,8 @@ class BlindSpots:
 
     def preview(self, packet: CapturedPacket, neighbour: str, is_sent: bool) -> None:
         last, self._last = self._last, packet
-        if last and packet.steady - last.steady > TOLERANCE_S and not packet.follows_a_gap:
+        # A time between two files is for `series` to find.
+        if last and packet.steady - last.steady > TOLERANCE_S and packet.file == last.file:
             self._silence = last, packet
         for frame in packet.frames:
             if isinstance(frame, Rsd) and frame.role is Role.MAIN:

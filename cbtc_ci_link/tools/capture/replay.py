@@ -8,6 +8,7 @@ A core begins with its link safe, but a capture may begin with the link up. So w
 only once the capture has shown how that stands, and the core's coming up is then no event.
 """
 
+from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -67,6 +68,10 @@ class LinkReplay:
         self.asked_at = NEVER
         """When the system sent its newest SSE, as far ahead as the capture has been read."""
         self._system_settings = replace(system, twin=(), links=(settings,))
+        self.is_counting = True
+        """Whether the datagrams that come now count for `ending`."""
+        self._accepted_in_all = 0
+        self._rejected: Counter[str] = Counter()
         self._history = history
         self.forget()
 
@@ -159,8 +164,8 @@ class LinkReplay:
         ending = LinkEnding(
             state=health.state,
             diagnosis=None,
-            accepted=health.accepted,
-            rejected=dict(health.rejected.items()),
+            accepted=self._accepted_in_all,
+            rejected=dict(self._rejected),
             channels_down=[],
             valid_until=self._reception.valid_until,
         )
@@ -233,6 +238,8 @@ class LinkReplay:
     def _empty_outputs(self, now: float) -> str | None:
         """Keep what the core has put out for the timeline. Returns the first rejection, which is no part of that."""
         if self._health.accepted > self._accepted:
+            if self.is_counting:
+                self._accepted_in_all += self._health.accepted - self._accepted
             self._accepted = self._health.accepted
             self._accepted_at = now
         if self._health.sse_sent > self._sse_sent:
@@ -244,6 +251,8 @@ class LinkReplay:
             self._take_state(now, self._safe_side)
         for name, fields in out.events:
             if name is EventName.REJECTED:
+                if self.is_counting:
+                    self._rejected[str(fields["reason"])] += 1
                 rejection = rejection or _REJECTION.format(**fields)
             elif self._is_only_catching_up(now, name):
                 continue

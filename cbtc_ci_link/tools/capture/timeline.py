@@ -178,6 +178,7 @@ class Timeline:
             neighbour.seen_at_other_addresses = True
         neighbour.leading = neighbour.leading or replay
         self._last_played[replay.system] = packet
+        replay.is_counting = self._window.holds(packet.time)
         notes = {"neighbour": neighbour.name, "direction": "received" if channel else "sent"}
         if is_duplicate:  # Most are the capture's own, and never reached a daemon.
             return notes, entries

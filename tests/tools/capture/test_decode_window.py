@@ -112,6 +112,12 @@ def test_what_lies_outside_a_window_is_not_counted(decode):
     assert decode.warnings == ""
 
 
+def test_a_link_counts_only_the_packets_of_the_window(decode):
+    ending = decode(pcap(each for each in traffic() if each[0] < 8), X, *between(3, 5))[1]["links"]["Y"]["I"]
+    assert ending["accepted"] == 8
+    assert ending["rejected"] == {}
+
+
 def test_a_link_that_goes_safe_in_a_total_silence_does_so_within_the_window(decode):
     datagrams = [each for each in traffic() if each[0] < 5] + [(100, *traffic()[-1][1:])]
     decode(pcap(datagrams), X, *between(6, 10))
