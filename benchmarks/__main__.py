@@ -11,7 +11,7 @@ MEASUREMENTS = {
     for measure in (
         *(latency.cycle, latency.arrival, latency.clock_apart, latency.safe_side, latency.busy, core.core),
         *(resources.one, resources.typical, resources.large, resources.start, resources.soak),
-        decode.decode,
+        *(decode.decode, decode.window),
     )
 }
 

@@ -1,19 +1,12 @@
 """Short phrases that several commands use: times, lengths of time, shortened lists and the names of places."""
 
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime, tzinfo
+from datetime import datetime, tzinfo
 
 from cbtc_ci_link.text.language import listed, tr
 
 _MAX_ITEMS_NAMED = 12
 _MAX_NEIGHBOURS_NAMED = 4
-
-
-def utc_time(at: float) -> str:
-    """Format seconds since 1970 as `2024-05-01 08:00:00.250Z`."""
-    # Rounded first, since a time a hair under a millisecond would be cut to the one before.
-    time = datetime.fromtimestamp(round(at, 6), UTC)
-    return time.isoformat(" ", "milliseconds").replace("+00:00", "Z")
 
 
 def local_time(at: float, zone: tzinfo | None) -> str:
