@@ -180,6 +180,9 @@ def _summary_lines(summary: CaptureSummary, window: Window, zone: tzinfo | None)
         yield tr("All before {time} is left out.", time=time_text(window.start, zone))
     if window.end < inf:
         yield tr("All after {time} is left out.", time=time_text(window.end, zone))
+    if window != ALL_TIME and summary.began is not None and summary.ended is not None:
+        began, ended = time_text(summary.began, zone), time_text(summary.ended, zone)
+        yield tr("The packets that remain are from {start} to {end}.", start=began, end=ended)
     sentences = list(findings(summary, zone))
     if sentences:
         yield ""

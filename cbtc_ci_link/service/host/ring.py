@@ -349,7 +349,8 @@ def _draft_path(path: Path) -> Path:
 def _delete(path: Path) -> None:
     """Delete a recording, and what has been made of it since it was listed."""
     for each in (path, _draft_path(path), compressed_path(path)):
-        each.unlink(missing_ok=True)
+        with suppress(FileNotFoundError, PermissionError):  # One that is protected must not save the others.
+            each.unlink()
 
 
 def _list_ring(directory: Path, prefix: str) -> list[_Recording]:

@@ -200,6 +200,19 @@ def test_the_ring_is_not_wiped_if_deleting_makes_no_room(tmp_path, monkeypatch):
     assert len(recordings(tmp_path)) == count - 1
 
 
+def test_a_recording_that_may_not_be_deleted_costs_no_datagram_and_saves_no_other(tmp_path, monkeypatch):
+    def unlink_all_but_the_second(path, missing_ok=False):
+        if "-000002-" in path.name:
+            raise PermissionError(1, "Operation not permitted")
+        unlink(path, missing_ok)
+
+    unlink = Path.unlink
+    monkeypatch.setattr(Path, "unlink", unlink_all_but_the_second)
+    ring = Ring(tmp_path, "S-I", 100_000)
+    assert [ring.write(blocks([number])).write_error for number in range(400)] == [None] * 400
+    assert sum(path.stat().st_size for path in recordings(tmp_path)) <= 110_000
+
+
 def wait_for_compression(folder):
     eventually(lambda: len(list(folder.glob("*.pcapng"))) == 1)
 
