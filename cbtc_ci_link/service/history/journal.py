@@ -35,7 +35,8 @@ _ROWS_BETWEEN_STATES = 4000
 _MAX_UNSAVED_ROWS = 200_000
 _MAX_UNSAVED_BYTES = 8 << 20
 _MAX_UNSAVED_ALARMS = 10_000
-_RECENT_CHANGES = 2000
+_RECENT_CHANGES = 20_000
+"""Enough for eight full links that fall at once."""
 
 
 class ChangeRow(NamedTuple):

@@ -36,6 +36,9 @@ class ValueCause(StrEnum):
     INCONSISTENT = auto()
 
 
+OF_SINGLE_FIELDS = (ValueCause.ILLEGAL_VALUE, ValueCause.SUBSTITUTED, ValueCause.LEFT_OUT, ValueCause.INCONSISTENT)
+
+
 class Topic(StrEnum):
     """What has a state that is no device's value."""
 

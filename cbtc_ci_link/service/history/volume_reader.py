@@ -15,7 +15,7 @@ from typing import Any
 from cbtc_ci_link.service.history.alarms import HistoryEntry
 from cbtc_ci_link.service.history.journal import SOURCE, ChangeRow, EventRow
 from cbtc_ci_link.service.history.records import ConditionKey, Device, EventKind, StationState
-from cbtc_ci_link.service.history.reports import Topic, ValueCause, Values, Why
+from cbtc_ci_link.service.history.reports import OF_SINGLE_FIELDS, Topic, Values, Why
 from cbtc_ci_link.service.history.volumes import FORMAT, Volume
 
 DAMAGE = (sqlite3.Error, zlib.error, ValueError, LookupError, TypeError)
@@ -23,7 +23,6 @@ DAMAGE = (sqlite3.Error, zlib.error, ValueError, LookupError, TypeError)
 LAST_MOMENT = 2**37 - 1
 TOPICS = frozenset(Topic)
 
-_OF_SINGLE_FIELDS = (ValueCause.ILLEGAL_VALUE, ValueCause.SUBSTITUTED, ValueCause.LEFT_OUT, ValueCause.INCONSISTENT)
 _ROWS_AT_ONCE = 2000
 
 
@@ -229,7 +228,7 @@ def why_of_source(event: EventRow) -> Why | None:
 
 def mark_of(row: ChangeRow) -> Why | None:
     """A row's cause, if it is that field's own and not that of the whole direction."""
-    return row.why if row.why and row.why.code in _OF_SINGLE_FIELDS else None
+    return row.why if row.why and row.why.code in OF_SINGLE_FIELDS else None
 
 
 def _apply_event(state: StationState, event: EventRow) -> None:
