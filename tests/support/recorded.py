@@ -41,7 +41,11 @@ class Monitor:
     """What the keeper does, with no loop and no thread."""
 
     def __init__(self, directory):
-        self.store, self.journal, self.history = Store(directory, Limits()), Journal(), History()
+        self.store, self.journal, self.history = (
+            Store(directory, Limits()),
+            Journal(lambda: self.follower.notes | {"system": self.journal.state.system}),
+            History(),
+        )
         ending = self.store.open(1000)
         self.history.restore(ending.alarms, None)
         self.journal.restore(ending.state, ending.day, ending.moment, ending.watched_until, ending.alarms)
@@ -64,7 +68,7 @@ class Monitor:
     def save(self):
         self.journal.alarms(list(self.history.unsaved.values()))
         self.history.unsaved = {}
-        self.store.write(self.journal.take(self.follower.notes))
+        self.store.write(self.journal.take())
 
 
 class Recorded(Stage):

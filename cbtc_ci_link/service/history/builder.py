@@ -24,7 +24,7 @@ class HistoryBuilder:
         if HistoryReader(directory).volumes or (directory / OLD_ALARM_FILE).exists():
             raise HistoryError(tr("{path} already holds a history: choose another folder", path=directory))
         self._writer = HistoryWriter(directory, kind, limits=None)
-        self._journal = Journal()
+        self._journal = Journal(lambda: {"station": station})
         self._alarms = AlarmBook()
         self._alarms.station = station
         self._account = StationAccount(self._journal, self._alarms)
@@ -49,7 +49,7 @@ class HistoryBuilder:
 
     def _write(self) -> None:
         with self._writing():
-            for batch in self._journal.take({"station": self._alarms.station}):
+            for batch in self._journal.take():
                 self._writer.write(batch)
 
     @contextmanager

@@ -7,6 +7,7 @@ was not set back, and has volumes of its own. So moments only rise, whatever tha
 import json
 import zlib
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -100,7 +101,9 @@ def pack_state(state: StationState) -> bytes:
 class Journal:
     """Knows the station's state as the history has it, and notes each difference from that."""
 
-    def __init__(self) -> None:
+    def __init__(self, notes: Callable[[], dict[str, object]]) -> None:
+        """`notes` is asked as each batch ends."""
+        self._notes = notes
         self.state = StationState()
         self.watched_until: float | None = None
         self.recent: deque[Change] = deque(maxlen=_RECENT_CHANGES)
@@ -250,11 +253,11 @@ class Journal:
                 self._standing[entry.number] = entry
         self._unsaved_rows += 10 * len(entries)
 
-    def take(self, notes: dict[str, object]) -> list[Batch]:
+    def take(self) -> list[Batch]:
         """Hand over all that waits to be written."""
         self._close_moment()
         if self.has_day:
-            self._batch.notes = notes
+            self._batch.notes = self._notes()
         batches, self._batches = self._batches, []
         self._unsaved_rows = self._unsaved_bytes = 0
         return batches
@@ -312,6 +315,8 @@ class Journal:
         self._batches.append(batch)
 
     def _begin_day(self, time: float) -> None:
+        if self._batches:
+            self._batch.notes = self._notes()
         self.has_day = True
         self._day = max(0, int(time))
         self._moment = -1

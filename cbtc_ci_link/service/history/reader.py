@@ -200,6 +200,8 @@ class HistoryReader:
         """The answers of one volume after another."""
         for volume in volumes:
             with self._noting_damage(volume), closing(VolumeReader(volume)) as reader:
+                if not reader.has_tables and volume != self.volumes[-1]:  # The last may be being made.
+                    raise ValueError
                 if not reader.is_empty:
                     yield from ask(reader)
 

@@ -19,6 +19,9 @@ from cbtc_ci_link.service.host.saving import unused_name
 
 SERVICE_DIRECTORY = Path("/var/lib/cbtc-ci-link-monitor")
 """Where the shipped systemd unit puts it."""
+_CHECK_INTERVAL_S = 3.0
+_CHECK_SHARE = 0.005
+"""Of the time, at most."""
 
 
 def default_directory(run_dir: Path, system: str | None) -> Path:
@@ -62,6 +65,7 @@ class Store:
         self._directory = directory
         self._writer = HistoryWriter(directory, VolumeKind.WATCHED, limits)
         self.damaged = self._writer.damaged
+        self._check_at = time.monotonic() + _CHECK_INTERVAL_S
         self._old_alarms: Batch | None = None
         """Those that have been read from `alarms.jsonl`, and are in no volume yet."""
 
@@ -86,8 +90,11 @@ class Store:
     def write(self, batches: list[Batch]) -> None:
         """Write the batches, and take each off the list once it is on the disk."""
         self._writer.lock()
+        self._writer.mend_index()
         if self._old_alarms:
             self._take_over(self._old_alarms)
+        if time.monotonic() >= self._check_at:
+            self._check()
         while batches:
             self._writer.write(batches[0])
             del batches[0]
@@ -95,15 +102,26 @@ class Store:
     def close(self) -> None:
         self._writer.close()
 
+    def _check(self) -> None:
+        """Read the volume that is being written. SQLite writes from its cache, and would not notice damage all day."""
+        began = time.monotonic()
+        reader = HistoryReader(self._directory)
+        reader.first_answer(reader.timeline[-1:], VolumeReader.check)
+        self._writer.leave(reader.damaged)
+        self._check_at = time.monotonic() + max(_CHECK_INTERVAL_S, (time.monotonic() - began) / _CHECK_SHARE)
+
     def _read_ending(self, reader: HistoryReader) -> Ending:
         def of_volume(volume: VolumeReader) -> Ending:
             volume.check()
             moment = volume.last_moment()
             return Ending(volume.state_at(moment), volume.volume.day, moment, notes=volume.notes())
 
-        ending = reader.first_answer(reader.timeline[-1:], of_volume) or Ending()
-        if ending.day is not None:
+        ending = reader.first_answer(reader.timeline[-1:], of_volume)
+        if ending:
             self._writer.continue_in(reader.timeline[-1])
+        else:  # The daemons still remember some of what cannot be read, and must not tell again what can.
+            notes = reader.first_answer(reader.timeline[::-1], VolumeReader.notes) or {}
+            ending = Ending(StationState(notes.get("system")), notes=notes)
         reach = reader.reach()
         ending.watched_until = reach.newest if reach else None
         return ending

@@ -45,6 +45,7 @@ class VolumeReader:
                 version = self._connect(stack, _uri(self._copy(stack)))
             if version > FORMAT:
                 raise LaterFormat
+            self.has_tables = version > 0
             self.is_empty = not version or not self._one("SELECT count(*) FROM (SELECT 1 FROM states LIMIT 1)")
             """Whether it was only just made, or its first write failed."""
             self.close = stack.pop_all().close

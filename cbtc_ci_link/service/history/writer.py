@@ -18,8 +18,11 @@ from cbtc_ci_link.service.host.saving import lock
 
 _MAX_VOLUME_BYTES = 64 << 20
 _VOLUMES_IN_THE_SIZE = 16
+_PAGE_BYTES = 4096
 _LOG_PAGES = 250
-"""SQLite's write-ahead log is emptied into the database at about this many pages of 4 KiB."""
+"""SQLite's write-ahead log is emptied into the database at about this many pages."""
+_LOG_INDEX_BYTES = 32 << 10
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT)
 
 
 class Limits(NamedTuple):
@@ -33,10 +36,9 @@ class FolderInUse(Exception):
     """Another process writes into this folder."""
 
 
-def is_damage(error: sqlite3.Error) -> bool:
-    """Whether the fault is in the file's content, so that trying again cannot help."""
-    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
-    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT)
+def _error_code(error: sqlite3.Error) -> int:
+    code: int = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)
+    return sqlite3.SQLITE_FULL if code == sqlite3.SQLITE_IOERR_SHMSIZE else code & 0xFF
 
 
 class VolumeWriter:
@@ -46,9 +48,10 @@ class VolumeWriter:
         self.volume = volume
         self._db = sqlite3.connect(volume.path, isolation_level=None, check_same_thread=False)
         try:
+            self._db.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
             self._db.execute("PRAGMA journal_mode = WAL")  # So that no reader holds up the writer.
             self._db.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
-            self._db.execute(f"PRAGMA journal_size_limit = {_LOG_PAGES * 4096}")
+            self._db.execute(f"PRAGMA journal_size_limit = {_LOG_PAGES * _PAGE_BYTES}")
             if is_new:
                 self._db.executescript(SCHEMA)
             self._file = volume.path.stat()
@@ -56,6 +59,14 @@ class VolumeWriter:
         except (sqlite3.Error, OSError):
             self._db.close()
             raise
+
+    @property
+    def is_empty(self) -> bool:
+        return self._first_moment is None
+
+    def size_bytes(self) -> int:
+        """As it will be once its log is emptied into it."""
+        return int(self._db.execute("PRAGMA page_count").fetchone()[0]) * _PAGE_BYTES
 
     def is_in_place(self) -> bool:
         """False if someone has removed the file, as people do to free a disk."""
@@ -186,13 +197,24 @@ class HistoryWriter:
         try:
             self._volume_for(batch).write(batch)
         except sqlite3.Error as error:
-            left = self._current.volume if self._current else self._to_continue
-            if not is_damage(error) or left is None:
+            if not self._is_at_fault(error):
                 raise
-            self.damaged.append(left.path)
-            self._to_continue = None
-            self._close_volume()
+            self._leave_volume()
             self._volume_for(batch).write(batch)
+
+    def leave(self, damaged: list[Path]) -> None:
+        """Begin another volume, if the one in use is among these."""
+        if self._current and self._current.volume.path in damaged:
+            self._leave_volume()
+
+    def mend_index(self) -> None:
+        """SQLite maps the index of its log into memory, so the process would die of using one that was cut short."""
+        if self._current is None:
+            return
+        index = Path(f"{self._current.volume.path}-shm")
+        if index.exists() and index.stat().st_size < _LOG_INDEX_BYTES:
+            os.truncate(index, _LOG_INDEX_BYTES)
+            self._leave_volume()
 
     def write_old_alarms(self, batch: Batch) -> None:
         """Write a batch into a volume of its own."""
@@ -204,13 +226,27 @@ class HistoryWriter:
         self._close_volume()
         self._unlock()
 
+    def _is_at_fault(self, error: sqlite3.Error) -> bool:
+        """Whether the volume is, so that another may fare better. A bad sector cannot be written either."""
+        if self._current is None:
+            return self._to_continue is not None and _error_code(error) in _DAMAGE
+        return not self._current.is_empty and _error_code(error) in (*_DAMAGE, sqlite3.SQLITE_IOERR)
+
+    def _leave_volume(self) -> None:
+        left = self._current.volume if self._current else self._to_continue
+        if left:
+            self.damaged.append(left.path)
+        self._to_continue = None
+        self._close_volume()
+
     def _volume_for(self, batch: Batch) -> VolumeWriter:
         begins_day = batch.begins_day and batch is not self._begun_for
         if self._to_continue and not begins_day and self._to_continue.path.exists():
             self._current = VolumeWriter(self._to_continue, is_new=False)
+            self._remove_oldest(list_volumes(self.directory))
         self._to_continue = None
         current = self._current
-        if current and not begins_day and current.is_in_place() and current.volume.size_bytes() < self._volume_bytes:
+        if current and not begins_day and current.is_in_place() and current.size_bytes() < self._volume_bytes:
             return current
         self._close_volume()
         self._current = self._create(batch.day, self._kind)
@@ -228,8 +264,7 @@ class HistoryWriter:
         volumes = list_volumes(self.directory)
         self._last_number = max([self._last_number, *(volume.number for volume in volumes)])
         volume = Volume.named(self.directory, self._last_number + 1, day, kind)
-        if self._limits:
-            self._remove_oldest([*volumes, volume], self._limits)
+        self._remove_oldest([*volumes, volume])
         try:
             volume.path.touch()  # Python's error says why it cannot be made, and SQLite's does not.
             created = VolumeWriter(volume, is_new=True)
@@ -239,13 +274,16 @@ class HistoryWriter:
         self._last_number = volume.number
         return created
 
-    def _remove_oldest(self, volumes: list[Volume], limits: Limits) -> None:
-        """Keep the newest that fit, with room for the last, which is about to begin, to grow.
+    def _remove_oldest(self, volumes: list[Volume]) -> None:
+        """Keep the newest that fit, with room for the last to grow.
 
         A volume adds one day at most to the age of those before it. So a clock that jumps ahead removes nothing.
         """
+        limits = self._limits
+        if limits is None:
+            return
         age_s = 0
-        size = 2 * self._volume_bytes
+        size = 2 * self._volume_bytes + 2 * _LOG_PAGES * _PAGE_BYTES
         for volume, following in reversed(list(pairwise(volumes))):
             size += volume.size_bytes()
             if age_s >= limits.days * DAY_S or size > limits.size_bytes:

@@ -27,6 +27,7 @@ from cbtc_ci_link.service.history.reports import (
     Happening,
     Item,
     Marker,
+    Marks,
     Report,
     Topic,
     ValueCause,
@@ -236,12 +237,26 @@ def _items_of(status: Status) -> Iterator[tuple[object, Item]]:
             conditions.append(Condition(Topic.CHANNEL, channel.state, name, f"{channel.system}/{channel.network}"))
         why = None if link.is_up else Why(ValueCause.LINK_SAFE, link.diagnosis_wording)
         overrides = link.overrides.get(RECEIVE, {})
-        yield (name, RECEIVE), Values(name, RECEIVE, link.profile, link.receive, why, overrides=overrides)
+        yield (name, RECEIVE), Values(name, RECEIVE, link.profile, link.receive, why, _marks(status, name), overrides)
         yield (name, SEND), Values(name, SEND, link.profile, link.send, _why_sent(status, name))
     for condition in conditions:
         yield (condition.topic, condition.neighbour, condition.channel), condition
     if status.is_main:
         yield Happening.SENDS_AS_MAIN, Marker(Happening.SENDS_AS_MAIN)
+
+
+def _marks(status: Status, neighbour: str) -> Marks:
+    """Of the illegal devices, the status of release 0.2.0 names only the first, in its alarm's sentence."""
+    link = status.neighbours[neighbour]
+    for alarm in status.alarms:
+        if (alarm.alarm, alarm.neighbour) != (AlarmName.ILLEGAL_VALUE, neighbour) or not link.is_up:
+            continue
+        why = Why(ValueCause.ILLEGAL_VALUE, alarm.detail_wording)
+        for kind, devices in link.receive.items():
+            for name, values in () if isinstance(devices, str) else devices.items():
+                if alarm.detail.startswith(f"{kind}.{name} "):
+                    return {kind: {name: dict.fromkeys(values, why)}}
+    return {}
 
 
 def _why_sent(status: Status, neighbour: str) -> Why | None:

@@ -49,6 +49,10 @@ class History(AlarmBook):
         """Whether only the polls tell of a system."""
         return not self._is_restored or system in self._old_daemons or system in self.without_stream
 
+    def note_stream(self, system: str) -> None:
+        """A daemon's stream may be heard before a poll has shown that it has taken an old daemon's place."""
+        self._old_daemons.discard(system)
+
     def restore(
         self, stored: Iterable[HistoryEntry], watched_until: float | None, polled: Iterable[HistoryEntry] = ()
     ) -> None:

@@ -76,7 +76,7 @@ class HistoryKeeper:
         self.follower: Follower | None = None
         """None until the stored history has been read, since that says where to carry on."""
         self._poller = poller
-        self._journal = Journal()
+        self._journal = Journal(self._notes)
         self._store = Store(directory, self.limits)
         self._readers: dict[str, StreamReader] = {}
         self._samplers: dict[str, Sampler] = {}
@@ -231,6 +231,7 @@ class HistoryKeeper:
             except OSError:
                 continue
             else:
+                self.history.note_stream(system)
                 if system in self._samplers:
                     self._samplers.pop(system).end()
 
@@ -257,15 +258,22 @@ class HistoryKeeper:
 
     def _take_batches(self, follower: Follower) -> list[Batch]:
         history = self.history
-        notes = follower.notes
-        if history.poll:
-            notes |= {"station": history.station, "polled_until": history.poll.at}
-            if not follower.is_following:
-                self._journal.pass_time(history.poll.at)
+        if history.poll and not follower.is_following:
+            self._journal.pass_time(history.poll.at)
         if self._journal.has_day:
             self._journal.alarms(list(history.unsaved.values()))
             history.unsaved = {}
-        return self._journal.take(notes)
+        return self._journal.take()
+
+    def _notes(self) -> dict[str, object]:
+        """What the next run needs to carry on from here."""
+        notes = self.follower.notes if self.follower else {}
+        notes["system"] = self._journal.state.system
+        if self.history.poll:
+            notes["polled_until"] = self.history.poll.at
+        if self.history.station:
+            notes["station"] = self.history.station
+        return notes
 
     def _report(self, why: str) -> None:
         """Keep the error for the page, and print the first of a series."""
