@@ -13,6 +13,7 @@ from cbtc_ci_link.service.monitor.symptoms import Symptom, alarm_title, neighbou
 from cbtc_ci_link.text.formats import csv_text, printable
 from cbtc_ci_link.text.language import listed, say, tr
 from cbtc_ci_link.text.phrases import duration_text, local_time, some_neighbours, system_name, zone_name
+from cbtc_ci_link.text.times import time_text
 
 MAX_INCIDENTS = 50
 
@@ -35,6 +36,8 @@ def incident_rows(history: History, now: float, zone: tzinfo | None) -> Iterator
         yield {
             "number": first.number,
             "stands": stands,
+            "at": time_text(first.began, zone),
+            "neighbour": next(iter(neighbours), ""),
             "began": _began(first, when),
             "ended": _ended(last, stands, when),
             "lasted": duration_text((last.ended or now) - first.began) if stands or last.ended else "",

@@ -2,7 +2,6 @@
 
 import asyncio
 import signal
-from collections import defaultdict
 from collections.abc import Callable, Collection
 from datetime import datetime
 
@@ -14,7 +13,7 @@ from cbtc_ci_link.service.monitor import view
 from cbtc_ci_link.service.monitor.history_view import history_csv
 from cbtc_ci_link.service.monitor.keeper import HistoryKeeper
 from cbtc_ci_link.service.monitor.metrics import StatusCollector
-from cbtc_ci_link.service.monitor.recent import RecentChanges
+from cbtc_ci_link.service.monitor.playback_routes import playback_routes
 from cbtc_ci_link.service.monitor.serving import common_file_routes, file_routes, page_middleware, zone_of
 
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -22,7 +21,6 @@ _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 def application(keeper: HistoryKeeper, hosts: Collection[str], language: str | None) -> web.Application:
     """Build the web application. It answers only to requests for localhost, its own address or one of `hosts`."""
-    recent: defaultdict[str, RecentChanges] = defaultdict(RecentChanges)
 
     async def status(_: web.Request) -> web.Response:
         poll = await keeper.poll()
@@ -37,7 +35,9 @@ def application(keeper: HistoryKeeper, hosts: Collection[str], language: str | N
     async def terms(_: web.Request) -> web.Response:
         return web.json_response({name: _chinese_terms(profile) for name, profile in PROFILES.items()})
 
-    async def page(_: web.Request) -> web.Response:
+    async def page(request: web.Request) -> web.Response:
+        if keeper.is_replay_only:
+            return web.Response(status=302, headers={"Location": f"history?{request.rel_url.raw_query_string}"})
         return web.Response(text=view.empty_page(), content_type="text/html")
 
     async def live(request: web.Request) -> web.Response:
@@ -49,11 +49,7 @@ def application(keeper: HistoryKeeper, hosts: Collection[str], language: str | N
             zone=zone_of(request),
             opened=query.getall("open", ()),
         )
-        for name, link in poll.primary.neighbours.items() if poll.primary else ():
-            recent[name].observe(poll.at, "receive", link.receive)
-            recent[name].observe(poll.at, "send", link.send)
-        changes = {name: each.changes for name, each in recent.items()}
-        return web.json_response(view.live_content(keeper, poll, options, changes))
+        return web.json_response(view.live_content(keeper, poll, options))
 
     async def history(request: web.Request) -> web.Response:
         await keeper.poll()
@@ -69,6 +65,7 @@ def application(keeper: HistoryKeeper, hosts: Collection[str], language: str | N
     app.add_routes([web.get("/api/status", status), web.get("/api/terms", terms), web.get("/metrics", metrics)])
     app.add_routes([web.get("/", page), web.get("/live", live), web.get("/history.csv", history)])
     app.add_routes([*common_file_routes(), *file_routes(__package__, "app.js")])
+    app.add_routes(playback_routes(keeper))
     return app
 
 

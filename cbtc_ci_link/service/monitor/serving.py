@@ -3,11 +3,13 @@
 The monitor and the bench both use it, so it imports nothing that Windows lacks.
 """
 
+import contextlib
 import re
 from collections.abc import Collection
-from datetime import timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from importlib.resources import files
 from pathlib import PurePosixPath
+from zoneinfo import ZoneInfo
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
@@ -55,14 +57,22 @@ def file_routes(package: str, *names: str) -> list[web.RouteDef]:
 
 
 def common_file_routes() -> list[web.RouteDef]:
-    """Serve the style sheet and the script that all pages share."""
-    return file_routes(__package__, "style.css", "common.js")
+    """Serve the style sheets and the script that all pages share."""
+    return file_routes(__package__, "style.css", "tables.css", "common.js")
 
 
 def zone_of(request: web.Request) -> tzinfo | None:
     """The reader's time zone, since a server is often left on UTC. None is the host's."""
     minutes = request.query.get("utc_offset", "")
-    return timezone(timedelta(minutes=int(minutes))) if re.fullmatch(r"-?[0-9]{1,3}", minutes) else None
+    if not re.fullmatch(r"-?[0-9]{1,3}", minutes):
+        return None
+    offset = timedelta(minutes=int(minutes))
+    # Only a zone's name tells what its offset was a month ago. A host may not know that name, as Windows does not.
+    with contextlib.suppress(LookupError, ValueError, OSError):
+        named = ZoneInfo(request.query.get("zone", ""))
+        if datetime.now(named).utcoffset() == offset:
+            return named
+    return timezone(offset)
 
 
 def _file_handler(package: str, name: str) -> Handler:

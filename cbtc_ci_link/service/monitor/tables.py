@@ -12,8 +12,9 @@ from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.text.pages import load_macros
 from cbtc_ci_link.text.terms import field_term, kind_term, spaced, term
 
+FAILED_LAMP = "failed"
 _LAMPS = {
-    "failed": ["off"],
+    FAILED_LAMP: ["off"],
     "stop": ["blue"],
     "proceed": ["white"],
     "double_yellow": ["yellow", "yellow"],
@@ -29,6 +30,8 @@ class Mark(NamedTuple):
     """A CSS class, such as `changed`."""
     title: str
     """Shown under the pointer."""
+    note: str = ""
+    """Shown beside the value."""
 
 
 Marks = Mapping[tuple[str, str | None], Mapping[str | None, Mark]]
@@ -91,6 +94,18 @@ def _names_kind(keyword: str, message: MessageType) -> bool:
         return True
     # Not by a mere letter, since S is how most signals' names begin.
     return len(keyword) > 1 and keyword in message.chinese
+
+
+def merged_marks(first: Marks, second: Marks) -> Marks:
+    """The marks of both. A cell that each has marked gets both styles."""
+    marks = {device: dict(fields) for device, fields in first.items()}
+    for device, fields in second.items():
+        for field, mark in fields.items():
+            other = marks.setdefault(device, {}).get(field)
+            if other:
+                mark = Mark(f"{other.style} {mark.style}", f"{other.title}\n{mark.title}", other.note or mark.note)
+            marks[device][field] = mark
+    return marks
 
 
 def table_macros() -> Any:

@@ -3,7 +3,7 @@
 A `tone` is the CSS class that gives something its colour: `good`, `warn`, `bad` or `plain`.
 """
 
-from collections.abc import Collection, Container, Iterator, Mapping
+from collections.abc import Container, Iterator
 from datetime import datetime, tzinfo
 from typing import Any, NamedTuple
 
@@ -12,6 +12,8 @@ from cbtc_ci_link.kernel.messages.profiles import PROFILES
 from cbtc_ci_link.service.health.alarms import AlarmName
 from cbtc_ci_link.service.health.event_text import page_name, page_text
 from cbtc_ci_link.service.health.status import LinkStatus, LogLine, Status
+from cbtc_ci_link.service.history.causes import received_marks
+from cbtc_ci_link.service.history.reports import RECEIVE, SEND, ValueCause, Values, Why
 from cbtc_ci_link.service.monitor.advice import RootCauseKind
 from cbtc_ci_link.service.monitor.causes import RootCause, find_root_causes
 from cbtc_ci_link.service.monitor.diagram import Diagram
@@ -19,9 +21,9 @@ from cbtc_ci_link.service.monitor.history import History
 from cbtc_ci_link.service.monitor.history_view import MAX_INCIDENTS, incident_rows, or_earlier
 from cbtc_ci_link.service.monitor.keeper import HistoryKeeper
 from cbtc_ci_link.service.monitor.polling import StatusPoll
-from cbtc_ci_link.service.monitor.recent import ValueChange, change_marks, change_rows
+from cbtc_ci_link.service.monitor.recent import MAX_KEPT, cause_marks, change_marks, change_rows, value_changes
 from cbtc_ci_link.service.monitor.symptoms import MonitorAlarm, Symptom, alarm_title
-from cbtc_ci_link.service.monitor.tables import DeviceFilter, device_tables, table_macros
+from cbtc_ci_link.service.monitor.tables import DeviceFilter, device_tables, merged_marks, table_macros
 from cbtc_ci_link.text.language import say, tr
 from cbtc_ci_link.text.pages import load_macros, render
 from cbtc_ci_link.text.phrases import duration_text, local_time, some_neighbours, system_name, zone_name
@@ -45,12 +47,7 @@ def empty_page() -> str:
     return render(__package__, "page/index.html")
 
 
-def live_content(
-    keeper: HistoryKeeper,
-    poll: StatusPoll,
-    options: PageOptions,
-    recent: Mapping[str, Collection[ValueChange]] | None = None,
-) -> dict[str, Any]:
+def live_content(keeper: HistoryKeeper, poll: StatusPoll, options: PageOptions) -> dict[str, Any]:
     """The page's title, and the content of each element that changes."""
     history = keeper.history
     zone = options.zone
@@ -68,19 +65,13 @@ def live_content(
         "incidents": macros.incidents(incidents, MAX_INCIDENTS, options.opened, keeper.disk_notes()),
     }
     if poll.primary:
-        parts |= _link_parts(macros, poll, poll.primary, history, causes, options, recent or {})
+        parts |= _link_parts(macros, poll, poll.primary, keeper, causes, options)
     # A browser slows a hidden tab down, so a title that said that all is well could be a minute old.
     return {"title": f"{verdict} · {station}" if causes else station, "parts": parts}
 
 
 def _link_parts(
-    macros: Any,
-    poll: StatusPoll,
-    primary: Status,
-    history: History,
-    causes: list[RootCause],
-    options: PageOptions,
-    recent: Mapping[str, Collection[ValueChange]],
+    macros: Any, poll: StatusPoll, primary: Status, keeper: HistoryKeeper, causes: list[RootCause], options: PageOptions
 ) -> dict[str, str]:
     """The elements that need a daemon's answer. Most are about one neighbour."""
     tiles = {name: _tile(name, link, causes) for name, link in primary.neighbours.items()}
@@ -92,27 +83,42 @@ def _link_parts(
     for other, other_link in primary.neighbours.items():
         if is_filtered and other != name and wanted.finds_any(other_link):
             also_found_at.append(other)
-    changes = recent.get(name, ())
-    tables = table_macros()
     parts = {
         "neighbours": macros.neighbours(tiles, name),
-        "diagram": macros.diagram(name, tiles[name], link, Diagram(poll, primary, name, history.symptoms)),
+        "diagram": macros.diagram(name, tiles[name], link, Diagram(poll, primary, name, keeper.history.symptoms)),
         "matches": macros.matches(also_found_at),
         "events": macros.events(_event_rows(poll, options.zone)),
-        "changes": tables.changes(change_rows(changes, link.profile, wanted, poll.at, options.zone)),
     }
-    for part, direction, state, heading, notes in (
-        (
-            "received",
-            "receive",
-            link.receive,
-            tr("Received from {name}", name=name),
-            _received_notes(name, link, history),
-        ),
-        ("sent", "send", link.send, tr("Sent to {name}", name=name), _sent_notes(name, primary, history)),
+    return parts | _device_parts(poll, primary, name, keeper, options)
+
+
+def _device_parts(
+    poll: StatusPoll, primary: Status, name: str, keeper: HistoryKeeper, options: PageOptions
+) -> dict[str, str]:
+    """The last changes of one link, and the tables of both its directions."""
+    history = keeper.history
+    link = primary.neighbours[name]
+    wanted = DeviceFilter(options.filter)
+    own = [change for change in keeper.recent if change.device.neighbour == name]
+    changes = list(value_changes(own[-MAX_KEPT:]))
+    received = Values(
+        name,
+        RECEIVE,
+        link.profile,
+        link.receive,
+        _received_why(name, link, history),
+        received_marks(link.substituted or {}),
+    )
+    sent = Values(name, SEND, link.profile, link.send, _sent_why(name, primary, history))
+    macros = table_macros()
+    parts = {"changes": macros.changes(change_rows(changes, link.profile, wanted, poll.at, options.zone))}
+    for part, values, heading, notes in (
+        ("received", received, tr("Received from {name}", name=name), _received_notes(name, link, history)),
+        ("sent", sent, tr("Sent to {name}", name=name), _sent_notes(name, primary, history)),
     ):
-        devices = device_tables(link.profile, state, wanted, change_marks(changes, direction, poll.at, options.zone))
-        parts[part] = tables.devices(heading, system_name(primary.system), list(notes), devices, is_filtered)
+        marks = merged_marks(cause_marks(values), change_marks(changes, values.direction, poll.at, options.zone))
+        tables = device_tables(link.profile, values.state, wanted, marks)
+        parts[part] = macros.devices(heading, system_name(primary.system), list(notes), tables, bool(wanted.keywords))
     return parts
 
 
@@ -224,6 +230,18 @@ def _tile(name: str, link: LinkStatus, causes: list[RootCause]) -> tuple[str, st
     return "good", tr("link up")
 
 
+def _received_why(name: str, link: LinkStatus, history: History) -> Why | None:
+    if not link.is_up:
+        return Why(ValueCause.LINK_SAFE)
+    is_all_safe_side = Symptom(MonitorAlarm.SAFE_SIDE_RECEIVED, neighbour=name) in history.symptoms
+    return Why(ValueCause.SAFE_SIDE_RECEIVED) if is_all_safe_side else None
+
+
+def _sent_why(name: str, primary: Status, history: History) -> Why | None:
+    is_lost = not primary.has_snapshot or Symptom(AlarmName.PROVIDER_LOST, primary.system, name) in history.symptoms
+    return Why(ValueCause.PROVIDER_LOST) if is_lost else None
+
+
 def _received_notes(name: str, link: LinkStatus, history: History) -> Iterator[tuple[str, str]]:
     if not link.is_up:
         yield "bad", tr("The link is down. These values are the safe side, and not the neighbour's state.")
@@ -234,7 +252,7 @@ def _received_notes(name: str, link: LinkStatus, history: History) -> Iterator[t
 
 
 def _sent_notes(name: str, primary: Status, history: History) -> Iterator[tuple[str, str]]:
-    if not primary.has_snapshot or Symptom(AlarmName.PROVIDER_LOST, primary.system, name) in history.symptoms:
+    if _sent_why(name, primary, history):
         yield "bad", tr("The interlocking gives no valid data, so the safe side is sent.")
     elif Symptom(AlarmName.UNDER_TEST, primary.system) in history.symptoms:
         yield "bad", tr("A test tool gives these values. They are not this station's state.")

@@ -53,6 +53,7 @@ export function query() {
   const asked = new URLSearchParams(options);
   asked.set("lang", document.documentElement.lang);
   asked.set("utc_offset", -new Date().getTimezoneOffset());
+  asked.set("zone", Intl.DateTimeFormat().resolvedOptions().timeZone);
   for (const id of opened()) asked.append("open", id);
   return asked;
 }
