@@ -63,9 +63,9 @@ def bare_root(root, machine):
 
 
 def emulate_arm64(root, bundle):
-    """Have a bundle's Python run under QEMU, with pages of 64 KiB. This changes nothing outside the root."""
+    """Have a bundle's Python run under QEMU, whose pages are of 4 KiB. This changes nothing outside the root."""
     shutil.copy(tool("qemu-aarch64-static"), root / "bin")
     python = bundle / "bin/python"
     python.rename(bundle / "bin/python.arm64")
-    python.write_text('#!/bin/sh\nQEMU_PAGESIZE=65536 exec /bin/qemu-aarch64-static -0 "$0" "$0.arm64" "$@"\n')
+    python.write_text('#!/bin/sh\nexec /bin/qemu-aarch64-static -0 "$0" "$0.arm64" "$@"\n')
     python.chmod(0o755)

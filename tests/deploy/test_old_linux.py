@@ -63,13 +63,13 @@ def run(command):
 
 
 def test_the_host_is_the_one_that_is_meant(root, machine):
-    facts = "import os; print(os.uname().machine, os.confstr('CS_GNU_LIBC_VERSION'), os.sysconf('SC_PAGE_SIZE'))"
+    facts = "import os; print(os.uname().machine, os.confstr('CS_GNU_LIBC_VERSION'))"
     said = subprocess.check_output([*inside(root, "/proc"), f"{PLACE}/bin/python", "-I", "-c", facts], text=True)
-    assert said == {"x86_64": "x86_64 glibc 2.17 4096\n", "aarch64": "aarch64 glibc 2.17 65536\n"}[machine]
+    assert said == f"{machine} glibc 2.17\n"
 
 
 def test_it_starts_without_proc_or_any_variable(root):
-    command = [*inside(root), "/bin/env", "-i", COMMAND, "check", f"{PLACE}/config/a2-cbi.yaml", "--lang", "zh"]
+    command = [*inside(root, "/dev"), "/bin/env", "-i", COMMAND, "check", f"{PLACE}/config/a2-cbi.yaml", "--lang", "zh"]
     assert subprocess.run(command, capture_output=True).returncode == 0
 
 

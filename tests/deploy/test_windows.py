@@ -92,7 +92,7 @@ def test_the_host_is_the_one_that_is_meant_and_crcmod_is_compiled(windows):
 def test_it_speaks_chinese_unasked(windows, here):
     assert windows.run("--version").strip() == f"cbtc-ci-link {__version__}"
     shutil.copy(STATION, here / "车站 文件.yaml")
-    assert "邻站" in windows.run("check", "车站 文件.yaml")
+    assert "检查通过" in windows.run("check", "车站 文件.yaml")
     assert "没有.yaml" in windows.run("check", "没有.yaml", status=2)
 
 
@@ -121,7 +121,7 @@ def test_a_workbook_is_written_and_read_back(windows, here):
 
 @pytest.mark.parametrize("call", [["run", STATION], ["status"], ["reload"], ["monitor"], ["demo"]], ids=lambda c: c[0])
 def test_a_command_of_the_service_says_that_it_needs_linux(windows, call):
-    (sentence,) = windows.run(*call, status=2).splitlines()
+    (sentence,) = windows.run(*call, status=1).splitlines()
     assert "Linux" in sentence
 
 
