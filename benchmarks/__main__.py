@@ -4,7 +4,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import core, decode, latency, resources
+from benchmarks import core, decode, history, latency, resources
 
 MEASUREMENTS = {
     measure.__name__: measure
@@ -12,6 +12,7 @@ MEASUREMENTS = {
         *(latency.cycle, latency.arrival, latency.clock_apart, latency.safe_side, latency.busy, core.core),
         *(resources.one, resources.typical, resources.large, resources.start, resources.soak),
         *(decode.decode, decode.window),
+        *(history.history, history.stream),
     )
 }
 

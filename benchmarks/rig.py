@@ -26,6 +26,7 @@ from cbtc_ci_link.kernel.link.settings import Address, SystemSettings
 from cbtc_ci_link.kernel.link.system import System
 from cbtc_ci_link.service.config.resolve import load_station, system_settings
 from cbtc_ci_link.service.host.clocks import boottime
+from cbtc_ci_link.service.host.run_dir import changes_socket
 from cbtc_ci_link.service.host.status_client import read_status_json
 from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder
 
@@ -93,6 +94,9 @@ class Rig:
         """Is given the time at which a line was read, and the line."""
         self.clock_apart = False
         """Whether the interlocking gives its clock on a line of its own, and not in the snapshot."""
+        self.follows_stream = not floor
+        """Whether the stream of changes is read, as a monitor reads it."""
+        self._stack = stack
         self.sockets: dict[Address, socket.socket] = {}
         self.fars: list[Far] = []
         self._selector = stack.enter_context(selectors.DefaultSelector())
@@ -128,6 +132,8 @@ class Rig:
     def warm_up(self, change_every: int) -> None:
         """Start the neighbours. The hub's snapshot comes each period, and now and then three devices in it change."""
         self.connect()
+        if self.follows_stream:
+            self._follow_stream()
         quiet = state(self._devices, 0)
         sends = []
         for phase in (0, 1):
@@ -205,6 +211,11 @@ class Rig:
 
     def open_files(self) -> int:
         return len(os.listdir(f"/proc/{self.daemon.pid}/fd"))
+
+    def _follow_stream(self) -> None:
+        stream = self._stack.enter_context(socket.socket(socket.AF_UNIX))
+        stream.connect(str(changes_socket(self.directory, "I")))
+        self.watch(stream, stream.recv, 2**16)
 
     def _provide(self, send: bytes) -> None:
         if self.clock_apart:

@@ -15,7 +15,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from cbtc_ci_link.cli.common import Failure, WrongCall
-from cbtc_ci_link.cli.layout import columns
 from cbtc_ci_link.service.history import listing
 from cbtc_ci_link.service.history.old_alarms import OLD_ALARM_FILE
 from cbtc_ci_link.service.history.reader import HistoryError, HistoryReader, Wanted
@@ -140,6 +139,8 @@ def _give_state(reader: HistoryReader, arguments: Namespace) -> None:
     elif arguments.csv:
         _print_csv(view.rows())
     else:
+        from cbtc_ci_link.cli.layout import columns  # It takes longer to load than most questions do.
+
         gaps = reader.records(moment.time, moment.time, wanted=lambda _: False)
         for line in view.heading(gaps, reader.alarms(moment.time, moment.time)):
             print(printable(line))

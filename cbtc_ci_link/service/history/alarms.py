@@ -3,9 +3,7 @@
 import json
 from collections.abc import Iterable
 from enum import StrEnum
-from typing import Any, NamedTuple
-
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from typing import NamedTuple
 
 from cbtc_ci_link.service.health.alarms import AlarmName
 from cbtc_ci_link.service.health.event_text import page_name
@@ -85,34 +83,38 @@ def alarm_title(code: str) -> str:
     return tr(_TITLES[code]) if code in _TITLES else page_name("alarm", code)
 
 
-class HistoryEntry(BaseModel):
+class HistoryEntry(NamedTuple):
     """One alarm, from when it was raised until it was cleared. Times are seconds since 1970."""
-
-    model_config = ConfigDict(frozen=True)
 
     number: int
     station: str | None
     symptom: Symptom
     detail: Wording
-    began: float = Field(ge=0, lt=_YEAR_3000)
-    ended: float | None = Field(default=None, ge=0, lt=_YEAR_3000)
+    began: float
+    ended: float | None = None
     began_unseen: bool = False
     """It stood already when the monitor polled, so it may have begun earlier."""
     ended_unseen: bool = False
     """It may have ended earlier."""
 
-    @field_validator("detail")
-    @classmethod
-    def _can_be_said(cls, detail: Any) -> Any:
-        try:
-            say(detail)
-        except (LookupError, TypeError, AttributeError) as error:
-            raise ValueError("not a wording") from error
-        return detail
-
     def as_json(self) -> str:
         """The entry as it is stored. The keys are the names of the fields."""
-        return json.dumps(self.model_dump(exclude_defaults=True), separators=(",", ":"))
+        return json.dumps(self._asdict(), separators=(",", ":"))
+
+
+def parse_entry(text: str | bytes) -> HistoryEntry:
+    """Read a stored entry, of this release or of 0.2.0. Raises `ValueError` unless it can be shown."""
+    try:
+        data = json.loads(text)
+        entry = HistoryEntry(**data | {"symptom": Symptom(*data["symptom"])})
+        say(entry.detail)
+        times_fit = 0 <= entry.began < _YEAR_3000 and 0 <= (entry.ended or 0) < _YEAR_3000
+    except (LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise ValueError("not an entry") from error
+    names_fit = all(isinstance(name, str | None) for name in (entry.station, *entry.symptom))
+    if not (times_fit and names_fit and entry.symptom.name and isinstance(entry.number, int)):
+        raise ValueError("not an entry")
+    return entry
 
 
 class AlarmBook:
@@ -140,7 +142,7 @@ class AlarmBook:
         return self.put(entry)
 
     def end(self, entry: HistoryEntry, at: float, unseen: bool = False) -> None:
-        self.put(entry.model_copy(update={"ended": max(at, entry.began), "ended_unseen": unseen}))
+        self.put(entry._replace(ended=max(at, entry.began), ended_unseen=unseen))
 
     def put(self, entry: HistoryEntry) -> HistoryEntry:
         """Take a new entry, or one in place of that with its number."""

@@ -1,10 +1,9 @@
 """Reads `alarms.jsonl`, the alarm history of release 0.2.0. It has a line for each change of an entry."""
 
-import json
 from pathlib import Path
 from typing import NamedTuple
 
-from cbtc_ci_link.service.history.alarms import HistoryEntry
+from cbtc_ci_link.service.history.alarms import HistoryEntry, parse_entry
 
 OLD_ALARM_FILE = "alarms.jsonl"
 _MAX_BYTES = 32 << 20
@@ -37,9 +36,9 @@ def read_old_alarms(directory: Path) -> OldAlarms | None:
         if not line.strip():
             continue
         try:
-            entry = HistoryEntry.model_validate(json.loads(line))
+            entry = parse_entry(line)
             entries[entry.number] = entry
-        except (ValueError, RecursionError):
+        except ValueError:
             is_damaged = True
     return OldAlarms(_in_order([entries[number] for number in sorted(entries)]), found.st_mtime, is_damaged)
 

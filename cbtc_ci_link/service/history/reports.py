@@ -6,9 +6,7 @@ Codes are plain strings, since a later release may know more of them. They compa
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
-from typing import Annotated, Any, Literal
-
-from pydantic import Discriminator
+from typing import Any, Literal
 
 from cbtc_ci_link.kernel.messages.layout import State
 from cbtc_ci_link.service.health.status import Wording
@@ -172,7 +170,7 @@ class Report:
     """On a clock that nobody sets. It alone gives the order."""
     time: float
     """Seconds since 1970, as the host had it."""
-    items: Sequence[Annotated[Item, Discriminator("type")]] = ()
+    items: Sequence[Item] = ()
     number: int = 0
     """Each report with items has the next one. The others repeat the last."""
     is_whole: bool = False

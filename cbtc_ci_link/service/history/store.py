@@ -137,7 +137,7 @@ class Store:
         for entry in old.entries:
             if (entry.symptom, entry.began) not in known:
                 number += 1
-                ending.taken_over.append(entry.model_copy(update={"number": number}))
+                ending.taken_over.append(entry._replace(number=number))
         ending.alarms += ending.taken_over
         ending.notes["polled_until"] = old.watched_until
         alarms = {entry.number: entry for entry in ending.taken_over}

@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from cbtc_ci_link.service.history.alarms import HistoryEntry
+from cbtc_ci_link.service.history.alarms import HistoryEntry, parse_entry
 from cbtc_ci_link.service.history.journal import SOURCE, ChangeRow, EventRow
 from cbtc_ci_link.service.history.records import ConditionKey, Device, EventKind, StationState
 from cbtc_ci_link.service.history.reports import OF_SINGLE_FIELDS, Topic, Values, Why
@@ -133,12 +133,12 @@ class VolumeReader:
         number = 0
         while rows := self._db.execute(query, (number, end, start, start)).fetchall():
             for _, entry, began_here in rows:
-                yield HistoryEntry.model_validate(json.loads(entry)), bool(began_here)
+                yield parse_entry(entry), bool(began_here)
             number = rows[-1][0]
 
     def alarm(self, number: int) -> HistoryEntry | None:
         row = self._db.execute("SELECT entry FROM alarms WHERE number = ?", (number,)).fetchone()
-        return HistoryEntry.model_validate(json.loads(row[0])) if row else None
+        return parse_entry(row[0]) if row else None
 
     def alarm_count(self) -> int:
         return int(self._one("SELECT count(*) FROM alarms"))

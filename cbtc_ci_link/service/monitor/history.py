@@ -74,7 +74,7 @@ class History(AlarmBook):
         if self.poll is not None:
             for entry in list(self.standing.values()):
                 self.end(entry, min((each.began for each in ours), default=entry.began), unseen=True)
-            ours = [self.put(entry.model_copy(update={"number": self.last_number + 1})) for entry in ours]
+            ours = [self.put(entry._replace(number=self.last_number + 1)) for entry in ours]
         else:
             self._watched_until = watched_until
         for entry in (*polled, *ours):
@@ -136,7 +136,7 @@ class History(AlarmBook):
         for entry in polled:
             if abs(entry.began - at) <= _SAME_ALARM_S and entry.number in self.entries:
                 polled.remove(entry)
-                return self.put(entry.model_copy(update={"ended": None, "ended_unseen": False}))
+                return self.put(entry._replace(ended=None, ended_unseen=False))
         return super().begin(symptom, detail, at, unseen)
 
     def put(self, entry: HistoryEntry) -> HistoryEntry:
@@ -151,7 +151,7 @@ class History(AlarmBook):
         """If the host's clock was set, move the standing entries with it, so that none looks like a new alarm."""
         if abs(step_s) > TIME_TOLERANCE_S / 2:
             for entry in list(self.standing.values()):
-                self.put(entry.model_copy(update={"began": max(0, entry.began + step_s)}))
+                self.put(entry._replace(began=max(0, entry.began + step_s)))
 
     def _follow_log(self, system: str, events: list[LogLine]) -> None:
         """Use a daemon's last lines, which have exact times, and alarms that came and went between two polls."""
@@ -199,7 +199,7 @@ class History(AlarmBook):
             if is_ours_to_tell and self.is_new(symptom, began):
                 self.begin(symptom, detail, began or poll.at, unseen=began is None and is_unseen(symptom))
             elif standing and detail != standing.detail and poll.at - standing.began < _SETTLING_S:
-                self.put(standing.model_copy(update={"detail": detail}))
+                self.put(standing._replace(detail=detail))
 
     def _can_be_judged(self, symptom: Symptom, poll: StatusPoll) -> bool:
         """Whether the poll tells if this symptom stands. A daemon that does not answer has not cleared its alarms."""
