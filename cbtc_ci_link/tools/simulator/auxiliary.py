@@ -39,8 +39,9 @@ class AuxiliarySignal:
     def _reset(self) -> None:
         self._has_opened = False
         self._has_train = False
+        """A train has entered the route while the signal was open."""
         self._train_has_passed = False
-        self._push_ended_by: str | None = None
+        self._push_has_ended = False
         self._failed_order: list[bool | None] | None = None
         """The order that stood when the circuit's own check last failed."""
         self._closed_backward: dict[str, str] = {}
@@ -81,10 +82,13 @@ class AuxiliarySignal:
         if not route.entered:
             return route.why_closed
         if not self._has_train and self.aspect is None:
-            self._push_ended_by = cited(tr("a train entered the route while it was at stop"), OPENING)
+            return cited(tr("a train entered the route while it was at stop"), OPENING)
         self._has_train = True
-        self._push_ended_by = self._push_ended_by or next(self._failures_under_train(), None)
-        return self._push_ended_by or next(route.conditions.holds(), None)
+        failure = next(self._failures_under_train(), None)
+        self._push_has_ended |= failure is not None
+        if self._push_has_ended:
+            return failure or cited(tr("it has closed, and the route has not been set again"), OPENING)
+        return next(route.conditions.holds(), None)
 
     def _failures_under_train(self) -> Iterator[str]:
         route = self._route

@@ -24,7 +24,7 @@ ROUTE_FACTS: dict[str, Callable[[Route], object]] = {
     "at_end": lambda route: route.reached == route.plan.sections,
 }
 _WAITS = ("echoed", "heard")
-_UNMET_FACTS = {
+UNMET_FACTS = {
     ("reverse", False): mark("departures here run against the line's usual direction"),
     ("opposing.locked", False): mark("a route from the other end of the track is locked"),
     ("push.locked", False): mark("a push route is locked"),
@@ -178,8 +178,8 @@ class Circuit:
         return cited(joined(mark(", and "), map(self._in_words, unmet)), clause)
 
     def _in_words(self, term: Term) -> str:
-        if (term.name, term.wanted) in _UNMET_FACTS:
-            return tr(_UNMET_FACTS[term.name, term.wanted])
+        if (term.name, term.wanted) in UNMET_FACTS:
+            return tr(UNMET_FACTS[term.name, term.wanted])
         if self._is_button(term.name):
             template = (
                 mark("{name} of {circuit} is not pressed") if term.wanted else mark("{name} of {circuit} is pressed")

@@ -9,8 +9,8 @@ from cbtc_ci_link.tools.simulator.annex import circuit_kinds, holds
 from cbtc_ci_link.tools.simulator.interlocking import Interlocking
 from cbtc_ci_link.tools.simulator.loading import SHIPPED
 from cbtc_ci_link.tools.simulator.plan import CircuitPlan, TrackLayout
-from scripts.model_clauses import section
-from tests.support.shared import ROOT
+from scripts.model_clauses import TBT3027, TBT3060
+from tests.support.shared import shared
 
 TIMED = {
     "automatic_block": {"JFAJ": 25, "FFAJ": 25, "FAJ": 3},
@@ -35,10 +35,13 @@ def test_every_name_in_a_condition_can_be_read(name):
     layout.circuits["C"] = CircuitPlan(kind=name, routes={role: ["R"] for role in kind.roles})
     conditions = [text for line in kind.drives.values() for text in (line.when, line.until)]
     conditions += [text for check in kind.checks for text in (check.to_set, check.to_clear)]
+    conditions += [text for colours in kind.lamps.values() for text in colours.values()]
+    if kind.auxiliary_signal:
+        conditions += [kind.auxiliary_signal.needs, *kind.auxiliary_signal.orders.values()]
     text = " ".join(filter(None, [*conditions, kind.locks]))
     assert not re.search(r"not \(", text)
     circuit = Interlocking(layout).circuits["C"]
-    names = set(re.findall(r"[\w.]+", text)) - {"and", "or", "not"}
+    names = set(re.findall(r"[\w.-]+", text)) - {"and", "or", "not"}
     assert {circuit.read(name) for name in names} <= {True, False}
     assert {*kind.sends} <= kind.drives.keys()
     assert {*kind.receives} <= {*kind.reads}
@@ -73,7 +76,38 @@ def test_an_error_in_a_circuit_names_its_cause(tmp_path, capsys, old, new, says)
     assert says in capsys.readouterr().err
 
 
-def test_the_clause_page_has_rows_for_each_part_of_the_annex():
-    page = section()
-    assert set(re.findall(r"^\| A\.(\d)", page, re.MULTILINE)) == set("23456789")
-    assert [link for link in re.findall(r"\]\((.+?)\)", page) if not (ROOT / "docs/assurance" / link).exists()] == []
+@pytest.mark.parametrize(
+    ("old", "new", "says"),
+    [
+        ("continuation: X1-SN", "continuation: T-X", "starts at the end of a train route"),
+        ("continuation: X1-SN", "continuation: X1-S", "did you mean 'X1-SN'"),
+        ("switches: {1: normal}, fouling", "switches: {5: reverse}, fouling", "need a switch both ways"),
+        ("track_switches: [5]", "track_switches: [3]", "'3' is not a device that fits here"),
+        ("driven_switches: {7:", "driven_switches: {1:", "'1' is not a device that fits here"),
+        ("fouling: {3DG: {3: normal}}", "fouling: [1DG]", "'1DG' is not a device that fits here"),
+        ("fouling: {3DG: {3: normal}}", "fouling: {3DG: {9: normal}}", "'9' is not a device that fits here"),
+        ("permissive: true", "permissive: true, stop_aspect: blue", "only a block signal that shows red"),
+        ("kind: automatic_block,", "kind: automatic_block, backward_signals: [X],", "only a circuit of kind hump"),
+    ],
+)
+def test_an_error_in_what_lies_beyond_a_route_names_its_cause(tmp_path, capsys, old, new, says):
+    text = (SHIPPED / "continuation.yaml").read_text(encoding="utf-8")
+    (tmp_path / "s.yaml").write_text(text.replace(old, new, 1), encoding="utf-8")
+    assert main(["simulate", str(tmp_path / "s.yaml")]) == 2
+    assert says in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("file", "clauses", "heading"),
+    [
+        ("tbt-3027-amendment-2.txt", TBT3027, r"^(?:.+、(?:修改|增加|删除) )?([\dA]+(?:\.\d+)+)(?:[ a-z]|$)"),
+        ("tbt-3060-cab-signal-codes.txt", TBT3060, r"^([\dA](?:\.\d+)+)(?: |$)"),
+    ],
+)
+def test_the_clause_page_lists_every_clause_of_the_standard(file, clauses, heading):
+    text = shared(f"standards/{file}").read_text(encoding="utf-8")
+    numbers = set(re.findall(heading, text, re.MULTILINE))
+    without_parts = {number for number in numbers if not any(other.startswith(f"{number}.") for other in numbers)}
+    listed = {number for numbers in clauses for number in numbers.split(", ")}
+    assert len(without_parts) > 90
+    assert {number for number in without_parts if not {number, number.rpartition(".")[0]} & listed} == set()

@@ -20,7 +20,7 @@ FAULTS = {
     "cfj-picks-when-its-own-route-is-released": ("automatic-block", "CFJ of SN is dropped"),
     "hump-auxiliary-signal-needs-the-cross-check": ("hump", "auxiliary signal .* relays.T1.TDZCJ = dropped"),
     "hump-auxiliary-signal-stays-closed-on-a-cancelled-route": ("hump", "auxiliary signal .* after cancel push"),
-    "tkxj-waits-until-the-switches-are-unlocked": ("simple-hump", "TKXJ of T is picked"),
+    "tkxj-waits-until-the-switches-are-unlocked": ("simple-hump", "TKXJ of T is picked, .* A.6.3.1 b"),
 }
 LAYOUTS = {
     "automatic_block": "automatic-block",
@@ -80,4 +80,5 @@ def test_the_search_finds_each_fault_by_itself(case, tmp_path):
 def test_the_search_finds_each_relay_that_moves_without_its_conditions(kind, relay, monkeypatch):
     scenario = load_scenario(SHIPPED / f"{LAYOUTS[kind]}.yaml")
     monkeypatch.setattr(circuit_kinds()[kind].drives[relay], "when", "otherwise")
+    monkeypatch.setattr(circuit_kinds()[kind].drives[relay], "until", None)
     assert any(breach.invariant == relay for breach in breaches(scenario, 20))

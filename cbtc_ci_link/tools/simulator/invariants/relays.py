@@ -171,7 +171,7 @@ def _simple_hump(circuit: CircuitFacts) -> Iterator[Row]:
     both_lifted = not offered and circuit.is_fresh("TJKJ1", "dropped", since=("pull", "允许驼峰控制"))
     accepted = circuit.picked("YTKJ") and circuit.is_fresh("TJKJ1", "picked", since=("picked", "YTKJ"))
     line_is_ready = not facts.occupied_among(plan.fouling) and _lie_right_and_unlocked(circuit)
-    handed_over = accepted and circuit.dropped("JQJ") and line_is_ready
+    handed_over = circuit.picked("TJKJ1") and circuit.dropped("JQJ") and line_is_ready
     handed_back = circuit.dropped("TJKJ1") and circuit.picked("JQJ")
     taken_back = circuit.dropped("YTKJ") and circuit.dropped("TKXJ") and circuit.picked("JQJ")
     line_is_clear = not facts.occupied_among(plan.sections) or circuit.is_pushed("驼峰故障恢复")
@@ -179,6 +179,7 @@ def _simple_hump(circuit: CircuitFacts) -> Iterator[Row]:
     at_once = not plan.linked
     yield Row("A.6.3.1 a)", "YTKJ", offered, both_lifted, must_drop=both_lifted and at_once)
     yield Row("A.6.3.1 b)", "TKXJ", handed_over, handed_back, must_pick=False, must_drop=handed_back and at_once)
+    yield Row("A.6.1.3", "TKXJ", accepted, may_drop=True, must_pick=False, must_drop=False)
     yield Row("A.6.3.1 c)", "TSJ", taken_back and line_is_clear, circuit.picked("TKXJ"), must_pick=False)
     yield _while("A.6.4", "DXJ", any(route.open for route in circuit.locked("shunt")))
     siding = facts.own("switches", plan.siding_switch or "")
