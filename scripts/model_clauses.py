@@ -152,7 +152,8 @@ TBT3060 = {
     "3.2.1.2, 3.2.2.2": Clause("LU, for a reception through a yard", _ORDINARY),
     "3.2.1.4, 3.2.2.6, 3.2.3.6, 3.2.4.10": Clause(
         "UUS",
-        "test_uus_needs_the_next_signal_open_for_the_straight_line_or_a_fast_switch cab-code-uus-needs-the-next-signal-open",
+        "test_uus_needs_the_next_signal_open_for_the_straight_line_or_a_fast_switch "
+        "cab-code-uus-needs-the-next-signal-open",
     ),
     "3.2.1.6, 3.2.2.8, 3.2.3.8, 3.2.4.12": Clause(
         "HB, before a call-on or a permissive signal", f"{_FIGURES} continuation"

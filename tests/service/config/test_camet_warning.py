@@ -20,7 +20,8 @@ from tests.support.shared import ROOT
 )
 def test_physical_sections_without_logical_ones_are_warned_of(tmp_path, capsys, name, replacement, warnings):
     text = (ROOT / "config" / f"{name}.yaml").read_text(encoding="utf-8")
+    text = text.replace(", overlap_sections: [G2-A, G2-B]", "")
     path = tmp_path / "station.yaml"
-    path.write_text(re.sub(r" +logical_sections:.*\n(?: {8}.*\n)*", replacement, text), encoding="utf-8")
+    path.write_text(re.sub(r" +logical_sections: .*\n", replacement, text), encoding="utf-8")
     assert main(["check", str(path)]) == 0
     assert capsys.readouterr().err.count("note to table 6") == warnings
