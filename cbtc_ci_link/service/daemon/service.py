@@ -115,6 +115,7 @@ class _Service:
         cause = await self._ended
         self._notifier.send(b"STOPPING=1")
         self._engine.stop()
+        self._udp.close()  # Before the lock: a thread that waits for a hung disk can keep this process from ending.
         self._sockets.close()
         self._source.stop()
         self._stream.close()
