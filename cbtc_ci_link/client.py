@@ -17,6 +17,7 @@ from typing import Any, Self
 
 from cbtc_ci_link.kernel.link.events import LinkState
 from cbtc_ci_link.service.config.resolve import load_station, system_settings
+from cbtc_ci_link.service.host import HAS_SERVICE
 from cbtc_ci_link.service.host.clocks import boottime, monotonic_lag
 from cbtc_ci_link.service.interlocking.lines import LineParser, safe_sides
 from cbtc_ci_link.service.interlocking.plugin import Update, public_update
@@ -56,6 +57,8 @@ class Client:
         self._changed = asyncio.Event()
 
     async def __aenter__(self) -> Self:
+        if not HAS_SERVICE:
+            raise OSError(tr("`{command}` belongs to the service, which runs only on Linux", command="Client"))
         self._loop = asyncio.get_running_loop()
         self._connect()
         return self
@@ -128,9 +131,9 @@ class Client:
         return True
 
     def _connect(self) -> None:
-        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
-        session = Session(self._socket, boottime, monotonic_lag)
         try:
+            self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
+            session = Session(self._socket, boottime, monotonic_lag)
             self._socket.connect(self._path)
         except OSError as error:
             self.error = tr("cannot connect to {path}: {reason}", path=self._path, reason=os_reason(error))
@@ -167,7 +170,9 @@ class Client:
             self._loop.remove_reader(self._socket)
             self._loop.remove_writer(self._socket)
             self._socket.close()
-            self._reconnect = self._loop.call_later(_RECONNECT_AFTER_S, self._connect)
+        if self._reconnect:
+            self._reconnect.cancel()
+        self._reconnect = self._loop.call_later(_RECONNECT_AFTER_S, self._connect)
         self._socket, self._session, self._written = None, None, b""
         self._notify_changes()
 

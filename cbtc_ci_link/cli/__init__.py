@@ -5,6 +5,7 @@ Only the command that is called is imported, so the daemon carries no tool, and 
 
 import argparse
 import sys
+import traceback
 from collections.abc import Sequence
 from importlib import import_module
 from itertools import pairwise
@@ -17,7 +18,7 @@ from cbtc_ci_link.service.host import HAS_SERVICE, HostError
 from cbtc_ci_link.service.host.console import expand_wildcards, prepare_streams, user_language
 from cbtc_ci_link.text.catalogues import LANGUAGES, load_language
 from cbtc_ci_link.text.formats import os_reason, printable
-from cbtc_ci_link.text.language import current_language, labelled, mark, speak, tr
+from cbtc_ci_link.text.language import current_language, mark, speak, tr
 
 COMMANDS = {
     "run": mark("run the daemon for one system of a station"),
@@ -112,8 +113,14 @@ def _system_error(command: str | None, error: OSError) -> str:
     """The words for an error of the system that no command has caught."""
     if isinstance(error, HostError):
         return os_reason(error)
-    reason = labelled(error.filename, os_reason(error)) if error.filename else os_reason(error)
-    return tr("`{command}` cannot go on: {reason}", command=command, reason=reason)
+    reason = os_reason(error)
+    if error.filename:
+        return tr("`{command}` cannot use {path}: {reason}", command=command, path=error.filename, reason=reason)
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    call = f"{Path(frame.filename).stem}.{frame.name}"
+    return tr(
+        "`{command}` cannot go on, since a call in {call} failed: {reason}", command=command, call=call, reason=reason
+    )
 
 
 def asked_language(argv: Sequence[str]) -> str | None:

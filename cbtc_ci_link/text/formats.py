@@ -76,7 +76,8 @@ def os_reason(error: OSError) -> str:
     """
     if isinstance(error.strerror, Text):
         return error.strerror
-    if error.errno in _OS_REASONS:
+    has_own_numbers = type(error).__module__ != "builtins"  # As the errors of TLS and of name look-ups have.
+    if error.errno in _OS_REASONS and not has_own_numbers:
         return tr(_OS_REASONS[error.errno])
     return error.strerror or str(error)
 

@@ -4,6 +4,7 @@ On a thread the parser would hold the interpreter for long enough to miss cycles
 a subprocess parses them: this module, run as a program. It takes the bytes on its input and writes a pickled answer.
 """
 
+import contextlib
 import hashlib
 import io
 import os
@@ -112,7 +113,8 @@ def _config_and_complaints(path: Path, data: bytes, system: str) -> tuple[Daemon
 
 
 def _main() -> None:
-    os.nice(_NICER_BY)
+    with contextlib.suppress(OSError):
+        os.nice(_NICER_BY)
     path, system, data = Path(sys.argv[1]), sys.argv[2], sys.stdin.buffer.read()
     config, complaints = _config_and_complaints(path, data, system)
     in_languages = []

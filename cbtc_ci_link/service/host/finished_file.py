@@ -87,8 +87,8 @@ def _version(descriptor: int) -> object:
 
 def _has_writer(descriptor: int) -> bool | None:
     """Whether some process has the file open for writing; None where no lease can be had."""
-    fcntl.fcntl(descriptor, _F_SETSIG, signal.SIGURG)  # A writer that comes just now would otherwise end us by SIGIO.
     try:
+        fcntl.fcntl(descriptor, _F_SETSIG, signal.SIGURG)  # A writer that comes just now would else end us by SIGIO.
         fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_RDLCK)
     except BlockingIOError:
         return True

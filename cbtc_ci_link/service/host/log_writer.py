@@ -6,6 +6,8 @@ import threading
 from collections import deque
 from collections.abc import Callable
 
+from cbtc_ci_link.service.host import start_thread
+
 _MAX_WAITING = 2**20
 _RETRY_S = 1.0
 
@@ -23,7 +25,7 @@ class LogWriter:
         self._size = 0
         self._torn = False
         self._changed = threading.Condition()
-        threading.Thread(target=self._work, name="log", daemon=True).start()
+        start_thread("log", self._work)
 
     def write(self, lines: bytes) -> None:
         """Never waits: without room the lines are dropped."""

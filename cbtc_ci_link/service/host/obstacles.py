@@ -143,7 +143,7 @@ class HostSetUp:
             went_down_with_it = not card.takes_ports and any(not each.is_up for each in lower)
             return self._why_no_carrier(lower[0]) if went_down_with_it else found(Cause.CARD_DOWN, card=card.name)
         if lower_are_dead:
-            return self._why_no_carrier(min(lower, key=lambda each: each.is_up))
+            return self._why_no_carrier(max(lower, key=lambda each: each.is_up))  # A spare may be down on purpose.
         return found(Cause.NO_WORKING_PORT if card.takes_ports else Cause.NO_CARRIER, card=card.name)
 
     def _taken_for_local(self, local: str, remote: str) -> Finding | None:

@@ -6,6 +6,9 @@ import resource
 import socket
 import sys
 
+from cbtc_ci_link.service.host import doing
+from cbtc_ci_link.text.language import tr
+
 _GIL_TURN_S = 0.0005
 """How long a provider's thread may keep the interpreter from the cycle at a stretch."""
 
@@ -16,7 +19,8 @@ class Notifier:
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
-        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) if address else None
+        with doing(tr("cannot open systemd's notification socket")):
+            self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) if address else None
 
     def send(self, message: bytes) -> None:
         if self._socket:
@@ -31,7 +35,7 @@ def prepare_process() -> None:
             os.fstat(descriptor)
         except OSError:  # Closed: the next socket would take its number, and be sent the log.
             os.open(os.devnull, os.O_RDONLY)
-    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     with contextlib.suppress(ValueError, OSError):
+        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 16384), hard))
     sys.setswitchinterval(_GIL_TURN_S)

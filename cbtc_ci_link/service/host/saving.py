@@ -1,6 +1,7 @@
 """Saves files so that nothing is lost: a file is replaced whole or not at all, and an earlier one can be moved away."""
 
 import errno
+import io
 import os
 import shutil
 import stat
@@ -11,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
+from cbtc_ci_link.service.host import doing
 from cbtc_ci_link.text.language import tr
 
 if sys.platform == "win32":
@@ -113,6 +115,20 @@ def _write_to_disk(path: Path, mode: str, data: bytes) -> None:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
+
+
+class _NamedFile(io.FileIO):
+    def write(self, data: Any) -> int:
+        with doing(tr("{path} cannot be written", path=self.name)):
+            return super().write(data)
+
+
+def open_to_write(path: Path) -> io.BufferedWriter:
+    """Open a file that is written bit by bit. Raises `OSError`, and a later failure to write names the file too."""
+    try:
+        return io.BufferedWriter(_NamedFile(os.fspath(path), "w"))
+    except OSError as error:
+        raise _about(path, error) from None
 
 
 def has_contents(path: Path) -> bool:

@@ -66,7 +66,8 @@ class Udp:
             port.socket.close()
         for port in opened:
             self.sockets[port.address] = port
-            self._poller.add(port)
+            with doing(tr("cannot watch the UDP sockets")):
+                self._poller.add(port)
         for address, port in self.sockets.items():
             port.configure(remotes[address], dscp)
 

@@ -66,9 +66,9 @@ class HostSocket(UdpSocket):
     def is_half_full(self) -> bool:
         try:
             waiting = int.from_bytes(fcntl.ioctl(self.socket, termios.TIOCOUTQ, bytes(4)), sys.byteorder)
+            return waiting > self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF) // 2
         except OSError:
             return False
-        return waiting > self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF) // 2
 
     def _send(self, datagram: bytes, remote: Address) -> None:
         if self.card:
