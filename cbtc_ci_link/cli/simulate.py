@@ -13,6 +13,7 @@ from wcwidth import wcswidth
 from cbtc_ci_link.cli.common import WrongCall, seconds
 from cbtc_ci_link.cli.output import refuse_to_overwrite
 from cbtc_ci_link.service.host.recording import FILE_HEADER, packet_block
+from cbtc_ci_link.service.host.saving import open_to_write
 from cbtc_ci_link.text.formats import choices, os_reason, printable, quoted
 from cbtc_ci_link.text.language import current_language, tr
 from cbtc_ci_link.tools.output.junit import JunitCase, junit_report
@@ -136,6 +137,6 @@ def _junit(title: str, result: ScenarioResult) -> bytes:
 def _create(path: Path, scenario: Path) -> BufferedWriter:
     refuse_to_overwrite(scenario, path, tr("{path} is the scenario itself: choose another file to write", path=path))
     try:
-        return path.open("wb")
+        return open_to_write(path)
     except OSError as error:
         raise WrongCall(tr("cannot write {path}: {reason}", path=path, reason=os_reason(error))) from None

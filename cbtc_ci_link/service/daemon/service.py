@@ -24,7 +24,7 @@ from cbtc_ci_link.service.daemon.reloads import Reloader
 from cbtc_ci_link.service.health.alarms import AlarmName
 from cbtc_ci_link.service.health.findings import Cause, found
 from cbtc_ci_link.service.health.notices import DaemonEvent
-from cbtc_ci_link.service.host import StartError
+from cbtc_ci_link.service.host import StartError, doing
 from cbtc_ci_link.service.host.clocks import boottime
 from cbtc_ci_link.service.host.finished_file import FinishedFile
 from cbtc_ci_link.service.host.networks import Networks
@@ -64,7 +64,9 @@ def serve(
     async def run() -> int:
         return await _Service(config, file, run_dir, sockets, udp, provider, recorder).run()
 
-    return uvloop.new_event_loop().run_until_complete(run())
+    with doing(tr("cannot make the event loop")):
+        loop = uvloop.new_event_loop()
+    return loop.run_until_complete(run())
 
 
 def _draw_cycle() -> int:

@@ -102,6 +102,10 @@ def claim(run_dir: Path, system: str) -> int:
             directory=run_dir,
         )
         raise StartError(message) from None
+    except OSError as error:
+        os.close(lock)
+        message = tr("cannot lock {path}: {reason}", path=lock_file(run_dir, system), reason=os_reason(error))
+        raise StartError(message) from None
     return lock
 
 

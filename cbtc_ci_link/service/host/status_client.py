@@ -16,6 +16,7 @@ from pydantic import TypeAdapter, ValidationError
 from cbtc_ci_link.service.health.sentences import SENTENCES
 from cbtc_ci_link.service.health.status import Status, Wording
 from cbtc_ci_link.service.host.run_dir import STATUS_GROUP
+from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import tr
 
 READ_TIMEOUT_S = 2.0
@@ -122,7 +123,8 @@ def _exchange(path: Path, timeout: float, group: str, request: object = None) ->
     except (TimeoutError, BlockingIOError):
         raise StatusError(tr("the daemon at {path} does not answer", path=path)) from None
     except (OSError, ValueError, RecursionError) as error:
-        raise StatusError(tr("cannot read the status at {path}: {error}", path=path, error=error)) from None
+        why = os_reason(error) if isinstance(error, OSError) else str(error)
+        raise StatusError(tr("cannot read the status at {path}: {error}", path=path, error=why)) from None
     if not isinstance(answer, dict):
         raise _not_a_daemon()
     return answer
