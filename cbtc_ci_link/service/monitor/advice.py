@@ -112,6 +112,10 @@ class RootCauseKind(Enum):
         mark("The two systems do not hear each other"),
         mark("Do not switch over. Check that the other system's host and daemon run, and both networks between them."),
     )
+    HOST_SET_UP = (
+        mark("A host's network settings are in the way of system {system}"),
+        mark("Have the host's administrator make the change that the finding names."),
+    )
     NETWORK_DOWN = (
         mark("Network {network} is down"),
         mark("Check the network switches and cables of network {network}. Do not disturb the other network meanwhile."),
@@ -134,7 +138,7 @@ class RootCauseKind(Enum):
     )
     NETWORKS_NOT_SEPARATE = (
         mark("Networks A and B are not separate"),
-        mark("Look for crossed cables. Each network needs a card of its own."),
+        mark("Do what the finding says. Each network needs a card of its own."),
     )
     PERIOD_DIFFERS = (
         mark("The period of {neighbours} differs from the station file"),

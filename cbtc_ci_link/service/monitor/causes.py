@@ -27,6 +27,21 @@ _KIND_OF_DIAGNOSIS: dict[str, RootCauseKind] = {
     Cause.SILENCE_EXPLAINED: RootCauseKind.SILENCE,
     Cause.ONLY_STANDBY: RootCauseKind.ONLY_STANDBY,
 }
+_OF_A_HOSTS_SET_UP = {
+    Cause.NO_CARD,
+    Cause.CARD_DOWN,
+    Cause.NO_ROUTE,
+    Cause.NO_ROUTE_BY_CARD,
+    Cause.OWN_FIREWALL,
+    Cause.NO_WORKING_PORT,
+    Cause.CARD_IS_PORT,
+    Cause.WRONG_CARD_NAMED,
+    Cause.HOST_IS_LOCAL,
+    Cause.DEAD_END,
+    Cause.RP_FILTER,
+    Cause.OTHER_CARD,
+    Cause.OTHER_NETWORKS_CARD,
+}
 _NEVER_SHARED = (
     RootCauseKind.MISMATCH,
     RootCauseKind.ILLEGAL_VALUE,
@@ -142,6 +157,8 @@ class _StationAnalysis:
         return RootCause(attribution, symptoms, critical, since)
 
     def attribute(self, symptom: Symptom) -> Attribution:
+        if self._is_of_the_hosts_set_up(symptom):
+            return Attribution(RootCauseKind.HOST_SET_UP, symptom.system)
         if symptom.name == MonitorAlarm.NO_ANSWER:
             if self._primary is None:
                 return Attribution(RootCauseKind.NO_DATA)
@@ -156,6 +173,14 @@ class _StationAnalysis:
         if symptom.name in _OF_A_LINK and symptom.neighbour is not None:
             return self._attribute_link_symptom(symptom, symptom.neighbour)
         return _to_itself(symptom.name)
+
+    def _is_of_the_hosts_set_up(self, symptom: Symptom) -> bool:
+        """Whether the daemon has found the cause in a host's settings."""
+        status = self._poll.statuses.get(str(symptom.system))
+        for alarm in status.alarms if status else ():
+            if Symptom(alarm.alarm, symptom.system, alarm.neighbour, alarm.channel, alarm.setting) == symptom:
+                return not _OF_A_HOSTS_SET_UP.isdisjoint(alarm.causes)
+        return False
 
     def _is_raised(self, alarm: str, neighbour: str | None = None) -> bool:
         """Whether any system has this alarm."""

@@ -6,10 +6,23 @@ from html import unescape
 import pytest
 
 from cbtc_ci_link.service.health.alarms import AlarmName
+from cbtc_ci_link.service.health.findings import Cause, found
 from cbtc_ci_link.service.monitor.advice import RootCauseKind
 from cbtc_ci_link.text.catalogues import load_language
 from cbtc_ci_link.text.language import speaking
-from tests.support.monitored import BOTH, FAULTS, FILES, MAIN, SAFE_ONLY, STANDBY, UNDER_TEST, Site, on_a, texts
+from tests.support.monitored import (
+    BOTH,
+    FAULTS,
+    FILES,
+    MAIN,
+    SAFE_ONLY,
+    STANDBY,
+    UNDER_TEST,
+    Site,
+    on_a,
+    texts,
+    touches,
+)
 from tests.support.stage import is_heartbeat
 from tests.support.stations import changed, pair
 
@@ -34,6 +47,16 @@ def test_one_fault_is_one_cause_on_each_host(fault):
 def test_a_mismatch_is_the_cause_of_all_that_follows_it(key, value):
     site = Site([FILES[0], changed(FILES[1], key, value)], seconds=4)
     assert site.told() == ("bad", "The settings of Y differ from the station file")
+
+
+def test_a_cause_in_the_hosts_set_up_is_not_told_as_a_network_that_is_down():
+    site = Site()
+    for channel in site.XI.core.health.channels:
+        if channel.address.network == "A":
+            channel.obstacle = found(Cause.RP_FILTER, host="192.0.2.2", card="eth1", other="eth0")
+    site.lose(lambda datagram: on_a(datagram) and touches(datagram, "XI"))
+    site.watch(4)
+    assert site.told(MAIN) == ("warn", "A host's network settings are in the way of system I")
 
 
 def test_a_link_that_is_still_starting_is_not_shown_as_healthy():
