@@ -185,9 +185,12 @@ def _find_devices(reader: HistoryReader, text: str, of_the_day: dict[Device, str
         names = dict.fromkeys(device.name for device in of_the_day if device.name)
         advice = choices(text.strip().upper(), names)
         raise Unanswerable(tr("The history has no device {name}: {advice}", name=quoted(text), advice=advice))
-    # A yard link is named after its signal, and it is the signal that people ask about.
-    ranked = sorted(matches, key=lambda device: (device.name != text.strip(), device.kind != "signals"))
-    return {device: matches[device] for device in ranked}
+
+    def rank(device: Device) -> tuple[bool, ...]:
+        """A yard link is named after its signal, and it is the signal that people ask about."""
+        return device.name != text.strip(), device.kind != "signals", device.direction != RECEIVE
+
+    return {device: matches[device] for device in sorted(matches, key=rank)}
 
 
 def _named(name: str, devices: dict[Device, str]) -> dict[Device, str]:

@@ -1,51 +1,22 @@
 """The monitor on real daemons, and its page in real Chromium."""
 
 import csv
-import http.client
 import json
 import re
 import signal
 import subprocess
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
-from prometheus_client.parser import text_string_to_metric_families
+from playwright.sync_api import expect
 
 from cbtc_ci_link.service.history.reader import HistoryReader
 from tests.support.alerts import RULES, firing
-from tests.support.processes import COMMAND, Daemon, cli, eventually, free_ports
+from tests.support.pages import Monitor, browser_page
+from tests.support.processes import Daemon, cli, eventually, free_ports
 from tests.support.stations import GREEN, changed, pair, write
 from tests.support.tools import tool
 
 ODD = '<img src=x onerror="document.title=1">\\同'
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
-
-
-class Monitor:
-    def __init__(self, run_dir, *flags):
-        command = [*COMMAND, "monitor", "--run-dir", run_dir, "--listen", "0", *flags]
-        command += ["--history-dir", run_dir.with_name("history")]
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
-        self.url = self.process.stdout.readline().split()[-1]
-
-    def request(self, path, method="GET", **headers):
-        connection = http.client.HTTPConnection(self.url.split("/")[2], timeout=10)
-        connection.request(method, path, headers=headers)
-        response = connection.getresponse()
-        return response.status, response.read().decode()
-
-    def samples(self):
-        return [
-            sample
-            for family in text_string_to_metric_families(self.request("/metrics")[1])
-            for sample in family.samples
-        ]
-
-    def value(self, name, **labels):
-        found = [
-            s.value for s in self.samples() if s.name == f"cbtc_ci_link_{name}" and labels.items() <= s.labels.items()
-        ]
-        return sum(found) if found else None
 
 
 @pytest.fixture
@@ -73,7 +44,7 @@ def station(start):
 def test_only_known_hosts_may_ask_and_nothing_can_be_changed(monitor):
     assert monitor.url.startswith("http://127.0.0.1:")
     hosts = {"localhost:1": 200, "[::1]:1": 200, "Signal-Box": 200, "evil.example": 403, "localhost.evil.example": 403}
-    for path in ("/", "/metrics", "/api/status", "/api/terms", "/live", "/history.csv"):
+    for path in ("/", "/metrics", "/api/status", "/api/terms", "/live", "/history.csv", "/history", "/history/view"):
         assert {host: monitor.request(path, Host=host)[0] for host in hosts} == hosts
         assert monitor.request(path, "POST")[0] == 405
     assert monitor.request("/../server.py")[0] == 404
@@ -122,14 +93,7 @@ def test_a_test_provider_and_a_refused_reload_reach_the_page_and_the_alerts(moni
 
 def test_the_page_is_live_and_says_when_it_is_not(monitor, station):
     main, standby, far = station
-    expect.set_options(timeout=15_000)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=tool("chromium"), args=QUIET)
-        page = browser.new_page(locale="zh-CN", timezone_id="Asia/Shanghai")
-        errors, requests = [], []
-        page.on("pageerror", errors.append)
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(monitor.url)
+    with browser_page(monitor.url, locale="zh-CN", timezone_id="Asia/Shanghai") as page:
         verdict, aspect = page.locator("#verdict strong"), page.locator("#received .aspect")
         causes, names = page.locator("#causes"), page.locator("#received tbody th")
 
@@ -144,11 +108,21 @@ def test_the_page_is_live_and_says_when_it_is_not(monitor, station):
         page.fill("#filter", "ｓ１")
         expect(names).to_have_text(["S1"])
 
+        far.provider.say(state=GREEN | {"signals": {"S1": {"aspect": "yellow"}}})
+        expect(page.locator("#received td.changed", has_text="yellow")).to_have_count(1)
+        expect(page.locator("#changes li").first).to_contain_text(
+            re.compile(r"\d:\d\d\.\d{3}\s+receive.*S1 aspect green → yellow", re.DOTALL)
+        )
+        far.provider.say(state=GREEN)
+        expect(aspect).to_have_text("green")
+
         standby.kill()
         expect(causes).to_contain_text("System II does not answer")
         far.kill()
         expect(verdict).to_have_text("Fault: the link is down")
         expect(aspect).to_have_text("failed")
+        expect(aspect).to_have_attribute("data-note", "safe side")
+        expect(page.locator("#changes")).to_contain_text("green → safe side (failed)")
         expect(causes).to_contain_text("nothing arrives from")
         expect(page.locator("#events")).to_contain_text("link down")
         expect(page.locator("img")).to_have_count(0)
@@ -169,8 +143,6 @@ def test_the_page_is_live_and_says_when_it_is_not(monitor, station):
             expect(page.locator("table, svg, .good")).to_have_count(0)
             process.send_signal(signal.SIGCONT)
             expect(verdict).to_have_text("Fault: the link is down")
-    assert errors == []
-    assert [url for url in requests if not url.startswith(monitor.url)] == []
 
 
 def test_the_history_is_kept_with_no_page_open_and_outlives_a_killed_monitor(monitor, start, files, directory):
