@@ -4,6 +4,7 @@ A full packet has thousands of cells. When one changes, only its block is made a
 """
 
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import tzinfo
 from typing import Any, NamedTuple
@@ -14,6 +15,8 @@ from cbtc_ci_link.service.monitor.tables import DeviceFilter, Mark, Marks, devic
 from cbtc_ci_link.text.language import current_language
 
 _ROWS = 24
+_MASS_CHANGE = 13
+"""More fields than two devices have."""
 
 
 class Block(NamedTuple):
@@ -32,9 +35,9 @@ class _Content(NamedTuple):
 
     values: Any
     changes: list[ValueChange]
-    """Those that are recent enough to be marked."""
-    last_changed_at: float | None
-    """The time of the direction's last change, if that was in this block."""
+    """Those that are recent enough to be marked, and came with few others."""
+    mass_changes: list[ValueChange]
+    """Those that came with many. Their marks are paler, so that one cell stands out just after all have changed."""
     marks: Marks
     filter: str
     zone: tzinfo | None
@@ -63,6 +66,7 @@ class DeviceBlocks:
         """Each block's markup by its id. `marks` go over those of the `changes`, and `fill` makes a cell's content."""
         now = time.time()
         recent = [each for each in changes if each.direction == self._direction and abs(now - each.time) <= MARKED_S]
+        together = Counter(change.time for change in recent)
         changes_by_block: dict[str, list[ValueChange]] = {block.id: [] for block in self.blocks}
         for change in recent:
             changes_by_block[self._block_of[change.kind, change.device]].append(change)
@@ -72,8 +76,9 @@ class DeviceBlocks:
         parts = {}
         for block in self.blocks:
             own = changes_by_block[block.id]
-            last_changed_at = own[-1].time if own and own[-1].time == recent[-1].time else None
-            content = _Content(_values(block, state), own, last_changed_at, marks_by_block[block.id], filter_text, zone)
+            few = [change for change in own if together[change.time] < _MASS_CHANGE]
+            many = [change for change in own if together[change.time] >= _MASS_CHANGE]
+            content = _Content(_values(block, state), few, many, marks_by_block[block.id], filter_text, zone)
             key = block.id, current_language().code
             if key not in self._made or self._made[key][0] != content:
                 self._made[key] = content, self._markup(block, content, now, fill)
@@ -92,13 +97,10 @@ class DeviceBlocks:
         return markup
 
     def _marks(self, content: _Content, now: float) -> Marks:
-        """All but the last change are paler, so that one cell stands out even just after all of them have changed."""
-        last = [change for change in content.changes if change.time == content.last_changed_at]
-        earlier = [change for change in content.changes if change.time != content.last_changed_at]
         marks: dict[tuple[str, str | None], dict[str | None, Mark]] = {}
-        for device, fields in change_marks(earlier, self._direction, now, content.zone).items():
-            marks[device] = {field: Mark("changed earlier", mark.title) for field, mark in fields.items()}
-        for more in (change_marks(last, self._direction, now, content.zone), content.marks):
+        for device, fields in change_marks(content.mass_changes, self._direction, now, content.zone).items():
+            marks[device] = {field: Mark("changed with-many", mark.title) for field, mark in fields.items()}
+        for more in (change_marks(content.changes, self._direction, now, content.zone), content.marks):
             for device, fields in more.items():
                 marks.setdefault(device, {}).update(fields)
         return marks

@@ -37,8 +37,9 @@ class Change:
     faults: Faults | None = None
 
     @property
-    def is_only_safe_side(self) -> bool:
-        return self == Change(Preset.SAFE)
+    def gives_safe_side(self) -> bool:
+        """Whether every value is the safe side afterwards."""
+        return self.preset is Preset.SAFE and self.values is None
 
 
 def parse_json(body: bytes) -> object:

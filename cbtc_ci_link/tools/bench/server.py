@@ -9,8 +9,9 @@ import asyncio
 import hmac
 import json
 import socket
+from collections import deque
 from collections.abc import Callable, Collection
-from pathlib import Path
+from itertools import count
 from urllib.parse import quote
 
 from aiohttp import web
@@ -33,6 +34,7 @@ _LIVE_PATH = "/live"
 _LONGEST_WAIT_S = 0.5
 """The page's request for news is answered after so long even without any, so that it can tell a bench that has gone."""
 _MAX_READING_S = 5.0
+_ANSWERS_KEPT = 8
 _WRONG_HOST = mark("This Host is not allowed: use the address that the bench printed.")
 
 
@@ -53,10 +55,9 @@ async def serve(
             ready()
             await driver.drive(sitting.station, lambda _: sitting.observe())
         finally:
-            # After an error too, so without `observe`, which may be what has failed.
-            sitting.station.close()
-            await driver.drive(sitting.station, lambda _: None)
-            sitting.close()
+            sitting.stop()
+            await driver.drive(sitting.station, lambda _: None)  # After an error, which may have been in `observe`.
+            await sitting.close()
             await runner.cleanup()
 
 
@@ -76,6 +77,8 @@ def application(sitting: Sitting, token: str, hosts: Collection[str], language: 
             web.post("/sets/save", handlers.save_set),
             web.post("/sets/load", handlers.load_set),
             web.post("/sets/upload", handlers.upload_set),
+            web.post("/points/start", handlers.start_point_test),
+            web.post("/points/answer", handlers.answer_point),
             web.get("/download/{what}", handlers.download),
         ]
     )
@@ -149,6 +152,8 @@ class _Handlers:
         self._sitting = sitting
         self._token = token
         self._view = PageView(sitting)
+        self._numbers = count()
+        self._answers: deque[tuple[int, dict[str, str]]] = deque(maxlen=_ANSWERS_KEPT)
 
     async def get_state(self, _: web.Request) -> web.Response:
         return _json(state_json(self._sitting))
@@ -161,14 +166,24 @@ class _Handlers:
         return web.Response(text=self._view.empty_page(self._token), content_type="text/html")
 
     async def live(self, request: web.Request) -> web.Response:
+        """Wait for news since the revision `seen`. Parts that are as in the answer `has` are left out."""
         query = request.query
         if query.get("seen") == str(self._sitting.revision):
             await self._sitting.wait_for_news(_LONGEST_WAIT_S)
         options = PageOptions(query.get("tab", ""), query.get("filter", ""), zone_of(request))
-        return _json(self._view.live_content(options))
+        content = self._view.live_content(options)
+        parts = content["parts"]
+        has = next((earlier for number, earlier in self._answers if str(number) == query.get("has")), None)
+        if has is not None:
+            news = {name: markup for name, markup in parts.items() if has.get(name) != markup}
+            content["parts"] = dict.fromkeys(has.keys() - parts.keys(), "") | news
+        number = next(self._numbers)
+        self._answers.append((number, parts))
+        return _json(content | {"number": number, "is_whole": has is None})
 
     async def use(self, _: web.Request) -> web.Response:
-        """Somebody is at the page. The guard has noted that."""
+        """Somebody is at the page. The guard has told the watchdog."""
+        self._sitting.points.keep_alive()
         return _json({})
 
     async def list_sets(self, _: web.Request) -> web.Response:
@@ -188,9 +203,18 @@ class _Handlers:
         values = await self._sitting.load_set(name, await self._read(request))
         return _json({"message": loaded_text(name, values)})
 
+    async def start_point_test(self, request: web.Request) -> web.Response:
+        await self._sitting.start_point_test(await self._read_json(request))
+        return _json({})
+
+    async def answer_point(self, request: web.Request) -> web.Response:
+        self._sitting.points.answer(await self._read_json(request))
+        return _json({})
+
     async def download(self, request: web.Request) -> web.Response:
         records = self._sitting.records
-        paths: dict[str, Path | None] = {"log": records.log_path, "capture": records.capture_path}
+        ending = self._sitting.points.ending
+        paths = {"log": records.log_path, "capture": records.capture_path, "record": ending.record if ending else None}
         path = paths.get(request.match_info["what"])
         if path is None:
             raise NotNow(tr("there is no such file yet"))
@@ -207,6 +231,8 @@ class _Handlers:
         """A body that trickles in must not set values long after it was meant."""
         try:
             async with asyncio.timeout(_MAX_READING_S):
-                return await request.read()
+                body = await request.read()
         except TimeoutError:
             raise Refused(tr("the request did not arrive within {seconds:.0f} s", seconds=_MAX_READING_S)) from None
+        self._sitting.note_request(is_use=True)  # The computer may have slept meanwhile.
+        return body

@@ -25,6 +25,7 @@ from cbtc_ci_link.tools.bench import NotNow
 from cbtc_ci_link.tools.bench.changes import Change, Preset
 from cbtc_ci_link.tools.bench.faults import Fault, Faults
 from cbtc_ci_link.tools.bench.packet_view import rsd_offset
+from cbtc_ci_link.tools.bench.point_test import BenchPointTest
 from cbtc_ci_link.tools.bench.reaction import Reaction, reaction_text
 from cbtc_ci_link.tools.bench.records import SittingRecords, Words
 from cbtc_ci_link.tools.bench.sets import SavedSets
@@ -64,6 +65,7 @@ class Sitting:
         self.link = self.station.link
         self.records = SittingRecords(folder)
         self.sets = SavedSets(folder / "sets", self.link, self.station.encoder)
+        self.points = BenchPointTest(self.station, self.records, folder / "records", self._revise)
         self.recent = RecentChanges()
         self.last_packets: dict[str, LastPacket] = {}
         """For `send` and `receive`."""
@@ -96,8 +98,7 @@ class Sitting:
         asked_at = self._safe_side_requests
         read = partial(self.sets.load, name) if data is None else partial(self.sets.parse, Path(str(name)), data)
         values = await asyncio.to_thread(read)
-        if self._safe_side_requests != asked_at:
-            raise NotNow(tr("the safe side was asked for meanwhile"))
+        self._refuse_if_overtaken(asked_at)
         self._apply(Change(values=values), lambda: loaded_text(str(name), values))
         return values
 
@@ -109,17 +110,33 @@ class Sitting:
         self._revise()
         return path
 
+    async def start_point_test(self, request: object) -> None:
+        """Raises `Refused`."""
+        asked_at = self._safe_side_requests
+        opened = await self.points.open(request)
+        try:
+            self._refuse_if_overtaken(asked_at)
+            self.points.refuse_unless_free()
+        except NotNow:
+            opened.close()
+            raise
+        self.points.begin(opened)
+
     def stop(self) -> None:
         """Begin to end: the station sends the safe side, and is then done."""
-        if not self.station.is_closing:
-            self.records.note(lambda: tr("The bench ends, and sends the safe side with no fault"))
+        if self.station.is_closing:
+            return
         self.station.close()
-        self.observe()
+        self._safe_side_requests += 1
+        self.points.end(lambda: tr("the bench is closing"))
+        self.records.note(lambda: tr("The bench ends, and sends the safe side with no fault"))
 
-    def close(self) -> None:
-        """Finish the files."""
+    async def close(self) -> None:
+        """Finish the files, once the station is done."""
         try:
-            self.observe()
+            if self.points.writing:
+                await self.points.writing
+            self._take_events()
         finally:
             self.records.close()
 
@@ -132,14 +149,8 @@ class Sitting:
     def observe(self) -> None:
         """Note all that has happened to the station since the last call."""
         station = self.station
-        for event in station.events:
-            if isinstance(event, RecordedDatagram):
-                self._note_datagram(event)
-            elif isinstance(event, Notice):
-                self._note_notice(event)
-            else:
-                self._note_lapse(event)
-        station.events.clear()
+        self._take_events()
+        self.points.step()
         self._note_reaction()
         self._note_state("send", station.values.encoded.state, "")
         cause = "" if station.listener.is_up else LINK_SAFE_CAUSE
@@ -148,11 +159,23 @@ class Sitting:
             self._flushed_cycles = station.player.cycles
             self.records.flush()
 
+    def _take_events(self) -> None:
+        for event in self.station.events:
+            if isinstance(event, RecordedDatagram):
+                self._note_datagram(event)
+            elif isinstance(event, Notice):
+                self._note_notice(event)
+            else:
+                self._note_lapse(event)
+        self.station.events.clear()
+
     def _apply(self, change: Change, words: Words | None = None) -> None:
         station = self.station
         main = station.player.main
         faults = station.faults
         self.observe()
+        if self.points.run and not change.gives_safe_side:
+            raise NotNow(tr("a point test is running: end it first"))
         station.apply(boottime(), change)
         if words:
             self.records.note(words)
@@ -160,6 +183,7 @@ class Sitting:
             self.records.note(partial(tr, _PRESETS[change.preset]))
         if change.preset is Preset.SAFE:
             self._safe_side_requests += 1
+            self.points.end(partial(tr, _PRESETS[Preset.SAFE]))
         if station.player.main is not main:
             self.records.note(partial(tr, mark("Switched over to system {system}"), system=station.player.main))
         self._note_faults(faults, station.faults)
@@ -167,6 +191,11 @@ class Sitting:
         for moved in change.values.moved if change.values else ():
             self.records.log(partial(moved_text, moved, self.link.send.profile))
         self._revise()
+
+    def _refuse_if_overtaken(self, safe_side_requests: int) -> None:
+        """What had to wait for the disk must not undo a return to the safe side that came after it."""
+        if self._safe_side_requests != safe_side_requests:
+            raise NotNow(tr("the safe side was asked for meanwhile"))
 
     def _note_faults(self, before: Faults, after: Faults) -> None:
         for fault in Fault:
@@ -202,6 +231,7 @@ class Sitting:
 
     def _note_lapse(self, lapse: Lapse) -> None:
         self.lapsed_at = time.time()
+        self.points.end(lambda: lapse.text)
         self._safe_side_requests += 1
         self.records.note(lambda: tr("Back on the safe side: {why}", why=lapse.text), "bad")
         self._revise()

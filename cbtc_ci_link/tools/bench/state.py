@@ -29,6 +29,7 @@ def state_json(sitting: Sitting) -> dict[str, Any]:
         "withheld": station.withholds_values,
         "moved": [moved._asdict() | {"rule": moved.rule.name.lower()} for moved in station.values.moved],
         "lapse": station.lapse,
+        "point_test": sitting.points.run is not None,
         "substituted": link.substituted,
         "reaction": sitting.reaction,
         "far_main": link.far_main,

@@ -21,6 +21,7 @@ from cbtc_ci_link.kernel.messages.packet import Header
 from cbtc_ci_link.kernel.rssp.frames import Role, SystemId
 from cbtc_ci_link.service.health.findings import Finding
 from cbtc_ci_link.service.health.notices import Notice
+from cbtc_ci_link.service.interlocking.snapshot import Snapshot
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.tools.bench import NotNow
 from cbtc_ci_link.tools.bench.changes import Change, Preset, read_change
@@ -121,12 +122,14 @@ class BenchStation:
         return read_change(request, self.systems, self.encoder, self.values, self.faults)
 
     def apply(self, now: float, change: Change) -> None:
-        """Put a change in force for the next packet. Raises `NotNow`, but never for the safe side alone."""
+        """Put a change in force for the next packet. Raises `NotNow`."""
         self._watch(now)
-        if not change.is_only_safe_side:
-            self._refuse_if_late(now)
+        if self.is_closing:
+            raise NotNow(tr("the bench is closing"))
+        if self.watchdog.has_just_stalled(now) and not change.gives_safe_side:
+            raise NotNow(tr("this computer was held up, so the request may be old: make it again"))
         if change.preset is Preset.SAFE:
-            self._release()
+            self.release()
         elif change.preset is Preset.REST:
             self.values = NewValues(self.encoder.rest)
         if change.values:
@@ -138,11 +141,16 @@ class BenchStation:
         if change.faults:
             self._set_faults(change.faults)
 
+    def release(self) -> None:
+        """Go back to the safe side: forget the values, and the frames that still wait with them."""
+        self.values = NewValues(self.encoder.safe)
+        self._delayed.clear()
+
     def close(self) -> None:
         """Send the safe side in a few sound packets, and then be `done`."""
         if self.is_closing:
             return
-        self._release()
+        self.release()
         self._set_faults(Faults())
         self._last_cycle = self.player.cycles + _CLOSING_CYCLES
 
@@ -151,6 +159,8 @@ class BenchStation:
         self._watch(now)
         if now >= self.player.deadline:
             self.player.injection = self._injection(now)
+            # The core believes an echo only for cycles in which it had a snapshot.
+            self.listener.core.provide(now, Snapshot(Role.MAIN, {self.link.name: self.values.encoded}, {}, {}))
         self.player.advance(now)
         for listener in self._listeners.values():
             listener.note_obstacles(self.obstacles)
@@ -177,25 +187,14 @@ class BenchStation:
     def _is_cut(self, channel: ChannelAddress) -> bool:
         return self.faults.cuts(self._owners[channel.local], channel.network)
 
-    def _refuse_if_late(self, now: float) -> None:
-        if self.is_closing:
-            raise NotNow(tr("the bench is closing"))
-        if self.watchdog.has_just_stalled(now):
-            raise NotNow(tr("this computer was held up, so the request may be old: make it again"))
-
     def _watch(self, now: float) -> None:
         lapse = self.watchdog.check(now)
         if lapse is Lapse.STALLED:
             self._delayed.clear()
         if lapse and self.holds_values:
-            self._release()
+            self.release()
             self.lapse = lapse
             self.events.append(lapse)
-
-    def _release(self) -> None:
-        """Forget the values, and the frames that still wait with them."""
-        self.values = NewValues(self.encoder.safe)
-        self._delayed.clear()
 
     def _set_faults(self, faults: Faults) -> None:
         if Fault.FROZEN_COUNTER not in self.faults.on:

@@ -26,14 +26,18 @@ from cbtc_ci_link.text.phrases import duration_text, some
 from cbtc_ci_link.tools.bench.blocks import DeviceBlocks
 from cbtc_ci_link.tools.bench.faults import PACKET_FAULTS, PATH_FAULTS, Fault, impossible_faults
 from cbtc_ci_link.tools.bench.packet_view import packet_parts
+from cbtc_ci_link.tools.bench.point_test import record_suffixes
 from cbtc_ci_link.tools.bench.reaction import Reaction, reaction_text
 from cbtc_ci_link.tools.bench.sitting import Sitting
 from cbtc_ci_link.tools.bench.state import link_status
 from cbtc_ci_link.tools.bench.values import moved_text
+from cbtc_ci_link.tools.points.prompt import prompt_of, report_text
+from cbtc_ci_link.tools.points.question import Step
 
 _IDLE_WARNING_S = 300.0
 _MAX_MOVED_NAMED = 3
 _MAX_NOTES_SHOWN = 40
+_MAX_REPORTS_SHOWN = 8
 _LOSS_CHOICES = (10, 25, 50, 75, 90, 95)
 _DELAY_CHOICES = (250, 500, 1000, 1500, 2000, 3000, 4000, 6000, 10_000)
 _SHOWN_OTHERWISE = (AlarmName.LINK_SAFE, AlarmName.MISMATCH, AlarmName.NOT_HEARD, AlarmName.CHANNEL_DOWN)
@@ -75,6 +79,8 @@ class PageView:
             neighbour=self._link.name,
             sent_blocks=self._sent.blocks,
             received_blocks=self._received.blocks,
+            record_suffixes=record_suffixes(),
+            records_folder=self._sitting.points.folder,
             menus=menus,
             loss_choices=_LOSS_CHOICES,
             delay_choices=_DELAY_CHOICES,
@@ -99,6 +105,8 @@ class PageView:
         if options.tab == "packets":
             parts["packet-sent"] = self._packet(macros, "send", self._link.send, options)
             parts["packet-received"] = self._packet(macros, "receive", self._link.receive, options)
+        elif options.tab == "points":
+            parts |= self._point_test(macros)
         else:
             parts |= self._devices(macros, link.receive, options)
             parts["moved"] = macros.moved(self._moved_texts())
@@ -117,13 +125,15 @@ class PageView:
             when = clock_text(self._sitting.lapsed_at, zone).partition(".")[0]
             details.append(tr("The values were taken back at {time}: {why}", time=when, why=station.lapse.text))
         details += self._disk_notes()
-        if not station.holds_values:
+        if self._sitting.points.run:
+            headline = tr("The point test sets the values, which may be permissive")
+        elif not station.holds_values:
             headline = tr("Sending the safe side")
         elif station.withholds_values:
             headline = tr("Faulty packets carry the safe side, not these values")
         else:
             headline = tr("Sending test values, which may be permissive")
-        is_calm = not station.holds_values and not details
+        is_calm = not (station.holds_values or details or self._sitting.points.run)
         tone = "bad" if station.faults.on else "plain" if is_calm else "warn"
         return tone, headline, " · ".join(details)
 
@@ -218,6 +228,21 @@ class PageView:
             devices = dict.fromkeys(each.device for each in moved[_MAX_MOVED_NAMED:])
             texts.append(tr("Rules have also moved fields of {devices}", devices=some(devices)))
         return texts
+
+    def _point_test(self, macros: Any) -> dict[str, str]:
+        points = self._sitting.points
+        if points.run is None:
+            return {"ending": macros.ending(points.ending, points.writing is not None)}
+        test = points.run.test
+        waiting = ""
+        if test.question.step in (Step.WAITING, Step.LEAD_IN):
+            is_up = self._station.listener.is_up
+            waiting = tr("Waiting until the neighbour has the value.") if is_up else tr("Waiting for the link.")
+        reports = [report_text(test, report) for report in test.reports[-_MAX_REPORTS_SHOWN:]]
+        return {
+            "question": macros.question(prompt_of(test), f"{test.question.turn} {test.question.step}", waiting),
+            "reports": macros.reports(reports, points.run.introduction),
+        }
 
     def _packet(self, macros: Any, direction: str, layout: Layout, options: PageOptions) -> Any:
         name = self._link.name

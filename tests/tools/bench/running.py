@@ -24,7 +24,7 @@ BOUNDARY = {
 
 class RunningBench:
     def __init__(self, directory, data, *flags, command=COMMAND):
-        self.file = write(directory / f"{data['station']['name']}.yaml", data)
+        self.file = write(directory / "station.yaml", data)
         self.folder = directory / f"bench-{self.file.stem}"
         self.process = subprocess.Popen(
             [*command, "bench", self.file, "--out-of-service", "--no-browser", *flags],

@@ -64,36 +64,37 @@ async function download(what) {
 
 // What is shown
 
-let revision = "";
-let lastParts = {};
+// The last answer, with all its parts, and whether it is out of date even if the bench has no news.
+let last = { parts: {} };
+let isOutdated = true;
 let isUnanswered = false;
+let heldPackets = {};
 const scrolled = new Map();
-const isHeld = () => element("hold").getAttribute("aria-pressed") === "true";
 
 // The bench answers as soon as it has news, so no timer stands between a change and the page.
 async function askForNews(signal) {
   if (isUnanswered) await new Promise((resolve) => setTimeout(resolve, PAUSE_AFTER_SILENCE_MS));
   const asked = query();
   asked.delete("token");
-  asked.set("seen", revision);
+  asked.set("seen", isOutdated ? "" : last.revision);
+  asked.set("has", last.number ?? "");
   const response = await fetch(`live?${asked}`, { headers, signal });
   if (!response.ok) throw new Error(response.statusText);
   return response;
 }
 
 function showAnswer(answer) {
-  revision = answer.revision;
+  last = { ...answer, parts: answer.is_whole ? answer.parts : { ...last.parts, ...answer.parts } };
+  isOutdated = false;
   isUnanswered = false;
-  for (const id of isHeld() ? ["packet-sent", "packet-received"] : []) answer.parts[id] = lastParts[id] ?? answer.parts[id];
-  lastParts = answer.parts;
   const emptied = [...scrolled.keys()].filter((pane) => !pane.querySelector("table"));
-  show(answer);
+  show({ title: last.title, parts: { ...last.parts, ...heldPackets } });
   for (const pane of emptied) pane.scrollTop = scrolled.get(pane);
 }
 
 function showUnanswered() {
   const notice = element("unanswered");
-  revision = "";
+  isOutdated = true;
   isUnanswered = true;
   closeMenu();
   show({ title: notice.dataset.title, parts: { verdict: notice.innerHTML } });
@@ -105,13 +106,19 @@ function showTab() {
   for (const button of tabs) button.setAttribute("aria-selected", button.dataset.tab === tab);
   for (const pane of document.querySelectorAll("[data-on-tab]")) pane.hidden = pane.dataset.onTab !== tab;
   element("hold").hidden = tab !== "packets";
-  element("hold").setAttribute("aria-pressed", false);
+  holdPackets(false);
+}
+
+function holdPackets(isHeld) {
+  const packets = Object.entries(last.parts).filter(([id, markup]) => id.startsWith("packet-") && markup);
+  heldPackets = isHeld ? Object.fromEntries(packets) : {};
+  element("hold").setAttribute("aria-pressed", isHeld);
 }
 
 function choose(name, value) {
   setOption(name, value);
   showTab();
-  revision = "";
+  isOutdated = true;
   askAgain();
 }
 
@@ -241,6 +248,36 @@ async function saveSet(name) {
   }
 }
 
+// The point test
+
+const shownQuestion = () => element("question").firstElementChild?.dataset ?? {};
+let typedFor = {};
+
+// `what` is `start` or `answer`. Returns whether the bench has taken it.
+async function askPointTest(what, body) {
+  element("start-error").textContent = element("answer-error").textContent = "";
+  try {
+    await post(`points/${what}`, body);
+    return true;
+  } catch (error) {
+    element(`${what}-error`).textContent = causeOf(error);
+    return false;
+  }
+}
+
+// The bench refuses a verdict whose number is not that of its present question.
+const answerPoint = (answer, { number }) => askPointTest("answer", { answer, number: Number(number) });
+
+// What was begun under an earlier point is not taken for this one, unless it is given a second time.
+async function giveTypedAnswer(input) {
+  const question = typedFor.turn === shownQuestion().turn ? shownQuestion() : typedFor;
+  const text = input.value;
+  input.value = "";
+  typedFor = { ...shownQuestion() };
+  const isTaken = await answerPoint(text, question);
+  if (!isTaken && !input.value) input.value = text;
+}
+
 // Events
 
 const CLICKS = {
@@ -255,9 +292,10 @@ const CLICKS = {
   "#sent tbody th": (cell, { shiftKey }) => chooseDevice(cell.parentElement, shiftKey),
   "[data-tab]": ({ dataset }) => choose("tab", dataset.tab),
   "[data-download]": ({ dataset }) => download(dataset.download).catch(complain),
-  "#hold": (button) => button.setAttribute("aria-pressed", !isHeld()),
+  "#hold": (button) => holdPackets(button.getAttribute("aria-pressed") !== "true"),
   "#open-sets": () => openSets().catch(complain),
   "#set-names button": ({ value }) => finishSet(post("sets/load", { name: value })),
+  "#question button": ({ value }) => answerPoint(value, shownQuestion()),
   "#message": (message) => (message.hidden = true),
 };
 
@@ -299,6 +337,17 @@ menu.addEventListener("submit", (event) => {
 element("save-set").addEventListener("submit", (event) => {
   event.preventDefault();
   finishSet(saveSet(new FormData(event.target).get("name").trim()));
+});
+element("start-points").addEventListener("submit", (event) => {
+  event.preventDefault();
+  askPointTest("start", Object.fromEntries(new FormData(event.target)));
+});
+element("answer-point").addEventListener("beforeinput", ({ target }) => {
+  if (!target.value) typedFor = { ...shownQuestion() };
+});
+element("answer-point").addEventListener("submit", (event) => {
+  event.preventDefault();
+  giveTypedAnswer(event.target.elements.answer);
 });
 element("upload").addEventListener("change", async ({ target }) => {
   const [file] = target.files;
