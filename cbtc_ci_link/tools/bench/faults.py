@@ -60,7 +60,7 @@ TITLES = PATH_FAULTS | PACKET_FAULTS
 
 _OF_NETWORK = {Network.A: Fault.NETWORK_A, Network.B: Fault.NETWORK_B}
 _OF_SYSTEM = {SystemId.I: Fault.SYSTEM_I, SystemId.II: Fault.SYSTEM_II}
-_LANE_BITS = 32
+_BOTH_LANES = join(1, 1)
 
 
 @dataclass(frozen=True)
@@ -115,10 +115,7 @@ class Faults:
         return header
 
     def alter_frame(self, frame: Rsd) -> Rsd:
-        if Fault.SAFETY_CODE not in self.on:
-            return frame
-        wrong_bit = 1 << frame.counter % _LANE_BITS  # The same bit in every frame would be a wrong SID.
-        return frame._replace(code=frame.code ^ join(wrong_bit, wrong_bit))
+        return frame._replace(code=frame.code ^ _BOTH_LANES) if Fault.SAFETY_CODE in self.on else frame
 
     def alter_datagram(self, datagram: bytes) -> bytes:
         return wrong_crc16(datagram) if Fault.CRC16 in self.on else datagram

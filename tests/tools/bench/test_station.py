@@ -66,7 +66,7 @@ def test_a_network_that_is_off_is_not_heard_either():
         ("two_mains", "far_dual_main"),
         ("frozen_counter", "frozen"),
         ("crc16", "damaged"),
-        ("safety_code", "safety_code"),
+        ("safety_code", "sid"),  # The SID is XORed into the code, so the same wrong bit in every frame is another SID.
         ("station_id", "source_id"),
         ("data_version", "data_version"),
         ("protocol_version", "protocol_version"),
