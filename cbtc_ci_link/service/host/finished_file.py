@@ -15,6 +15,7 @@ from pathlib import Path
 from inotify_simple import INotify, flags
 
 from cbtc_ci_link.service.config.user_file import MAX_BYTES
+from cbtc_ci_link.service.host import doing
 from cbtc_ci_link.text.language import tr
 
 _F_SETSIG = 10
@@ -30,7 +31,8 @@ class FinishedFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._absolute = path.absolute()  # A provider may change the working directory.
+        with doing(tr("cannot find the working directory")):
+            self._absolute = path.absolute()  # A provider may change the working directory.
         self._known: tuple[object, bytes] | None = None
         self._inotify: INotify | None = None
         self._unclosed: set[tuple[int, str]] = set()
