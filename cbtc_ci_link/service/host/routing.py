@@ -28,6 +28,8 @@ class _Row(NamedTuple):
 
 def kernel_table(name: str) -> list[list[str]]:
     """The lines of a file in /proc/net, as words. Empty if it cannot be read."""
+    if sys.platform != "linux":  # Wine would show those of the Linux beneath it.
+        return []
     try:
         text = Path("/proc/self/net", name).read_text(encoding="utf-8", errors="surrogateescape")
     except OSError:
