@@ -94,7 +94,9 @@ def lock(file: IO[Any]) -> None:
         os.lseek(file.fileno(), _LOCKED_BYTE, os.SEEK_SET)
         try:
             msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        except PermissionError:
+        except OSError as error:
+            if error.errno not in (errno.EACCES, 0):  # Wine sets no number.
+                raise
             raise BlockingIOError(errno.EAGAIN, os.strerror(errno.EAGAIN)) from None
         finally:
             os.lseek(file.fileno(), position, os.SEEK_SET)
