@@ -167,7 +167,11 @@ def _selection(
     try:
         return _select(list(devices), arguments.neighbour, arguments.device)
     except WrongCall:
-        return _select(list(reader.devices()), arguments.neighbour, arguments.device)
+        devices = list(reader.devices())
+    try:
+        return _select(devices, arguments.neighbour, arguments.device)
+    except WrongCall as error:  # The name may be right, and stand only in what cannot be read.
+        raise Failure(cause_of(error)) if reader.damaged else error from None
 
 
 def _select(devices: list[Device], neighbour: str | None, name: str | None) -> tuple[str | None, Wanted | None]:

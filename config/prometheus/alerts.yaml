@@ -83,6 +83,13 @@ groups:
         annotations:
           summary: "The monitor at {{ $labels.instance }} does not answer, so no other alert can fire"
           summary_zh: "{{ $labels.instance }} 上的监视器无应答，其他报警均无法触发"
+      - alert: HistoryNotSaved
+        expr: cbtc_ci_link_history_saved == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The monitor at {{ $labels.instance }} cannot save its history; its page says why"
+          summary_zh: "{{ $labels.instance }} 上的监视器无法保存历史记录；原因见其页面"
       - alert: Alarm
         # Every alarm that has no rule above.
         expr: cbtc_ci_link_alarms{alarm!~"link_safe|provider_lost|mismatch|not_heard|illegal_value|far_dual_main|local_dual_main|twin_differs|under_test|reload_refused"} > 0

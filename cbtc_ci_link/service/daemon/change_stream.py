@@ -58,10 +58,12 @@ _encode = json.JSONEncoder(default=as_json, separators=(",", ":")).encode
 
 @dataclass(slots=True)
 class _Chunk:
-    """The compressed lines of some reports."""
+    """Where the compressed lines of some reports are."""
 
     first_number: int
-    data: bytes
+    start: int
+    """Among all the bytes that have ever been put into the ring."""
+    size: int
     whole: Report | None
     """The state before them."""
 
@@ -80,7 +82,9 @@ class ChangeStream:
         self._alarms: dict[tuple[str | None, ...], tuple[AlarmChange, float]] = {}
         self._sends_as_main = False
         self._chunks: deque[_Chunk] = deque()
-        self._size = 0
+        self._ring = bytearray(b"\xff") * REMEMBERED_BYTES
+        """Filled at once, so that the daemon's memory does not grow with the hours."""
+        self._written = 0
         self._size_since_whole = 0
         self._lines: list[bytes] = []
         """Those that are in no chunk yet."""
@@ -96,7 +100,7 @@ class ChangeStream:
 
     def add(self, clock: float, wall: float, deferred: list[Deferred]) -> Iterator[None]:
         """Make the report of one moment. It yields wherever other work may come between."""
-        if self._lines_size >= _CHUNK_BYTES:
+        if deferred and self._lines_size >= _CHUNK_BYTES:
             yield from self._close_chunk()
         parts = []
         for each in deferred:
@@ -126,7 +130,10 @@ class ChangeStream:
         if index < 0:
             return None
         chunk = self._chunks[index]
-        return zlib.decompress(chunk.data).splitlines(keepends=True)[number + 1 - chunk.first_number :]
+        start = chunk.start % len(self._ring)
+        data = self._ring[start : start + chunk.size]
+        data += self._ring[: chunk.size - len(data)]
+        return zlib.decompress(data).splitlines(keepends=True)[number + 1 - chunk.first_number :]
 
     def _news_in(self, item: Item, clock: float) -> Item | None:
         """Remember an item, and return as little of it as must be told."""
@@ -177,16 +184,22 @@ class ChangeStream:
             parts.append(compressor.compress(text[start : start + _CHUNK_BYTES]))
             yield
         data = b"".join([*parts, compressor.flush()])
-        self._chunks.append(_Chunk(self.number - len(self._lines) + 1, data, self._whole))
+        self._chunks.append(_Chunk(self.number - len(self._lines) + 1, self._written, len(data), self._whole))
         self._lines, self._lines_size, self._whole = [], 0, None
-        self._size += len(data)
+        self._put_into_ring(data)
+        overwritten = self._written - len(self._ring)
+        while self._chunks and (self._chunks[0].start < overwritten or self._chunks[0].whole is None):
+            self._chunks.popleft()
         self._size_since_whole += len(data)
-        if self._size_since_whole >= REMEMBERED_BYTES // _WHOLE_STATES:
+        if self._size_since_whole >= len(self._ring) // _WHOLE_STATES or not self._chunks:
             self._whole, self._size_since_whole = self._whole_state(), 0
-        if self._size > REMEMBERED_BYTES:
-            self._size -= len(self._chunks.popleft().data)
-            while self._chunks and self._chunks[0].whole is None:
-                self._size -= len(self._chunks.popleft().data)
+
+    def _put_into_ring(self, data: bytes) -> None:
+        while data:
+            start = self._written % len(self._ring)
+            part, data = data[: len(self._ring) - start], data[len(self._ring) - start :]
+            self._ring[start : start + len(part)] = part
+            self._written += len(part)
 
     def text(self) -> Iterator[bytes]:
         """All that one client is sent, in small pieces. An empty piece says that there is nothing more for now."""
@@ -295,9 +308,13 @@ class StreamServer:
         if not items and not is_tick_due:
             return
         self._told_at = now
-        if not self._waiting:
-            self._loop.call_later(_DELAY_S, self._work)
         self._waiting.append(self._stream.add(now, now + self._read_lead(), items))
+        if len(self._waiting) > 1:
+            return
+        if items:
+            self._loop.call_later(_DELAY_S, self._work)
+        else:  # A tick is less work than waking up for it.
+            self._work()
 
     def close(self) -> None:
         """Tell the clients the rest, as far as that needs no waiting."""

@@ -92,6 +92,10 @@ class HistoryKeeper:
         """The station's last changes, the oldest first. They need no disk."""
         return self._journal.recent
 
+    @property
+    def is_saving(self) -> bool:
+        return not self._save_error
+
     async def poll(self) -> StatusPoll:
         """Poll the daemons, and bring the alarms up to date."""
         poll = await self._poller.poll()

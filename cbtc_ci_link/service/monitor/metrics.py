@@ -17,6 +17,7 @@ from cbtc_ci_link.service.monitor.symptoms import receives_only_safe_side
 PREFIX = "cbtc_ci_link_"
 METRICS = {
     "daemon_up": "1 if the system's daemon answers",
+    "history_saved": "1 if the monitor can save its history",
     "main": "1 if the system is main",
     "provider_up": "1 if there is a valid snapshot",
     "twin_up": "1 if the other system is heard",
@@ -46,7 +47,8 @@ Sample = tuple[str, dict[str, str], float]
 class StatusCollector(Collector):
     """The metrics of one poll."""
 
-    def __init__(self, replies: Mapping[str, StatusReply]) -> None:
+    def __init__(self, replies: Mapping[str, StatusReply], history_is_saved: bool = True) -> None:
+        self._history_is_saved = history_is_saved
         self._replies = replies
 
     def collect(self) -> Iterable[Metric]:
@@ -59,6 +61,7 @@ class StatusCollector(Collector):
         return families.values()
 
     def _samples(self) -> Iterator[Sample]:
+        yield "history_saved", {}, self._history_is_saved
         for system, reply in self._replies.items():
             yield "daemon_up", {"system": system}, reply.status is not None
             if reply.status:

@@ -29,7 +29,7 @@ def application(keeper: HistoryKeeper, hosts: Collection[str], language: str | N
     async def metrics(_: web.Request) -> web.Response:
         poll = await keeper.poll()
         registry = CollectorRegistry()
-        registry.register(StatusCollector(poll.replies))
+        registry.register(StatusCollector(poll.replies, keeper.is_saving))
         return web.Response(body=generate_latest(registry), headers={"Content-Type": _METRICS_TYPE})
 
     async def terms(_: web.Request) -> web.Response:

@@ -83,6 +83,12 @@ def test_each_fault_fires_an_alert_as_severe_as_the_pages_banner_whichever_hosts
     } == expected
 
 
+def test_a_history_that_cannot_be_saved_fires_a_warning(directory):
+    families = StatusCollector(replies(Site(), MAIN), history_is_saved=False).collect()
+    situation = [sample for family in families for sample in family.samples]
+    assert firing({"full": situation}, directory) == {"full": {"HistoryNotSaved": "warning"}}
+
+
 def test_a_standby_alone_tells_that_the_station_has_lost_a_link(directory):
     site = Site()
     site.kill("YI", "YII")
