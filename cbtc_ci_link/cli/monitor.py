@@ -1,18 +1,20 @@
 """`monitor`: the live page, the history and the metrics."""
 
-import asyncio
 import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
-from cbtc_ci_link.cli.common import Failure, add_daemon_flags
+from cbtc_ci_link.cli.common import Failure, WrongCall, add_daemon_flags
 from cbtc_ci_link.cli.status import find_run_dir
+from cbtc_ci_link.service.history.reader import HistoryError, HistoryReader
 from cbtc_ci_link.service.history.store import default_directory
 from cbtc_ci_link.service.history.writer import Limits
+from cbtc_ci_link.service.host import HAS_SERVICE
+from cbtc_ci_link.service.host.loop import run
 from cbtc_ci_link.text.formats import os_reason, printable, quoted
-from cbtc_ci_link.text.language import ENGLISH, current_language, tr
+from cbtc_ci_link.text.language import ENGLISH, cause_of, current_language, tr
 
 _MIN_HISTORY_MB = 16
 
@@ -55,6 +57,19 @@ def add_arguments(parser: ArgumentParser) -> None:
     text = tr("the most that it may take on the disk, in MiB; default: %(default)s")
     size_mb = limits.size_bytes >> 20
     parser.add_argument("--history-mb", type=_at_least(_MIN_HISTORY_MB), default=size_mb, metavar="MIB", help=text)
+    text = tr("only show the history in --history-dir: watch no daemon, and change nothing there")
+    parser.add_argument("--replay-only", action="store_true", help=text)
+
+
+def _to_replay(directory: Path | None) -> Path:
+    if directory is None:
+        raise WrongCall(tr("no daemon is watched, so give the history to show with --history-dir"))
+    try:
+        if directory.is_file() or not HistoryReader(directory).volumes:
+            raise WrongCall(tr("{path} is not a folder with a history", path=directory))
+    except HistoryError as error:
+        raise Failure(cause_of(error)) from None
+    return directory
 
 
 def main(arguments: Namespace) -> int:
@@ -64,10 +79,17 @@ def main(arguments: Namespace) -> int:
     from cbtc_ci_link.service.monitor.server import application, serve
 
     host, port = arguments.listen
-    run_dir = find_run_dir(arguments.run_dir)
-    directory = arguments.history_dir or default_directory(run_dir, arguments.system)
+    replay_only = arguments.replay_only or not HAS_SERVICE
+    run_dir = Path() if replay_only else find_run_dir(arguments.run_dir)
+    directory = (
+        _to_replay(arguments.history_dir)
+        if replay_only
+        else arguments.history_dir or default_directory(run_dir, arguments.system)
+    )
     limits = Limits(arguments.history_days, arguments.history_mb << 20)
-    keeper = HistoryKeeper(StatusPoller(run_dir, arguments.system), directory, limits)
+    keeper = HistoryKeeper(
+        StatusPoller(run_dir, arguments.system, asks=not replay_only), directory, limits, replay_only
+    )
     # English is also what a service with no locale gets, so it overrules the browser only when it is asked for.
     language = arguments.lang if current_language() is ENGLISH else current_language().code
     app = application(keeper, [host, *arguments.allow_host], language)
@@ -75,10 +97,14 @@ def main(arguments: Namespace) -> int:
     def ready(port: int) -> None:
         url_host = f"[{host}]" if ":" in host else host
         url = f"http://{url_host}:{port}/"
-        print(printable(tr("Watching {run_dir} at {url}", run_dir=run_dir, url=url)), flush=True)
+        if keeper.is_replay_only:
+            text = tr("Showing the history in {path} at {url}", path=directory, url=url)
+        else:
+            text = tr("Watching {run_dir} at {url}", run_dir=run_dir, url=url)
+        print(printable(text), flush=True)
 
     try:
-        asyncio.run(serve(app, keeper, host, port, ready))
+        run(serve(app, keeper, host, port, ready))
     except OSError as error:
         number = error.errno or 0  # asyncio wraps the reason in a sentence of its own.
         why = os_reason(OSError(number, os.strerror(number)) if number > 0 else error)

@@ -67,12 +67,14 @@ def _on_thread(work: Callable[[], _Answer]) -> asyncio.Future[_Answer]:
 class HistoryKeeper:
     """Polls the daemons, follows their changes, and saves both."""
 
-    def __init__(self, poller: StatusPoller, directory: Path, limits: Limits | None = None) -> None:
+    def __init__(
+        self, poller: StatusPoller, directory: Path, limits: Limits | None = None, replay_only: bool = False
+    ) -> None:
         self.directory = directory
         self.limits = limits or Limits()
         self.history = History()
-        self.is_replay_only = False
-        """Whether the history was made from a capture. Nothing is added to such a one."""
+        self.is_replay_only = replay_only
+        """Whether nothing is added to the history. That is always so for one that was made from a capture."""
         self.follower: Follower | None = None
         """None until the stored history has been read, since that says where to carry on."""
         self._poller = poller

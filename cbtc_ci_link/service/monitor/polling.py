@@ -90,9 +90,10 @@ class StatusPoll:
 class StatusPoller:
     """Asks the daemons in a run directory. However many people watch, each is asked at most five times a second."""
 
-    def __init__(self, run_dir: Path, system: str | None) -> None:
+    def __init__(self, run_dir: Path, system: str | None, asks: bool = True) -> None:
+        """Unless it `asks`, each poll is empty."""
         self.run_dir = run_dir
-        self.systems = (system,) if system else SYSTEMS
+        self.systems: tuple[str, ...] = tuple(each for each in SYSTEMS if asks and system in (None, each))
         self._expected = {system} if system else set()
         """The systems that run on this host. A twin mostly runs on another, and is not missed here."""
         self._lock = asyncio.Lock()

@@ -1,7 +1,6 @@
 """The monitor's web server."""
 
 import asyncio
-import signal
 from collections.abc import Callable, Collection
 from datetime import datetime
 
@@ -9,6 +8,7 @@ from aiohttp import web
 from prometheus_client import CollectorRegistry, generate_latest
 
 from cbtc_ci_link.kernel.messages.profiles import PROFILES, Profile
+from cbtc_ci_link.service.host.loop import stop_requests
 from cbtc_ci_link.service.monitor import view
 from cbtc_ci_link.service.monitor.history_view import history_csv
 from cbtc_ci_link.service.monitor.keeper import HistoryKeeper
@@ -83,16 +83,15 @@ def _chinese_terms(profile: Profile) -> dict[str, object]:
 async def serve(
     app: web.Application, keeper: HistoryKeeper, host: str, port: int, ready: Callable[[int], object]
 ) -> None:
-    """Serve until SIGTERM or SIGINT. `ready` is told the port. Raises `OSError`."""
+    """Serve until the process is asked to stop. `ready` is told the port. Raises `OSError`."""
     stopped = asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stopped.set)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
-    await runner.setup()
-    try:
-        await keeper.start()
-        await web.TCPSite(runner, host, port).start()
-        ready(runner.addresses[0][1])
-        await keeper.run(stopped)
-    finally:
-        await runner.cleanup()
+    with stop_requests(stopped.set):
+        await runner.setup()
+        try:
+            await keeper.start()
+            await web.TCPSite(runner, host, port).start()
+            ready(runner.addresses[0][1])
+            await keeper.run(stopped)
+        finally:
+            await runner.cleanup()

@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import time
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
@@ -14,6 +15,7 @@ from cbtc_ci_link.cli import main
 from cbtc_ci_link.service.history.builder import HistoryBuilder
 from cbtc_ci_link.service.history.reader import HistoryReader
 from cbtc_ci_link.service.history.reports import Condition, Marker, Report, Values, Why
+from cbtc_ci_link.service.history.volumes import VolumeKind
 from cbtc_ci_link.text.language import ENGLISH, speak
 from tests.support.processes import COMMAND, cli, eventually
 from tests.support.shared import ROOT
@@ -214,3 +216,20 @@ def test_a_real_monitor_misses_nothing_through_a_kill(linked, directory):
                 monitor.kill()
     told = lines(cli("history", "--history-dir", folder, "--device", "vendor_data", "--json").stdout)
     assert [line["to"] for line in told] == ["01", "02", "03"]
+
+
+def test_a_monitor_that_only_replays_changes_nothing_in_the_folder(tmp_path):
+    builder = HistoryBuilder(tmp_path, "X", VolumeKind.WATCHED)
+    builder.take("I", Report(0, TUESDAY, [received("Z", "green")], is_whole=True))
+    builder.close()
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    words = [*COMMAND, "monitor", "--replay-only", "--listen", "0", "--history-dir", tmp_path]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as monitor:
+        try:
+            url = monitor.stdout.readline().split()[-1]
+            with build_opener(ProxyHandler({})).open(f"{url}live", timeout=30) as answer:
+                assert answer.status == 200
+        finally:
+            monitor.terminate()
+    assert monitor.returncode == 0
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
