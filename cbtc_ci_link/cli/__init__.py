@@ -40,7 +40,7 @@ COMMANDS = {
     "simulate": mark("run a scenario through the link core in simulated time"),
 }
 
-_SERVICE_COMMANDS = ("run", "status", "reload", "points", "monitor")
+_SERVICE_COMMANDS = ("run", "status", "reload", "points")
 """They are the daemon or speak to its sockets. Every other command works on Windows too."""
 
 _WORDS_OF_ARGPARSE = (
