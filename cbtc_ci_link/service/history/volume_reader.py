@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import cached_property
+from heapq import merge
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -25,6 +26,9 @@ TOPICS = frozenset(Topic)
 
 _ROWS_AT_ONCE = 2000
 
+Fields = dict[int, tuple[Device, str]]
+"""Each field of each device, by the number that it has in one volume."""
+
 
 class LaterFormat(Exception):
     """A later release has written this volume."""
@@ -33,11 +37,11 @@ class LaterFormat(Exception):
 class VolumeReader:
     """One volume, open for reading only. Each method raises one of `DAMAGE`. Ranges of moments include both ends."""
 
-    def __init__(self, volume: Volume) -> None:
-        """Also raises `OSError` and `LaterFormat`."""
+    def __init__(self, volume: Volume, fields: Fields) -> None:
+        """`fields` is filled as needed, and can be used again. Also raises `OSError` and `LaterFormat`."""
         self.volume = volume
         self._causes: dict[int, Why] = {}
-        self._fields: dict[int, tuple[Device, str]] = {}
+        self._fields = fields
         with ExitStack() as stack:
             try:
                 version = self._connect(stack, f"{_uri(volume.path)}?mode=ro")
@@ -103,7 +107,7 @@ class VolumeReader:
             if len(numbers) * 20 > len(self._fields) > 200:
                 rows = (row for row in self._all_changes(first, last, backwards) if row[1] in numbers)
             else:
-                rows = iter(sorted(self._changes_of(numbers, first, last), reverse=backwards))
+                rows = merge(*(self._changes_of(each, first, last, backwards) for each in numbers), reverse=backwards)
         for moment, number, old, new, cause in rows:
             if number not in self._fields:
                 self._read_fields()
@@ -188,15 +192,21 @@ class VolumeReader:
             key = rows[-1][:2]
             count = _ROWS_AT_ONCE
 
-    def _changes_of(self, numbers: set[int], first: int, last: int) -> Iterator[Any]:
-        query = "SELECT * FROM changes INDEXED BY changes_of_field WHERE field = ? AND moment BETWEEN ? AND ?"
-        for number in numbers:
-            yield from self._db.execute(query, (number, first, last)).fetchall()
+    def _changes_of(self, number: int, first: int, last: int, backwards: bool) -> Iterator[Any]:
+        beyond, within, order = ("<", ">=", "DESC") if backwards else (">", "<=", "ASC")
+        query = (
+            f"SELECT * FROM changes INDEXED BY changes_of_field WHERE field = {number:d} AND moment {beyond}= ?1 "
+            f"AND (moment, field) {beyond} (?1, ?2) AND moment {within} ?3 ORDER BY moment {order}"
+        )
+        return self._in_parts(query, first, last, backwards)
 
     def _read_fields(self) -> None:
         """Read those that are new to us. The monitor may add more at any time."""
+        device = Device("", "", "", None)
         for row in self._db.execute("SELECT * FROM fields WHERE id > ?", (len(self._fields),)).fetchall():
-            self._fields[row[0]] = Device(*row[1:5]), row[5]
+            if device != row[1:5]:  # A device's fields mostly follow each other.
+                device = Device(*row[1:5])
+            self._fields[row[0]] = device, row[5]
 
     def _why(self, number: int | None) -> Why | None:
         if number is None:
