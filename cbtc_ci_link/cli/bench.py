@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import socket
 import sys
 import threading
 import webbrowser
@@ -16,6 +17,7 @@ from cbtc_ci_link.cli.common import Failure, WrongCall, add_neighbour_flag, add_
 from cbtc_ci_link.cli.listening import cannot_listen, listen_address, page_language, page_url
 from cbtc_ci_link.cli.stations import open_station, systems_towards
 from cbtc_ci_link.kernel.link.settings import SystemSettings
+from cbtc_ci_link.service.config.station import StationFile
 from cbtc_ci_link.service.host import StartError
 from cbtc_ci_link.service.host.loop import run
 from cbtc_ci_link.text.formats import os_reason, printable
@@ -56,32 +58,16 @@ async def play(arguments: Namespace, on_served: Callable[[], object] = lambda: N
     """Play and serve until the user stops it, and return the folder of the records. The demo uses this too."""
     if not find_spec("aiohttp"):
         raise Failure(tr("the bench needs the extra `monitor`: in the source folder, run pip install '.[monitor]'"))
+    from cbtc_ci_link.tools.bench.server import application, serve
+
     _, file = open_station(arguments.file)
     systems = systems_towards(file, arguments.neighbour)
-    cards = {system: file.station.cards_of(system) for system in file.systems}
-    try:
-        driver = Driver(systems, cards, file.station.dscp, needs_every_channel=False)
-    except StartError as error:
-        raise Failure(error) from None
-    with closing(driver):
-        return await _serve(arguments, driver, systems, on_served)
-
-
-async def _serve(
-    arguments: Namespace, driver: Driver, systems: Sequence[SystemSettings], on_served: Callable[[], object]
-) -> Path:
-    from cbtc_ci_link.tools.bench.server import application, listening_socket, serve
-
-    host, port = arguments.listen
-    try:
-        listener = listening_socket(host, port)
-    except OSError as error:
-        raise cannot_listen(host, port, error) from None
-    token = secrets.token_urlsafe(24)
-    address, port = listener.getsockname()[:2]
-    url = f"{page_url(_OWN_HOST_OF_ANY.get(host, host), port)}?token={token}"
-    with listener:
-        sitting = _begin_sitting(arguments, systems)
+    host, _ = arguments.listen
+    with _listening_socket(*arguments.listen) as listener, closing(_driver(file, systems)) as driver:
+        sitting = _begin_sitting(arguments, systems)  # Last, so that a bench that cannot start leaves no folder.
+        token = secrets.token_urlsafe(24)
+        address, port = listener.getsockname()[:2]
+        url = f"{page_url(_OWN_HOST_OF_ANY.get(host, host), port)}?token={token}"
 
         def ready() -> None:
             print(url, flush=True)
@@ -92,6 +78,22 @@ async def _serve(
 
         await serve(application(sitting, token, [host], page_language(arguments)), listener, sitting, driver, ready)
     return sitting.records.folder
+
+
+def _listening_socket(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise cannot_listen(host, port, error) from None
+
+
+def _driver(file: StationFile, systems: Sequence[SystemSettings]) -> Driver:
+    """A laptop may have a cable out, or only one network's addresses. The page shows that."""
+    cards = {system: file.station.cards_of(system) for system in file.systems}
+    try:
+        return Driver(systems, cards, file.station.dscp, needs_every_channel=False)
+    except StartError as error:
+        raise Failure(error) from None
 
 
 def _begin_sitting(arguments: Namespace, systems: Sequence[SystemSettings]) -> Sitting:

@@ -8,6 +8,7 @@ There is no cookie, which a browser would add to anyone's request.
 import asyncio
 import hmac
 import json
+import logging
 import socket
 from collections import deque
 from collections.abc import Callable, Collection
@@ -15,6 +16,7 @@ from itertools import count
 from urllib.parse import quote
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler, Middleware
 
 from cbtc_ci_link.service.config.user_file import MAX_BYTES
@@ -38,16 +40,13 @@ _ANSWERS_KEPT = 8
 _WRONG_HOST = mark("This Host is not allowed: use the address that the bench printed.")
 
 
-def listening_socket(host: str, port: int) -> socket.socket:
-    """Raises `OSError`."""
-    return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-
-
 async def serve(
     app: web.Application, listener: socket.socket, sitting: Sitting, driver: Driver, ready: Callable[[], object]
 ) -> None:
     """Play and serve until the user stops it. However that ends, the last packets carry the safe side."""
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=_LONGEST_WAIT_S)
+    logger = logging.getLogger(__name__)
+    logger.addFilter(_is_our_error)
+    runner = web.AppRunner(app, access_log=None, logger=logger, shutdown_timeout=_LONGEST_WAIT_S)
     with stop_requests(sitting.stop):
         await runner.setup()
         try:
@@ -59,6 +58,12 @@ async def serve(
             await driver.drive(sitting.station, lambda _: None)  # After an error, which may have been in `observe`.
             await sitting.close()
             await runner.cleanup()
+
+
+def _is_our_error(record: logging.LogRecord) -> bool:
+    """A client that hangs up or speaks no HTTP is worth no traceback, and a flood of those could block the loop."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, HttpProcessingError | ConnectionError)
 
 
 def application(sitting: Sitting, token: str, hosts: Collection[str], language: str | None) -> web.Application:

@@ -4,6 +4,7 @@ Its times must come from a clock that runs on while the computer sleeps.
 """
 
 from enum import StrEnum
+from math import inf
 
 from cbtc_ci_link.kernel.link.clock import NEVER
 from cbtc_ci_link.text.language import tr
@@ -38,7 +39,8 @@ class Watchdog:
     def __init__(self, now: float, max_stall_s: float) -> None:
         """After `max_stall_s` the neighbour may have gone safe, and old values must not come back by themselves."""
         self._max_stall_s = max_stall_s
-        self._checked_at = now
+        self._checked_at = inf
+        """The time before the first check is the start, and no stall."""
         self._heard_at = now
         self._used_at = now
         self._stalled_at = NEVER

@@ -109,6 +109,16 @@ def test_a_wrong_request_gets_400_with_its_cause_and_changes_nothing(alone, body
     assert alone.state()["send"] == SAFE
 
 
+def test_a_client_that_speaks_no_http_or_hangs_up_changes_nothing(alone):
+    """The fixture checks that neither leaves a traceback."""
+    head = f"PATCH /api/state HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {alone.token}\r\nContent-Length: 99"
+    for data in (b"GET /\xff HTTP/1.1\r\n\r\n", head.encode() + b'\r\n\r\n{"preset": "rest"}'):
+        with socket.create_connection(address(alone.origin.removeprefix("http://"))) as client:
+            client.sendall(data)
+            alone.state()
+    assert alone.state()["send"] == SAFE
+
+
 def test_with_no_neighbour_it_gives_the_daemons_diagnosis_in_the_readers_language(alone):
     english = alone.state()
     chinese = alone.request("GET", "/api/state?lang=zh")[1]

@@ -171,6 +171,12 @@ def test_after_a_sleep_no_old_value_is_sent_even_if_the_page_is_heard_first(seco
     assert world.station.lapse == "stalled"
 
 
+def test_a_slow_start_is_no_stall():
+    world = World()
+    world.sleep(10)
+    world.green()
+
+
 def test_a_short_stall_costs_nothing():
     world = World().green()
     world.sleep(1)
