@@ -33,7 +33,7 @@ _MAX_STEP_BACK_S = 0.5
 """If the clock goes back by less, its time is held until it has caught up."""
 _ROWS_BETWEEN_STATES = 4000
 """The state at a moment is worked out from the last whole one, and at most about so many rows."""
-_MAX_UNSAVED_ROWS = 200_000
+_MAX_UNSAVED_ROWS = 100_000
 _MAX_UNSAVED_BYTES = 8 << 20
 _MAX_UNSAVED_ALARMS = 10_000
 _RECENT_CHANGES = 20_000
