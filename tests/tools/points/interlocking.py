@@ -71,11 +71,18 @@ class Interlocking:
     """Each action is a list of steps, and each step goes out in a later packet than the one before."""
 
     def __init__(self, devices, tied=(("M1", "M2"),)):
-        """Setting the first of a `tied` pair also sets the second."""
+        """Setting the first of a `tied` pair also sets the second, in whichever field."""
         self.state = {kind: {name: dict(AT_REST[kind]) for name in names_of(devices[kind])} for kind in devices}
         self._tied = tied
 
     def steps(self, kind, name, field, value):
+        steps = self._own_steps(kind, name, field, value)
+        for first, second in self._tied:
+            if first == name:
+                steps += self._own_steps(kind, second, field, value)
+        return steps
+
+    def _own_steps(self, kind, name, field, value):
         own = [(kind, name, field, value)]
         route = next((route for route in ROUTES if name in (*route[0], *route[1])), None)
         if field == "position":  # A crossover: both ends move.
@@ -90,7 +97,7 @@ class Interlocking:
             if value in (FREE, "none", "red"):
                 return self._release(*route)
             return self._set(*route, value if field == "direction" else "up", value if field == "aspect" else "green")
-        return [own, *([(kind, second, field, value)] for first, second in self._tied if first == name)]
+        return [own]
 
     def apply(self, step):
         for kind, name, field, value in step:

@@ -14,6 +14,11 @@ from tests.tools.points.rig import ends
 ORDERS = ["ours", "named_before", "named_after", "device_named"]
 LAGS_S = [0.25, 2.0]
 """Between the steps of an action: the next packet, and longer than the test waits for the rest of one."""
+SCOPES_AND_LAGS = [
+    ("short", 0.25),
+    *(pytest.param(*each, marks=pytest.mark.long) for each in (("short", 2.0), ("full", 0.25), ("full", 2.0))),
+]
+ORDERS_BEYOND_OURS_ARE_LONG = ["ours", *(pytest.param(order, marks=pytest.mark.long) for order in ORDERS[1:])]
 STATIONS = {id(devices): ends(devices)[0] for devices in (YARD, BOUNDARY)}
 
 
@@ -41,9 +46,8 @@ def outcome(site, kind, name, field, value):
     return site.sitting.progress.outcomes[Point("receive", Place(kind, name, field), value)]
 
 
-@pytest.mark.parametrize("lag_s", LAGS_S)
 @pytest.mark.parametrize("order", ORDERS)
-@pytest.mark.parametrize("scope", ["full", "short"])
+@pytest.mark.parametrize(("scope", "lag_s"), [("full", 0.25), ("short", 2.0), *SCOPES_AND_LAGS[::3]])
 def test_a_correct_link_passes(site, scope, order, lag_s):
     record = site(scope, lag_s=lag_s).run(order)
     assert record.differences.rows == []
@@ -60,22 +64,23 @@ def test_44_devices_each_way_take_under_250_points_and_questions_in_the_short_sc
     assert run.far.state == Interlocking(BOUNDARY).state
 
 
-def exchange_is_found(run, order, kind, names, seed=0):
+def exchange_is_found(run, order, names, seed=0):
     record = run.run(order, seed)
     named = {row[2] for row in (*record.differences.rows, *record.unproved.rows)}
     return not record.passed and not named.isdisjoint(names)
 
 
+@pytest.mark.parametrize("are_tied", [False, True], ids=["by routes", "in every field"])
 @pytest.mark.parametrize("order", ORDERS)
-@pytest.mark.parametrize(
-    ("scope", "lag_s"),
-    [("short", 0.25), ("short", 2.0), ("full", 0.25), pytest.param("full", 2.0, marks=pytest.mark.long)],
-)
-def test_every_exchanged_pair_is_found_though_the_operator_confirms_everything(site, scope, order, lag_s):
+@pytest.mark.parametrize(("scope", "lag_s"), SCOPES_AND_LAGS)
+def test_every_exchanged_pair_is_found_though_they_move_together_and_that_is_confirmed(
+    site, scope, lag_s, order, are_tied
+):
     missed = []
     for kind, *names in pairs(YARD):
-        run = site(scope, f"receive.{kind}", exchanged=(kind, *names), lag_s=lag_s)
-        if not exchange_is_found(run, order, kind, names):
+        far = Interlocking(YARD, [names, names[::-1]]) if are_tied else Interlocking(YARD)
+        run = site(scope, f"receive.{kind}", far=far, exchanged=(kind, *names), lag_s=lag_s)
+        if not exchange_is_found(run, order, names):
             missed.append(names)
     assert missed == []
 
@@ -102,7 +107,7 @@ def test_every_exchanged_pair_is_found_in_what_we_send(site, scope):
 def test_a_part_in_which_two_devices_only_move_together_finds_them_exchanged(site, only, kind, names, order, lag_s):
     assert site(only=f"receive.{only}", lag_s=lag_s).run(order).passed
     run = site(only=f"receive.{only}", exchanged=(kind, *names), lag_s=lag_s)
-    assert exchange_is_found(run, order, kind, names)
+    assert exchange_is_found(run, order, names)
 
 
 @pytest.mark.long
@@ -110,14 +115,15 @@ def test_a_part_in_which_two_devices_only_move_together_finds_them_exchanged(sit
 def test_every_exchanged_pair_of_44_devices_is_found(site, order):
     missed = []
     for seed, (kind, *names) in enumerate(pairs(BOUNDARY)):
-        run = site("short", f"receive.{kind}", BOUNDARY, exchanged=(kind, *names), lag_s=LAGS_S[seed % 2])
-        if not exchange_is_found(run, order, kind, names, seed):
+        far = Interlocking(BOUNDARY, [names, names[::-1]])
+        run = site("short", f"receive.{kind}", BOUNDARY, far, exchanged=(kind, *names), lag_s=LAGS_S[seed % 2])
+        if not exchange_is_found(run, order, names, seed):
             missed.append(names)
         run.sitting.close()
     assert missed == []
 
 
-@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize("order", ORDERS_BEYOND_OURS_ARE_LONG)
 def test_no_wrong_order_of_three_passes_however_they_are_tied_and_wherever_they_rest(site, order):
     names = YARD["misc"]
     ties = list(permutations(names, 2))
