@@ -108,10 +108,11 @@ def _newest_on_pypi(target: Target) -> Pins:
     fitting = ("--python-platform", target.uv, "--python-version", PYTHON, "--only-binary=:all:", "--no-binary=crcmod")
     plain = ("--quiet", "--no-annotate", "--no-header")
     solved = run_tool("choose versions", "uv", "pip", "compile", ROOT / "pyproject.toml", *extras, *fitting, *plain)
+    # This Python does not look for the host's time zones, and Windows has none that it could read.
     # distlib has the launcher for Windows. pip installs plug-ins, which only the service has.
-    beside = "distlib" if target.is_windows else "pip"
+    beside = ["tzdata", "distlib" if target.is_windows else "pip"]
     pins = {}
-    for wanted in [*solved.split(), beside]:
+    for wanted in [*solved.split(), *beside]:
         with tempfile.TemporaryDirectory() as folder:
             _pip_download(target, Path(folder), wanted)
             (file,) = Path(folder).iterdir()

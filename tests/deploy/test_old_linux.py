@@ -68,6 +68,11 @@ def test_the_host_is_the_one_that_is_meant(root, machine):
     assert said == f"{machine} glibc 2.17\n"
 
 
+def test_it_knows_the_time_zones_that_a_browser_names(root):
+    zone = "import zoneinfo; zoneinfo.ZoneInfo('Asia/Shanghai')"
+    assert subprocess.run([*inside(root, "/proc"), f"{PLACE}/bin/python", "-I", "-c", zone]).returncode == 0
+
+
 def test_it_starts_without_proc_or_any_variable(root):
     command = [*inside(root, "/dev"), "/bin/env", "-i", COMMAND, "check", f"{PLACE}/config/a2-cbi.yaml", "--lang", "zh"]
     assert subprocess.run(command, capture_output=True).returncode == 0
