@@ -1,6 +1,7 @@
 """A Debian system, booted under its own systemd in a container with no network."""
 
 import contextlib
+import itertools
 import json
 import os
 import shutil
@@ -13,6 +14,7 @@ from tests.support.stations import write
 from tests.support.tools import tool
 
 UNIT = "cbtc-ci-link@I"
+_NUMBERS = itertools.count()
 
 KNOWN_TO_219 = {
     *("Description", "After", "WantedBy", "Type", "Environment", "ExecStart", "ExecReload", "WatchdogSec", "Restart"),
@@ -68,23 +70,23 @@ class Host:
         return [json.loads(line) for line in lines if line.startswith("{")]
 
 
-def child_cgroups():
+def child_cgroups(name):
     """systemd in the container needs cgroups of its own, below ours."""
     for line in Path("/proc/self/cgroup").read_text().splitlines():
         _, controllers, ours = line.split(":", 2)
         for mount in {"": ("", "unified"), "name=systemd": ("systemd",)}.get(controllers, ()):
             if Path("/sys/fs/cgroup", mount, "cgroup.procs").exists():
-                yield Path("/sys/fs/cgroup", mount, ours.lstrip("/"), f"ci-link-{os.getpid()}")
+                yield Path("/sys/fs/cgroup", mount, ours.lstrip("/"), name)
 
 
 @contextlib.contextmanager
 def booted(root):
     """Give the running host, and delete its root afterwards."""
-    cgroups = list(child_cgroups())
+    name = f"ci-link-{os.getpid()}-{next(_NUMBERS)}"
+    cgroups = list(child_cgroups(name))
     joins = "".join(f"mkdir {path}; echo $$ > {path}/cgroup.procs; " for path in cgroups)
-    nspawn = (
-        f"{tool('systemd-nspawn')} -q --boot --private-network --register=no --keep-unit --console=passive -D {root}"
-    )
+    options = "-q --boot --private-network --register=no --keep-unit --console=passive"
+    nspawn = f"{tool('systemd-nspawn')} {options} --machine={name} -D {root}"
     with subprocess.Popen(["sh", "-ec", f"{joins}exec {nspawn}"]) as container:
         try:
             children = Path(f"/proc/{container.pid}/task/{container.pid}/children")

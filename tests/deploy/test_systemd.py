@@ -154,7 +154,12 @@ def test_the_monitor_reads_status_only_and_misses_no_system_that_runs_elsewhere(
 
 def test_the_history_is_in_its_place_and_a_maintainer_can_read_it(host):
     eventually(lambda: list((host.root / "var/lib" / MONITOR).iterdir()), 60)
-    host.must(f"cat /var/lib/{MONITOR}/* > /dev/null", "maintainer")
+    eventually(lambda: "twin" in host.run("cbtc-ci-link history", "maintainer").stdout, 60)
+    host.must(f"systemctl stop {MONITOR}")
+    for user in ("maintainer", "root"):
+        assert "twin" in host.must("cbtc-ci-link history", user)
+    host.must(f"systemctl start {MONITOR}")
+    assert host.must(f"find /var/lib/{MONITOR} ! -user cbtc-ci-link-status") == ""
     assert host.run(f"ls /var/lib/{MONITOR}", "other").returncode != 0
 
 

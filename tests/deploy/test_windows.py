@@ -4,12 +4,14 @@ import json
 import os
 import shutil
 import subprocess
+import time
+import urllib.request
 
 import pytest
 
 from cbtc_ci_link import __version__
 from tests.deploy.roots import TOOLS
-from tests.support.processes import cli, free_ports
+from tests.support.processes import cli, eventually, free_ports
 from tests.support.shared import ROOT
 from tests.support.stations import changed, pair, write
 from tests.support.tools import tool
@@ -138,3 +140,29 @@ def test_conform_passes_a_linux_daemon_and_finds_a_fault(windows, here, start):
 
     other = write(here / "other.yaml", changed(ours, "neighbours.Y.data_version", 1))
     windows.run("conform", other, "--out-of-service", "--only", "link.up", status=1)
+
+
+def test_the_bench_sends_what_is_asked_and_its_capture_becomes_a_history(windows, here, start):
+    ours, theirs = pair(ports=free_ports(), timeout_ms=1500)
+    interlocking, file = start(theirs).provide({}), write(here / "试验台.yaml", ours)
+
+    def captures():
+        return sorted((here / "记录").rglob("*.pcapng"))
+
+    with windows.start("bench", file.name, "--out-of-service", "--no-browser", "--folder", "记录") as bench:
+        try:
+            page, _, token = bench.stdout.readline().decode().strip().partition("?token=")
+            headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+            green = json.dumps({"send": {"signals": {"S1": {"aspect": "green"}}}}).encode()
+            interlocking.sees("failed")
+            urllib.request.urlopen(urllib.request.Request(f"{page}api/state", green, headers, method="PATCH")).close()
+            interlocking.sees("green")
+            eventually(lambda: '"green"' in cli("decode", *captures(), "--config", file, "--json").stdout, 60)
+        finally:
+            bench.kill()  # The launcher, which must take Python with it.
+    interlocking.first(time.monotonic(), state="safe")
+
+    windows.run("decode", *captures(), "--config", file.name, "--history-dir", "历史")
+    changes = map(json.loads, windows.run("history", "--history-dir", "历史", "--device", "S1", "--json").splitlines())
+    assert ("send", "green") in [(change["direction"], change["to"]) for change in changes]
+    assert "S1" in cli("history", "--history-dir", here / "历史").stdout

@@ -1,13 +1,17 @@
-"""The installed package and the systemd units."""
+"""The installed package, the bundles' pins and the systemd units."""
 
 import asyncio
+import json
 import os
 import re
+import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 import cbtc_ci_link.client
 import cbtc_ci_link.providers
@@ -115,6 +119,45 @@ def test_each_unit_is_valid_and_hardened(unit):
         subprocess.run([analyze, "security", "--offline=true", "--threshold=20", path], capture_output=True).returncode
         == 0
     )
+
+
+def settings_in(unit):
+    lines = (ROOT / "systemd" / unit).read_text().splitlines()
+    return [line.split("=", 1) for line in lines if "=" in line and not line.startswith("#")]
+
+
+@pytest.mark.parametrize(
+    ("unit", "folders"),
+    [
+        (
+            "cbtc-ci-link@.service",
+            {"RUNTIME_DIRECTORY": "/run/cbtc-ci-link", "STATE_DIRECTORY": "/var/lib/cbtc-ci-link"},
+        ),
+        ("cbtc-ci-link-monitor.service", {"STATE_DIRECTORY": "/var/lib/cbtc-ci-link-monitor"}),
+    ],
+)
+def test_a_unit_has_its_user_and_its_folders_without_the_help_of_a_new_systemd(unit, folders):
+    settings = settings_in(unit)
+    variables = [each for key, value in settings if key == "Environment" for each in shlex.split(value)]
+    user = dict(settings)["User"]
+    assert f"\nu {user} " in (ROOT / "systemd/cbtc-ci-link.sysusers").read_text()
+    for name, folder in folders.items():
+        assert f"{name}={folder}" in variables
+        assert f"\nd {folder} 0750 {user} " in (ROOT / "systemd/cbtc-ci-link.tmpfiles").read_text()
+    # An old systemd skips the groups of a list of allowed calls, and then allows none.
+    assert [value for key, value in settings if key == "SystemCallFilter" and not value.startswith("~")] == []
+
+
+@pytest.mark.parametrize("target", ["linux-x86_64", "linux-aarch64", "windows-x86_64"])
+def test_the_pins_of_a_bundle_fit_what_the_project_needs(target):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    pins = json.loads((ROOT / "scripts/bundle/pins.json").read_text())[target]["pypi"]
+    versions = dict(pin.split("==") for pin in pins)
+    host = {"sys_platform": "win32" if target.startswith("windows") else "linux"}
+    for needed in map(Requirement, project["dependencies"] + extras["monitor"] + extras["sheets"]):
+        if needed.marker is None or needed.marker.evaluate(host):
+            assert versions.get(needed.name, "0") in needed.specifier, f"run `make pins` for {needed}"
 
 
 def test_the_daemon_loads_no_tool_unless_it_is_configured_to(start, files):
