@@ -5,8 +5,10 @@ a few at a time, and a thread writes them. So neither a burst of events nor a fu
 """
 
 import asyncio
+import contextlib
 import logging
 import os
+import socket
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -49,7 +51,12 @@ REPEATS_COUNTED_S = 5.0
 
 def _is_journal(descriptor: int) -> bool:
     found = os.fstat(descriptor)
-    return os.environ.get("JOURNAL_STREAM") == f"{found.st_dev}:{found.st_ino}"
+    if os.environ.get("JOURNAL_STREAM") == f"{found.st_dev}:{found.st_ino}":
+        return True
+    # systemd before 231 does not set that variable.
+    with contextlib.suppress(OSError), socket.fromfd(descriptor, socket.AF_UNIX, socket.SOCK_STREAM) as stream:
+        return bool(stream.getpeername() == "/run/systemd/journal/stdout")
+    return False
 
 
 class Log:
