@@ -1,20 +1,20 @@
 """`monitor`: the live page, the history and the metrics."""
 
-import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
 from cbtc_ci_link.cli.common import Failure, WrongCall, add_daemon_flags
+from cbtc_ci_link.cli.listening import cannot_listen, listen_address, page_language, page_url
 from cbtc_ci_link.cli.status import find_run_dir
 from cbtc_ci_link.service.history.reader import HistoryError, HistoryReader
 from cbtc_ci_link.service.history.store import default_directory
 from cbtc_ci_link.service.history.writer import Limits
 from cbtc_ci_link.service.host import HAS_SERVICE
 from cbtc_ci_link.service.host.loop import run
-from cbtc_ci_link.text.formats import os_reason, printable, quoted
-from cbtc_ci_link.text.language import ENGLISH, cause_of, current_language, tr
+from cbtc_ci_link.text.formats import printable, quoted
+from cbtc_ci_link.text.language import cause_of, tr
 
 _MIN_HISTORY_MB = 16
 
@@ -23,13 +23,6 @@ def require_extra() -> None:
     """Fail with advice unless the monitor's libraries are installed."""
     if not (find_spec("aiohttp") and find_spec("prometheus_client")):
         raise Failure(tr("the monitor needs the extra `monitor`: in the source folder, run pip install '.[monitor]'"))
-
-
-def _listen_address(text: str) -> tuple[str, int]:
-    host, _, port = text.rpartition(":")
-    if not (port.isascii() and port.isdigit() and int(port) <= 65535):
-        raise ArgumentTypeError(tr("expected HOST:PORT or PORT, such as 127.0.0.1:9626, not {text}", text=quoted(text)))
-    return host.strip("[]") or "127.0.0.1", int(port)
 
 
 def _at_least(least: int) -> Callable[[str], int]:
@@ -46,7 +39,7 @@ def _at_least(least: int) -> Callable[[str], int]:
 def add_arguments(parser: ArgumentParser) -> None:
     add_daemon_flags(parser, tr("default: the systems that run on this host"))
     text = tr("where the page is served; default: %(default)s")
-    parser.add_argument("--listen", type=_listen_address, default="127.0.0.1:9626", metavar="HOST:PORT", help=text)
+    parser.add_argument("--listen", type=listen_address, default="127.0.0.1:9626", metavar="HOST:PORT", help=text)
     text = tr("another name by which browsers may call this host")
     parser.add_argument("--allow-host", action="append", default=[], metavar="NAME", help=text)
     text = tr("where the history is kept; default: systemd's STATE_DIRECTORY, else in ~/.local/state")
@@ -90,13 +83,10 @@ def main(arguments: Namespace) -> int:
     keeper = HistoryKeeper(
         StatusPoller(run_dir, arguments.system, asks=not replay_only), directory, limits, replay_only
     )
-    # English is also what a service with no locale gets, so it overrules the browser only when it is asked for.
-    language = arguments.lang if current_language() is ENGLISH else current_language().code
-    app = application(keeper, [host, *arguments.allow_host], language)
+    app = application(keeper, [host, *arguments.allow_host], page_language(arguments))
 
     def ready(port: int) -> None:
-        url_host = f"[{host}]" if ":" in host else host
-        url = f"http://{url_host}:{port}/"
+        url = page_url(host, port)
         if keeper.is_replay_only:
             text = tr("Showing the history in {path} at {url}", path=directory, url=url)
         else:
@@ -106,8 +96,5 @@ def main(arguments: Namespace) -> int:
     try:
         run(serve(app, keeper, host, port, ready))
     except OSError as error:
-        number = error.errno or 0  # asyncio wraps the reason in a sentence of its own.
-        why = os_reason(OSError(number, os.strerror(number)) if number > 0 else error)
-        text = tr("cannot listen on {address}: {why}; choose another with --listen", address=f"{host}:{port}", why=why)
-        raise Failure(text) from None
+        raise cannot_listen(host, port, error) from None
     return 0
