@@ -277,7 +277,7 @@ class Journal:
         if isinstance(devices, str):
             self._unsaved_bytes += 2 * len(devices)
             device = Device(new.neighbour, new.direction, kind, None)
-            self._change(device, OPAQUE_FIELD, old.state[kind], devices, new.why)
+            self._change(device, OPAQUE_FIELD, old.state[kind], devices, new.why, old.why)
             return
         for name in {**patch.state.get(kind, {}), **patch.marks.get(kind, {})}:
             device = Device(new.neighbour, new.direction, kind, name)
@@ -287,12 +287,14 @@ class Journal:
                 was = old.state[kind][name][field_name]
                 mark = new_marks.get(field_name)
                 if value != was or mark != old_marks.get(field_name):
-                    self._change(device, field_name, was, value, mark or new.why)
+                    self._change(device, field_name, was, value, mark or new.why, old_marks.get(field_name) or old.why)
 
-    def _change(self, device: Device, field_name: str, old: str, new: str, why: Why | None) -> None:
+    def _change(
+        self, device: Device, field_name: str, old: str, new: str, why: Why | None, old_why: Why | None
+    ) -> None:
         self._batch.changes.append(ChangeRow(self._moment, device, field_name, old, new, why))
         if old != new:
-            self.recent.append(Change(0, self._time, device, field_name, old, new, why))
+            self.recent.append(Change(0, self._time, device, field_name, old, new, why, old_why))
         self._count(1)
 
     def _count(self, rows: int) -> None:

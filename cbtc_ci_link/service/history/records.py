@@ -62,6 +62,8 @@ class Change(NamedTuple):
     new: str
     why: Why | None
     """None if an interlocking really gave the new value."""
+    old_why: Why | None = None
+    """The same for the old value. It is not stored, so only a journal's recent changes have it."""
 
 
 class Event(NamedTuple):
