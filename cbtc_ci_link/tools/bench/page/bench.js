@@ -5,7 +5,9 @@ import { element, keepPolling, option, query, setOption, show } from "./common.j
 const REQUEST_TIMEOUT_MS = 5000;
 const MESSAGE_MS = 8000;
 const USE_INTERVAL_MS = 5000;
-const PAUSE_AFTER_SILENCE_MS = 500;
+const PAUSE_AFTER_SILENCE_MS = 200;
+// One slow answer does not empty the page, which would close a menu under the pointer.
+const MAX_SHOWN_AGE_MS = 2000;
 
 const headers = { Authorization: `Bearer ${document.body.dataset.token}` };
 const words = element("words").dataset;
@@ -68,6 +70,7 @@ async function download(what) {
 let last = { parts: {} };
 let isOutdated = true;
 let isUnanswered = false;
+let answeredAt = -Infinity;
 let heldPackets = {};
 const scrolled = new Map();
 
@@ -87,6 +90,7 @@ function showAnswer(answer) {
   last = { ...answer, parts: answer.is_whole ? answer.parts : { ...last.parts, ...answer.parts } };
   isOutdated = false;
   isUnanswered = false;
+  answeredAt = performance.now();
   const emptied = [...scrolled.keys()].filter((pane) => !pane.querySelector("table"));
   show({ title: last.title, parts: { ...last.parts, ...heldPackets } });
   for (const pane of emptied) pane.scrollTop = scrolled.get(pane);
@@ -96,6 +100,7 @@ function showUnanswered() {
   const notice = element("unanswered");
   isOutdated = true;
   isUnanswered = true;
+  if (performance.now() - answeredAt < MAX_SHOWN_AGE_MS) return;
   closeMenu();
   show({ title: notice.dataset.title, parts: { verdict: notice.innerHTML } });
 }
