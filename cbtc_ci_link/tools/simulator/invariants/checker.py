@@ -8,7 +8,7 @@ from cbtc_ci_link.tools.simulator.invariants.circuits import circuits
 from cbtc_ci_link.tools.simulator.invariants.facts import StationFacts
 from cbtc_ci_link.tools.simulator.invariants.locking import follow_routes, overlap_releases, switches
 from cbtc_ci_link.tools.simulator.invariants.messages import messages, power_on_lock
-from cbtc_ci_link.tools.simulator.invariants.relays import relays
+from cbtc_ci_link.tools.simulator.invariants.relays import relays, with_normal_relays
 from cbtc_ci_link.tools.simulator.invariants.signals import cab_codes, conflicts, open_signals
 from cbtc_ci_link.tools.simulator.loading import Scenario
 from cbtc_ci_link.tools.simulator.simulation import SimulatedStation
@@ -89,7 +89,7 @@ class InvariantChecker:
         stations = self._facts.values()
         for facts in stations:
             facts.begin(now)
-            facts.before = facts.before or facts.station.report
+            facts.before = facts.before or with_normal_relays(facts.station.report)
         # All are run to their end, since they also keep the facts up to date.
         found = []
         for invariant in _IN_ORDER:

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 from cbtc_ci_link.text.language import mark, tr
 from cbtc_ci_link.tools.simulator.invariants.facts import ROUNDING_S, LockedRoute, StationFacts, Violation
+from cbtc_ci_link.tools.simulator.report import Report
 
 _SNAPSHOT_AGE_S = 0.11
 """A packet carries the state of its sender's last step, or of the one before."""
+_NORMALLY_PICKED = ("FSJ", "CFJ", "FSBJ", "DZCJ", "TSJ")
 _ON_THE_LINK = {"TJKJ1": "TJKJ1", "JTAJ": "JTA"}
 
 
@@ -222,6 +224,14 @@ _TABLES: dict[str, Callable[[CircuitFacts], Iterator[Row]]] = {
     "simple_hump": _simple_hump,
     "depot": _depot,
 }
+
+
+def with_normal_relays(report: Report) -> Report:
+    """Return a station's first report with each relay in its normal state (常态), so that its first move is judged."""
+    normal = {}
+    for circuit, states in report["relays"].items():
+        normal[circuit] = {relay: "picked" if relay in _NORMALLY_PICKED else "dropped" for relay in states}
+    return report | {"relays": normal}
 
 
 def relays(facts: StationFacts) -> Iterator[Violation]:
