@@ -152,11 +152,11 @@ def test_an_illegal_device_that_reads_as_the_safe_side_passes_no_point(start, sp
 
 @pytest.mark.long
 def test_a_short_part_passes_against_an_interlocking_that_moves_things_together(start, spawn, directory):
-    (x, y), record = map(start, pair(ports=free_ports(), send={}, receive=YARD)), directory / "record.json"
+    (x, y), record = map(start, pair(ports=free_ports(), send=YARD, receive=YARD)), directory / "record.json"
     far = Interlocking(YARD)
     provider = y.provide(copy.deepcopy(far.state))
     eventually(lambda: x.status() and x.link()["receive"]["signals"]["S"]["aspect"] == "red", 40)
-    process = spawn(arguments(x, record, "--scope", "short", "--only", "sections"))
+    process = spawn(arguments(x, record, "--scope", "short", "--only", "receive.sections"))
     for line in process.stdout:
         if asked := re.search(r"receive  (\S+) (\S+) (\S+) = (\S+)", line):
             for step in far.steps(*asked.groups()):
