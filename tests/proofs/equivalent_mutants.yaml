@@ -23,6 +23,9 @@ kernel/link/reception.py:
   - '1 and isinstance(frame, Rsd): => 1 and isinstance(None, Rsd):'
   The value is only tested for truth:
   - self.withheld = False => self.withheld = None
+kernel/link/rsd_pause.py:
+  A first value that is replaced before it counts, or that only has to differ from every real one:
+  - int = 0 => int = 1
 kernel/link/settings.py:
   The station file always gives it:
   - bool = False => bool = True
