@@ -28,6 +28,7 @@ _IFREQ_SIZE = Struct("16sLLHBBB0P").size
 _SOCKET_ADDRESS = Struct("=H2x4s")
 _MEMBERSHIP = Struct("=4s4si")
 _ALL_HOSTS = socket.inet_aton("224.0.0.1")
+_NO_SUCH_CARD = 2**31 - 1
 _SYSFS = Path("/sys/class/net")
 _DRIVERS_WITH_PORTS = ("bridge", "bonding", "team")
 
@@ -67,7 +68,7 @@ class Cards:
         """The cards that have an address. A label is usually `CARD` or `CARD:TEXT`, but may be any text."""
         cards = []
         for label in labels:
-            card = self.named(label) if self._label_names_card(host, label) else self._search_holder(host)
+            card = self.named(label) if self._label_names_card(host, label) else self._search_holder(host, label)
             if card and card not in cards:
                 cards.append(card)
         return cards
@@ -123,21 +124,16 @@ class Cards:
         except OSError:
             return False
 
-    def _search_holder(self, host: str) -> Card | None:
-        """Find an address's card without its label.
-
-        A socket may join a multicast group on a card by one of its addresses, and leave by the card's number, which
-        succeeds only for that card. Every card is in the all-hosts group anyway, so nothing is changed or sent.
-        """
-        by_address = _MEMBERSHIP.pack(_ALL_HOSTS, socket.inet_aton(host), 0)
-        with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as probe:
-            probe.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, by_address)
-            for row in kernel_table("dev")[2:]:
-                with suppress(OSError):
-                    number = socket.if_nametoindex(row[0].partition(":")[0])
-                    by_number = _MEMBERSHIP.pack(_ALL_HOSTS, bytes(4), number)
-                    probe.setsockopt(socket.IPPROTO_IP, socket.IP_DROP_MEMBERSHIP, by_number)
-                    return self.numbered(number)
+    def _search_holder(self, host: str, label: str) -> Card | None:
+        """Find the card of an address whose label is free text."""
+        names = [row[0].partition(":")[0] for row in kernel_table("dev")[2:]]
+        if _is_on_card(host, _NO_SUCH_CARD):  # An emulator that drops the number. Most labels begin with their card.
+            beginnings = [name for name in names if label.startswith(name)]
+            return self.named(max(beginnings, key=len)) if beginnings else None
+        for name in sorted(names, key=lambda name: not label.startswith(name)):
+            card = self.named(name)
+            if card and _is_on_card(host, card.number):
+                return card
         return None
 
     def _ask(self, request: int, name: str, argument: bytes = b"") -> bytes:
@@ -148,6 +144,23 @@ class Cards:
         with suppress(OSError):
             self._ask(_SIOCETHTOOL, name, Struct("P").pack(ctypes.addressof(info)))
         return _text(info.raw[4:36])
+
+
+def _is_on_card(host: str, number: int) -> bool:
+    """Whether a card has an address, whatever its label.
+
+    A socket may join a multicast group on a card by one of its addresses, and leave by the card's number, which
+    succeeds only for that card. Every card is in the all-hosts group anyway, so nothing is changed or sent.
+    """
+    by_address = _MEMBERSHIP.pack(_ALL_HOSTS, socket.inet_aton(host), 0)
+    by_number = _MEMBERSHIP.pack(_ALL_HOSTS, bytes(4), number)
+    try:
+        with socket.socket(type=socket.SOCK_DGRAM) as probe:
+            probe.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, by_address)
+            probe.setsockopt(socket.IPPROTO_IP, socket.IP_DROP_MEMBERSHIP, by_number)
+    except OSError:
+        return False
+    return True
 
 
 def _request(name: str, argument: bytes) -> bytes:
