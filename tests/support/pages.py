@@ -15,8 +15,8 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 
 
 class Monitor:
-    def __init__(self, run_dir, *flags):
-        command = [*COMMAND, "monitor", "--run-dir", run_dir, "--listen", "0", *flags]
+    def __init__(self, run_dir, *flags, command=COMMAND):
+        command = [*command, "monitor", "--run-dir", run_dir, "--listen", "0", *flags]
         command += ["--history-dir", run_dir.with_name("history")]
         self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
         self.url = self.process.stdout.readline().split()[-1]

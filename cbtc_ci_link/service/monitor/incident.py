@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import tzinfo
-from itertools import groupby, islice, takewhile
+from itertools import groupby, islice, pairwise, takewhile
 from typing import Any
 
 from cbtc_ci_link.kernel.messages.profiles import MessageType
@@ -19,19 +19,22 @@ from cbtc_ci_link.service.monitor.recent import (
     changes_text,
     clock_text,
     field_text,
+    of_field,
     packet_rows,
-    value_changes,
+    value_change,
 )
+from cbtc_ci_link.service.monitor.tables import FAILED_LAMP
 from cbtc_ci_link.service.monitor.timing_chart import length_text
 from cbtc_ci_link.text.language import listed, tr
 from cbtc_ci_link.text.phrases import system_name
 
 AROUND_S = 30.0
 """Long enough for one network to fail, then the other, and TTimeOut to pass."""
-_OTHER_LINKS_S = 3.0
+_OTHER_LINKS_S = 1.5
 """What another link does is shown only if it is this near, since it may be why our own interlocking acted."""
 _OPAQUE_S = 0.3
 """A vendor's data may change in every packet, and would leave no room for anything else."""
+_MANY_DEVICES = 4
 _MAX_PACKETS_AROUND = 12
 _MAX_RECORDS_READ = 20_000
 _MAX_DEVICE_ROWS = 200
@@ -47,7 +50,7 @@ def device_rows(
     """
     by_position: dict[int, list[tuple[str, Stretch, Stretch]]] = {}
     for field in _in_order(chart.fields, message):
-        for before, stretch in zip(chart.fields[field], chart.fields[field][1:], strict=False):
+        for before, stretch in pairwise(chart.fields[field]):
             if stretch.position is not None:
                 by_position.setdefault(stretch.position, []).append((field, before, stretch))
     shown = sorted(by_position, key=lambda position: abs(position - near))[:_MAX_DEVICE_ROWS]
@@ -74,8 +77,8 @@ def _in_order(fields: Iterable[str], message: MessageType) -> list[str]:
 
 
 def _value_change(device: Device, field: str, before: Stretch, after: Stretch) -> ValueChange:
-    place = device.direction, device.kind, device.name, None if device.name is None else field
-    return ValueChange(after.began, *place, before.value, after.value, cause_title(after.why), cause_title(before.why))
+    position = after.position or 0
+    return value_change(Change(position, after.began, device, field, before.value, after.value, after.why, before.why))
 
 
 def explanation(
@@ -104,10 +107,13 @@ def explanation(
         for name, each_why in zip(names, whys, strict=True):
             field = None if message.opaque else name
             text = caused_value_text(field, fields[name], cause_title(each_why))
-            states.append(f"{field_text(message, field)} {text}".lstrip())
+            states.append(of_field(message, field, text))
         return told | {"text": states[0], "more": listed(states[1:])}
 
-    changes = list(value_changes((own[name] for name in names), _values_before(reader, moment.position, device)))
+    changes = []
+    for name in names:
+        old_why = _why_before(chart.fields.get(name, []), moment.position)
+        changes.append(value_change(own[name]._replace(old_why=old_why)))
     others = {change.device for change in together if change.device[:2] == device[:2]} - {device}
     return told | {
         "text": changes_text(message, changes[:1]),
@@ -132,6 +138,10 @@ def _other_causes(message: MessageType, names: list[str], whys: list[Why | None]
     return [(listed(fields), cause) for cause, fields in by_cause.items()]
 
 
+def _why_before(lane: list[Stretch], position: int) -> Why | None:
+    return next((before.why for before, stretch in pairwise(lane) if stretch.position == position), None)
+
+
 def _lasted(lane: list[Stretch], position: int, window: Window) -> str:
     for stretch, following in zip(lane, [*lane[1:], None], strict=False):
         if stretch.position == position:
@@ -145,22 +155,15 @@ def _records_at(reader: HistoryReader, position: int) -> Iterator[Record]:
     return takewhile(lambda record: record.position == position, reader.records_from(position))
 
 
-def _values_before(reader: HistoryReader, position: int, device: Device) -> Values | None:
-    before = reader.state_at_position(position - 1)
-    return before.state.values.get((device.neighbour, device.direction)) if before else None
-
-
 def rows_around(reader: HistoryReader, moment: Moment, neighbour: str, zone: tzinfo | None) -> list[dict[str, Any]]:
     """What happened shortly before a moment, at it and shortly after it, in the order in which it did."""
     earlier = _near(reader.records_from(moment.position, backwards=True), moment, neighbour)
     later = _near(reader.records_from(moment.position + 1), moment, neighbour)
     records = [*reversed(earlier), *later]
-    changes = [record for record in records if isinstance(record, Change)]
-    before = reader.state_at_position(changes[0].position - 1) if changes else None
     rows = [_event_row(alike, zone) for alike in _alike_events(records)]
-    for key in dict.fromkeys(change.device[:2] for change in changes):
-        values = before.state.values.get(key) if before else None
-        rows += _change_rows([change for change in changes if change.device[:2] == key], values, zone)
+    changes = (record for record in records if isinstance(record, Change))
+    for _, together in groupby(changes, lambda change: change.position):
+        rows += _change_rows(with_old_causes(reader, list(together)), moment, zone)
     for row in rows:
         row["offset"] = f"{row['at'] - moment.time:+.2f}".replace("-", "−")
         row["is_elsewhere"] = row["neighbour"] not in (None, neighbour)
@@ -168,33 +171,53 @@ def rows_around(reader: HistoryReader, moment: Moment, neighbour: str, zone: tzi
 
 
 def _near(records: Iterator[Record], moment: Moment, neighbour: str) -> list[Record]:
+    """The records that are worth showing, of those that lead away from a moment."""
     near: list[Record] = []
-    packets: set[int] = set()
+    own_packets: set[int] = set()
     for record in islice(records, _MAX_RECORDS_READ):
         distance_s = abs(record.time - moment.time)
-        is_change = isinstance(record, Change)
-        concerns = record.device.neighbour if isinstance(record, Change) else record.neighbour
         if distance_s > AROUND_S:
             break
-        if concerns not in (None, neighbour) and distance_s > _OTHER_LINKS_S:
+        if distance_s > _reach_s(record, neighbour):
             continue
-        if isinstance(record, Change) and record.device.name is None and distance_s > _OPAQUE_S:
-            continue
-        if is_change and len(packets) < _MAX_PACKETS_AROUND:
-            packets.add(record.position)
-        if not is_change or record.position in packets:
-            near.append(record)
+        if isinstance(record, Change) and record.device.neighbour == neighbour:
+            own_packets.add(record.position)
+            if len(own_packets) > _MAX_PACKETS_AROUND:
+                continue
+        near.append(record)
     return near
 
 
-def _change_rows(changes: list[Change], before: Values | None, zone: tzinfo | None) -> Iterator[dict[str, Any]]:
-    """The rows of one direction of one link."""
-    kinds = kinds_of(before.profile if before else None)
-    worded = zip(changes, value_changes(changes, before), strict=True)
-    for position, pairs in groupby(worded, lambda pair: pair[0].position):
-        together = [change for _, change in pairs]
-        place = {"position": position, "at": together[0].time, "neighbour": changes[0].device.neighbour}
-        for row in packet_rows(together, kinds, zone):
+def _reach_s(record: Record, neighbour: str) -> float:
+    """How far from the moment such a record is still shown."""
+    if isinstance(record, Event):
+        return AROUND_S if record.neighbour in (None, neighbour) else _OTHER_LINKS_S
+    if record.device.name is None:
+        return _OPAQUE_S
+    return AROUND_S if record.device.neighbour == neighbour else _OTHER_LINKS_S
+
+
+def with_old_causes(reader: HistoryReader, together: list[Change]) -> list[Change]:
+    """Add the causes of the old values to the changes of one position, if they look like the end of a fault."""
+    has_many = len({change.device for change in together}) > _MANY_DEVICES
+    if not has_many and all(change.old != FAILED_LAMP for change in together):
+        return together  # The state before them takes long to work out on a large station.
+    before = reader.state_at_position(together[0].position - 1)
+    changes = []
+    for change in together:
+        neighbour, direction, kind, name = change.device
+        values = before.state.values.get((neighbour, direction)) if before else None
+        changes.append(change._replace(old_why=values.why_of(kind, name, change.field) if values else None))
+    return changes
+
+
+def _change_rows(together: list[Change], moment: Moment, zone: tzinfo | None) -> Iterator[dict[str, Any]]:
+    """The rows of one position."""
+    for key in dict.fromkeys(change.device[:2] for change in together):
+        values = moment.state.values.get(key)
+        changes = [value_change(change) for change in together if change.device[:2] == key]
+        place = {"position": together[0].position, "at": together[0].time, "neighbour": key[0]}
+        for row in packet_rows(changes, kinds_of(values.profile if values else None), zone):
             yield row | place
 
 

@@ -22,6 +22,7 @@ from cbtc_ci_link.text.times import in_zone, parse_time
 MAX_WINDOW_S = 86_400.0
 _MIN_WINDOW_S = 1.0
 _FIRST_WINDOW_S = 600.0
+_MAX_CHANGES_DRAWN = 30_000
 _MINUTE_S = 60.0
 _POSITIONS_PER_S = 1_000_000
 """While nothing is missed and no new volume begins."""
@@ -137,6 +138,11 @@ def inquire(reader: HistoryReader, question: Question) -> Inquiry:
             lead_s = 0.4 * window.length_s if question.move is Move.PLAY else 0
             window = Window.around(target.time + lead_s, window.length_s)
 
+    if device and window.length_s > _FIRST_WINDOW_S:
+        drawable = _drawable_part(reader, device, window)
+        if drawable != window:
+            remarks.append(tr("This device changes too often for so long a window, so a shorter one is shown."))
+        window = drawable
     chart = reader.chart(device or Device(neighbour, RECEIVE, "", None), *window)
     if moment is None:
         moment = _first_moment(reader, reach, chart, window, typed_at)
@@ -207,6 +213,16 @@ def _pick(matches: dict[Device, str], question: Question) -> Device | None:
     return next(iter(matches), None)
 
 
+def _drawable_part(reader: HistoryReader, device: Device, window: Window) -> Window:
+    """The middle of a window, up to as many changes as a chart may hold. A vendor's data can change in every packet."""
+    edges = []
+    for half, backwards in (((window.start, window.middle), True), ((window.middle, window.end), False)):
+        records = reader.records(*half, wanted=lambda other: other == device, backwards=backwards)
+        one_too_many = next(islice(records, _MAX_CHANGES_DRAWN // 2, None), None)
+        edges.append(one_too_many.time if one_too_many else half[0 if backwards else 1])
+    return window if Window(*edges) == window else Window.around(sum(edges) / 2, edges[1] - edges[0])
+
+
 def _clicked_moment(reader: HistoryReader, question: Question) -> Moment | None:
     if question.time is not None:
         return reader.state_at(question.time)
@@ -224,9 +240,12 @@ def _first_moment(
             if stretch.position is not None:
                 after_s = stretch.began - at
                 changes.append((not 0 <= after_s < _MINUTE_S, abs(after_s), stretch.position))
-    moment = reader.state_at(at)
-    is_in_gap = typed_at is not None and moment is not None and moment.in_gap
-    if changes and not is_in_gap:  # A change from before a gap would pass for the answer to a question about it.
+    # A change from before a gap would pass for the answer to a question about that gap.
+    is_watched = any(began <= at <= ended for began, ended in chart.watched)
+    moment = None if is_watched and changes else reader.state_at(at)
+    if moment and moment.in_gap and at == typed_at:
+        return moment
+    if changes:
         return reader.state_at_position(min(changes)[-1])
     if moment is None and chart.watched:
         return _nearest_moment(reader, reach, at)
@@ -273,7 +292,7 @@ def _played(reader: HistoryReader, reach: Reach, origin: Moment, length_s: float
 
 def _next_record(reader: HistoryReader, position: int, wanted: Wanted | None, backwards: bool) -> Record | None:
     records = reader.records_from(position + (-1 if backwards else 1), wanted=wanted, backwards=backwards)
-    return next(islice(records, 1), None)
+    return next(records, None)
 
 
 def _nothing_further(move: Move) -> str:

@@ -14,9 +14,9 @@ from cbtc_ci_link.service.history.reader import HistoryReader
 from cbtc_ci_link.service.history.records import Change, Device, Event, EventKind, Moment
 from cbtc_ci_link.service.history.reports import RECEIVE, SEND, Values
 from cbtc_ci_link.service.history.words import cause_sentence, cause_title, event_finding
-from cbtc_ci_link.service.monitor.incident import AROUND_S, device_rows, explanation, rows_around
+from cbtc_ci_link.service.monitor.incident import AROUND_S, device_rows, explanation, rows_around, with_old_causes
 from cbtc_ci_link.service.monitor.inquiry import MAX_WINDOW_S, Move, Question, Window, inquire, kinds_of
-from cbtc_ci_link.service.monitor.recent import cause_marks, clock_text, marks_of, value_changes
+from cbtc_ci_link.service.monitor.recent import cause_marks, clock_text, marks_of, value_change
 from cbtc_ci_link.service.monitor.tables import DeviceFilter, device_tables, merged_marks, table_macros
 from cbtc_ci_link.service.monitor.timing_chart import TimingChart
 from cbtc_ci_link.text.language import say, tr
@@ -25,12 +25,13 @@ from cbtc_ci_link.text.phrases import system_name, zone_name
 from cbtc_ci_link.text.terms import kind_term, spaced
 from cbtc_ci_link.text.times import in_zone
 
-_MAX_MATCHES_SHOWN = 12
+_MAX_MATCHES_SHOWN = 16
+"""One name in both directions of eight links."""
 _MAX_ALARMS = 5000
 _MAX_ALARMS_REPORTED = 100
 _MAX_EVENTS = 200
-_MAX_MARKED_CHANGES = 5000
-_FRAMES_MARKED = 8
+_MAX_MARKED_CHANGES = 20_000
+_FRAMES_MARKED = 5
 """While it plays, a change stays marked for so many answers, so that a short one is seen at any speed."""
 
 
@@ -195,7 +196,7 @@ class Playback:
             values = moment.state.values.get((neighbour, direction))
             if values is None:
                 continue
-            own = value_changes(change for change in changes if change.device.direction == direction)
+            own = [value_change(change) for change in changes if change.device.direction == direction]
             marks = merged_marks(cause_marks(values), marks_of(own, self._zone))
             tables = device_tables(values.profile, values.state, wanted, marks)
             parts[part] = table_macros().devices(heading, subheading, _notes(values), tables, bool(wanted.keywords))
@@ -204,9 +205,11 @@ class Playback:
     def _changes_up_to(self, moment: Moment) -> list[Change]:
         """The changes to mark, the oldest first: those of this very step, or while it plays those just gone by."""
         back_s = _FRAMES_MARKED * self._question.play_s if self._question.move is Move.PLAY else 0
-        records = self._reader.records_from(moment.position, neighbour=self.inquiry.neighbour, backwards=True)
+        records = self._reader.records_from(moment.position, backwards=True)
         lately = takewhile(lambda record: abs(moment.time - record.time) <= back_s, records)
-        return [record for record in islice(lately, _MAX_MARKED_CHANGES) if isinstance(record, Change)][::-1]
+        changes = [record for record in islice(lately, _MAX_MARKED_CHANGES) if isinstance(record, Change)]
+        own = [change for change in reversed(changes) if change.device.neighbour == self.inquiry.neighbour]
+        return own if back_s else with_old_causes(self._reader, own)
 
     @cached_property
     def _alarms(self) -> list[HistoryEntry]:

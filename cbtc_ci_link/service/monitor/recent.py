@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from cbtc_ci_link.kernel.messages.profiles import PROFILES, MessageType
 from cbtc_ci_link.service.health.status import DeviceValues
-from cbtc_ci_link.service.history.records import Change, Device
-from cbtc_ci_link.service.history.reports import OF_SINGLE_FIELDS, ValueCause, Values, Why
+from cbtc_ci_link.service.history.records import Change
+from cbtc_ci_link.service.history.reports import ValueCause, Values, Why
 from cbtc_ci_link.service.history.words import cause_title
 from cbtc_ci_link.service.monitor.tables import FAILED_LAMP, DeviceFilter, Mark, Marks, value_text
 from cbtc_ci_link.text.language import listed, tr
@@ -74,28 +74,12 @@ def _differences(before: DeviceValues, after: DeviceValues) -> Iterator[tuple[st
                     yield kind, device, field, old, new
 
 
-def value_changes(changes: Iterable[Change], before: Values | None = None) -> Iterator[ValueChange]:
-    """Put changes of one link into words, the oldest first. `before` has the causes of the values before them."""
-    # The cause of all the values of a direction also ends for those that do not change then.
-    sources: dict[str, Why | None] = {}
-    own_whys: dict[tuple[Device, str], Why | None] = {}
-    if before:
-        sources[before.direction] = before.why
-    for (_, direction), packet in groupby(changes, lambda change: (change.time, change.device.direction)):
-        old_source = sources.get(direction)
-        for change in packet:
-            _, _, kind, name = change.device
-            key = change.device, change.field
-            first_why = before.marks.get(kind, {}).get(name or "", {}).get(change.field) if before else None
-            old_why = own_whys.get(key, first_why) or old_source
-            if change.why and change.why.code in OF_SINGLE_FIELDS:
-                own_whys[key] = change.why
-            else:
-                own_whys[key] = None
-                sources[direction] = change.why
-            field = None if name is None else change.field
-            causes = cause_title(change.why), cause_title(old_why)
-            yield ValueChange(change.time, direction, kind, name, field, change.old, change.new, *causes)
+def value_change(change: Change) -> ValueChange:
+    """Put the causes of a change of the history into words."""
+    _, direction, kind, name = change.device
+    field = None if name is None else change.field
+    causes = cause_title(change.why), cause_title(change.old_why)
+    return ValueChange(change.time, direction, kind, name, field, change.old, change.new, *causes)
 
 
 def change_marks(changes: Iterable[ValueChange], direction: str, now: float, zone: tzinfo | None) -> Marks:
@@ -181,7 +165,12 @@ def packet_rows(
 
 def changes_text(message: MessageType, changes: Iterable[ValueChange]) -> str:
     """What became of the fields of one device."""
-    return listed(f"{field_text(message, change.field)} {_old_to_new(change)}".lstrip() for change in changes)
+    return listed(of_field(message, change.field, _old_to_new(change)) for change in changes)
+
+
+def of_field(message: MessageType, field: str | None, text: str) -> str:
+    """Put a field's name before what is said of it. Chinese needs a colon, since a field and a value share a word."""
+    return tr("{field} {text}", field=field_text(message, field), text=text) if field else text
 
 
 def _device_line(kinds: dict[str, MessageType], changes: list[ValueChange]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ several that would cover each other become one block that says how many they are
 from collections.abc import Callable, Iterable, Iterator
 from datetime import tzinfo
 from functools import partial
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from math import ceil, inf
 from typing import NamedTuple, TypeVar
 
@@ -25,7 +25,7 @@ from cbtc_ci_link.text.times import in_zone
 
 MIN_WIDTH = 0.7
 """Some five pixels on a small screen: enough to see and to click."""
-_MIN_LETTERS_SHOWN = 10
+_MIN_LETTERS_SHOWN = 8
 _MAX_TICKS = 7
 _ONE_BY_ONE_S = 0.6
 _TICK_STEPS_S = (0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600)
@@ -48,7 +48,8 @@ class Block(NamedTuple):
     """Of the change that began it."""
     zoom: Window | None = None
     """For one that stands for several stretches: the window that shows them."""
-    is_short: bool = False
+    is_on_top: bool = False
+    """Whether it is drawn over the gaps. A short gap is drawn wider than it was, and must not hide a short value."""
 
 
 class Lane(NamedTuple):
@@ -149,7 +150,8 @@ class TimingChart:
         for name, times in by_name.items():
             stretches = [Stretch(began, ended, alarm_title(name), None, None) for began, ended in _joined(times)]
             blocks = self._blocks(stretches, lambda stretch: ("alarm", stretch.value))
-            yield Lane(f"⚠ {alarm_title(name)}", blocks)
+            # The monitor's own alarms stand through a gap, and tell why it is there.
+            yield Lane(f"⚠ {alarm_title(name)}", [block._replace(is_on_top=True) for block in blocks])
 
     def _gaps(self, watched: list[tuple[float, float]], held: Window) -> list[Block]:
         start, end = self._window
@@ -175,7 +177,7 @@ class TimingChart:
                 crowds[-1].append(stretch)
             else:
                 crowds.append([stretch])
-        short = [self._block(crowd, describe)._replace(is_short=True) for crowd in crowds]
+        short = [self._block(crowd, describe)._replace(is_on_top=True) for crowd in crowds]
         return [*(self._block([stretch], describe) for stretch in long), *short]
 
     def _block(self, crowd: list[Stretch], describe: _Describe) -> Block:
@@ -185,16 +187,21 @@ class TimingChart:
         times = f"{clock_text(first.began, self._zone)} – {clock_text(last.ended, self._zone)}"
         if len(crowd) == 1:
             style, label = describe(first)
-            return Block(x, width, style, label if _fits(label, width) else "", f"{label}\n{times}", first.position)
+            return Block(x, width, style, _fitted(label, width), f"{label}\n{times}", first.position)
         title = tr("{count} values in a short time: click to zoom in", count=len(crowd))
         zoom = Window.around((first.began + last.ended) / 2, 3 * (last.ended - first.began))
-        return Block(x, width, "crowd", "", f"{title}\n{times}", zoom=zoom)
+        has_fault = any(stretch.why and cause_style(stretch.why) == "caused" for stretch in crowd)
+        return Block(x, width, "caused" if has_fault else "crowd", "", f"{title}\n{times}", zoom=zoom)
 
 
-def _fits(label: str, width: float) -> bool:
-    """Whether enough of a label would show to be read. On a small screen a percent holds about one Latin letter."""
-    letters = sum(1 if letter.isascii() else 1.8 for letter in label)
-    return width >= min(letters + 0.5, _MIN_LETTERS_SHOWN)
+def _fitted(label: str, width: float) -> str:
+    """As much of a label as fits, if that can be read. On a small screen a percent holds about one Latin letter."""
+    ends = list(accumulate(0.95 if letter.isascii() else 1.75 for letter in label))
+    if not label or ends[-1] + 0.5 <= width:
+        return label
+    if width < _MIN_LETTERS_SHOWN:
+        return ""
+    return label[: sum(end + 2 <= width for end in ends)].rstrip(" ·") + "…"
 
 
 def _describe_value(message: MessageType, name: str, stretch: Stretch) -> tuple[str, str]:

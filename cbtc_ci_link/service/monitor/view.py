@@ -21,7 +21,7 @@ from cbtc_ci_link.service.monitor.history import History
 from cbtc_ci_link.service.monitor.history_view import MAX_INCIDENTS, incident_rows, or_earlier
 from cbtc_ci_link.service.monitor.keeper import HistoryKeeper
 from cbtc_ci_link.service.monitor.polling import StatusPoll
-from cbtc_ci_link.service.monitor.recent import MAX_KEPT, cause_marks, change_marks, change_rows, value_changes
+from cbtc_ci_link.service.monitor.recent import MAX_KEPT, cause_marks, change_marks, change_rows, value_change
 from cbtc_ci_link.service.monitor.symptoms import MonitorAlarm, Symptom, alarm_title
 from cbtc_ci_link.service.monitor.tables import DeviceFilter, device_tables, merged_marks, table_macros
 from cbtc_ci_link.text.language import say, tr
@@ -100,7 +100,7 @@ def _device_parts(
     link = primary.neighbours[name]
     wanted = DeviceFilter(options.filter)
     own = [change for change in keeper.recent if change.device.neighbour == name]
-    changes = list(value_changes(own[-MAX_KEPT:]))
+    changes = [value_change(change) for change in own[-MAX_KEPT:]]
     received = Values(
         name,
         RECEIVE,

@@ -1,6 +1,7 @@
 """What the history's page says, of histories that are made up for it."""
 
 import re
+from dataclasses import replace
 from datetime import UTC, timedelta, timezone
 from html import unescape
 
@@ -20,6 +21,7 @@ from cbtc_ci_link.service.history.reports import (
     Values,
     Why,
 )
+from cbtc_ci_link.service.monitor import inquiry
 from cbtc_ci_link.service.monitor.inquiry import Move, Question, Unanswerable, Window
 from cbtc_ci_link.service.monitor.playback import Playback, reach_part
 from cbtc_ci_link.text.catalogues import load_language
@@ -49,10 +51,10 @@ class Made:
         self._builder = HistoryBuilder(directory, "X")
         self.begin(0, signal)
 
-    def begin(self, seconds, signal="X1", aspect="green"):
+    def begin(self, seconds, signal="X1", aspect="green", why=None):
         items = [Condition(Topic.ROLE, "main"), Condition(Topic.LINK, "up", "Y"), Marker(Happening.SENDS_AS_MAIN)]
         items += [Condition(Topic.CHANNEL, "up", "Y", channel) for channel in ("I/A", "II/A", "I/B")]
-        items += [values(aspect, signal=signal), values("green", "send", signal="S1")]
+        items += [values(aspect, why=why, signal=signal), values("green", "send", signal="S1")]
         self._builder.take("I", Report(seconds, MIDNIGHT + seconds + self.step_s, items, is_whole=True))
 
     def at(self, seconds, *items):
@@ -145,6 +147,45 @@ def test_short_values_that_would_cover_each_other_are_counted_and_can_be_zoomed_
     assert "5 values in a short time" in chart
     window = Window(*map(float, re.search(r'crowd" data-from="([\d.]+)" data-to="([\d.]+)"', chart).groups()))
     assert len(blocks(made.ask(window=window), "aspect-red")) == 3
+
+
+def test_a_window_with_too_many_changes_is_narrowed_and_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(inquiry, "_MAX_CHANGES_DRAWN", 120)
+    made = Made(tmp_path)
+    for second in range(43_000, 43_400):
+        made.at(second, values("green" if second % 2 else "red"))
+    shown = made.end(86_000).ask(window=DAY)
+    assert shown.inquiry.window == (MIDNIGHT + 43_140, MIDNIGHT + 43_260)
+    assert "changes too often" in shown.inquiry.remarks[0]
+
+
+def test_a_cause_that_has_ended_is_not_named_for_a_field_that_changes_later(tmp_path):
+    made = Made(tmp_path)
+    made.at(100, values("failed", why=ValueCause.LINK_SAFE))
+    made.at(101, values("green", occupied=["3G"]))
+    made.at(102, values("green"))
+    rows = made.end(200).ask(at="00:01:41").parts()["around"].split("<li")[1:]
+    assert ["link down" in row for row in rows] == [True, True, False]
+
+
+def test_the_safe_side_that_follows_a_gap_is_no_failed_lamp_either(tmp_path):
+    made = Made(tmp_path)
+    made.at(90, values("red"))
+    made.at(95, Marker(Happening.PAUSED, GapCause.DAEMON_STALLED))
+    made.begin(100, aspect="failed", why=ValueCause.LINK_SAFE)
+    made.at(101, values("green"))
+    around = words(made.end(200).ask(at="00:01:30").parts()["around"])
+    assert "X1 aspect safe side (failed) → green" in around
+
+
+def test_a_vendors_data_has_a_chart_and_does_not_crowd_out_what_else_moved(tmp_path):
+    made = Made(tmp_path)
+    for count in range(200):
+        packet = values("green" if count < 100 else "red", occupied=["3G"] if count >= 20 else [])
+        made.at(100 + count / 4, replace(packet, state=packet.state | {"vendor_data": f"{count:04x}"}))
+    made.end(200)
+    assert "3G" in made.ask(at="00:02:05").parts()["around"]
+    assert "0063 → 0064" in words(made.ask("vendor_data", at="00:02:05").parts()["answer"])
 
 
 def test_what_else_moved_is_listed_in_order_with_its_distance(night):

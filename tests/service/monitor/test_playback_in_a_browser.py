@@ -106,7 +106,7 @@ def test_four_drops_of_one_signal_are_answered_from_the_page_alone(monitor, star
         expect(page.locator("table")).to_have_count(0)
         page.goto("about:blank")
         page.set_content(report)
-        expect(page.locator(".answer h2")).to_have_text("S1 · 显示 绿 → 红")
+        expect(page.locator(".answer h2")).to_have_text("S1 · 显示：绿 → 红")
         expect(page.locator(".block.aspect-red rect")).to_have_css("fill", "rgb(216, 30, 40)")
 
 
@@ -130,6 +130,28 @@ def test_a_history_made_from_a_capture_is_played_back_with_no_daemon(start, dire
             ask(page, "S1")
             page.locator("#listing li", has_text="green → red").click()
             expect(page.locator("#received .aspect")).to_have_text("red")
+    finally:
+        monitor.kill()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("fault", "says"),
+    [
+        ("time.sleep(600)", "the disk does not answer"),
+        ("raise OSError(28, 'No space left on device')", "No space left"),
+    ],
+)
+def test_a_disk_that_hangs_or_is_full_is_said_on_both_pages(directory, fault, says):
+    code = "import time\nfrom cbtc_ci_link.service.history.store import Store\n"
+    code += f"def write(*_): {fault}\nStore.write = write"
+    monitor = Monitor(directory / "X", command=patched(code))
+    try:
+        with browser_page(monitor.url) as page:
+            expect(page.locator("#incidents")).to_contain_text(says)
+            page.click("#playback")
+            expect(page.locator("#notes")).to_contain_text("holds no values yet")
+            expect(page.locator("#notes")).to_contain_text(says)
     finally:
         monitor.kill()
 

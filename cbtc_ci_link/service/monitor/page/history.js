@@ -27,7 +27,7 @@ async function fetchView(options, once) {
   for (const [name, value] of Object.entries(once)) asked.set(name, value);
   const abort = new AbortController();
   setTimeout(() => abort.abort(), TIMEOUT_MS);
-  main.setAttribute("aria-busy", true);
+  main.setAttribute("aria-busy", !playing);
   try {
     const answer = await (await fetch(`history/view?${asked}`, { signal: abort.signal })).json();
     for (const [name, value] of Object.entries(answer.address)) setOption(name, value);
