@@ -191,7 +191,9 @@ class PageView:
         profile = self._link.send.profile.name
         wanted = DeviceFilter(options.filter)
         rows = change_rows(self._sitting.recent.changes, profile, wanted, time.time(), options.zone)
-        return table_macros().changes([row | {"cause": tr(row["cause"])} for row in rows])
+        for row in rows:  # The sitting notes a cause by its template, since pages differ in their language.
+            row.update(cause=tr(row["cause"]), ended_cause=tr(row["ended_cause"]))
+        return table_macros().changes(rows)
 
     def _devices(self, macros: Any, received: State, options: PageOptions) -> dict[str, str]:
         changes = list(self._sitting.recent.changes)

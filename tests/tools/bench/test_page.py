@@ -59,6 +59,7 @@ def test_a_click_reaches_the_daemon_and_what_it_sends_is_marked(page, link):
     bench, far = link
     verdict = page.locator("#verdict")
     expect(verdict).to_have_text("正在发送安全侧")
+    expect(page.locator("#changes")).to_contain_text("链路中断，导向安全侧")
     page.click("#rest")
     far.sees("red")
     set_cell(page, MARKUP, "aspect", "绿黄")
