@@ -20,9 +20,9 @@ from cbtc_ci_link.service.config.user_file import decode_text
 from cbtc_ci_link.service.config.validation import Model, OrEmpty, validate
 from cbtc_ci_link.service.health.sentences import encode_error_text
 from cbtc_ci_link.service.interlocking.snapshot import StateError
+from cbtc_ci_link.text.chinese_names import chinese_term, everyday_names
 from cbtc_ci_link.text.formats import folded, quoted
 from cbtc_ci_link.text.language import cause_of, labelled, tr
-from cbtc_ci_link.text.terms import chinese_term, everyday_names
 
 _Path = tuple[str, ...]
 """As much of kind, device and field as leads to a word."""

@@ -6,8 +6,8 @@ from enum import Enum
 from typing import NamedTuple
 
 from cbtc_ci_link.kernel.messages.profiles import Profile
+from cbtc_ci_link.text.chinese_names import chinese_term, everyday_names
 from cbtc_ci_link.text.formats import folded
-from cbtc_ci_link.text.terms import chinese_term, everyday_names
 from cbtc_ci_link.tools.points.plan import Place, Point
 
 _FILLER = re.compile(r"[\s_=]")

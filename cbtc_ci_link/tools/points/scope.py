@@ -7,9 +7,9 @@ from fnmatch import fnmatchcase
 from typing import Literal
 
 from cbtc_ci_link.kernel.link.settings import LinkSettings
+from cbtc_ci_link.text.chinese_names import chinese_term
 from cbtc_ci_link.text.formats import choices, folded, quoted
 from cbtc_ci_link.text.language import tr
-from cbtc_ci_link.text.terms import chinese_term
 from cbtc_ci_link.tools.points import WrongInput
 from cbtc_ci_link.tools.points.answers import Names, device_name
 from cbtc_ci_link.tools.points.plan import Direction, Place, Point, at_rest, by_device, points_of

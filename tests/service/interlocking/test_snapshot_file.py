@@ -8,7 +8,7 @@ from cbtc_ci_link.kernel.messages.profiles import CAMET, CTCS2
 from cbtc_ci_link.service.interlocking.file import FileProvider
 from cbtc_ci_link.service.interlocking.snapshot import SnapshotEncoder, StateError
 from cbtc_ci_link.service.interlocking.snapshot_file import in_english
-from cbtc_ci_link.text.terms import chinese_term
+from cbtc_ci_link.text.chinese_names import chinese_term
 from tests.support.stations import pair, settings_of
 
 CHINESE = (
