@@ -23,6 +23,7 @@ _EVERYDAY_CAUSES = (ValueCause.LEFT_OUT, ValueCause.SUBSTITUTED, ValueCause.UNDE
 MAX_KEPT = 5000
 _MAX_ROWS = 40
 _MAX_DEVICES_LISTED_APART = 4
+_MAX_DEVICES_NAMED = 6
 _MAX_DEVICES_IN_A_ROW = 50
 
 
@@ -157,7 +158,9 @@ def packet_rows(
             "ended_cause": ended_cause,
         }
         if cause or ended_cause or len(by_device) > _MAX_DEVICES_LISTED_APART:
-            yield row | {"count": len(by_device), "devices": devices}
+            names = [device["name"] or device["kind_text"] for device in devices[:_MAX_DEVICES_NAMED]]
+            names += ["…"] if len(by_device) > len(names) else []
+            yield row | {"count": len(by_device), "devices": devices, "names": listed(names)}
         else:
             for device, changes in zip(devices, by_device.values(), strict=True):
                 yield row | {"count": 1, "devices": [device], "ended_cause": changes[0].old_cause}
