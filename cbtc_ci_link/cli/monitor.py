@@ -73,12 +73,12 @@ def main(arguments: Namespace) -> int:
 
     host, port = arguments.listen
     replay_only = arguments.replay_only or not HAS_SERVICE
-    run_dir = Path() if replay_only else find_run_dir(arguments.run_dir)
-    directory = (
-        _to_replay(arguments.history_dir)
-        if replay_only
-        else arguments.history_dir or default_directory(run_dir, arguments.system)
-    )
+    if replay_only:
+        run_dir = Path()
+        directory = _to_replay(arguments.history_dir)
+    else:
+        run_dir = find_run_dir(arguments.run_dir)
+        directory = arguments.history_dir or default_directory(run_dir, arguments.system)
     limits = Limits(arguments.history_days, arguments.history_mb << 20)
     keeper = HistoryKeeper(
         StatusPoller(run_dir, arguments.system, asks=not replay_only), directory, limits, replay_only

@@ -66,9 +66,9 @@ def record_rows(records: Iterable[Record], profiles: Profiles) -> Iterator[Seque
             continue
         where = place_name(None, record.system, None, record.channel)
         states = [words.condition_text(record.kind, state) if state else "" for state in (record.old, record.new)]
-        is_alarm = record.kind in (EventKind.ALARM_RAISED, EventKind.ALARM_CLEARED)
-        alarm = alarm_title(record.subject or "") if is_alarm else ""
-        code = record.subject or "" if is_alarm else record.kind
+        alarm, code = "", record.kind
+        if record.subject and record.kind != EventKind.GAP:
+            alarm, code = alarm_title(record.subject), record.subject
         place = [_cell_time(record.time), record.neighbour or "", "", words.topic_title(record.kind), where, ""]
         yield [*place, *states, alarm, words.event_finding(record), code]
 

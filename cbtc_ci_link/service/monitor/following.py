@@ -85,7 +85,11 @@ class Follower:
 
     @property
     def is_following(self) -> bool:
-        return bool(self._sources)
+        return any(source.silent_passes < _SILENT_PASSES for source in self._sources)
+
+    def is_draining(self, system: str) -> bool:
+        """Whether reports of a stream that has ended still wait. Another that began now might tell them again."""
+        return any(source.system == system and source.has_ended for source in self._sources)
 
     def begin(self, system: str, run: str | None) -> _Source:
         self._sources.append(_Source(system, run))

@@ -227,7 +227,7 @@ class HistoryKeeper:
                 self._readers.pop(system).task.result()
                 if reader.is_unreadable:
                     self.history.without_stream.add(system)
-            if system in self._readers or system in self.history.without_stream:
+            if system in self._readers or system in self.history.without_stream or follower.is_draining(system):
                 continue
             try:
                 self._readers[system] = StreamReader(follower, self._poller.run_dir, system, self._may_read)
