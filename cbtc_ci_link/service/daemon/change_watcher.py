@@ -111,7 +111,9 @@ class ChangeWatcher:
         items: list[Deferred] = [Condition(Topic.ROLE, Role.STANDBY if kernel.settings.twin else Role.MAIN)]
         self._kernel_links = kernel.links
         for link in kernel.links:
-            items += self._watch(link, Why(ValueCause.LINK_SAFE, wording(tr("it had not been up since the daemon started"))))
+            items += self._watch(
+                link, Why(ValueCause.LINK_SAFE, wording(tr("it had not been up since the daemon started")))
+            )
             items += self._sent_by(self._links[link.settings.name], snapshot)
         return items
 
