@@ -17,7 +17,6 @@ from typing import Any, Self
 
 from cbtc_ci_link.kernel.link.events import LinkState
 from cbtc_ci_link.service.config.resolve import load_station, system_settings
-from cbtc_ci_link.service.host import HAS_SERVICE
 from cbtc_ci_link.service.host.clocks import boottime, monotonic_lag
 from cbtc_ci_link.service.interlocking.lines import LineParser, safe_sides
 from cbtc_ci_link.service.interlocking.plugin import Update, public_update
@@ -57,8 +56,6 @@ class Client:
         self._changed = asyncio.Event()
 
     async def __aenter__(self) -> Self:
-        if not HAS_SERVICE:
-            raise OSError(tr("`{command}` belongs to the service, which runs only on Linux", command="Client"))
         self._loop = asyncio.get_running_loop()
         self._connect()
         return self

@@ -41,7 +41,7 @@ COMMANDS = {
 }
 
 _SERVICE_COMMANDS = ("run", "status", "reload", "points")
-"""They are the daemon or speak to its sockets. Every other command works on Windows too."""
+"""They are the daemon or speak to its sockets. Every other command starts on Windows too."""
 
 _WORDS_OF_ARGPARSE = (
     mark("usage: "),

@@ -258,6 +258,7 @@ def test_what_is_removed_from_the_run_directory_is_made_again(linked, directory,
     (x.run_dir / removed).rename(directory / "gone")
     assert x.logs("run_dir_restored")
     assert sorted(path.name for path in x.run_dir.iterdir()) == [
+        "I.changes.sock",
         "I.control.sock",
         "I.lock",
         "I.provider.sock",
