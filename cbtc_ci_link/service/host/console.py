@@ -59,9 +59,10 @@ def prepare_streams() -> None:
 
     A Windows console is given Unicode whatever its code page is.
     """
-    if sys.stdout and sys.stdout is sys.__stdout__ and not sys.stdout.isatty():
-        is_unbuffered = sys.__stdout__.write_through
-        raw = _RedirectedOutput(sys.stdout.fileno(), "w", closefd=False)
+    original = sys.__stdout__
+    if original and sys.stdout is original and not original.isatty():
+        raw = _RedirectedOutput(original.fileno(), "w", closefd=False)
+        is_unbuffered = original.write_through
         sys.stdout = io.TextIOWrapper(io.BufferedWriter(raw), encoding="utf-8", line_buffering=is_unbuffered)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -26,7 +26,11 @@ LINUX_NAMES = {
     socket: "AF_UNIX SOCK_NONBLOCK",
     time: "CLOCK_BOOTTIME clock_gettime tzset",
 }
-ONLY_ON_LINUX = {"cbtc_ci_link.service.host.udp_linux", "cbtc_ci_link.tools.demo.story"}
+ONLY_ON_LINUX = {
+    "cbtc_ci_link.service.host.udp_linux",
+    "cbtc_ci_link.tools.demo.stations",
+    "cbtc_ci_link.tools.demo.story",
+}
 """Each is imported only after a check of the system."""
 CHINESE = 0x0804
 
