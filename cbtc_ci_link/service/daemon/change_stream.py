@@ -17,7 +17,7 @@ import time
 import zlib
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -47,6 +47,8 @@ _TICK_S = 0.4
 _DELAY_S = 0.02
 """The provider and the log have just been given the same news, and come first."""
 _MAX_WORKING_S = 0.0002
+_LONGEST_STEP_S = 0.002
+"""A full packet in which everything changes is one step. None is begun so soon before the kernel is due."""
 _MAX_WAITING = 1000
 """With more moments than this waiting, the work is no longer put off. So none is ever dropped."""
 _MAX_CLIENTS = 8
@@ -287,7 +289,9 @@ class _Client:
 class StreamServer:
     """Does the stream's work when the loop has time, and serves its clients."""
 
-    def __init__(self) -> None:
+    def __init__(self, deadline: Callable[[], float]) -> None:
+        """`deadline` tells when the kernel next has work, such as a cycle."""
+        self._deadline = deadline
         self._stream = ChangeStream()
         self._loop = asyncio.get_running_loop()
         self._clients: list[_Client] = []
@@ -332,6 +336,9 @@ class StreamServer:
         return self._lead
 
     def _work(self) -> None:
+        if self._deadline() - boottime() < _LONGEST_STEP_S and len(self._waiting) <= _MAX_WAITING:
+            self._loop.call_later(2 * _LONGEST_STEP_S, self._work)
+            return
         self._make_reports(time.monotonic() + _MAX_WORKING_S)
         self._clients = [client for client in self._clients if client.is_open]
         for client in self._clients:

@@ -98,7 +98,7 @@ class _Service:
         self._networks = Networks(udp)
         self._networks.configure(config.channels, config.interfaces)
         self._core = Core(config.settings, _draw_cycle)
-        self._stream = StreamServer()
+        self._stream = StreamServer(lambda: self._core.kernel.deadline)
         changes = ChangeWatcher(self._core, self._stream.tell)
         self._engine = Engine(self._core, udp, self._networks, self._log, self._notifier, recorder, changes)
         self._control = Control(

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import socket
+from math import inf
 from random import Random
 
 import pytest
@@ -73,7 +74,7 @@ def connect(server):
 
 
 async def test_clients_that_never_read_hold_up_neither_the_daemon_nor_one_that_does():
-    server, random = StreamServer(), Random(1)
+    server, random = StreamServer(lambda: inf), Random(1)
     stuck = [connect(server) for _ in range(20)]
     reader, writer = await asyncio.open_unix_connection(sock=connect(server))
     values = [random.randbytes(450).hex() for _ in range(600)]
@@ -88,9 +89,16 @@ async def test_clients_that_never_read_hold_up_neither_the_daemon_nor_one_that_d
 
 
 async def test_a_daemon_that_stops_tells_what_it_has_not_told_yet():
-    server = StreamServer()
+    server = StreamServer(lambda: inf)
     with connect(server) as client, client.makefile("rb") as lines:
         server.tell(0, [data("01")])
         server.tell(1, [data("02")])
         server.close()
         assert told(lines) == [(0, True, "01"), (1, False, "02")]
+
+
+async def test_no_report_is_begun_while_the_kernel_is_about_to_be_due():
+    deadlines, made = [0, 0, 0], asyncio.get_running_loop().create_future()
+    server = StreamServer(lambda: deadlines.pop() if deadlines else inf)
+    server.tell(0, [lambda: made.set_result(len(deadlines)) or data("01")])
+    assert await asyncio.wait_for(made, 15) == 0
