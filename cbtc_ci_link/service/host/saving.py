@@ -26,19 +26,21 @@ _LOCKED_BYTE = 2**31 - 2
 """Far past a file's end, because Windows lets nobody else read a byte that is locked."""
 
 
-def replace_file(path: Path, data: bytes, *, draft_name: str | None = None) -> None:
+def replace_file(path: Path, data: bytes) -> None:
     """Write a draft beside `path`, and rename it once it is on the disk. A symbolic link is followed.
 
-    A caller that has the folder to itself may fix the draft's name, so that drafts left by power cuts cannot pile up.
     Raises `OSError`, and then leaves what was at `path` as it was.
     """
     if path.exists() and not path.is_file():  # Such as /dev/stdout, which must not be replaced.
         path.write_bytes(data)
         return
     target = path.resolve()
-    draft = target.with_name(draft_name or _draft_name())
+    draft = target.with_name(_draft_name())
     try:
-        _write_to_disk(draft, "wb" if draft_name else "xb", data)
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)
         _rename(draft, target)
@@ -102,21 +104,6 @@ def lock(file: IO[Any]) -> None:
             os.lseek(file.fileno(), position, os.SEEK_SET)
     else:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-
-
-def append_to_file(path: Path, data: bytes) -> None:
-    """Add to a file's end, and return once that is on the disk. Raises `OSError`."""
-    try:
-        _write_to_disk(path, "ab", data)
-    except OSError as error:
-        raise _about(path, error) from None
-
-
-def _write_to_disk(path: Path, mode: str, data: bytes) -> None:
-    with path.open(mode) as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
 
 
 class _NamedFile(io.FileIO):
