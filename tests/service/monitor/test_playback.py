@@ -198,7 +198,8 @@ def test_what_else_moved_is_listed_in_order_with_its_distance(night):
 def test_the_safe_side_for_everything_is_one_event(night):
     around = night.ask(at="03:00").parts()["around"]
     assert around.count("<li") == 1
-    assert "9 devices at once the neighbour sent the safe side for everything 1G, 2G," in words(around)
+    assert "9 devices at once the neighbour sent the safe side for everything" in words(around)
+    assert re.search(r"everything (\w+, ){6}…", words(around))
 
 
 @pytest.mark.parametrize("second", ["05:00:00", "05:00:10"])
