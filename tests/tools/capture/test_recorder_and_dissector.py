@@ -1,6 +1,7 @@
 """The recorder and the dissector, with real tshark."""
 
 import json
+import re
 import socket
 import subprocess
 from contextlib import redirect_stdout
@@ -29,7 +30,9 @@ def tshark(capture, *fields, only="rssp1", station=None, language="en", script_i
     command += ["-Y", only, "-T", "fields", *(f"-e{field}" for field in fields)]
     result = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
     assert "Lua" not in result.stderr
-    return [line.split("\t") for line in result.stdout.splitlines()]
+    # Wireshark 3.4 pads every hexadecimal number to eight digits, and later ones to the field's width.
+    shown = re.sub(r"\b0x0+(?=[0-9a-f])", "0x", result.stdout)
+    return [line.split("\t") for line in shown.splitlines()]
 
 
 @pytest.mark.parametrize(
@@ -41,7 +44,7 @@ def test_the_dissector_finds_the_hardwares_frames(tmp_path, name, count):
     assert len(rows) == count
     assert {row[0] for row in rows} <= {"1", "True"}
     assert {row[1] for row in rows} == {""}
-    assert "0x0029" in {row[2] for row in rows}
+    assert "0x29" in {row[2] for row in rows}
 
 
 @pytest.mark.parametrize("profile", ["ctcs2-cbtc", "camet-04011.5"])
@@ -67,7 +70,7 @@ def test_a_recording_opens_after_sigkill_and_is_dissected_with_names(start, dire
     fields = ("cbtc_ci.device", "cbtc_ci.emergency_stops.button", "frame.packet_flags_direction", "ip.checksum.status")
     rows = tshark(recording, *fields, only='cbtc_ci.signals.aspect == "green"', **options)
     assert {(devices.replace("\\\\", "\\"), *rest) for devices, *rest in rows} == {
-        (f"G1,S1,a,{odd},c", "pressed,released,pressed", "0x00000001", "1")
+        (f"G1,S1,a,{odd},c", "pressed,released,pressed", "0x1", "1")
     }
     assert {row[0] for row in tshark(recording, "rssp1.type", **options)} == {"0x80", "0x90", "0x91"}
     assert tshark(recording, "udp.payload", only="!rssp1 || _ws.expert.severity >= warning", **options) == [
