@@ -245,12 +245,14 @@ def install_manual(places: Places) -> None:
 def move_history(places: Places) -> None:
     """Give the monitor's user the history of release 0.2.0, which systemd keeps where only root can reach it."""
     private = places.history.parent / "private" / MONITOR
-    if not private.is_dir() or places.history.resolve() != private.resolve():
+    is_in_use = places.history.resolve() == private.resolve()
+    was_cut_off = not os.path.lexists(places.history)
+    if not private.is_dir() or not (is_in_use or was_cut_off):
         return
     was_running = places.has_systemd and succeeds("systemctl", "is-active", MONITOR)
     if was_running:
         run("systemctl", "stop", MONITOR)
-    places.history.unlink()
+    places.history.unlink(missing_ok=True)
     private.rename(places.history)
     for path in [places.history, *places.history.rglob("*")]:
         if not path.is_symlink():
