@@ -6,7 +6,7 @@ from heapq import merge
 from typing import NamedTuple, TypeVar
 
 from cbtc_ci_link.service.history.journal import SOURCE, ChangeRow, EventRow
-from cbtc_ci_link.service.history.records import ConditionKey, Device, StationState, Stretch
+from cbtc_ci_link.service.history.records import ConditionKey, Device, Only, StationState, Stretch
 from cbtc_ci_link.service.history.reports import OPAQUE_FIELD, Why
 from cbtc_ci_link.service.history.volume_reader import TOPICS, VolumeReader, mark_of, why_of_source
 
@@ -52,7 +52,7 @@ class ChartMaker:
                 self._conditions[key] = [_Step(first, value, None, is_change=False)]
         rows: Iterator[EventRow | ChangeRow | tuple[int, StationState]] = merge(
             reader.events(first + 1, last),
-            reader.changes(first + 1, last, self._device.__eq__),
+            reader.changes(first + 1, last, Only(self._device)),
             reader.first_states(first + 1, last),
             key=lambda row: row[0],
         )

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from functools import lru_cache
 from heapq import merge
 from math import inf
 from pathlib import Path
@@ -23,7 +22,7 @@ from cbtc_ci_link.service.history.records import (
     StationState,
     Stretch,
 )
-from cbtc_ci_link.service.history.volume_reader import DAMAGE, LAST_MOMENT, TOPICS, Fields, LaterFormat, VolumeReader
+from cbtc_ci_link.service.history.volume_reader import DAMAGE, LAST_MOMENT, TOPICS, LaterFormat, VolumeReader
 from cbtc_ci_link.service.history.volumes import Volume, VolumeKind, list_volumes, split_position
 from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import tr
@@ -47,8 +46,6 @@ class HistoryReader:
     def __init__(self, directory: Path) -> None:
         self.directory = directory
         self.damaged: list[Path] = []
-        # A page asks many things of one day, or of the two around midnight, and a large station has 20,000 fields.
-        self._fields_of: Callable[[Volume], Fields] = lru_cache(maxsize=2)(lambda _: {})
         try:
             self.volumes = list_volumes(directory)
         except FileNotFoundError:
@@ -202,7 +199,7 @@ class HistoryReader:
     def from_each(self, volumes: list[Volume], ask: Callable[[VolumeReader], Iterator[_Answer]]) -> Iterator[_Answer]:
         """The answers of one volume after another."""
         for volume in volumes:
-            with self._noting_damage(volume), closing(VolumeReader(volume, self._fields_of(volume))) as reader:
+            with self._noting_damage(volume), closing(VolumeReader(volume)) as reader:
                 if not reader.has_tables and volume != self.volumes[-1]:  # The last may be being made.
                     raise ValueError
                 if not reader.is_empty:
@@ -290,7 +287,7 @@ class _Selection:
 
     def _changes(self, reader: VolumeReader, first: int, last: int) -> Iterator[Change]:
         volume = reader.volume
-        wanted = self._is_wanted if self._wanted or self._neighbour else None
+        wanted = self._is_wanted if self._neighbour else self._wanted
         for moment, device, field, old, new, why in reader.changes(first, last, wanted, self._backwards):
             if old != new:
                 yield Change(volume.position_of(moment), volume.time_of(moment), device, field, old, new, why)

@@ -51,6 +51,16 @@ class Device(NamedTuple):
     """None for an opaque kind."""
 
 
+class Only:
+    """Is true of just these devices. A history finds them much sooner than those of any other test."""
+
+    def __init__(self, *devices: Device) -> None:
+        self.devices = devices
+
+    def __call__(self, device: Device) -> bool:
+        return device in self.devices
+
+
 class Change(NamedTuple):
     """One field of a device has taken another value."""
 

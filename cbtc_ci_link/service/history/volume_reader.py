@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from heapq import merge
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,7 +15,7 @@ from typing import Any
 
 from cbtc_ci_link.service.history.alarms import HistoryEntry, parse_entry
 from cbtc_ci_link.service.history.journal import SOURCE, ChangeRow, EventRow
-from cbtc_ci_link.service.history.records import ConditionKey, Device, EventKind, StationState
+from cbtc_ci_link.service.history.records import ConditionKey, Device, EventKind, Only, StationState
 from cbtc_ci_link.service.history.reports import OF_SINGLE_FIELDS, Topic, Values, Why
 from cbtc_ci_link.service.history.volumes import FORMAT, Volume
 
@@ -26,9 +26,6 @@ TOPICS = frozenset(Topic)
 
 _ROWS_AT_ONCE = 2000
 
-Fields = dict[int, tuple[Device, str]]
-"""Each field of each device, by the number that it has in one volume."""
-
 
 class LaterFormat(Exception):
     """A later release has written this volume."""
@@ -37,11 +34,11 @@ class LaterFormat(Exception):
 class VolumeReader:
     """One volume, open for reading only. Each method raises one of `DAMAGE`. Ranges of moments include both ends."""
 
-    def __init__(self, volume: Volume, fields: Fields) -> None:
-        """`fields` is filled as needed, and can be used again. Also raises `OSError` and `LaterFormat`."""
+    def __init__(self, volume: Volume) -> None:
+        """Also raises `OSError` and `LaterFormat`."""
         self.volume = volume
         self._causes: dict[int, Why] = {}
-        self._fields = fields
+        self._fields: dict[int, tuple[Device, str]] = {}
         with ExitStack() as stack:
             try:
                 version = self._connect(stack, f"{_uri(volume.path)}?mode=ro")
@@ -102,16 +99,13 @@ class VolumeReader:
         if wanted is None:
             rows = self._all_changes(first, last, backwards)
         else:
-            self._read_fields()
-            numbers = {number for number, (device, _) in self._fields.items() if wanted(device)}
-            if len(numbers) * 20 > len(self._fields) > 200:
+            numbers = self._numbers_of(wanted)
+            if len(numbers) * 20 > (self._one("SELECT max(id) FROM fields") or 0) > 200:
                 rows = (row for row in self._all_changes(first, last, backwards) if row[1] in numbers)
             else:
                 rows = merge(*(self._changes_of(each, first, last, backwards) for each in numbers), reverse=backwards)
         for moment, number, old, new, cause in rows:
-            if number not in self._fields:
-                self._read_fields()
-            yield ChangeRow(moment, *self._fields[number], old, new, self._why(cause))
+            yield ChangeRow(moment, *self._field(number), old, new, self._why(cause))
 
     def events(self, first: int, last: int, backwards: bool = False) -> Iterator[EventRow]:
         order = "DESC" if backwards else "ASC"
@@ -200,13 +194,20 @@ class VolumeReader:
         )
         return self._in_parts(query, first, last, backwards)
 
-    def _read_fields(self) -> None:
-        """Read those that are new to us. The monitor may add more at any time."""
-        device = Device("", "", "", None)
-        for row in self._db.execute("SELECT * FROM fields WHERE id > ?", (len(self._fields),)).fetchall():
-            if device != row[1:5]:  # A device's fields mostly follow each other.
-                device = Device(*row[1:5])
-            self._fields[row[0]] = device, row[5]
+    def _numbers_of(self, wanted: Callable[[Device], bool]) -> set[int]:
+        """The numbers of the wanted devices' fields."""
+        if isinstance(wanted, Only):
+            query = "SELECT id FROM fields WHERE neighbour = ? AND direction = ? AND kind = ? AND device IS ?"
+            return {row[0] for device in wanted.devices for row in self._db.execute(query, device).fetchall()}
+        is_wanted = cache(lambda place: wanted(Device(*place)))
+        return {row[0] for row in self._db.execute("SELECT * FROM fields").fetchall() if is_wanted(row[1:5])}
+
+    def _field(self, number: int) -> tuple[Device, str]:
+        """Each is read when it is first needed: a large station has 40,000, and most questions touch few."""
+        if number not in self._fields:
+            row = self._db.execute("SELECT * FROM fields WHERE id = ?", (number,)).fetchall()[0]
+            self._fields[number] = Device(*row[1:5]), row[5]
+        return self._fields[number]
 
     def _why(self, number: int | None) -> Why | None:
         if number is None:
