@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from cbtc_ci_link.kernel.messages.profiles import CAMET, CTCS2, PROFILES, MessageType
 from cbtc_ci_link.service.history.reader import HistoryReader, Wanted
-from cbtc_ci_link.service.history.records import Chart, Device, Moment, Reach, Record
+from cbtc_ci_link.service.history.records import Chart, Device, Moment, Only, Reach, Record
 from cbtc_ci_link.service.history.reports import RECEIVE
 from cbtc_ci_link.service.monitor.tables import DeviceFilter
 from cbtc_ci_link.text.formats import choices, folded, quoted
@@ -217,7 +217,7 @@ def _drawable_part(reader: HistoryReader, device: Device, window: Window) -> Win
     """The middle of a window, up to as many changes as a chart may hold. A vendor's data can change in every packet."""
     edges = []
     for half, backwards in (((window.start, window.middle), True), ((window.middle, window.end), False)):
-        records = reader.records(*half, wanted=lambda other: other == device, backwards=backwards)
+        records = reader.records(*half, wanted=Only(device), backwards=backwards)
         one_too_many = next(islice(records, _MAX_CHANGES_DRAWN // 2, None), None)
         edges.append(one_too_many.time if one_too_many else half[0 if backwards else 1])
     return window if Window(*edges) == window else Window.around(sum(edges) / 2, edges[1] - edges[0])
@@ -260,7 +260,7 @@ def _nearest_moment(reader: HistoryReader, reach: Reach, time: float) -> Moment 
 def _stepped_devices(question: Question, neighbour: str, device: Device | None, devices: dict[Device, str]) -> Wanted:
     """The devices at whose changes a step stops: the one of the chart, or all that the tables show."""
     if question.move in (Move.NEXT_OF_DEVICE, Move.PREVIOUS_OF_DEVICE):
-        return lambda other: other == device
+        return Only(device) if device else Only()
     shown = DeviceFilter(question.filter)
     kinds = kinds_of(next((profile for each, profile in devices.items() if each.neighbour == neighbour), None))
     return lambda other: other.neighbour == neighbour and shown.passes(kinds[other.kind], other.name)

@@ -11,7 +11,7 @@ from typing import Any, cast
 
 from cbtc_ci_link.service.history.alarms import HistoryEntry, alarm_title
 from cbtc_ci_link.service.history.reader import HistoryReader
-from cbtc_ci_link.service.history.records import Change, Device, Event, EventKind, Moment
+from cbtc_ci_link.service.history.records import Change, Device, Event, EventKind, Moment, Only
 from cbtc_ci_link.service.history.reports import RECEIVE, SEND, Values
 from cbtc_ci_link.service.history.words import cause_sentence, cause_title, event_finding
 from cbtc_ci_link.service.monitor.incident import AROUND_S, device_rows, explanation, rows_around, with_old_causes
@@ -168,7 +168,7 @@ class Playback:
 
     def _events_of(self, window: Window) -> list[Event]:
         """The gaps of a window, and what else says that something may be missing."""
-        records = self._reader.records(*window, wanted=lambda _: False)
+        records = self._reader.records(*window, wanted=Only())
         return [record for record in islice(records, _MAX_EVENTS) if isinstance(record, Event)]
 
     def _answer(self, macros: Any, moment: Moment) -> str:
