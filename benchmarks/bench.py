@@ -142,7 +142,7 @@ def measure(directory: Path, page: Page) -> None:
             assert bench.stdout is not None
             page.goto(bench.stdout.readline().decode().strip() + "&lang=en")
             page.click("#rest")
-            page.locator("#inward .good").wait_for()
+            page.locator("#inward > .good").wait_for()
             page.evaluate(_NOTE_TIMES, _SIGNAL)
             for aspect in _aspects():
                 page.click(f"#sent [data-device={_SIGNAL}] [data-field=aspect]")
