@@ -10,7 +10,7 @@ from datetime import tzinfo
 from typing import Any, NamedTuple
 
 from cbtc_ci_link.kernel.messages.layout import Layout, State
-from cbtc_ci_link.service.monitor.recent import MARKED_S, ValueChange, change_marks
+from cbtc_ci_link.service.monitor.recent import MARKED_S, ValueChange, clock_text, marks_of
 from cbtc_ci_link.service.monitor.tables import DeviceFilter, Mark, Marks, device_tables, table_macros
 from cbtc_ci_link.text.language import current_language
 
@@ -81,12 +81,12 @@ class DeviceBlocks:
             content = _Content(_values(block, state), few, many, marks_by_block[block.id], filter_text, zone)
             key = block.id, current_language().code
             if key not in self._made or self._made[key][0] != content:
-                self._made[key] = content, self._markup(block, content, now, fill)
+                self._made[key] = content, self._markup(block, content, fill)
             parts[block.id] = self._made[key][1]
         return parts
 
-    def _markup(self, block: Block, content: _Content, now: float, fill: Callable[..., str] | None) -> str:
-        marks = self._marks(content, now)
+    def _markup(self, block: Block, content: _Content, fill: Callable[..., str] | None) -> str:
+        marks = _marks(content)
         tables = device_tables(self._profile, {block.kind: content.values}, DeviceFilter(content.filter), marks)
         if not tables:
             return ""
@@ -96,15 +96,6 @@ class DeviceBlocks:
         markup: str = table_macros().device_table(table, fill)
         return markup
 
-    def _marks(self, content: _Content, now: float) -> Marks:
-        marks: dict[tuple[str, str | None], dict[str | None, Mark]] = {}
-        for device, fields in change_marks(content.mass_changes, self._direction, now, content.zone).items():
-            marks[device] = {field: Mark("changed with-many", mark.title) for field, mark in fields.items()}
-        for more in (change_marks(content.changes, self._direction, now, content.zone), content.marks):
-            for device, fields in more.items():
-                marks.setdefault(device, {}).update(fields)
-        return marks
-
 
 def _blocks(layout: Layout, direction: str) -> Iterator[Block]:
     for message in layout.messages:
@@ -112,6 +103,18 @@ def _blocks(layout: Layout, direction: str) -> Iterator[Block]:
         names = (None,) if message.type.opaque else tuple(device.name for device in message.devices)
         for first in range(0, len(names), _ROWS):
             yield Block(f"{direction}-{kind}-{first}", kind, first, names[first : first + _ROWS])
+
+
+def _marks(content: _Content) -> Marks:
+    times = {change.time for change in content.mass_changes}
+    pale = {at: Mark("changed with-many", clock_text(at, content.zone)) for at in times}
+    marks: dict[tuple[str, str | None], dict[str | None, Mark]] = {}
+    for change in content.mass_changes:
+        marks.setdefault((change.kind, change.device), {})[change.field] = pale[change.time]
+    for more in (marks_of(content.changes, content.zone), content.marks):
+        for device, fields in more.items():
+            marks.setdefault(device, {}).update(fields)
+    return marks
 
 
 def _values(block: Block, state: State) -> Any:
