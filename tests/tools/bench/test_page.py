@@ -82,7 +82,7 @@ def test_a_click_reaches_the_daemon_and_what_it_sends_is_marked(page, link):
     state["sections"]["G30"] = {"direction": "down"}
     far.say(state=state)
     expect(page.locator("#received [data-device=G30] td.changed")).to_have_text("下行")
-    expect(page.locator("#changes li").first).to_contain_text("G30 方向 无 → 下行")
+    expect(page.locator("#changes li").first).to_contain_text("G30 方向：无 → 下行")
 
     page.click("[data-fault=data_version]")
     expect(verdict).to_contain_text("已注入故障：数据版本错误")
