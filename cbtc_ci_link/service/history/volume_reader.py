@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from heapq import merge
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -197,16 +197,23 @@ class VolumeReader:
     def _numbers_of(self, wanted: Callable[[Device], bool]) -> set[int]:
         """The numbers of the wanted devices' fields."""
         if isinstance(wanted, Only):
-            query = "SELECT id FROM fields WHERE neighbour = ? AND direction = ? AND kind = ? AND device IS ?"
-            return {row[0] for device in wanted.devices for row in self._db.execute(query, device).fetchall()}
-        is_wanted = cache(lambda place: wanted(Device(*place)))
-        return {row[0] for row in self._db.execute("SELECT * FROM fields").fetchall() if is_wanted(row[1:5])}
+            query = "SELECT id FROM devices WHERE neighbour = ? AND direction = ? AND kind = ? AND name IS ?"
+            devices = [row[0] for device in wanted.devices for row in self._db.execute(query, device).fetchall()]
+        else:
+            rows = self._db.execute("SELECT * FROM devices").fetchall()
+            devices = [row[0] for row in rows if wanted(Device._make(row[1:]))]
+        query = "SELECT id FROM fields WHERE device = ?"
+        return {row[0] for device in devices for row in self._db.execute(query, (device,)).fetchall()}
 
     def _field(self, number: int) -> tuple[Device, str]:
         """Each is read when it is first needed: a large station has 40,000, and most questions touch few."""
         if number not in self._fields:
-            row = self._db.execute("SELECT * FROM fields WHERE id = ?", (number,)).fetchall()[0]
-            self._fields[number] = Device(*row[1:5]), row[5]
+            query = (
+                "SELECT neighbour, direction, kind, devices.name, fields.name "
+                "FROM fields JOIN devices ON devices.id = device WHERE fields.id = ?"
+            )
+            row = self._db.execute(query, (number,)).fetchall()[0]
+            self._fields[number] = Device._make(row[:4]), row[4]
         return self._fields[number]
 
     def _why(self, number: int | None) -> Why | None:

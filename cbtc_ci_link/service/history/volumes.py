@@ -18,7 +18,9 @@ SCHEMA = f"""
 BEGIN;
 PRAGMA user_version = {FORMAT};
 CREATE TABLE notes (name TEXT PRIMARY KEY, value TEXT) WITHOUT ROWID;
-CREATE TABLE fields (id INTEGER PRIMARY KEY, neighbour TEXT, direction TEXT, kind TEXT, device TEXT, field TEXT);
+CREATE TABLE devices (id INTEGER PRIMARY KEY, neighbour TEXT, direction TEXT, kind TEXT, name TEXT);
+CREATE TABLE fields (id INTEGER PRIMARY KEY, device INTEGER, name TEXT);
+CREATE INDEX fields_of_device ON fields (device);
 CREATE TABLE causes (id INTEGER PRIMARY KEY, code TEXT, detail TEXT);
 CREATE TABLE changes (
     moment INTEGER, field INTEGER, old TEXT, new TEXT, cause INTEGER, PRIMARY KEY (moment, field)

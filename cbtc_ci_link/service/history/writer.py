@@ -29,7 +29,7 @@ class Limits(NamedTuple):
     """How much a history keeps. The oldest goes when either is passed."""
 
     days: int = 90
-    size_bytes: int = 2048 << 20
+    size_bytes: int = 3072 << 20
 
 
 class FolderInUse(Exception):
@@ -98,7 +98,7 @@ class VolumeWriter:
 
     def _read_names(self) -> None:
         self._first_moment: int | None = self._db.execute("SELECT min(moment) FROM states").fetchone()[0]
-        self._fields = {(Device(*row[1:5]), row[5]): row[0] for row in self._db.execute("SELECT * FROM fields")}
+        self._devices = {Device(*row[1:]): row[0] for row in self._db.execute("SELECT * FROM devices")}
         self._causes: dict[tuple[str, str | None], int] = {}
 
     def _insert(self, batch: Batch) -> None:
@@ -135,12 +135,12 @@ class VolumeWriter:
         )
 
     def _field_id(self, device: Device, field: str) -> int | None:
-        key = device, field
-        if key not in self._fields:
-            added = self._db.execute("INSERT INTO fields VALUES (NULL, ?, ?, ?, ?, ?)", (*device, field))
-            self._fields[key] = added.lastrowid
-        number: int | None = self._fields[key]
-        return number
+        db = self._db
+        if device not in self._devices:
+            self._devices[device] = db.execute("INSERT INTO devices VALUES (NULL, ?, ?, ?, ?)", device).lastrowid
+        key = self._devices[device], field
+        known = db.execute("SELECT id FROM fields WHERE device = ? AND name = ?", key).fetchall()
+        return int(known[0][0]) if known else db.execute("INSERT INTO fields VALUES (NULL, ?, ?)", key).lastrowid
 
     def _cause_id(self, why: Why | None) -> int | None:
         if why is None:
