@@ -66,7 +66,7 @@ class Scope:
 
 def _patterns(given: Iterable[str], every_name: Collection[str]) -> list[str]:
     """Split the lists among what was given. A device may have a comma in its name."""
-    patterns = []
+    patterns: list[str] = []
     for text in given:
         parts = [part.strip() for part in _BETWEEN_PATTERNS.split(text) if part.strip()]
         patterns += [text] if text in every_name or not parts else parts
