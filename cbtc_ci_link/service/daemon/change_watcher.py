@@ -76,7 +76,7 @@ class ChangeWatcher:
         """Take what has come out of the core. `snapshot` is the last that the provider gave."""
         items: list[Deferred] = []
         if self._seen_at is None:
-            self._tell(now, self._first_items(snapshot))
+            self._tell(now, self._first_items())
         elif now - self._seen_at > _STALL_S:
             self._tell(self._seen_at, [Marker(Happening.PAUSED, GapCause.DAEMON_STALLED)])
             items.append(Marker(Happening.RESUMED))
@@ -106,7 +106,8 @@ class ChangeWatcher:
                 items.append(partial(_received_values, watched, update, (), Why(ValueCause.DAEMON_STOPPED)))
         self._tell(now, items)
 
-    def _first_items(self, snapshot: Snapshot | None) -> list[Deferred]:
+    def _first_items(self) -> list[Deferred]:
+        """What a link sends is not among them: it is told with its first packet."""
         kernel = self._core.kernel
         items: list[Deferred] = [Condition(Topic.ROLE, Role.STANDBY if kernel.settings.twin else Role.MAIN)]
         self._kernel_links = kernel.links
@@ -114,7 +115,6 @@ class ChangeWatcher:
             items += self._watch(
                 link, Why(ValueCause.LINK_SAFE, wording(tr("it had not been up since the daemon started")))
             )
-            items += self._sent_by(self._links[link.settings.name], snapshot)
         return items
 
     def _reloaded(self) -> Iterator[Deferred]:
