@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import time
@@ -121,7 +122,7 @@ def test_a_workbook_is_written_and_read_back(windows, here):
     assert "S4" in windows.run("import", "码位表.xlsx")
 
 
-@pytest.mark.parametrize("call", [["run", STATION], ["status"], ["reload"], ["monitor"], ["demo"]], ids=lambda c: c[0])
+@pytest.mark.parametrize("call", [["run", STATION], ["status"], ["reload"], ["points"], ["demo"]], ids=lambda c: c[0])
 def test_a_command_of_the_service_says_that_it_needs_linux(windows, call):
     (sentence,) = windows.run(*call, status=1).splitlines()
     assert "Linux" in sentence
@@ -166,3 +167,10 @@ def test_the_bench_sends_what_is_asked_and_its_capture_becomes_a_history(windows
     changes = map(json.loads, windows.run("history", "--history-dir", "历史", "--device", "S1", "--json").splitlines())
     assert ("send", "green") in [(change["direction"], change["to"]) for change in changes]
     assert "S1" in cli("history", "--history-dir", here / "历史").stdout
+
+    with windows.start("monitor", "--history-dir", "历史", "--listen", "127.0.0.1:0") as monitor:
+        try:
+            page = re.search(r"http://[\d.:]+/", monitor.stdout.readline().decode())[0]
+            assert "S1" in urllib.request.urlopen(f"{page}history/names").read().decode()
+        finally:
+            monitor.kill()
