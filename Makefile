@@ -6,7 +6,7 @@ TOOLS := build/bundle/tools
 # The tests start hundreds of processes, and each would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test test-long lint docs bundle pins test-deploy campaign explore search mutants benchmark
+.PHONY: demo quick test test-branches test-proofs test-long lint docs bundle pins test-deploy campaign explore search mutants benchmark
 
 demo: .venv/run.stamp
 	$(BIN)/cbtc-ci-link demo
@@ -14,14 +14,19 @@ demo: .venv/run.stamp
 quick: .venv/dev.stamp
 	$(BIN)/pytest -q tests/kernel
 
-# The first tests must reach every branch of the value path's pure parts. The searches do not count towards that.
 # Tests on real processes mostly wait, so several run at once, but never beside those that keep a core busy.
 test: .venv/dev.stamp
-	$(BIN)/coverage run -m pytest -q tests/kernel tests/service --ignore tests/service/monitor -m "not long"
-	$(BIN)/coverage report
-	$(BIN)/pytest -q -n 2 tests/proofs -m "not long"
-	$(BIN)/pytest -q -n 2 --dist loadfile tests/service/monitor tests/tools tests/text tests/examples tests/manual -m "not long"
+	$(MAKE) -j 2 --output-sync --no-print-directory test-branches test-proofs
+	$(BIN)/pytest -q -n 2 --dist loadfile tests/service/monitor tests/service/history tests/tools tests/text tests/examples tests/manual -m "not long"
 	$(BIN)/pytest -q -n 3 --dist worksteal tests/live tests/released -m "not long"
+
+# These must reach every branch of the value path's pure parts. The searches do not count towards that.
+test-branches: .venv/dev.stamp
+	$(BIN)/coverage run -m pytest -q tests/kernel tests/service --ignore tests/service/monitor --ignore tests/service/history -m "not long"
+	$(BIN)/coverage report
+
+test-proofs: .venv/dev.stamp
+	$(BIN)/pytest -q -n 2 tests/proofs -m "not long"
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -293,7 +293,9 @@ def test_anchors_and_merges_work(run):
     ("profile", "timeout", "on_illegal"), [("ctcs2-cbtc", 3000, "safe"), ("camet-04011.5", 5000, "discard")]
 )
 def test_defaults_follow_the_profile(run, profile, timeout, on_illegal):
-    data = changed(pair(periods=(400, 400), profile=profile)[0], "neighbours.Y.period_ms", None)
+    devices = {"signals": ["S1"]}
+    data = pair(periods=(400, 400), profile=profile, send=devices, receive=devices)[0]
+    data = changed(data, "neighbours.Y.period_ms", None)
     data["station"]["rssp"]["sinit"] = [1, 2]
     link = resolved(run, data)["neighbours"]["Y"]
     assert link["timeout_ms"] == timeout

@@ -68,3 +68,9 @@ def test_a_thing_that_is_named_in_both_languages_is_refused(given):
 @pytest.mark.parametrize("given", ["text", {"signals": ["S1"]}, {"signals": {"S1": "绿"}}, {"signal": {"S1": {}}}])
 def test_a_wrong_shape_or_english_name_is_left_for_the_codec(given):
     assert in_english(given, CTCS2, "send") == given
+
+
+@pytest.mark.parametrize("values", [{"aspect": 1}, {"colour": "绿"}])
+def test_so_is_a_value_that_is_no_text_or_belongs_to_no_field(values):
+    given = {"signals": {"S1": values}}
+    assert in_english(given, CTCS2, "send") == given
