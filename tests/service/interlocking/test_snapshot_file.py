@@ -74,3 +74,31 @@ def test_a_wrong_shape_or_english_name_is_left_for_the_codec(given):
 def test_so_is_a_value_that_is_no_text_or_belongs_to_no_field(values):
     given = {"signals": {"S1": values}}
     assert in_english(given, CTCS2, "send") == given
+
+
+def test_spaces_within_a_chinese_name_do_not_count():
+    assert in_english({"列车 信号机": {}}, CTCS2, "send") == {"signals": {}}
+
+
+@pytest.mark.parametrize(
+    ("given", "start"),
+    [
+        ({"signals": {}, "信号机": {}}, "send: 'signals' is given twice, once as '信号机'"),
+        (
+            {"signals": {"S1": {"aspect": "red", "显示": "绿"}}},
+            "send: signals.S1: 'aspect' is given twice, once as '显示'",
+        ),
+        ({"信号": {}}, "send: unknown kind '信号'"),
+        ({"signals": {"S1": {"颜色": "绿"}}}, "send: signals.S1: unknown field '颜色'"),
+    ],
+)
+def test_an_error_names_its_place_and_the_word(given, start):
+    with pytest.raises(StateError) as refused:
+        in_english(given, CTCS2, "send")
+    assert str(refused.value).startswith(start)
+
+
+@pytest.mark.parametrize("content", [b"send: [", b"\xff\x00\x81"])
+def test_a_file_that_cannot_be_read_is_named(tmp_path, content):
+    (tmp_path / "state.yaml").write_bytes(content)
+    assert provided(tmp_path / "state.yaml").startswith(str(tmp_path / "state.yaml"))
