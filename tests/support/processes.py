@@ -78,7 +78,9 @@ class Daemon:
 
     def _read(self):
         with self.process.stdout:
-            self.log.extend(map(json.loads, self.process.stdout))
+            for line in self.process.stdout:
+                if line.endswith(b"\n"):  # A daemon that is killed may leave half a line.
+                    self.log.append(json.loads(line))
 
     def events(self, event, **fields):
         """The lines so far. The log trails the provider and the status socket, so use `logs` to expect one."""
