@@ -2,7 +2,7 @@
 
 import json
 import sys
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, tzinfo
@@ -15,6 +15,7 @@ from tqdm import tqdm
 
 from cbtc_ci_link.cli.common import Failure, WrongCall
 from cbtc_ci_link.cli.layout import columns, counts
+from cbtc_ci_link.cli.times import time_flag
 from cbtc_ci_link.kernel.link.settings import SystemSettings
 from cbtc_ci_link.service.config.resolve import load_station, system_settings
 from cbtc_ci_link.service.health.event_text import terminal_text
@@ -23,7 +24,7 @@ from cbtc_ci_link.service.history.reader import HistoryError
 from cbtc_ci_link.text.formats import printable
 from cbtc_ci_link.text.language import cause_of, clauses, listed, mark, tr
 from cbtc_ci_link.text.terms import term
-from cbtc_ci_link.text.times import parse_time, time_text
+from cbtc_ci_link.text.times import time_text
 from cbtc_ci_link.tools.capture.decoder import Decoder
 from cbtc_ci_link.tools.capture.findings import capped, findings
 from cbtc_ci_link.tools.capture.history import CaptureHistory, new_history
@@ -80,22 +81,17 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help=tr("print a line for each frame, and last the summary"))
     text = tr("leave out what is earlier, as in '2026-12-22 02:13'; in this host's zone unless it has an offset")
-    parser.add_argument("--from", dest="start", type=_time, default=-inf, metavar="TIME", help=text)
-    parser.add_argument("--to", dest="end", type=_time, default=inf, metavar="TIME", help=tr("leave out what is later"))
+    parser.add_argument("--from", dest="start", type=time_flag, default=-inf, metavar="TIME", help=text)
+    parser.add_argument(
+        "--to", dest="end", type=time_flag, default=inf, metavar="TIME", help=tr("leave out what is later")
+    )
     parser.add_argument("--utc", action="store_true", help=tr("show times in UTC, and not in this host's zone"))
     text = tr("with --config: make a history of the capture in this folder, which must not hold one yet")
     parser.add_argument("--history-dir", type=Path, metavar="DIR", help=text)
 
 
-def _time(text: str) -> float:
-    try:
-        return round(parse_time(text), 6)
-    except ValueError as error:
-        raise ArgumentTypeError(cause_of(error)) from None
-
-
 def main(arguments: Namespace) -> int:
-    window = Window(arguments.start, arguments.end)
+    window = Window(round(arguments.start, 6), round(arguments.end, 6))
     if window.start > window.end:
         raise WrongCall(tr("--from is later than --to"))
     if arguments.history_dir and not arguments.config:

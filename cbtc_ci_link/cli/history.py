@@ -5,7 +5,7 @@ import json
 import shutil
 import sys
 import time
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from io import TextIOWrapper
@@ -15,6 +15,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from cbtc_ci_link.cli.common import Failure, WrongCall
+from cbtc_ci_link.cli.times import time_flag
 from cbtc_ci_link.service.history import listing
 from cbtc_ci_link.service.history.old_alarms import OLD_ALARM_FILE
 from cbtc_ci_link.service.history.reader import HistoryError, HistoryReader, Wanted
@@ -23,17 +24,10 @@ from cbtc_ci_link.service.history.store import SERVICE_DIRECTORY, Store, user_di
 from cbtc_ci_link.service.history.writer import Limits
 from cbtc_ci_link.text.formats import choices, csv_text, folded, printable, quoted
 from cbtc_ci_link.text.language import cause_of, listed, tr
-from cbtc_ci_link.text.times import parse_time, time_text
+from cbtc_ci_link.text.times import time_text
 
 _SAVED_WITHIN_S = 3.5
 """A running monitor has saved a moment so soon after it."""
-
-
-def _time(text: str) -> float:
-    try:
-        return parse_time(text)
-    except ValueError as error:
-        raise ArgumentTypeError(cause_of(error)) from None
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -42,9 +36,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--neighbour", metavar="NAME", help=tr("only what concerns this neighbour"))
     parser.add_argument("--device", metavar="NAME", help=tr("only this device, in both directions"))
     text = tr("such as 2026-12-22 02:13, in the host's zone unless it has an offset")
-    parser.add_argument("--from", dest="start", type=_time, metavar="TIME", help=text)
-    parser.add_argument("--to", dest="end", type=_time, metavar="TIME", help=tr("the last time to list"))
-    parser.add_argument("--at", type=_time, metavar="TIME", help=tr("give the state at this moment, and no changes"))
+    parser.add_argument("--from", dest="start", type=time_flag, metavar="TIME", help=text)
+    parser.add_argument("--to", dest="end", type=time_flag, metavar="TIME", help=tr("the last time to list"))
+    parser.add_argument(
+        "--at", type=time_flag, metavar="TIME", help=tr("give the state at this moment, and no changes")
+    )
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help=tr("print a line of JSON for each change"))
     form.add_argument("--csv", action="store_true", help=tr("print CSV for Excel"))

@@ -18,9 +18,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from cbtc_ci_link.kernel.rssp import TOLERANCE_S
-from cbtc_ci_link.service.config.user_file import FileError
+from cbtc_ci_link.service.config.user_file import FileError, unreadable
 from cbtc_ci_link.service.host.recording import compressed_path, place_in_ring
-from cbtc_ci_link.text.formats import os_reason
 from cbtc_ci_link.text.language import tr
 from cbtc_ci_link.text.phrases import seconds_text
 from cbtc_ci_link.text.times import time_text
@@ -157,7 +156,7 @@ def _captures_in(folder: Path) -> list[Path]:
     try:
         files = sorted(path for path in folder.iterdir() if _CAPTURE_NAME.fullmatch(path.name) and not path.is_dir())
     except OSError as error:
-        raise _unreadable(folder, error) from None
+        raise unreadable(folder, error) from None
     if not files:
         raise FileError.single(folder, tr("is a folder with no pcap or pcapng file in it"))
     return files
@@ -272,10 +271,6 @@ def _copy_pipe(path: Path, stack: ExitStack) -> Path:
     return copy
 
 
-def _unreadable(path: Path, error: OSError) -> FileError:
-    return FileError.single(path, tr("cannot be read: {why}", why=os_reason(error)))
-
-
 class _ReportingFile(FileIO):
     """A file that reports how much is read from it."""
 
@@ -303,7 +298,7 @@ def _open_capture(path: Path, on_read: OnBytesRead | None = None, copy: Path | N
     try:
         raw = _open_file(copy or path)
     except OSError as error:
-        raise _unreadable(path, error) from None
+        raise unreadable(path, error) from None
     raw.on_read = on_read
     file: BufferedReader = BufferedReader(raw, _BUFFER_BYTES)
     with file:
